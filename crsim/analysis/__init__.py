@@ -1,0 +1,1 @@
+"""What stored results mean: aggregates, regions, replays, networks and the paper's claims."""

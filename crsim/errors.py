@@ -1,0 +1,13 @@
+"""Errors that a user can act on. The command line prints their message without a traceback."""
+
+
+class CrsimError(Exception):
+    """Work could not be done: runs failed, or the disk did."""
+
+    exit_code = 1
+
+
+class InputError(CrsimError, ValueError):
+    """A file, option or argument is not acceptable. Nothing was written."""
+
+    exit_code = 2

@@ -1,0 +1,1 @@
+"""The model as data: parameters, machines, genomes and the plain version of the algorithm."""

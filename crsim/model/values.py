@@ -1,0 +1,65 @@
+"""Checks of single values, with messages that name the key and what is allowed."""
+
+import math
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from difflib import get_close_matches
+from numbers import Integral, Real
+
+from crsim.errors import InputError
+
+# Differences and squares of payoffs must stay finite.
+LARGEST = 1e150
+MAX_SEED = 2**63 - 1
+
+
+def whole_number(key: str, value: object, low: int, high: int) -> int:
+    """`value` as an int from `low` to `high`; 50.0 counts as 50."""
+    number = int(value) if _is_number(value) and isinstance(value, Integral) else _as_float(value)
+    if not (low <= number <= high and number == int(number)):
+        raise _refusal(key, value, f"a whole number from {low:,} to {high:,}")
+    return int(number)
+
+
+def real_number(key: str, value: object, low: float = -LARGEST, high: float = LARGEST) -> float:
+    """`value` as a float from `low` to `high`."""
+    number = _as_float(value)
+    if not low <= number <= high:
+        bounded = f"a number from {low:g} to {high:g}"
+        raise _refusal(
+            key, value, f"a finite number, within ±{high:g}" if high == LARGEST else bounded
+        )
+    return number + 0.0  # -0.0 is 0.0
+
+
+def one_of(key: str, value: object, allowed: Sequence[str]) -> str:
+    """The word of `allowed` that `value` spells, in any letter case."""
+    word = value.strip().lower().replace("_", "-") if isinstance(value, str) else ""
+    if word not in allowed:
+        raise _refusal(key, value, "one of " + ", ".join(f'"{choice}"' for choice in allowed))
+    return word
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence to append to a message if `word` looks like a slip for one of `known`."""
+    nearest = get_close_matches(word.lower(), list(known), n=1)
+    return f" Did you mean {nearest[0]}?" if nearest else ""
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real | Decimal) and not isinstance(value, bool)
+
+
+def _as_float(value: object) -> float:
+    """NaN, which is in no range, stands for all that is not a number."""
+    try:
+        return float(value) if _is_number(value) else math.nan  # type: ignore[arg-type]
+    except OverflowError:
+        return math.nan
+
+
+def _refusal(key: str, value: object, allowed: str) -> InputError:
+    shown = str(value) if _is_number(value) else repr(value)
+    if isinstance(value, bool):
+        shown = f"the boolean {shown.lower()}"
+    return InputError(f"{key} must be {allowed}, not {shown[:80]}")

@@ -1,0 +1,1 @@
+"""The results directory: its format, commits and lock."""
