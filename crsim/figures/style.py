@@ -1,0 +1,101 @@
+"""The look of every figure: a colour-blind-safe palette, fonts and sizes, and saving."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+from cycler import cycler
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# The palette of Okabe and Ito, whose colours differ under every common colour blindness.
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
+YELLOW = "#F0E442"
+PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, YELLOW)
+
+INK = "#1F2328"
+GREY = "#6E7781"
+FAINT = "#E3E6EA"
+
+# Inches. Text is 8 to 10 points when a figure is printed at this size.
+PANEL = (5.0, 3.3)
+DPI = 300
+
+_RC: dict[Any, Any] = {
+    "font.family": "DejaVu Sans",  # comes with matplotlib, and has the Greek letters
+    "font.size": 9,
+    "text.color": INK,
+    "text.usetex": False,
+    "text.parse_math": True,
+    "mathtext.fontset": "dejavusans",
+    "axes.prop_cycle": cycler(color=PALETTE),
+    "axes.edgecolor": GREY,
+    "axes.labelcolor": INK,
+    "axes.linewidth": 0.7,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": FAINT,
+    "grid.linewidth": 0.6,
+    "lines.linewidth": 1.3,
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "figure.titlesize": 10,
+    "figure.facecolor": "white",
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "svg.hashsalt": "crsim",  # the same figure gives the same file
+}
+
+_UNDATED: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """crsim's style for whatever is drawn inside. Also a decorator: `@styled()`."""
+    with mpl.rc_context(_RC):
+        yield
+
+
+def new_figure(size: tuple[float, float] = PANEL) -> Figure:
+    """A figure that pyplot does not track, so it needs no display and no closing."""
+    with styled():
+        return Figure(figsize=size, layout="constrained")
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float] = PANEL) -> Axes:
+    """The caller's axes, or new ones in a pyplot figure, which a notebook or `show` displays."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    with styled():
+        return pyplot.figure(figsize=size, layout="constrained").add_subplot()
+
+
+def plain(text: str) -> str:
+    """A user's text, safe to draw: `$` starts no formula and control characters are spaces."""
+    return "".join(c if c.isprintable() else " " for c in text).replace("$", r"\$")
+
+
+def render(figure: Figure, format: str, *, dpi: int = DPI) -> bytes:
+    """The figure as the content of a png, svg or pdf file."""
+    file = io.BytesIO()
+    with styled():
+        figure.savefig(file, format=format, dpi=dpi, metadata=_UNDATED.get(format))
+    return file.getvalue()
