@@ -2,9 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from typing import Any, Self
 
 from crsim.errors import InputError
+from crsim.model.axelrod_players import make_player, read_player
+from crsim.model.classics import CLASSICS, classic_table
 from crsim.model.values import MAX_SEED, one_of, whole_number
 
 # A move's position here is its bit in a genome.
@@ -42,22 +45,79 @@ class Machine:
         """The next state and my next move, after the partner's move in `state`."""
         return self._arrows[state, partner_move]
 
+    def moves_against(self, partner: "Machine") -> str:
+        """My moves in an endless game, as the shortest string A:B: first A, then B for ever."""
+        visited: dict[tuple[tuple[int, str], tuple[int, str]], None] = {}
+        mine = (self.initial_state, self.first_move)
+        theirs = (partner.initial_state, partner.first_move)
+        while (mine, theirs) not in visited:
+            visited[mine, theirs] = None
+            mine, theirs = self._arrows[mine[0], theirs[1]], partner._arrows[theirs[0], mine[1]]
+        moves = "".join(move for (_, move), _ in visited)
+        repeat = list(visited).index((mine, theirs))
+        return _shortest(moves[:repeat], moves[repeat:])
+
     @cached_property
     def self_play(self) -> str:
-        """The moves against a clone as the shortest string A:B: first A, then B for ever."""
-        visited: dict[tuple[int, str], int] = {}
-        position = (self.initial_state, self.first_move)
-        while position not in visited:
-            visited[position] = len(visited)
-            position = self.step(*position)
-        moves = "".join(move for _, move in visited)
-        start, loop = moves[: visited[position]], moves[visited[position] :]
-        loop = loop[: (loop + loop).index(loop, 1)]
-        start += loop[0]  # A holds at least the first move
-        loop = loop[1:] + loop[0]
-        while len(start) > 1 and start[-1] == loop[-1]:
-            start, loop = start[:-1], loop[-1] + loop[:-1]
-        return f"{start}:{loop}"
+        """The moves against a clone, such as "d:c": one defection, then cooperation for ever."""
+        return self.moves_against(self)
+
+    def minimised(self) -> "Machine":
+        """The machine with the fewest states that plays as this one does against any partner.
+
+        Its states are numbered from 1 in the order in which they can be reached, so two machines
+        are the same strategy exactly when their minimised forms are equal.
+        """
+        return self._minimised
+
+    @property
+    def name(self) -> str | None:
+        """The classic strategy that this machine is, such as "tit for tat", if it is one."""
+        return _classic_names().get(self._minimised)
+
+    @classmethod
+    def classic(cls, name: str) -> Self:
+        """A classic strategy by name, such as "grim". An unknown name lists them all."""
+        first_move, transitions = classic_table(name)
+        return cls(first_move=first_move, initial_state=1, transitions=transitions)
+
+    @classmethod
+    def from_axelrod(cls, player: Any) -> Self:
+        """The machine of an Axelrod `FSMPlayer`. Any other strategy raises `InputError`."""
+        first_move, initial_state, transitions = read_player(player)
+        return cls(first_move=first_move, initial_state=initial_state, transitions=transitions)
+
+    def to_axelrod(self) -> Any:
+        """An `axelrod.FSMPlayer` that plays as this machine does."""
+        return make_player(self.first_move, self.initial_state, self.transitions)
+
+    @cached_property
+    def _minimised(self) -> "Machine":
+        block = self._equivalent_states()
+        number = {block[self.initial_state]: 1}
+        queue, transitions = [self.initial_state], []
+        for state in queue:
+            for seen in MOVES:
+                target, move = self.step(state, seen)
+                if block[target] not in number:
+                    number[block[target]] = len(number) + 1
+                    queue.append(target)
+                transitions.append((number[block[state]], seen, number[block[target]], move))
+        return Machine(first_move=self.first_move, initial_state=1, transitions=transitions)
+
+    def _equivalent_states(self) -> dict[int, int]:
+        """Moore's algorithm: split blocks of states until no partner can tell two of one apart."""
+        block, blocks = dict.fromkeys(self.states, 0), 1
+        while True:
+            numbers: dict[object, int] = {}
+            finer = {}
+            for state in self.states:
+                (on_c, reply_c), (on_d, reply_d) = self.step(state, "c"), self.step(state, "d")
+                future = (reply_c, reply_d, block[on_c], block[on_d])
+                finer[state] = numbers.setdefault(future, len(numbers))
+            if len(numbers) == blocks:
+                return block
+            block, blocks = finer, len(numbers)
 
     @cached_property
     def _arrows(self) -> dict[tuple[int, str], tuple[int, str]]:
@@ -72,6 +132,20 @@ class Machine:
             for seen in MOVES:
                 if (state, seen) not in self._arrows:
                     raise InputError(f'state {state} has no transition on "{seen}"')
+
+
+@cache
+def _classic_names() -> dict[Machine, str]:
+    return {Machine.classic(name).minimised(): name for name in CLASSICS}
+
+
+def _shortest(start: str, loop: str) -> str:
+    loop = loop[: (loop + loop).index(loop, 1)]
+    start += loop[0]  # A holds at least the first move
+    loop = loop[1:] + loop[0]
+    while len(start) > 1 and start[-1] == loop[-1]:
+        start, loop = start[:-1], loop[-1] + loop[:-1]
+    return f"{start}:{loop}"
 
 
 def _state(key: str, value: object) -> int:
