@@ -1,0 +1,1 @@
+"""The model, compiled with Numba. It equals `crsim.model.plain` exactly."""

@@ -1,0 +1,187 @@
+"""Single tournaments, of hand-built players or of a population, open to inspection."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from crsim.engine.events import Offers, event_frame, round_robin_games
+from crsim.engine.records import Ecology, run_key
+from crsim.engine.simulation import checked_params, warm_up
+from crsim.engine.tracing import trace
+from crsim.errors import InputError
+from crsim.model.genome import Player, decode, genome_bits
+from crsim.model.machine import MOVES, Machine
+from crsim.model.params import MAX_PLAYERS, MAX_STATES, Params, normalise, payoffs
+from crsim.model.statistics import COUNT_STATISTICS, STATISTICS, Outcome
+from crsim.model.values import MAX_SEED, whole_number
+
+MAX_EVENTS = 50_000_000
+_OFFERS_AT_A_TIME = 1 << 20
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Tournament:
+    """A tournament as it was played. Players are numbered from 0."""
+
+    params: Params
+    players: tuple[Player, ...]
+    fitness: NDArray[np.float64]
+    games: NDArray[np.int64]  # [n, m]: the games that n and m played
+    refusals: NDArray[np.int64]  # [n, m]: the offers of n that m refused
+    outcomes: NDArray[np.int64]  # [n, k]: how often n received C, L, H, D, R and W
+    statistics: dict[str, float]
+    _draws: tuple[int, int, int] = field(repr=False)  # seed, run and generation
+
+    def events(self) -> pl.DataFrame:
+        """Every offer, refusal, game and wallflower payoff, with iterations numbered from 1.
+
+        A game is one row. Its `player` made the offer, or is the lower of two who both did.
+        """
+        size, chosen = len(self.players), self.params.matching == "choice"
+        rows = self.params.iterations * (2 * size if chosen else size * (size - 1) // 2)
+        if rows > MAX_EVENTS:
+            raise InputError(
+                f"this tournament has up to {rows:,} events; {MAX_EVENTS:,} can be listed"
+            )
+        ecology = _seat(self.players, self.params, self._draws)
+        if chosen:
+            blocks = _offers(ecology, np.empty((len(STATISTICS), 1)))
+        else:
+            starts, arrows = ecology.pool["start"][:size], ecology.pool["arrows"]
+            blocks = round_robin_games(starts, arrows, self.params.iterations)
+        return event_frame(blocks, payoffs(self.params), chosen=chosen)
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__}: {len(self.players)} players, {self.games.sum() // 2} games, "
+            f"mean fitness {self.statistics['fitness_mean']:.4g}>"
+        )
+
+
+def tournament(
+    machines: Iterable[Machine],
+    params: Params | None = None,
+    *,
+    seed: int = 0,
+    tau: float | Iterable[float] | None = None,
+    omega: float | Iterable[float] | None = None,
+) -> Tournament:
+    """Play one tournament among `machines`, whose number takes the place of `params.players`.
+
+    `tau` and `omega` give each player a value of its own, in place of the one in `params`.
+    """
+    params = checked_params(params)
+    entrants = list(machines) if isinstance(machines, Iterable) else [machines]
+    for machine in entrants:
+        if not isinstance(machine, Machine):
+            raise InputError(f"a player must be a crsim.Machine, not a {type(machine).__name__}")
+    size = whole_number("the number of players", len(entrants), 2, MAX_PLAYERS)
+    if size != params.players:
+        params = Params.from_dict(params.to_dict() | {"players": size, "elite": None})
+    taus, omegas = _each("tau", tau, params), _each("omega", omega, params)
+    draws = (whole_number("seed", seed, 0, MAX_SEED), 0, 1)
+    return _play(tuple(map(Player, entrants, taus, omegas)), params, draws, {})
+
+
+def play_generation(
+    params: Params, population: NDArray[np.uint8], *, seed: int, run: int, generation: int
+) -> Tournament:
+    """The tournament of a run's generation, given the population that entered it."""
+    bits = np.unpackbits(population, axis=1)[:, : genome_bits(params)]
+    decoded = cache(lambda genome: decode(genome, params))
+    players = tuple(decoded(row.tobytes()) for row in bits)
+    size, ones = len(bits), bits.sum(axis=0, dtype=np.int64)
+    diversity = int(ones @ (size - ones)) / (size * (size - 1) // 2 * len(ones))
+    return _play(players, params, (seed, run, generation), {"genetic_diversity": diversity})
+
+
+def _each(name: str, given: float | Iterable[float] | None, params: Params) -> list[float]:
+    given = getattr(params, name) if given is None else given
+    values: list[Any] = list(given) if isinstance(given, Iterable) else [given] * params.players
+    if len(values) != params.players:
+        raise InputError(f"{name} has {len(values)} values for {params.players} players")
+    return [float(normalise(name, value)) for value in values]
+
+
+def _play(
+    players: tuple[Player, ...],
+    params: Params,
+    draws: tuple[int, int, int],
+    of_genomes: dict[str, float],
+) -> Tournament:
+    size, table = len(players), np.empty((len(STATISTICS), 1))
+    ecology = _seat(players, params, draws)
+    games, refusals = np.zeros((2, size, size), np.int64)
+    if params.matching == "choice":
+        for offers in _offers(ecology, table):
+            is_game = offers.settles & (offers.outcome < Outcome.REFUSAL)
+            for counts, which in ((games, is_game), (refusals, offers.outcome == Outcome.REFUSAL)):
+                np.add.at(counts, (offers.player[which], offers.partner[which]), 1)
+    else:
+        trace(*ecology, 0, np.empty((1, size), np.int64), np.empty((1, size), np.uint8), table)
+        games[np.triu_indices(size, 1)] = params.iterations
+    statistics = {
+        name: int(value) if name in COUNT_STATISTICS else value
+        for name, value in zip(STATISTICS, table[:, 0].tolist(), strict=True)
+        if name != "genetic_diversity"
+    }
+    return Tournament(
+        params=params,
+        players=players,
+        fitness=ecology.players["fitness"][:size].copy(),
+        games=games + games.T,
+        refusals=refusals,
+        outcomes=ecology.players["outcomes"][:size, : len(Outcome)].copy(),
+        statistics=statistics | of_genomes,
+        _draws=draws,
+    )
+
+
+def _offers(ecology: Ecology, table: NDArray[np.float64]) -> Iterator[Offers]:
+    """Play the tournament a block of iterations at a time; `table` gets its statistics."""
+    size, iterations = int(ecology.rules["players"]), int(ecology.rules["iterations"])
+    step = _OFFERS_AT_A_TIME // size
+    for first in range(0, iterations, step):
+        shape = (min(step, iterations - first), size)
+        partner, outcome = np.empty(shape, np.int64), np.empty(shape, np.uint8)
+        trace(*ecology, first, partner, outcome, table)
+        iteration, player = np.indices(shape)
+        outcome[partner == player] = Outcome.WALLFLOWER
+        settles = (partner[iteration, partner] != player) | (player <= partner)
+        yield Offers(*(a.ravel() for a in (first + iteration, player, partner, outcome, settles)))
+
+
+def _seat(players: Sequence[Player], params: Params, draws: tuple[int, int, int]) -> Ecology:
+    warm_up()
+    tables = {machine: _arrows(machine) for machine in {player.machine for player in players}}
+    states = max(len(arrows) for _, arrows in tables.values()) // 2
+    ecology = Ecology.allocate(Params.from_dict(params.to_dict() | {"states": states}))
+    seed, run, ecology.rules["generation"] = draws
+    ecology.rules["run_key"] = run_key(seed, run)
+    pool = ecology.pool
+    for slot, (machine, tau, omega) in enumerate(players):
+        (start, arrows), base = tables[machine], slot * 2 * states
+        pool["slot"][slot], pool["start"][slot] = slot, base + start
+        pool["tau"][slot], pool["omega"][slot] = tau, omega
+        pool["arrows"][base : base + 2 * states] = base
+        pool["arrows"][base : base + len(arrows)] += arrows
+    return ecology
+
+
+def _arrows(machine: Machine) -> tuple[int, NDArray[np.uint32]]:
+    """The first position and the arrows of the states that can be reached."""
+    states, arrows = [machine.initial_state], []
+    for state in states:
+        for seen in MOVES:
+            target, move = machine.step(state, seen)
+            if target not in states:
+                states.append(target)
+            arrows.append(2 * states.index(target) + MOVES.index(move))
+        if len(states) > MAX_STATES:
+            raise InputError(f"a machine may have at most {MAX_STATES} states that it can reach")
+    return MOVES.index(machine.first_move), np.array(arrows, np.uint32)

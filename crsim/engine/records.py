@@ -1,0 +1,173 @@
+"""The engine's memory: four records of fixed layout.
+
+Every array has room for the largest population, so a kernel reaches all of them at constant
+offsets from one pointer. Only the pages that a population touches are ever allocated. Sizes and
+indices are stored unsigned, which spares Numba's check for negative indices.
+"""
+
+import mmap
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from crsim.engine.simd import LANES
+from crsim.model import genome
+from crsim.model.draws import splitmix
+from crsim.model.params import CHOICES, MAX_PLAYERS, MAX_STATES, Params, evolved_genes, payoffs
+
+# The kernels see these as records with the fields listed below.
+Rules: TypeAlias = Any
+Pool: TypeAlias = Any
+Players: TypeAlias = Any
+Pairs: TypeAlias = Any
+Array: TypeAlias = Any
+
+SORTS = CHOICES["sort"]
+
+# A position is where a machine stands with one partner: its state's first arrow in `pool.arrows`,
+# plus its next move, plus NICE if it will never again be first to defect.
+NICE = 1 << 30
+STATE = NICE - 2
+
+_WORDS = -(-MAX_PLAYERS // LANES)
+_N = _WORDS * LANES
+_GENOME_WORDS = 32
+_GENOME_BITS = 32 * _GENOME_WORDS
+
+
+def _record(**fields: tuple[Any, ...] | str) -> np.dtype[np.void]:
+    """A layout in which each array starts on a cache line."""
+    formats = [np.dtype(kind) for kind in fields.values()]
+    offsets, end = [], 0
+    for kind in formats:
+        offsets.append(end + -end % (64 if kind.shape else kind.itemsize))
+        end = offsets[-1] + kind.itemsize
+    return np.dtype({"names": list(fields), "formats": formats, "offsets": offsets})
+
+
+_RULES = _record(
+    players="u2",
+    words="u2",  # in a set of players
+    elite="u2",
+    iterations="u4",
+    round_robin="?",
+    sort="u1",
+    moore="?",
+    states="u1",
+    state_bits="u1",
+    genome_bits="u2",
+    genome_words="u2",
+    tau_gene="u2",  # its first bit, or 0 if it does not evolve
+    omega_gene="u2",
+    pi0="f8",
+    tau="f8",
+    omega="f8",
+    lowest_payoff="f8",  # or 0 if none is negative
+    run_key="u8",
+    generation="i8",
+    stream="u8",
+    payoff=("f8", 6),
+    fields="u2",
+    field=("u2", (_GENOME_BITS, 3)),  # genome.Field
+    sites="u2",
+    site=("u2", (_GENOME_BITS, 3)),
+    spared=("f8", _GENOME_BITS + 1),  # the chance that k sites in a row do not mutate
+)
+
+# The population. A genome keeps its slot for life, so ranking moves nothing but slot numbers.
+_POOL = _record(
+    slot=("u2", _N),  # by player; all that follows is by slot
+    genome=("u4", (_N, _GENOME_WORDS)),
+    tau=("f8", _N),
+    omega=("f8", _N),
+    start=("u4", _N),  # the first position
+    arrows=("u4", _N * 2 * MAX_STATES),  # the next position, by state and partner's move
+    self_play=("u8", (_N, 4)),  # the first 4 × states moves against a clone
+    ones=("i2", _GENOME_BITS),  # how many genomes have each bit set
+    # Scratch
+    strays=("u1", MAX_STATES),
+    types=("u2", _N),
+    order=("u2", _N),
+    ranked=("u2", _N),
+    keys=("f8", _N),
+    wheel=("f8", _N),
+)
+
+_PLAYERS = _record(
+    seekers="u2",  # how many players still make offers
+    seeker=("u2", _N),
+    tau=("f8", _N),
+    omega=("f8", _N),
+    floor=("f8", _N),  # the lowest tolerable expectation
+    target=("f8", (_N, 8)),  # by outcome, what the expectation moves toward
+    best=("f8", _N),  # the highest expectation
+    favourites=("u4", (_WORDS, _N)),  # the set of partners who have it
+    ties=("u4", _N),  # the size of that set
+    luck_words=("u8", _N // 2),
+    partner=("u2", _N),  # this iteration's choice; a wallflower's is itself
+    outcome=("u1", _N),  # of that offer, when it was eventful
+    eventful=("u2", _N),  # the players whose offer can change something
+    unsettled=("u2", _N + 1),  # the players who lost their last favourite
+    guests=("i8", _N),  # games played on another's offer alone
+    outcomes=("i8", (_N, 8)),
+    fitness=("f8", _N),
+)
+
+# What player n holds about player m is at n × words × LANES + m.
+_PAIRS = _record(
+    inert=("u4", (_WORDS, _N)),  # the set of partners with whom a game changes nothing
+    position=("u4", _N * _N),
+    expected=("f8", _N * _N),
+)
+
+
+class Ecology(NamedTuple):
+    """All that the kernels work on."""
+
+    rules: Rules
+    pool: Pool
+    players: Players
+    pairs: Pairs
+
+    @classmethod
+    def allocate(cls, params: Params) -> "Ecology":
+        # Anonymous maps are zeroed, aligned and untouched.
+        layouts = (_RULES, _POOL, _PLAYERS, _PAIRS)
+        ecology = cls(*(np.frombuffer(mmap.mmap(-1, kind.itemsize), kind)[0] for kind in layouts))
+        for name, value in _rules(params).items():
+            if isinstance(value, list):
+                ecology.rules[name][: len(value)] = value
+            else:
+                ecology.rules[name] = value
+        return ecology
+
+
+def run_key(seed: int, run: int) -> int:
+    return splitmix(splitmix(0, seed), run)
+
+
+def _rules(params: Params) -> dict[str, Any]:
+    bits, genes = genome.genome_bits(params), evolved_genes(params)
+    fields, sites = genome.genome_fields(params), genome.mutation_sites(params)
+    spared = [1.0]
+    for _ in sites:
+        spared.append(spared[-1] * (1 - params.mutation))
+    return {
+        **{name: getattr(params, name) for name in ("players", "elite", "iterations", "states")},
+        **{name: getattr(params, name) for name in ("pi0", "tau", "omega")},
+        **{f"{gene}_gene": bits - genome.GENE_BITS * k for k, gene in enumerate(genes[::-1], 1)},
+        "words": -(-params.players // LANES),
+        "round_robin": params.matching == "round-robin",
+        "sort": SORTS.index(params.sort),
+        "moore": params.machine == "moore",
+        "state_bits": genome.state_bits(params),
+        "genome_bits": bits,
+        "genome_words": -(-bits // 32),
+        "lowest_payoff": min(0.0, *payoffs(params)),
+        "payoff": list(payoffs(params)),
+        "fields": len(fields),
+        "field": fields,
+        "sites": len(sites),
+        "site": sites,
+        "spared": spared,
+    }

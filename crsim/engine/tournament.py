@@ -1,0 +1,76 @@
+"""One generation's tournament, from seating the players to their fitness."""
+
+import numpy as np
+
+from crsim.engine.jit import kernel
+from crsim.engine.matching import REWARD, choose_partners, introduce, settle_offers, updated
+from crsim.engine.records import NICE, Pairs, Players, Pool, Rules
+from crsim.engine.round_robin import play_round_robin
+from crsim.engine.streams import open_stream
+from crsim.model.draws import Purpose
+from crsim.model.params import SLACK
+
+TIES = int(Purpose.TIES)
+
+
+@kernel
+def seat_players(rules: Rules, pool: Pool, players: Players) -> None:
+    for n in range(np.int64(rules.players)):
+        tau, omega = pool.tau[pool.slot[n]], pool.omega[pool.slot[n]]
+        players.tau[n], players.omega[n], players.floor[n] = tau, omega, tau - SLACK
+        players.guests[n] = 0
+        for outcome in range(6):
+            players.outcomes[n, outcome] = 0
+            # With ω = 1, 0 + ω(π − 0) is exactly π, where U + ω(π − U) need not be.
+            players.target[n, outcome] = rules.payoff[outcome] if omega < 1 else 0.0
+
+
+@kernel
+def all_cooperate(rules: Rules, pool: Pool, players: Players) -> bool:
+    """Whether every payoff is bound to be C, so that the tournament need not be played.
+
+    The update is monotone: if a reward does not take the lowest tolerable expectation lower, it
+    takes no other below that either.
+    """
+    certain = True
+    for n in range(np.int64(rules.players)):
+        floor = players.floor[n]
+        tolerant = (rules.pi0 >= floor) & (updated(players, n, floor, np.int64(REWARD)) >= floor)
+        certain &= (pool.start[pool.slot[n]] & NICE != 0) & (tolerant | rules.round_robin)
+    return certain
+
+
+@kernel
+def play_tournament(
+    rules: Rules, pool: Pool, players: Players, pairs: Pairs, first: int, last: int
+) -> None:
+    """Play the iterations from `first` up to `last`; a round-robin is played whole."""
+    if rules.round_robin:
+        play_round_robin(rules, pool, players)
+        return
+    if first == 0:
+        open_stream(rules, np.int64(TIES))
+        introduce(rules, pool, players, pairs)
+    for iteration in range(first, last):
+        if not players.seekers:
+            break
+        if rules.words > 1:
+            choose_partners(rules, players, iteration, True)
+            settle_offers(rules, pool, players, pairs, iteration, True)
+        else:
+            choose_partners(rules, players, iteration, False)
+            settle_offers(rules, pool, players, pairs, iteration, False)
+
+
+@kernel
+def score(rules: Rules, players: Players) -> None:
+    """Each player had a payoff in each iteration and one for each guest; the rest were rewards."""
+    for n in range(np.int64(rules.players)):
+        total = rewards = rules.iterations + players.guests[n]
+        for outcome in range(1, 6):
+            rewards -= players.outcomes[n, outcome]
+        players.outcomes[n, REWARD] = rewards
+        fitness = 0.0
+        for outcome in range(6):
+            fitness += players.outcomes[n, outcome] / total * rules.payoff[outcome]
+        players.fitness[n] = fitness
