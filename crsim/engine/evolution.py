@@ -7,16 +7,13 @@ from crsim.engine.census import take_census
 from crsim.engine.genomes import count_ones, decode
 from crsim.engine.jit import entry, kernel
 from crsim.engine.ranking import rank
-from crsim.engine.records import Array, Pairs, Players, Pool, Rules
+from crsim.engine.records import Array, Ecology, Pool, Rules
 from crsim.engine.tournament import all_cooperate, play_tournament, score, seat_players
 
 
 @entry
 def evolve(
-    rules: Rules,
-    pool: Pool,
-    players: Players,
-    pairs: Pairs,
+    ecology: Ecology,
     run_keys: Array,
     start: int,
     stop: int,
@@ -24,6 +21,7 @@ def evolve(
     table: Array,
 ) -> None:
     """Take each run's `genomes` from `start` generations to `stop`, and fill `table`."""
+    rules, pool, players, pairs = ecology.rules, ecology.pool, ecology.players, ecology.pairs
     row = 0
     for run in range(len(run_keys)):
         rules.run_key = run_keys[run]

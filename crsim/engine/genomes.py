@@ -3,8 +3,8 @@
 import numpy as np
 
 from crsim.engine.jit import kernel
+from crsim.engine.lanes import flags_of, load, select, store
 from crsim.engine.records import NICE, STATE, Pool, Rules
-from crsim.engine.simd import chunk_count
 from crsim.model.genome import GENE_BITS, GENE_MAX, GENE_RANGE
 
 _TAU_RANGE, _OMEGA_RANGE = GENE_RANGE["tau"], GENE_RANGE["omega"]
@@ -30,7 +30,8 @@ def flip_bits(pool: Pool, slot: int, start: int, width: int, bits: int) -> None:
 def count_ones(rules: Rules, pool: Pool, slot: int, step: int) -> None:
     """Enter a genome into the count of each bit, or with a step of -1 take it out."""
     for word in range(rules.genome_words):
-        chunk_count(pool.ones, 32 * word, pool.genome[slot, word], step)
+        ones, is_set = load(pool.ones, 32 * word), flags_of(pool.genome[slot, word])
+        store(pool.ones, 32 * word, select(is_set, ones + step, ones))
 
 
 @kernel

@@ -8,12 +8,13 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
 from filelock import FileLock
 from llvmlite import binding
-from numba.core import caching, codegen
+from numba.core import caching, codegen, compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,8 +25,36 @@ _OPTIONS = {"fastmath": False, "error_model": "numpy", "_nrt": False, "no_cfunc_
 def kernel(function: Function) -> Function:
     """Compile a function that only other kernels call, into its callers."""
     return cast(
-        Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+        Function,
+        numba.njit(
+            pipeline_class=_InlineCompiler, no_cpython_wrapper=True, forceinline=True, **_OPTIONS
+        )(function),
     )
+
+
+class _InlineLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """Code that is only ever inlined needs no optimising and no machine code of its own.
+
+    Numba would otherwise do both again for each caller above it, which doubles the compile.
+    """
+
+    codegen = SimpleNamespace(set_env=lambda name, env: None)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+
+class _InlineCompiler(compiler.Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Callable[..., Any]) -> object:
+        self.state.library = _InlineLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
 
 
 def entry(function: Function) -> Function:

@@ -1,29 +1,83 @@
 """Section 2.3: the tournament with choice and refusal.
 
-Two things are kept up to date so that little is done twice. Each player's *favourites* are the
+Two things are kept up to date so that little is done twice. A player's *favourites* are the
 partners with its highest expectation; its row is scanned only when the last of them falls. A pair
 is *inert* when both will cooperate for ever and neither expectation moves any more; its games are
 only counted.
-
-`wide` is a constant that says whether a set of players takes more than one word.
 """
 
 import numpy as np
 
+from crsim.engine.choice import choose_partners
 from crsim.engine.jit import kernel
-from crsim.engine.records import NICE, STATE, Pairs, Players, Pool, Rules
-from crsim.engine.simd import (
-    LANES,
-    chunk_equal,
-    chunk_fill,
-    chunk_max,
-    kth_member,
-    set_size,
-)
-from crsim.engine.streams import draw_tie_breaks
+from crsim.engine.lanes import LANES, first_member, flags_of, largest, load, members, select, store
+from crsim.engine.records import CAPACITY, NICE, STATE, Pairs, Players, Pool, Rules
 from crsim.model.statistics import Outcome
 
 REWARD, REFUSAL, WALLFLOWER = int(Outcome.REWARD), int(Outcome.REFUSAL), int(Outcome.WALLFLOWER)
+
+
+@kernel
+def play_iteration(
+    rules: Rules, pool: Pool, players: Players, pairs: Pairs, iteration: int, words: int
+) -> None:
+    """Everyone chooses, offers are refused or played, and who lost a favourite looks again."""
+    choose_partners(rules, players, pairs, iteration, words)
+    for chunk in range(words):
+        offers = np.int64(players.eventful[chunk])
+        while offers:
+            settle_offer(pool, players, pairs, chunk * LANES + first_member(offers), words)
+            offers &= offers - 1
+    for chunk in range(words):
+        favourites = load(players.favourites, chunk * LANES)
+        for word in range(1, words):
+            favourites = favourites | load(players.favourites, word * CAPACITY + chunk * LANES)
+        bereft = members(favourites == 0) & players.seeking[chunk]
+        while bereft:
+            find_favourites(
+                rules, players, pairs, chunk * LANES + first_member(bereft), iteration, words
+            )
+            bereft &= bereft - 1
+
+
+@kernel
+def settle_offer(pool: Pool, players: Players, pairs: Pairs, n: int, words: int) -> None:
+    """An offer touches only its own pair, so earlier ones leave it as the iteration began."""
+    m = np.int64(players.partner[n])
+    mine, yours = n * words * LANES + m, m * words * LANES + n
+    if pairs.expected[yours] < players.floor[m]:
+        players.guests[m] -= 1
+        players.outcome[n] = REFUSAL
+        receive(players, pairs, n, m, np.int64(REFUSAL), words)
+        return
+    a, b = np.int64(pairs.position[mine]), np.int64(pairs.position[yours])
+    pairs.position[mine] = pool.arrows[a & STATE | b & 1]
+    pairs.position[yours] = pool.arrows[b & STATE | a & 1]
+    players.outcome[n] = outcome = 2 * (a & 1) + (b & 1)
+    moved = receive(players, pairs, n, m, outcome, words)
+    moved |= receive(players, pairs, m, n, 2 * (b & 1) + (a & 1), words)
+    if moved | ~(a & b) & NICE == 0:
+        pairs.inert[m >> 5, n] |= 1 << (m & 31)
+        pairs.inert[n >> 5, m] |= 1 << (n & 31)
+
+
+@kernel
+def receive(players: Players, pairs: Pairs, n: int, m: int, outcome: int, words: int) -> int:
+    """Player n has this outcome with m. Returns 0 if its expectation stayed as it was."""
+    players.outcomes[n, outcome] += 1
+    pair, best = n * words * LANES + m, players.best[n]
+    before = pairs.expected[pair]
+    after = pairs.expected[pair] = updated(players, n, before, outcome)
+    if words > 1 and after > best:
+        for word in range(words):
+            players.favourites[word, n] = 0
+    word, bit = m >> 5 if words > 1 else 0, 1 << (m & 31)
+    others = players.favourites[word, n] & ~bit
+    players.favourites[word, n] = select(
+        after > best, bit, select(after >= best, others | bit, others)
+    )
+    players.best[n] = after if after > best else best
+    return np.float64(after).view(np.int64) ^ np.float64(before).view(np.int64)
 
 
 @kernel
@@ -34,145 +88,52 @@ def updated(players: Players, n: int, expected: float, outcome: int) -> float:
 
 
 @kernel
+def find_favourites(
+    rules: Rules, players: Players, pairs: Pairs, n: int, iteration: int, words: int
+) -> None:
+    row = n * words * LANES
+    highest = load(pairs.expected, row)
+    for word in range(1, words):
+        expected = load(pairs.expected, row + word * LANES)
+        highest = select(expected > highest, expected, highest)
+    best = players.best[n] = largest(highest)
+    for word in range(words):
+        players.favourites[word, n] = members(load(pairs.expected, row + word * LANES) == best)
+    if best < players.floor[n]:
+        retire(rules, players, n, iteration + 1)
+
+
+@kernel
+def retire(rules: Rules, players: Players, n: int, iteration: int) -> None:
+    """Who tolerates nobody never updates again, and receives W from this iteration on."""
+    players.seeking[n >> 5] &= ~(1 << (n & 31))
+    players.seekers -= 1
+    players.outcomes[n, WALLFLOWER] = rules.iterations - iteration
+
+
+@kernel
 def introduce(rules: Rules, pool: Pool, players: Players, pairs: Pairs) -> None:
     """Everyone expects π₀ of everyone, and every machine is at its start."""
-    size, stride = np.int64(rules.players), rules.words * LANES
-    for word in range(rules.words):
-        first = word * LANES
-        everyone, calm = (1 << min(size - first, LANES)) - 1, 0
+    size, words = np.int64(rules.players), np.int64(rules.words)
+    players.seekers = size
+    for word in range(words):
+        first, calm = word * LANES, 0
+        everyone = players.seeking[word] = (1 << min(size - first, LANES)) - 1
         for m in range(first, min(size, first + LANES)):
-            content = rules.pi0 >= players.floor[m] and pool.start[pool.slot[m]] & NICE != 0
+            content = (rules.pi0 >= players.floor[m]) & (pool.start[pool.slot[m]] & NICE != 0)
             content &= updated(players, m, rules.pi0, np.int64(REWARD)) == rules.pi0
             calm |= np.int64(content) << (m - first)
+        store(players.best, first, rules.pi0)
+        row = select(flags_of(everyone), load(players.best, first), -np.inf)
         for n in range(size):
-            chunk_fill(pairs.expected, n * stride + first, rules.pi0)
-            chunk_fill(pairs.position, n * stride + first, pool.start[pool.slot[n]])
-            players.favourites[word, n] = everyone
-            pairs.inert[word, n] = calm
+            store(pairs.expected, n * words * LANES + first, row)
+            store(pairs.position, n * words * LANES + first, pool.start[pool.slot[n]])
+            players.favourites[word, n], pairs.inert[word, n] = everyone, calm
     for n in range(size):
-        word, bit = n >> 5, 1 << (n & 31)
-        pairs.expected[n * stride + n] = -np.inf
-        for padding in range(size, stride):
-            pairs.expected[n * stride + padding] = -np.inf
-        players.favourites[word, n] &= ~bit
-        if not pairs.inert[word, n] & bit:
-            for word in range(rules.words):
+        pairs.expected[n * words * LANES + n] = -np.inf
+        players.favourites[n >> 5, n] &= ~(1 << (n & 31))
+        if not pairs.inert[n >> 5, n] >> (n & 31) & 1:
+            for word in range(words):
                 pairs.inert[word, n] = 0
-        players.best[n], players.ties[n], players.seeker[n] = rules.pi0, size - 1, n
-    players.seekers = size
-    retire_wallflowers(rules, players, np.int64(0))
-
-
-@kernel
-def retire_wallflowers(rules: Rules, players: Players, iteration: int) -> None:
-    """Who tolerates nobody never updates again, and receives W from this iteration on."""
-    seekers = 0
-    for k in range(players.seekers):
-        n = players.seeker[k]
-        if players.best[n] >= players.floor[n]:
-            players.seeker[seekers] = n
-            seekers += 1
-        else:
-            players.outcomes[n, WALLFLOWER] = rules.iterations - iteration
-    players.seekers = seekers
-
-
-@kernel
-def choose_partners(rules: Rules, players: Players, iteration: int, wide: bool) -> None:
-    draw_tie_breaks(rules, players, iteration)
-    for n in range(rules.words * LANES):
-        players.partner[n] = n
-    for k in range(players.seekers):
-        n = np.int64(players.seeker[k])
-        luck = np.int64(players.luck_words[n >> 1] >> np.uint64(32 * (n & 1))) & 0xFFFFFFFF
-        tie, word = luck * players.ties[n] >> 32, 0
-        if wide:
-            passed = 0
-            for earlier in range(rules.words - 1):
-                passed += set_size(players.favourites[earlier, n])
-                word += passed <= tie
-            for earlier in range(word):
-                tie -= set_size(players.favourites[earlier, n])
-        players.partner[n] = word * LANES + kth_member(np.int64(players.favourites[word, n]), tie)
-
-
-@kernel
-def settle_offers(
-    rules: Rules, pool: Pool, players: Players, pairs: Pairs, iteration: int, wide: bool
-) -> None:
-    """Refuse or play each offer.
-
-    An offer touches only its own pair, so those settled earlier leave it as the iteration began.
-    """
-    eventful = 0
-    for k in range(players.seekers):
-        n = np.int64(players.seeker[k])
-        m = np.int64(players.partner[n])
-        mutual = players.partner[m] == n
-        players.guests[m] += not mutual
-        inert = pairs.inert[m >> 5 if wide else 0, n] >> (m & 31) & 1
-        players.eventful[eventful] = n
-        eventful += (inert ^ 1) & ~np.int64(mutual & (m < n))
-
-    stride = rules.words * LANES if wide else LANES
-    unsettled = 0
-    for k in range(eventful):
-        n = np.int64(players.eventful[k])
-        m = np.int64(players.partner[n])
-        mine, yours = n * stride + m, m * stride + n
-        if pairs.expected[yours] < players.floor[m]:
-            players.guests[m] -= 1
-            players.outcome[n] = REFUSAL
-            receive(players, pairs, n, m, mine, np.int64(REFUSAL), wide)
-        else:
-            a, b = np.int64(pairs.position[mine]), np.int64(pairs.position[yours])
-            pairs.position[mine] = pool.arrows[a & STATE | b & 1]
-            pairs.position[yours] = pool.arrows[b & STATE | a & 1]
-            players.outcome[n] = 2 * (a & 1) + (b & 1)
-            moved = receive(players, pairs, n, m, mine, 2 * (a & 1) + (b & 1), wide)
-            moved |= receive(players, pairs, m, n, yours, 2 * (b & 1) + (a & 1), wide)
-            if (a & b & NICE != 0) & (not moved):
-                pairs.inert[m >> 5, n] |= 1 << (m & 31)
-                pairs.inert[n >> 5, m] |= 1 << (n & 31)
-
-    for n in range(np.int64(rules.players)):
-        players.unsettled[unsettled] = n
-        unsettled += players.ties[n] == 0
-    retiring = False
-    for k in range(unsettled):
-        n = np.int64(players.unsettled[k])
-        find_favourites(rules, players, pairs, n, wide)
-        retiring |= players.best[n] < players.floor[n]
-    if retiring:
-        retire_wallflowers(rules, players, iteration + 1)
-
-
-@kernel
-def receive(
-    players: Players, pairs: Pairs, n: int, m: int, pair: int, outcome: int, wide: bool
-) -> bool:
-    """Player n has this outcome with m. Returns whether its expectation moved."""
-    players.outcomes[n, outcome] += 1
-    before, best = pairs.expected[pair], players.best[n]
-    after = pairs.expected[pair] = updated(players, n, before, outcome)
-    if wide and after > best:
-        for word in range(63):
-            players.favourites[word, n] = 0
-    word, bit = m >> 5 if wide else 0, 1 << (m & 31)
-    others = 0 if after > best else players.favourites[word, n] & ~bit
-    players.favourites[word, n] = others | (bit if after >= best else 0)
-    players.ties[n] = 1 if after > best else players.ties[n] + (after == best) - (before == best)
-    players.best[n] = max(after, best)
-    return after != before
-
-
-@kernel
-def find_favourites(rules: Rules, players: Players, pairs: Pairs, n: int, wide: bool) -> None:
-    words = np.int64(rules.words) if wide else 1
-    row, best, ties = n * words * LANES, -np.inf, 0
-    for word in range(words):
-        best = max(best, chunk_max(pairs.expected, row + word * LANES))
-    for word in range(words):
-        players.favourites[word, n] = chunk_equal(pairs.expected, row + word * LANES, best)
-        ties += set_size(players.favourites[word, n])
-    players.best[n], players.ties[n] = best, ties
+        if rules.pi0 < players.floor[n]:
+            retire(rules, players, n, np.int64(0))

@@ -10,7 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from crsim.engine.events import Offers, event_frame, round_robin_games
-from crsim.engine.records import Ecology, run_key
+from crsim.engine.records import Ecology, new_ecology, run_key
 from crsim.engine.simulation import checked_params, warm_up
 from crsim.engine.tracing import trace
 from crsim.errors import InputError
@@ -52,7 +52,7 @@ class Tournament:
         if chosen:
             blocks = _offers(ecology, np.empty((len(STATISTICS), 1)))
         else:
-            starts, arrows = ecology.pool["start"][:size], ecology.pool["arrows"]
+            starts, arrows = ecology["pool"]["start"][:size], ecology["pool"]["arrows"]
             blocks = round_robin_games(starts, arrows, self.params.iterations)
         return event_frame(blocks, payoffs(self.params), chosen=chosen)
 
@@ -123,7 +123,7 @@ def _play(
             for counts, which in ((games, is_game), (refusals, offers.outcome == Outcome.REFUSAL)):
                 np.add.at(counts, (offers.player[which], offers.partner[which]), 1)
     else:
-        trace(*ecology, 0, np.empty((1, size), np.int64), np.empty((1, size), np.uint8), table)
+        trace(ecology, 0, np.empty((1, size), np.int64), np.empty((1, size), np.uint8), table)
         games[np.triu_indices(size, 1)] = params.iterations
     statistics = {
         name: int(value) if name in COUNT_STATISTICS else value
@@ -133,10 +133,10 @@ def _play(
     return Tournament(
         params=params,
         players=players,
-        fitness=ecology.players["fitness"][:size].copy(),
+        fitness=ecology["players"]["fitness"][:size].copy(),
         games=games + games.T,
         refusals=refusals,
-        outcomes=ecology.players["outcomes"][:size, : len(Outcome)].copy(),
+        outcomes=ecology["players"]["outcomes"][:size, : len(Outcome)].copy(),
         statistics=statistics | of_genomes,
         _draws=draws,
     )
@@ -144,12 +144,12 @@ def _play(
 
 def _offers(ecology: Ecology, table: NDArray[np.float64]) -> Iterator[Offers]:
     """Play the tournament a block of iterations at a time; `table` gets its statistics."""
-    size, iterations = int(ecology.rules["players"]), int(ecology.rules["iterations"])
+    size, iterations = int(ecology["rules"]["players"]), int(ecology["rules"]["iterations"])
     step = _OFFERS_AT_A_TIME // size
     for first in range(0, iterations, step):
         shape = (min(step, iterations - first), size)
         partner, outcome = np.empty(shape, np.int64), np.empty(shape, np.uint8)
-        trace(*ecology, first, partner, outcome, table)
+        trace(ecology, first, partner, outcome, table)
         iteration, player = np.indices(shape)
         outcome[partner == player] = Outcome.WALLFLOWER
         settles = (partner[iteration, partner] != player) | (player <= partner)
@@ -160,10 +160,10 @@ def _seat(players: Sequence[Player], params: Params, draws: tuple[int, int, int]
     warm_up()
     tables = {machine: _arrows(machine) for machine in {player.machine for player in players}}
     states = max(len(arrows) for _, arrows in tables.values()) // 2
-    ecology = Ecology.allocate(Params.from_dict(params.to_dict() | {"states": states}))
-    seed, run, ecology.rules["generation"] = draws
-    ecology.rules["run_key"] = run_key(seed, run)
-    pool = ecology.pool
+    ecology = new_ecology(Params.from_dict(params.to_dict() | {"states": states}))
+    seed, run, ecology["rules"]["generation"] = draws
+    ecology["rules"]["run_key"] = run_key(seed, run)
+    pool = ecology["pool"]
     for slot, (machine, tau, omega) in enumerate(players):
         (start, arrows), base = tables[machine], slot * 2 * states
         pool["slot"][slot], pool["start"][slot] = slot, base + start

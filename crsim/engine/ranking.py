@@ -3,8 +3,8 @@
 import numpy as np
 
 from crsim.engine.jit import kernel
+from crsim.engine.lanes import LANES, load, members, set_size
 from crsim.engine.records import SORTS, Players, Pool, Rules
-from crsim.engine.simd import LANES, chunk_above, chunk_equal, set_size
 from crsim.engine.streams import below, open_stream
 from crsim.model.draws import Purpose
 
@@ -38,8 +38,8 @@ def stable_sort(rules: Rules, pool: Pool, players: Players) -> None:
         ahead = 0
         for word in range(rules.words):
             earlier = (1 << max(0, min(n - word * LANES, LANES))) - 1
-            fitter = chunk_above(pool.keys, word * LANES, pool.keys[n])
-            ahead += set_size(fitter | chunk_equal(pool.keys, word * LANES, pool.keys[n]) & earlier)
+            keys, key = load(pool.keys, word * LANES), pool.keys[n]
+            ahead += set_size(members(keys > key) | members(keys == key) & earlier)
         pool.ranked[ahead] = pool.order[n]
 
 

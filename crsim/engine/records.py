@@ -6,16 +6,17 @@ indices are stored unsigned, which spares Numba's check for negative indices.
 """
 
 import mmap
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from crsim.engine.simd import LANES
+from crsim.engine.lanes import LANES
 from crsim.model import genome
 from crsim.model.draws import splitmix
 from crsim.model.params import CHOICES, MAX_PLAYERS, MAX_STATES, Params, evolved_genes, payoffs
 
 # The kernels see these as records with the fields listed below.
+Ecology: TypeAlias = Any
 Rules: TypeAlias = Any
 Pool: TypeAlias = Any
 Players: TypeAlias = Any
@@ -30,17 +31,18 @@ NICE = 1 << 30
 STATE = NICE - 2
 
 _WORDS = -(-MAX_PLAYERS // LANES)
-_N = _WORDS * LANES
+CAPACITY = _WORDS * LANES
+GUEST_BOOK = 200 * LANES
 _GENOME_WORDS = 32
 _GENOME_BITS = 32 * _GENOME_WORDS
 
 
-def _record(**fields: tuple[Any, ...] | str) -> np.dtype[np.void]:
+def _record(**fields: Any) -> np.dtype[np.void]:
     """A layout in which each array starts on a cache line."""
     formats = [np.dtype(kind) for kind in fields.values()]
     offsets, end = [], 0
     for kind in formats:
-        offsets.append(end + -end % (64 if kind.shape else kind.itemsize))
+        offsets.append(end + -end % (64 if kind.shape or kind.names else kind.itemsize))
         end = offsets[-1] + kind.itemsize
     return np.dtype({"names": list(fields), "formats": formats, "offsets": offsets})
 
@@ -66,6 +68,7 @@ _RULES = _record(
     run_key="u8",
     generation="i8",
     stream="u8",
+    everyone=("u2", CAPACITY),  # 0, 1, 2, ...
     payoff=("f8", 6),
     fields="u2",
     field=("u2", (_GENOME_BITS, 3)),  # genome.Field
@@ -76,70 +79,62 @@ _RULES = _record(
 
 # The population. A genome keeps its slot for life, so ranking moves nothing but slot numbers.
 _POOL = _record(
-    slot=("u2", _N),  # by player; all that follows is by slot
-    genome=("u4", (_N, _GENOME_WORDS)),
-    tau=("f8", _N),
-    omega=("f8", _N),
-    start=("u4", _N),  # the first position
-    arrows=("u4", _N * 2 * MAX_STATES),  # the next position, by state and partner's move
-    self_play=("u8", (_N, 4)),  # the first 4 × states moves against a clone
+    slot=("u2", CAPACITY),  # by player; all that follows is by slot
+    genome=("u4", (CAPACITY, _GENOME_WORDS)),
+    tau=("f8", CAPACITY),
+    omega=("f8", CAPACITY),
+    start=("u4", CAPACITY),  # the first position
+    arrows=("u4", CAPACITY * 2 * MAX_STATES),  # the next position, by state and partner's move
+    self_play=("u8", (CAPACITY, 4)),  # the first 4 × states moves against a clone
     ones=("i2", _GENOME_BITS),  # how many genomes have each bit set
     # Scratch
     strays=("u1", MAX_STATES),
-    types=("u2", _N),
-    order=("u2", _N),
-    ranked=("u2", _N),
-    keys=("f8", _N),
-    wheel=("f8", _N),
+    types=("u2", CAPACITY),
+    order=("u2", CAPACITY),
+    ranked=("u2", CAPACITY),
+    keys=("f8", CAPACITY),
+    wheel=("f8", CAPACITY),
 )
 
 _PLAYERS = _record(
     seekers="u2",  # how many players still make offers
-    seeker=("u2", _N),
-    tau=("f8", _N),
-    omega=("f8", _N),
-    floor=("f8", _N),  # the lowest tolerable expectation
-    target=("f8", (_N, 8)),  # by outcome, what the expectation moves toward
-    best=("f8", _N),  # the highest expectation
-    favourites=("u4", (_WORDS, _N)),  # the set of partners who have it
-    ties=("u4", _N),  # the size of that set
-    luck_words=("u8", _N // 2),
-    partner=("u2", _N),  # this iteration's choice; a wallflower's is itself
-    outcome=("u1", _N),  # of that offer, when it was eventful
-    eventful=("u2", _N),  # the players whose offer can change something
-    unsettled=("u2", _N + 1),  # the players who lost their last favourite
-    guests=("i8", _N),  # games played on another's offer alone
-    outcomes=("i8", (_N, 8)),
-    fitness=("f8", _N),
+    seeking=("u4", _WORDS),  # the set of them
+    tau=("f8", CAPACITY),
+    omega=("f8", CAPACITY),
+    floor=("f8", CAPACITY),  # the lowest tolerable expectation
+    target=("f8", (CAPACITY, 8)),  # by outcome, what the expectation moves toward
+    best=("f8", CAPACITY),  # the highest expectation
+    favourites=("u4", (_WORDS, CAPACITY)),  # the set of partners who have it
+    partner=("u2", CAPACITY),  # this iteration's choice; a wallflower's is itself
+    outcome=("u1", CAPACITY),  # of that offer, when it was eventful
+    eventful=("u4", _WORDS),  # the set of players whose offer can change something
+    guest_entries="u2",
+    guest_book=("u1", GUEST_BOOK + 4 * LANES),  # the hosts of the guests not yet counted
+    guests=("i8", CAPACITY),  # games played on another's offer alone
+    outcomes=("i8", (CAPACITY, 8)),
+    fitness=("f8", CAPACITY),
 )
 
 # What player n holds about player m is at n × words × LANES + m.
 _PAIRS = _record(
-    inert=("u4", (_WORDS, _N)),  # the set of partners with whom a game changes nothing
-    position=("u4", _N * _N),
-    expected=("f8", _N * _N),
+    inert=("u4", (_WORDS, CAPACITY)),  # the set of partners with whom a game changes nothing
+    position=("u4", CAPACITY * CAPACITY),
+    expected=("f8", CAPACITY * CAPACITY),
 )
 
 
-class Ecology(NamedTuple):
-    """All that the kernels work on."""
+_ECOLOGY = _record(rules=_RULES, pool=_POOL, players=_PLAYERS, pairs=_PAIRS)
 
-    rules: Rules
-    pool: Pool
-    players: Players
-    pairs: Pairs
 
-    @classmethod
-    def allocate(cls, params: Params) -> "Ecology":
-        # Anonymous maps are zeroed, aligned and untouched.
-        layouts = (_RULES, _POOL, _PLAYERS, _PAIRS)
-        ecology = cls(*(np.frombuffer(mmap.mmap(-1, kind.itemsize), kind)[0] for kind in layouts))
-        for name, value in _rules(params).items():
-            if isinstance(value, list):
-                ecology.rules[name][: len(value)] = value
-            else:
-                ecology.rules[name] = value
-        return ecology
+def new_ecology(params: Params) -> Ecology:
+    # An anonymous map is zeroed, aligned and untouched.
+    ecology = np.frombuffer(mmap.mmap(-1, _ECOLOGY.itemsize), _ECOLOGY)[0]
+    for name, value in _rules(params).items():
+        if isinstance(value, list):
+            ecology["rules"][name][: len(value)] = value
+        else:
+            ecology["rules"][name] = value
+    return ecology
 
 
 def run_key(seed: int, run: int) -> int:
@@ -165,6 +160,7 @@ def _rules(params: Params) -> dict[str, Any]:
         "genome_words": -(-bits // 32),
         "lowest_payoff": min(0.0, *payoffs(params)),
         "payoff": list(payoffs(params)),
+        "everyone": list(range(params.players + -params.players % LANES)),
         "fields": len(fields),
         "field": fields,
         "sites": len(sites),

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from crsim.engine.evolution import evolve
 from crsim.engine.jit import compile_lock
-from crsim.engine.records import Ecology, run_key
+from crsim.engine.records import new_ecology, run_key
 from crsim.engine.tracing import trace
 from crsim.errors import InputError
 from crsim.model.genome import population_shape
@@ -83,7 +83,7 @@ def warm_up() -> None:
     with compile_lock():
         _advance(Params(), [], 0, 0, None)
         nothing = (np.empty((0, 0), kind) for kind in (np.int64, np.uint8, np.float64))
-        trace(*Ecology.allocate(Params()), 1, *nothing)
+        trace(new_ecology(Params()), 1, *nothing)
 
 
 def _advance(
@@ -99,6 +99,6 @@ def _advance(
         packed[..., :length] = populations
     genomes = packed.view(">u4").astype(np.uint32)
     table = np.empty((len(STATISTICS), len(keys) * (stop - start)))
-    ecology = Ecology.allocate(params)
-    evolve(*ecology, np.array(keys, np.uint64), int(start), int(stop), genomes, table)
+    ecology = new_ecology(params)
+    evolve(ecology, np.array(keys, np.uint64), int(start), int(stop), genomes, table)
     return table, genomes.astype(">u4").view(np.uint8)[..., :length].copy()

@@ -3,18 +3,26 @@
 import numpy as np
 
 from crsim.engine.jit import kernel
-from crsim.engine.records import Players, Rules
+from crsim.engine.lanes import LANES, Lanes, convert, loader, split
+from crsim.engine.records import Rules
 from crsim.model.draws import GAMMA, MIX_1, MIX_2
 
 _GAMMA, _MIX_1, _MIX_2 = np.uint64(GAMMA), np.uint64(MIX_1), np.uint64(MIX_2)
+_STEPS = np.arange(1, LANES // 2 + 1, dtype=np.uint64) * _GAMMA
+_load_words = loader(LANES // 2)
+
+
+@kernel
+def mix(z: Lanes) -> Lanes:
+    """SplitMix64's output function, of one word or of lanes."""
+    z = (z ^ z >> np.uint64(30)) * _MIX_1
+    z = (z ^ z >> np.uint64(27)) * _MIX_2
+    return z ^ z >> np.uint64(31)
 
 
 @kernel
 def splitmix(key: np.uint64, index: int) -> np.uint64:
-    z = key + np.uint64(index + 1) * _GAMMA
-    z = (z ^ z >> np.uint64(30)) * _MIX_1
-    z = (z ^ z >> np.uint64(27)) * _MIX_2
-    return z ^ z >> np.uint64(31)
+    return mix(key + np.uint64(index + 1) * _GAMMA)
 
 
 @kernel
@@ -40,9 +48,8 @@ def uniform(rules: Rules) -> float:
 
 
 @kernel
-def draw_tie_breaks(rules: Rules, players: Players, iteration: int) -> None:
-    """Give each player its half word for this iteration."""
-    key = rules.stream + np.uint64(iteration * ((rules.players + 1) >> 1)) * _GAMMA
-    for word in range(rules.words):
-        for k in range(16):
-            players.luck_words[16 * word + k] = splitmix(key, 16 * word + k)
+def tie_breaks(rules: Rules, iteration: int, first: int, ties: Lanes) -> Lanes:
+    """Which of its `ties` each player from `first` on takes, by its half of a word."""
+    start = np.uint64(iteration * ((rules.players + 1) >> 1) + (first >> 1))
+    luck = split(mix(rules.stream + start * _GAMMA + _load_words(_STEPS, 0)))
+    return convert(convert(luck, np.uint64) * convert(ties, np.uint64) >> 32, np.uint32)

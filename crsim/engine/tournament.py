@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from crsim.engine.choice import count_guests
 from crsim.engine.jit import kernel
-from crsim.engine.matching import REWARD, choose_partners, introduce, settle_offers, updated
+from crsim.engine.matching import REWARD, introduce, play_iteration, updated
 from crsim.engine.records import NICE, Pairs, Players, Pool, Rules
 from crsim.engine.round_robin import play_round_robin
 from crsim.engine.streams import open_stream
@@ -55,11 +56,10 @@ def play_tournament(
         if not players.seekers:
             break
         if rules.words > 1:
-            choose_partners(rules, players, iteration, True)
-            settle_offers(rules, pool, players, pairs, iteration, True)
+            play_iteration(rules, pool, players, pairs, iteration, np.int64(rules.words))
         else:
-            choose_partners(rules, players, iteration, False)
-            settle_offers(rules, pool, players, pairs, iteration, False)
+            play_iteration(rules, pool, players, pairs, iteration, np.int64(1))
+    count_guests(rules, players)
 
 
 @kernel

@@ -6,16 +6,13 @@ from crsim.engine.census import take_census
 from crsim.engine.genomes import study_machine
 from crsim.engine.jit import entry
 from crsim.engine.matching import REWARD
-from crsim.engine.records import Array, Pairs, Players, Pool, Rules
+from crsim.engine.records import Array, Ecology
 from crsim.engine.tournament import play_tournament, score, seat_players
 
 
 @entry
 def trace(
-    rules: Rules,
-    pool: Pool,
-    players: Players,
-    pairs: Pairs,
+    ecology: Ecology,
     first: int,
     partners: Array,
     outcomes: Array,
@@ -25,6 +22,7 @@ def trace(
 
     A wallflower's partner is itself. Of two who chose each other, the lower has the outcome.
     """
+    rules, pool, players, pairs = ecology.rules, ecology.pool, ecology.players, ecology.pairs
     size = np.int64(rules.players)
     if first == 0:
         for slot in range(size):

@@ -1,0 +1,114 @@
+"""Everyone's choice of partner, for `LANES` players at a time.
+
+A set of players is a run of words of `LANES` bits. `words` is their number, and is passed as the
+constant 1 where it can be, so that the compiler removes the loops over it.
+"""
+
+import numpy as np
+
+from crsim.engine.jit import kernel
+from crsim.engine.lanes import (
+    LANES,
+    Lanes,
+    convert,
+    flags_of,
+    load,
+    loader,
+    members,
+    permute,
+    select,
+    set_size,
+    store,
+    total,
+)
+from crsim.engine.records import CAPACITY, GUEST_BOOK, Pairs, Players, Rules
+from crsim.engine.streams import tie_breaks
+
+_NOBODY = 255
+_PAGE = 4 * LANES
+_load_page = loader(_PAGE)
+
+
+@kernel
+def choose_partners(
+    rules: Rules, players: Players, pairs: Pairs, iteration: int, words: int
+) -> None:
+    """Set `partner`, and leave in `eventful` the offers that can change something, one a pair."""
+    for chunk in range(words):
+        first = chunk * LANES
+        favourites, inert = load(players.favourites, first), load(pairs.inert, first)
+        ties = set_size(favourites)
+        for word in range(1, words):
+            ties = ties + set_size(load(players.favourites, word * CAPACITY + first))
+        k = tie_breaks(rules, iteration, first, ties)
+        passed = k * 0
+        for word in range(1, words):
+            later, at = k >= set_size(favourites), word * CAPACITY + first
+            k = select(later, k - set_size(favourites), k)
+            passed = select(later, passed + LANES, passed)
+            favourites = select(later, load(players.favourites, at), favourites)
+            inert = select(later, load(pairs.inert, at), inert)
+        member, seeking = kth_member(favourites, k), np.int64(players.seeking[chunk])
+        partner = convert(passed, np.uint16) + member
+        partner = select(flags_of(seeking), partner, load(rules.everyone, first))
+        store(players.partner, first, partner)
+        players.eventful[chunk] = seeking & members(inert >> convert(member, np.uint32) & 1 == 0)
+    if words == 1:
+        pair_up_in_lanes(rules, players)
+    else:
+        pair_up(players, words)
+
+
+@kernel
+def kth_member(sets: Lanes, k: Lanes) -> Lanes:
+    """The position of each lane's set bit number k, counted from 0, by bisection."""
+    low, high = convert(sets, np.uint16), convert(sets >> 16, np.uint16)
+    rank = convert(k, np.uint16)
+    beyond = rank >= set_size(low)
+    rank, bits = select(beyond, rank - set_size(low), rank), select(beyond, high, low)
+    position = select(beyond, rank * 0 + 16, 0)
+    for level in range(4):
+        half = 8 >> level
+        below = set_size(bits & (1 << half) - 1)
+        beyond = rank >= below
+        rank, bits = select(beyond, rank - below, rank), select(beyond, bits >> half, bits)
+        position = select(beyond, position + half, position)
+    return position
+
+
+@kernel
+def pair_up(players: Players, words: int) -> None:
+    """Two who chose each other play once. Any other offer makes a guest of the player."""
+    for chunk in range(words):
+        second = 0
+        for lane in range(LANES):
+            n = chunk * LANES + lane
+            m = players.partner[n]
+            mutual = players.partner[m] == n
+            players.guests[m] += not mutual
+            second |= np.int64(mutual & (m < n)) << lane
+        players.eventful[chunk] &= ~second
+
+
+@kernel
+def pair_up_in_lanes(rules: Rules, players: Players) -> None:
+    """The same for one word of players. Guests are written down, and counted in bulk later."""
+    n, m = convert(load(rules.everyone, 0), np.uint8), convert(load(players.partner, 0), np.uint8)
+    mutual = permute(m, m) == n
+    players.eventful[0] &= ~members(mutual & (m < n))
+    store(players.guest_book, players.guest_entries, select(mutual, _NOBODY, m))
+    players.guest_entries += LANES
+    if players.guest_entries == GUEST_BOOK:
+        count_guests(rules, players)
+
+
+@kernel
+def count_guests(rules: Rules, players: Players) -> None:
+    entries, blank = np.int64(players.guest_entries), _load_page(players.guest_book, 0) * 0
+    store(players.guest_book, entries, blank + _NOBODY)
+    for host in range(np.int64(rules.players) if entries else 0):
+        guests = blank
+        for page in range(0, entries, _PAGE):
+            guests = select(_load_page(players.guest_book, page) == host, guests + 1, guests)
+        players.guests[host] += total(convert(guests, np.uint16))
+    players.guest_entries = 0
