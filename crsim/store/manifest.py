@@ -1,0 +1,105 @@
+"""experiment.json: what a directory is meant to hold, and the commands that filled it."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from crsim.errors import InputError
+from crsim.model.params import PARAMETERS, Params
+from crsim.store.layout import FORMAT_VERSION, INCOMING, LOCK, MANIFEST, disk_errors, replace_file
+from crsim.store.setting import Setting, Size
+from crsim.version import MODEL_VERSION, __version__
+
+# What a driver killed in its first instant, or a file manager, leaves in an empty folder.
+_LITTER = {LOCK, INCOMING, ".DS_Store", "Thumbs.db", "desktop.ini", "lost+found"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Manifest:
+    name: str
+    description: str
+    settings: tuple[Setting, ...]
+    history: tuple[dict[str, Any], ...] = ()
+
+
+def is_vacant(root: Path) -> bool:
+    """Whether a new results directory may be made at `root`."""
+    with disk_errors(f"read {root}"):
+        return not root.exists() or (root.is_dir() and {p.name for p in root.iterdir()} <= _LITTER)
+
+
+def read_manifest(root: Path) -> Manifest:
+    path = root / MANIFEST
+    with disk_errors(f"read {path}"):
+        if not path.is_file():
+            cause = f"it has no {MANIFEST}" if root.is_dir() else "there is no such folder"
+            raise InputError(f"{root} is not a results directory: {cause}")
+        text = path.read_bytes()
+    try:
+        stored = json.loads(text)
+        if isinstance(stored, dict) and stored.get("program") == "crsim":
+            _check_versions(root, stored)
+            return Manifest(
+                name=str(stored["name"]),
+                description=str(stored["description"]),
+                settings=tuple(_setting(root, entry) for entry in stored["settings"]),
+                history=tuple(stored["history"]),
+            )
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, RecursionError) as error:
+        raise InputError(f"{path} is damaged, or is not crsim's: {error!r}") from None
+    raise InputError(f"{root} is not a results directory: its {MANIFEST} is not crsim's")
+
+
+def write_manifest(root: Path, manifest: Manifest) -> None:
+    stored = {
+        "program": "crsim",
+        "format_version": FORMAT_VERSION,
+        "model_version": MODEL_VERSION,
+        "name": manifest.name,
+        "description": manifest.description,
+        "settings": [
+            {
+                "id": setting.id,
+                "seed": setting.seed,
+                "sizes": [size._asdict() for size in setting.sizes],
+                "params": setting.params.to_dict(),
+            }
+            for setting in manifest.settings
+        ],
+        "history": manifest.history,
+    }
+    replace_file(root, MANIFEST, json.dumps(stored, indent=1) + "\n")
+
+
+def _check_versions(root: Path, stored: dict[str, Any]) -> None:
+    if stored["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{root} is in format version {stored['format_version']}, and crsim {__version__} "
+            f"reads up to format version {FORMAT_VERSION}. Use a newer crsim."
+        )
+    if stored["model_version"] != MODEL_VERSION:
+        raise InputError(
+            f"{root} was computed with model version {stored['model_version']}, and crsim "
+            f"{__version__} has model version {MODEL_VERSION}, whose numbers differ. "
+            f"Use the release named in its {MANIFEST}, or another directory."
+        )
+
+
+def _setting(root: Path, entry: dict[str, Any]) -> Setting:
+    """A parameter that was added since `entry` was written takes its default."""
+    if unknown := sorted(set(entry["params"]) - set(PARAMETERS)):
+        raise InputError(
+            f"{root} uses parameters that crsim {__version__} does not have "
+            f"({', '.join(unknown)}). Use a newer crsim."
+        )
+    sizes = tuple(Size(int(size["runs"]), int(size["generations"])) for size in entry["sizes"])
+    try:
+        setting = Setting(params=Params(**entry["params"]), seed=entry["seed"], sizes=sizes)
+    except InputError as error:
+        raise ValueError(str(error)) from None
+    if setting.id != entry["id"] or min(min(size) for size in sizes) < 1:
+        raise ValueError(f"the values of setting {entry['id']} were changed")
+    return setting

@@ -1,0 +1,70 @@
+"""Reading rows back in one order, whatever files they went into: setting, run, generation."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import polars as pl
+
+from crsim.store.catalog import Catalog
+from crsim.store.coverage import bands
+from crsim.store.datafile import schema
+from crsim.store.layout import STATS
+from crsim.store.setting import Setting, planned_generations
+
+# Rows that are sorted at a time, unless one run has more.
+_BATCH_ROWS = 400_000
+
+
+def batches(catalog: Catalog, settings: Sequence[Setting]) -> Iterator[pl.LazyFrame]:
+    """The stored rows of `settings` in order, in batches of whole runs.
+
+    The cuts follow from the definition and not from the files, so that sums over batches come
+    out the same to the last bit.
+    """
+    folder = catalog.root.absolute() / STATS
+    parts: list[tuple[Setting, range]] = []
+    files: set[str] = set()
+    room = _BATCH_ROWS
+    for setting in settings:
+        held = bands(setting, catalog.pieces[setting.id])
+        at = low = 0
+        while low < setting.runs:
+            generations = planned_generations(setting, low)
+            high = min(low + max(1, room // generations), setting.runs)
+            parts.append((setting, range(low, high)))
+            while held[at].runs.stop <= low:
+                at += 1
+            for index in range(at, len(held)):
+                if held[index].runs.start >= high:
+                    break
+                files.update(piece.file for piece in held[index].pieces)
+            room -= (high - low) * generations
+            low = high
+            if room < generations:
+                if files:
+                    yield _batch(folder, files, parts)
+                parts, files, room = [], set(), _BATCH_ROWS
+    if files:
+        yield _batch(folder, files, parts)
+
+
+def _batch(folder: Path, files: set[str], parts: Sequence[tuple[Setting, range]]) -> pl.LazyFrame:
+    # A statistic that a later release added is null in older files.
+    rows = pl.scan_parquet(
+        [folder / name for name in sorted(files)],
+        glob=False,
+        hive_partitioning=False,
+        schema=schema(),
+        missing_columns="insert",
+        extra_columns="ignore",
+    )
+    ids = [setting.id for setting, _ in parts]
+    setting, run = pl.col("setting"), pl.col("run")
+    # Only the first and the last setting of a batch can be cut.
+    rows = rows.filter(
+        setting.is_in(ids),
+        (setting != ids[0]) | (run >= parts[0][1].start),
+        (setting != ids[-1]) | (run < parts[-1][1].stop),
+    )
+    order = [setting.cast(pl.Enum(ids))] if ids[1:] else []
+    return rows.sort(*order, "run", "generation")

@@ -1,0 +1,92 @@
+"""A setting: one full set of parameters with its seed, and how much of it is wanted."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+from crsim.model.params import PARAMETERS, Params, Value
+
+
+class Size(NamedTuple):
+    """The first `runs` runs, each to this many generations."""
+
+    runs: int
+    generations: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setting:
+    """Parameters and a seed, with the runs and generations that were asked for.
+
+    `sizes` is nearly always one pair. It is more after asking for, say, 40 runs of 500 generations
+    and 1,000 runs of 50: then it is ordered by rising runs and falling generations.
+    """
+
+    params: Params
+    seed: int
+    sizes: tuple[Size, ...]
+
+    @cached_property
+    def id(self) -> str:
+        """Sixteen characters that depend only on the seed and the parameters not at their default.
+
+        The leading letter keeps spreadsheets and CSV readers from taking it for a number.
+        """
+        text = json.dumps([self.params.changes(), self.seed], sort_keys=True)
+        return "s" + hashlib.sha256(text.encode()).hexdigest()[:15]
+
+    @property
+    def runs(self) -> int:
+        return self.sizes[-1].runs
+
+    @property
+    def generations(self) -> int:
+        return self.sizes[0].generations
+
+    def to_dict(self) -> dict[str, Value]:
+        """The seed and every parameter by name."""
+        return {"seed": self.seed, **self.params.to_dict()}
+
+
+def widened(setting: Setting, sizes: Iterable[Size]) -> Setting:
+    """`setting` with `sizes` asked for as well."""
+    kept: list[Size] = []
+    for size in sorted({*setting.sizes, *sizes}, reverse=True):
+        if not kept or size.generations > kept[-1].generations:
+            kept.append(size)
+    return replace(setting, sizes=tuple(reversed(kept)))
+
+
+def planned_rows(setting: Setting) -> int:
+    before = [0, *(size.runs for size in setting.sizes)]
+    return sum(
+        (size.runs - low) * size.generations
+        for low, size in zip(before, setting.sizes, strict=False)
+    )
+
+
+def planned_generations(setting: Setting, run: int) -> int:
+    return next((size.generations for size in setting.sizes if run < size.runs), 0)
+
+
+def varying_fields(settings: Sequence[Setting]) -> list[str]:
+    """The parameters, and the seed, that tell `settings` apart.
+
+    A parameter that merely follows another, as `wallflower` follows `tau`, is left out.
+    """
+    chosen = {name for setting in settings for name in setting.params.changes()} | {"seed"}
+    values = [setting.to_dict() for setting in settings]
+    return [
+        name
+        for name in (*PARAMETERS, "seed")
+        if name in chosen and len({each[name] for each in values}) > 1
+    ]
+
+
+def describe(setting: Setting, fields: Iterable[str]) -> str:
+    """As in `tau=1.6 machine=moore`."""
+    values = setting.to_dict()
+    return " ".join(f"{name}={values[name]}" for name in fields)

@@ -1,0 +1,147 @@
+"""Commits to a results directory: write, fsync, rename, then note the name."""
+
+import os
+import shutil
+import time
+from collections import deque
+from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+from crsim.store import layout
+from crsim.store.catalog import Catalog, listed_files
+from crsim.store.datafile import Chunk, Encoded, encode
+from crsim.store.failures import Failure, write_failures
+from crsim.store.manifest import Manifest, write_manifest
+from crsim.terminal import shell_word
+
+# Files are synced side by side, since a disk is slow to answer but takes much at once.
+_THREADS = 4
+_MOST_UNCOMMITTED = 16
+
+# Slow runs give few rows a task. Those are pooled, so that files do not multiply: until there
+# are this many rows or bytes of populations, or until the oldest has waited for long enough.
+POOL_ROWS = 50_000
+_POOL_BYTES = 16 << 20
+_WAIT_SECONDS = (1.0, 15.0)
+_WAIT_SHARE = 1 / 60  # of the time spent so far
+
+
+class Writer:
+    """The only writer of a directory. Its caller holds the lock."""
+
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        self._number = self._failures = 0
+        self._threads = ThreadPoolExecutor(_THREADS, "crsim-writer")
+        self._drafts: deque[tuple[str, Future[None]]] = deque()
+        self._pool: list[Chunk] = []
+        self._pool_rows = self._pool_bytes = 0
+        self._began = self._pool_began = time.monotonic()
+
+    def prepare(self, manifest: Manifest, catalog: Catalog) -> None:
+        """Record what is asked for, clear up after a crash, and set damaged files aside."""
+        root = self.root
+        with self._disk_errors():
+            shutil.rmtree(root / layout.INCOMING, ignore_errors=True)
+            (root / layout.INCOMING).mkdir()
+            write_manifest(root, manifest)
+            (root / layout.STATS).mkdir(exist_ok=True)
+            (root / layout.FAILURES).unlink(missing_ok=True)
+            # Always written anew, since a crash may have left its last line unfinished.
+            layout.replace_file(root, layout.COMMITS, _lines(catalog.files))
+            for name in catalog.damage:
+                if (root / layout.STATS / name).exists():
+                    (root / layout.DAMAGED).mkdir(exist_ok=True)
+                    os.replace(root / layout.STATS / name, root / layout.DAMAGED / f"{name}.bad")
+            layout.sync_folder(root / layout.STATS)
+        names = [*catalog.files, *catalog.damage]
+        self._number = max((int(name.partition("-")[0]) for name in names), default=0)
+
+    def add_file(self, file: Encoded) -> None:
+        # The pool may hold earlier generations of the same runs, which must not be lost alone.
+        self._draft_pool()
+        self._draft(file)
+
+    def add_chunks(self, chunks: Sequence[Chunk]) -> None:
+        if not self._pool:
+            self._pool_began = time.monotonic()
+        self._pool += chunks
+        self._pool_rows += sum(chunk.statistics.shape[1] for chunk in chunks)
+        self._pool_bytes += sum(len(chunk.populations) for chunk in chunks)
+        if self._pool_rows >= POOL_ROWS or self._pool_bytes >= _POOL_BYTES:
+            self._draft_pool()
+
+    def record(self, failures: Sequence[Failure]) -> None:
+        """Keep failures.json up with a list that only grows."""
+        if len(failures) > self._failures:
+            self._failures = len(failures)
+            with self._disk_errors():
+                write_failures(self.root, failures)
+
+    def tend(self) -> None:
+        """Commit what is ready or due, without waiting. Call this often."""
+        now = time.monotonic()
+        shortest, longest = _WAIT_SECONDS
+        if now - self._pool_began >= min(max(shortest, (now - self._began) * _WAIT_SHARE), longest):
+            self._draft_pool()
+        self._commit(leaving=_MOST_UNCOMMITTED)
+
+    def flush(self) -> None:
+        """Commit everything."""
+        self._draft_pool()
+        self._commit(leaving=0)
+
+    def close(self) -> None:
+        """Drop whatever was not committed, which frees the room it took."""
+        self._threads.shutdown(cancel_futures=True)
+        shutil.rmtree(self.root / layout.INCOMING, ignore_errors=True)
+
+    def _draft_pool(self) -> None:
+        chunks, self._pool, self._pool_rows, self._pool_bytes = self._pool, [], 0, 0
+        if chunks:
+            self._draft(encode(chunks))
+
+    def _draft(self, file: Encoded) -> None:
+        self._number += 1
+        name = f"{self._number:06}-{file.checksum}.parquet"
+        path = self._draft_path(name)
+        self._drafts.append((name, self._threads.submit(layout.write_synced, path, file.data.data)))
+        if len(self._drafts) > _MOST_UNCOMMITTED:
+            self._commit(leaving=_MOST_UNCOMMITTED // 2)
+
+    def _draft_path(self, name: str) -> Path:
+        return self.root / layout.INCOMING / f"{name}.part"
+
+    def _commit(self, *, leaving: int) -> None:
+        """Files are renamed in the order they came, so that a crash leaves no run with a hole."""
+        names = []
+        with self._disk_errors():
+            while self._drafts and (len(self._drafts) > leaving or self._drafts[0][1].done()):
+                name, written = self._drafts[0]
+                written.result()
+                os.replace(self._draft_path(name), self.root / layout.STATS / name)
+                self._drafts.popleft()
+                names.append(name)
+            if names:
+                layout.sync_folder(self.root / layout.STATS)
+                with (self.root / layout.COMMITS).open("a", encoding="ascii") as commits:
+                    commits.write(_lines(names))
+
+    def _disk_errors(self) -> AbstractContextManager[None]:
+        advice = "What was committed is safe. Once that is mended, run the same command again"
+        if (self.root / layout.MANIFEST).exists():
+            advice += f", or: crsim resume {shell_word(self.root)}"
+        return layout.disk_errors(f"write to {self.root}", advice)
+
+
+def needs_tidying(catalog: Catalog) -> bool:
+    """Whether a crash or damage left something that `Writer.prepare` would put right."""
+    leftovers = (catalog.root / name for name in (layout.INCOMING, layout.FAILURES))
+    unlisted = sorted(listed_files(catalog.root)) != catalog.files
+    return bool(catalog.damage) or unlisted or any(path.exists() for path in leftovers)
+
+
+def _lines(names: Sequence[str]) -> str:
+    return "".join(f"{name}\n" for name in names)

@@ -1,0 +1,52 @@
+"""The two output streams, and users' text made safe to show on them.
+
+Results go to `stdout`, progress and messages to `stderr`. Neither console reads markup or emoji
+codes, so style comes from `rich.text.Text` and `style=` alone.
+"""
+
+import os
+import re
+import shlex
+
+from rich.console import Console
+
+stdout = Console(markup=False, emoji=False, highlight=False)
+stderr = Console(markup=False, emoji=False, highlight=False, stderr=True)
+
+# Control characters but the line feed, marks that reverse the direction of text, and the
+# surrogates that stand for a file name's undecodable bytes.
+_UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def plain(text: object) -> str:
+    """`text` with every character that a terminal would obey spelt out, as in `\\x1b`."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
+
+
+def say(message: object, *, style: str = "") -> None:
+    """Print on stderr, unwrapped so that commands and paths can be copied."""
+    stderr.print(plain(message), style=style, soft_wrap=True)
+
+
+def shell_word(path: os.PathLike[str] | str) -> str:
+    """`path` as it must be typed in a command."""
+    text = os.fspath(path)
+    return shlex.quote(f"./{text}" if text.startswith("-") else text)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
+
+
+def byte_size(size: float) -> str:
+    for unit, length in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
+        if size >= length:
+            return f"{size / length:,.1f} {unit}"
+    return f"{size / 1e3:.0f} kB"
