@@ -1,0 +1,39 @@
+"""A table of results as one CSV or Parquet file."""
+
+import os
+from pathlib import Path
+
+import polars as pl
+
+from crsim.analysis.results import Results
+from crsim.errors import CrsimError, InputError
+from crsim.model.values import one_of
+from crsim.store.layout import STATS, disk_errors
+
+LEVELS = ("runs", "generations", "summary")
+
+
+def export(results: Results, path: Path, *, level: str) -> None:
+    """`path` is replaced only by a whole file. No cell holds text that a user wrote."""
+    level, suffix = one_of("level", level, LEVELS), path.suffix.lower()
+    if suffix not in (".csv", ".parquet"):
+        raise InputError(f"{path}: the name must end in .csv or .parquet")
+    if path.is_dir():
+        raise InputError(f"{path} is a folder")
+    if path.resolve().is_relative_to((results.path / STATS).resolve()):
+        raise InputError(f"{path} would be read as part of the results. Export to another folder.")
+    if level == "runs":
+        table = results.scan()
+    else:
+        table = (results.summary() if level == "summary" else results.by_generation()).lazy()
+    draft = path.with_name(f".crsim-{os.getpid()}.part")
+    with disk_errors(f"write {path}"):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("wb") as file:
+                table.sink_csv(file) if suffix == ".csv" else table.sink_parquet(file)
+            os.replace(draft, path)
+        except pl.exceptions.PolarsError as error:
+            raise CrsimError(f"cannot write {path}: {error}") from None
+        finally:
+            draft.unlink(missing_ok=True)
