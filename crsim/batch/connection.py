@@ -1,0 +1,162 @@
+"""Tasks on Ray: private, joined by address, or the one that the caller's script has."""
+
+import atexit
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable, Collection, Hashable, Iterator
+from concurrent.futures import Future, wait
+from contextlib import AbstractContextManager, ExitStack, contextmanager, redirect_stdout, suppress
+from typing import Any
+
+from crsim.batch import task as tasks
+from crsim.batch.cluster import shipped_env
+from crsim.batch.task import Outcome, SetupError, Task
+from crsim.batch.workers import Lost, in_background
+from crsim.errors import CrsimError
+
+# Tasks queued beyond those that a cluster can run. They are the demand that its autoscaler sees.
+_DEMAND = 64
+_CENSUS_SECONDS = 1.0
+_UPLOAD_SECONDS = 120
+_LEAVE_SECONDS = 4
+
+
+def ray_is_running() -> bool:
+    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
+
+
+class RayWorkers:
+    """With `cores` the size is fixed. Without, it follows the cluster, up to `limit` tasks."""
+
+    def __init__(
+        self, *, cores: int | None = None, limit: int | None = None, ship: bool = False
+    ) -> None:
+        self._fixed, self._limit, self._ship = cores is not None, limit, ship
+        self._cores = cores or _count_cores()
+        self._census: Future[int] | None = None
+        self._counted = time.monotonic()
+        self._define_task()
+
+    def cores(self) -> int:
+        if not self._fixed:
+            # Asked on the side, since a head in trouble can take a minute to answer.
+            if self._census is None and time.monotonic() - self._counted > _CENSUS_SECONDS:
+                self._census = in_background(_count_cores)
+            elif self._census is not None and self._census.done():
+                if self._census.exception() is None:
+                    self._cores = self._census.result()
+                self._census, self._counted = None, time.monotonic()
+        return min(self._cores, self._limit or self._cores)
+
+    def slots(self) -> int:
+        return self._limit or self.cores() + max(self.cores(), 0 if self._fixed else _DEMAND)
+
+    def submit(self, task: Task) -> Hashable:
+        with _connection_errors():
+            if self._ship and time.monotonic() - self._defined > _UPLOAD_SECONDS:
+                self._define_task()
+            handle: Hashable = self._compute.remote(task)
+        return handle
+
+    def collect(
+        self, handles: Collection[Any], *, timeout: float
+    ) -> Iterator[tuple[Hashable, Outcome | Lost]]:
+        import ray
+
+        waiting = list(handles)
+        with _connection_errors():
+            if ray.wait(waiting, timeout=timeout)[0]:
+                for handle in ray.wait(waiting, num_returns=len(waiting), timeout=0)[0]:
+                    yield handle, _fetch(handle)
+
+    def abandon(self, handles: Collection[Any]) -> None:
+        """Ray drops the tasks of a driver that leaves, but the caller's own Ray stays."""
+        import ray
+
+        if self._ship:
+            with suppress(Exception):
+                for handle in handles:
+                    ray.cancel(handle)
+
+    def _define_task(self) -> None:
+        import ray
+
+        # The schedule retries, because Ray would retry a task killed for memory for ever.
+        options: dict[str, Any] = {"num_cpus": 1, "max_retries": 0}
+        if self._ship and (environment := shipped_env()):
+            options["runtime_env"] = environment
+        self._compute = ray.remote(**options)(tasks.compute)
+        self._defined = time.monotonic()
+
+
+@contextmanager
+def connected(
+    session: AbstractContextManager[None],
+    *,
+    what: str,
+    patience: float,
+    stopped: Callable[[], bool],
+) -> Iterator[bool]:
+    """Hold `session` open on a thread, and say whether it began before `stopped()`.
+
+    There Ray leaves the signal handlers alone, and cannot keep the driver waiting for ever.
+    """
+    begun: Future[None] = Future()
+    finished = threading.Event()
+
+    def hold() -> None:
+        with session:
+            begun.set_result(None)
+            finished.wait()
+
+    with ExitStack() as stack:
+        # Ray reports dead workers on stdout, which is for results.
+        stack.enter_context(redirect_stdout(stack.enter_context(open(os.devnull, "w"))))
+        holder = in_background(hold)
+        try:
+            deadline = time.monotonic() + patience
+            while not (wait([begun], 0.02).done or holder.done() or stopped()):
+                if time.monotonic() > deadline:
+                    raise CrsimError(f"{what} did not answer within {patience:.0f} s")
+            if holder.done() and not stopped():
+                error = holder.exception()
+                raise error if isinstance(error, CrsimError) else CrsimError(f"{what}: {error}")
+            yield begun.done()
+        finally:
+            finished.set()
+            if not wait([holder], _LEAVE_SECONDS).done and "ray" in sys.modules:
+                atexit.unregister(sys.modules["ray"].shutdown)  # it would wait on the same lock
+
+
+def _count_cores() -> int:
+    import ray
+
+    return int(ray.cluster_resources().get("CPU", 0))
+
+
+def _fetch(handle: Any) -> Outcome | Lost:
+    import ray
+    from ray import exceptions
+
+    try:
+        outcome: Outcome = ray.get(handle)
+    except exceptions.RayTaskError as error:
+        if isinstance(error.cause, SetupError):
+            raise SetupError(*error.cause.args) from None
+        return Lost(f"{type(error.cause).__name__}: {error.cause}", error.traceback_str)
+    except exceptions.RuntimeEnvSetupError as error:
+        cause = str(error).strip().splitlines()[-1]
+        raise SetupError(f"crsim cannot be set up on a node: {cause}") from None
+    except exceptions.RayError as error:
+        return Lost(f"{type(error).__name__}: {str(error).partition('. ')[0]}", str(error))
+    return outcome
+
+
+@contextmanager
+def _connection_errors() -> Iterator[None]:
+    try:
+        yield
+    except ConnectionError as error:
+        raise CrsimError(f"the connection to Ray was lost: {error}") from None

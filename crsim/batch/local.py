@@ -1,0 +1,182 @@
+"""A private Ray on this machine: on loopback only, and with no process that crsim can do without.
+
+This leans on private names of Ray, which is why pyproject.toml bounds its version.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from crsim.batch.workers import in_background
+
+PACKAGE = Path(__file__).resolve().parents[1]
+
+# A worker has one core, and Polars would start a thread for each core of the machine.
+WORKER_ENVIRONMENT = {"POLARS_MAX_THREADS": "1"}
+
+# Ray's sockets live in its temporary folder, and a socket's path is short.
+_LONGEST_TEMPORARY = 20
+_COMPILE = """
+from crsim.engine.jit import is_compiled
+if not is_compiled():
+    print(flush=True)
+    from crsim.engine.simulation import warm_up
+    warm_up()
+"""
+
+
+@contextmanager
+def private_ray(cores: int) -> Iterator[None]:
+    """Stay on the calling thread until the end: on Linux, Ray's processes die with it."""
+    import ray
+    from ray._private import node, ray_constants, utils
+
+    environment = {
+        "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # which means loopback, on Linux too
+        "RAY_BACKEND_LOG_LEVEL": os.environ.get("RAY_BACKEND_LOG_LEVEL", "error"),
+    }
+    children = _import_path() | WORKER_ENVIRONMENT
+    nodes = []
+
+    class LeanNode(node.Node):
+        def start_api_server(self, *args: Any, **kwargs: Any) -> None:
+            """It would probe cloud metadata addresses, even with the dashboard off."""
+
+        def start_monitor(self) -> None:
+            """There is nothing to autoscale."""
+
+        def start_log_monitor(self) -> None:
+            """Errors come back with the tasks."""
+
+        def start_raylet(self, *args: Any, **kwargs: Any) -> None:
+            with _environment(children):
+                super().start_raylet(*args, **kwargs)
+            # Ray itself looks only once a second.
+            deadline = time.monotonic() + 5
+            while not self.get_gcs_client().get_all_node_info() and time.monotonic() < deadline:
+                time.sleep(0.02)
+
+        def start_head_processes(self) -> None:
+            nodes.append(self)
+            super().start_head_processes()
+
+        def kill_all_processes(self, *args: Any, **kwargs: Any) -> None:
+            """Nothing of theirs is worth waiting for, and Ray would leave busy workers behind."""
+            _kill_trees([each.process.pid for kind in self.all_processes.values() for each in kind])
+            self.all_processes.clear()
+
+    with ExitStack() as stack:
+        folder = tempfile.mkdtemp(prefix="crsim", dir=_short_temporary_folder())
+        stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        stack.enter_context(_environment(environment))
+        stack.enter_context(swapped(ray_constants, "ENABLE_RAY_CLUSTER", False))
+        stack.callback(lambda: [each.kill_all_processes() for each in nodes])
+        stack.callback(ray.shutdown)
+        with (
+            swapped(node, "Node", LeanNode),
+            # Ray then starts its agents without their dashboard parts, two seconds sooner.
+            swapped(utils, "get_dashboard_dependency_error", ImportError),
+        ):
+            init_ray(
+                address="local",
+                num_cpus=cores,
+                num_gpus=0,
+                include_dashboard=False,
+                object_store_memory=max(200 << 20, cores * (24 << 20)),
+                _temp_dir=folder,
+                # Imported before Ray puts the working directory on the workers' path.
+                _system_config={"preload_python_modules": ["crsim"]},
+            )
+        yield
+
+
+def init_ray(**options: Any) -> None:
+    """`ray.init`, quietly, and without uploading the working directory under `uv run`."""
+    import ray
+    from ray._private import ray_constants
+
+    with swapped(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False):
+        ray.init(logging_level="CRITICAL", log_to_driver=False, **options)
+
+
+@contextmanager
+def compiling(announce: Callable[[], None]) -> Iterator[None]:
+    """Fill the engine's cache while Ray starts, calling `announce` if it was empty.
+
+    A process of its own keeps the compiler's memory out of the driver, and can be stopped. If it
+    fails, the workers meet the same fault and report it.
+    """
+    with subprocess.Popen(
+        [sys.executable, "-P", "-c", _COMPILE],
+        env=os.environ | _import_path(),
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+    ) as process:
+        listener = in_background(lambda: process.stdout and process.stdout.read(1) and announce())
+        try:
+            yield
+        finally:
+            process.kill()
+            listener.exception()
+
+
+@contextmanager
+def swapped(owner: object, name: str, value: object) -> Iterator[None]:
+    before = getattr(owner, name)
+    setattr(owner, name, value)
+    try:
+        yield
+    finally:
+        setattr(owner, name, before)
+
+
+@contextmanager
+def _environment(values: Mapping[str, str]) -> Iterator[None]:
+    before = {name: os.environ[name] for name in values if name in os.environ}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        for name in values.keys() - before.keys():
+            os.environ.pop(name, None)
+        os.environ.update(before)
+
+
+def _import_path() -> dict[str, str]:
+    """What makes another process import this very crsim."""
+    folders = [str(PACKAGE.parent), os.environ.get("PYTHONPATH")]
+    return {"PYTHONPATH": os.pathsep.join(filter(None, folders))}
+
+
+def _short_temporary_folder() -> str:
+    folder = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
+    fits = len(os.fsencode(folder)) <= _LONGEST_TEMPORARY and os.path.isdir(folder)
+    return folder if fits or os.name != "posix" else "/tmp"
+
+
+def _kill_trees(roots: list[int]) -> None:
+    import psutil
+
+    doomed = []
+    for pid in roots:
+        with suppress(psutil.Error):
+            root = psutil.Process(pid)
+            if root.ppid() == os.getpid():
+                root.suspend()  # so that it starts no more workers
+                doomed += [root, *root.children(recursive=True)]
+    for process in doomed:
+        with suppress(psutil.Error):
+            process.kill()
+    for process in doomed:
+        with suppress(psutil.Error):
+            if process.pid in roots:
+                process.wait(2)

@@ -1,0 +1,42 @@
+"""Ctrl-C and SIGTERM, held back until what has been computed is committed."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+from typing import NoReturn
+
+_NAMES = ("SIGINT", "SIGTERM", "SIGHUP")
+
+
+class Interruption:
+    """Call it to ask whether a signal has come."""
+
+    def __init__(self) -> None:
+        self.number = 0
+
+    def __call__(self) -> bool:
+        return bool(self.number)
+
+    def note(self, number: int, frame: FrameType | None) -> None:
+        self.number = self.number or number
+
+    def deliver(self) -> NoReturn:
+        raise KeyboardInterrupt if self.number == signal.SIGINT else SystemExit(128 + self.number)
+
+
+@contextmanager
+def held_signals() -> Iterator[Interruption]:
+    interruption = Interruption()
+    before = {}
+    if threading.current_thread() is threading.main_thread():
+        for number in (getattr(signal, name) for name in _NAMES if hasattr(signal, name)):
+            # Under nohup a closed terminal must not stop the work.
+            if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN:
+                before[number] = signal.signal(number, interruption.note)
+    try:
+        yield interruption
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)

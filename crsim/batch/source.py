@@ -1,0 +1,126 @@
+"""Finding experiment files, and reading them however an editor saved them."""
+
+import codecs
+import re
+import tomllib
+import warnings
+from pathlib import Path
+from typing import Any
+
+from crsim.errors import InputError
+from crsim.model.values import suggestion
+
+MAX_FILE_BYTES = 1_000_000
+
+_MARKED_ENCODINGS = (  # UTF-32 first, since its mark begins with UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_STRINGS_AND_COMMENTS = re.compile(
+    r'''"""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*''', re.DOTALL
+)
+# Legal TOML, but `[1,5, 2,5]` is far likelier to mean two numbers than four.
+_LIST_WITH_DECIMAL_COMMAS = re.compile(
+    r"\[(?=[^\][]*\d,\d)\s*[-+]?\d+(?:,\d+)?(?:,\s+[-+]?\d+(?:,\d+)?)+,?\s*\]"
+)
+_USE_A_POINT = "Write decimals with a point, as in 1.5, and no commas inside a number."
+_HINTS = (
+    (r"\d,\d", _USE_A_POINT),
+    (r"[“”„‘’]", 'Use straight quotes: ".'),
+    (r"[^\S \t]|[\u200b-\u200d\u2060\ufeff]", "The line has an invisible character; retype it."),
+    (r"[−–]", "Use a plain hyphen for a minus sign."),
+    (r"(?<![\w.])\.\d|\d\.(?!\d)", "A decimal point needs a digit on each side, as in 0.5."),
+    (r"=\s*(?:True|False|TRUE|FALSE)\b", "No key takes a boolean."),
+    (r"=\s*\[?\s*[A-Za-z]", 'Put words in quotes, as in "moore".'),
+    (r"^\s*\[sweep\]", "Start each block with [[sweep]]."),
+)
+
+
+def bundled() -> dict[str, Path]:
+    """The experiments that come with crsim: inside a wheel, or beside the package in a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    inside = package / "experiments"
+    folder = inside if inside.is_dir() else package.parent / "experiments"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def locate(name: str | Path) -> Path:
+    """The file that `name` means. A file of the user's own wins over a bundled one."""
+    path, known = Path(name).expanduser(), bundled()
+    key = str(name).lower().removesuffix(".toml")
+    try:
+        if path.exists() and not path.is_dir():
+            return path
+        if key in known:
+            return known[key]
+        if Path(f"{path}.toml").is_file():
+            return Path(f"{path}.toml")
+        if (path / "experiment.json").is_file():
+            raise InputError(f"{name} is a results directory. Continue it with `crsim resume`.")
+    except OSError as error:
+        raise InputError(f"cannot read {name}: {error.strerror}") from None
+    raise InputError(
+        f"{name} is neither an experiment file nor a bundled experiment."
+        f"{suggestion(key, known)} The bundled ones are: {', '.join(known)}"
+    )
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"an experiment file may have at most {MAX_FILE_BYTES:,} bytes")
+    return parse_toml(_decode(data, path).replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    try:
+        table = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(_explain(str(error), text)) from None
+    except (RecursionError, ValueError):
+        raise InputError("a list is nested too deeply, or a number has too many digits") from None
+    code = _STRINGS_AND_COMMENTS.sub(lambda found: "\n" * found[0].count("\n"), text)
+    if found := _LIST_WITH_DECIMAL_COMMAS.search(code):
+        line = code.count("\n", 0, found.start()) + 1
+        raise InputError(
+            f"line {line}: {found[0][:80]} seems to have a decimal comma. {_USE_A_POINT} "
+            "If these are whole numbers, put a space after every comma."
+        )
+    return table
+
+
+def _decode(data: bytes, path: Path) -> str:
+    encoding = next((name for mark, name in _MARKED_ENCODINGS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data:
+        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    try:
+        return data.decode(encoding or "utf-8").lstrip("\ufeff").rstrip("\x1a")
+    except UnicodeDecodeError:
+        if encoding:
+            raise InputError("this is not a text file") from None
+    # Every key and value is ASCII, so a wrong guess can only garble the description or a comment.
+    warnings.warn(f"{path} is not UTF-8; accented text is read as Windows-1252", stacklevel=2)
+    return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+def _explain(error: str, text: str) -> str:
+    """The parser's complaint, with the line that it is about and the likely slip."""
+    cause, _, place = error.rpartition(" (at ")
+    lines = text.rstrip("\n").split("\n")
+    found = re.match(r"line (\d+)", place)
+    number = min(int(found[1]), len(lines)) if found else len(lines)
+    line = lines[number - 1][:200]
+    if cause.startswith(("Cannot overwrite", "Duplicate")):
+        cause, hint = "this key is given twice", ""
+    else:
+        code = _STRINGS_AND_COMMENTS.sub('""', line)
+        hint = next((hint for pattern, hint in _HINTS if re.search(pattern, code)), "")
+        if hint == _USE_A_POINT:
+            cause = "a number has a decimal comma"
+    return f"line {number}: {line.strip()!r}: {cause[:1].lower()}{cause[1:]}. {hint}".strip()

@@ -1,0 +1,71 @@
+"""Where tasks run: what the driver asks of workers, and the one worker that needs no Ray."""
+
+import threading
+from collections.abc import Callable, Collection, Hashable, Iterator
+from concurrent.futures import Future, wait
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+from crsim.batch import task as tasks
+from crsim.batch.task import Outcome, Task
+
+T = TypeVar("T")
+
+
+class Lost(NamedTuple):
+    """A task that did not come back, because its worker or node died."""
+
+    error: str
+    traceback: str
+
+
+class Workers(Protocol):
+    def cores(self) -> int:
+        """How many tasks can run at once, just now."""
+
+    def slots(self) -> int:
+        """How many tasks to keep handed out."""
+
+    def submit(self, task: Task) -> Hashable: ...
+
+    def collect(
+        self, handles: Collection[Any], *, timeout: float
+    ) -> Iterator[tuple[Hashable, Outcome | Lost]]:
+        """The tasks that have ended, waiting up to `timeout` for the first."""
+
+    def abandon(self, handles: Collection[Any]) -> None: ...
+
+
+class InProcess:
+    """One task at a time, on a thread so that a signal need not wait for compiled code."""
+
+    def cores(self) -> int:
+        return 1
+
+    def slots(self) -> int:
+        return 1
+
+    def submit(self, task: Task) -> Hashable:
+        return in_background(lambda: tasks.compute(task))
+
+    def collect(
+        self, handles: Collection[Any], *, timeout: float
+    ) -> Iterator[tuple[Hashable, Outcome | Lost]]:
+        for future in wait(handles, timeout).done:
+            yield future, future.result()
+
+    def abandon(self, handles: Collection[Any]) -> None:
+        """The task ends by itself when its time is up, and has nothing to undo."""
+
+
+def in_background(work: Callable[[], T]) -> Future[T]:
+    """Like an executor's `submit`, but the process can exit without waiting for `work`."""
+    future: Future[T] = Future()
+
+    def attempt() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=attempt, daemon=True).start()
+    return future
