@@ -1,0 +1,66 @@
+"""The `crsim` command."""
+
+import signal
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from crsim.cli import compute, inspect, paper, show
+from crsim.errors import CrsimError
+from crsim.terminal import say
+from crsim.version import __version__
+
+app = typer.Typer(
+    name="crsim",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for module in (compute, show, paper, inspect):
+    app.add_typer(module.commands)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"crsim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def crsim(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Print the version.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    """The evolutionary Iterated Prisoner's Dilemma with Choice and Refusal of partners.
+
+    Start with: crsim run standard
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit with 0 when done, 1 if runs or the disk failed, 2 for bad input, 128 + a signal."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # τ and ω, on a terminal without them
+    before = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(arguments, prog_name="crsim")
+    except CrsimError as error:
+        say(f"Error: {error}", style="red")
+        sys.exit(error.exit_code)
+    except OSError as error:
+        say(f"Error: {error}", style="red")
+        sys.exit(CrsimError.exit_code)
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _show_warning(message: Warning | str, *args: Any, **kwargs: Any) -> None:
+    say(f"Warning: {message}", style="yellow")

@@ -1,0 +1,91 @@
+"""Arguments and options that several commands share."""
+
+import json
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from crsim.errors import InputError
+
+_WHAT, _WHERE = "What to compute", "Where to compute"
+
+Directory = Annotated[Path, typer.Argument(metavar="DIR", help="A results directory.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Runs = Annotated[
+    int | None, typer.Option(metavar="N", help="Runs of every setting.", rich_help_panel=_WHAT)
+]
+Generations = Annotated[
+    int | None, typer.Option(metavar="G", help="Generations of every run.", rich_help_panel=_WHAT)
+]
+Seed = Annotated[
+    int | None, typer.Option(metavar="S", help="The seed of every setting.", rich_help_panel=_WHAT)
+]
+Set = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="A parameter for every block: a value, a list or a range. May be repeated.",
+        rich_help_panel=_WHAT,
+    ),
+]
+Workers = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N", help="Tasks at once. By default, one for each CPU.", rich_help_panel=_WHERE
+    ),
+]
+Address = Annotated[
+    str | None,
+    typer.Option(
+        "--address",
+        metavar="ADDRESS",
+        help="Join a Ray cluster: auto, HOST:PORT or ray://HOST:PORT. By default RAY_ADDRESS, "
+        "or else a private Ray on this machine.",
+        rich_help_panel=_WHERE,
+    ),
+]
+InProcess = Annotated[
+    bool, typer.Option("--in-process", help="Use no Ray, for debugging.", rich_help_panel=_WHERE)
+]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Only show the plan.")]
+
+
+def parse_assignments(assignments: Iterable[str] | None, *, option: str) -> dict[str, Any]:
+    """KEY=VALUE pairs. A value is written as in an experiment file; a word needs no quotes."""
+    found: dict[str, Any] = {}
+    for assignment in assignments or ():
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (key and equals and text):
+            raise InputError(f"{option} takes KEY=VALUE, as in tau=2.1, not {assignment!r}")
+        if key.lower() in found:
+            raise InputError(f"{option}: {key} is given twice")
+        try:
+            found[key.lower()] = _value(text)
+        except InputError as error:
+            cause = str(error).removeprefix("line 1: ").replace("value = ", "")
+            raise InputError(f"{option} {key}: {cause}") from None
+    return found
+
+
+def print_json(value: object) -> None:
+    """ASCII only, so that it survives any terminal and locale."""
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def _value(text: str) -> Any:
+    from crsim.batch.source import parse_toml
+
+    for number in (int, float):
+        try:
+            return number(text)
+        except ValueError:
+            pass
+    if not re.match(r"""[\[{"']|[-+\d.]+,|true$|false$""", text):
+        return text
+    if text.startswith("["):
+        text = re.sub(r"(?<=[\[,])\s*([A-Za-z][\w-]*)\s*(?=[,\]])", r' "\1"', text)
+    return parse_toml(f"value = {text}")["value"]
