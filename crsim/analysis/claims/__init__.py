@@ -1,0 +1,15 @@
+"""The paper's checkable claims, each with a rule that was fixed before its number was computed."""
+
+from crsim.analysis.claims import analytic, genes, overview, sensitivity, variants
+from crsim.analysis.claims.rules import Claim, Finding, judge
+from crsim.analysis.claims.studies import STUDIES, Studies
+
+CLAIMS: tuple[Claim, ...] = (
+    *analytic.CLAIMS,
+    *overview.CLAIMS,
+    *sensitivity.CLAIMS,
+    *variants.CLAIMS,
+    *genes.CLAIMS,
+)
+
+__all__ = ["CLAIMS", "STUDIES", "Claim", "Finding", "Studies", "judge"]
