@@ -10,8 +10,8 @@ import numpy as np
 from crsim.analysis.claims.estimates import Array, Estimate, exact, mean, paired
 from crsim.analysis.claims.published import TABLE_2
 from crsim.analysis.claims.rules import HIGHER, Claim, exactly, within
-from crsim.analysis.levels import ALWAYS_DEFECT, defects_first
 from crsim.model import theory
+from crsim.model.machine import Machine
 from crsim.model.params import Params
 
 _ENUMERATED = (1, 2, 3)
@@ -56,14 +56,14 @@ def _table_2_errors() -> Estimate:
 def _games_of_defectors(**changes: Any) -> Estimate:
     from crsim.engine.played import tournament
 
-    return exact(tournament([ALWAYS_DEFECT] * 2, Params(**changes)).games[0, 1])
+    return exact(tournament([Machine.classic("always defect")] * 2, Params(**changes)).games[0, 1])
 
 
 def _fitness_of_bobs(**changes: Any) -> Array:
     from crsim.engine.played import tournament
 
     params = Params(**changes)
-    bobs = [defects_first(1)] * params.players
+    bobs = [Machine.classic("defect once")] * params.players
     return np.array([tournament(bobs, params, seed=s).fitness.mean() for s in range(_TOURNAMENTS)])
 
 

@@ -1,0 +1,101 @@
+"""Section 5.1: the fitness that anchors each region, found by playing homogeneous populations."""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crsim.model.genome import GENE_RANGE
+from crsim.model.params import Params, evolved_genes
+from crsim.model.statistics import STATISTICS
+
+# The paper's tables go no further than D⁴.
+COOPERATIVE_REGIONS = ("D0", "D1", "D2", "D3", "D4")
+
+# Larger tournaments are played to scale, so that a level takes milliseconds at any size.
+_MOST_PLAYERS = 100
+_MOST_ITERATIONS = 5000
+
+# A level is the mean of enough tournaments for about this many offers: ten at the standard size.
+_OFFERS = 45_000
+_MOST_TOURNAMENTS = 100
+
+# Wherever n defections are tolerated, the level of Dⁿ hardly depends on τ and ω. So with evolved
+# genes it is that of tolerant players, and the defectors' level that of the middle of the range.
+_TOLERANT = {"tau": 0.0, "omega": 0.9}
+
+_IRRELEVANT = ("elite", "mutation", "refusal", "machine", "states", "sort", "evolve")
+
+
+class _Play(NamedTuple):
+    fitness: float
+    cooperation: float
+    wallflower: float
+
+
+def region_levels(params: Params) -> dict[str, float]:
+    """The mean fitness that anchors each region that exists under these parameters.
+
+    Dⁿ exists if clones that defect n times get as far as cooperating. Clones that always defect
+    anchor "wallflower" if they end up alone, and "defection" if they keep playing.
+    """
+    relevant = {name: value for name, value in params.to_dict().items() if name not in _IRRELEVANT}
+    genes = evolved_genes(params)
+    tolerant = Params.from_dict(relevant | {gene: _TOLERANT[gene] for gene in genes})
+    levels = {}
+    for times, region in enumerate(COOPERATIVE_REGIONS):
+        clones = _play(times, tolerant)
+        if are_defectors(1 - clones.cooperation, clones.wallflower):
+            break
+        levels[region] = clones.fitness
+    middling = Params.from_dict(relevant | {gene: GENE_RANGE[gene] / 2 for gene in genes})
+    clones = _play(None, middling)
+    return levels | {"wallflower" if are_alone(clones.wallflower) else "defection": clones.fitness}
+
+
+def are_defectors(uncooperative: Any, wallflower: Any) -> Any:
+    """From the share of payoffs that come from no cooperative move, and the share of W."""
+    return (uncooperative >= 0.8) | (wallflower >= 0.5)
+
+
+def are_alone(wallflower: Any) -> Any:
+    """Whether defectors with this share of W are wallflowers."""
+    return wallflower >= 0.05
+
+
+@lru_cache(maxsize=8192)
+def _play(defections: int | None, params: Params) -> _Play:
+    """Tournaments of clones that defect so many times, or always, and then cooperate."""
+    from crsim.engine.simulation import advance
+
+    players, iterations, repeats = 2, params.iterations, 1  # in a round-robin all pairs play alike
+    if params.matching == "choice":  # what counts is the number of iterations for each partner
+        players = min(params.players, _MOST_PLAYERS)
+        iterations = max(round(iterations * (players - 1) / (params.players - 1)), 1)
+        repeats = min(max(_OFFERS // (players * iterations), 1), _MOST_TOURNAMENTS)
+    size = {"players": players, "elite": players, "iterations": min(iterations, _MOST_ITERATIONS)}
+    table, _ = advance(
+        Params.from_dict(params.to_dict() | size | {"states": 4}),
+        seed=0,
+        runs=range(repeats),
+        start=1,
+        stop=2,
+        populations=np.tile(_genome(defections), (repeats, players, 1)),
+    )
+    means = dict(zip(STATISTICS, table.mean(axis=1).tolist(), strict=True))
+    played = _Play(means["fitness_mean"], means["share_cooperation"], means["share_wallflower"])
+    if iterations <= _MOST_ITERATIONS:
+        return played
+    # By now the clones have settled on the outcome that fills the remaining iterations.
+    settled = _Play(params.punishment, 0, 0) if defections is None else _Play(params.reward, 1, 0)
+    settled = _Play(params.wallflower, 0, 1) if played.wallflower else settled
+    part = _MOST_ITERATIONS / iterations
+    return _Play(*(end + part * (value - end) for value, end in zip(played, settled, strict=True)))
+
+
+def _genome(defections: int | None) -> NDArray[np.uint8]:
+    """A Mealy machine of four states that counts its moves and ignores its partner's."""
+    moves = [int(defections is None or turn < defections) for turn in range(5)]
+    next_states = [int(bit) for state in (1, 2, 3, 3) for bit in f"{state:02b}" * 2]
+    return np.packbits([moves[0], *next_states, *np.repeat(moves[1:], 2)])
