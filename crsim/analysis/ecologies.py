@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from crsim.analysis.levels import COOPERATIVE_REGIONS, are_alone, are_defectors
 from crsim.model.params import Params
 
-REGIONS = (*COOPERATIVE_REGIONS, "wallflower", "defection", "none")
-WALLFLOWER, DEFECTION, NONE = range(len(COOPERATIVE_REGIONS), len(REGIONS))
+# The last two are for runs that lie in no region.
+REGIONS = (*COOPERATIVE_REGIONS, "wallflower", "defection", "steady", "noise")
+WALLFLOWER, DEFECTION, STEADY, NONE = range(len(COOPERATIVE_REGIONS), len(REGIONS))
 
 # The statistics that the rules read.
 COLUMNS = (
@@ -35,7 +36,7 @@ Array = NDArray[Any]
 
 def window_start(generations: int) -> int:
     """The first generation of the last half: 25 of 50, as in the paper's footnote 5."""
-    return max(generations // 2, 1)
+    return (generations + 1) // 2
 
 
 def label_ecologies(
@@ -53,7 +54,7 @@ def label_ecologies(
     length = fitness.shape[1]
 
     places = _places(late, defecting[window], params, levels, band)
-    visits = np.stack([(places == place).sum(axis=1) for place in range(NONE)], axis=1)
+    visits = np.stack([(places == place).sum(axis=1) for place in range(STEADY)], axis=1)
     region = np.where(2 * visits.max(axis=1) >= length, visits.argmax(axis=1), NONE)
     in_region = region != NONE
 
@@ -72,12 +73,11 @@ def label_ecologies(
     noisy = np.where(in_region, 4 * (crossings - 2 * spikes) > length, ~steady)
     alone = are_alone((late["share_wallflower"] * at_home).sum(axis=1) / stay)
     return {
-        "region": np.where((region == DEFECTION) & alone, WALLFLOWER, region),
+        "region": np.select([(region == DEFECTION) & alone, steady], [WALLFLOWER, STEADY], region),
         "occupancy": stay / length,
-        "level": level,
-        "lowest": fitness.min(axis=1),
+        "fitness_level": level,
+        "fitness_lowest": fitness.min(axis=1),
         "noisy": noisy,
-        "steady": steady,
         "spikes": spikes,
         "spiking": ~noisy & (spikes * _GENERATIONS_PER_SPIKE >= length),
         "late_wallflower": _collapses(statistics["share_cooperation"] >= 0.5, defecting),

@@ -8,13 +8,15 @@ import numpy as np
 import polars as pl
 
 from crsim.analysis.claims.estimates import Array
-from crsim.analysis.regions import label_runs, window_start
+from crsim.analysis.ecologies import window_start
+from crsim.analysis.regions import label_runs
+from crsim.analysis.traces import read_traces
 from crsim.errors import InputError
 from crsim.model.params import Params
+from crsim.store.setting import Setting
 
 if TYPE_CHECKING:
     from crsim.analysis.results import Results
-    from crsim.batch.experiment import Setting
 
 STUDIES = (
     "floating",
@@ -45,11 +47,10 @@ class Studies:
 
     def __init__(self, results: Mapping[str, "Results"]) -> None:
         self.results = results
-        self._labels: dict[str, pl.DataFrame] = {}
-        self._columns: dict[tuple[str, str], pl.DataFrame] = {}
+        self._series: dict[tuple[str, str, str], Array] = {}
         self._episodes: dict[tuple[str, str], pl.DataFrame] = {}
 
-    def setting(self, study: str, **where: Any) -> "Setting":
+    def setting(self, study: str, **where: Any) -> Setting:
         settings = self.results[study].settings
         shared = set.intersection(*(set(each.params.changes().items()) for each in settings))
         wanted = Params(**dict(shared) | where)  # type: ignore[arg-type]
@@ -61,12 +62,12 @@ class Studies:
     def series(self, study: str, column: str = "fitness_mean", **where: Any) -> Array:
         """A statistic, with a column for each generation."""
         setting = self.setting(study, **where)
-        if (study, column) not in self._columns:
-            rows = self.results[study].scan().select("setting", "run", "generation", column)
-            self._columns[study, column] = rows.collect()
-        found = self._columns[study, column].filter(pl.col("setting") == setting.id)
-        values = found.sort("run", "generation")[column].to_numpy().astype(np.float64)
-        return values.reshape(-1, setting.generations)
+        key = (study, setting.id, column)
+        if key not in self._series:
+            found = read_traces(self.results[study], [setting], [column])
+            whole = [each.values[column] for each in found if each.generations == setting.generations]
+            self._series[key] = np.concatenate([np.empty((0, setting.generations)), *whole])
+        return self._series[key]
 
     def late(self, study: str, column: str = "fitness_mean", **where: Any) -> Array:
         """A statistic in the last half of the generations."""
@@ -78,9 +79,9 @@ class Studies:
         return np.asarray(self.late(study, column, **where).mean(axis=1))
 
     def labels(self, study: str, **where: Any) -> pl.DataFrame:
-        if study not in self._labels:
-            self._labels[study] = label_runs(self.results[study])
-        return self._labels[study].filter(pl.col("setting") == self.setting(study, **where).id)
+        setting = self.setting(study, **where)
+        labels = label_runs(self.results[study])
+        return labels.filter(setting=setting.id, generations=setting.generations)
 
     def hits(self, study: str, label: pl.Expr, **axes: Any) -> Array:
         """1 where a run has the label, with a column for each combination of the axes' values."""
