@@ -65,7 +65,9 @@ class Studies:
         key = (study, setting.id, column)
         if key not in self._series:
             found = read_traces(self.results[study], [setting], [column])
-            whole = [each.values[column] for each in found if each.generations == setting.generations]
+            whole = [
+                each.values[column] for each in found if each.generations == setting.generations
+            ]
             self._series[key] = np.concatenate([np.empty((0, setting.generations)), *whole])
         return self._series[key]
 

@@ -1,0 +1,88 @@
+"""The shape of a sweep: which settings lie along an axis or on a grid, and what tells them apart."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from crsim.model.labels import describe
+from crsim.model.params import CHOICES, Value
+from crsim.store.setting import Setting, varying_fields
+
+if TYPE_CHECKING:
+    from crsim.analysis.results import Results
+
+Item = TypeVar("Item")
+
+_FOLLOWERS = {"tau": "wallflower", "players": "elite"}
+
+
+def chosen_settings(results: "Results", where: Mapping[str, Any]) -> list[Setting]:
+    """Every setting that matches. If none does, `InputError` lists the valid ones."""
+    from crsim.analysis.results import _wanted
+
+    wanted = {key: _wanted(key, value) for key, value in where.items()}
+    found = [
+        s for s in results.settings if wanted.items() <= (s.to_dict() | {"setting": s.id}).items()
+    ]
+    return found or [results.setting(**where)]
+
+
+def swept(settings: Sequence[Setting]) -> list[str]:
+    """The parameters that can be an axis: those with numbers, or failing that those with words."""
+    names = [name for name in varying_fields(settings) if name != "seed"]
+    names = [name for name in names if lines(settings, name)]
+    return [name for name in names if name not in CHOICES] or names
+
+
+def lines(settings: Sequence[Setting], name: str) -> list[list[Setting]]:
+    """The groups of two or more settings that differ only in this parameter, each in its order."""
+    groups = [group for group in slices(settings, [name]) if len(group) > 1]
+    order = CHOICES[name].index if name in CHOICES else float
+    return [sorted(group, key=lambda s: order(value(s, name))) for group in groups]
+
+
+def grids(settings: Sequence[Setting], x: str, y: str) -> list[list[Setting]]:
+    """The groups that differ only in these two parameters and are more than a cross."""
+    return [
+        group
+        for group in slices(settings, [x, y])
+        if len(group) >= sum(len({value(s, name) for s in group}) for name in (x, y))
+    ]
+
+
+def slices(settings: Sequence[Setting], names: Sequence[str]) -> list[list[Setting]]:
+    """Settings grouped by everything but `names`.
+
+    The wallflower payoff may follow τ or stay fixed, as may the elite with the players. Whichever
+    reading gives fewer groups is taken.
+    """
+    followers = {_FOLLOWERS[name] for name in names if name in _FOLLOWERS}
+
+    def grouped(*, following: bool) -> list[list[Setting]]:
+        groups: dict[tuple[Value, ...], list[Setting]] = {}
+        for setting in settings:
+            free = {*names, *(followers - setting.params.changes().keys() if following else ())}
+            key = tuple("" if name in free else v for name, v in setting.to_dict().items())
+            groups.setdefault(key, []).append(setting)
+        return list(groups.values())
+
+    return min((grouped(following=f) for f in sorted({False, bool(followers)})), key=len)
+
+
+def value(setting: Setting, name: str) -> Any:
+    return setting.seed if name == "seed" else getattr(setting.params, name)
+
+
+def names_of(groups: Sequence[Sequence[Setting]], among: Sequence[Setting] = ()) -> list[str]:
+    """For each group, the values that it shares and that set it apart from the rest."""
+    fields = varying_fields(among or [setting for group in groups for setting in group])
+    fields = [f for f in fields if all(len({value(s, f) for s in group}) == 1 for group in groups)]
+    if not among:
+        fields = [f for f in fields if len({value(group[0], f) for group in groups}) > 1]
+    return [describe({name: value(group[0], name) for name in fields}) for group in groups]
+
+
+def spread(items: Sequence[Item], most: int) -> list[Item]:
+    """All the items, or `most` of them at even steps from the first to the last."""
+    if len(items) <= most:
+        return list(items)
+    return [items[round(step * (len(items) - 1) / (most - 1))] for step in range(most)]

@@ -1,0 +1,146 @@
+"""The choice of figures that fit an experiment."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import combinations
+from textwrap import fill
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from matplotlib.figure import Figure
+
+from crsim.analysis import sweeps
+from crsim.analysis.regions import label_runs
+from crsim.figures.evolution import MOST_MEANS, plot_mean, plot_runs
+from crsim.figures.genes import plot_gene_density, plot_joint_density
+from crsim.figures.style import PANEL, new_figure, plain, styled
+from crsim.figures.sweeps import (
+    MOST_BARS,
+    MOST_LINES,
+    bars_size,
+    plot_heatmap,
+    plot_regions,
+    plot_sensitivity,
+    summary_rows,
+)
+from crsim.model.labels import SYMBOLS
+from crsim.model.params import evolved_genes
+from crsim.store.setting import Setting, varying_fields
+
+if TYPE_CHECKING:
+    from crsim.analysis.results import Results
+
+MOST_SETTINGS = 8
+_MOST_HEATMAPS = 6
+_SIZE = (PANEL[0], PANEL[1] + 0.4)  # with a legend below
+
+ERROR_BARS = "Thin bars are ± σ̄, the standard deviation across runs; thick bars the 95% interval."
+RUN_COLOURS = "coloured by the region in which it spends most of its last half"
+
+
+class Sheet(NamedTuple):
+    """A figure that has yet to be drawn."""
+
+    name: str  # fit for a file
+    title: str
+    caption: str
+    plot: Callable[..., Any]
+    size: tuple[float, float] = _SIZE
+
+    @styled()
+    def draw(self) -> Figure:
+        figure = new_figure(self.size)
+        self.plot(ax=figure.add_subplot()).set_title(fill(plain(self.title), 60))
+        return figure
+
+
+class Gallery(NamedTuple):
+    overview: list[Sheet]  # across settings
+    details: list[Sheet]  # of one setting each
+    left_out: int  # settings with rows but no figures of their own
+
+
+def choose_figures(results: "Results", **where: Any) -> Gallery:
+    """Figures across the settings that match `where`, and of up to eight of them alone."""
+    settings = sweeps.chosen_settings(results, where)
+    begun = set(label_runs(results)["setting"].unique())
+    stored = [setting for setting in settings if setting.id in begun]
+    shown, fields = sweeps.spread(stored, MOST_SETTINGS), varying_fields(results.settings)
+    titles = sweeps.names_of([[setting] for setting in shown], results.settings)
+    details = [
+        sheet
+        for setting, title in zip(shown, titles, strict=True)
+        for sheet in _details(results, setting, title or results.name, _suffix(setting, fields))
+    ]
+    overview = list(_overview(results, settings, where)) if stored and settings[1:] else []
+    # A narrower choice must not overwrite the figures of the whole experiment.
+    narrowed = _suffix(settings[0], [name for name in fields if name in where])
+    overview = [sheet._replace(name=sheet.name + narrowed) for sheet in overview]
+    return Gallery(overview, details, len(stored) - len(shown))
+
+
+def _overview(
+    results: "Results", settings: list[Setting], where: dict[str, Any]
+) -> Iterator[Sheet]:
+    if len(settings) <= MOST_MEANS:
+        caption = "Mean fitness across the runs of each setting, ± one standard deviation."
+        yield Sheet("mean", results.name, caption, partial(plot_mean, results, **where))
+    finished = sum(setting.id in summary_rows(results) for setting in settings)
+    if not finished:
+        return
+    axes = sweeps.swept(settings)
+    for x in axes:
+        caption = f"Mean fitness m̄ over the last half of the generations. {ERROR_BARS}"
+        title = f"Sensitivity to {SYMBOLS.get(x, x)}"
+        if (lines := len(sweeps.lines(settings, x))) > MOST_LINES:
+            title += f" ({MOST_LINES} of {lines:,} lines)"
+        yield Sheet(
+            f"sensitivity-{x}", title, caption, partial(plot_sensitivity, results, x=x, **where)
+        )
+    grids = [(x, y, g) for x, y in combinations(axes, 2) for g in sweeps.grids(settings, x, y)]
+    grids = [each for each in grids if any(s.id in summary_rows(results) for s in each[2])]
+    for x, y, grid in sweeps.spread(grids, _MOST_HEATMAPS):
+        fixed = {
+            name: sweeps.value(grid[0], name)
+            for name in varying_fields(settings)
+            if len({sweeps.value(setting, name) for setting in grid}) == 1
+        }
+        yield Sheet(
+            f"heatmap-{x}-{y}{_suffix(grid[0], list(fixed))}",
+            sweeps.names_of([grid], settings)[0] or results.name,
+            "Mean fitness m̄ over the last half of the generations.",
+            partial(plot_heatmap, results, x=x, y=y, **where | fixed),
+        )
+    if len(settings) <= MOST_BARS:
+        caption = "The share of each setting's finished runs in each fitness region."
+        yield Sheet(
+            "regions",
+            "Regions",
+            caption,
+            partial(plot_regions, results, **where),
+            bars_size(finished),
+        )
+
+
+def _details(results: "Results", setting: Setting, title: str, suffix: str) -> Iterator[Sheet]:
+    def sheet(name: str, caption: str, plot: Callable[..., Any], **how: str) -> Sheet:
+        return Sheet(
+            name + suffix, title, caption, partial(plot, results, setting=setting.id, **how)
+        )
+
+    yield sheet("mean", "Mean fitness across runs, ± one standard deviation.", plot_mean)
+    yield sheet(
+        "runs",
+        f"Each line is a run, {RUN_COLOURS}. Dotted lines are the regions' levels.",
+        plot_runs,
+    )
+    for gene in evolved_genes(setting.params):
+        symbol = SYMBOLS[gene]
+        caption = f"The distribution across runs of a population's mean {symbol}."
+        yield sheet(f"density-{gene}", caption, plot_gene_density, gene=gene)
+        caption = f"Mean fitness against mean {symbol}, in the last half of every run."
+        yield sheet(f"joint-{gene}", caption, plot_joint_density, gene=gene)
+
+
+def _suffix(setting: Setting, fields: Sequence[str]) -> str:
+    text = "".join(f"_{name}={sweeps.value(setting, name)}" for name in fields)
+    return text if len(text) <= 80 else f"_{setting.id}"
