@@ -22,7 +22,7 @@ _LETTER = 0.105
 _INCHES = 1.25
 _MARGIN = 0.1
 _LEAST_VIEW = (2.0, 1.1)
-_MOST_STATES = 128
+MOST_STATES = 128
 
 _COLOURS = {"c": BLUE, "d": VERMILION, "cd": GREY}
 _TEXT = {BLUE: "#00507D", VERMILION: "#9C4000", GREY: INK}  # darker, to be read at a small size
@@ -48,8 +48,8 @@ def draw_machine(machine: Machine, *, ax: Axes | None = None) -> Axes:
     "partner's last move/my next move". Blue arrows cooperate and red ones defect. The bold arrows
     and shaded states are those that the machine uses against a clone.
     """
-    if len(machine.states) > _MOST_STATES:
-        raise InputError(f"a diagram holds {_MOST_STATES} states, not {len(machine.states):,}")
+    if len(machine.states) > MOST_STATES:
+        raise InputError(f"a diagram holds {MOST_STATES} states, not {len(machine.states):,}")
     arrows = _arrows(machine)
     places = _place_states(len(machine.states), arrows)
     _route(arrows, places)

@@ -1,0 +1,78 @@
+"""The social network of a tournament (section 5.2.3): who kept playing with whom."""
+
+from typing import TYPE_CHECKING
+
+import networkx as nx
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+from scipy.special import bdtrc
+
+from crsim.analysis.shapes import Measures, measure
+from crsim.analysis.strategies import describe_players
+from crsim.model.params import Params
+from crsim.model.values import whole_number
+
+if TYPE_CHECKING:
+    from crsim.engine.played import Tournament
+
+__all__ = ["Measures", "measure", "network"]
+
+# How often, at most, players who choose at random would show any tie at the default threshold.
+_FALSE_TIES = 0.05
+
+
+def network(
+    played: "Tournament", *, first: int = 1, last: int | None = None, threshold: int | None = None
+) -> nx.Graph:
+    """The graph of the games in iterations `first` to `last`, both included (default: all).
+
+    Two players are tied if they played at least `threshold` games; the tie's `weight` is their
+    number. The default threshold is the lowest that players choosing at random would be unlikely
+    to reach. Every player is a node, with the columns of `describe_players` as attributes.
+    """
+    params = played.params
+    last = params.iterations if last is None else last
+    first = whole_number("the first iteration", first, 1, params.iterations)
+    last = whole_number("the last iteration", last, first, params.iterations)
+    if threshold is None:
+        threshold = chance_threshold(params, last - first + 1)
+    threshold = whole_number("the threshold", threshold, 1, last - first + 1)
+
+    games = np.triu(_games(played, first, last))
+    graph = nx.Graph(first=first, last=last, threshold=threshold, games=int(games.sum()))
+    for row in describe_players(played).iter_rows(named=True):
+        player = row.pop("player")
+        # GraphML has no null.
+        graph.add_node(player, **{key: value for key, value in row.items() if value is not None})
+    one, other = np.nonzero(games >= threshold)
+    graph.add_weighted_edges_from(
+        zip(one.tolist(), other.tolist(), games[one, other].tolist(), strict=True)
+    )
+    return graph
+
+
+def chance_threshold(params: Params, iterations: int) -> int:
+    """The fewest games in `iterations` that random choice is unlikely to give any pair at all.
+
+    A pair meets with probability 1 − (1 − 1/(N − 1))² in each iteration, so its games are
+    binomial. If no count is that unlikely, the answer is a game in every iteration.
+    """
+    if params.matching == "round-robin":
+        return iterations
+    pairs = params.players * (params.players - 1) / 2
+    meeting = 1 - (1 - 1 / (params.players - 1)) ** 2
+    reached = bdtrc(np.arange(iterations), iterations, meeting)  # P(games > 0), P(games > 1), ...
+    return min(iterations, 1 + int((pairs * reached > _FALSE_TIES).sum()))
+
+
+def _games(played: "Tournament", first: int, last: int) -> NDArray[np.int64]:
+    if (first, last) == (1, played.params.iterations):
+        return np.asarray(played.games, dtype=np.int64)
+    players = len(played.players)
+    if played.params.matching == "round-robin":
+        return np.full((players, players), last - first + 1) * (1 - np.eye(players, dtype=np.int64))
+    rows = played.events().filter(pl.col("iteration").is_between(first, last), event="game")
+    games = np.zeros((players, players), dtype=np.int64)
+    np.add.at(games, (rows["player"].to_numpy(), rows["partner"].to_numpy()), 1)
+    return games + games.T

@@ -1,0 +1,126 @@
+"""Social networks, in the manner of the paper's Figure 8."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import networkx as nx
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PatchCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle
+
+from crsim.analysis.shapes import measure
+from crsim.errors import InputError
+from crsim.figures.canvas import Scale, extent, frame
+from crsim.figures.network_layout import place_players
+from crsim.figures.style import BLUE, GREY, INK, PALETTE, VERMILION, axes_or_new, plain, styled
+
+_RADIUS = 0.24
+_LEAST_VIEW = (6.0, 4.0)
+_MOST_NUMBERED = 100
+_REST = "#C9CED4"
+_DARK = (BLUE, VERMILION, PALETTE[2])
+
+
+class Kind(NamedTuple):
+    """Players who get one colour and one line in the legend."""
+
+    label: str
+    colour: str
+    players: list[Any]
+
+    @property
+    def text_colour(self) -> str:
+        return "white" if self.colour in _DARK else INK
+
+
+@styled()
+def draw_network(graph: nx.Graph, *, by: str = "behaviour", ax: Axes | None = None) -> Axes:
+    """Draw a graph from `network`, with thicker lines for more games and larger discs for hubs.
+
+    Players are coloured by the attribute `by`, such as "behaviour", "self_play" or "role".
+    """
+    if not graph:
+        raise InputError("the graph has no players")
+    kinds = colour_players(graph, by)
+    measures = measure(graph)
+    places = place_players(graph, [player for kind in kinds for player in kind.players])
+    points = np.array(list(places.values()))
+    width, height = extent(points, margin=0.5, least=_LEAST_VIEW)
+    inches = float(np.clip(0.42, 3.0 / max(width, height), 6.5 / max(width, height)))
+    rows = (len(kinds) + 1) // 2
+    ax = axes_or_new(ax, (max(5.0, inches * width), inches * height + 0.4 + 0.19 * rows))
+    frame(ax, points, margin=0.5, least=_LEAST_VIEW)
+
+    scale = Scale(ax)
+    hub_size = 1.3 * (max(1, width / 14) if len(measures.hubs) < 10 else 1)
+    ties = list(graph.edges(data="weight", default=1))
+    if ties:
+        games = np.array([weight for *_, weight in ties], dtype=float)
+        strength = games / max(games.max(), 1)
+        faint = min(1.0, (1.5 * min(len(graph), 100) / len(ties)) ** 0.6)  # many lines must not make a blot
+        ends = [[(places[end].real, places[end].imag) for end in tie[:2]] for tie in ties]
+        lines = LineCollection(ends, colors=GREY, alpha=0.85 * faint**0.5, zorder=1)
+        scale.add(lines, width=(0.012 + 0.045 * strength) * faint**0.6)
+    for kind in kinds:
+        discs = []
+        for player in kind.players:
+            radius = _RADIUS * (hub_size if player in measures.hubs else 1)
+            discs.append(Circle((places[player].real, places[player].imag), radius))
+            if len(graph) <= _MOST_NUMBERED:
+                scale.write(places[player], plain(str(player)), size=radius, colour=kind.text_colour)
+        scale.add(PatchCollection(discs, fc=kind.colour, ec="white", zorder=2), width=0.025)
+
+    ax.set_title(_title(graph, measures.shape))
+    if any(kind.label for kind in kinds):
+        marks = [Line2D([], [], ls="", marker="o", ms=7, color=kind.colour) for kind in kinds]
+        labels = [plain(f"{kind.label} ×{len(kind.players)}") for kind in kinds]
+        spacing = {"handletextpad": 0.1, "columnspacing": 1.0, "borderaxespad": 0}
+        ax.legend(marks, labels, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, **spacing)
+    return ax
+
+
+def colour_players(graph: nx.Graph, by: str = "behaviour") -> list[Kind]:
+    """The commonest values of an attribute get a colour each, and the rest share grey."""
+    known = sorted({key for _, attributes in graph.nodes(data=True) for key in attributes})
+    if by not in (*known, "behaviour", "role", "name", "plays_like"):
+        raise InputError(f"players have no attribute {by!r}; they have: {', '.join(known)}")
+    groups = defaultdict(list)
+    for player, value in graph.nodes(data=by):
+        groups[value].append(player)
+    rest = groups.pop(None, [])
+    ranked = sorted(groups.items(), key=lambda group: -len(group[1]))
+    if by == "role":  # so that Bobs have one colour in every figure
+        ranked.sort(key=lambda group: str(group[0]))
+    kinds = [
+        Kind(_label(value, (graph.nodes[one] for one in players), by), colour, players)
+        for (value, players), colour in zip(ranked, PALETTE, strict=False)
+    ]
+    rest += [player for _, players in ranked[len(PALETTE) :] for player in players]
+    return kinds + ([Kind("others" if kinds else "", _REST, rest)] if rest else [])
+
+
+def _label(value: object, members: Iterable[dict[str, Any]], by: str) -> str:
+    """The value, and what else all of its players have in common."""
+    rows, words = list(members), [f"{value:.4g}" if isinstance(value, float) else str(value)]
+    for keys in (["self_play"], ["role", "plays_like"]):
+        shared = [key for key in keys if len({row.get(key) for row in rows}) == 1 and key in rows[0]]
+        if shared and by not in keys:
+            word = str(rows[0][shared[0]])
+            if shared[0] == "plays_like" and any(row.get("name") != word for row in rows):
+                word = f"like {word}"
+            words.append(word[:13] + "…" if keys == ["self_play"] and len(word) > 14 else word)
+    return words[0] + (f" ({', '.join(words[1:])})" if words[1:] else "")
+
+
+def _title(graph: nx.Graph, shape: str) -> str:
+    name = "No ties" if shape == "empty" else shape.capitalize()
+    if not {"first", "last", "threshold"} <= graph.graph.keys():
+        return name
+    first, last, threshold = (graph.graph[key] for key in ("first", "last", "threshold"))
+    when = f"iteration {first}" if first == last else f"iterations {first}–{last}"
+    if graph.graph.get("games") == 0:
+        return plain(f"No games in {when}")
+    return plain(f"{name}: {threshold}+ games in {when}")

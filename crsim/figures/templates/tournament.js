@@ -1,0 +1,272 @@
+"use strict";
+const $ = (id) => document.getElementById(id);
+const data = JSON.parse($("data").textContent);
+const size = data.players.length;
+
+function unpack(text, Type) {
+  return new Type(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
+}
+
+// The events of iteration i are those from start[i] up to start[i + 1].
+const start = unpack(data.events.start, Uint32Array);
+const offerer = unpack(data.events.player, Uint16Array);
+const partner = unpack(data.events.partner, Uint16Array);
+const outcome = unpack(data.events.outcome, Uint8Array);
+
+// A game's outcome is 2 × the offerer's move + the partner's move, where defection is 1.
+const REFUSAL = 4, WALLFLOWER = 5;
+const KINDS = ["cooperation", "exploitation", "defection", "refusal", "wallflower"];
+const KIND_OF = [0, 1, 1, 2, 3, 4];
+const SEEN_BY_PARTNER = [0, 2, 1, 3];
+const MOVES_SHOWN = 18;
+
+const view = { iteration: data.view.last, window: 1, threshold: 1, layout: "ties", chosen: null };
+const firstIteration = () => Math.max(1, view.iteration - view.window + 1);
+const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
+const plural = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+
+function add(parent, tag, attributes = {}, text = "") {
+  const child = document.createElementNS(parent.namespaceURI, tag);
+  for (const [name, value] of Object.entries(attributes)) child.setAttribute(name, value);
+  child.textContent = text;
+  return parent.appendChild(child);
+}
+
+function addPlayerCell(row, player, text) {
+  const cell = add(row, "td", { class: "text" });
+  add(cell, "i", { class: "disc", style: `background: ${player.colour}` });
+  cell.append(text);
+}
+
+// The network
+
+const discs = data.players.map((player) => {
+  const disc = add($("discs"), "g");
+  add(disc, "circle", { r: 24, fill: player.colour });
+  if (size <= 100) add(disc, "text", { fill: player.ink }, player.player);
+  add(disc, "title", {}, `Player ${player.player}: ${player.behaviour}, ${player.self_play}`);
+  disc.addEventListener("click", () => choose(player.player));
+  return disc;
+});
+
+function placePlayers() {
+  const places = data.layouts[view.layout];
+  const [[left, width], [top, height]] = [0, 1].map((axis) => {
+    const low = Math.min(...places.map((at) => at[axis]));
+    const high = Math.max(...places.map((at) => at[axis]));
+    const length = Math.max(high - low + 0.8, 6);
+    return [(low + high - length) / 2, length];
+  });
+  $("network").setAttribute("viewBox", `${left} ${top} ${width} ${height}`);
+  discs.forEach((disc, player) => {
+    disc.setAttribute("transform", `translate(${places[player]}) scale(0.01)`);
+  });
+}
+
+// For each pair that met in the window, how often each kind of event befell it.
+function countPairs() {
+  const pairs = new Map(), totals = KINDS.map(() => 0);
+  for (let event = start[firstIteration()]; event < start[view.iteration + 1]; event++) {
+    const kind = KIND_OF[outcome[event]], one = offerer[event], other = partner[event];
+    totals[kind]++;
+    if (outcome[event] === WALLFLOWER) continue;
+    const key = Math.min(one, other) * size + Math.max(one, other);
+    if (!pairs.has(key)) pairs.set(key, [0, 0, 0, 0]);
+    pairs.get(key)[kind]++;
+  }
+  return { pairs, totals };
+}
+
+function drawNetwork() {
+  const { pairs, totals } = countPairs(), places = data.layouts[view.layout];
+  const iterations = view.iteration - firstIteration() + 1;
+  const paths = new Map();  // lines that look alike share one path, which keeps thousands quick
+  let ties = 0;
+  for (const [key, counts] of pairs) {
+    const ends = [Math.floor(key / size), key % size], games = counts.slice(0, 3);
+    const tied = sum(games) >= view.threshold;
+    ties += tied;
+    const dim = view.chosen !== null && !ends.includes(view.chosen);
+    const lines = tied ? [[games.lastIndexOf(Math.max(...games)), sum(games)]] : [];
+    if (counts[3] >= view.threshold) lines.push([3, counts[3]]);
+    for (const [kind, count] of lines) {
+      const look = [dim ? 0 : 1, kind, Math.min(8, Math.ceil(8 * count / iterations))].join();
+      paths.set(look, `${paths.get(look) ?? ""}M${places[ends[0]]}L${places[ends[1]]}`);
+    }
+  }
+  const thinning = Math.min(1, Math.sqrt(2 * size / Math.max(ties, 1)));
+  $("ties").replaceChildren();
+  for (const look of [...paths.keys()].sort()) {
+    const [bright, kind, strength] = look.split(",").map(Number);
+    add($("ties"), "path", {
+      d: paths.get(look),
+      class: KINDS[kind],
+      opacity: bright ? 0.85 : 0.12,
+      "stroke-width": (0.01 + 0.006 * strength) * (bright && view.chosen !== null ? 1 : thinning),
+    });
+  }
+  discs.forEach((disc, player) => disc.setAttribute("class", player === view.chosen ? "chosen" : ""));
+  for (let event = start[view.iteration]; event < start[view.iteration + 1]; event++) {
+    if (outcome[event] === WALLFLOWER) discs[offerer[event]].classList.add("wallflower");
+  }
+  const when = iterations === 1 ? "Iteration " : `Iterations ${firstIteration()}–`;
+  $("status").textContent = `${when}${view.iteration}: ${plural(ties, "tie")}; ` +
+    `${plural(sum(totals.slice(0, 3)), "game")}, ${(totals[1] + totals[2]).toLocaleString("en")} ` +
+    `with a defection; ${plural(totals[3], "refusal")}; ${plural(totals[4], "wallflower payoff")}.`;
+}
+
+// The shares of the payoffs along the slider; a game is two payoffs.
+function drawTimeline() {
+  const canvas = $("timeline"), columns = Math.min(data.iterations, 1000), height = 76;
+  Object.assign(canvas, { width: columns, height });
+  const pen = canvas.getContext("2d"), style = getComputedStyle(canvas);
+  const colours = ["faint", ...KINDS.slice(1)].map((kind) => style.getPropertyValue(`--${kind}`));
+  const edge = (column) => start[1 + Math.floor(column * data.iterations / columns)];
+  for (let column = 0; column < columns; column++) {
+    const counts = KINDS.map(() => 0);
+    for (let event = edge(column); event < edge(column + 1); event++) {
+      counts[KIND_OF[outcome[event]]] += outcome[event] < REFUSAL ? 2 : 1;
+    }
+    counts.forEach((_, kind) => {
+      pen.fillStyle = colours[kind];
+      pen.fillRect(column, Math.round(height * sum(counts.slice(0, kind)) / sum(counts)), 1, height);
+    });
+  }
+}
+
+// One player
+
+function describeChosen() {
+  $("history").hidden = view.chosen === null;
+  $("partners").replaceChildren();
+  if (view.chosen === null) {
+    $("chosen").textContent = "Choose a player";
+    $("record").textContent = "Click a disc or a row to see that player's games so far.";
+    return;
+  }
+  const me = data.players[view.chosen], met = new Map(), received = data.payoffs.map(() => 0);
+  for (let event = 0; event < start[view.iteration + 1]; event++) {
+    const offered = offerer[event] === me.player;
+    if (!offered && (partner[event] !== me.player || outcome[event] >= REFUSAL)) continue;
+    const mine = offered ? outcome[event] : SEEN_BY_PARTNER[outcome[event]];
+    received[mine]++;
+    if (mine === WALLFLOWER) continue;
+    const other = offered ? partner[event] : offerer[event];
+    if (!met.has(other)) met.set(other, { games: [], refused: 0 });
+    if (mine === REFUSAL) met.get(other).refused++;
+    else met.get(other).games.push(mine);
+  }
+  const fitness = sum(received.map((count, kind) => count * data.payoffs[kind])) / sum(received);
+  $("chosen").textContent = `Player ${me.player}: ${[me.behaviour, me.role].filter(Boolean).join(", ")}`;
+  $("record").textContent = `Up to iteration ${view.iteration}: mean payoff ${fitness.toFixed(3)} ` +
+    `from ${plural(sum(received.slice(0, REFUSAL)), "game")}, ${plural(received[REFUSAL], "refusal")} ` +
+    `and ${plural(received[WALLFLOWER], "wallflower payoff")}.`;
+  const partners = [...met].sort((a, b) => b[1].games.length - a[1].games.length || a[0] - b[0]);
+  for (const [other, { games, refused }] of partners) {
+    const row = add($("partners"), "tr");
+    addPlayerCell(row, data.players[other], other);
+    add(row, "td", {}, games.length);
+    add(row, "td", {}, refused);
+    const cell = add(row, "td", { class: "moves" });
+    for (const bit of [2, 1]) {
+      for (const game of games.slice(0, MOVES_SHOWN)) {
+        if (game & bit) add(cell, "b", {}, "d");
+        else cell.append("c");
+      }
+      cell.append(games.length > MOVES_SHOWN ? "…\n" : "\n");
+    }
+    row.addEventListener("click", () => choose(other));
+  }
+}
+
+function choose(player) {
+  show({ chosen: player === view.chosen ? null : player });
+  rows.forEach((row, index) => row.classList.toggle("chosen", index === view.chosen));
+}
+
+// The table of players
+
+const headings = [...$("players").querySelectorAll("th")];
+const rows = data.players.map((player) => {
+  const row = add($("players").tBodies[0], "tr", { tabindex: 0 });
+  for (const { dataset: { key }, className } of headings) {
+    const value = ["tau", "omega", "fitness"].includes(key) ? player[key].toFixed(3) : player[key];
+    if (key === "behaviour") addPlayerCell(row, player, value);
+    else add(row, "td", { class: className }, value ?? "");
+  }
+  row.addEventListener("click", () => {
+    choose(player.player);
+    $("stage").scrollIntoView({ block: "nearest" });
+  });
+  row.addEventListener("keydown", (event) => event.key === "Enter" && row.click());
+  return row;
+});
+
+for (const heading of headings) {
+  heading.addEventListener("click", () => {
+    const sign = heading.getAttribute("aria-sort") === "descending" ? 1 : -1;
+    headings.forEach((other) => other.removeAttribute("aria-sort"));
+    heading.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
+    const value = (player) => player[heading.dataset.key] ?? "";
+    const sorted = [...data.players].sort((a, b) => sign * ((value(a) > value(b)) - (value(a) < value(b))));
+    $("players").tBodies[0].append(...sorted.map(({ player }) => rows[player]));
+  });
+}
+
+// The controls
+
+const NUMBERS = ["iteration", "window", "threshold"];
+
+function show(changes, typedIn = null) {
+  Object.assign(view, changes);
+  for (const name of NUMBERS) if (name !== typedIn) $(name).value = view[name];
+  $("slider").value = view.iteration;
+  $("span").style.left = `${100 * (firstIteration() - 1) / data.iterations}%`;
+  $("span").style.width = `${100 * (view.iteration - firstIteration() + 1) / data.iterations}%`;
+  drawNetwork();
+  describeChosen();
+}
+
+for (const name of NUMBERS) {
+  $(name).addEventListener("input", () => {
+    const typed = Math.round($(name).valueAsNumber);
+    if (!Number.isNaN(typed)) show({ [name]: Math.min(Math.max(typed, 1), data.iterations) }, name);
+  });
+  $(name).addEventListener("change", () => show({}));
+}
+$("slider").addEventListener("input", () => show({ iteration: $("slider").valueAsNumber }));
+$("layout").addEventListener("change", () => {
+  view.layout = $("layout").value;
+  placePlayers();
+  show({});
+});
+
+const { first, last, threshold } = data.view;
+const LASTING = { iteration: last, window: last - first + 1, threshold };
+const RECENT = { window: Math.min(5, data.iterations), threshold: 1 };
+$("lasting").addEventListener("click", () => show(LASTING));
+$("recent").addEventListener("click", () => show(RECENT));
+
+let timer = null;
+function setPlaying(playing) {
+  clearInterval(timer);
+  timer = playing ? setInterval(advance, 120) : null;
+  $("play").textContent = playing ? "Pause" : "Play";
+}
+function advance() {
+  show({ iteration: Math.min(data.iterations, view.iteration + Math.ceil(data.iterations / 500)) });
+  if (view.iteration === data.iterations) setPlaying(false);
+}
+$("play").addEventListener("click", () => {
+  if (timer === null && view.iteration === data.iterations) show({ iteration: 1 });
+  setPlaying(timer === null);
+});
+
+for (const figure of document.querySelectorAll("figure")) {
+  figure.addEventListener("click", () => figure.classList.toggle("large"));
+}
+
+$("layout").value = view.layout;
+placePlayers();
+drawTimeline();
+show(RECENT);
