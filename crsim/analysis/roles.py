@@ -11,10 +11,11 @@ COOPERATES = "c:c"
 
 
 def find_roles(machines: Sequence[Machine]) -> list[str | None]:
-    """For each player "Bob", "Raquel" or None. Without a Raquel there are no Bobs either.
+    """For each player "Bob", "Raquel" or None.
 
     A Bob defects once against a clone. A Raquel never defects against a clone; and against most
-    of the Bobs she never defects either, while they defect once and then cooperate.
+    of the Bobs she never defects either, while they defect once and then cooperate. Nobody has a role
+    unless both kinds are present and together are most of the population.
     """
     bobs = Counter(machine for machine in machines if machine.self_play in BOB_PLAYS)
     raquels = {
@@ -23,7 +24,7 @@ def find_roles(machines: Sequence[Machine]) -> list[str | None]:
         if machine.self_play == COOPERATES
         and 2 * sum(count for bob, count in bobs.items() if _charms(machine, bob)) > bobs.total()
     }
-    if not raquels:
+    if not raquels or 2 * (bobs.total() + sum(one in raquels for one in machines)) <= len(machines):
         return [None] * len(machines)
     return ["Bob" if one in bobs else "Raquel" if one in raquels else None for one in machines]
 

@@ -6,7 +6,8 @@ import networkx as nx
 import numpy as np
 
 # Evolved networks have a few mutants, so a shape needs only this share of the tied players.
-_MOST = 0.85
+_MOST = 0.75
+_NEARLY_ALL = 0.85
 _FEWEST_SPOKES = 4
 
 
@@ -57,66 +58,75 @@ def measure(graph: nx.Graph) -> Measures:
 
 def find_hubs(graph: nx.Graph) -> list[int]:
     """The few players around whom the others gather, or none if the network is not like that."""
-    degree = {player: ties for player, ties in graph.degree if ties}
-    core = [player for player, ties in degree.items() if ties > 1]
-    if len(core) >= 3 and len(core) < len(degree) and _is_connected_centre(graph, core):
-        return core
+    return _connected_centre(graph) or _star_centres(graph)
 
-    # Take hubs by the ties that no hub explains yet.
+
+def share_spokes(graph: nx.Graph, hubs: list[int]) -> bool:
+    """Most of the other tied players are tied to several hubs."""
+    inside = set(hubs)
+    outer = [graph[player] for player in graph if graph[player] and player not in inside]
+    return 2 * sum(len(inside.intersection(partners)) > 1 for partners in outer) > len(outer)
+
+
+def _shape(tied: nx.Graph, hubs: list[int], players: int) -> str:
+    if not tied:
+        return "empty"
+    if len(tied) >= _MOST * players and nx.density(tied) >= _NEARLY_ALL:
+        return "complete"
+    if _connected_centre(tied):
+        return "connected centre"
+    if len(hubs) == 1:
+        return "star"
+    if hubs:
+        is_linked = tied.subgraph(hubs).number_of_edges() or share_spokes(tied, hubs)
+        return "linked stars" if is_linked else "unlinked stars"
+    groups = [tied.subgraph(group) for group in nx.connected_components(tied)]
+    largest = max(map(len, groups))
+    if largest <= max(3, players / 3):
+        return "isolated groups"
+    if sum(len(group) for group in groups if nx.is_tree(group)) >= _MOST * len(tied):
+        return "trees"
+    return "isolated groups" if largest <= players / 2 else "irregular"
+
+
+def _connected_centre(graph: nx.Graph) -> list[int]:
+    """Three or more who are tied to one another, with an outer layer tied to one of them each."""
+    if not graph.number_of_edges():
+        return []
+    group = max(nx.connected_components(graph), key=len)
+    tied = sum(ties > 0 for _, ties in graph.degree)
+    # Peel off the player with the fewest ties inside until those left are nearly all tied.
+    inside = {player: graph.degree[player] for player in graph if player in group}
+    while sum(inside.values()) < _NEARLY_ALL * len(inside) * (len(inside) - 1):
+        weakest = min(inside, key=inside.__getitem__)
+        del inside[weakest]
+        for partner in inside.keys() & graph[weakest].keys():
+            inside[partner] -= 1
+    centre = [player for player, ties in inside.items() if ties > 1]
+    outer = group.difference(centre)
+    layer = [next(iter(graph[player])) for player in outer if graph.degree[player] == 1]
+    layer = [partner for partner in layer if partner in centre]
+    fits = len(centre) >= 3 and len(group) > tied / 2 and len(layer) >= max(3, _MOST * len(outer))
+    # A layer that hangs on one or two of them makes those the centres of stars.
+    return centre if fits and len(set(layer)) >= 3 else []
+
+
+def _star_centres(graph: nx.Graph) -> list[int]:
+    degree = {player: ties for player, ties in graph.degree if ties}
     hubs: list[int] = []
-    left = dict(degree)
+    left = dict(degree)  # the ties that no hub explains yet
     while left and len(hubs) < len(degree) / 3:
         best = max(left, key=left.__getitem__)
         if left[best] < _FEWEST_SPOKES:
             break
         hubs.append(best)
         del left[best]
-        for partner in graph[best]:
-            if partner in left:
-                left[partner] -= 1
-    spokes = [player for player, ties in left.items() if ties < degree[player]]
-    spoke_ties = sum(degree[player] - left[player] for player in spokes)
-    is_starlike = (
-        len(spokes) >= _MOST * len(left) and spoke_ties >= _MOST * (spoke_ties + sum(left.values()) / 2)
-    )
-    # In a branching tree or a lattice most players are near someone with four ties.
-    stands_out = len(spokes) >= _FEWEST_SPOKES * len(hubs) or spoke_ties >= 2 * len(spokes)
-    return hubs if hubs and is_starlike and stands_out else []
-
-
-def _shape(tied: nx.Graph, hubs: list[int], players: int) -> str:
-    if not tied:
-        return "empty"
-    if len(tied) >= _MOST * players and nx.density(tied) >= _MOST:
-        return "complete"
-    if len(hubs) >= 3 and _is_connected_centre(tied, hubs):
-        return "connected centre"
-    if len(hubs) == 1:
-        return "star"
-    if hubs:
-        return "linked stars" if _are_linked(tied, hubs) else "unlinked stars"
-    groups = [tied.subgraph(group) for group in nx.connected_components(tied)]
-    if max(map(len, groups)) <= max(3, players / 3):
-        return "isolated groups"
-    if sum(len(group) for group in groups if nx.is_tree(group)) >= _MOST * len(tied):
-        return "trees"
-    return "isolated groups" if max(map(len, groups)) <= players / 2 else "irregular"
-
-
-def _is_connected_centre(graph: nx.Graph, centre: list[int]) -> bool:
-    """The centre is tied within itself, and the outer players each to one member of it."""
-    inside = set(centre)
-    outer = [player for player, ties in graph.degree if ties and player not in inside]
-    attached = sum(graph.degree[player] == 1 and set(graph[player]) <= inside for player in outer)
-    return bool(
-        attached >= max(3, _MOST * len(outer)) and nx.density(graph.subgraph(centre)) >= _MOST
-    )
-
-
-def _are_linked(graph: nx.Graph, hubs: list[int]) -> bool:
-    """Some hubs are tied to each other, or most spokes are tied to several hubs."""
-    inside = set(hubs)
-    if graph.subgraph(hubs).number_of_edges():
-        return True
-    counts = [len(inside.intersection(graph[player])) for player in graph if player not in inside]
-    return sum(count > 1 for count in counts) > len(counts) / 2
+        for partner in left.keys() & graph[best].keys():
+            left[partner] -= 1
+    spokes = sum(ties < degree[player] for player, ties in left.items())
+    spoke_ties = sum(degree[player] - ties for player, ties in left.items())
+    other_ties = sum(left.values()) / 2
+    explains = spokes >= _MOST * len(left) and spoke_ties >= _MOST * (spoke_ties + other_ties)
+    # In a bushy tree or a random graph, too, most players are next to someone with four ties.
+    stands_out = spokes >= _FEWEST_SPOKES * len(hubs) or 2 * spoke_ties > spokes * len(hubs)
+    return hubs if explains and stands_out else []

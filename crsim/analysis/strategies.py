@@ -62,7 +62,9 @@ def describe_behaviours(played: "Tournament") -> pl.DataFrame:
 
 
 def behaviours_of(players: pl.DataFrame) -> pl.DataFrame:
-    simplest_first = players.sort(pl.col("behaviour").str.len_chars(), "behaviour", "states", "player")
+    simplest_first = players.sort(
+        pl.col("behaviour").str.len_chars(), "behaviour", "states", "player"
+    )
     return simplest_first.group_by("behaviour", maintain_order=True).agg(
         pl.len().cast(pl.Int64).alias("players"),
         pl.col("self_play", "role", "plays_like").first(),

@@ -13,9 +13,9 @@ Floats = NDArray[np.float64]
 Links = NDArray[np.int64]
 
 
-def place_by_distance(nodes: int, links: Sequence[tuple[int, int]], *, seed: int = 0) -> Points:
+def place_by_distance(nodes: int, links: Sequence[tuple[int, int]]) -> Points:
     """Stress majorisation: distances on paper follow the distances along links."""
-    return _majorise(_hops(nodes, links), np.random.default_rng(seed))
+    return _majorise(_hops(nodes, links), np.random.default_rng(0), jitter=0.01)
 
 
 def place_untangled(nodes: int, links: Sequence[tuple[int, int]]) -> Points:
@@ -26,7 +26,7 @@ def place_untangled(nodes: int, links: Sequence[tuple[int, int]]) -> Points:
     random = np.random.default_rng(0)
     tries = []
     for _ in range(max(1, min(6, 80 // nodes))):
-        points = _majorise(hops, random)
+        points = _majorise(hops, random, jitter=0.3)
         for reach in np.geomspace(2.5, 0.1, 14):
             cost = 0.0
             for node in range(nodes):
@@ -67,7 +67,7 @@ def _hops(nodes: int, links: Sequence[tuple[int, int]]) -> Floats:
     return hops
 
 
-def _majorise(hops: Floats, random: np.random.Generator) -> Points:
+def _majorise(hops: Floats, random: np.random.Generator, *, jitter: float) -> Points:
     nodes = len(hops)
     weight = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
     solver = np.linalg.inv(np.diag(weight.sum(axis=1)) - weight + 1 / nodes)
@@ -75,7 +75,7 @@ def _majorise(hops: Floats, random: np.random.Generator) -> Points:
     centring = np.eye(nodes) - 1 / nodes
     values, vectors = np.linalg.eigh(-0.5 * centring @ hops**2 @ centring)
     start = vectors[:, -2:] * np.sqrt(np.abs(values[-2:]))
-    noise = random.normal(scale=0.3, size=(2, nodes))
+    noise = random.normal(scale=jitter, size=(2, nodes))
     points: Points = start[:, -1] + noise[0] + 1j * (start[:, 0] + noise[1])
     for _ in range(max(10, min(200, 20_000_000 // nodes**2))):
         apart = points[:, None] - points

@@ -1,7 +1,6 @@
 """Social networks, in the manner of the paper's Figure 8."""
 
-from collections import defaultdict
-from collections.abc import Iterable
+from collections import Counter, defaultdict
 from typing import Any, NamedTuple
 
 import networkx as nx
@@ -37,10 +36,11 @@ class Kind(NamedTuple):
 
 
 @styled()
-def draw_network(graph: nx.Graph, *, by: str = "behaviour", ax: Axes | None = None) -> Axes:
+def draw_network(graph: nx.Graph, *, by: str | None = None, ax: Axes | None = None) -> Axes:
     """Draw a graph from `network`, with thicker lines for more games and larger discs for hubs.
 
-    Players are coloured by the attribute `by`, such as "behaviour", "self_play" or "role".
+    Players are coloured by the attribute `by`, such as "behaviour", "self_play" or "role". The
+    default is behaviour, or self-play if behaviours are so many that a quarter would be left grey.
     """
     if not graph:
         raise InputError("the graph has no players")
@@ -60,7 +60,9 @@ def draw_network(graph: nx.Graph, *, by: str = "behaviour", ax: Axes | None = No
     if ties:
         games = np.array([weight for *_, weight in ties], dtype=float)
         strength = games / max(games.max(), 1)
-        faint = min(1.0, (1.5 * min(len(graph), 100) / len(ties)) ** 0.6)  # many lines must not make a blot
+        faint = min(
+            1.0, (1.5 * min(len(graph), 100) / len(ties)) ** 0.6
+        )  # many lines must not make a blot
         ends = [[(places[end].real, places[end].imag) for end in tie[:2]] for tie in ties]
         lines = LineCollection(ends, colors=GREY, alpha=0.85 * faint**0.5, zorder=1)
         scale.add(lines, width=(0.012 + 0.045 * strength) * faint**0.6)
@@ -70,7 +72,9 @@ def draw_network(graph: nx.Graph, *, by: str = "behaviour", ax: Axes | None = No
             radius = _RADIUS * (hub_size if player in measures.hubs else 1)
             discs.append(Circle((places[player].real, places[player].imag), radius))
             if len(graph) <= _MOST_NUMBERED:
-                scale.write(places[player], plain(str(player)), size=radius, colour=kind.text_colour)
+                scale.write(
+                    places[player], plain(str(player)), size=radius, colour=kind.text_colour
+                )
         scale.add(PatchCollection(discs, fc=kind.colour, ec="white", zorder=2), width=0.025)
 
     ax.set_title(_title(graph, measures.shape))
@@ -82,8 +86,13 @@ def draw_network(graph: nx.Graph, *, by: str = "behaviour", ax: Axes | None = No
     return ax
 
 
-def colour_players(graph: nx.Graph, by: str = "behaviour") -> list[Kind]:
-    """The commonest values of an attribute get a colour each, and the rest share grey."""
+def colour_players(graph: nx.Graph, by: str | None = None) -> list[Kind]:
+    """The chief values of an attribute get a colour each, and the rest share grey."""
+    if by is None:
+        counts = Counter(value for _, value in graph.nodes(data="behaviour"))
+        coloured = sum(count for _, count in counts.most_common(len(PALETTE)))
+        too_many = coloured < 0.75 * len(graph) and nx.get_node_attributes(graph, "self_play")
+        by = "self_play" if too_many else "behaviour"
     known = sorted({key for _, attributes in graph.nodes(data=True) for key in attributes})
     if by not in (*known, "behaviour", "role", "name", "plays_like"):
         raise InputError(f"players have no attribute {by!r}; they have: {', '.join(known)}")
@@ -91,28 +100,40 @@ def colour_players(graph: nx.Graph, by: str = "behaviour") -> list[Kind]:
     for player, value in graph.nodes(data=by):
         groups[value].append(player)
     rest = groups.pop(None, [])
-    ranked = sorted(groups.items(), key=lambda group: -len(group[1]))
+    # A lone hub matters more than a few bystanders.
+    ranked = sorted(groups.items(), key=lambda kind: -sum(1 + graph.degree[one] for one in kind[1]))
+    rest += [player for _, players in ranked[len(PALETTE) :] for player in players]
+    ranked = sorted(
+        ranked[: len(PALETTE)], key=lambda kind: (-len(kind[1]), len(str(kind[0])), str(kind[0]))
+    )
     if by == "role":  # so that Bobs have one colour in every figure
         ranked.sort(key=lambda group: str(group[0]))
     kinds = [
-        Kind(_label(value, (graph.nodes[one] for one in players), by), colour, players)
+        Kind(_label(value, [graph.nodes[one] for one in players], by), colour, players)
         for (value, players), colour in zip(ranked, PALETTE, strict=False)
     ]
-    rest += [player for _, players in ranked[len(PALETTE) :] for player in players]
     return kinds + ([Kind("others" if kinds else "", _REST, rest)] if rest else [])
 
 
-def _label(value: object, members: Iterable[dict[str, Any]], by: str) -> str:
+def _label(value: object, members: list[dict[str, Any]], by: str) -> str:
     """The value, and what else all of its players have in common."""
-    rows, words = list(members), [f"{value:.4g}" if isinstance(value, float) else str(value)]
-    for keys in (["self_play"], ["role", "plays_like"]):
-        shared = [key for key in keys if len({row.get(key) for row in rows}) == 1 and key in rows[0]]
-        if shared and by not in keys:
-            word = str(rows[0][shared[0]])
-            if shared[0] == "plays_like" and any(row.get("name") != word for row in rows):
-                word = f"like {word}"
-            words.append(word[:13] + "…" if keys == ["self_play"] and len(word) > 14 else word)
-    return words[0] + (f" ({', '.join(words[1:])})" if words[1:] else "")
+    shared = {
+        key: str(word)
+        for key, word in members[0].items()
+        if key != by and all(member.get(key) == word for member in members)
+    }
+    words = [_shortened(shared["self_play"])] if "self_play" in shared else []
+    if "role" in shared or "name" in shared:
+        words.append(shared.get("role") or shared["name"])
+    elif "plays_like" in shared and by not in ("role", "name"):
+        words.append(f"like {shared['plays_like']}")
+    label = f"{value:.4g}" if isinstance(value, float) else str(value)
+    label = _shortened(label) if by == "self_play" else label
+    return f"{label} ({', '.join(words)})" if words else label
+
+
+def _shortened(self_play: str) -> str:
+    return self_play if len(self_play) <= 16 else self_play[:15] + "…"
 
 
 def _title(graph: nx.Graph, shape: str) -> str:

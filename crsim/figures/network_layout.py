@@ -1,13 +1,21 @@
 """Where the players of a social network stand: each group on its own, the groups side by side."""
 
 from collections.abc import Sequence
+from functools import lru_cache
+from math import sqrt
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from crsim.analysis.shapes import find_hubs
-from crsim.figures.layout import Points, lengthwise, place_by_distance, place_untangled, pushed_apart
+from crsim.analysis.shapes import find_hubs, share_spokes
+from crsim.figures.layout import (
+    Points,
+    lengthwise,
+    place_by_distance,
+    place_untangled,
+    pushed_apart,
+)
 
 # The least distance between two players, where a tie is about 1 long.
 _GAP = 0.66
@@ -33,49 +41,60 @@ def place_in_ring(order: Sequence[Any]) -> dict[Any, complex]:
 
 def _place_group(group: nx.Graph, players: list[Any]) -> dict[Any, complex]:
     hubs = find_hubs(group)
-    if hubs and (len(hubs) <= 2 or not nx.is_tree(group)):
-        return _around_hubs(group, hubs, players)
-    if len(players) > 4 and nx.density(group) > 0.4:
+    outer = [player for player in players if player not in hubs]
+    is_star = len(hubs) == 1 and group.number_of_edges() == len(outer)
+    if is_star or share_spokes(group, hubs):
+        inner = 0 if is_star else max(0.75, 0.2 * len(hubs))
+        ring = _ring(len(outer), inner + 1.15)
+        centre = [0j] if is_star else _ring(len(hubs), max(inner, 0.4 * np.abs(ring).min()))
+        return dict(zip(outer + hubs, [*ring, *centre], strict=True))
+    is_layer = all(len(group[one]) == 1 and next(iter(group[one])) in hubs for one in outer)
+    if hubs and is_layer and nx.density(group.subgraph(hubs)) > 0.6:
+        return _fans(group, hubs, outer)
+    if len(players) > 5 and nx.density(group) > 0.4:
         return place_in_ring(players)
     index = {player: place for place, player in enumerate(players)}
-    links = sorted((index[one], index[other]) for one, other in group.edges)
-    if len(players) <= _MOST_UNTANGLED and len(links) <= 2 * len(players):
-        points = place_untangled(len(players), links)
+    links = tuple(sorted((index[one], index[other]) for one, other in group.edges))
+    return dict(zip(players, _place_by_ties(len(players), links), strict=True))
+
+
+def _fans(group: nx.Graph, hubs: list[Any], outer: list[Any]) -> dict[Any, complex]:
+    """Hubs in a ring, each with its own spokes fanned outwards."""
+    places = dict(zip(hubs, _ring(len(hubs), max(1.0, 0.24 * len(hubs))), strict=True))
+    wedge = 2 * np.pi / len(hubs) + 0.4
+    for hub in hubs:
+        spokes = [player for player in outer if player in group[hub]]
+        rows = _rows(len(spokes) * len(hubs))
+        reach = max(1.1, _GAP * len(spokes) / rows / wedge)
+        for place, spoke in enumerate(spokes):
+            turn = np.angle(places[hub]) - (place - (len(spokes) - 1) / 2) * _GAP / reach / rows
+            places[spoke] = places[hub] + (reach + _GAP * (place % rows)) * np.exp(1j * turn)
+    return dict(zip(places, pushed_apart(np.array(list(places.values())), _GAP), strict=True))
+
+
+@lru_cache(maxsize=64)  # small groups come in few forms
+def _place_by_ties(players: int, links: tuple[tuple[int, int], ...]) -> Points:
+    if 5 < players <= _MOST_UNTANGLED and len(links) <= 2 * players:
+        points = place_untangled(players, links)
     else:
-        points = lengthwise(place_by_distance(len(players), links))
+        points = lengthwise(place_by_distance(players, links))
     # Ties need room as well as players.
     needed = 0.25 * len(links) ** 0.55 / np.abs(points - points.mean()).mean()
-    return dict(zip(players, pushed_apart(points * max(0.85, needed), _GAP), strict=True))
-
-
-def _around_hubs(group: nx.Graph, hubs: list[Any], players: list[Any]) -> dict[Any, complex]:
-    """Hubs on an inner ring, and the others on an outer one, each towards its nearest hub."""
-    outer = [player for player in players if player not in hubs]
-    if len(hubs) == 1:
-        return {hubs[0]: 0j} | dict(zip(outer, _ring(len(outer), 1.15), strict=True))
-    shared = sum(sum(hub in group[player] for hub in hubs) > 1 for player in outer)
-    inner = max(0.75, 0.2 * len(hubs))
-    ring = _ring(len(outer), inner + 1.15)
-    directions = _ring(len(hubs), 1)
-    if shared <= len(outer) / 2:
-        paths = nx.multi_source_dijkstra_path(group, hubs, weight=None)
-        outer.sort(key=lambda player: hubs.index(paths[player][0]))
-        sector = np.array([hubs.index(paths[player][0]) for player in outer])
-        # The middle of each hub's sector, in places along the outer ring.
-        sizes = np.bincount(sector, minlength=len(hubs))
-        directions = 1j * np.exp(-2j * np.pi * (sizes.cumsum() - (sizes + 1) / 2) / len(outer))
-    radius = max(inner, 0.4 * np.abs(ring).min())
-    centre = pushed_apart(radius * np.exp(1j * np.angle(directions)), 1.4 * _GAP)
-    return dict(zip(outer, ring, strict=True)) | dict(zip(hubs, centre, strict=True))
+    return pushed_apart(points * max(0.85, needed), _GAP)
 
 
 def _ring(count: int, least_radius: float) -> Points:
-    """Clockwise from the top. A crowd stands in several rows, which keeps the ring small."""
-    rows = max(1, round((count / 30) ** 0.5))
+    """Clockwise from the top."""
+    rows = _rows(count)
     radius = max(least_radius, _GAP / 2 / np.sin(np.pi / max(count / rows, 2)))
     radii = radius + _GAP * (np.arange(count) % rows)
     points: Points = 1j * radii * np.exp(-2j * np.pi * np.arange(count) / count)
     return points * (1j if count == 2 else 1)
+
+
+def _rows(count: int) -> int:
+    """A crowd stands in several rows, which keeps its ring small."""
+    return max(1, round(sqrt(count / 30)))
 
 
 def _shelve(
@@ -114,7 +133,9 @@ def _shelve(
 
 
 def _box(points: Points) -> tuple[complex, complex]:
-    return complex(points.real.min(), points.imag.min()), complex(points.real.max(), points.imag.max())
+    return complex(points.real.min(), points.imag.min()), complex(
+        points.real.max(), points.imag.max()
+    )
 
 
 def _sheet_needed(places: dict[Any, complex]) -> float:

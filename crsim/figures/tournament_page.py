@@ -9,7 +9,7 @@ import polars as pl
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from crsim.analysis.networks import measure, network
-from crsim.analysis.strategies import behaviours_of, describe_players
+from crsim.analysis.strategies import describe_players
 from crsim.errors import InputError
 from crsim.figures.diagram import MOST_STATES, draw_machine
 from crsim.figures.network import colour_players
@@ -42,23 +42,26 @@ def tournament_page(
         )
     graph = network(played) if graph is None else graph
     players = describe_players(played)
-    behaviours = behaviours_of(players).head(len(PALETTE)).to_dicts()
+    measures = measure(graph)
     kinds = colour_players(graph)
-    for behaviour, kind in zip(behaviours, kinds, strict=False):
-        machine = played.players[behaviour["example"]].machine.minimised()
-        behaviour |= {"colour": kind.colour, "states": len(machine.states), "svg": _svg(machine)}
     order = [player for kind in kinds for player in kind.players]
     kind_of = {player: kind for kind in kinds for player in kind.players}
     rows = [
         row | {"colour": kind_of[row["player"]].colour, "ink": kind_of[row["player"]].text_colour}
         for row in players.iter_rows(named=True)
     ]
+    examples = []
+    for kind in kinds[: len(PALETTE)]:
+        row = min((rows[player] for player in kind.players), key=lambda row: row["states"])
+        machine = played.players[row["player"]].machine.minimised()
+        examples.append(row | {"svg": _svg(machine)})
     data = {
         "players": rows,
         "payoffs": payoffs(played.params),
         "iterations": played.params.iterations,
         "view": {key: graph.graph[key] for key in ("first", "last", "threshold")},
         "layouts": {"ties": _xy(place_players(graph, order)), "ring": _xy(place_in_ring(order))},
+        "layout": "ring" if measures.isolated > len(graph) / 4 else "ties",
         "events": _pack_events(played),
     }
     environment = Environment(
@@ -68,10 +71,9 @@ def tournament_page(
         title=title,
         changes=played.params.changes(),
         fitness=float(np.mean(played.fitness)),
-        measures=measure(graph),
+        shape=measures.shape,
         kinds=kinds,
-        behaviours=behaviours,
-        all_behaviours=players["behaviour"].n_unique(),
+        examples=examples,
         data=data,
         version=__version__,
     )

@@ -159,6 +159,10 @@ def _transition(row: Transition) -> Transition:
         raise InputError(
             f"a transition is (state, partner's last move, next state, my move), not {row!r}"
         ) from None
+    # A search decodes thousands of genomes, whose rows need no conversion.
+    plain = type(state) is type(target) is int and type(seen) is type(move) is str
+    if plain and seen in MOVES and move in MOVES and max(abs(state), abs(target)) <= MAX_SEED:
+        return state, seen, target, move
     return (
         _state("a state", state),
         one_of("a partner's move", seen, MOVES),

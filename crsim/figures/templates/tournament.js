@@ -20,7 +20,7 @@ const KIND_OF = [0, 1, 1, 2, 3, 4];
 const SEEN_BY_PARTNER = [0, 2, 1, 3];
 const MOVES_SHOWN = 18;
 
-const view = { iteration: data.view.last, window: 1, threshold: 1, layout: "ties", chosen: null };
+const view = { iteration: data.view.last, window: 1, threshold: 1, layout: data.layout, chosen: null };
 const firstIteration = () => Math.max(1, view.iteration - view.window + 1);
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
 const plural = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
@@ -77,6 +77,13 @@ function countPairs() {
   return { pairs, totals };
 }
 
+// A line along a row of players arches over those between its ends.
+function line([x1, y1], [x2, y2]) {
+  const isBetween = ([x, y]) => Math.abs(y - y1) < 0.02 && (x - x1) * (x - x2) < 0;
+  const arches = Math.abs(y1 - y2) < 0.02 && data.layouts[view.layout].some(isBetween);
+  return `M${x1},${y1}${arches ? `Q${(x1 + x2) / 2},${y1 - 0.8} ` : "L"}${x2},${y2}`;
+}
+
 function drawNetwork() {
   const { pairs, totals } = countPairs(), places = data.layouts[view.layout];
   const iterations = view.iteration - firstIteration() + 1;
@@ -91,10 +98,10 @@ function drawNetwork() {
     if (counts[3] >= view.threshold) lines.push([3, counts[3]]);
     for (const [kind, count] of lines) {
       const look = [dim ? 0 : 1, kind, Math.min(8, Math.ceil(8 * count / iterations))].join();
-      paths.set(look, `${paths.get(look) ?? ""}M${places[ends[0]]}L${places[ends[1]]}`);
+      paths.set(look, (paths.get(look) ?? "") + line(places[ends[0]], places[ends[1]]));
     }
   }
-  const thinning = Math.min(1, Math.sqrt(2 * size / Math.max(ties, 1)));
+  const thinning = Math.min(1, (2 * size / Math.max(ties, 1)) ** 0.75);
   $("ties").replaceChildren();
   for (const look of [...paths.keys()].sort()) {
     const [bright, kind, strength] = look.split(",").map(Number);
@@ -157,7 +164,7 @@ function describeChosen() {
     else met.get(other).games.push(mine);
   }
   const fitness = sum(received.map((count, kind) => count * data.payoffs[kind])) / sum(received);
-  $("chosen").textContent = `Player ${me.player}: ${[me.behaviour, me.role].filter(Boolean).join(", ")}`;
+  $("chosen").textContent = `Player ${me.player}: ${[me.behaviour, me.self_play, me.role].filter(Boolean).join(", ")}`;
   $("record").textContent = `Up to iteration ${view.iteration}: mean payoff ${fitness.toFixed(3)} ` +
     `from ${plural(sum(received.slice(0, REFUSAL)), "game")}, ${plural(received[REFUSAL], "refusal")} ` +
     `and ${plural(received[WALLFLOWER], "wallflower payoff")}.`;

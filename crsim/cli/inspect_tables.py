@@ -1,0 +1,116 @@
+"""What `crsim inspect` and `crsim episodes` print for a reader."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from crsim.cli.tables import new_table, print_table
+from crsim.model.params import Params, evolved_genes
+from crsim.store.setting import Setting, describe, varying_fields
+from crsim.terminal import counted, plain, shell_word, stdout
+
+if TYPE_CHECKING:
+    from crsim.analysis.results import Results
+
+Row = Mapping[str, Any]
+
+_MOST_BEHAVIOURS, _MOST_PLAYERS, _MOST_EPISODES = 12, 60, 30
+_LONGEST_PLAY = 14
+_HEADINGS = {"self_play": "self-play", "tau": "τ", "omega": "ω", "bob_play": "Bobs play"}
+_HEADINGS |= {"raquels": "Raquels", "bobs": "Bobs", "fitness_mean": "mean fitness"}
+
+
+def print_generation(title: str, report: Row, params: Params) -> None:
+    genes = list(evolved_genes(params))
+    changes = " ".join(f"{key}={value}" for key, value in params.changes().items())
+    _line(title, "bold")
+    _line(f"Setting {report['setting']}: {changes or 'standard parameters'}, seed {report['seed']}")
+    _line(_describe_statistics(report["statistics"]) + "\n")
+
+    words = ["behaviour", "self_play", "role", "plays_like"]
+    numbers = ["players", "strategies", *genes, "fitness"]
+    _print_rows(report["behaviours"], words, numbers, _MOST_BEHAVIOURS)
+    _line("")
+    fittest = sorted(report["players"], key=lambda row: -row["fitness"])
+    counts = [key for key in ("refused", "wallflower") if any(row[key] for row in fittest)]
+    numbers = ["states", *genes, "fitness", "games", *counts]
+    _print_rows(fittest, ["player", "behaviour", "self_play", "name"], numbers, _MOST_PLAYERS)
+    _line("\n" + _describe_network(report["network"]))
+
+
+def print_episodes(results: "Results", settings: Sequence[Setting], found: Sequence[Row]) -> None:
+    fields = varying_fields(results.settings)
+    labels = {setting.id: describe(setting, fields) or setting.id for setting in settings}
+    _line(f"{results.name}: {counted(len(found), 'episode')} of Raquel-and-the-Bobs", "bold")
+    totals = []
+    for setting in settings:
+        runs = [row["run"] for row in found if row["setting"] == setting.id]
+        done = results.generations_done(setting)
+        searched = {"runs": len(done), "generations searched": sum(done.values())}
+        counts = {"episodes": len(runs), "runs with one": len(set(runs))}
+        totals.append({"setting": labels[setting.id], **searched, **counts})
+    _print_rows(totals, ["setting"], list(totals[0])[1:], len(totals))
+    if not found:
+        return
+    _line("")
+    rows = [{**row, "setting": labels[row["setting"]]} for row in found]
+    numbers = ["run", "start", "peak", "end", "raquels", "bobs", "bob_play", "fitness_mean"]
+    _print_rows(rows, ["setting"] if len(settings) > 1 else [], numbers, _MOST_EPISODES)
+    first = found[0]
+    where = f" --where setting={first['setting']}" if fields else ""
+    _line("Raquels, Bobs and fitness are those of the peak. To look inside:", "dim")
+    _line(
+        f"  crsim inspect {shell_word(results.path)} --run {first['run']} "
+        f"--generation {first['peak']}{where}"
+    )
+
+
+def _describe_statistics(statistics: Row) -> str:
+    kinds = ("cooperation", "defection", "exploitation", "refusal", "wallflower")
+    shares = {kind: statistics[f"share_{kind}"] for kind in kinds}
+    return (
+        "Fitness {fitness_mean:.3f}, from {fitness_min:.3f} to {fitness_max:.3f}. ".format_map(
+            statistics
+        )
+        + "The replay equals the stored row.\nPayoffs: "
+        + ", ".join(f"{share:.1%} {kind}" for kind, share in shares.items() if share)
+    )
+
+
+def _describe_network(network: Row) -> str:
+    parts = [counted(network["ties"], "tie")]
+    if network["ties"]:
+        parts.append(
+            f"{counted(network['groups'], 'group')}, the largest of {network['largest_group']:,}"
+        )
+        parts.append(f"{counted(network['isolated'], 'player')} without a tie")
+    if network["hubs"]:
+        parts.append("at the centre: " + ", ".join(map(str, network["hubs"])))
+    heading = "Network of {threshold}+ games in iterations {first}–{last}: {shape}"
+    return f"{heading.format_map(network)}\n{'; '.join(parts)}"
+
+
+def _print_rows(rows: Sequence[Row], words: list[str], numbers: list[str], most: int) -> None:
+    """A column of words that is empty in every row shown is left out."""
+    words = [key for key in words if any(row[key] is not None for row in rows[:most])]
+    table = new_table(map(_heading, words), map(_heading, numbers))
+    for row in rows[:most]:
+        table.add_row(*(_cell(key, row[key]) for key in words + numbers))
+    print_table(table)
+    if rows[most:]:
+        _line(f"and {len(rows) - most:,} more; --json has them all", "dim")
+
+
+def _heading(key: str) -> str:
+    return _HEADINGS.get(key, key.replace("_", " "))
+
+
+def _cell(key: str, value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.3f}" if abs(value) < 1e6 else f"{value:.3e}"
+    if key == "self_play" and len(value) > _LONGEST_PLAY:
+        return f"{value[: _LONGEST_PLAY - 1]}…"
+    return "" if value is None else plain(value)
+
+
+def _line(text: str, style: str = "") -> None:
+    stdout.print(plain(text), style=style, soft_wrap=True)
