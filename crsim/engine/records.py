@@ -1,4 +1,4 @@
-"""The engine's memory: four records of fixed layout.
+"""The engine's memory: one record of fixed layout, in four parts.
 
 Every array has room for the largest population, so a kernel reaches all of them at constant
 offsets from one pointer. Only the pages that a population touches are ever allocated. Sizes and
