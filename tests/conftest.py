@@ -1,0 +1,57 @@
+"""Keeps the tests apart from the user's own Ray and home, and runs the command line for them."""
+
+import json
+import os
+import shutil
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_home():
+    """Ray keeps its token under HOME and its sockets under RAY_TMPDIR, whose path must be short.
+
+    The compiled engine and matplotlib's fonts stay in the user's cache.
+    """
+    folder = Path(tempfile.mkdtemp(prefix="t", dir="/tmp"))
+    # With this file, a head started by `ray start` does not probe cloud metadata addresses.
+    (folder / "ray_bootstrap_config.yaml").write_text("{}")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", os.getenv("XDG_CACHE_HOME") or str(Path.home() / ".cache"))
+        for name in [name for name in os.environ if name.startswith("RAY_")]:
+            patch.delenv(name)
+        patch.setenv("HOME", str(folder))
+        patch.setenv("RAY_TMPDIR", str(folder))
+        patch.setenv("RAY_USAGE_STATS_ENABLED", "0")
+        patch.setenv("RAY_USAGE_STATS_REPORT_URL", "http://127.0.0.1:9")
+        patch.setenv("RAY_ENABLE_UV_RUN_RUNTIME_ENV", "0")
+        patch.setenv("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
+        yield folder
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+class Printed(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    def json(self):
+        assert self.code == 0, self.err
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(capsys):
+    """`cli("status", folder)` runs a command in this process, and returns its code and output."""
+    from crsim.cli.app import main
+
+    def call(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return Printed(stop.value.code or 0, *capsys.readouterr())
+
+    return call
