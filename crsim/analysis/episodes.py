@@ -136,6 +136,8 @@ def _search_run(
 
     position = Position()
     for start, peak, end in find_candidates(counts.tolist()):
+        if 2 * counts[peak - 1] >= setting.params.players:
+            continue  # no room for a majority of Bobs
         position = go(position, start)
         top = cast_at(go(position, peak))
         if not top or top.bob_fitness <= top.raquel_fitness or 2 * counts[end - 1] > top.raquels:

@@ -8,15 +8,12 @@ import polars as pl
 from numpy.typing import NDArray
 from scipy.special import bdtrc
 
-from crsim.analysis.shapes import Measures, measure
 from crsim.analysis.strategies import describe_players
 from crsim.model.params import Params
 from crsim.model.values import whole_number
 
 if TYPE_CHECKING:
     from crsim.engine.played import Tournament
-
-__all__ = ["Measures", "measure", "network"]
 
 # How often, at most, players who choose at random would show any tie at the default threshold.
 _FALSE_TIES = 0.05

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import networkx as nx
-import numpy as np
 
 # Evolved networks have a few mutants, so a shape needs only this share of the tied players.
 _MOST = 0.75
@@ -28,7 +27,7 @@ class Measures:
     clustering: float  # the share of paths of two ties that a third tie closes
 
 
-def measure(graph: nx.Graph) -> Measures:
+def measure_network(graph: nx.Graph) -> Measures:
     """Measure an undirected graph, and name its shape.
 
     The shape is the first that fits of "empty", "complete", "connected centre", "star",

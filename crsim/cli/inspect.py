@@ -74,9 +74,10 @@ def inspect(
     asked = {"--html": html, "--graphml": graphml, "--figure": figure}
     files = {option: _checked_path(option, path) for option, path in asked.items() if path}
 
-    from crsim.analysis.networks import measure, network
+    from crsim.analysis.networks import network
     from crsim.analysis.replay import replay
     from crsim.analysis.results import load
+    from crsim.analysis.shapes import measure_network
     from crsim.analysis.strategies import behaviours_of, describe_players
     from crsim.cli.inspect_tables import print_generation
 
@@ -100,7 +101,7 @@ def inspect(
         "statistics": played.statistics,
         "behaviours": behaviours_of(players).to_dicts(),
         "players": players.to_dicts(),
-        "network": graph.graph | asdict(measure(graph)),
+        "network": graph.graph | asdict(measure_network(graph)),
     }
     if as_json:
         for row, player in zip(report["players"], played.players, strict=True):

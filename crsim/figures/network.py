@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection, PatchCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 
-from crsim.analysis.shapes import measure
+from crsim.analysis.shapes import measure_network
 from crsim.errors import InputError
 from crsim.figures.canvas import Scale, extent, frame
 from crsim.figures.network_layout import place_players
@@ -45,7 +45,7 @@ def draw_network(graph: nx.Graph, *, by: str | None = None, ax: Axes | None = No
     if not graph:
         raise InputError("the graph has no players")
     kinds = colour_players(graph, by)
-    measures = measure(graph)
+    measures = measure_network(graph)
     places = place_players(graph, [player for kind in kinds for player in kind.players])
     points = np.array(list(places.values()))
     width, height = extent(points, margin=0.5, least=_LEAST_VIEW)

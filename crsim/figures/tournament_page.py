@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from crsim.analysis.networks import measure, network
+from crsim.analysis.networks import network
+from crsim.analysis.shapes import measure_network
 from crsim.analysis.strategies import describe_players
 from crsim.errors import InputError
 from crsim.figures.diagram import MOST_STATES, draw_machine
@@ -42,7 +43,7 @@ def tournament_page(
         )
     graph = network(played) if graph is None else graph
     players = describe_players(played)
-    measures = measure(graph)
+    measures = measure_network(graph)
     kinds = colour_players(graph)
     order = [player for kind in kinds for player in kind.players]
     kind_of = {player: kind for kind in kinds for player in kind.players}

@@ -7,8 +7,9 @@ import pytest
 
 import crsim
 from crsim import InputError, Machine, Params
-from crsim.analysis.networks import chance_threshold, measure, network
+from crsim.analysis.networks import chance_threshold, network
 from crsim.analysis.roles import find_roles
+from crsim.analysis.shapes import measure_network
 from crsim.analysis.strategies import describe_behaviours, describe_players, group_by_behaviour
 from crsim.engine.played import play_generation
 from crsim.engine.simulation import advance
@@ -102,15 +103,15 @@ def test_roles_follow_the_papers_description():
     ],
 )
 def test_ecologies_have_the_networks_that_the_paper_describes(machines, params, shape, hubs):
-    found = measure(network(crsim.tournament(machines, params)))
+    found = measure_network(network(crsim.tournament(machines, params)))
     assert (found.shape, found.hubs) == (shape, hubs)
 
 
 def test_bobs_alone_each_latch_onto_one_partner():
     graph = network(crsim.tournament([BOB] * 30))
     assert nx.is_forest(graph)
-    assert measure(graph).isolated == 0
-    assert measure(graph).shape in ("isolated groups", "trees")
+    assert measure_network(graph).isolated == 0
+    assert measure_network(graph).shape in ("isolated groups", "trees")
 
 
 @pytest.mark.parametrize("matching", ["choice", "round-robin"])

@@ -3,7 +3,7 @@
 import networkx as nx
 import pytest
 
-from crsim.analysis.networks import measure
+from crsim.analysis.shapes import measure_network
 
 
 def apart(*graphs):
@@ -63,21 +63,21 @@ def test_shape_and_hubs(case):
     reversed_graph.add_nodes_from(reversed(list(graph)))
     reversed_graph.add_edges_from(reversed(list(graph.edges)))
     for each in (graph, reversed_graph):
-        assert (measure(each).shape, len(measure(each).hubs)) == (shape, hubs)
+        assert (measure_network(each).shape, len(measure_network(each).hubs)) == (shape, hubs)
 
 
 @pytest.mark.parametrize("ties", [45, 60, 90, 150, 250])
 def test_random_graphs_have_none_of_the_papers_shapes(ties):
-    shapes = {measure(nx.gnm_random_graph(30, ties, seed=seed)).shape for seed in range(30)}
+    shapes = {measure_network(nx.gnm_random_graph(30, ties, seed=seed)).shape for seed in range(30)}
     assert shapes == {"irregular"}
 
 
 def test_measures_of_a_triangle_with_a_tail_a_pair_and_a_loner():
-    found = measure(apart(nx.lollipop_graph(3, 1), pair, nx.empty_graph(1)))
+    found = measure_network(apart(nx.lollipop_graph(3, 1), pair, nx.empty_graph(1)))
     assert (found.players, found.ties, found.isolated) == (7, 5, 1)
     assert (found.groups, found.largest_group, found.max_degree) == (2, 4, 3)
     assert found.density == pytest.approx(5 / 21)
     assert found.clustering == pytest.approx(3 / 5)
     assert found.centralisation == pytest.approx((7 * 3 - 10) / (6 * 5))
-    assert measure(nx.star_graph(9)).centralisation == 1
-    assert measure(nx.star_graph(9)).hubs == (0,)
+    assert measure_network(nx.star_graph(9)).centralisation == 1
+    assert measure_network(nx.star_graph(9)).hubs == (0,)
