@@ -1,0 +1,1 @@
+"""Speed (`python -m benchmarks`) and long statistical checks (`python -m benchmarks.verify`)."""

@@ -1,0 +1,87 @@
+"""The engine against plain.c, on one core."""
+
+import subprocess
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import NamedTuple
+
+from rich import print
+
+from benchmarks.baseline import FLAGS, built_plain
+from benchmarks.table import new_table
+from benchmarks.targets import engine_process, runnable_targets, timed_compile, timed_runs
+from crsim import Params
+
+# Each turn has a seed of its own, and gives every contender the same work.
+TURNS = 8
+
+
+class Work(NamedTuple):
+    name: str
+    params: Params
+    runs: int  # in a turn
+    generations: int
+
+
+def studies() -> None:
+    """The paper's studies and large populations, with the engine compiled for each CPU."""
+    works = [
+        Work("floating τ", Params(machine="moore", evolve="tau"), 8, 2000),
+        Work("floating ω", Params(machine="moore", evolve="omega"), 8, 2000),
+        Work("standard", Params(), 5, 500),
+        Work("refusal = 3", Params(refusal=3), 5, 500),
+        Work("omega = 1", Params(omega=1), 5, 500),
+        Work("60 players × 400", Params(players=60, iterations=400), 5, 100),
+        Work("300 players", Params(players=300), 1, 50),
+    ]
+    compare("Studies", works, runnable_targets())
+
+
+def sizes() -> None:
+    """Populations on both sides of the engine's word boundaries."""
+    works = [Work(f"{n} players", Params(players=n), 5, 100) for n in (31, 32, 33, 63, 64, 65)]
+    compare("Sizes", works, ["this CPU"])
+
+
+def compile_time() -> None:
+    """The first use on a machine, and each later start."""
+    table = new_table("Importing and compiling the engine", ["cache"], ["seconds"])
+    with tempfile.TemporaryDirectory() as cache:
+        for state in ("empty", "filled"):
+            with engine_process("this CPU", CRSIM_CACHE_DIR=cache) as process:
+                table.add_row(state, f"{process.submit(timed_compile).result():.1f}")
+    print(table)
+
+
+def compare(title: str, works: Sequence[Work], targets: Sequence[str]) -> None:
+    table = new_table(
+        f"{title}: µs a generation, and the ratio to plain.c ({' '.join(FLAGS[:2])})",
+        ["work"],
+        ["plain.c", *targets],
+    )
+    with ExitStack() as stack:
+        plain = stack.enter_context(built_plain())
+        engines = {target: stack.enter_context(engine_process(target)) for target in targets}
+        for name, params, runs, generations in works:
+            seconds: dict[str, float] = defaultdict(float)
+            for seed in range(1, TURNS + 1):
+                command = plain.command(params, runs=runs, generations=generations, seed=seed)
+                start = time.perf_counter()
+                subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+                seconds["plain.c"] += time.perf_counter() - start
+                digests = set()
+                for target, engine in engines.items():
+                    took, rows = engine.submit(timed_runs, params, runs, generations, seed).result()
+                    seconds[target] += took
+                    digests.add(rows)
+                if len(digests) > 1:
+                    raise SystemExit(f"{name}: the rows differ from one CPU to another")
+            each = {who: took * 1e6 / (TURNS * runs * generations) for who, took in seconds.items()}
+            ratios = (f"{each[t]:,.1f} {each['plain.c'] / each[t]:5.1f}×" for t in targets)
+            table.add_row(name, f"{each['plain.c']:,.0f}", *ratios)
+    if len(targets) > 1:
+        table.caption = "The rows are identical for all of these CPUs."
+    print(table)

@@ -1,0 +1,52 @@
+"""The engine in a process of its own, compiled for a chosen CPU."""
+
+import hashlib
+import os
+import platform
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+from crsim import Params
+
+# Numba's settings for each. An empty list of features leaves those that the name implies.
+TARGETS = {
+    "this CPU": {},
+    "AVX2": {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""},
+    "generic": {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""},
+}
+
+
+def runnable_targets() -> list[str]:
+    from llvmlite.binding import get_host_cpu_features
+
+    has_avx2 = platform.machine() in ("x86_64", "AMD64") and get_host_cpu_features().get("avx2")
+    return [name for name in TARGETS if name != "AVX2" or has_avx2]
+
+
+def engine_process(target: str, **environment: str) -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(
+        1, get_context("spawn"), initializer=_set, initargs=(TARGETS[target] | environment,)
+    )
+
+
+def _set(environment: dict[str, str]) -> None:
+    os.environ.update(environment)
+
+
+def timed_compile() -> float:
+    start = time.perf_counter()
+    from crsim.engine.simulation import warm_up
+
+    warm_up()
+    return time.perf_counter() - start
+
+
+def timed_runs(params: Params, runs: int, generations: int, seed: int) -> tuple[float, str]:
+    """The seconds that the runs take, and a digest of their rows."""
+    from crsim.engine.simulation import advance, warm_up
+
+    warm_up()
+    start = time.perf_counter()
+    table, _ = advance(params, seed=seed, runs=range(runs), start=0, stop=generations)
+    return time.perf_counter() - start, hashlib.sha256(table.tobytes()).hexdigest()

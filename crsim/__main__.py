@@ -1,0 +1,6 @@
+"""`python -m crsim`."""
+
+from crsim.cli.app import main
+
+if __name__ == "__main__":
+    main()
