@@ -1,9 +1,7 @@
 """Section 2.5: the first population, and the genetic step."""
 
-import numpy as np
-
 from crsim.engine.genomes import count_ones, decode, flip_bits, read_bits
-from crsim.engine.jit import kernel
+from crsim.engine.jit import kernel, signed
 from crsim.engine.records import Players, Pool, Rules
 from crsim.engine.streams import below, open_stream, uniform
 from crsim.model.draws import Purpose
@@ -15,18 +13,18 @@ FOUNDING, BREEDING = int(Purpose.FOUNDING), int(Purpose.BREEDING)
 def found_population(rules: Rules, pool: Pool) -> None:
     """Draw the genomes, into slots that are all zero."""
     rules.generation = 0
-    open_stream(rules, np.int64(FOUNDING))
-    for slot in range(np.int64(rules.players)):
+    open_stream(rules, signed(FOUNDING))
+    for slot in range(signed(rules.players)):
         for k in range(rules.fields):
-            start, width = np.int64(rules.field[k, 0]), np.int64(rules.field[k, 1])
-            value = below(rules, np.int64(rules.states) if rules.field[k, 2] else 2)
+            start, width = signed(rules.field[k, 0]), signed(rules.field[k, 1])
+            value = below(rules, signed(rules.states) if rules.field[k, 2] else 2)
             flip_bits(pool, slot, start, width, value)
 
 
 @kernel
 def breed(rules: Rules, pool: Pool, players: Players) -> None:
     """Put the players in rank order, and give the slots of all but the elite to offspring."""
-    size, elite, total = np.int64(rules.players), np.int64(rules.elite), 0.0
+    size, elite, total = signed(rules.players), signed(rules.elite), 0.0
     for k in range(elite):
         total += max(players.fitness[pool.ranked[k]] - rules.lowest_payoff, 0.0)
         pool.wheel[k] = total
@@ -35,32 +33,32 @@ def breed(rules: Rules, pool: Pool, players: Players) -> None:
     for k in range(size):
         pool.slot[k] = pool.order[k]
 
-    open_stream(rules, np.int64(BREEDING))
+    open_stream(rules, signed(BREEDING))
     mother = father = cut = 0
     for child in range(elite, size):
         if (child - elite) & 1:
             mother, father = father, mother
         else:
             mother, father = draw_parent(rules, pool), draw_parent(rules, pool)
-            cut = below(rules, np.int64(rules.genome_bits))
-        slot = np.int64(pool.slot[child])
-        count_ones(rules, pool, slot, np.int64(-1))
+            cut = below(rules, signed(rules.genome_bits))
+        slot = signed(pool.slot[child])
+        count_ones(rules, pool, slot, signed(-1))
         cross(rules, pool, slot, mother, father, cut)
         mutate(rules, pool, slot)
-        count_ones(rules, pool, slot, np.int64(1))
+        count_ones(rules, pool, slot, signed(1))
         decode(rules, pool, slot)
 
 
 @kernel
 def draw_parent(rules: Rules, pool: Pool) -> int:
     """The slot of one of the elite, by roulette."""
-    elite = np.int64(rules.elite)
+    elite = signed(rules.elite)
     if pool.wheel[elite - 1] == 0:
-        return np.int64(pool.slot[below(rules, elite)])
+        return signed(pool.slot[below(rules, elite)])
     spin, passed = uniform(rules) * pool.wheel[elite - 1], 0
     for k in range(elite - 1):
         passed += pool.wheel[k] <= spin
-    return np.int64(pool.slot[passed])
+    return signed(pool.slot[passed])
 
 
 @kernel
@@ -80,9 +78,9 @@ def mutate(rules: Rules, pool: Pool, slot: int) -> None:
     while luck >= rules.spared[rules.sites - site]:
         for k in range(1, rules.sites - site):
             site += luck < rules.spared[k]
-        start, width = np.int64(rules.site[site, 0]), np.int64(rules.site[site, 1])
+        start, width = signed(rules.site[site, 0]), signed(rules.site[site, 1])
         change = 1
         if rules.site[site, 2]:
-            change = read_bits(pool, slot, start, width) ^ below(rules, np.int64(rules.states))
+            change = read_bits(pool, slot, start, width) ^ below(rules, signed(rules.states))
         flip_bits(pool, slot, start, width, change)
         site, luck = site + 1, uniform(rules)

@@ -2,16 +2,14 @@
 
 import math
 
-import numpy as np
-
-from crsim.engine.jit import kernel
+from crsim.engine.jit import kernel, signed
 from crsim.engine.records import NICE, Array, Players, Pool, Rules
 
 
 @kernel
 def take_census(rules: Rules, pool: Pool, players: Players, table: Array, row: int) -> None:
     """Fill `table[:, row]`, in the order of `STATISTICS`."""
-    size = np.int64(rules.players)
+    size = signed(rules.players)
     lowest = highest = players.fitness[0]
     reward = sucker = punishment = refusal = wallflower = nice = 0
     for n in range(size):
@@ -51,7 +49,7 @@ def mean_and_sd(values: Array, size: int) -> tuple[float, float]:
 @kernel
 def self_play_types(rules: Rules, pool: Pool) -> int:
     types = 0
-    for slot in range(np.int64(rules.players)):
+    for slot in range(signed(rules.players)):
         known = 0
         while known < types and not same_self_play(pool, slot, pool.types[known]):
             known += 1
@@ -72,7 +70,7 @@ def same_self_play(pool: Pool, slot: int, other: int) -> bool:
 @kernel
 def genetic_diversity(rules: Rules, pool: Pool) -> float:
     """A bit that k of N genomes have set adds one to the distance of k(N − k) pairs."""
-    size, distance = np.int64(rules.players), 0
+    size, distance = signed(rules.players), 0
     for bit in range(32 * rules.genome_words):
         distance += pool.ones[bit] * (size - pool.ones[bit])
     return distance / (size * (size - 1) // 2 * rules.genome_bits)

@@ -6,7 +6,7 @@ constant 1 where it can be, so that the compiler removes the loops over it.
 
 import numpy as np
 
-from crsim.engine.jit import kernel
+from crsim.engine.jit import kernel, signed
 from crsim.engine.lanes import (
     LANES,
     Lanes,
@@ -48,7 +48,7 @@ def choose_partners(
             passed = select(later, passed + LANES, passed)
             favourites = select(later, load(players.favourites, at), favourites)
             inert = select(later, load(pairs.inert, at), inert)
-        member, seeking = kth_member(favourites, k), np.int64(players.seeking[chunk])
+        member, seeking = kth_member(favourites, k), signed(players.seeking[chunk])
         partner = convert(passed, np.uint16) + member
         partner = select(flags_of(seeking), partner, load(rules.everyone, first))
         store(players.partner, first, partner)
@@ -86,7 +86,7 @@ def pair_up(players: Players, words: int) -> None:
             m = players.partner[n]
             mutual = players.partner[m] == n
             players.guests[m] += not mutual
-            second |= np.int64(mutual & (m < n)) << lane
+            second |= signed(mutual & (m < n)) << lane
         players.eventful[chunk] &= ~second
 
 
@@ -104,9 +104,9 @@ def pair_up_in_lanes(rules: Rules, players: Players) -> None:
 
 @kernel
 def count_guests(rules: Rules, players: Players) -> None:
-    entries, blank = np.int64(players.guest_entries), _load_page(players.guest_book, 0) * 0
+    entries, blank = signed(players.guest_entries), _load_page(players.guest_book, 0) * 0
     store(players.guest_book, entries, blank + _NOBODY)
-    for host in range(np.int64(rules.players) if entries else 0):
+    for host in range(signed(rules.players) if entries else 0):
         guests = blank
         for page in range(0, entries, _PAGE):
             guests = select(_load_page(players.guest_book, page) == host, guests + 1, guests)

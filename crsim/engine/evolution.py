@@ -1,11 +1,9 @@
 """Section 2: generations of tournaments and genetic steps."""
 
-import numpy as np
-
 from crsim.engine.breeding import breed, found_population
 from crsim.engine.census import take_census
 from crsim.engine.genomes import count_ones, decode
-from crsim.engine.jit import entry, kernel
+from crsim.engine.jit import entry, kernel, signed
 from crsim.engine.ranking import rank
 from crsim.engine.records import Array, Ecology, Pool, Rules
 from crsim.engine.tournament import all_cooperate, play_tournament, score, seat_players
@@ -30,22 +28,20 @@ def evolve(
             rules.generation = generation
             seat_players(rules, pool, players)
             if not all_cooperate(rules, pool, players):
-                play_tournament(
-                    rules, pool, players, pairs, np.int64(0), np.int64(rules.iterations)
-                )
+                play_tournament(rules, pool, players, pairs, signed(0), signed(rules.iterations))
             score(rules, players)
             take_census(rules, pool, players, table, row)
             rank(rules, pool, players)
             breed(rules, pool, players)
             row += 1
-        for n in range(np.int64(rules.players)):
+        for n in range(signed(rules.players)):
             for word in range(rules.genome_words):
                 genomes[run, n, word] = pool.genome[pool.slot[n], word]
 
 
 @kernel
 def load_population(rules: Rules, pool: Pool, genomes: Array, run: int, is_first: bool) -> None:
-    for n in range(np.int64(rules.players)):
+    for n in range(signed(rules.players)):
         pool.slot[n] = n
         for word in range(rules.genome_words):
             pool.genome[n, word] = genomes[run, n, word]
@@ -53,6 +49,6 @@ def load_population(rules: Rules, pool: Pool, genomes: Array, run: int, is_first
         found_population(rules, pool)
     for bit in range(32 * rules.genome_words):
         pool.ones[bit] = 0
-    for slot in range(np.int64(rules.players)):
-        count_ones(rules, pool, slot, np.int64(1))
+    for slot in range(signed(rules.players)):
+        count_ones(rules, pool, slot, signed(1))
         decode(rules, pool, slot)

@@ -1,8 +1,6 @@
 """Genomes as words of 32 bits, high bit first, and the players that they spell."""
 
-import numpy as np
-
-from crsim.engine.jit import kernel
+from crsim.engine.jit import kernel, signed
 from crsim.engine.lanes import flags_of, load, select, store
 from crsim.engine.records import NICE, STATE, Pool, Rules
 from crsim.model.genome import GENE_BITS, GENE_MAX, GENE_RANGE
@@ -14,7 +12,7 @@ _DEFECTS = 128
 @kernel
 def read_bits(pool: Pool, slot: int, start: int, width: int) -> int:
     word = start >> 5 & 31
-    both = np.int64(pool.genome[slot, word]) << 32 | np.int64(pool.genome[slot, word + 1])
+    both = signed(pool.genome[slot, word]) << 32 | signed(pool.genome[slot, word + 1])
     return (both >> (32 - (start & 31)) & 0xFFFFFFFF) >> (32 - width)
 
 
@@ -50,7 +48,7 @@ def decode(rules: Rules, pool: Pool, slot: int) -> None:
 
 @kernel
 def read_gene(pool: Pool, slot: int, start: int) -> int:
-    return read_bits(pool, slot, np.int64(start), np.int64(GENE_BITS))
+    return read_bits(pool, slot, signed(start), signed(GENE_BITS))
 
 
 @kernel
@@ -61,9 +59,9 @@ def valid_state(rules: Rules, field: int) -> int:
 
 @kernel
 def decode_mealy(rules: Rules, pool: Pool, slot: int) -> None:
-    arrows, b, one = 2 * rules.states, np.int64(rules.state_bits), np.int64(1)
+    arrows, b, one = 2 * rules.states, signed(rules.state_bits), signed(1)
     base = slot * arrows
-    pool.start[slot] = base + read_bits(pool, slot, np.int64(0), one)
+    pool.start[slot] = base + read_bits(pool, slot, signed(0), one)
     for arrow in range(arrows):
         target = valid_state(rules, read_bits(pool, slot, 1 + arrow * b, b))
         reply = read_bits(pool, slot, 1 + arrows * b + arrow, one)
@@ -72,17 +70,17 @@ def decode_mealy(rules: Rules, pool: Pool, slot: int) -> None:
 
 @kernel
 def decode_moore(rules: Rules, pool: Pool, slot: int) -> None:
-    b = np.int64(rules.state_bits)
+    b = signed(rules.state_bits)
     base, moves = slot * 2 * rules.states, 0
-    for state in range(np.int64(rules.states)):
+    for state in range(signed(rules.states)):
         record = read_bits(pool, slot, b + state * (1 + 2 * b), 1 + 2 * b)
         moves |= record >> 2 * b << state
         pool.arrows[base + 2 * state] = valid_state(rules, record >> b & (1 << b) - 1)
         pool.arrows[base + 2 * state + 1] = valid_state(rules, record & (1 << b) - 1)
     for arrow in range(base, base + 2 * rules.states):
-        target = np.int64(pool.arrows[arrow])
+        target = signed(pool.arrows[arrow])
         pool.arrows[arrow] = base + 2 * target + (moves >> target & 1)
-    target = valid_state(rules, read_bits(pool, slot, np.int64(0), b))
+    target = valid_state(rules, read_bits(pool, slot, signed(0), b))
     pool.start[slot] = base + 2 * target + (moves >> target & 1)
 
 
@@ -92,11 +90,11 @@ def study_machine(rules: Rules, pool: Pool, slot: int) -> None:
     base = slot * 2 * rules.states
     # Where cooperation leads from each state, and whether the machine defects on the way there.
     # Each pass at least doubles the distance.
-    for state in range(np.int64(rules.states)):
-        position = np.int64(pool.arrows[base + 2 * state])
+    for state in range(signed(rules.states)):
+        position = signed(pool.arrows[base + 2 * state])
         pool.strays[state] = (position - base) >> 1 | (position & 1) * _DEFECTS
     for _ in range(rules.state_bits):
-        for state in range(np.int64(rules.states)):
+        for state in range(signed(rules.states)):
             pool.strays[state] = (
                 pool.strays[pool.strays[state] & 63] | pool.strays[state] & _DEFECTS
             )
@@ -107,10 +105,10 @@ def study_machine(rules: Rules, pool: Pool, slot: int) -> None:
     # Two machines of at most 2n positions each that agree on 4n moves agree for ever.
     for word in range(4):
         pool.self_play[slot, word] = 0
-    position, move = np.int64(pool.start[slot]), 0
+    position, move = signed(pool.start[slot]), 0
     while move < 4 * rules.states and not position & NICE:
         pool.self_play[slot, move >> 6] |= (position & 1) << (move & 63)
-        position, move = np.int64(pool.arrows[position]), move + 1
+        position, move = signed(pool.arrows[position]), move + 1
 
 
 @kernel

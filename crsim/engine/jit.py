@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import pickle
 import sys
 import tempfile
 from collections.abc import Callable
@@ -12,14 +13,19 @@ from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from filelock import FileLock
 from llvmlite import binding
-from numba.core import caching, codegen, compiler
+from numba.core import caching, codegen, compiler, serialize
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fast-math, so that every CPU rounds alike. Kernels allocate nothing, and so need no runtime.
 _OPTIONS = {"fastmath": False, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+# Widens a stored number. It also wraps constant arguments: Numba compiles a kernel again for each
+# literal that it is called with.
+signed = cast(Callable[[Any], int], np.int64)
 
 
 def kernel(function: Function) -> Function:
@@ -60,8 +66,8 @@ class _InlineCompiler(compiler.Compiler):  # type: ignore[misc]
 def entry(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    if cache_folder():
-        compiled._cache = _Cache(function)
+    if folder := cache_folder():
+        compiled._cache = _Cache(folder, function.__name__)
     return cast(Function, compiled)
 
 
@@ -96,50 +102,41 @@ def cache_folder() -> Path | None:
     return folder
 
 
-def is_compiled() -> bool:
-    """Whether simulations can start without a compile."""
+def is_compiled(name: str = "evolve") -> bool:
+    """Whether an entry, by default the one that runs simulations, can start without a compile."""
     folder = cache_folder()
-    return folder is not None and any(folder.glob("tracing.trace-*.nbc"))
+    return folder is not None and any(folder.glob(f"{name}-*.code"))
 
 
-def compile_lock() -> AbstractContextManager[object]:
+def compile_lock(name: str) -> AbstractContextManager[object]:
     """Held while compiling, so that processes that start together compile once between them."""
     folder = cache_folder()
-    return FileLock(folder / "compile.lock") if folder and not is_compiled() else nullcontext()
+    return FileLock(folder / f"{name}.lock") if folder and not is_compiled(name) else nullcontext()
 
 
-class _Locator(caching._CacheLocator):  # type: ignore[misc]
-    def get_cache_path(self) -> str:
-        return str(cache_folder())
+class _Cache(caching.NullCache):  # type: ignore[misc]
+    """One file for an entry, under a checksum. A damaged or full cache costs only a compile."""
 
-    def get_source_stamp(self) -> int:
-        return 0  # the folder's name is the stamp
+    def __init__(self, folder: Path, name: str) -> None:
+        self.folder, self.name = folder, name
 
-    def get_disambiguator(self) -> str:
-        return "entry"
-
-    @classmethod
-    def from_function(cls, py_func: object, py_file: str) -> "_Locator":
-        return cls()
-
-
-class _CacheImpl(caching.CompileResultCacheImpl):  # type: ignore[misc]
-    _locator_classes = (_Locator,)
-
-
-class _Cache(caching.FunctionCache):  # type: ignore[misc]
-    """A damaged or full cache costs a compile, never a run."""
-
-    _impl_class = _CacheImpl
-
-    def load_overload(self, sig: object, target_context: object) -> object:
-        try:
-            return super().load_overload(sig, target_context)
-        except Exception:
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, sig: object, data: object) -> None:
+    def load_overload(self, signature: object, context: object) -> object:
         with suppress(OSError):
-            super().save_overload(sig, data)
+            stored = self._path(signature).read_bytes()
+            if stored[:32] == hashlib.sha256(stored[32:]).digest():
+                return compiler.CompileResult._rebuild(context, *pickle.loads(stored[32:]))
+        return None
+
+    def save_overload(self, signature: object, compiled: Any) -> None:
+        code, path = serialize.dumps(compiled._reduce()), self._path(signature)
+        draft = path.with_suffix(f".{os.getpid()}")
+        with suppress(OSError):
+            try:
+                draft.write_bytes(hashlib.sha256(code).digest() + code)
+                draft.replace(path)
+            finally:
+                draft.unlink(missing_ok=True)
+
+    def _path(self, signature: object) -> Path:
+        types = hashlib.sha256(str(signature).encode()).hexdigest()[:12]
+        return self.folder / f"{self.name}-{types}.code"

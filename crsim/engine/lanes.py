@@ -96,7 +96,11 @@ def loader(count: int) -> Callable[..., Lanes]:
     @intrinsic
     def load(_: Any, array: Any, start: Any) -> Any:
         kind = _Vector(array.dtype, count)
-        return kind(array, start), lambda *c: c[1].load(_address(*c, kind), align=1)
+
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.load(_address(context, builder, signature, values, kind), align=1)
+
+        return kind(array, start), lower
 
     return load
 

@@ -9,7 +9,7 @@ only counted.
 import numpy as np
 
 from crsim.engine.choice import choose_partners
-from crsim.engine.jit import kernel
+from crsim.engine.jit import kernel, signed
 from crsim.engine.lanes import LANES, first_member, flags_of, largest, load, members, select, store
 from crsim.engine.records import CAPACITY, NICE, STATE, Pairs, Players, Pool, Rules
 from crsim.model.statistics import Outcome
@@ -24,7 +24,7 @@ def play_iteration(
     """Everyone chooses, offers are refused or played, and who lost a favourite looks again."""
     choose_partners(rules, players, pairs, iteration, words)
     for chunk in range(words):
-        offers = np.int64(players.eventful[chunk])
+        offers = signed(players.eventful[chunk])
         while offers:
             settle_offer(pool, players, pairs, chunk * LANES + first_member(offers), words)
             offers &= offers - 1
@@ -43,14 +43,14 @@ def play_iteration(
 @kernel
 def settle_offer(pool: Pool, players: Players, pairs: Pairs, n: int, words: int) -> None:
     """An offer touches only its own pair, so earlier ones leave it as the iteration began."""
-    m = np.int64(players.partner[n])
+    m = signed(players.partner[n])
     mine, yours = n * words * LANES + m, m * words * LANES + n
     if pairs.expected[yours] < players.floor[m]:
         players.guests[m] -= 1
         players.outcome[n] = REFUSAL
-        receive(players, pairs, n, m, np.int64(REFUSAL), words)
+        receive(players, pairs, n, m, signed(REFUSAL), words)
         return
-    a, b = np.int64(pairs.position[mine]), np.int64(pairs.position[yours])
+    a, b = signed(pairs.position[mine]), signed(pairs.position[yours])
     pairs.position[mine] = pool.arrows[a & STATE | b & 1]
     pairs.position[yours] = pool.arrows[b & STATE | a & 1]
     players.outcome[n] = outcome = 2 * (a & 1) + (b & 1)
@@ -77,7 +77,7 @@ def receive(players: Players, pairs: Pairs, n: int, m: int, outcome: int, words:
         after > best, bit, select(after >= best, others | bit, others)
     )
     players.best[n] = after if after > best else best
-    return np.float64(after).view(np.int64) ^ np.float64(before).view(np.int64)
+    return signed(np.float64(after).view(np.int64) ^ np.float64(before).view(np.int64))
 
 
 @kernel
@@ -114,15 +114,15 @@ def retire(rules: Rules, players: Players, n: int, iteration: int) -> None:
 @kernel
 def introduce(rules: Rules, pool: Pool, players: Players, pairs: Pairs) -> None:
     """Everyone expects π₀ of everyone, and every machine is at its start."""
-    size, words = np.int64(rules.players), np.int64(rules.words)
+    size, words = signed(rules.players), signed(rules.words)
     players.seekers = size
     for word in range(words):
         first, calm = word * LANES, 0
         everyone = players.seeking[word] = (1 << min(size - first, LANES)) - 1
         for m in range(first, min(size, first + LANES)):
             content = (rules.pi0 >= players.floor[m]) & (pool.start[pool.slot[m]] & NICE != 0)
-            content &= updated(players, m, rules.pi0, np.int64(REWARD)) == rules.pi0
-            calm |= np.int64(content) << (m - first)
+            content &= updated(players, m, rules.pi0, signed(REWARD)) == rules.pi0
+            calm |= signed(content) << (m - first)
         store(players.best, first, rules.pi0)
         row = select(flags_of(everyone), load(players.best, first), -np.inf)
         for n in range(size):
@@ -136,4 +136,4 @@ def introduce(rules: Rules, pool: Pool, players: Players, pairs: Pairs) -> None:
             for word in range(words):
                 pairs.inert[word, n] = 0
         if rules.pi0 < players.floor[n]:
-            retire(rules, players, n, np.int64(0))
+            retire(rules, players, n, signed(0))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from crsim.engine.events import Offers, event_frame, round_robin_games
+from crsim.engine.jit import compile_lock
 from crsim.engine.records import Ecology, new_ecology, run_key
-from crsim.engine.simulation import checked_params, warm_up
+from crsim.engine.simulation import checked_params
 from crsim.engine.tracing import trace
 from crsim.errors import InputError
 from crsim.model.genome import Player, decode, genome_bits
@@ -22,6 +23,9 @@ from crsim.model.values import MAX_SEED, whole_number
 
 MAX_EVENTS = 50_000_000
 _OFFERS_AT_A_TIME = 1 << 20
+
+# Clones are common, and the elite live on into the next generation.
+_decode = lru_cache(MAX_PLAYERS)(decode)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -93,8 +97,7 @@ def play_generation(
 ) -> Tournament:
     """The tournament of a run's generation, given the population that entered it."""
     bits = np.unpackbits(population, axis=1)[:, : genome_bits(params)]
-    decoded = cache(lambda genome: decode(genome, params))
-    players = tuple(decoded(row.tobytes()) for row in bits)
+    players = tuple(_decode(row.tobytes(), params) for row in bits)
     size, ones = len(bits), bits.sum(axis=0, dtype=np.int64)
     diversity = int(ones @ (size - ones)) / (size * (size - 1) // 2 * len(ones))
     return _play(players, params, (seed, run, generation), {"genetic_diversity": diversity})
@@ -153,11 +156,19 @@ def _offers(ecology: Ecology, table: NDArray[np.float64]) -> Iterator[Offers]:
         iteration, player = np.indices(shape)
         outcome[partner == player] = Outcome.WALLFLOWER
         settles = (partner[iteration, partner] != player) | (player <= partner)
-        yield Offers(*(a.ravel() for a in (first + iteration, player, partner, outcome, settles)))
+        columns: list[Any] = [first + iteration, player, partner, outcome, settles]
+        yield Offers(*(column.ravel() for column in columns))
+
+
+@cache
+def _warm_up() -> None:
+    nothing = (np.empty((0, 0), kind) for kind in (np.int64, np.uint8, np.float64))
+    with compile_lock("trace"):
+        trace(new_ecology(Params()), 1, *nothing)
 
 
 def _seat(players: Sequence[Player], params: Params, draws: tuple[int, int, int]) -> Ecology:
-    warm_up()
+    _warm_up()
     tables = {machine: _arrows(machine) for machine in {player.machine for player in players}}
     states = max(len(arrows) for _, arrows in tables.values()) // 2
     ecology = new_ecology(Params.from_dict(params.to_dict() | {"states": states}))

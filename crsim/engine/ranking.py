@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crsim.engine.jit import kernel
+from crsim.engine.jit import kernel, signed
 from crsim.engine.lanes import LANES, load, members, set_size
 from crsim.engine.records import SORTS, Players, Pool, Rules
 from crsim.engine.streams import below, open_stream
@@ -14,14 +14,14 @@ RANKING = int(Purpose.RANKING)
 
 @kernel
 def rank(rules: Rules, pool: Pool, players: Players) -> None:
-    size = np.int64(rules.players)
+    size = signed(rules.players)
     for n in range(size):
         pool.order[n] = pool.ranked[n] = n
     if rules.sort == HEAP:
         heapsort(pool, players, size)
         return
     if rules.sort == RANDOM:
-        open_stream(rules, np.int64(RANKING))
+        open_stream(rules, signed(RANKING))
         for n in range(size - 1, 0, -1):
             m = below(rules, n + 1)
             pool.order[n], pool.order[m] = pool.order[m], pool.order[n]
@@ -31,7 +31,7 @@ def rank(rules: Rules, pool: Pool, players: Players) -> None:
 @kernel
 def stable_sort(rules: Rules, pool: Pool, players: Players) -> None:
     """A player's rank is the number of fitter players, and of equal ones ahead of it in `order`."""
-    size = np.int64(rules.players)
+    size = signed(rules.players)
     for n in range(rules.words * LANES):
         pool.keys[n] = players.fitness[pool.order[n]] if n < size else -np.inf
     for n in range(size):
@@ -49,7 +49,7 @@ def heapsort(pool: Pool, players: Players, size: int) -> None:
         sift_down(pool, players, root, size)
     for end in range(size - 1, 0, -1):
         pool.ranked[0], pool.ranked[end] = pool.ranked[end], pool.ranked[0]
-        sift_down(pool, players, np.int64(0), end)
+        sift_down(pool, players, signed(0), end)
 
 
 @kernel

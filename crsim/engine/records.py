@@ -162,7 +162,7 @@ def _rules(params: Params) -> dict[str, Any]:
         "payoff": list(payoffs(params)),
         "everyone": list(range(params.players + -params.players % LANES)),
         "fields": len(fields),
-        "field": fields,
+        "field": list(fields),
         "sites": len(sites),
         "site": sites,
         "spared": spared,

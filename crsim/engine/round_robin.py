@@ -1,16 +1,14 @@
 """The tournament without choice: every pair plays in every iteration."""
 
-import numpy as np
-
-from crsim.engine.jit import kernel
+from crsim.engine.jit import kernel, signed
 from crsim.engine.records import NICE, STATE, Players, Pool, Rules
 
 
 @kernel
 def play_round_robin(rules: Rules, pool: Pool, players: Players) -> None:
     """Count each player's outcomes, but for rewards, which are all that remain."""
-    for n in range(np.int64(rules.players)):
-        players.guests[n] = (rules.players - 2) * np.int64(rules.iterations)
+    for n in range(signed(rules.players)):
+        players.guests[n] = (rules.players - 2) * signed(rules.iterations)
         for m in range(n):
             play_match(rules, pool, players, n, m)
 
@@ -18,12 +16,12 @@ def play_round_robin(rules: Rules, pool: Pool, players: Players) -> None:
 @kernel
 def play_match(rules: Rules, pool: Pool, players: Players, n: int, m: int) -> None:
     """Two machines end in a cycle. Brent's method finds it, and whole laps are multiplied."""
-    a, b = np.int64(pool.start[pool.slot[n]]), np.int64(pool.start[pool.slot[m]])
-    left, tally = np.int64(rules.iterations), 0  # the tally has 20 bits for each of L, H and D
+    a, b = signed(pool.start[pool.slot[n]]), signed(pool.start[pool.slot[m]])
+    left, tally = signed(rules.iterations), 0  # the tally has 20 bits for each of L, H and D
     mark_a, mark_b, mark_tally, lap, patience = a, b, tally, 0, 1
     while left and not a & b & NICE:
         tally += 1 << 20 * (2 * (a & 1) + (b & 1)) >> 20
-        a, b = np.int64(pool.arrows[a & STATE | b & 1]), np.int64(pool.arrows[b & STATE | a & 1])
+        a, b = signed(pool.arrows[a & STATE | b & 1]), signed(pool.arrows[b & STATE | a & 1])
         left, lap = left - 1, lap + 1
         if a == mark_a and b == mark_b:
             tally += left // lap * (tally - mark_tally)

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from crsim.engine.evolution import evolve
 from crsim.engine.jit import compile_lock
 from crsim.engine.records import new_ecology, run_key
-from crsim.engine.tracing import trace
 from crsim.errors import InputError
 from crsim.model.genome import population_shape
 from crsim.model.params import Params
@@ -80,10 +79,8 @@ def advance(
 @cache
 def warm_up() -> None:
     """Load the compiled engine, or compile it if this machine has not."""
-    with compile_lock():
+    with compile_lock("evolve"):
         _advance(Params(), [], 0, 0, None)
-        nothing = (np.empty((0, 0), kind) for kind in (np.int64, np.uint8, np.float64))
-        trace(new_ecology(Params()), 1, *nothing)
 
 
 def _advance(

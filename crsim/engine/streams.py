@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crsim.engine.jit import kernel
+from crsim.engine.jit import kernel, signed
 from crsim.engine.lanes import LANES, Lanes, convert, loader, split
 from crsim.engine.records import Rules
 from crsim.model.draws import GAMMA, MIX_1, MIX_2
@@ -32,19 +32,19 @@ def open_stream(rules: Rules, purpose: int) -> None:
 
 @kernel
 def next_word(rules: Rules) -> np.uint64:
-    word = splitmix(rules.stream, np.int64(0))
+    word = splitmix(rules.stream, signed(0))
     rules.stream += _GAMMA
     return word
 
 
 @kernel
 def below(rules: Rules, count: int) -> int:
-    return np.int64(next_word(rules) >> np.uint64(32)) * count >> 32
+    return signed(next_word(rules) >> np.uint64(32)) * count >> 32
 
 
 @kernel
 def uniform(rules: Rules) -> float:
-    return np.int64(next_word(rules) >> np.uint64(11)) * 2.0**-53
+    return signed(next_word(rules) >> np.uint64(11)) * 2.0**-53
 
 
 @kernel

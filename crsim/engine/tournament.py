@@ -1,9 +1,7 @@
 """One generation's tournament, from seating the players to their fitness."""
 
-import numpy as np
-
 from crsim.engine.choice import count_guests
-from crsim.engine.jit import kernel
+from crsim.engine.jit import kernel, signed
 from crsim.engine.matching import REWARD, introduce, play_iteration, updated
 from crsim.engine.records import NICE, Pairs, Players, Pool, Rules
 from crsim.engine.round_robin import play_round_robin
@@ -16,7 +14,7 @@ TIES = int(Purpose.TIES)
 
 @kernel
 def seat_players(rules: Rules, pool: Pool, players: Players) -> None:
-    for n in range(np.int64(rules.players)):
+    for n in range(signed(rules.players)):
         tau, omega = pool.tau[pool.slot[n]], pool.omega[pool.slot[n]]
         players.tau[n], players.omega[n], players.floor[n] = tau, omega, tau - SLACK
         players.guests[n] = 0
@@ -34,9 +32,9 @@ def all_cooperate(rules: Rules, pool: Pool, players: Players) -> bool:
     takes no other below that either.
     """
     certain = True
-    for n in range(np.int64(rules.players)):
+    for n in range(signed(rules.players)):
         floor = players.floor[n]
-        tolerant = (rules.pi0 >= floor) & (updated(players, n, floor, np.int64(REWARD)) >= floor)
+        tolerant = (rules.pi0 >= floor) & (updated(players, n, floor, signed(REWARD)) >= floor)
         certain &= (pool.start[pool.slot[n]] & NICE != 0) & (tolerant | rules.round_robin)
     return certain
 
@@ -50,22 +48,22 @@ def play_tournament(
         play_round_robin(rules, pool, players)
         return
     if first == 0:
-        open_stream(rules, np.int64(TIES))
+        open_stream(rules, signed(TIES))
         introduce(rules, pool, players, pairs)
     for iteration in range(first, last):
         if not players.seekers:
             break
         if rules.words > 1:
-            play_iteration(rules, pool, players, pairs, iteration, np.int64(rules.words))
+            play_iteration(rules, pool, players, pairs, iteration, signed(rules.words))
         else:
-            play_iteration(rules, pool, players, pairs, iteration, np.int64(1))
+            play_iteration(rules, pool, players, pairs, iteration, signed(1))
     count_guests(rules, players)
 
 
 @kernel
 def score(rules: Rules, players: Players) -> None:
     """Each player had a payoff in each iteration and one for each guest; the rest were rewards."""
-    for n in range(np.int64(rules.players)):
+    for n in range(signed(rules.players)):
         total = rewards = rules.iterations + players.guests[n]
         for outcome in range(1, 6):
             rewards -= players.outcomes[n, outcome]

@@ -1,10 +1,8 @@
 """A tournament played so that every offer is written down."""
 
-import numpy as np
-
 from crsim.engine.census import take_census
 from crsim.engine.genomes import study_machine
-from crsim.engine.jit import entry
+from crsim.engine.jit import entry, signed
 from crsim.engine.matching import REWARD
 from crsim.engine.records import Array, Ecology
 from crsim.engine.tournament import play_tournament, score, seat_players
@@ -23,7 +21,7 @@ def trace(
     A wallflower's partner is itself. Of two who chose each other, the lower has the outcome.
     """
     rules, pool, players, pairs = ecology.rules, ecology.pool, ecology.players, ecology.pairs
-    size = np.int64(rules.players)
+    size = signed(rules.players)
     if first == 0:
         for slot in range(size):
             study_machine(rules, pool, slot)
@@ -36,4 +34,4 @@ def trace(
             partners[row, n], outcomes[row, n] = players.partner[n], players.outcome[n]
     if rules.round_robin or first + len(partners) == rules.iterations:
         score(rules, players)
-        take_census(rules, pool, players, table, np.int64(0))
+        take_census(rules, pool, players, table, signed(0))

@@ -1,6 +1,7 @@
 """How a genome's bits spell a machine and its genes. Numbers are written high bit first."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from crsim.model.machine import MOVES, Machine
@@ -44,7 +45,8 @@ def population_shape(params: Params) -> tuple[int, int]:
     return params.players, (genome_bits(params) + 7) // 8
 
 
-def genome_fields(params: Params) -> list[Field]:
+@lru_cache(64)
+def genome_fields(params: Params) -> tuple[Field, ...]:
     """The genome from first bit to last. With one state, state numbers take no bits."""
     n = params.states
     if params.machine == "mealy":
@@ -56,7 +58,7 @@ def genome_fields(params: Params) -> list[Field]:
     for is_state in layout:
         found.append(Field(start, state_bits(params) if is_state else 1, is_state))
         start += found[-1].width
-    return found
+    return tuple(found)
 
 
 def mutation_sites(params: Params) -> list[Field]:
@@ -67,9 +69,9 @@ def mutation_sites(params: Params) -> list[Field]:
 
 
 def decode(genome: Genome, params: Params) -> Player:
-    n = params.states
+    n, length, number = params.states, len(genome), int("".join(map(str, genome)), 2)
     values = [
-        _number(genome[start : start + width]) % (n if is_state else 2)
+        (number >> length - start - width) % 2**width % (n if is_state else 2)
         for start, width, is_state in genome_fields(params)
     ]
     if params.machine == "mealy":
@@ -89,12 +91,7 @@ def decode(genome: Genome, params: Params) -> Player:
         ],
     )
     genes = {"tau": params.tau, "omega": params.omega}
-    end = len(genome)
     for name in reversed(evolved_genes(params)):
-        genes[name] = GENE_RANGE[name] * _number(genome[end - GENE_BITS : end]) / GENE_MAX
-        end -= GENE_BITS
+        number, gene = divmod(number, 2**GENE_BITS)
+        genes[name] = GENE_RANGE[name] * gene / GENE_MAX
     return Player(machine, genes["tau"], genes["omega"])
-
-
-def _number(bits: Genome) -> int:
-    return sum(int(bit) << place for place, bit in enumerate(reversed(bits)))
