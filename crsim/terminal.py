@@ -7,6 +7,9 @@ codes, so style comes from `rich.text.Text` and `style=` alone.
 import os
 import re
 import shlex
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 
 from rich.console import Console
 
@@ -26,6 +29,23 @@ def plain(text: object) -> str:
 def say(message: object, *, style: str = "") -> None:
     """Print on stderr, unwrapped so that commands and paths can be copied."""
     stderr.print(plain(message), style=style, soft_wrap=True)
+
+
+@contextmanager
+def hushed() -> Iterator[None]:
+    """Discard what native libraries write on stderr, while `say` and the progress bar go on."""
+    with ExitStack() as stack:
+        with suppress(OSError):  # the process has no stderr
+            real = os.dup(2)
+            stack.callback(os.close, real)
+            if stderr.file is sys.__stderr__:
+                copy = open(real, "w", 1, stderr.encoding, "replace", closefd=False)  # noqa: SIM115
+                stderr.file = copy
+                stack.callback(setattr, stderr, "file", None)
+            with open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), 2)
+            stack.callback(os.dup2, real, 2)
+        yield
 
 
 def shell_word(path: os.PathLike[str] | str) -> str:

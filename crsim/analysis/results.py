@@ -28,6 +28,7 @@ Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
 
 _TYPES = {int: pl.Int64, float: pl.Float64, str: pl.String}
 _MOST_LISTED = 20
+_SCAN_ROWS = 400_000  # sorted at a time; smaller batches would make the query itself long
 
 
 def load(path: str | Path) -> "Results":
@@ -63,7 +64,7 @@ class Results:
 
     def scan(self) -> pl.LazyFrame:
         """`stats`, lazily: only the columns that a query uses are read."""
-        parts = list(batches(self._catalog, self.settings))
+        parts = list(batches(self._catalog, self.settings, rows=_SCAN_ROWS))
         rows = pl.concat(parts, parallel=False) if parts else pl.LazyFrame(schema=schema())
         return _with_parameters(rows, self.settings)
 
@@ -77,15 +78,20 @@ class Results:
 
         `fitness_mean` and `fitness_sd_across_runs` are the paper's m̄ and σ̄, and `fitness_ci_low`
         to `fitness_ci_high` is the 95% t interval of m̄. They rest on the `runs` runs that have
-        reached the end of the window.
+        reached the end of the window. `phenomena` and the columns after it count the `regions` of
+        the finished runs, which are always judged on the last half.
         """
+        from crsim.analysis.regions import region_summary
+
         windows = [aggregate.last_half(setting) for setting in self.settings]
         if window is not None:
             most = max(setting.generations for setting in self.settings)
             first = whole_number("the window's first generation", window[0], 1, most)
             last = whole_number("the window's last generation", window[1], first, most)
             windows = [(first, last)] * len(windows)
-        return _with_parameters(aggregate.summary(self._catalog, windows), self.settings)
+        means = aggregate.summary(self._catalog, windows)
+        table = means.join(region_summary(self), on="setting", how="left", maintain_order="left")
+        return _with_parameters(table, self.settings)
 
     def setting(self, **where: Any) -> Setting:
         """The one setting with these parameter values, `seed` or id (`setting=`)."""

@@ -15,6 +15,7 @@ from crsim.batch.cluster import shipped_env
 from crsim.batch.task import Outcome, SetupError, Task
 from crsim.batch.workers import Lost, in_background
 from crsim.errors import CrsimError
+from crsim.terminal import hushed
 
 # Tasks queued beyond those that a cluster can run. They are the demand that its autoscaler sees.
 _DEMAND = 64
@@ -114,6 +115,9 @@ def connected(
     with ExitStack() as stack:
         # Ray reports dead workers on stdout, which is for results.
         stack.enter_context(redirect_stdout(stack.enter_context(open(os.devnull, "w"))))
+        # Until it has its log files, Ray's C++ side chatters on stderr.
+        hush = stack.enter_context(ExitStack())
+        hush.enter_context(hushed())
         holder = in_background(hold)
         try:
             deadline = time.monotonic() + patience
@@ -123,6 +127,7 @@ def connected(
             if holder.done() and not stopped():
                 error = holder.exception()
                 raise error if isinstance(error, CrsimError) else CrsimError(f"{what}: {error}")
+            hush.close()
             yield begun.done()
         finally:
             finished.set()

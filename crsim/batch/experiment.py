@@ -37,6 +37,7 @@ class Experiment:
     description: str
     _blocks: tuple[Block, ...] = field(repr=False)
     _origin: str = field(default="", repr=False, compare=False)
+    _stored: bool = field(default=False, repr=False, compare=False)
     _overrides: Block = field(default_factory=dict, repr=False, compare=False)
     settings: tuple[Setting, ...] = field(init=False, repr=False)
 
@@ -66,7 +67,7 @@ def stored_experiment(manifest: Manifest) -> Experiment:
         for setting in manifest.settings
         for size in setting.sizes
     )
-    return Experiment(manifest.name, manifest.description, blocks)
+    return Experiment(manifest.name, manifest.description, blocks, _stored=True)
 
 
 def overridden(
@@ -93,7 +94,7 @@ def overridden(
 
 def command_line(experiment: Experiment) -> str:
     """The command that asks for `experiment`, without its paths."""
-    words = ["crsim", "run", experiment.name]
+    words = ["crsim", "resume", "DIR"] if experiment._stored else ["crsim", "run", experiment.name]
     for key, given in experiment._overrides.items():
         values = (given,) if key in _MOST else axis_values(key, given)
         text = json.dumps(values) if values[1:] else str(values[0])
@@ -159,7 +160,7 @@ def _read_model(model: object) -> dict[str, Any]:
 
 def _checked_block(table: Mapping[str, Any]) -> dict[str, Any]:
     """Ranges are only measured here, so that limits are checked before anything is expanded."""
-    block = {}
+    block: dict[str, Any] = {}
     for key, value in table.items():
         if key in _MOST:
             block[key] = whole_number(key, value, 1, _MOST[key])

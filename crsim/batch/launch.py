@@ -22,6 +22,7 @@ from crsim.batch.signals import held_signals
 from crsim.errors import CrsimError
 from crsim.store.catalog import read_catalog
 from crsim.store.lock import locked
+from crsim.store.setting import label
 from crsim.store.writer import Writer, needs_tidying
 from crsim.terminal import byte_size, counted, shell_word
 from crsim.version import __version__
@@ -55,7 +56,8 @@ def run(
     once. With `in_process` there is no Ray. The rows are the same in every case.
 
     Bad input raises `InputError` before anything is written. If runs keep failing, the others
-    finish and then `CrsimError` is raised. After any error or interruption, the same call continues.
+    finish and then `CrsimError` is raised. After any error or interruption, the same call
+    continues.
     """
     return run_many(
         [(experiment, out)],
@@ -83,7 +85,7 @@ def run_many(
     progress: bool = True,
 ) -> list["Results"]:
     """`run` for several experiments, each with its directory, on one Ray."""
-    overrides = {"runs": runs, "generations": generations, "seed": seed, "set": set}
+    overrides: dict[str, Any] = {"runs": runs, "generations": generations, "seed": seed, "set": set}
     placement = choose_placement(workers=workers, address=address, in_process=in_process)
     plans = preview(targets, **overrides)
     execute(plans, placement, progress=progress)
@@ -183,6 +185,7 @@ def _failure_report(jobs: Sequence[Job]) -> str:
     lines = []
     for schedule in (job.schedule for job in jobs if job.schedule.failures):
         first, failed = schedule.failures[0], len(schedule.failures)
+        setting = label(schedule.plan.experiment.settings, first.setting)
         untried = schedule.runs_left - failed
         lines += [
             f"{counted(failed, 'run')} of {schedule.plan.experiment.name} kept failing"
@@ -191,7 +194,7 @@ def _failure_report(jobs: Sequence[Job]) -> str:
                 if untried > 0
                 else "."
             ),
-            f"Run {first.run} of setting {first.setting}: {first.error}",
+            f"Run {first.run} of setting {setting}: {first.error}",
             f"For the list: crsim status {shell_word(schedule.plan.root)}",
         ]
     return "\n".join(lines)

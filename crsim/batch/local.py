@@ -3,7 +3,9 @@
 This leans on private names of Ray, which is why pyproject.toml bounds its version.
 """
 
+import logging
 import os
+import secrets
 import shutil
 import subprocess
 import sys
@@ -37,14 +39,14 @@ def private_ray(cores: int) -> Iterator[None]:
     """Stay on the calling thread until the end: on Linux, Ray's processes die with it."""
     import ray
     from ray._private import node, ray_constants, utils
+    from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
     environment = {
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # which means loopback, on Linux too
-        "RAY_BACKEND_LOG_LEVEL": os.environ.get("RAY_BACKEND_LOG_LEVEL", "error"),
+        "RAY_AUTH_TOKEN": secrets.token_hex(32),  # or Ray would write one into the user's home
     }
     children = _import_path() | WORKER_ENVIRONMENT
-    nodes = []
 
     class LeanNode(node.Node):
         def start_api_server(self, *args: Any, **kwargs: Any) -> None:
@@ -61,12 +63,13 @@ def private_ray(cores: int) -> Iterator[None]:
                 super().start_raylet(*args, **kwargs)
             # Ray itself looks only once a second.
             deadline = time.monotonic() + 5
-            while not self.get_gcs_client().get_all_node_info() and time.monotonic() < deadline:
+            gcs = self.get_gcs_client()  # type: ignore[no-untyped-call]
+            while not gcs.get_all_node_info() and time.monotonic() < deadline:
                 time.sleep(0.02)
 
         def start_head_processes(self) -> None:
-            nodes.append(self)
-            super().start_head_processes()
+            stack.callback(self.kill_all_processes)  # also if the start fails half way
+            super().start_head_processes()  # type: ignore[no-untyped-call]
 
         def kill_all_processes(self, *args: Any, **kwargs: Any) -> None:
             """Nothing of theirs is worth waiting for, and Ray would leave busy workers behind."""
@@ -76,10 +79,11 @@ def private_ray(cores: int) -> Iterator[None]:
     with ExitStack() as stack:
         folder = tempfile.mkdtemp(prefix="crsim", dir=_short_temporary_folder())
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        forget_token = AuthenticationTokenLoader.instance().reset_cache
+        stack.callback(forget_token)
         stack.enter_context(_environment(environment))
+        forget_token()
         stack.enter_context(swapped(ray_constants, "ENABLE_RAY_CLUSTER", False))
-        stack.callback(lambda: [each.kill_all_processes() for each in nodes])
-        stack.callback(ray.shutdown)
         with (
             swapped(node, "Node", LeanNode),
             # Ray then starts its agents without their dashboard parts, two seconds sooner.
@@ -95,6 +99,7 @@ def private_ray(cores: int) -> Iterator[None]:
                 # Imported before Ray puts the working directory on the workers' path.
                 _system_config={"preload_python_modules": ["crsim"]},
             )
+        stack.callback(ray.shutdown)
         yield
 
 
@@ -104,7 +109,7 @@ def init_ray(**options: Any) -> None:
     from ray._private import ray_constants
 
     with swapped(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False):
-        ray.init(logging_level="CRITICAL", log_to_driver=False, **options)
+        ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **options)
 
 
 @contextmanager
@@ -121,7 +126,12 @@ def compiling(announce: Callable[[], None]) -> Iterator[None]:
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
     ) as process:
-        listener = in_background(lambda: process.stdout and process.stdout.read(1) and announce())
+
+        def listen() -> None:
+            if process.stdout and process.stdout.read(1):
+                announce()
+
+        listener = in_background(listen)
         try:
             yield
         finally:

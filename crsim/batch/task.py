@@ -73,7 +73,8 @@ def compute(task: Task) -> Outcome:
     began = time.perf_counter()
     queue = deque(task.spans)
     chunks: list[Chunk] = []
-    faults, finished = [], []
+    faults: list[Fault] = []
+    finished = []
     work: dict[str, tuple[int, float]] = {}
     while queue and (not (chunks or faults) or time.perf_counter() - began < task.seconds):
         span = queue.popleft()

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from crsim.cli import options
-from crsim.cli.tables import new_table, print_progress, print_summary, print_table
+from crsim.cli.tables import add_prose, new_table, print_progress, print_summary, print_table
+from crsim.store.setting import label
 from crsim.terminal import byte_size, counted, plain, shell_word, stdout
 
 if TYPE_CHECKING:
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 commands = typer.Typer()
 
 # Up to this size, checking every byte fits into the half second that `status` may take.
-_QUICKLY_VERIFIED = 200_000_000
+_QUICKLY_VERIFIED = 100_000_000
 _FAULTS_SHOWN = 10
 
 
@@ -40,7 +41,7 @@ def list_experiments(as_json: options.Json = False) -> None:
         return
     counts = ("settings", "runs", "generations")
     table = new_table(["name"], counts)
-    table.add_column("description")
+    add_prose(table, "description")
     for entry in entries:
         numbers = (f"{entry[key]:,}" for key in counts)
         table.add_row(plain(entry["name"]), *numbers, plain(entry["description"]))
@@ -51,7 +52,7 @@ def list_experiments(as_json: options.Json = False) -> None:
 def status(
     directory: options.Directory,
     verify: Annotated[
-        bool, typer.Option("--verify", help="Check every byte, even above 200 MB.")
+        bool, typer.Option("--verify", help="Check every byte, even above 100 MB.")
     ] = False,
     as_json: options.Json = False,
 ) -> None:
@@ -67,21 +68,20 @@ def status(
     line(": ".join(filter(None, [report["name"], report["description"]])), "bold")
     print_progress(settings)
     line(
-        f"{report['state'].capitalize()}: {report['runs_done']:,} of {counted(report['runs'], 'run')}, "
+        f"{report['state'].capitalize()}: "
+        f"{report['runs_done']:,} of {counted(report['runs'], 'run')}, "
         f"{report['rows_done']:,} of {counted(report['rows'], 'generation')}, "
         f"{byte_size(report['bytes'])} in {counted(report['files'], 'file')}"
         + ("." if report["verified"] else " (--verify checks their every byte).")
     )
-    damaged = [f"{each['file']} {each['problem']}" for each in report["damaged"]]
-    failed = [
-        f"Run {each['run']} of setting {each['setting']} failed: {each['error']}"
-        for each in report["failures"]
-    ]
-    for faults in (damaged, failed):
-        for fault in faults[:_FAULTS_SHOWN]:
-            line(fault, "red")
-        if faults[_FAULTS_SHOWN:]:
-            line(f"and {len(faults) - _FAULTS_SHOWN:,} more; --json lists them", "red")
+    damaged, failed = report["damaged"], report["failures"]
+    for each in damaged[:_FAULTS_SHOWN]:
+        line(f"{each['file']} {each['problem']}", "red")
+    for each in failed[:_FAULTS_SHOWN]:
+        setting = label([progress.setting for progress in settings], each["setting"])
+        line(f"Run {each['run']} of setting {setting} failed: {each['error']}", "red")
+    if more := len(damaged[_FAULTS_SHOWN:] + failed[_FAULTS_SHOWN:]):
+        line(f"and {more:,} more; --json lists them", "red")
     if failed:
         line(f"The tracebacks are in {directory / 'failures.json'}.")
     if report["state"] not in ("complete", "running"):
@@ -90,7 +90,7 @@ def status(
 
 @commands.command()
 def summary(directory: options.Directory, as_json: options.Json = False) -> None:
-    """Show each setting's mean fitness over the last half of its generations."""
+    """Show each setting's mean fitness and regions over the last half of its generations."""
     from crsim.analysis.results import load
 
     results = load(directory)

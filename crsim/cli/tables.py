@@ -1,5 +1,6 @@
 """The tables that commands print."""
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -7,8 +8,8 @@ from rich import box
 from rich.table import Table
 
 from crsim.model.params import evolved_genes
-from crsim.store.setting import Setting, varying_fields
-from crsim.terminal import plain, stdout
+from crsim.store.setting import Setting, describe, shared_changes, varying_fields
+from crsim.terminal import plain, say, stderr, stdout
 
 if TYPE_CHECKING:
     from crsim.analysis.results import Results
@@ -16,6 +17,19 @@ if TYPE_CHECKING:
 
 # Nobody reads a longer table in a terminal, and laying it out takes a millisecond a row.
 _MOST_ROWS = 200
+_NARROWEST_PROSE = 16
+
+_KEY = {
+    r"D\d": "Dk cooperate after k defections",
+    r"\bW": "W wallflowers",
+    "AllD": "AllD defect and keep playing",
+    r"\bO": "O other steady",
+    r"\bN": "N noise",
+    r"\bn": "n noisy",
+    r"\bC": "C cyclic",
+    r"\bJ": "J spiking",
+    r"\bL": "L late wallflowers",
+}
 
 
 def new_table(words: Iterable[str], numbers: Iterable[str]) -> Table:
@@ -27,10 +41,26 @@ def new_table(words: Iterable[str], numbers: Iterable[str]) -> Table:
     return table
 
 
+def add_prose(table: Table, heading: str) -> None:
+    """A column that wraps to fit the terminal."""
+    table.add_column(heading, overflow="fold")
+
+
 def print_table(table: Table) -> None:
     """A table too wide for the terminal runs over its edge, because a cut number misleads."""
-    if all(column.no_wrap for column in table.columns) or not stdout.is_terminal:
-        table.width = stdout.measure(table, options=stdout.options.update_width(10_000)).maximum
+
+    def width() -> int:
+        return stdout.measure(table, options=stdout.options.update_width(10_000)).maximum
+
+    widest = width()
+    if stdout.is_terminal:
+        prose = [column for column in table.columns if not column.no_wrap]
+        for column in prose:
+            column.max_width = _NARROWEST_PROSE
+        widest = min(widest, max(width(), stdout.width))
+        for column in prose:
+            column.max_width = None
+    table.width = widest
     stdout.print(table, crop=False)
 
 
@@ -41,10 +71,14 @@ def print_progress(settings: Sequence["Progress"]) -> None:
         counts = (each.setting.generations, each.runs, each.runs_done)
         table.add_row(*label, *(f"{n:,}" for n in counts), f"{100 * each.rows_done // each.rows}%")
     print_table(table)
-    _note_the_rest(len(settings), "`crsim status --json`")
+    _note_the_rest([each.setting for each in settings], "crsim status --json")
 
 
 def print_summary(results: "Results") -> None:
+    from crsim.engine.jit import is_compiled
+
+    if not is_compiled() and stderr.is_terminal:
+        say("Compiling the engine, once for this machine, to find the regions' levels")
     rows = results.summary().to_dicts()
     headings, labels = _labels(results.settings)
     genes = {gene for setting in results.settings for gene in evolved_genes(setting.params)}
@@ -60,14 +94,18 @@ def print_summary(results: "Results") -> None:
     }
     shown = {heading: cells for heading, cells in columns.items() if cells}
     table = new_table(headings, shown)
-    for label, *cells in zip(labels, *shown.values(), strict=False):
+    add_prose(table, "regions")
+    regions = [row["phenomena"] or "-" for row in rows[:_MOST_ROWS]]
+    for label, *cells in zip(labels, *shown.values(), regions, strict=False):
         table.add_row(*label, *cells)
     title = ": ".join(filter(None, [results.name, results.description]))
     stdout.print(plain(title), style="bold", soft_wrap=True)
     print_table(table)
-    _note_the_rest(len(rows), "`crsim summary --json`")
+    _note_the_rest(results.settings, "crsim summary --json")
     over = "the generations shown" if "generations" in shown else f"generations {windows[0]}"
-    stdout.print(f"Mean fitness (m̄) over {over}, and its sd across runs (σ̄).", style="dim")
+    _footnote(f"Mean fitness over {over}, with its standard deviation across runs.")
+    if key := [text for symbol, text in _KEY.items() if re.search(symbol, " ".join(regions))]:
+        _footnote(f"Regions (runs): {', '.join(key)}.")
     if any(row["runs"] < row["runs_planned"] for row in rows):
         stdout.print("Only runs that have reached the last generation count.", style="yellow")
 
@@ -75,15 +113,20 @@ def print_summary(results: "Results") -> None:
 def _labels(settings: Sequence[Setting]) -> tuple[list[str], list[list[str]]]:
     """Headings, and for each setting shown the values that tell it from the others."""
     fields = varying_fields(settings)
-    if not fields:
-        return ["setting"], [[settings[0].id]]
     values = (setting.to_dict() for setting in settings[:_MOST_ROWS])
     return fields, [[str(each[name]) for name in fields] for each in values]
 
 
-def _note_the_rest(rows: int, command: str) -> None:
-    if rows > _MOST_ROWS:
-        stdout.print(f"and {rows - _MOST_ROWS:,} more settings; {command} has them all")
+def _note_the_rest(settings: Sequence[Setting], command: str) -> None:
+    """The settings and the values that the table leaves out."""
+    if more := len(settings[_MOST_ROWS:]):
+        stdout.print(f"and {more:,} more settings; `{command}` has them all")
+    shared = describe(settings[0], shared_changes(settings))
+    _footnote(f"{f'With {shared}; other' if shared else 'Other'} parameters at their defaults.")
+
+
+def _footnote(text: str) -> None:
+    stdout.print(text, style="dim", soft_wrap=not stdout.is_terminal)
 
 
 def _runs(row: dict[str, Any]) -> str:

@@ -11,12 +11,11 @@ from crsim.store.datafile import schema
 from crsim.store.layout import STATS
 from crsim.store.setting import Setting, planned_generations
 
-# Rows that are sorted at a time, unless one run has more.
-_BATCH_ROWS = 400_000
 
-
-def batches(catalog: Catalog, settings: Sequence[Setting]) -> Iterator[pl.LazyFrame]:
-    """The stored rows of `settings` in order, in batches of whole runs.
+def batches(
+    catalog: Catalog, settings: Sequence[Setting], *, rows: int = 100_000
+) -> Iterator[pl.LazyFrame]:
+    """The stored rows of `settings` in order, in batches of whole runs with about `rows` rows.
 
     The cuts follow from the definition and not from the files, so that sums over batches come
     out the same to the last bit.
@@ -24,7 +23,7 @@ def batches(catalog: Catalog, settings: Sequence[Setting]) -> Iterator[pl.LazyFr
     folder = catalog.root.absolute() / STATS
     parts: list[tuple[Setting, range]] = []
     files: set[str] = set()
-    room = _BATCH_ROWS
+    room = rows
     for setting in settings:
         held = bands(setting, catalog.pieces[setting.id])
         at = low = 0
@@ -43,7 +42,7 @@ def batches(catalog: Catalog, settings: Sequence[Setting]) -> Iterator[pl.LazyFr
             if room < generations:
                 if files:
                     yield _batch(folder, files, parts)
-                parts, files, room = [], set(), _BATCH_ROWS
+                parts, files, room = [], set(), rows
     if files:
         yield _batch(folder, files, parts)
 

@@ -86,6 +86,19 @@ def varying_fields(settings: Sequence[Setting]) -> list[str]:
     ]
 
 
+def shared_changes(settings: Sequence[Setting]) -> list[str]:
+    """The parameters off their default, and the seed, that are the same in all `settings`."""
+    varying = varying_fields(settings)
+    return [name for name in (*settings[0].params.changes(), "seed") if name not in varying]
+
+
+def label(settings: Sequence[Setting], setting_id: str) -> str:
+    """A setting's id, with the values that tell it from the other `settings`."""
+    fields = varying_fields(settings)
+    values = [describe(each, fields) for each in settings if each.id == setting_id and fields]
+    return f"{setting_id} ({values[0]})" if values else setting_id
+
+
 def describe(setting: Setting, fields: Iterable[str]) -> str:
     """As in `tau=1.6 machine=moore`."""
     values = setting.to_dict()
