@@ -38,9 +38,15 @@ def _wallflowers_within(studies: Studies, gene: str, low: float, high: float) ->
 
 
 def _highest_omega(studies: Studies) -> Estimate:
-    omega = studies.series("floating", "omega_mean", evolve="omega")
-    cuts = [2**power for power in range((omega.shape[1] - 1).bit_length())]
-    return highest_mean([block.mean(axis=1) for block in np.split(omega, cuts, axis=1)])
+    """The larger sample of early generations stands in for as many blocks as it has."""
+    early = _doubling_blocks(studies.series("early-omega", "omega_mean"))
+    whole = _doubling_blocks(studies.series("floating", "omega_mean", evolve="omega"))
+    return highest_mean(early + whole[len(early) :])
+
+
+def _doubling_blocks(series: Array) -> list[Array]:
+    cuts = [2**power for power in range((series.shape[1] - 1).bit_length())]
+    return [block.mean(axis=1) for block in np.split(series, cuts, axis=1)]
 
 
 def _between_random_and_standard(gene: str) -> tuple[Claim, Claim]:

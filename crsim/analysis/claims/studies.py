@@ -1,7 +1,7 @@
 """The results of the paper's studies, as arrays with a row for each run."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import product
+from itertools import count, product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 STUDIES = (
     "floating",
     "floating-both",
+    "early-omega",
     "standard",
     "random-choice",
     "round-robin",
@@ -39,7 +40,7 @@ STUDIES = (
 
 
 class Studies:
-    """Finished results by the name of their study.
+    """Results by the name of their study.
 
     A setting is named by the parameters in which it departs from the study's other settings; those
     not named are at their default, or at the value that the whole study shares.
@@ -47,6 +48,7 @@ class Studies:
 
     def __init__(self, results: Mapping[str, "Results"]) -> None:
         self.results = results
+        self._samples: dict[tuple[str, str], int] = {}
         self._series: dict[tuple[str, str, str], Array] = {}
         self._episodes: dict[tuple[str, str], pl.DataFrame] = {}
 
@@ -59,6 +61,15 @@ class Studies:
                 return setting
         raise InputError(f"the study {study} has no setting with {wanted.changes()}")
 
+    def sample(self, study: str, **where: Any) -> int:
+        """How many runs count: those before the first unfinished one, so that row k is run k."""
+        setting = self.setting(study, **where)
+        if (study, setting.id) not in self._samples:
+            done = self.results[study].generations_done(setting)
+            unfinished = (run for run in count() if done.get(run, 0) < setting.generations)
+            self._samples[study, setting.id] = next(unfinished)
+        return self._samples[study, setting.id]
+
     def series(self, study: str, column: str = "fitness_mean", **where: Any) -> Array:
         """A statistic, with a column for each generation."""
         setting = self.setting(study, **where)
@@ -69,7 +80,7 @@ class Studies:
                 each.values[column] for each in found if each.generations == setting.generations
             ]
             self._series[key] = np.concatenate([np.empty((0, setting.generations)), *whole])
-        return self._series[key]
+        return self._series[key][: self.sample(study, **where)]
 
     def late(self, study: str, column: str = "fitness_mean", **where: Any) -> Array:
         """A statistic in the last half of the generations."""
@@ -83,7 +94,7 @@ class Studies:
     def labels(self, study: str, **where: Any) -> pl.DataFrame:
         setting = self.setting(study, **where)
         labels = label_runs(self.results[study])
-        return labels.filter(setting=setting.id, generations=setting.generations)
+        return labels.filter(pl.col("run") < self.sample(study, **where), setting=setting.id)
 
     def hits(self, study: str, label: pl.Expr, **axes: Any) -> Array:
         """1 where a run has the label, with a column for each combination of the axes' values."""
@@ -99,11 +110,11 @@ class Studies:
         key = (study, self.setting(study, **where).id)
         if key not in self._episodes:
             self._episodes[key] = find_episodes(self.results[study], setting=key[1])
-        return self._episodes[key]
+        return self._episodes[key].filter(pl.col("run") < self.sample(study, **where))
 
     def episode_counts(self, study: str, **where: Any) -> Array:
         runs = self.episodes(study, **where)["run"].to_numpy().astype(np.int64)
-        return np.bincount(runs, minlength=self.setting(study, **where).runs).astype(np.float64)
+        return np.bincount(runs, minlength=self.sample(study, **where)).astype(np.float64)
 
 
 def in_region(*regions: str) -> pl.Expr:
