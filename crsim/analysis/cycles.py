@@ -39,7 +39,7 @@ def _self_play(genomes: NDArray[np.uint8], params: Params, length: int) -> NDArr
         values[row] = (word >> (16 - start % 8 - width) & (1 << width) - 1) % (n if is_state else 2)
 
     def field(row: NDArray[Any]) -> NDArray[np.intp]:
-        return values[row, everyone].astype(np.intp)
+        return np.asarray(values[row, everyone], np.intp)
 
     mealy = params.machine == "mealy"
     first = values[0].astype(np.intp)

@@ -1,4 +1,4 @@
-"""The shape of a sweep: which settings lie along an axis or on a grid, and what tells them apart."""
+"""The shape of a sweep: which settings lie along an axis or on a grid, and how they differ."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar

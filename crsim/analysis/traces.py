@@ -1,4 +1,4 @@
-"""Stored statistics as matrices with a row for each run, a few hundred thousand values at a time."""
+"""Stored statistics as matrices with a row for each run, a batch of runs at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import wraps

@@ -43,14 +43,7 @@ class Sheet(NamedTuple):
     name: str  # fit for a file
     title: str
     caption: str
-    plot: Callable[..., Any]
-    size: tuple[float, float] = _SIZE
-
-    @styled()
-    def draw(self) -> Figure:
-        figure = new_figure(self.size)
-        self.plot(ax=figure.add_subplot()).set_title(fill(plain(self.title), 60))
-        return figure
+    draw: Callable[[], Figure]
 
 
 class Gallery(NamedTuple):
@@ -59,7 +52,7 @@ class Gallery(NamedTuple):
     left_out: int  # settings with rows but no figures of their own
 
 
-def choose_figures(results: "Results", **where: Any) -> Gallery:
+def choose_figures(results: "Results", where: dict[str, Any]) -> Gallery:
     """Figures across the settings that match `where`, and of up to eight of them alone."""
     settings = sweeps.chosen_settings(results, where)
     begun = set(label_runs(results)["setting"].unique())
@@ -83,7 +76,7 @@ def _overview(
 ) -> Iterator[Sheet]:
     if len(settings) <= MOST_MEANS:
         caption = "Mean fitness across the runs of each setting, ± one standard deviation."
-        yield Sheet("mean", results.name, caption, partial(plot_mean, results, **where))
+        yield _sheet("mean", results.name, caption, partial(plot_mean, results, **where))
     finished = sum(setting.id in summary_rows(results) for setting in settings)
     if not finished:
         return
@@ -93,7 +86,7 @@ def _overview(
         title = f"Sensitivity to {SYMBOLS.get(x, x)}"
         if (lines := len(sweeps.lines(settings, x))) > MOST_LINES:
             title += f" ({MOST_LINES} of {lines:,} lines)"
-        yield Sheet(
+        yield _sheet(
             f"sensitivity-{x}", title, caption, partial(plot_sensitivity, results, x=x, **where)
         )
     grids = [(x, y, g) for x, y in combinations(axes, 2) for g in sweeps.grids(settings, x, y)]
@@ -104,7 +97,7 @@ def _overview(
             for name in varying_fields(settings)
             if len({sweeps.value(setting, name) for setting in grid}) == 1
         }
-        yield Sheet(
+        yield _sheet(
             f"heatmap-{x}-{y}{_suffix(grid[0], list(fixed))}",
             sweeps.names_of([grid], settings)[0] or results.name,
             "Mean fitness m̄ over the last half of the generations.",
@@ -112,7 +105,7 @@ def _overview(
         )
     if len(settings) <= MOST_BARS:
         caption = "The share of each setting's finished runs in each fitness region."
-        yield Sheet(
+        yield _sheet(
             "regions",
             "Regions",
             caption,
@@ -123,7 +116,7 @@ def _overview(
 
 def _details(results: "Results", setting: Setting, title: str, suffix: str) -> Iterator[Sheet]:
     def sheet(name: str, caption: str, plot: Callable[..., Any], **how: str) -> Sheet:
-        return Sheet(
+        return _sheet(
             name + suffix, title, caption, partial(plot, results, setting=setting.id, **how)
         )
 
@@ -139,6 +132,18 @@ def _details(results: "Results", setting: Setting, title: str, suffix: str) -> I
         yield sheet(f"density-{gene}", caption, plot_gene_density, gene=gene)
         caption = f"Mean fitness against mean {symbol}, in the last half of every run."
         yield sheet(f"joint-{gene}", caption, plot_joint_density, gene=gene)
+
+
+def _sheet(
+    name: str, title: str, caption: str, plot: Callable[..., Any], size: tuple[float, float] = _SIZE
+) -> Sheet:
+    @styled()
+    def draw() -> Figure:
+        figure = new_figure(size)
+        plot(ax=figure.add_subplot()).set_title(fill(plain(title), 60, max_lines=2))
+        return figure
+
+    return Sheet(name, title, caption, draw)
 
 
 def _suffix(setting: Setting, fields: Sequence[str]) -> str:

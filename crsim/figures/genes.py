@@ -150,5 +150,5 @@ def _shade(
         extend="max" if clipped else "neither",
         format=FuncFormatter(lambda share, _: f"{100 * share:.3g}%"),
     )
-    bar.outline.set_visible(False)  # type: ignore[operator]
+    bar.outline.set_visible(False)
     bar.minorticks_off()

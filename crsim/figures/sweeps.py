@@ -112,10 +112,10 @@ def plot_heatmap(
         *edges, cells, cmap="viridis", ec="white", lw=written, rasterized=not written
     )
     bar = ax.figure.colorbar(mesh, ax=ax, label=marks.column_name(statistic), aspect=28, pad=0.03)
-    bar.outline.set_visible(False)  # type: ignore[operator]
+    bar.outline.set_visible(False)
     for down, across in np.argwhere(np.isfinite(cells) & written):
         number = cells[down, across]
-        colour = INK if mesh.norm(number) > 0.55 else "white"
+        colour = INK if np.asarray(mesh.norm(number)) > 0.55 else "white"
         text = (
             f"{number:.2f}"
             if isinstance(done[0][statistic], float) and abs(number) < 100
@@ -197,7 +197,6 @@ def _draw_line(
     line = {"marker": _MARKERS[index], "ms": 4.5, "mec": "white", "mew": 0.5, "lw": 0.9 * joined}
     ax.plot(at, mean, color=colour, label=name, zorder=3, **line)  # type: ignore[arg-type]
     # The interval of two or three runs would dwarf everything else, so it does not set the view.
-    thick = LineCollection(
-        np.stack([[at, low], [at, high]]).transpose(2, 0, 1), colors=colour, lw=2.4, alpha=0.55
-    )  # type: ignore[arg-type]
+    ends = np.stack([[at, low], [at, high]]).transpose(2, 0, 1)
+    thick = LineCollection(list(ends), colors=colour, lw=2.4, alpha=0.55)
     ax.add_collection(thick, autolim=False)

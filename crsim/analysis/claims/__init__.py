@@ -1,7 +1,7 @@
 """The paper's checkable claims, each with a rule that was fixed before its number was computed."""
 
 from crsim.analysis.claims import analytic, genes, overview, sensitivity, variants
-from crsim.analysis.claims.rules import Claim, Finding, judge
+from crsim.analysis.claims.rules import VERDICTS, Claim, Finding, judge
 from crsim.analysis.claims.studies import STUDIES, Studies
 
 CLAIMS: tuple[Claim, ...] = (
@@ -12,4 +12,4 @@ CLAIMS: tuple[Claim, ...] = (
     *genes.CLAIMS,
 )
 
-__all__ = ["CLAIMS", "STUDIES", "Claim", "Finding", "Studies", "judge"]
+__all__ = ["CLAIMS", "STUDIES", "VERDICTS", "Claim", "Finding", "Studies", "judge"]

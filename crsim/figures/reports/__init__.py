@@ -1,0 +1,1 @@
+"""Self-contained pages: one about any experiment, and the replication of the paper."""
