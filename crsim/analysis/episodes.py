@@ -4,7 +4,7 @@ Fitness traces play no part in finding them. A Raquel is a self-cooperator, so a
 rise and fall of the stored count of self-cooperators; replays then decide by who did what.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -19,8 +19,8 @@ from crsim.analysis.replay import (
     stored_rows,
 )
 from crsim.analysis.roles import find_roles
+from crsim.analysis.sweeps import chosen_settings
 from crsim.engine.played import Tournament
-from crsim.model.params import PARAMETERS, normalise
 from crsim.store.setting import Setting
 
 if TYPE_CHECKING:
@@ -52,20 +52,7 @@ def find_episodes(results: "Results", **where: Any) -> pl.DataFrame:
     fitter. At `peak` they have multiplied, and the Bobs are the fitter. By `end` at least half of
     them are gone. The other columns describe the peak.
     """
-    return episode_frame(search_runs(results, matching_settings(results, where)))
-
-
-def matching_settings(results: "Results", where: Mapping[str, Any]) -> list[Setting]:
-    wanted = {
-        key: normalise(key, value) if key in PARAMETERS else getattr(value, "id", value)
-        for key, value in where.items()
-    }
-    found = [
-        setting
-        for setting in results.settings
-        if wanted.items() <= (setting.to_dict() | {"setting": setting.id}).items()
-    ]
-    return found or [results.setting(**where)]  # which raises, and lists the valid choices
+    return episode_frame(search_runs(results, chosen_settings(results, where)))
 
 
 def episode_frame(found: Iterable[list[tuple[Any, ...]]]) -> pl.DataFrame:

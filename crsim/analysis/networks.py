@@ -1,6 +1,7 @@
 """The social network of a tournament (section 5.2.3): who kept playing with whom."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 import numpy as np
@@ -28,7 +29,7 @@ def network(
     number. The default threshold is the lowest that players choosing at random would be unlikely
     to reach. Every player is a node, with the columns of `describe_players` as attributes.
     """
-    params = played.params
+    players, params = describe_players(played), played.params
     last = params.iterations if last is None else last
     first = whole_number("the first iteration", first, 1, params.iterations)
     last = whole_number("the last iteration", last, first, params.iterations)
@@ -38,7 +39,7 @@ def network(
 
     games = np.triu(_games(played, first, last))
     graph = nx.Graph(first=first, last=last, threshold=threshold, games=int(games.sum()))
-    for row in describe_players(played).iter_rows(named=True):
+    for row in players.iter_rows(named=True):
         player = row.pop("player")
         # GraphML has no null.
         graph.add_node(player, **{key: value for key, value in row.items() if value is not None})
@@ -47,6 +48,16 @@ def network(
         zip(one.tolist(), other.tolist(), games[one, other].tolist(), strict=True)
     )
     return graph
+
+
+def caption(view: Mapping[str, Any], shape: str) -> str:
+    """As in "Star: 24+ games in iterations 1–150", from the attributes of a graph."""
+    first, last = view["first"], view["last"]
+    when = f"iteration {first:,}" if first == last else f"iterations {first:,}–{last:,}"
+    if not view["games"]:
+        return f"No games in {when}"
+    lead = "No tie of" if shape == "empty" else f"{shape.capitalize()}:"
+    return f"{lead} {view['threshold']:,}+ games in {when}"
 
 
 def chance_threshold(params: Params, iterations: int) -> int:
@@ -68,7 +79,7 @@ def _games(played: "Tournament", first: int, last: int) -> NDArray[np.int64]:
         return np.asarray(played.games, dtype=np.int64)
     players = len(played.players)
     if played.params.matching == "round-robin":
-        return np.full((players, players), last - first + 1) * (1 - np.eye(players, dtype=np.int64))
+        return played.games // played.params.iterations * (last - first + 1)
     rows = played.events().filter(pl.col("iteration").is_between(first, last), event="game")
     games = np.zeros((players, players), dtype=np.int64)
     np.add.at(games, (rows["player"].to_numpy(), rows["partner"].to_numpy()), 1)

@@ -11,6 +11,8 @@ from crsim.engine.simulation import Populations, advance
 from crsim.errors import CrsimError, InputError
 from crsim.model.statistics import STATISTICS
 from crsim.model.values import MAX_SEED, whole_number
+from crsim.store.datafile import schema
+from crsim.store.rows import batches
 from crsim.store.setting import Setting
 
 if TYPE_CHECKING:
@@ -46,7 +48,9 @@ def replay(results: "Results", *, run: int, generation: int, **where: Any) -> Re
 
 
 def stored_rows(results: "Results", setting: Setting) -> pl.LazyFrame:
-    return results.scan().filter(setting=setting.id).select("run", "generation", *STATISTICS)
+    """Only this setting's files are opened, however many others the experiment has."""
+    parts = list(batches(results._catalog, [setting])) or [pl.LazyFrame(schema=schema())]
+    return pl.concat(parts, parallel=False).select("run", "generation", *STATISTICS)
 
 
 def checkpoint(results: "Results", setting: Setting, run: int, generation: int) -> Position:
@@ -97,7 +101,7 @@ def play_checked(setting: Setting, position: Position, stored: Mapping[str, Any]
 def _checked_choice(
     results: "Results", setting: Setting, run: int, generation: int
 ) -> tuple[int, int]:
-    done = {number: count for number, count in results.generations_done(setting).items() if count}
+    done = results.generations_done(setting)
     if not done:
         raise InputError(f"setting {setting.id} has no stored generation yet")
     run = whole_number("run", run, -MAX_SEED, MAX_SEED)

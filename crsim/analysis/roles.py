@@ -14,8 +14,8 @@ def find_roles(machines: Sequence[Machine]) -> list[str | None]:
     """For each player "Bob", "Raquel" or None.
 
     A Bob defects once against a clone. A Raquel never defects against a clone; and against most
-    of the Bobs she never defects either, while they defect once and then cooperate. Nobody has a role
-    unless both kinds are present and together are most of the population.
+    of the Bobs she never defects either, while they defect once and then cooperate. Nobody has a
+    role unless both kinds are present and together are most of the population.
     """
     bobs = Counter(machine for machine in machines if machine.self_play in BOB_PLAYS)
     raquels = {

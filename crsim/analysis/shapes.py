@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import networkx as nx
 
+from crsim.errors import InputError
+
 # Evolved networks have a few mutants, so a shape needs only this share of the tied players.
 _MOST = 0.75
 _NEARLY_ALL = 0.85
@@ -33,6 +35,7 @@ def measure_network(graph: nx.Graph) -> Measures:
     The shape is the first that fits of "empty", "complete", "connected centre", "star",
     "linked stars", "unlinked stars", "isolated groups", "trees" and "irregular".
     """
+    check_graph(graph)
     tied = nx.Graph(graph.edges())
     sizes = [len(group) for group in nx.connected_components(tied)]
     adjacency = nx.to_numpy_array(graph, weight=None)
@@ -53,6 +56,15 @@ def measure_network(graph: nx.Graph) -> Measures:
         centralisation=spread / ((players - 1) * (players - 2)) if players > 2 else 0.0,
         clustering=float((adjacency @ adjacency * adjacency).sum()) / paths if paths else 0.0,
     )
+
+
+def check_graph(graph: object) -> None:
+    if not isinstance(graph, nx.Graph):
+        raise InputError(
+            f"expected a graph, as from crsim.network(played), not a {type(graph).__name__}"
+        )
+    if graph.is_directed() or graph.is_multigraph() or nx.number_of_selfloops(graph):
+        raise InputError("the graph must be undirected, with no loops and no parallel ties")
 
 
 def find_hubs(graph: nx.Graph) -> list[int]:
@@ -85,7 +97,7 @@ def _shape(tied: nx.Graph, hubs: list[int], players: int) -> str:
         return "isolated groups"
     if sum(len(group) for group in groups if nx.is_tree(group)) >= _MOST * len(tied):
         return "trees"
-    return "isolated groups" if largest <= players / 2 else "irregular"
+    return "isolated groups" if largest <= len(tied) / 2 else "irregular"
 
 
 def _connected_centre(graph: nx.Graph) -> list[int]:

@@ -3,26 +3,29 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from string import ascii_uppercase
-from typing import TYPE_CHECKING
 
 import polars as pl
 
 from crsim.analysis.roles import find_roles
+from crsim.engine.played import Tournament
+from crsim.errors import InputError
 from crsim.model.classics import CLASSICS
 from crsim.model.machine import Machine
 from crsim.model.statistics import Outcome
 
-if TYPE_CHECKING:
-    from crsim.engine.played import Tournament
 
-
-def describe_players(played: "Tournament") -> pl.DataFrame:
+def describe_players(played: Tournament) -> pl.DataFrame:
     """One row for each player: its behaviour, strategy, genes and record.
 
     Players share a `strategy` if they play alike against every possible partner, and a
     `behaviour` if they play alike against every machine in this population. Both are numbered
     from the commonest: strategies 0, 1, ... and behaviours A, B, ...
     """
+    if not isinstance(played, Tournament):
+        raise InputError(
+            "expected a tournament, as from results.replay or crsim.tournament, "
+            f"not a {type(played).__name__}"
+        )
     machines = [player.machine.minimised() for player in played.players]
     counts = Counter(machines)
     strategy = {machine: rank for rank, (machine, _) in enumerate(counts.most_common())}
@@ -53,7 +56,7 @@ def describe_players(played: "Tournament") -> pl.DataFrame:
     )
 
 
-def describe_behaviours(played: "Tournament") -> pl.DataFrame:
+def describe_behaviours(played: Tournament) -> pl.DataFrame:
     """One row for each behaviour, the commonest first, with means over its players.
 
     `example` is the player with the smallest machine.

@@ -122,12 +122,13 @@ def episodes(
 
     from rich.progress import track
 
-    from crsim.analysis.episodes import episode_frame, matching_settings, search_runs
+    from crsim.analysis.episodes import episode_frame, search_runs
     from crsim.analysis.results import load
+    from crsim.analysis.sweeps import chosen_settings
     from crsim.cli.inspect_tables import print_episodes
 
     results = load(directory)
-    settings = matching_settings(results, choice)
+    settings = chosen_settings(results, choice)
     runs = track(
         search_runs(results, settings),
         "Searching runs",
@@ -175,13 +176,10 @@ def _content(path: Path, played: "Replay", graph: "nx.Graph", title: str) -> byt
 
         return tournament_page(played, graph=graph, title=plain(title)).encode()
     if suffix in _SUFFIXES["--figure"]:
-        from matplotlib import use
-
-        from crsim.figures.network import draw_network
+        from crsim.figures.network import network_figure
         from crsim.figures.style import render
 
-        use("agg")
-        return render(draw_network(graph).get_figure(root=True), suffix[1:])  # type: ignore[arg-type]
+        return render(network_figure(graph), suffix[1:])
     import networkx as nx
 
     file, labelled = io.BytesIO(), graph.copy()

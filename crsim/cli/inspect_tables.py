@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from crsim.analysis.networks import caption
 from crsim.cli.tables import new_table, print_table
 from crsim.model.params import Params, evolved_genes
 from crsim.store.setting import Setting, describe, varying_fields
@@ -15,6 +16,7 @@ Row = Mapping[str, Any]
 
 _MOST_BEHAVIOURS, _MOST_PLAYERS, _MOST_EPISODES = 12, 60, 30
 _LONGEST_PLAY = 14
+_NAMES = ("player", "run", "start", "peak", "end")  # numbers that get typed into a command
 _HEADINGS = {"self_play": "self-play", "tau": "τ", "omega": "ω", "bob_play": "Bobs play"}
 _HEADINGS |= {"raquels": "Raquels", "bobs": "Bobs", "fitness_mean": "mean fitness"}
 
@@ -34,11 +36,12 @@ def print_generation(title: str, report: Row, params: Params) -> None:
     counts = [key for key in ("refused", "wallflower") if any(row[key] for row in fittest)]
     numbers = ["states", *genes, "fitness", "games", *counts]
     _print_rows(fittest, ["player", "behaviour", "self_play", "name"], numbers, _MOST_PLAYERS)
-    _line("\n" + _describe_network(report["network"]))
+    _line("")
+    _print_network(report["network"])
 
 
 def print_episodes(results: "Results", settings: Sequence[Setting], found: Sequence[Row]) -> None:
-    fields = varying_fields(results.settings)
+    fields = varying_fields(settings if settings[1:] else results.settings)
     labels = {setting.id: describe(setting, fields) or setting.id for setting in settings}
     _line(f"{results.name}: {counted(len(found), 'episode')} of Raquel-and-the-Bobs", "bold")
     totals = []
@@ -76,17 +79,20 @@ def _describe_statistics(statistics: Row) -> str:
     )
 
 
-def _describe_network(network: Row) -> str:
-    parts = [counted(network["ties"], "tie")]
-    if network["ties"]:
-        parts.append(
-            f"{counted(network['groups'], 'group')}, the largest of {network['largest_group']:,}"
-        )
+def _print_network(network: Row) -> None:
+    _line(caption(network, network["shape"]), "bold")
+    if not network["ties"]:
+        if network["games"]:
+            _line("No pair played that often. A lower --threshold shows weaker ties.")
+        return
+    parts = [f"{counted(network['ties'], 'tie')} in {counted(network['groups'], 'group')}"]
+    if network["groups"] > 1:
+        parts.append(f"the largest has {network['largest_group']:,} players")
+    if network["isolated"]:
         parts.append(f"{counted(network['isolated'], 'player')} without a tie")
     if network["hubs"]:
         parts.append("at the centre: " + ", ".join(map(str, network["hubs"])))
-    heading = "Network of {threshold}+ games in iterations {first}–{last}: {shape}"
-    return f"{heading.format_map(network)}\n{'; '.join(parts)}"
+    _line("; ".join(parts))
 
 
 def _print_rows(rows: Sequence[Row], words: list[str], numbers: list[str], most: int) -> None:
@@ -109,6 +115,8 @@ def _cell(key: str, value: Any) -> str:
         return f"{value:.3f}" if abs(value) < 1e6 else f"{value:.3e}"
     if key == "self_play" and len(value) > _LONGEST_PLAY:
         return f"{value[: _LONGEST_PLAY - 1]}…"
+    if isinstance(value, int) and key not in _NAMES:
+        return f"{value:,}"
     return "" if value is None else plain(value)
 
 

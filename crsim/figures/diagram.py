@@ -48,6 +48,11 @@ def draw_machine(machine: Machine, *, ax: Axes | None = None) -> Axes:
     "partner's last move/my next move". Blue arrows cooperate and red ones defect. The bold arrows
     and shaded states are those that the machine uses against a clone.
     """
+    if not isinstance(machine, Machine):
+        raise InputError(
+            "expected a crsim.Machine, such as played.players[0].machine, "
+            f"not a {type(machine).__name__}"
+        )
     if len(machine.states) > MOST_STATES:
         raise InputError(f"a diagram holds {MOST_STATES} states, not {len(machine.states):,}")
     arrows = _arrows(machine)
@@ -110,7 +115,7 @@ def _place_states(states: int, arrows: list[_Arrow]) -> Points:
     # The more states, the more arrows must pass between any two.
     places = (places - places.mean()) * max(1, states / 16) ** 0.3
     # Read from the left.
-    return -places if places[arrows[0].target].real > 0 else places
+    return np.asarray(-places if places[arrows[0].target].real > 0 else places)
 
 
 def _route(arrows: list[_Arrow], places: Points) -> None:

@@ -56,7 +56,7 @@ def pushed_apart(points: Points, gap: float) -> Points:
         if overlap.max() < 0.03 * gap:
             break
         points = points + 0.5 * (apart / distance * overlap).sum(axis=1)
-    return points
+    return np.asarray(points)
 
 
 def _hops(nodes: int, links: Sequence[tuple[int, int]]) -> Floats:

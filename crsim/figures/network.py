@@ -7,14 +7,26 @@ import networkx as nx
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PatchCollection
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 
-from crsim.analysis.shapes import measure_network
+from crsim.analysis.networks import caption
+from crsim.analysis.shapes import check_graph, measure_network
 from crsim.errors import InputError
 from crsim.figures.canvas import Scale, extent, frame
 from crsim.figures.network_layout import place_players
-from crsim.figures.style import BLUE, GREY, INK, PALETTE, VERMILION, axes_or_new, plain, styled
+from crsim.figures.style import (
+    BLUE,
+    GREY,
+    INK,
+    PALETTE,
+    VERMILION,
+    axes_or_new,
+    new_figure,
+    plain,
+    styled,
+)
 
 _RADIUS = 0.24
 _LEAST_VIEW = (6.0, 4.0)
@@ -42,16 +54,15 @@ def draw_network(graph: nx.Graph, *, by: str | None = None, ax: Axes | None = No
     Players are coloured by the attribute `by`, such as "behaviour", "self_play" or "role". The
     default is behaviour, or self-play if behaviours are so many that a quarter would be left grey.
     """
+    check_graph(graph)
     if not graph:
         raise InputError("the graph has no players")
     kinds = colour_players(graph, by)
     measures = measure_network(graph)
     places = place_players(graph, [player for kind in kinds for player in kind.players])
     points = np.array(list(places.values()))
-    width, height = extent(points, margin=0.5, least=_LEAST_VIEW)
-    inches = float(np.clip(0.42, 3.0 / max(width, height), 6.5 / max(width, height)))
-    rows = (len(kinds) + 1) // 2
-    ax = axes_or_new(ax, (max(5.0, inches * width), inches * height + 0.4 + 0.19 * rows))
+    width, _ = extent(points, margin=0.5, least=_LEAST_VIEW)
+    is_new, ax = ax is None, axes_or_new(ax)
     frame(ax, points, margin=0.5, least=_LEAST_VIEW)
 
     scale = Scale(ax)
@@ -60,9 +71,8 @@ def draw_network(graph: nx.Graph, *, by: str | None = None, ax: Axes | None = No
     if ties:
         games = np.array([weight for *_, weight in ties], dtype=float)
         strength = games / max(games.max(), 1)
-        faint = min(
-            1.0, (1.5 * min(len(graph), 100) / len(ties)) ** 0.6
-        )  # many lines must not make a blot
+        # Many lines must not make a blot.
+        faint = min(1.0, (1.5 * len(graph) / len(ties)) ** 0.6)
         ends = [[(places[end].real, places[end].imag) for end in tie[:2]] for tie in ties]
         lines = LineCollection(ends, colors=GREY, alpha=0.85 * faint**0.5, zorder=1)
         scale.add(lines, width=(0.012 + 0.045 * strength) * faint**0.6)
@@ -83,7 +93,25 @@ def draw_network(graph: nx.Graph, *, by: str | None = None, ax: Axes | None = No
         labels = [plain(f"{kind.label} ×{len(kind.players)}") for kind in kinds]
         spacing = {"handletextpad": 0.1, "columnspacing": 1.0, "borderaxespad": 0}
         ax.legend(marks, labels, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, **spacing)
+    if is_new:
+        _fit_figure(ax)
     return ax
+
+
+def network_figure(graph: nx.Graph) -> Figure:
+    """The drawing on a figure of its own, without pyplot."""
+    figure = new_figure()
+    _fit_figure(draw_network(graph, ax=figure.add_subplot()))
+    return figure
+
+
+def _fit_figure(ax: Axes) -> None:
+    width, height = np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
+    inches = np.clip(0.42, 3.0 / max(width, height), 6.5 / max(width, height))
+    legend, figure = ax.get_legend(), ax.get_figure(root=True)
+    rows = (len(legend.get_texts()) + 1) // 2 if legend else 0
+    assert figure is not None
+    figure.set_size_inches(max(5.0, inches * width), inches * height + 0.4 + 0.19 * rows)
 
 
 def colour_players(graph: nx.Graph, by: str | None = None) -> list[Kind]:
@@ -137,11 +165,6 @@ def _shortened(self_play: str) -> str:
 
 
 def _title(graph: nx.Graph, shape: str) -> str:
-    name = "No ties" if shape == "empty" else shape.capitalize()
-    if not {"first", "last", "threshold"} <= graph.graph.keys():
-        return name
-    first, last, threshold = (graph.graph[key] for key in ("first", "last", "threshold"))
-    when = f"iteration {first}" if first == last else f"iterations {first}–{last}"
-    if graph.graph.get("games") == 0:
-        return plain(f"No games in {when}")
-    return plain(f"{name}: {threshold}+ games in {when}")
+    if not {"first", "last", "threshold", "games"} <= graph.graph.keys():
+        return "No ties" if shape == "empty" else shape.capitalize()
+    return plain(caption(graph.graph, shape))

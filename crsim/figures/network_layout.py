@@ -86,9 +86,10 @@ def _place_by_ties(players: int, links: tuple[tuple[int, int], ...]) -> Points:
 def _ring(count: int, least_radius: float) -> Points:
     """Clockwise from the top."""
     rows = _rows(count)
-    radius = max(least_radius, _GAP / 2 / np.sin(np.pi / max(count / rows, 2)))
+    slots = count + -count % rows  # or the last of a row would close up on its first
+    radius = max(least_radius, _GAP / 2 / np.sin(np.pi / max(slots / rows, 2)))
     radii = radius + _GAP * (np.arange(count) % rows)
-    points: Points = 1j * radii * np.exp(-2j * np.pi * np.arange(count) / count)
+    points: Points = 1j * radii * np.exp(-2j * np.pi * np.arange(count) / slots)
     return points * (1j if count == 2 else 1)
 
 
@@ -115,7 +116,8 @@ def _shelve(
             rows.append([])
         rows[-1].append(box)
 
-    places, top = {}, 0.0
+    places: dict[Any, complex] = {}
+    top = 0.0
     for row in rows:
         left, height = -sum(size.real for *_, size in row) / 2, row[0][2].imag
         for group, middle, size in row:

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from crsim.analysis.networks import network
+from crsim.analysis.networks import caption, network
 from crsim.analysis.shapes import measure_network
 from crsim.analysis.strategies import describe_players
 from crsim.errors import InputError
@@ -33,8 +33,10 @@ def tournament_page(
 ) -> str:
     """The HTML of a page that needs no other file and no connection.
 
-    `graph`, from `network`, places the players and sets the view with which the page opens.
+    `graph`, from `network`, places the players, and is the view that the button "Lasting" shows.
+    The page opens on it if it covers only some iterations, and otherwise on the last five.
     """
+    players = describe_players(played)
     events = _count_events(played)
     if events > MOST_EVENTS:
         raise InputError(
@@ -42,8 +44,9 @@ def tournament_page(
             f"tournament has {events:,}. Its network can still be drawn or saved as GraphML"
         )
     graph = network(played) if graph is None else graph
-    players = describe_players(played)
     measures = measure_network(graph)
+    if set(graph) != set(range(len(players))) or "threshold" not in graph.graph:
+        raise InputError("graph must be a network of this tournament, from crsim.network(played)")
     kinds = colour_players(graph)
     order = [player for kind in kinds for player in kind.players]
     kind_of = {player: kind for kind in kinds for player in kind.players}
@@ -72,7 +75,7 @@ def tournament_page(
         title=title,
         changes=played.params.changes(),
         fitness=float(np.mean(played.fitness)),
-        shape=measures.shape,
+        caption=caption(graph.graph, measures.shape),
         kinds=kinds,
         examples=examples,
         data=data,

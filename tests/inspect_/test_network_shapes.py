@@ -51,6 +51,7 @@ CASES = {
     "a binary tree": (nx.balanced_tree(2, 4), "trees", 0),
     "a ternary tree": (nx.balanced_tree(3, 3), "trees", 0),
     "two trees": (apart(nx.balanced_tree(2, 3), nx.path_graph(15)), "trees", 0),
+    "one web among many loners": (apart(nx.cycle_graph(14), nx.empty_graph(16)), "irregular", 0),
     "a cycle": (nx.cycle_graph(30), "irregular", 0),
     "a lattice": (nx.convert_node_labels_to_integers(nx.grid_2d_graph(5, 6)), "irregular", 0),
 }

@@ -276,4 +276,4 @@ for (const figure of document.querySelectorAll("figure")) {
 $("layout").value = view.layout;
 placePlayers();
 drawTimeline();
-show(RECENT);
+show(LASTING.window < data.iterations ? LASTING : RECENT);
