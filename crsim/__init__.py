@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from crsim.version import __version__
 
 if TYPE_CHECKING:
+    from crsim import theory
     from crsim.analysis.networks import network
     from crsim.analysis.results import Results, load
     from crsim.analysis.shapes import measure_network
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
     from crsim.figures.network import draw_network
     from crsim.figures.sweeps import plot_heatmap, plot_regions, plot_sensitivity
     from crsim.figures.tournament_page import tournament_page
-    from crsim.model import theory
     from crsim.model.machine import Machine
     from crsim.model.params import Params
 
@@ -82,7 +82,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     if name == "theory":
-        return import_module("crsim.model.theory")
+        return import_module("crsim.theory")
     for home, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"crsim.{home}"), name)

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
+from crsim import theory as exact
 from crsim.cli import options
 from crsim.cli.tables import new_table, print_table
-from crsim.model import theory as exact
 from crsim.model.labels import describe
 from crsim.model.params import Params
 from crsim.terminal import stdout

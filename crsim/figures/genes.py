@@ -17,8 +17,8 @@ from crsim.figures import marks
 from crsim.figures.style import GREY, VERMILION, axes_or_new, styled
 from crsim.model.genome import GENE_RANGE
 from crsim.model.params import Params, evolved_genes
-from crsim.model.theory import tolerance
 from crsim.store.setting import Setting
+from crsim.theory import tolerance
 
 if TYPE_CHECKING:
     from crsim.analysis.results import Results

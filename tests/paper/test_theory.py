@@ -7,8 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from crsim import InputError, Machine, Params
-from crsim.model import theory
+from crsim import InputError, Machine, Params, theory
 
 
 @cache

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from crsim import theory
 from crsim.analysis.claims.estimates import Array, Estimate, exact, mean, paired
 from crsim.analysis.claims.published import TABLE_2
 from crsim.analysis.claims.rules import HIGHER, Claim, exactly, within
-from crsim.model import theory
 from crsim.model.machine import Machine
 from crsim.model.params import Params
 

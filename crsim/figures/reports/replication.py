@@ -5,13 +5,13 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
+from crsim import theory
 from crsim.analysis.claims import VERDICTS, Finding, Studies
 from crsim.analysis.claims.estimates import FEWEST_RUNS, Estimate, mean, share
 from crsim.analysis.claims.published import TABLE_2, TABLE_4, TABLE_5
 from crsim.figures.reports.page import fill_page, number, picture, software
 from crsim.figures.reports.paper_figures import paper_figures
 from crsim.figures.sweeps import summary_rows
-from crsim.model import theory
 from crsim.model.labels import axis_label, describe
 from crsim.model.params import CHOICES, Params
 
