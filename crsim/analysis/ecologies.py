@@ -80,7 +80,7 @@ def label_ecologies(
         "noisy": noisy,
         "spikes": spikes,
         "spiking": ~noisy & (spikes * _GENERATIONS_PER_SPIKE >= length),
-        "late_wallflower": _collapses(statistics["share_cooperation"] >= 0.5, defecting),
+        "late_wallflower": _collapses(statistics, defecting),
         # Only the machines can tell a cycle, and those that follow the last generation are stored.
         "may_cycle": lasting & ~noisy & at_home[:, -1] & (region != 0) & (region != DEFECTION),
     }
@@ -101,10 +101,8 @@ def _places(
         gaps = [abs(anchor - other) / 2 for other in anchors[:place] + anchors[place + 1 :]]
         places[np.abs(fitness - anchor) <= min([band, *gaps])] = place
     if anchors:
-        # Levels can lie closer than one mutant moves the mean, and a few self-cooperators can lift
-        # other players to the level of D⁰. Who the players are settles both.
+        # Levels can lie closer than one mutant moves the mean. Who the players are settles that.
         cooperators = 2 * late["self_cooperators"] > params.players
-        places[(places == 0) & ~cooperators & (late["share_cooperation"] < 0.98)] = NONE
         places[cooperators & (np.abs(fitness - anchors[0]) <= band)] = 0
     places[defecting] = DEFECTION
     return places
@@ -125,12 +123,14 @@ def _spikes(height: Array, band: float) -> Array:
     return np.bincount(before[leaps] // length, minlength=runs)
 
 
-def _collapses(cooperative: Array, defecting: Array) -> Array:
-    """Whether an unbroken spell among the defectors comes after enough cooperative generations."""
+def _collapses(statistics: Mapping[str, Array], defecting: Array) -> Array:
+    """Whether cooperation gives way to an unbroken spell of defectors, who end up alone."""
+    cooperative = statistics["share_cooperation"] >= 0.5
     late = defecting & (np.cumsum(cooperative, axis=1, dtype=np.int32) >= _COOPERATIVE_SPELL)
     spell = max(_WALLFLOWER_SPELL, late.shape[1] // 10)
     so_far = np.cumsum(late, axis=1, dtype=np.int32)
-    return np.asarray((so_far[:, spell:] - so_far[:, :-spell] == spell).any(axis=1))
+    lasts = (so_far[:, spell:] - so_far[:, :-spell] == spell).any(axis=1)
+    return np.asarray(lasts & (late & are_alone(statistics["share_wallflower"])).any(axis=1))
 
 
 def _ranked(values: Array, rank: Array) -> Array:

@@ -22,7 +22,7 @@ _OFFERS = 45_000
 _MOST_TOURNAMENTS = 100
 
 # Wherever n defections are tolerated, the level of Dⁿ hardly depends on τ and ω. So with evolved
-# genes it is that of tolerant players, and the defectors' level that of the middle of the range.
+# genes it is that of tolerant players. Wallflowers evolve among the least tolerant who play at all.
 _TOLERANT = {"tau": 0.0, "omega": 0.9}
 
 _IRRELEVANT = ("elite", "mutation", "refusal", "machine", "states", "sort", "evolve")
@@ -49,8 +49,8 @@ def region_levels(params: Params) -> dict[str, float]:
         if are_defectors(1 - clones.cooperation, clones.wallflower):
             break
         levels[region] = clones.fitness
-    middling = Params.from_dict(relevant | {gene: GENE_RANGE[gene] / 2 for gene in genes})
-    clones = _play(None, middling)
+    intolerant = {"tau": min(max(params.pi0, 0), GENE_RANGE["tau"]), "omega": 0.0}
+    clones = _play(None, Params.from_dict(relevant | {gene: intolerant[gene] for gene in genes}))
     return levels | {"wallflower" if are_alone(clones.wallflower) else "defection": clones.fitness}
 
 
