@@ -78,7 +78,14 @@ def names_of(groups: Sequence[Sequence[Setting]], among: Sequence[Setting] = ())
     fields = [f for f in fields if all(len({value(s, f) for s in group}) == 1 for group in groups)]
     if not among:
         fields = [f for f in fields if len({value(group[0], f) for group in groups}) > 1]
-    return [describe({name: value(group[0], name) for name in fields}) for group in groups]
+    if len(set(fields) - set(CHOICES)) <= 2:
+        return [describe({name: value(group[0], name) for name in fields}) for group in groups]
+    # A long list hides what matters, so numbers at their default are left out.
+    kept = [{*CHOICES, "seed", *group[0].params.changes()} for group in groups]
+    return [
+        describe({name: value(group[0], name) for name in fields if name in names}) or "defaults"
+        for group, names in zip(groups, kept, strict=True)
+    ]
 
 
 def spread(items: Sequence[Item], most: int) -> list[Item]:

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from crsim.analysis.results import Results
 
 MOST_MEANS = 6
-MOST_RUNS = 200
+MOST_RUNS = 250
 
 _DASHES = ("-", (0, (4, 1.2)), (0, (1, 1)))
 _MOST_POINTS = 2000  # along one line; more would only overprint
@@ -81,7 +81,7 @@ def plot_runs(
 ) -> Axes:
     """The runs of one setting, coloured by their region, as in the paper's Figure 3(b).
 
-    Fitness is drawn over the levels of the regions. Of many runs, the first 200 are drawn.
+    Fitness is drawn over the levels of the regions. Of many runs, the first 250 are drawn.
     """
     marks.check_statistic(statistic)
     setting, ax = results.setting(**where), axes_or_new(ax)
@@ -91,7 +91,8 @@ def plot_runs(
         return marks.say_empty(ax)
     paths = _paths(results, setting, statistic, len(regions))
     tally = Counter(regions)
-    order = sorted(range(len(paths)), key=lambda run: -tally[regions[run]])  # rare ones on top
+    # Noise goes underneath, and rare regions on top.
+    order = sorted(range(len(paths)), key=lambda i: (regions[i] != "noise", -tally[regions[i]]))
     colours = [marks.REGION_COLOURS[regions[run]] for run in order]
     alpha = float(np.clip(4.5 / np.sqrt(len(paths)), 0.3, 0.9))
     lines = LineCollection([paths[run] for run in order], colors=colours, lw=0.6, alpha=alpha)
@@ -111,7 +112,7 @@ def plot_runs(
     if len(labelled) > len(regions):
         handles.append(Line2D([], [], ls=""))
         names.append(f"first {len(regions)} of {len(labelled):,}")
-    marks.legend_below(ax, handles, names, columns=len(names) if len(names) < 5 else 3)
+    marks.legend_below(ax, handles, names, columns=4)
     return ax
 
 

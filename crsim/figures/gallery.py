@@ -22,7 +22,7 @@ from crsim.figures.sweeps import (
     plot_sensitivity,
     summary_rows,
 )
-from crsim.model.labels import SYMBOLS
+from crsim.model.labels import SYMBOLS, axis_label
 from crsim.model.params import evolved_genes
 from crsim.store.setting import Setting, varying_fields
 
@@ -77,20 +77,24 @@ def _overview(
     if len(settings) <= MOST_MEANS:
         caption = "Mean fitness across the runs of each setting, ± one standard deviation."
         yield _sheet("mean", results.name, caption, partial(plot_mean, results, **where))
-    finished = sum(setting.id in summary_rows(results) for setting in settings)
-    if not finished:
+    rows = summary_rows(results)
+    fitness = [rows[setting.id]["fitness_mean"] for setting in settings if setting.id in rows]
+    if not fitness:
         return
     axes = sweeps.swept(settings)
     for x in axes:
         caption = f"Mean fitness m̄ over the last half of the generations. {ERROR_BARS}"
-        title = f"Sensitivity to {SYMBOLS.get(x, x)}"
+        title = f"Fitness by {axis_label(x).lower()}"
+        if x in SYMBOLS:
+            title = f"Sensitivity to {SYMBOLS[x]}"
         if (lines := len(sweeps.lines(settings, x))) > MOST_LINES:
             title += f" ({MOST_LINES} of {lines:,} lines)"
         yield _sheet(
             f"sensitivity-{x}", title, caption, partial(plot_sensitivity, results, x=x, **where)
         )
     grids = [(x, y, g) for x, y in combinations(axes, 2) for g in sweeps.grids(settings, x, y)]
-    grids = [each for each in grids if any(s.id in summary_rows(results) for s in each[2])]
+    grids = [each for each in grids if any(s.id in rows for s in each[2])]
+    limits = (min(fitness), max(fitness)) if grids[1:] else None
     for x, y, grid in sweeps.spread(grids, _MOST_HEATMAPS):
         fixed = {
             name: sweeps.value(grid[0], name)
@@ -101,7 +105,7 @@ def _overview(
             f"heatmap-{x}-{y}{_suffix(grid[0], list(fixed))}",
             sweeps.names_of([grid], settings)[0] or results.name,
             "Mean fitness m̄ over the last half of the generations.",
-            partial(plot_heatmap, results, x=x, y=y, **where | fixed),
+            partial(plot_heatmap, results, x=x, y=y, limits=limits, **where | fixed),
         )
     if len(settings) <= MOST_BARS:
         caption = "The share of each setting's finished runs in each fitness region."
@@ -110,7 +114,7 @@ def _overview(
             "Regions",
             caption,
             partial(plot_regions, results, **where),
-            bars_size(finished),
+            bars_size(len(fitness)),
         )
 
 
@@ -128,6 +132,8 @@ def _details(results: "Results", setting: Setting, title: str, suffix: str) -> I
     )
     for gene in evolved_genes(setting.params):
         symbol = SYMBOLS[gene]
+        caption = f"Mean {symbol} across runs, ± one standard deviation."
+        yield sheet(f"mean-{gene}", caption, plot_mean, statistic=f"{gene}_mean")
         caption = f"The distribution across runs of a population's mean {symbol}."
         yield sheet(f"density-{gene}", caption, plot_gene_density, gene=gene)
         caption = f"Mean fitness against mean {symbol}, in the last half of every run."

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, PowerNorm
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter
 from numpy.typing import NDArray
 
@@ -14,7 +15,7 @@ from crsim.analysis.levels import region_levels
 from crsim.analysis.traces import read_traces
 from crsim.errors import InputError
 from crsim.figures import marks
-from crsim.figures.style import GREY, VERMILION, axes_or_new, styled
+from crsim.figures.style import INK, VERMILION, axes_or_new, styled
 from crsim.model.genome import GENE_RANGE
 from crsim.model.params import Params, evolved_genes
 from crsim.store.setting import Setting
@@ -25,6 +26,14 @@ if TYPE_CHECKING:
 
 _BINS = 60
 _TIME_BINS = 200
+_CASING = [withStroke(linewidth=2.2, foreground="white")]  # to be seen on light and on dark
+_BOUNDARY: dict[str, Any] = {
+    "color": INK,
+    "lw": 0.8,
+    "ls": "--",
+    "label": "Q(L) = 1",
+    "path_effects": _CASING,
+}
 
 Array = NDArray[Any]
 
@@ -55,9 +64,10 @@ def plot_gene_density(
     shares = (counts / seen[:, None]).T
     top = float(np.quantile(shares[shares > 0], 0.995))  # the first generations are all in a heap
     _shade(ax, times, edges, shares, PowerNorm(0.6, 0, top), "Share of runs", clipped=True)
-    ax.plot((times[1:] + times[:-1]) / 2, sums / seen, color=VERMILION, lw=1.2, label="mean")
+    middles = (times[1:] + times[:-1]) / 2
+    ax.plot(middles, sums / seen, color=VERMILION, lw=1.2, label="mean", path_effects=_CASING)
     for boundary in _boundaries(setting.params, gene):
-        ax.axhline(boundary, color=GREY, lw=0.8, ls="--", label="Q(L) = 1")
+        ax.axhline(boundary, **_BOUNDARY)
     marks.generation_axis(ax, last)
     ax.set(ylabel=marks.column_name(f"{gene}_mean"), ylim=edges[[0, -1]])
     marks.legend_below(ax)
@@ -101,7 +111,7 @@ def plot_joint_density(
     )
     ax.set(xlabel=marks.column_name(f"{gene}_mean"), ylabel="Mean fitness")
     for boundary in _boundaries(params, gene)[:1]:
-        ax.axvline(boundary, color=GREY, lw=0.8, ls="--", label="Q(L) = 1")
+        ax.axvline(boundary, **_BOUNDARY)
         marks.legend_below(ax)
     return ax
 

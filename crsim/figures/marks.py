@@ -55,7 +55,7 @@ def generation_axis(ax: Axes, last: int) -> None:
 
 def legend_below(ax: Axes, *entries: object, columns: int = 3) -> None:
     """Outside the axes, where it can hide no data."""
-    legend = ax.legend(
+    ax.legend(
         *entries,
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
@@ -66,9 +66,6 @@ def legend_below(ax: Axes, *entries: object, columns: int = 3) -> None:
         handletextpad=0.5,
         columnspacing=1.2,
     )
-    for handle in legend.legend_handles:
-        if handle:
-            handle.set_alpha(handle.get_alpha() if hasattr(handle, "get_facecolor") else 1)
 
 
 def mark_levels(ax: Axes, levels: Mapping[str, float]) -> None:

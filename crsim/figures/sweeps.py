@@ -9,7 +9,6 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from crsim.analysis import sweeps
-from crsim.analysis.regions import region_summary
 from crsim.analysis.traces import remembered
 from crsim.errors import InputError
 from crsim.figures import marks
@@ -33,9 +32,7 @@ _UNFINISHED = "No run is finished yet"
 @remembered
 def summary_rows(results: "Results") -> dict[str, dict[str, Any]]:
     """The summary of each setting that has a finished run, by its id."""
-    regions = {row["setting"]: row for row in region_summary(results).to_dicts()}
-    rows = results.summary().to_dicts()
-    return {row["setting"]: row | regions[row["setting"]] for row in rows if row["runs"]}
+    return {row["setting"]: row for row in results.summary().to_dicts() if row["runs"]}
 
 
 @styled()
@@ -57,7 +54,7 @@ def plot_sensitivity(
     logarithmic = x not in CHOICES and values[0] > 0 and np.median(values) < values[-1] / 8
     places = np.arange(len(values)) if x in CHOICES else np.log(values) if logarithmic else values
     place_of = dict(zip(values, places, strict=True))
-    dodge = min(np.diff(places).min() / (len(lines) + 1), np.ptp(places) / 70)
+    dodge = min(np.diff(places).min() / (len(lines) + 1), np.ptp(places) / (35 * len(lines)))
     for index, (line, name) in enumerate(zip(lines, sweeps.names_of(lines), strict=True)):
         if done := [setting for setting in line if setting.id in rows]:
             at = np.array([place_of[sweeps.value(setting, x)] for setting in done], float)
@@ -86,10 +83,14 @@ def plot_heatmap(
     x: str | None = None,
     y: str | None = None,
     statistic: str = "fitness_mean",
+    limits: tuple[float, float] | None = None,
     ax: Axes | None = None,
     **where: Any,
 ) -> Axes:
-    """A numeric column of the summary over two parameters. `where` fixes any others."""
+    """A numeric column of the summary over two parameters. `where` fixes any others.
+
+    `limits` are the ends of the colour scale, for maps that are to be compared.
+    """
     settings = sweeps.chosen_settings(results, where)
     x, y = _axes(settings, x, y)
     found = sweeps.grids(settings, x, y)
@@ -111,6 +112,8 @@ def plot_heatmap(
     mesh = ax.pcolormesh(
         *edges, cells, cmap="viridis", ec="white", lw=written, rasterized=not written
     )
+    if limits:
+        mesh.set_clim(limits)
     bar = ax.figure.colorbar(mesh, ax=ax, label=marks.column_name(statistic), aspect=28, pad=0.03)
     bar.outline.set_visible(False)
     for down, across in np.argwhere(np.isfinite(cells) & written):
@@ -133,12 +136,11 @@ def plot_heatmap(
 
 @styled()
 def plot_regions(results: "Results", *, ax: Axes | None = None, **where: Any) -> Axes:
-    """The share of finished runs in each region, a bar for each setting that matches `where`."""
-    return draw_region_bars(results, sweeps.chosen_settings(results, where), ax)
+    """The share of finished runs in each region, a bar for each setting that matches `where`.
 
-
-def draw_region_bars(results: "Results", settings: Sequence[Setting], ax: Axes | None) -> Axes:
-    rows = summary_rows(results)
+    Of many settings, sixty are drawn at even steps.
+    """
+    settings, rows = sweeps.chosen_settings(results, where), summary_rows(results)
     done = sweeps.spread([setting for setting in settings if setting.id in rows], MOST_BARS)
     ax = axes_or_new(ax, bars_size(len(done)))
     if not done:
@@ -157,7 +159,7 @@ def draw_region_bars(results: "Results", settings: Sequence[Setting], ax: Axes |
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.spines["left"].set_visible(False)
     ax.tick_params(axis="y", length=0)
-    marks.legend_below(ax, columns=5)
+    marks.legend_below(ax, columns=5 if len(ax.containers) <= 5 else 4)
     return ax
 
 

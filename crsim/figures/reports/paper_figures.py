@@ -16,7 +16,7 @@ from crsim.figures.gallery import ERROR_BARS, RUN_COLOURS, Sheet
 from crsim.figures.genes import plot_gene_density, plot_joint_density
 from crsim.figures.reports.episode import episode_panels
 from crsim.figures.style import new_figure, styled
-from crsim.figures.sweeps import plot_heatmap, plot_regions, plot_sensitivity
+from crsim.figures.sweeps import plot_heatmap, plot_regions, plot_sensitivity, summary_rows
 from crsim.model.labels import SYMBOLS
 from crsim.model.machine import Machine
 
@@ -24,6 +24,7 @@ from crsim.model.machine import Machine
 Panel = tuple[str, Callable[..., Axes]]
 
 _WIDTH = 10.0
+_GAPS = {"hspace": 0.06, "wspace": 0.05}
 
 
 def paper_figures(studies: Studies) -> list[Sheet]:
@@ -56,18 +57,7 @@ def paper_figures(studies: Studies) -> list[Sheet]:
         _sheet("Figure 8", story, episode, height=4.6),
         _floating(studies, "Figure 9", "tau"),
         _floating(studies, "Figure 10", "omega"),
-        _sheet(
-            "Table 5 as a map",
-            "Mean fitness m̄ in generations 25–50. Nobody plays where π₀ is below τ.",
-            [
-                (
-                    f"{kind.title()} machines",
-                    partial(plot_heatmap, results["tau-pi0"], x="tau", y="pi0", machine=kind),
-                )
-                for kind in ("mealy", "moore")
-            ],
-            height=3.2,
-        ),
+        _table_5(studies),
         _evolution(studies, "Round-robin", "round-robin", "Every pair plays in every iteration."),
         _sheet(
             "Wallflowers",
@@ -112,6 +102,18 @@ def _floating(studies: Studies, title: str, gene: str) -> Sheet:
     )
 
 
+def _table_5(studies: Studies) -> Sheet:
+    results = studies.results["tau-pi0"]
+    fitness = [row["fitness_mean"] for row in summary_rows(results).values()]
+    plot = partial(plot_heatmap, results, x="tau", y="pi0", limits=(min(fitness), max(fitness)))
+    return _sheet(
+        "Table 5 as a map",
+        "Mean fitness m̄ in generations 25–50. Nobody plays where π₀ is below τ.",
+        [(f"{kind.title()} machines", partial(plot, machine=kind)) for kind in ("mealy", "moore")],
+        height=3.2,
+    )
+
+
 def _both_genes(studies: Studies) -> Sheet:
     results = studies.results["floating-both"]
     return _sheet(
@@ -136,7 +138,7 @@ def _sheet(title: str, caption: str, panels: Sequence[Panel], **how: Any) -> She
 def _draw(panels: Sequence[Panel], *, height: float = 3.6, same_scale: bool = False) -> Figure:
     columns, rows = min(len(panels), 2), (len(panels) + 1) // 2
     figure = new_figure((_WIDTH, height * rows))
-    axes = figure.subplots(rows, columns, squeeze=False).ravel()
+    axes = figure.subplots(rows, columns, squeeze=False, gridspec_kw=_GAPS).ravel()
     for ax, letter, (title, plot) in zip(axes, ascii_lowercase, panels, strict=False):
         plot(ax=ax).set_title(f"({letter}) {title}" if panels[1:] else title)
     if same_scale:
