@@ -90,7 +90,7 @@ def _arrows(machine: Machine) -> list[_Arrow]:
         self_play.add(position)
         position = machine.step(*position)
     merged = defaultdict(list)
-    for state, seen, target, move in dict.fromkeys(machine.transitions):
+    for state, seen, target, move in machine.transitions:
         merged[state, target].append((seen, move))
     index, first = machine.states.index, machine.first_move
     return [_Arrow(None, index(machine.initial_state), first, _COLOURS[first], bold=True)] + [

@@ -31,9 +31,11 @@ class Machine:
     def __init__(
         self, *, first_move: str, initial_state: int, transitions: Iterable[Transition]
     ) -> None:
+        if not isinstance(transitions, Iterable):
+            raise InputError(f"transitions must be a list of rows, not {transitions!r}")
         object.__setattr__(self, "first_move", one_of("first_move", first_move, MOVES))
         object.__setattr__(self, "initial_state", _state("initial_state", initial_state))
-        object.__setattr__(self, "transitions", tuple(sorted(map(_transition, transitions))))
+        object.__setattr__(self, "transitions", tuple(sorted(set(map(_transition, transitions)))))
         self._check_complete()
 
     @cached_property
@@ -43,10 +45,17 @@ class Machine:
 
     def step(self, state: int, partner_move: str) -> tuple[int, str]:
         """The next state and my next move, after the partner's move in `state`."""
-        return self._arrows[state, partner_move]
+        try:
+            return self._arrows[state, partner_move]
+        except KeyError:
+            raise InputError(
+                f"there is no transition from state {state!r} on {partner_move!r}"
+            ) from None
 
     def moves_against(self, partner: "Machine") -> str:
         """My moves in an endless game, as the shortest string A:B: first A, then B for ever."""
+        if not isinstance(partner, Machine):
+            raise InputError(f"a partner must be a crsim.Machine, not a {type(partner).__name__}")
         visited: dict[tuple[tuple[int, str], tuple[int, str]], None] = {}
         mine = (self.initial_state, self.first_move)
         theirs = (partner.initial_state, partner.first_move)

@@ -138,3 +138,21 @@ def test_a_tournament_too_large_for_a_page_is_refused():
     played = crsim.tournament([ALLC] * 200, crsim.Params(matching="round-robin"))
     with pytest.raises(InputError, match="this tournament has 2,985,000"):
         tournament_page(played)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda played: crsim.draw_machine(played.players[0]), r"players\[0\].machine"),
+        (crsim.draw_network, "expected a graph"),
+        (crsim.measure_network, "expected a graph"),
+        (lambda played: crsim.measure_network(network(played).to_directed()), "undirected"),
+        (lambda played: crsim.network(played.players), "expected a tournament"),
+        (lambda played: tournament_page(played, graph=nx.path_graph(3)), "of this tournament"),
+        (lambda played: BOB.moves_against(played.players[0]), "must be a crsim.Machine"),
+        (lambda played: BOB.step(0, "c"), "no transition from state 0"),
+    ],
+)
+def test_an_easy_slip_is_explained(call, message):
+    with pytest.raises(InputError, match=message):
+        call(crsim.tournament([BOB] * 2))

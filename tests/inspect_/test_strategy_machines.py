@@ -112,3 +112,28 @@ def test_a_classic_is_recognised_under_spare_and_unreachable_states():
 def test_an_unknown_classic_lists_the_known():
     with pytest.raises(InputError, match=r"Did you mean grim\?.*always cooperate"):
         Machine.classic("grimm")
+
+
+LOOP = [(1, "c", 1, "c"), (1, "d", 1, "d")]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"first_move": "x"}, "first_move"),
+        ({"initial_state": 0}, 'state 0 has no transition on "c"'),
+        ({"transitions": LOOP[:1]}, 'state 1 has no transition on "d"'),
+        ({"transitions": [*LOOP, (1, "c", 1, "d")]}, 'state 1 has two transitions on "c"'),
+        ({"transitions": [LOOP[0], (1, "d", 2, "d")]}, "state 2 has no transition"),
+        ({"transitions": [(1, "c", "c")]}, "a transition is"),
+        ({"transitions": None}, "a list of rows"),
+    ],
+)
+def test_a_faulty_table_is_refused(change, message):
+    with pytest.raises(InputError, match=message):
+        Machine(**{"first_move": "c", "initial_state": 1, "transitions": LOOP} | change)
+
+
+def test_order_letter_case_and_repeats_of_rows_do_not_matter():
+    typed = Machine(first_move="C", initial_state=1, transitions=[[1, "D", 1, "D"], *LOOP])
+    assert typed == Machine.classic("tit for tat")
