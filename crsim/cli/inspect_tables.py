@@ -42,7 +42,7 @@ def print_generation(title: str, report: Row, params: Params) -> None:
 
 def print_episodes(results: "Results", settings: Sequence[Setting], found: Sequence[Row]) -> None:
     fields = varying_fields(settings if settings[1:] else results.settings)
-    labels = {setting.id: describe(setting, fields) or setting.id for setting in settings}
+    labels = {setting.id: _label(setting, fields) for setting in settings}
     _line(f"{results.name}: {counted(len(found), 'episode')} of Raquel-and-the-Bobs", "bold")
     totals = []
     for setting in settings:
@@ -65,6 +65,13 @@ def print_episodes(results: "Results", settings: Sequence[Setting], found: Seque
         f"  crsim inspect {shell_word(results.path)} --run {first['run']} "
         f"--generation {first['peak']}{where}"
     )
+
+
+def _label(setting: Setting, fields: list[str]) -> str:
+    """Where many parameters vary, those at their default go unsaid."""
+    if len(fields) > 2:
+        fields = [name for name in fields if name in ("seed", *setting.params.changes())]
+    return describe(setting, fields) or (setting.id if setting.params.changes() else "standard")
 
 
 def _describe_statistics(statistics: Row) -> str:
