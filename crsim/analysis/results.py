@@ -85,6 +85,8 @@ class Results:
 
         windows = [aggregate.last_half(setting) for setting in self.settings]
         if window is not None:
+            if not (isinstance(window, Sequence) and len(window) == 2):
+                raise InputError(f"the window must be (first, last) generation, not {window!r}")
             most = max(setting.generations for setting in self.settings)
             first = whole_number("the window's first generation", window[0], 1, most)
             last = whole_number("the window's last generation", window[1], first, most)

@@ -9,8 +9,8 @@ from importlib.util import find_spec
 from typing import Any
 from urllib.parse import urlsplit
 
+from crsim.batch.background import in_background
 from crsim.batch.local import PACKAGE, WORKER_ENVIRONMENT, init_ray
-from crsim.batch.workers import in_background
 from crsim.errors import CrsimError, InputError
 
 JOIN_SECONDS = 20

@@ -11,9 +11,10 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, redire
 from typing import Any
 
 from crsim.batch import task as tasks
+from crsim.batch.background import in_background
 from crsim.batch.cluster import shipped_env
 from crsim.batch.task import Outcome, SetupError, Task
-from crsim.batch.workers import Lost, in_background
+from crsim.batch.workers import Lost
 from crsim.errors import CrsimError
 from crsim.terminal import hushed
 

@@ -16,7 +16,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from crsim.batch.workers import in_background
+from crsim.batch.background import always, in_background
 
 PACKAGE = Path(__file__).resolve().parents[1]
 
@@ -46,7 +46,8 @@ def private_ray(cores: int) -> Iterator[None]:
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # which means loopback, on Linux too
         "RAY_AUTH_TOKEN": secrets.token_hex(32),  # or Ray would write one into the user's home
     }
-    children = _import_path() | WORKER_ENVIRONMENT
+    # After kill -9, Ray's agents would spend a minute trying to report to its dead head.
+    children = _import_path() | WORKER_ENVIRONMENT | {"RAY_gcs_rpc_server_reconnect_timeout_s": "5"}
 
     class LeanNode(node.Node):
         def start_api_server(self, *args: Any, **kwargs: Any) -> None:
@@ -68,7 +69,7 @@ def private_ray(cores: int) -> Iterator[None]:
                 time.sleep(0.02)
 
         def start_head_processes(self) -> None:
-            stack.callback(self.kill_all_processes)  # also if the start fails half way
+            stack.enter_context(always(self.kill_all_processes))
             super().start_head_processes()  # type: ignore[no-untyped-call]
 
         def kill_all_processes(self, *args: Any, **kwargs: Any) -> None:
@@ -78,7 +79,7 @@ def private_ray(cores: int) -> Iterator[None]:
 
     with ExitStack() as stack:
         folder = tempfile.mkdtemp(prefix="crsim", dir=_short_temporary_folder())
-        stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        stack.enter_context(always(lambda: shutil.rmtree(folder, ignore_errors=True)))
         forget_token = AuthenticationTokenLoader.instance().reset_cache
         stack.callback(forget_token)
         stack.enter_context(_environment(environment))

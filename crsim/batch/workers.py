@@ -1,14 +1,12 @@
 """Where tasks run: what the driver asks of workers, and the one worker that needs no Ray."""
 
-import threading
-from collections.abc import Callable, Collection, Hashable, Iterator
-from concurrent.futures import Future, wait
-from typing import Any, NamedTuple, Protocol, TypeVar
+from collections.abc import Collection, Hashable, Iterator
+from concurrent.futures import wait
+from typing import Any, NamedTuple, Protocol
 
 from crsim.batch import task as tasks
+from crsim.batch.background import in_background
 from crsim.batch.task import Outcome, Task
-
-T = TypeVar("T")
 
 
 class Lost(NamedTuple):
@@ -55,17 +53,3 @@ class InProcess:
 
     def abandon(self, handles: Collection[Any]) -> None:
         """The task ends by itself when its time is up, and has nothing to undo."""
-
-
-def in_background(work: Callable[[], T]) -> Future[T]:
-    """Like an executor's `submit`, but the process can exit without waiting for `work`."""
-    future: Future[T] = Future()
-
-    def attempt() -> None:
-        try:
-            future.set_result(work())
-        except BaseException as error:
-            future.set_exception(error)
-
-    threading.Thread(target=attempt, daemon=True).start()
-    return future

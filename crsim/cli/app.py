@@ -44,6 +44,17 @@ def crsim(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 when done, 1 if runs or the disk failed, 2 for bad input, 128 + a signal."""
+    try:
+        _dispatch(arguments)
+    except SystemExit as stop:
+        if arguments is None and isinstance(stop.code, int):
+            from crsim.batch.background import exit_if_busy
+
+            exit_if_busy(stop.code)
+        raise
+
+
+def _dispatch(arguments: list[str] | None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # τ and ω, on a terminal without them

@@ -40,6 +40,8 @@ def read_manifest(root: Path) -> Manifest:
         stored = json.loads(text)
         if isinstance(stored, dict) and stored.get("program") == "crsim":
             _check_versions(root, stored)
+            if not stored["settings"]:
+                raise ValueError("it has no settings")
             return Manifest(
                 name=str(stored["name"]),
                 description=str(stored["description"]),

@@ -126,8 +126,7 @@ class Writer:
                 names.append(name)
             if names:
                 layout.sync_folder(self.root / layout.STATS)
-                with (self.root / layout.COMMITS).open("a", encoding="ascii") as commits:
-                    commits.write(_lines(names))
+                _note(self.root / layout.COMMITS, names)
 
     def _disk_errors(self) -> AbstractContextManager[None]:
         advice = "What was committed is safe. Once that is mended, run the same command again"
@@ -141,6 +140,11 @@ def needs_tidying(catalog: Catalog) -> bool:
     leftovers = (catalog.root / name for name in (layout.INCOMING, layout.FAILURES))
     unlisted = sorted(listed_files(catalog.root)) != catalog.files
     return bool(catalog.damage) or unlisted or any(path.exists() for path in leftovers)
+
+
+def _note(commits: Path, names: Sequence[str]) -> None:
+    with commits.open("a", encoding="ascii") as file:
+        file.write(_lines(names))
 
 
 def _lines(names: Sequence[str]) -> str:

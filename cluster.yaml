@@ -1,0 +1,65 @@
+# A crsim cluster on AWS, for `ray up cluster.yaml` from the root of this checkout.
+# docs/cluster.md has the steps. Fill in the security group first.
+cluster_name: crsim
+max_workers: 16
+upscaling_speed: 4
+idle_timeout_minutes: 3
+
+# `ray up` sends this machine's token to every node.
+auth_mode: token
+
+provider:
+  type: aws
+  region: us-west-2
+  availability_zone: us-west-2a,us-west-2b,us-west-2c
+  cache_stopped_nodes: false
+
+auth:
+  ssh_user: ubuntu
+
+head_node_type: head
+available_node_types:
+  # On demand, because the driver and the results live here. It takes no tasks.
+  head:
+    resources: { CPU: 0 }
+    node_config:
+      InstanceType: m6i.2xlarge
+      # Without a group of yours, the launcher would make one with SSH open to the world.
+      SecurityGroupIds: &security_group [sg-FILL-IN]
+      BlockDeviceMappings:
+        - DeviceName: /dev/sda1
+          Ebs: { VolumeSize: 500, VolumeType: gp3, Iops: 4000, Throughput: 1000 }
+  # A worker that is taken away costs only the tasks that it was running.
+  spot:
+    min_workers: 0
+    max_workers: 16
+    resources: { CPU: 32 }
+    node_config:
+      InstanceType: c6i.8xlarge
+      InstanceMarketOptions: { MarketType: spot }
+      SecurityGroupIds: *security_group
+
+file_mounts:
+  ~/checkout/crsim: ./crsim
+  ~/checkout/experiments: ./experiments
+  ~/checkout/pyproject.toml: ./pyproject.toml
+  ~/checkout/README.md: ./README.md
+rsync_exclude: ["**/__pycache__"]
+
+# Ray needs the very same Python and Ray on every node, however late it starts.
+setup_commands:
+  - test -x ~/uv/bin/uv || python3 -m pip install --target ~/uv uv
+  - test -d ~/venv || ~/uv/bin/uv venv --python 3.12.8 ~/venv
+  - cd ~/checkout && ~/uv/bin/uv pip install --python ~/venv --reinstall-package crsim '.[cluster]' ray==2.61.0 boto3
+  - grep -q /venv/bin ~/.bashrc || echo 'export PATH="$HOME/venv/bin:$PATH"' >> ~/.bashrc
+head_setup_commands: []
+worker_setup_commands: []
+
+head_start_ray_commands:
+  - ray stop
+  - >-
+    ulimit -n 65536; ray start --head --port=6379 --object-manager-port=8076
+    --autoscaling-config=~/ray_bootstrap_config.yaml --dashboard-host=127.0.0.1 --disable-usage-stats
+worker_start_ray_commands:
+  - ray stop
+  - ulimit -n 65536; ray start --address=$RAY_HEAD_IP:6379 --object-manager-port=8076

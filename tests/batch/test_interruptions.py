@@ -1,0 +1,86 @@
+"""Real signals to real drivers with a private Ray."""
+
+import os
+import signal
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from support import Process, assert_true_rows, stored_rows, wait_for, with_faults
+
+import crsim
+
+LONG = ["standard", "--runs", 2, "--generations", 30_000, "--set", "states=2"]
+
+
+@pytest.fixture
+def held(tmp_path):
+    """An environment in which runs advance slowly, so that a signal finds them half way."""
+    return with_faults(pace=0.6)
+
+
+def ray_folders():
+    return set(Path(os.environ["RAY_TMPDIR"]).glob("crsim*"))
+
+
+@pytest.mark.parametrize(
+    ("number", "send"),
+    [(signal.SIGINT, os.killpg), (signal.SIGTERM, os.kill), (signal.SIGTERM, os.killpg)],
+    ids=["ctrl-c", "sigterm", "sigterm-to-all"],
+)
+def test_a_signal_ends_everything_and_resume_continues_mid_run(tmp_path, held, cli, number, send):
+    out, before = tmp_path / "my results", ray_folders()
+    with Process("run", *LONG, "--out", out, env=held) as driver:
+        wait_for(lambda: stored_rows(out))
+        assert len(driver.family()) > 3
+        send(driver.pid, number)
+        assert driver.finish(seconds=15) == 128 + number
+        assert f"crsim resume '{out}'" in driver.err
+        assert "Traceback" not in driver.err
+        assert driver.out == ""
+        wait_for(lambda: not driver.family(), seconds=2)
+    assert ray_folders() == before
+
+    results = crsim.load(out)
+    done = results.generations_done(results.settings[0])
+    assert 0 < max(done.values()) < 30_000
+    resumed = cli("resume", out, "--in-process")
+    assert resumed.code == 0
+    assert f"Computed {60_000 - sum(done.values()):,} generations" in resumed.err
+    assert_true_rows(out)
+
+
+def test_a_killed_driver_frees_its_directory_and_takes_ray_with_it(tmp_path, held, cli):
+    out = tmp_path / "out"
+    with Process("run", *LONG, "--out", out, env=held) as driver:
+        wait_for(lambda: stored_rows(out))
+
+        second = cli("resume", out, "--in-process")
+        assert second.code == 2
+        assert "already running" in second.err
+        assert cli("status", out, "--json").json()["state"] == "running"
+        assert crsim.load(out).stats().height > 0
+
+        driver.family()
+        driver.kill()
+        driver.wait()
+        assert cli("status", out, "--json").json()["state"] == "unfinished"
+        assert cli("run", *LONG, "--out", out, "--in-process").code == 0
+        if sys.platform == "linux":
+            wait_for(lambda: not driver.family(), seconds=20)
+    assert_true_rows(out)
+
+
+def test_ctrl_c_while_ray_starts_and_the_engine_compiles(tmp_path):
+    out, cold = tmp_path / "out", {"CRSIM_CACHE_DIR": str(tmp_path / "cache")}
+    before = ray_folders()
+    with Process("run", "standard", "--out", out, env=cold) as driver:
+        wait_for(lambda: any(process.name() == "gcs_server" for process in driver.family()))
+        time.sleep(0.2)
+        os.killpg(driver.pid, signal.SIGINT)
+        assert driver.finish(seconds=15) == 130
+        assert f"crsim resume {out}" in driver.err
+        assert "Traceback" not in driver.err
+        wait_for(lambda: not driver.family(), seconds=2)
+    assert ray_folders() == before

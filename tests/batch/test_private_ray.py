@@ -1,0 +1,118 @@
+"""The Ray that crsim starts for itself, and the one that a script brings."""
+
+import ipaddress
+import os
+import pty
+import re
+import sys
+from contextlib import suppress
+
+import psutil
+from support import Process, assert_true_rows, compute, wait_for, with_faults
+
+SCRIPT = """
+import os, sys
+import crsim
+from support import compute
+
+environment = dict(os.environ)
+compute("private", in_process=False, workers=1)
+import ray
+assert not ray.is_initialized()
+assert all(os.environ.get(name) == value for name, value in environment.items())
+assert "RAY_AUTH_TOKEN" not in os.environ
+
+ray._private.node.Node.start_api_server = lambda *args, **kwargs: None
+ray.init(address="local", num_cpus=2, include_dashboard=False, object_store_memory=100 << 20)
+job = ray.get_runtime_context().get_job_id()
+compute("callers", in_process=False)
+assert ray.get(ray.remote(lambda: 7).remote()) == 7
+assert ray.get_runtime_context().get_job_id() == job
+print("still running")
+"""
+
+
+def addresses(processes):
+    found = set()
+    for process in processes:
+        with suppress(psutil.Error):
+            for link in process.net_connections():
+                found.update(
+                    ipaddress.ip_address(end.ip) for end in (link.laddr, link.raddr) if end
+                )
+    return {getattr(address, "ipv4_mapped", None) or address for address in found}
+
+
+def test_a_run_stays_on_loopback_prints_plain_lines_and_leaves_only_results(tmp_path):
+    home = tmp_path / "home"
+    home.mkdir()
+    # As on a user's machine, with none of the precautions of conftest.py.
+    bare = ["env", *(f"--unset={name}" for name in os.environ if name.startswith("RAY_"))]
+    command = [*bare, sys.executable, "-c", "from crsim.cli.app import main; main()"]
+    if sys.platform != "linux":
+        command = command[len(bare) :]
+    arguments = ["run", "standard", "--generations", 100, "--workers", 3]
+    with Process(*arguments, command=command, cwd=tmp_path, env={"HOME": str(home)}) as driver:
+        seen, commands = set(), set()
+
+        def watch():
+            family = driver.family()
+            seen.update(addresses(family))
+            for process in family:
+                with suppress(psutil.Error):
+                    commands.add(" ".join(process.cmdline()[:3]))
+            return driver.poll() is not None
+
+        wait_for(watch)
+        assert driver.finish() == 0, driver.err
+        assert not driver.family()
+    assert seen
+    assert all(address.is_loopback for address in seen)
+    assert any("raylet" in command for command in commands)
+    assert not any("dashboard.py" in command for command in commands)  # it probes cloud metadata
+    assert not list(home.iterdir())
+
+    assert driver.out.startswith("standard: The standard scenario\n")
+    ours = r"standard: 1 setting|Starting Ray with 3|Compiling|\d+%: |Computed 4,000|Next:|  crsim "
+    assert [line for line in driver.err.splitlines() if not re.match(ours, line)] == []
+    assert "\x1b" not in driver.out + driver.err
+    assert_true_rows(tmp_path / "results" / "standard")
+
+
+def test_a_terminal_shows_a_live_bar_then_the_summary(tmp_path):
+    ours, theirs = pty.openpty()
+    env = with_faults(pace=0.4) | {"TERM": "xterm", "COLUMNS": "100"}
+    arguments = ["run", "standard", "--out", tmp_path / "out", "--in-process"]
+    with Process(*arguments, stdout=theirs, stderr=theirs, env=env) as driver:
+        os.close(theirs)
+        shown = b""
+        with suppress(OSError):  # which is how Linux reports the end
+            while more := os.read(ours, 1 << 16):
+                shown += more
+        os.close(ours)
+        assert driver.wait() == 0
+    order = (
+        r"40 runs.*━.*\d+/40 runs, [\d,]+ generations/s, [\d.]+ s left.*95% interval.*crsim plot"
+    )
+    assert re.search(order, shown.decode(), re.DOTALL)
+    assert shown.rfind(b"\x1b[?25h") > shown.rfind(b"\x1b[?25l")  # the cursor is back
+
+
+def test_a_script_gets_a_private_ray_or_keeps_its_own(tmp_path):
+    env = {"PYTHONPATH": os.path.dirname(sys.modules["support"].__file__)}
+    with Process(command=[sys.executable, "-c", SCRIPT], cwd=tmp_path, env=env) as script:
+        assert script.finish() == 0, script.err
+    assert "still running" in script.out
+    assert_true_rows(tmp_path / "private")
+    assert_true_rows(tmp_path / "callers")
+
+
+def test_a_finished_experiment_needs_no_ray_and_no_cluster(tmp_path):
+    compute(tmp_path)
+    check = "import sys; from crsim.cli.app import main\ntry: main()\nfinally: print(*sys.modules)"
+    arguments = ["resume", tmp_path, "--address", "127.0.0.1:9"]
+    with Process(*arguments, command=[sys.executable, "-c", check]) as driver:
+        assert driver.finish() == 0
+    assert "all done already" in driver.err
+    assert "polars" in driver.out.split()
+    assert "ray" not in driver.out.split()
