@@ -30,6 +30,7 @@ _LONGEST_SPIKE = 10
 _GENERATIONS_PER_SPIKE = 50
 _COOPERATIVE_SPELL = 10
 _WALLFLOWER_SPELL = 5
+_CYCLIC_SPELL = 10  # most random machines cycle, so a short run would pass for cyclic
 
 Array = NDArray[Any]
 
@@ -72,6 +73,7 @@ def label_ecologies(
     crossings = (at_home[:, 1:] != at_home[:, :-1]).sum(axis=1)
     noisy = np.where(in_region, 4 * (crossings - 2 * spikes) > length, ~steady)
     alone = are_alone((late["share_wallflower"] * at_home).sum(axis=1) / stay)
+    persists = lasting & ~noisy & at_home[:, -1] & (stay >= _CYCLIC_SPELL)
     return {
         "region": np.select([(region == DEFECTION) & alone, steady], [WALLFLOWER, STEADY], region),
         "occupancy": stay / length,
@@ -82,7 +84,7 @@ def label_ecologies(
         "spiking": ~noisy & (spikes * _GENERATIONS_PER_SPIKE >= length),
         "late_wallflower": _collapses(statistics, defecting),
         # Only the machines can tell a cycle, and those that follow the last generation are stored.
-        "may_cycle": lasting & ~noisy & at_home[:, -1] & (region != 0) & (region != DEFECTION),
+        "may_cycle": persists & (region != 0) & (region != DEFECTION),
     }
 
 

@@ -1,13 +1,13 @@
 """Section 5.1: the fitness that anchors each region, found by playing homogeneous populations."""
 
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from crsim.model.genome import GENE_RANGE
-from crsim.model.params import Params, evolved_genes
+from crsim.model.params import Params, Value, evolved_genes
 from crsim.model.statistics import STATISTICS
 
 # The paper's tables go no further than D⁴.
@@ -28,6 +28,12 @@ _TOLERANT = {"tau": 0.0, "omega": 0.9}
 _IRRELEVANT = ("elite", "mutation", "refusal", "machine", "states", "sort", "evolve")
 
 
+class _Stage(NamedTuple):
+    params: Params  # as played
+    iterations: int  # that it stands for
+    repeats: int
+
+
 class _Play(NamedTuple):
     fitness: float
     cooperation: float
@@ -41,17 +47,7 @@ def region_levels(params: Params) -> dict[str, float]:
     anchor "wallflower" if they end up alone, and "defection" if they keep playing.
     """
     relevant = {name: value for name, value in params.to_dict().items() if name not in _IRRELEVANT}
-    genes = evolved_genes(params)
-    tolerant = Params.from_dict(relevant | {gene: _TOLERANT[gene] for gene in genes})
-    levels = {}
-    for times, region in enumerate(COOPERATIVE_REGIONS):
-        clones = _play(times, tolerant)
-        if are_defectors(1 - clones.cooperation, clones.wallflower):
-            break
-        levels[region] = clones.fitness
-    intolerant = {"tau": min(max(params.pi0, 0), GENE_RANGE["tau"]), "omega": 0.0}
-    clones = _play(None, Params.from_dict(relevant | {gene: intolerant[gene] for gene in genes}))
-    return levels | {"wallflower" if are_alone(clones.wallflower) else "defection": clones.fitness}
+    return dict(_levels(tuple(relevant.items()), evolved_genes(params)))
 
 
 def are_defectors(uncooperative: Any, wallflower: Any) -> Any:
@@ -64,25 +60,40 @@ def are_alone(wallflower: Any) -> Any:
     return wallflower >= 0.05
 
 
-@lru_cache(maxsize=8192)
-def _play(defections: int | None, params: Params) -> _Play:
+@lru_cache(maxsize=4096)
+def _levels(relevant: tuple[tuple[str, Value], ...], genes: tuple[str, ...]) -> dict[str, float]:
+    values: dict[str, Any] = dict(relevant)
+    stage = _stage(values | {gene: _TOLERANT[gene] for gene in genes})
+    levels = {}
+    for times, region in enumerate(COOPERATIVE_REGIONS):
+        clones = _play(times, stage)
+        if are_defectors(1 - clones.cooperation, clones.wallflower):
+            break
+        levels[region] = clones.fitness
+    if genes:
+        intolerant = {"tau": min(max(values["pi0"], 0), GENE_RANGE["tau"]), "omega": 0.0}
+        stage = _stage(values | {gene: intolerant[gene] for gene in genes})
+    clones = _play(None, stage)
+    return levels | {"wallflower" if are_alone(clones.wallflower) else "defection": clones.fitness}
+
+
+def _stage(values: dict[str, Any]) -> _Stage:
+    players, iterations, repeats = 2, values["iterations"], 1  # a round-robin's pairs play alike
+    if values["matching"] == "choice":  # what counts is the number of iterations for each partner
+        players = min(values["players"], _MOST_PLAYERS)
+        iterations = max(round(iterations * (players - 1) / (values["players"] - 1)), 1)
+        repeats = min(max(_OFFERS // (players * iterations), 1), _MOST_TOURNAMENTS)
+    size = {"players": players, "elite": players, "iterations": min(iterations, _MOST_ITERATIONS)}
+    return _Stage(Params.from_dict(values | size | {"states": 4}), iterations, repeats)
+
+
+def _play(defections: int | None, stage: _Stage) -> _Play:
     """Tournaments of clones that defect so many times, or always, and then cooperate."""
     from crsim.engine.simulation import advance
 
-    players, iterations, repeats = 2, params.iterations, 1  # in a round-robin all pairs play alike
-    if params.matching == "choice":  # what counts is the number of iterations for each partner
-        players = min(params.players, _MOST_PLAYERS)
-        iterations = max(round(iterations * (players - 1) / (params.players - 1)), 1)
-        repeats = min(max(_OFFERS // (players * iterations), 1), _MOST_TOURNAMENTS)
-    size = {"players": players, "elite": players, "iterations": min(iterations, _MOST_ITERATIONS)}
-    table, _ = advance(
-        Params.from_dict(params.to_dict() | size | {"states": 4}),
-        seed=0,
-        runs=range(repeats),
-        start=1,
-        stop=2,
-        populations=np.tile(_genome(defections), (repeats, players, 1)),
-    )
+    params, iterations, repeats = stage
+    clones = np.tile(_genome(defections), (repeats, params.players, 1))
+    table, _ = advance(params, seed=0, runs=range(repeats), start=1, stop=2, populations=clones)
     means = dict(zip(STATISTICS, table.mean(axis=1).tolist(), strict=True))
     played = _Play(means["fitness_mean"], means["share_cooperation"], means["share_wallflower"])
     if iterations <= _MOST_ITERATIONS:
@@ -94,6 +105,7 @@ def _play(defections: int | None, params: Params) -> _Play:
     return _Play(*(end + part * (value - end) for value, end in zip(played, settled, strict=True)))
 
 
+@cache
 def _genome(defections: int | None) -> NDArray[np.uint8]:
     """A Mealy machine of four states that counts its moves and ignores its partner's."""
     moves = [int(defections is None or turn < defections) for turn in range(5)]

@@ -51,8 +51,7 @@ def region_summary(results: "Results") -> pl.DataFrame:
     `phenomena` says the same in the notation of the paper's Table 4, `fitness_lowest` is that
     table's minimum, and `level_REGION` is the fitness that anchors a region, if it exists.
     """
-    settings = {setting.id: setting for setting in results.settings}
-    last = {key: setting.generations for key, setting in settings.items()}
+    last = {setting.id: setting.generations for setting in results.settings}
     region = pl.col("region")
     counts = (
         _labels(results)
@@ -66,7 +65,7 @@ def region_summary(results: "Results") -> pl.DataFrame:
             other=((region == "steady") & ~pl.col("cyclic")).sum(),
         )
     )
-    levels = [region_levels(settings[key].params) for key in counts["setting"]]
+    levels = [_levels(results)[key] for key in counts["setting"]]
     return counts.select(
         "setting",
         pl.Series("phenomena", [_notation(row) for row in counts.to_dicts()], pl.String),
@@ -77,6 +76,12 @@ def region_summary(results: "Results") -> pl.DataFrame:
             for name in REGIONS[:STEADY]
         ),
     )
+
+
+@remembered
+def _levels(results: "Results") -> dict[str, dict[str, float]]:
+    begun = (setting for setting in results.settings if results._catalog.pieces[setting.id])
+    return {setting.id: region_levels(setting.params) for setting in begun}
 
 
 @remembered
@@ -95,7 +100,7 @@ def _labels(results: "Results") -> pl.DataFrame:
 
 def _label(results: "Results", traces: Traces) -> dict[str, Any]:
     params = traces.setting.params
-    labels = label_ecologies(traces.values, params, region_levels(params))
+    labels = label_ecologies(traces.values, params, _levels(results)[traces.setting.id])
     cyclic = np.zeros(len(traces.runs), bool)
     for places, populations in last_populations(results, traces, labels["may_cycle"]):
         cyclic[places] = are_cyclic(populations, params)
