@@ -81,7 +81,9 @@ def _overview(
     fitness = [rows[setting.id]["fitness_mean"] for setting in settings if setting.id in rows]
     if not fitness:
         return
-    axes = sweeps.swept(settings)
+    axes, runs = sweeps.swept(settings), [rows[s.id]["runs"] for s in settings if s.id in rows]
+    planned = sum(setting.runs for setting in settings)
+    sample = f", from {sum(runs):,} of {planned:,} runs" if sum(runs) < planned else ""
     for x in axes:
         caption = f"Mean fitness m̄ over the last half of the generations. {ERROR_BARS}"
         title = f"Fitness by {axis_label(x).lower()}"
@@ -90,7 +92,10 @@ def _overview(
         if (lines := len(sweeps.lines(settings, x))) > MOST_LINES:
             title += f" ({MOST_LINES} of {lines:,} lines)"
         yield _sheet(
-            f"sensitivity-{x}", title, caption, partial(plot_sensitivity, results, x=x, **where)
+            f"sensitivity-{x}",
+            title + sample,
+            caption,
+            partial(plot_sensitivity, results, x=x, **where),
         )
     grids = [(x, y, g) for x, y in combinations(axes, 2) for g in sweeps.grids(settings, x, y)]
     grids = [each for each in grids if any(s.id in rows for s in each[2])]
@@ -103,7 +108,7 @@ def _overview(
         }
         yield _sheet(
             f"heatmap-{x}-{y}{_suffix(grid[0], list(fixed))}",
-            sweeps.names_of([grid], settings)[0] or results.name,
+            (sweeps.names_of([grid], settings)[0] or results.name) + sample,
             "Mean fitness m̄ over the last half of the generations.",
             partial(plot_heatmap, results, x=x, y=y, limits=limits, **where | fixed),
         )
@@ -111,7 +116,7 @@ def _overview(
         caption = "The share of each setting's finished runs in each fitness region."
         yield _sheet(
             "regions",
-            "Regions",
+            f"Regions{sample}",
             caption,
             partial(plot_regions, results, **where),
             bars_size(len(fitness)),

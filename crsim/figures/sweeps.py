@@ -190,15 +190,17 @@ def _draw_line(
         for column in ("mean", "sd_across_runs", "ci_low", "ci_high")
     )
     colour = PALETTE[index]
+    # The interval of two or three runs would dwarf everything else, so it does not set the view.
     if len(at) > _MOST_ERROR_BARS:
         ax.fill_between(at, mean - sd, mean + sd, color=colour, alpha=0.12, lw=0)
-        ax.fill_between(at, low, high, color=colour, alpha=0.3, lw=0)
         ax.plot(at, mean, color=colour, label=name)
+        view = ax.dataLim.frozen()
+        ax.fill_between(at, low, high, color=colour, alpha=0.3, lw=0)
+        ax.dataLim.set(view)
         return
     ax.errorbar(at, mean, sd, ls="", color=colour, elinewidth=0.7, capsize=1.8, capthick=0.7)
     line = {"marker": _MARKERS[index], "ms": 4.5, "mec": "white", "mew": 0.5, "lw": 0.9 * joined}
     ax.plot(at, mean, color=colour, label=name, zorder=3, **line)  # type: ignore[arg-type]
-    # The interval of two or three runs would dwarf everything else, so it does not set the view.
     ends = np.stack([[at, low], [at, high]]).transpose(2, 0, 1)
     thick = LineCollection(list(ends), colors=colour, lw=2.4, alpha=0.55)
     ax.add_collection(thick, autolim=False)
