@@ -12,11 +12,13 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 from crsim.batch.background import always, in_background
+from crsim.batch.processes import janitor, kill_trees
+from crsim.batch.signals import shield_children
 
 PACKAGE = Path(__file__).resolve().parents[1]
 
@@ -36,7 +38,7 @@ if not is_compiled():
 
 @contextmanager
 def private_ray(cores: int) -> Iterator[None]:
-    """Stay on the calling thread until the end: on Linux, Ray's processes die with it."""
+    """Give this a thread of its own until the end: on Linux, Ray's processes die with it."""
     import ray
     from ray._private import node, ray_constants, utils
     from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
@@ -46,8 +48,7 @@ def private_ray(cores: int) -> Iterator[None]:
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # which means loopback, on Linux too
         "RAY_AUTH_TOKEN": secrets.token_hex(32),  # or Ray would write one into the user's home
     }
-    # After kill -9, Ray's agents would spend a minute trying to report to its dead head.
-    children = _import_path() | WORKER_ENVIRONMENT | {"RAY_gcs_rpc_server_reconnect_timeout_s": "5"}
+    children = _import_path() | WORKER_ENVIRONMENT
 
     class LeanNode(node.Node):
         def start_api_server(self, *args: Any, **kwargs: Any) -> None:
@@ -67,6 +68,7 @@ def private_ray(cores: int) -> Iterator[None]:
             gcs = self.get_gcs_client()  # type: ignore[no-untyped-call]
             while not gcs.get_all_node_info() and time.monotonic() < deadline:
                 time.sleep(0.02)
+            stack.enter_context(janitor(self.pids(), folder))
 
         def start_head_processes(self) -> None:
             stack.enter_context(always(self.kill_all_processes))
@@ -74,9 +76,13 @@ def private_ray(cores: int) -> Iterator[None]:
 
         def kill_all_processes(self, *args: Any, **kwargs: Any) -> None:
             """Nothing of theirs is worth waiting for, and Ray would leave busy workers behind."""
-            _kill_trees([each.process.pid for kind in self.all_processes.values() for each in kind])
+            kill_trees(self.pids())
             self.all_processes.clear()
 
+        def pids(self) -> list[int]:
+            return [each.process.pid for kind in self.all_processes.values() for each in kind]
+
+    shield_children()
     with ExitStack() as stack:
         folder = tempfile.mkdtemp(prefix="crsim", dir=_short_temporary_folder())
         stack.enter_context(always(lambda: shutil.rmtree(folder, ignore_errors=True)))
@@ -109,7 +115,11 @@ def init_ray(**options: Any) -> None:
     import ray
     from ray._private import ray_constants
 
-    with swapped(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False):
+    with (
+        swapped(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False),
+        # That handler takes SIGTERM for a crash: it prints a stack, and aborts three seconds later.
+        swapped(ray_constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True),
+    ):
         ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **options)
 
 
@@ -172,22 +182,3 @@ def _short_temporary_folder() -> str:
     folder = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
     fits = len(os.fsencode(folder)) <= _LONGEST_TEMPORARY and os.path.isdir(folder)
     return folder if fits or os.name != "posix" else "/tmp"
-
-
-def _kill_trees(roots: list[int]) -> None:
-    import psutil
-
-    doomed = []
-    for pid in roots:
-        with suppress(psutil.Error):
-            root = psutil.Process(pid)
-            if root.ppid() == os.getpid():
-                root.suspend()  # so that it starts no more workers
-                doomed += [root, *root.children(recursive=True)]
-    for process in doomed:
-        with suppress(psutil.Error):
-            process.kill()
-    for process in doomed:
-        with suppress(psutil.Error):
-            if process.pid in roots:
-                process.wait(2)

@@ -26,6 +26,16 @@ class Interruption:
         raise KeyboardInterrupt if self.number == signal.SIGINT else SystemExit(128 + self.number)
 
 
+def shield_children() -> None:
+    """Make processes that this thread starts deaf to the signals on which the driver stops.
+
+    A terminal, `timeout` and SLURM signal every process at once, and a Ray that dies first takes
+    its driver with it.
+    """
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_BLOCK, [getattr(signal, name) for name in _NAMES])
+
+
 @contextmanager
 def held_signals() -> Iterator[Interruption]:
     interruption = Interruption()

@@ -1,8 +1,8 @@
 """Real signals to real drivers with a private Ray."""
 
 import os
+import re
 import signal
-import sys
 import time
 from pathlib import Path
 
@@ -12,12 +12,7 @@ from support import Process, assert_true_rows, stored_rows, wait_for, with_fault
 import crsim
 
 LONG = ["standard", "--runs", 2, "--generations", 30_000, "--set", "states=2"]
-
-
-@pytest.fixture
-def held(tmp_path):
-    """An environment in which runs advance slowly, so that a signal finds them half way."""
-    return with_faults(pace=0.6)
+SLOW = with_faults(pace=0.6)  # so that a signal finds the runs half way
 
 
 def ray_folders():
@@ -29,15 +24,15 @@ def ray_folders():
     [(signal.SIGINT, os.killpg), (signal.SIGTERM, os.kill), (signal.SIGTERM, os.killpg)],
     ids=["ctrl-c", "sigterm", "sigterm-to-all"],
 )
-def test_a_signal_ends_everything_and_resume_continues_mid_run(tmp_path, held, cli, number, send):
+def test_a_signal_ends_everything_and_resume_continues_mid_run(tmp_path, cli, number, send):
     out, before = tmp_path / "my results", ray_folders()
-    with Process("run", *LONG, "--out", out, env=held) as driver:
+    with Process("run", *LONG, "--out", out, env=SLOW) as driver:
         wait_for(lambda: stored_rows(out))
         assert len(driver.family()) > 3
         send(driver.pid, number)
         assert driver.finish(seconds=15) == 128 + number
-        assert f"crsim resume '{out}'" in driver.err
-        assert "Traceback" not in driver.err
+        assert driver.err.endswith(f"kept. To continue:\n  crsim resume '{out}'\n")
+        assert not re.search("Traceback|SIGTERM|lost", driver.err)
         assert driver.out == ""
         wait_for(lambda: not driver.family(), seconds=2)
     assert ray_folders() == before
@@ -51,9 +46,9 @@ def test_a_signal_ends_everything_and_resume_continues_mid_run(tmp_path, held, c
     assert_true_rows(out)
 
 
-def test_a_killed_driver_frees_its_directory_and_takes_ray_with_it(tmp_path, held, cli):
-    out = tmp_path / "out"
-    with Process("run", *LONG, "--out", out, env=held) as driver:
+def test_a_killed_driver_frees_its_directory_and_takes_ray_with_it(tmp_path, cli):
+    out, before = tmp_path / "out", ray_folders()
+    with Process("run", *LONG, "--out", out, env=SLOW) as driver:
         wait_for(lambda: stored_rows(out))
 
         second = cli("resume", out, "--in-process")
@@ -67,8 +62,8 @@ def test_a_killed_driver_frees_its_directory_and_takes_ray_with_it(tmp_path, hel
         driver.wait()
         assert cli("status", out, "--json").json()["state"] == "unfinished"
         assert cli("run", *LONG, "--out", out, "--in-process").code == 0
-        if sys.platform == "linux":
-            wait_for(lambda: not driver.family(), seconds=20)
+        wait_for(lambda: not driver.family(), seconds=10)
+    assert ray_folders() == before
     assert_true_rows(out)
 
 

@@ -1,0 +1,69 @@
+"""Ending the processes of a private Ray, even when the driver is killed."""
+
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+_JANITOR = """
+import contextlib, os, shutil, sys
+sys.stdin.read()
+for pid in sys.argv[2:]:
+    with contextlib.suppress(OSError):
+        os.kill(int(pid), 9)
+shutil.rmtree(sys.argv[1], ignore_errors=True)
+"""
+
+
+def kill_trees(roots: Sequence[int]) -> None:
+    """Kill these children of this process, and all that they have started."""
+    import psutil
+
+    for root in _own(roots):
+        with suppress(psutil.Error):
+            root.suspend()  # so that it starts no more workers
+    doomed = _trees(roots)
+    for process in doomed:
+        with suppress(psutil.Error):
+            process.kill()
+    for process in doomed:
+        with suppress(psutil.Error):
+            if process.pid in roots:
+                process.wait(2)
+
+
+@contextmanager
+def janitor(roots: Sequence[int], folder: str) -> Iterator[None]:
+    """If this process dies in the block, kill the trees of `roots` and remove `folder`.
+
+    Ray's agents would otherwise stay for a minute, trying to report to their dead head.
+    """
+    pids = [str(process.pid) for process in _trees(roots)]
+    with subprocess.Popen(
+        [sys.executable, "-I", "-S", "-c", _JANITOR, folder, *pids],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    ) as process:
+        try:
+            yield
+        finally:
+            process.kill()
+
+
+def _own(pids: Sequence[int]) -> list[Any]:
+    import psutil
+
+    return [child for child in psutil.Process().children() if child.pid in pids]
+
+
+def _trees(roots: Sequence[int]) -> list[Any]:
+    import psutil
+
+    found = []
+    for root in _own(roots):
+        with suppress(psutil.Error):
+            found += [root, *root.children(recursive=True)]
+    return found
