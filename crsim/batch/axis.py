@@ -1,16 +1,18 @@
 """An axis of a sweep: a value, a list, or a range."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
 from crsim.errors import InputError
-from crsim.model.params import Value, normalise
+from crsim.model.params import CHOICES, Value, normalise
 from crsim.model.values import MAX_SEED, real_number, suggestion, whole_number
 
 MAX_SETTINGS = 100_000
 
 _RANGE_KEYS = ("from", "to", "step")
+_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*")
 
 
 def axis_length(key: str, given: object) -> int:
@@ -39,7 +41,14 @@ def is_axis(given: object) -> bool:
     return isinstance(given, Iterable) and not isinstance(given, str | bytes)
 
 
+def refuse_quoted_number(key: str, value: object) -> None:
+    if isinstance(value, str) and key not in CHOICES and _NUMBER.fullmatch(value.strip()):
+        hint = "with a decimal point and no comma" if "," in value else "without the quotes"
+        raise InputError(f"{key} must be a number, not the text {value[:80]!r}: write it {hint}")
+
+
 def checked(key: str, value: object) -> Value:
+    refuse_quoted_number(key, value)
     return whole_number(key, value, 0, MAX_SEED) if key == "seed" else normalise(key, value)
 
 
@@ -74,5 +83,6 @@ def _range(key: str, given: Mapping[Any, Any]) -> tuple[Fraction, Fraction, int]
 
 
 def _exact(key: str, value: object) -> Fraction:
+    refuse_quoted_number(key, value)
     number = real_number(key, value)
     return Fraction(value) if isinstance(value, int) else Fraction(repr(number))

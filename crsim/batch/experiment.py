@@ -11,7 +11,15 @@ from pathlib import Path
 from typing import Any, Self
 
 from crsim.batch import source
-from crsim.batch.axis import MAX_SETTINGS, axis_length, axis_values, checked, is_axis, lower_keys
+from crsim.batch.axis import (
+    MAX_SETTINGS,
+    axis_length,
+    axis_values,
+    checked,
+    is_axis,
+    lower_keys,
+    refuse_quoted_number,
+)
 from crsim.errors import InputError
 from crsim.model.params import PARAMETERS, Params, check_parameter_name
 from crsim.model.values import suggestion, whole_number
@@ -163,6 +171,7 @@ def _checked_block(table: Mapping[str, Any]) -> dict[str, Any]:
     block: dict[str, Any] = {}
     for key, value in table.items():
         if key in _MOST:
+            refuse_quoted_number(key, value)
             block[key] = whole_number(key, value, 1, _MOST[key])
         elif key not in ("seed", *PARAMETERS):
             known = (*_DEFAULTS, *PARAMETERS)

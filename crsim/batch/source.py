@@ -1,9 +1,12 @@
 """Finding experiment files, and reading them however an editor saved them."""
 
 import codecs
+import locale
 import re
 import tomllib
 import warnings
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +24,16 @@ _MARKED_ENCODINGS = (  # UTF-32 first, since its mark begins with UTF-16's
 _STRINGS_AND_COMMENTS = re.compile(
     r'''"""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*''', re.DOTALL
 )
+_ODD_SPACES = re.compile(
+    f"({_STRINGS_AND_COMMENTS.pattern})|[\u00a0\u2000-\u200a\u202f\u3000]", re.S
+)
 # Legal TOML, but `[1,5, 2,5]` is far likelier to mean two numbers than four.
 _LIST_WITH_DECIMAL_COMMAS = re.compile(
     r"\[(?=[^\][]*\d,\d)\s*[-+]?\d+(?:,\d+)?(?:,\s+[-+]?\d+(?:,\d+)?)+,?\s*\]"
 )
 _USE_A_POINT = "Write decimals with a point, as in 1.5, and no commas inside a number."
 _HINTS = (
+    (r"^\s*```", "Remove the Markdown fence around the experiment."),
     (r"\d,\d", _USE_A_POINT),
     (r"[“”„‘’]", 'Use straight quotes: ".'),
     (r"[^\S \t]|[\u200b-\u200d\u2060\ufeff]", "The line has an invisible character; retype it."),
@@ -75,10 +82,25 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"cannot be read: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"an experiment file may have at most {MAX_FILE_BYTES:,} bytes")
-    return parse_toml(_decode(data, path).replace("\r\n", "\n").replace("\r", "\n"))
+    errors = []
+    for text, guess in _readings(data):
+        try:
+            table = parse_toml(text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"))
+        except InputError as error:
+            errors.append(error)
+            continue
+        if guess:
+            warnings.warn(
+                f"{path} is not UTF-8, so its description is read as {guess}. "
+                "If that garbles it, save the file as UTF-8.",
+                stacklevel=2,
+            )
+        return table
+    raise errors[0]
 
 
 def parse_toml(text: str) -> dict[str, Any]:
+    text = _ODD_SPACES.sub(lambda found: found[1] or " ", text)  # as pasted from a web page
     try:
         table = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -95,18 +117,30 @@ def parse_toml(text: str) -> dict[str, Any]:
     return table
 
 
-def _decode(data: bytes, path: Path) -> str:
+def _readings(data: bytes) -> Iterator[tuple[str, str]]:
+    """The texts that `data` may be, likeliest first, each with its code page if that is a guess.
+
+    Every key and value is ASCII, so a wrong guess can only garble the description or a comment.
+    """
     encoding = next((name for mark, name in _MARKED_ENCODINGS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     try:
-        return data.decode(encoding or "utf-8").lstrip("\ufeff").rstrip("\x1a")
+        yield data.decode(encoding or "utf-8").lstrip("\ufeff"), ""
+        return
     except UnicodeDecodeError:
         if encoding:
             raise InputError("this is not a text file") from None
-    # Every key and value is ASCII, so a wrong guess can only garble the description or a comment.
-    warnings.warn(f"{path} is not UTF-8; accented text is read as Windows-1252", stacklevel=2)
-    return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    with suppress(UnicodeDecodeError):
+        yield data.decode(locale.getencoding()), locale.getencoding()
+    # Byte by byte, so that a UTF-8 file with one stray byte keeps its other accents.
+    text = data.decode("utf-8-sig", "surrogateescape")
+    western = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    yield text.translate(western), "Windows-1252"
+    # In these, half of a character can pass for a backslash and so break a string.
+    for page in ("cp932", "gbk", "cp950"):
+        with suppress(UnicodeDecodeError):
+            yield data.decode(page), page
 
 
 def _explain(error: str, text: str) -> str:

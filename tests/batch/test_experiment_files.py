@@ -71,18 +71,23 @@ def test_a_default_written_out_is_the_default(read):
         TEXT.title(),
         TEXT.replace("2.0", "2"),
         TEXT.replace("50", "50.0").replace("runs = 3", "runs = 3e0"),
+        TEXT.replace(" = ", "\u00a0=\u00a0"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_another_spelling_gives_the_same_experiment(read, data):
     found, expected = read(data), read(TEXT)
     assert (found.description, found.settings) == ("Tolérance", expected.settings)
 
 
-def test_a_legacy_code_page_is_read_with_a_warning(read):
-    with pytest.warns(UserWarning, match="Windows-1252"):
-        found = read(TEXT.encode("cp1252"))
-    assert (found.description, found.settings) == ("Tolérance", read(TEXT).settings)
+@pytest.mark.parametrize(
+    ("description", "page", "tail"),
+    [("Tolérance", "cp1252", b""), ("表の能", "cp932", b""), ("Tolérance", "utf-8", b"# \xe9")],
+)
+def test_a_legacy_code_page_is_read_with_a_warning(read, description, page, tail):
+    with pytest.warns(UserWarning, match="is not UTF-8"):
+        found = read(TEXT.replace("Tolérance", description).encode(page) + tail)
+    assert (found.description, found.settings) == (description, read(TEXT).settings)
 
 
 REFUSED = {
@@ -107,7 +112,9 @@ REFUSED = {
     "runs = true": "runs must be a whole number from 1 to 10,000,000, not the boolean true",
     "[model]\nomega = true": "not the boolean true",
     "[model]\ntau = 1,6": "line 2: 'tau = 1,6': a number has a decimal comma",
-    '[model]\ntau = "1,6"': "tau must be a finite number",
+    '[model]\ntau = "1,6"': "write it with a decimal point and no comma",
+    'runs = "40"': "not the text '40': write it without the quotes",
+    "```toml\nruns = 4\n```": "Remove the Markdown fence",
     "[[sweep]]\ntau = [1,5, 2,5]": "line 2: [1,5, 2,5] seems to have a decimal comma",
     "[[sweep]]\nomega = [0,5]": "omega",
     "[model]\ntemptation = 7": "no prisoner's dilemma: sucker + temptation < 2 × reward",
