@@ -1,6 +1,5 @@
 """`crsim plot`, `report` and `reproduce`."""
 
-import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -9,9 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import typer
 
 from crsim.cli import options
+from crsim.cli.files import write_whole
 from crsim.cli.paper_theory import theory
 from crsim.errors import InputError
 from crsim.model.values import one_of
+from crsim.store.layout import MANIFEST, STATS
 from crsim.terminal import counted, plain, say, stderr, stdout
 
 if TYPE_CHECKING:
@@ -73,7 +74,7 @@ def plot(
     for sheet in _tracked(sheets, "Drawing"):
         figure = sheet.draw()
         for suffix in suffixes:
-            written.append(_write(folder / f"{sheet.name}.{suffix}", render(figure, suffix)))
+            written.append(write_whole(folder / f"{sheet.name}.{suffix}", render(figure, suffix)))
     for path in written:
         stdout.print(plain(path), soft_wrap=True)
     if not sheets:
@@ -107,7 +108,7 @@ def report(
         return
     results = load(directory)
     with stderr.status("Drawing"):
-        _write(path, experiment_report(results, choice).encode())
+        write_whole(path, experiment_report(results, choice).encode())
     stdout.print(plain(path), soft_wrap=True)
 
 
@@ -166,7 +167,7 @@ def _check_vacancy(out: Path, studies: Sequence[str]) -> None:
 
     if not is_vacant(out) and not (
         out.is_dir()
-        and not (out / "experiment.json").exists()
+        and not (out / MANIFEST).exists()
         and any((out / name).is_dir() for name in studies)
     ):
         raise InputError(
@@ -183,7 +184,7 @@ def _replication(studies: "Studies", path: Path) -> None:
         say("Checking the claims and drawing the figures")
     findings = [judge(claim, studies) for claim in _tracked(CLAIMS, "Checking the claims")]
     with stderr.status("Drawing"):
-        _write(path, replication_report(studies, findings).encode())
+        write_whole(path, replication_report(studies, findings).encode())
     counts = Counter(finding.verdict for finding in findings)
     tally = ", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS)
     stdout.print(f"Verdicts on {len(findings)} claims of the paper: {tally}.", style="bold")
@@ -201,23 +202,6 @@ def _tracked(items: Sequence[Item], doing: str) -> Iterable[Item]:
 
 
 def _checked_place(path: Path, directory: Path) -> Path:
-    from crsim.store.layout import STATS
-
     if path.expanduser().resolve().is_relative_to((directory / STATS).resolve()):
         raise InputError(f"{path} would be read as part of the results. Choose another --out.")
     return path.expanduser()
-
-
-def _write(path: Path, content: bytes) -> Path:
-    """`path` is replaced only by a whole file."""
-    from crsim.store.layout import disk_errors
-
-    draft = path.with_name(f".crsim-{os.getpid()}.part")
-    with disk_errors(f"write {path}"):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            draft.write_bytes(content)
-            os.replace(draft, path)
-        finally:
-            draft.unlink(missing_ok=True)
-    return path

@@ -35,6 +35,8 @@ def region_name(region: str) -> str:
 
 
 def column_name(column: str) -> str:
+    if column.startswith("runs_") and column != "runs_planned":
+        return f"Runs labelled {column.removeprefix('runs_').replace('_', ' ')}"
     return _STATISTICS.get(column, column.replace("_", " ").capitalize())
 
 
@@ -55,11 +57,14 @@ def generation_axis(ax: Axes, last: int) -> None:
 
 def legend_below(ax: Axes, *entries: object, columns: int = 3) -> None:
     """Outside the axes, where it can hide no data."""
+    lettering = (ax.xaxis.label, ax.xaxis.majorTicks[0].label1)  # the caller may have enlarged it
+    points = 15 + sum(text.get_fontproperties().get_size_in_points() for text in lettering)
     ax.legend(
         *entries,
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
-        borderaxespad=4.0,
+        fontsize=8,
+        borderaxespad=points / 8,
         borderpad=0,
         ncols=columns,
         handlelength=1.4,
