@@ -15,7 +15,7 @@ REGION_COLOURS = {
     "D1": style.GREEN,
     "D2": style.ORANGE,
     "D3": style.SKY,
-    "D4": "#CBBE1F",  # the palette's yellow, dark enough for a thin line
+    "D4": "#882255",  # the palette's yellow is too pale for a thin line
     "wallflower": style.VERMILION,
     "defection": style.PURPLE,
     "steady": style.INK,

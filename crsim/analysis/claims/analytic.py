@@ -71,7 +71,7 @@ def _fitness_of_bobs(**changes: Any) -> Array:
 CLAIMS = (
     Claim(
         "Theorem 1",
-        "Formula (3) counts the machines with a self-play string A:B, where A and B end alike.",
+        "Formula (3) counts the machines with a string A:B, where A and B end alike.",
         "no error",
         "The number of such strings miscounted, against all machines of 1 to 3 states,",
         exactly(0),
@@ -79,7 +79,7 @@ CLAIMS = (
     ),
     Claim(
         "Theorem 1",
-        "Formula (3) also holds where A and B end in different moves.",
+        "Formula (3) counts the machines with a string A:B, where A and B end in different moves.",
         "no error",
         "The number of such strings miscounted, against all machines of 1 to 3 states,",
         exactly(0),
@@ -159,7 +159,7 @@ CLAIMS = (
     ),
     Claim(
         "§4",
-        "Under random choice, the same players form a higher band.",
+        "Under random choice, players who defect once form a higher band.",
         "2.8",
         f"Their mean fitness in {_TOURNAMENTS} tournaments at ω = 1",
         within(2.8, 0.05),

@@ -110,7 +110,7 @@ CLAIMS = (
     ),
     Claim(
         "§5.4, Figure 9",
-        "There is a third peak around τ = 1.4.",
+        "Floating τ has a third peak around 1.4.",
         "a peak",
         "The share of runs that end in 1.3–1.5 minus the mean share of 1.1–1.3 and 1.5–1.7",
         HIGHER,
@@ -120,7 +120,7 @@ CLAIMS = (
     ),
     Claim(
         "§5.4, Figure 9",
-        "No ecology inhabits the gap between that peak and τ = 1.7.",
+        "No ecology inhabits the gap between the peak at τ = 1.4 and τ = 1.7.",
         "0 in 196",
         "The share of runs that end in 1.5–1.7",
         as_rare_as(0, 196),
@@ -153,7 +153,7 @@ CLAIMS = (
     *_between_random_and_standard("omega"),
     Claim(
         "§5.4, Figure 10",
-        "Many ecologies nevertheless have a high ω.",
+        "With floating ω, many ecologies still have a high ω.",
         "many",
         "The share of runs that end with mean ω above 0.533",
         COMMON,

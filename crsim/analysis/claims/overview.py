@@ -152,7 +152,7 @@ CLAIMS = (
     ),
     Claim(
         "§5.2.3",
-        "Its spikes reach slightly above the payoff of mutual cooperation.",
+        "Spikes of Raquel-and-the-Bobs reach slightly above the payoff of mutual cooperation.",
         "slightly above 3",
         "Mean fitness at the peak of a standard run's episodes",
         Target(3.0, 3.2, "is from 3 to 3.2"),

@@ -178,7 +178,7 @@ CLAIMS = (
     ),
     Claim(
         "§5.2.2",
-        "They do not emerge at π₀ = 2.10 and 2.20, above it.",
+        "At ω = 0.6, no wallflowers emerge at π₀ = 2.10 and 2.20, above the boundary.",
         "none",
         "The share of wallflower runs",
         NONE_SEEN,
