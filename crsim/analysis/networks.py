@@ -1,27 +1,25 @@
 """The social network of a tournament (section 5.2.3): who kept playing with whom."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import networkx as nx
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 from scipy.special import bdtrc
 
 from crsim.analysis.strategies import describe_players
+from crsim.engine.played import Tournament, _offers, _seat
 from crsim.model.params import Params
+from crsim.model.statistics import STATISTICS, Outcome
 from crsim.model.values import whole_number
-
-if TYPE_CHECKING:
-    from crsim.engine.played import Tournament
 
 # How often, at most, players who choose at random would show any tie at the default threshold.
 _FALSE_TIES = 0.05
 
 
 def network(
-    played: "Tournament", *, first: int = 1, last: int | None = None, threshold: int | None = None
+    played: Tournament, *, first: int = 1, last: int | None = None, threshold: int | None = None
 ) -> nx.Graph:
     """The graph of the games in iterations `first` to `last`, both included (default: all).
 
@@ -74,13 +72,19 @@ def chance_threshold(params: Params, iterations: int) -> int:
     return min(iterations, 1 + int((pairs * reached > _FALSE_TIES).sum()))
 
 
-def _games(played: "Tournament", first: int, last: int) -> NDArray[np.int64]:
-    if (first, last) == (1, played.params.iterations):
-        return np.asarray(played.games, dtype=np.int64)
-    players = len(played.players)
-    if played.params.matching == "round-robin":
-        return played.games // played.params.iterations * (last - first + 1)
-    rows = played.events().filter(pl.col("iteration").is_between(first, last), event="game")
-    games = np.zeros((players, players), dtype=np.int64)
-    np.add.at(games, (rows["player"].to_numpy(), rows["partner"].to_numpy()), 1)
+def _games(played: Tournament, first: int, last: int) -> NDArray[np.int64]:
+    params = played.params
+    if (first, last) == (1, params.iterations):
+        return played.games
+    if params.matching == "round-robin":
+        return played.games // params.iterations * (last - first + 1)
+    # Counted as they are played again: a long tournament has too many events to list.
+    games = np.zeros_like(played.games)
+    ecology = _seat(played.players, params, played._draws)
+    for offers in _offers(ecology, np.empty((len(STATISTICS), 1))):
+        inside = (first <= offers.iteration + 1) & (offers.iteration < last)
+        counts = inside & offers.settles & (offers.outcome < Outcome.REFUSAL)
+        np.add.at(games, (offers.player[counts], offers.partner[counts]), 1)
+        if offers.iteration[-1] + 1 >= last:
+            break
     return games + games.T

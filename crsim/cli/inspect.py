@@ -1,7 +1,6 @@
 """`crsim inspect` and `crsim episodes`."""
 
 import io
-import os
 import re
 from dataclasses import asdict
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from crsim.cli import options
+from crsim.cli.files import write_whole
 from crsim.errors import InputError
 from crsim.terminal import plain, say, stderr
 
@@ -90,7 +90,7 @@ def inspect(
         # All are made before any is written, so that a refusal leaves nothing behind.
         made = {path: _content(path, played, graph, title) for path in files.values()}
     for path, content in made.items():
-        _write(path, content)
+        write_whole(path, content)
     report = {
         "name": results.name,
         "setting": played.setting.id,
@@ -186,16 +186,3 @@ def _content(path: Path, played: "Replay", graph: "nx.Graph", title: str) -> byt
     labelled.graph.update(setting=played.setting.id, run=played.run, generation=played.generation)
     nx.write_graphml(labelled, file, named_key_ids=True)
     return file.getvalue()
-
-
-def _write(path: Path, content: bytes) -> None:
-    from crsim.store.layout import disk_errors
-
-    draft = path.with_name(f".crsim-{os.getpid()}.part")
-    with disk_errors(f"write {path}"):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            draft.write_bytes(content)
-            os.replace(draft, path)
-        finally:
-            draft.unlink(missing_ok=True)

@@ -135,6 +135,15 @@ def test_a_window_counts_its_own_games_and_the_threshold_is_inclusive(matching):
         assert list(graph) == list(range(10))
 
 
+def test_windows_add_up_in_a_tournament_too_long_to_list(monkeypatch):
+    monkeypatch.setattr("crsim.engine.played.MAX_EVENTS", 100)
+    monkeypatch.setattr("crsim.engine.played._OFFERS_AT_A_TIME", 100)
+    played = crsim.tournament([ALLC] * 3 + [ALLD] + [BOB] * 6)
+    windows = [(1, 10), (11, 11), (12, 61), (62, 150)]
+    graphs = [network(played, first=first, last=last, threshold=1) for first, last in windows]
+    assert sum(map(nx.to_numpy_array, graphs)).tolist() == played.games.tolist()
+
+
 def test_random_choice_seldom_reaches_the_default_threshold():
     assert chance_threshold(Params(), 150) == 24
     most = [crsim.tournament([ALLC] * 30, seed=seed).games.max() for seed in range(200)]
