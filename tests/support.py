@@ -15,7 +15,7 @@ import crsim
 from crsim.store.catalog import read_catalog
 
 FAULTS = Path(__file__).parent / "batch" / "faults"
-COMMAND = [sys.executable, "-c", "from crsim.cli.app import main; main()"]
+COMMAND = [sys.executable, "-m", "crsim"]
 
 SMALL = {
     "runs": 5,

@@ -69,9 +69,9 @@ class RayWorkers:
 
         waiting = list(handles)
         with _connection_errors():
-            if ray.wait(waiting, timeout=timeout)[0]:
-                for handle in ray.wait(waiting, num_returns=len(waiting), timeout=0)[0]:
-                    yield handle, _fetch(handle)
+            ended = ray.wait(waiting, num_returns=len(waiting), timeout=0)[0]
+            for handle in ended or ray.wait(waiting, timeout=timeout)[0]:
+                yield handle, _fetch(handle)
 
     def abandon(self, handles: Collection[Any]) -> None:
         """Ray drops the tasks of a driver that leaves, but the caller's own Ray stays."""

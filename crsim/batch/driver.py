@@ -11,10 +11,17 @@ from crsim.store.datafile import Encoded
 from crsim.store.writer import POOL_ROWS, Writer
 
 TASK_SECONDS = 1.0
+# On a large cluster tasks grow, up to a point, so that the driver gets no more a second than this.
+_TASKS_A_SECOND = 200
+_LONGEST_SECONDS = 5.0
 # Tasks shrink toward the end, so that all workers finish together.
 _SHORTEST_SECONDS = 0.05
 # The driver encodes pooled rows itself. This is its allowance, in rows a second.
 _DRIVER_ROWS = 200_000
+
+
+def task_seconds(cores: int) -> float:
+    return min(max(TASK_SECONDS, cores / _TASKS_A_SECOND), _LONGEST_SECONDS)
 
 
 class Job(NamedTuple):
@@ -61,7 +68,7 @@ class Driver:
         for job in self.jobs:
             while job.schedule and len(self._flying) < slots:
                 queued = sum(each.schedule.seconds_queued() for each in self.jobs)
-                seconds = min(max(_SHORTEST_SECONDS, queued / slots), TASK_SECONDS)
+                seconds = min(max(_SHORTEST_SECONDS, queued / slots), task_seconds(cores))
                 if spans := job.schedule.take(seconds):
                     task = Task(spans, 1.5 * seconds, min(POOL_ROWS, _DRIVER_ROWS // cores + 1))
                     self._flying[self.workers.submit(task)] = job, task

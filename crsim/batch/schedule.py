@@ -17,7 +17,7 @@ ATTEMPTS = 4
 FAILURES_IN_A_ROW = 20
 
 # These bound the memory of a task, however fast its rows come.
-_TASK_ROWS = 150_000
+TASK_ROWS = 150_000
 _TASK_SPANS = 500
 
 
@@ -57,7 +57,7 @@ class Schedule:
     def take(self, seconds: float) -> list[Span]:
         """About this many seconds of work. A span that has failed goes alone."""
         spans: list[Span] = []
-        rows = _TASK_ROWS
+        rows = TASK_ROWS
         while self._queue and seconds > 0 and rows > 0 and len(spans) < _TASK_SPANS:
             span, source = self._queue[0]
             each = self._row_seconds(span.setting)

@@ -17,7 +17,7 @@ from crsim.store.manifest import Manifest, write_manifest
 from crsim.terminal import shell_word
 
 # Files are synced side by side, since a disk is slow to answer but takes much at once.
-_THREADS = 4
+THREADS = 4
 _MOST_UNCOMMITTED = 16
 
 # Slow runs give few rows a task. Those are pooled, so that files do not multiply: until there
@@ -34,7 +34,7 @@ class Writer:
     def __init__(self, root: Path) -> None:
         self.root = root
         self._number = self._failures = 0
-        self._threads = ThreadPoolExecutor(_THREADS, "crsim-writer")
+        self._threads = ThreadPoolExecutor(THREADS, "crsim-writer")
         self._drafts: deque[tuple[str, Future[None]]] = deque()
         self._pool: list[Chunk] = []
         self._pool_rows = self._pool_bytes = 0

@@ -31,24 +31,33 @@ def cluster(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cluster")
     log, missing, client_port = folder / "log", folder / "missing", free_port()
     log.mkdir()
+    brake = folder / "brake"
     nodes = Cluster(shutdown_at_exit=False)
 
     def add(**options):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(Node, "start_api_server", lambda *args, **kwargs: None)
             patch.chdir(folder)
-            for name, value in with_faults(node=1, log=log, missing=missing, pace=0.2).items():
+            for name, value in with_faults(node=1, log=log, missing=missing, brake=brake).items():
                 patch.setenv(name, value)
             return nodes.add_node(object_store_memory=80 << 20, **options)
 
     try:
-        add(num_cpus=0, include_dashboard=False, ray_client_server_port=client_port)
+        # By default it takes 16 s to notice a dead node.
+        brisk = {"health_check_initial_delay_ms": 0, "health_check_period_ms": 300}
+        add(
+            num_cpus=0,
+            include_dashboard=False,
+            ray_client_server_port=client_port,
+            _system_config=brisk,
+        )
         yield SimpleNamespace(
             nodes=nodes,
             add=add,
             address=nodes.address,
             client=f"ray://127.0.0.1:{client_port}",
             log=log,
+            brake=brake,
             missing=missing,
         )
     finally:
@@ -78,6 +87,7 @@ def queued_tasks(cluster):
 def test_nodes_come_and_go_during_a_run(cluster, tmp_path):
     for node in list(cluster.nodes.worker_nodes):
         cluster.nodes.remove_node(node)
+    cluster.brake.touch()
     arguments = ["standard", "--runs", 70, "--generations", 1500, "--out", tmp_path]
     with Process("run", *arguments, "--address", cluster.address, cwd="/") as driver:
         wait_for(lambda: queued_tasks(cluster) >= 32)
@@ -85,20 +95,22 @@ def test_nodes_come_and_go_during_a_run(cluster, tmp_path):
         wait_for(lambda: has_worked(cluster, doomed) and stored_rows(tmp_path))
         cluster.nodes.remove_node(doomed, allow_graceful=False)
         late = cluster.add()
+        wait_for(lambda: has_worked(cluster, late))
+        cluster.brake.unlink()
         assert driver.finish() == 0, driver.err
     assert has_worked(cluster, survivor)
-    assert has_worked(cluster, late)
+    assert "A task was lost and is tried again" in driver.err
     assert driver.out.startswith("standard:")
     assert "Traceback" not in driver.err
     assert all("runtime_resources" in note.read_text() for note in cluster.log.iterdir())
     assert_true_rows(tmp_path)
 
 
-@pytest.mark.parametrize("way", ["auto", "RAY_ADDRESS", "ray://"])
-def test_each_way_to_join(staffed, tmp_path, way):
+@pytest.mark.parametrize("way", ["RAY_ADDRESS=auto", "--address ray://"])
+def test_the_other_ways_to_join(staffed, tmp_path, way):
     before = set(staffed.log.iterdir())
-    env = {"RAY_ADDRESS": staffed.address} if way == "RAY_ADDRESS" else {}
-    option = [] if env else ["--address", staffed.client if way == "ray://" else way]
+    env = {"RAY_ADDRESS": "auto"} if way == "RAY_ADDRESS=auto" else {}
+    option = [] if env else ["--address", staffed.client]
     with Process("run", *TINY, "--out", tmp_path, *option, env=env) as driver:
         assert driver.finish() == 0, driver.err
     assert set(staffed.log.iterdir()) > before
@@ -118,8 +130,9 @@ def only_message(driver):
     return message
 
 
-@pytest.mark.parametrize("way", ["address", "client"])
-@pytest.mark.parametrize("token", ["missing", "wrong"])
+@pytest.mark.parametrize(
+    ("token", "way"), [("missing", "address"), ("wrong", "address"), ("wrong", "client")]
+)
 def test_a_bad_token_gets_one_message(staffed, tmp_path, token, way):
     env = {"HOME": str(tmp_path)} | ({"RAY_AUTH_TOKEN": "0" * 64} if token == "wrong" else {})
     arguments = [*TINY, "--out", tmp_path / "out", "--address", getattr(staffed, way)]

@@ -94,8 +94,8 @@ def test_any_chunking_and_history_gives_the_same_tables(tmp_path, monkeypatch, s
     whole = compute(tmp_path / "whole", runs=6)
     draw = random.Random(seed)
     monkeypatch.setattr(task, "rows_per_step", lambda params: draw.randint(1, 30))
-    monkeypatch.setattr(schedule, "_TASK_ROWS", draw.randint(5, 60))
-    monkeypatch.setattr(driver, "TASK_SECONDS", draw.choice([1e-5, 1]))
+    monkeypatch.setattr(schedule, "TASK_ROWS", draw.randint(5, 60))
+    monkeypatch.setattr(driver, "task_seconds", lambda cores: draw.choice([1e-5, 1]))
     monkeypatch.setattr(driver, "POOL_ROWS", draw.randint(1, 40))
     out = tmp_path / "out"
     for _ in range(3):

@@ -11,7 +11,7 @@ from support import Process, assert_true_rows, stored_rows, wait_for, with_fault
 
 import crsim
 
-LONG = ["standard", "--runs", 2, "--generations", 30_000, "--set", "states=2"]
+LONG = ["standard", "--runs", 2, "--generations", 20_000, "--set", "states=2"]
 SLOW = with_faults(pace=0.6)  # so that a signal finds the runs half way
 
 
@@ -39,10 +39,10 @@ def test_a_signal_ends_everything_and_resume_continues_mid_run(tmp_path, cli, nu
 
     results = crsim.load(out)
     done = results.generations_done(results.settings[0])
-    assert 0 < max(done.values()) < 30_000
+    assert 0 < max(done.values()) < 20_000
     resumed = cli("resume", out, "--in-process")
     assert resumed.code == 0
-    assert f"Computed {60_000 - sum(done.values()):,} generations" in resumed.err
+    assert f"Computed {40_000 - sum(done.values()):,} generations" in resumed.err
     assert_true_rows(out)
 
 

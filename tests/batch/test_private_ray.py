@@ -8,7 +8,7 @@ import sys
 from contextlib import suppress
 
 import psutil
-from support import Process, assert_true_rows, compute, wait_for, with_faults
+from support import COMMAND, Process, assert_true_rows, compute, wait_for, with_faults
 
 SCRIPT = """
 import os, sys
@@ -48,7 +48,7 @@ def test_a_run_stays_on_loopback_prints_plain_lines_and_leaves_only_results(tmp_
     home.mkdir()
     # As on a user's machine, with none of the precautions of conftest.py.
     bare = ["env", *(f"--unset={name}" for name in os.environ if name.startswith("RAY_"))]
-    command = [*bare, sys.executable, "-c", "from crsim.cli.app import main; main()"]
+    command = [*bare, *COMMAND]
     if sys.platform != "linux":
         command = command[len(bare) :]
     arguments = ["run", "standard", "--generations", 100, "--workers", 3]

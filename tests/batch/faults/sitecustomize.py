@@ -2,6 +2,7 @@
 
 FAULT_LOG      a folder, in which each process notes where it has its crsim from
 FAULT_PACE     seconds that each step of a task takes at least
+FAULT_BRAKE    while this file exists, each step takes a second
 FAULT_RAISE    this run raises
 FAULT_DIE      this run kills its worker, as the kernel does when memory runs out
 FAULT_NODE     the process stands for another machine, which has no checkout
@@ -22,7 +23,7 @@ def faulty(advance, source):
     def step(span, stop):
         if "log" in FAULTS:
             Path(FAULTS["log"], f"{os.getppid()}-{os.getpid()}").write_text(source)
-        time.sleep(float(FAULTS.get("pace", 0)))
+        time.sleep(1 if Path(FAULTS.get("brake", "")).is_file() else float(FAULTS.get("pace", 0)))
         if int(FAULTS.get("raise", -1)) in span.runs:
             raise ZeroDivisionError("a planted fault")
         if int(FAULTS.get("die", -1)) in span.runs:
@@ -35,7 +36,11 @@ def faulty(advance, source):
 class Finder:
     def find_spec(self, name, path, target=None):
         missing = Path(FAULTS.get("missing", ""))
-        if name in ("numba", "polars") and missing.is_file() and missing.read_text() == name:
+        if (
+            name in ("numba", "numpy", "polars")
+            and missing.is_file()
+            and missing.read_text() == name
+        ):
             raise ModuleNotFoundError(f"No module named {name!r}")
         if name != "crsim.batch.task":
             return None
