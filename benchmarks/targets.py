@@ -9,10 +9,10 @@ from multiprocessing import get_context
 
 from crsim import Params
 
-# Numba's settings for each. An empty list of features leaves those that the name implies.
+# Numba's settings for each. Features add to those that the name implies.
 TARGETS = {
     "this CPU": {},
-    "AVX2": {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""},
+    "AVX2": {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2"},
     "generic": {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""},
 }
 

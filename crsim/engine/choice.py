@@ -36,27 +36,38 @@ def choose_partners(
     """Set `partner`, and leave in `eventful` the offers that can change something, one a pair."""
     for chunk in range(words):
         first = chunk * LANES
-        favourites, inert = load(players.favourites, first), load(pairs.inert, first)
+        top = load(players.best, first)
+        for word in range(1, words):
+            best = load(players.best, word * CAPACITY + first)
+            top = select(best > top, best, top)
+        favourites, inert = favourites_at(players, first, top, words), load(pairs.inert, first)
         ties = set_size(favourites)
         for word in range(1, words):
-            ties = ties + set_size(load(players.favourites, word * CAPACITY + first))
+            ties = ties + set_size(favourites_at(players, word * CAPACITY + first, top, words))
         k = tie_breaks(rules, iteration, first, ties)
         passed = k * 0
         for word in range(1, words):
             later, at = k >= set_size(favourites), word * CAPACITY + first
             k = select(later, k - set_size(favourites), k)
             passed = select(later, passed + LANES, passed)
-            favourites = select(later, load(players.favourites, at), favourites)
+            favourites = select(later, favourites_at(players, at, top, words), favourites)
             inert = select(later, load(pairs.inert, at), inert)
         member, seeking = kth_member(favourites, k), signed(players.seeking[chunk])
         partner = convert(passed, np.uint16) + member
-        partner = select(flags_of(seeking), partner, load(rules.everyone, first))
+        partner = select(flags_of(seeking), partner, load(rules.counting, first))
         store(players.partner, first, partner)
         players.eventful[chunk] = seeking & members(inert >> convert(member, np.uint32) & 1 == 0)
     if words == 1:
         pair_up_in_lanes(rules, players)
     else:
-        pair_up(players, words)
+        pair_up(rules, players, words)
+
+
+@kernel
+def favourites_at(players: Players, at: int, top: Lanes, words: int) -> Lanes:
+    """The best of one word of partners, for the players who know none better in another."""
+    favourites = load(players.favourites, at)
+    return favourites if words == 1 else select(load(players.best, at) == top, favourites, 0)
 
 
 @kernel
@@ -77,11 +88,11 @@ def kth_member(sets: Lanes, k: Lanes) -> Lanes:
 
 
 @kernel
-def pair_up(players: Players, words: int) -> None:
+def pair_up(rules: Rules, players: Players, words: int) -> None:
     """Two who chose each other play once. Any other offer makes a guest of the player."""
     for chunk in range(words):
         second = 0
-        for lane in range(LANES):
+        for lane in range(min(LANES, rules.players - chunk * LANES)):
             n = chunk * LANES + lane
             m = players.partner[n]
             mutual = players.partner[m] == n
@@ -93,7 +104,7 @@ def pair_up(players: Players, words: int) -> None:
 @kernel
 def pair_up_in_lanes(rules: Rules, players: Players) -> None:
     """The same for one word of players. Guests are written down, and counted in bulk later."""
-    n, m = convert(load(rules.everyone, 0), np.uint8), convert(load(players.partner, 0), np.uint8)
+    n, m = convert(load(rules.counting, 0), np.uint8), convert(load(players.partner, 0), np.uint8)
     mutual = permute(m, m) == n
     players.eventful[0] &= ~members(mutual & (m < n))
     store(players.guest_book, players.guest_entries, select(mutual, _NOBODY, m))

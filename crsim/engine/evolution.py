@@ -19,7 +19,7 @@ def evolve(
     table: Array,
 ) -> None:
     """Take each run's `genomes` from `start` generations to `stop`, and fill `table`."""
-    rules, pool, players, pairs = ecology.rules, ecology.pool, ecology.players, ecology.pairs
+    rules, pool, players = ecology.rules, ecology.pool, ecology.players
     row = 0
     for run in range(len(run_keys)):
         rules.run_key = run_keys[run]
@@ -28,7 +28,7 @@ def evolve(
             rules.generation = generation
             seat_players(rules, pool, players)
             if not all_cooperate(rules, pool, players):
-                play_tournament(rules, pool, players, pairs, signed(0), signed(rules.iterations))
+                play_tournament(rules, pool, players, ecology.pairs)
             score(rules, players)
             take_census(rules, pool, players, table, row)
             rank(rules, pool, players)

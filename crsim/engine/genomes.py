@@ -1,12 +1,14 @@
 """Genomes as words of 32 bits, high bit first, and the players that they spell."""
 
+import numpy as np
+
 from crsim.engine.jit import kernel, signed
-from crsim.engine.lanes import flags_of, load, select, store
-from crsim.engine.records import NICE, STATE, Pool, Rules
+from crsim.engine.lanes import LANES, Lanes, convert, flags_of, load, members, select, store
+from crsim.engine.records import NICE, Pool, Rules
 from crsim.model.genome import GENE_BITS, GENE_MAX, GENE_RANGE
 
 _TAU_RANGE, _OMEGA_RANGE = GENE_RANGE["tau"], GENE_RANGE["omega"]
-_DEFECTS = 128
+_COOPERATING = 0x55555555  # the even positions
 
 
 @kernel
@@ -34,10 +36,7 @@ def count_ones(rules: Rules, pool: Pool, slot: int, step: int) -> None:
 
 @kernel
 def decode(rules: Rules, pool: Pool, slot: int) -> None:
-    if rules.moore:
-        decode_moore(rules, pool, slot)
-    else:
-        decode_mealy(rules, pool, slot)
+    decode_machine(rules, pool, slot)
     study_machine(rules, pool, slot)
     pool.tau[slot], pool.omega[slot] = rules.tau, rules.omega
     if rules.tau_gene:
@@ -52,66 +51,84 @@ def read_gene(pool: Pool, slot: int, start: int) -> int:
 
 
 @kernel
-def valid_state(rules: Rules, field: int) -> int:
-    """A state field modulo `states`; it is always less than twice that."""
-    return field - rules.states if field >= rules.states else field
+def read_fields(rules: Rules, pool: Pool, slot: int, starts: Lanes, width: int) -> Lanes:
+    """`read_bits` for a start in each lane."""
+    high = low = starts * 0
+    for word in range(rules.genome_words):
+        here = starts >> 5 == word
+        high = select(here, pool.genome[slot, word], high)
+        low = select(here, pool.genome[slot, word + 1], low)
+    offset = starts & 31
+    return (high << offset | low >> 1 >> 31 - offset) >> 1 >> 31 - width
 
 
 @kernel
-def decode_mealy(rules: Rules, pool: Pool, slot: int) -> None:
-    arrows, b, one = 2 * rules.states, signed(rules.state_bits), signed(1)
-    base = slot * arrows
-    pool.start[slot] = base + read_bits(pool, slot, signed(0), one)
-    for arrow in range(arrows):
-        target = valid_state(rules, read_bits(pool, slot, 1 + arrow * b, b))
-        reply = read_bits(pool, slot, 1 + arrows * b + arrow, one)
-        pool.arrows[base + arrow] = base + 2 * target + reply
-
-
-@kernel
-def decode_moore(rules: Rules, pool: Pool, slot: int) -> None:
-    b = signed(rules.state_bits)
-    base, moves = slot * 2 * rules.states, 0
-    for state in range(signed(rules.states)):
-        record = read_bits(pool, slot, b + state * (1 + 2 * b), 1 + 2 * b)
-        moves |= record >> 2 * b << state
-        pool.arrows[base + 2 * state] = valid_state(rules, record >> b & (1 << b) - 1)
-        pool.arrows[base + 2 * state + 1] = valid_state(rules, record & (1 << b) - 1)
-    for arrow in range(base, base + 2 * rules.states):
-        target = signed(pool.arrows[arrow])
-        pool.arrows[arrow] = base + 2 * target + (moves >> target & 1)
-    target = valid_state(rules, read_bits(pool, slot, signed(0), b))
-    pool.start[slot] = base + 2 * target + (moves >> target & 1)
+def decode_machine(rules: Rules, pool: Pool, slot: int) -> None:
+    """Both kinds become one table: for each state and partner's move, the next position."""
+    n, b, one = signed(rules.states), signed(rules.state_bits), signed(1)
+    base, record = slot * rules.arrow_words * LANES, 1 + 2 * b
+    for first in range(0, 2 * n, LANES):
+        arrow = convert(load(rules.counting, first), np.uint32)
+        at = b + (arrow >> 1) * record + 1 + (arrow & 1) * b if rules.moore else 1 + arrow * b
+        target = read_fields(rules, pool, slot, at, b)
+        target = select(target >= n, target - n, target)  # modulo n, as it is less than 2n
+        at = b + target * record if rules.moore else 1 + 2 * n * b + arrow
+        store(
+            pool.arrows, base + first, base + 2 * target + read_fields(rules, pool, slot, at, one)
+        )
+    state = read_bits(pool, slot, signed(0), b) if rules.moore else 0
+    state -= n * (state >= n)
+    move = read_bits(pool, slot, b + state * record if rules.moore else 0, one)
+    pool.start[slot] = base + 2 * state + move
 
 
 @kernel
 def study_machine(rules: Rules, pool: Pool, slot: int) -> None:
-    """Mark the machine's nice positions, and record its self-play."""
-    base = slot * 2 * rules.states
-    # Where cooperation leads from each state, and whether the machine defects on the way there.
-    # Each pass at least doubles the distance.
-    for state in range(signed(rules.states)):
-        position = signed(pool.arrows[base + 2 * state])
-        pool.strays[state] = (position - base) >> 1 | (position & 1) * _DEFECTS
-    for _ in range(rules.state_bits):
-        for state in range(signed(rules.states)):
-            pool.strays[state] = (
-                pool.strays[pool.strays[state] & 63] | pool.strays[state] & _DEFECTS
-            )
-    for arrow in range(base, base + 2 * rules.states):
-        pool.arrows[arrow] = marked(pool, base, pool.arrows[arrow])
-    pool.start[slot] = marked(pool, base, pool.start[slot])
+    mark_nice_positions(rules, pool, slot)
+    record_self_play(rules, pool, slot)
 
-    # Two machines of at most 2n positions each that agree on 4n moves agree for ever.
+
+@kernel
+def mark_nice_positions(rules: Rules, pool: Pool, slot: int) -> None:
+    """A position is nice if it cooperates, and a cooperating partner leads to a nice one.
+
+    Begin with all that cooperate, and strike out until nothing changes. The arrow that such a
+    position takes on cooperation has the position's own number.
+    """
+    words = signed(rules.arrow_words)
+    base, struck = slot * words * LANES, True
+    for word in range(words):
+        pool.nice[word] = _COOPERATING
+    while struck:
+        struck = False
+        for word in range(words):
+            targets = load(pool.arrows, base + word * LANES) - base
+            lost = pool.nice[word] & ~members(are_nice(pool, targets, words))
+            pool.nice[word] ^= lost
+            struck = struck or lost != 0
+    for first in range(base, base + words * LANES, LANES):
+        arrows = load(pool.arrows, first)
+        store(
+            pool.arrows, first, select(are_nice(pool, arrows - base, words), arrows | NICE, arrows)
+        )
+    start = pool.start[slot] - base
+    pool.start[slot] |= NICE * (pool.nice[start >> 5] >> (start & 31) & 1)
+
+
+@kernel
+def are_nice(pool: Pool, positions: Lanes, words: int) -> Lanes:
+    nice = positions * 0 + pool.nice[0]
+    for word in range(1, words):
+        nice = select(positions >> 5 == word, pool.nice[word], nice)
+    return nice >> (positions & 31) & 1 == 1
+
+
+@kernel
+def record_self_play(rules: Rules, pool: Pool, slot: int) -> None:
+    """Two machines of at most 2n positions each that agree on 4n moves agree for ever."""
     for word in range(4):
         pool.self_play[slot, word] = 0
     position, move = signed(pool.start[slot]), 0
     while move < 4 * rules.states and not position & NICE:
         pool.self_play[slot, move >> 6] |= (position & 1) << (move & 63)
         position, move = signed(pool.arrows[position]), move + 1
-
-
-@kernel
-def marked(pool: Pool, base: int, position: int) -> int:
-    defects = position & 1 | pool.strays[((position & STATE) - base) >> 1 & 63] & _DEFECTS
-    return position | (0 if defects else NICE)

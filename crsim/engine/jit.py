@@ -80,6 +80,11 @@ def target_cpu() -> tuple[str, str]:
     )
 
 
+def can_compile(feature: str) -> bool:
+    """Whether that CPU is known to have an instruction set, by LLVM's name for it."""
+    return f"+{feature}" in target_cpu()[1].split(",")
+
+
 @cache
 def cache_folder() -> Path | None:
     """A writable folder for this very engine, or None to compile in each process.

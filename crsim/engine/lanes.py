@@ -15,6 +15,8 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic as numba_intrinsic
 from numba.extending import models, register_model
 
+from crsim.engine.jit import can_compile
+
 LANES = 32
 
 Lanes: TypeAlias = Any
@@ -162,16 +164,23 @@ def split(_: Any, lanes: Any) -> Any:
 
 @intrinsic
 def permute(_: Any, lanes: Any, indices: Any) -> Any:
-    """`lanes[indices]`."""
+    """`lanes[indices]`, for bytes. LLVM has no generic form of it that becomes a shuffle."""
 
-    def lower(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        result = values[0]
-        for lane in map(_I32, range(lanes.count)):
-            value = builder.extract_element(values[0], builder.extract_element(values[1], lane))
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        (table, at), kind = values, values[0].type
+        if can_compile("avx2"):
+            shape = ir.FunctionType(kind, [kind, kind])
+            look_up = builder.module.declare_intrinsic("llvm.x86.avx2.pshuf.b", (), shape)
+            halves = (_shuffle(builder, table, [*range(k, k + 16)] * 2) for k in (0, 16))
+            low, high = (builder.call(look_up, [half, at]) for half in halves)
+            return builder.select(builder.icmp_signed(">", at, kind([15] * LANES)), high, low)
+        result = table
+        for lane in map(_I32, range(LANES)):
+            value = builder.extract_element(table, builder.extract_element(at, lane))
             result = builder.insert_element(result, value, lane)
         return result
 
-    return lanes(lanes, indices), lower
+    return (lanes(lanes, indices), lower) if lanes == indices == _Vector(types.uint8) else None
 
 
 def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:

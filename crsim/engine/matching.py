@@ -1,9 +1,9 @@
 """Section 2.3: the tournament with choice and refusal.
 
 Two things are kept up to date so that little is done twice. A player's *favourites* are the
-partners with its highest expectation; its row is scanned only when the last of them falls. A pair
-is *inert* when both will cooperate for ever and neither expectation moves any more; its games are
-only counted.
+partners with its highest expectation; they are kept for each word of partners, which is scanned
+only when the last of them falls. A pair is *inert* when both will cooperate for ever and neither
+expectation moves any more; its games are only counted.
 """
 
 import numpy as np
@@ -12,8 +12,11 @@ from crsim.engine.choice import choose_partners
 from crsim.engine.jit import kernel, signed
 from crsim.engine.lanes import LANES, first_member, flags_of, largest, load, members, select, store
 from crsim.engine.records import CAPACITY, NICE, STATE, Pairs, Players, Pool, Rules
+from crsim.engine.streams import open_stream
+from crsim.model.draws import Purpose
 from crsim.model.statistics import Outcome
 
+TIES = int(Purpose.TIES)
 REWARD, REFUSAL, WALLFLOWER = int(Outcome.REWARD), int(Outcome.REFUSAL), int(Outcome.WALLFLOWER)
 
 
@@ -28,16 +31,7 @@ def play_iteration(
         while offers:
             settle_offer(pool, players, pairs, chunk * LANES + first_member(offers), words)
             offers &= offers - 1
-    for chunk in range(words):
-        favourites = load(players.favourites, chunk * LANES)
-        for word in range(1, words):
-            favourites = favourites | load(players.favourites, word * CAPACITY + chunk * LANES)
-        bereft = members(favourites == 0) & players.seeking[chunk]
-        while bereft:
-            find_favourites(
-                rules, players, pairs, chunk * LANES + first_member(bereft), iteration, words
-            )
-            bereft &= bereft - 1
+    renew_favourites(rules, players, pairs, iteration + 1, words)
 
 
 @kernel
@@ -45,39 +39,40 @@ def settle_offer(pool: Pool, players: Players, pairs: Pairs, n: int, words: int)
     """An offer touches only its own pair, so earlier ones leave it as the iteration began."""
     m = signed(players.partner[n])
     mine, yours = n * words * LANES + m, m * words * LANES + n
+    a, b = signed(pairs.position[mine]), signed(pairs.position[yours])
     if pairs.expected[yours] < players.floor[m]:
         players.guests[m] -= 1
         players.outcome[n] = REFUSAL
+        players.outcomes[n, REFUSAL] += 1
         receive(players, pairs, n, m, signed(REFUSAL), words)
-        return
-    a, b = signed(pairs.position[mine]), signed(pairs.position[yours])
-    pairs.position[mine] = pool.arrows[a & STATE | b & 1]
-    pairs.position[yours] = pool.arrows[b & STATE | a & 1]
-    players.outcome[n] = outcome = 2 * (a & 1) + (b & 1)
-    moved = receive(players, pairs, n, m, outcome, words)
-    moved |= receive(players, pairs, m, n, 2 * (b & 1) + (a & 1), words)
-    if moved | ~(a & b) & NICE == 0:
-        pairs.inert[m >> 5, n] |= 1 << (m & 31)
-        pairs.inert[n >> 5, m] |= 1 << (n & 31)
+    elif a & b & NICE:  # their states no longer matter, and rewards are counted at the end
+        moved = receive(players, pairs, n, m, signed(REWARD), words)
+        if not moved | receive(players, pairs, m, n, signed(REWARD), words):
+            pairs.inert[m >> 5, n] |= 1 << (m & 31)
+            pairs.inert[n >> 5, m] |= 1 << (n & 31)
+    else:
+        pairs.position[mine] = pool.arrows[a & STATE | b & 1]
+        pairs.position[yours] = pool.arrows[b & STATE | a & 1]
+        outcome, mirrored = 2 * (a & 1) + (b & 1), 2 * (b & 1) + (a & 1)
+        players.outcome[n] = outcome
+        players.outcomes[n, outcome] += 1
+        players.outcomes[m, mirrored] += 1
+        receive(players, pairs, n, m, outcome, words)
+        receive(players, pairs, m, n, mirrored, words)
 
 
 @kernel
-def receive(players: Players, pairs: Pairs, n: int, m: int, outcome: int, words: int) -> int:
-    """Player n has this outcome with m. Returns 0 if its expectation stayed as it was."""
-    players.outcomes[n, outcome] += 1
-    pair, best = n * words * LANES + m, players.best[n]
-    before = pairs.expected[pair]
+def receive(players: Players, pairs: Pairs, n: int, m: int, outcome: int, words: int) -> bool:
+    """Player n updates its expectation of m with an outcome. Returns whether that moved it."""
+    pair, word, bit = n * words * LANES + m, m >> 5 if words > 1 else 0, 1 << (m & 31)
+    before, best = pairs.expected[pair], players.best[word, n]
     after = pairs.expected[pair] = updated(players, n, before, outcome)
-    if words > 1 and after > best:
-        for word in range(words):
-            players.favourites[word, n] = 0
-    word, bit = m >> 5 if words > 1 else 0, 1 << (m & 31)
     others = players.favourites[word, n] & ~bit
     players.favourites[word, n] = select(
         after > best, bit, select(after >= best, others | bit, others)
     )
-    players.best[n] = after if after > best else best
-    return signed(np.float64(after).view(np.int64) ^ np.float64(before).view(np.int64))
+    players.best[word, n] = after if after > best else best
+    return after != before
 
 
 @kernel
@@ -88,19 +83,28 @@ def updated(players: Players, n: int, expected: float, outcome: int) -> float:
 
 
 @kernel
-def find_favourites(
-    rules: Rules, players: Players, pairs: Pairs, n: int, iteration: int, words: int
-) -> None:
-    row = n * words * LANES
-    highest = load(pairs.expected, row)
-    for word in range(1, words):
-        expected = load(pairs.expected, row + word * LANES)
-        highest = select(expected > highest, expected, highest)
-    best = players.best[n] = largest(highest)
+def renew_favourites(rules: Rules, players: Players, pairs: Pairs, played: int, words: int) -> None:
+    """Who lost the last favourite in a word looks again."""
+    for chunk in range(words):
+        for word in range(words):
+            favourites = load(players.favourites, word * CAPACITY + chunk * LANES)
+            bereft = members(favourites == 0) & players.seeking[chunk]
+            while bereft:
+                n = chunk * LANES + first_member(bereft)
+                expected = load(pairs.expected, (n * words + word) * LANES)
+                best = players.best[word, n] = largest(expected)
+                players.favourites[word, n] = members(expected == best)
+                if best < players.floor[n] and tolerates_nobody(players, n, words):
+                    retire(rules, players, n, played)
+                bereft &= bereft - 1
+
+
+@kernel
+def tolerates_nobody(players: Players, n: int, words: int) -> bool:
+    nobody = True
     for word in range(words):
-        players.favourites[word, n] = members(load(pairs.expected, row + word * LANES) == best)
-    if best < players.floor[n]:
-        retire(rules, players, n, iteration + 1)
+        nobody &= players.best[word, n] < players.floor[n]
+    return nobody
 
 
 @kernel
@@ -115,6 +119,7 @@ def retire(rules: Rules, players: Players, n: int, iteration: int) -> None:
 def introduce(rules: Rules, pool: Pool, players: Players, pairs: Pairs) -> None:
     """Everyone expects π₀ of everyone, and every machine is at its start."""
     size, words = signed(rules.players), signed(rules.words)
+    open_stream(rules, signed(TIES))
     players.seekers = size
     for word in range(words):
         first, calm = word * LANES, 0
@@ -123,8 +128,9 @@ def introduce(rules: Rules, pool: Pool, players: Players, pairs: Pairs) -> None:
             content = (rules.pi0 >= players.floor[m]) & (pool.start[pool.slot[m]] & NICE != 0)
             content &= updated(players, m, rules.pi0, signed(REWARD)) == rules.pi0
             calm |= signed(content) << (m - first)
-        store(players.best, first, rules.pi0)
-        row = select(flags_of(everyone), load(players.best, first), -np.inf)
+        for chunk in range(words):
+            store(players.best, word * CAPACITY + chunk * LANES, rules.pi0)
+        row = select(flags_of(everyone), load(players.best, 0), -np.inf)
         for n in range(size):
             store(pairs.expected, n * words * LANES + first, row)
             store(pairs.position, n * words * LANES + first, pool.start[pool.slot[n]])

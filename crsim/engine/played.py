@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from crsim.engine.events import Offers, event_frame, round_robin_games
 from crsim.engine.jit import compile_lock
+from crsim.engine.lanes import LANES
 from crsim.engine.records import Ecology, new_ecology, run_key
 from crsim.engine.simulation import checked_params
 from crsim.engine.tracing import trace
@@ -174,12 +175,12 @@ def _seat(players: Sequence[Player], params: Params, draws: tuple[int, int, int]
     ecology = new_ecology(Params.from_dict(params.to_dict() | {"states": states}))
     seed, run, ecology["rules"]["generation"] = draws
     ecology["rules"]["run_key"] = run_key(seed, run)
-    pool = ecology["pool"]
+    pool, room = ecology["pool"], int(ecology["rules"]["arrow_words"]) * LANES
     for slot, (machine, tau, omega) in enumerate(players):
-        (start, arrows), base = tables[machine], slot * 2 * states
+        (start, arrows), base = tables[machine], slot * room
         pool["slot"][slot], pool["start"][slot] = slot, base + start
         pool["tau"][slot], pool["omega"][slot] = tau, omega
-        pool["arrows"][base : base + 2 * states] = base
+        pool["arrows"][base : base + room] = base
         pool["arrows"][base : base + len(arrows)] += arrows
     return ecology
 

@@ -56,6 +56,7 @@ _RULES = _record(
     sort="u1",
     moore="?",
     states="u1",
+    arrow_words="u1",  # each machine has room for this many times LANES arrows
     state_bits="u1",
     genome_bits="u2",
     genome_words="u2",
@@ -68,7 +69,7 @@ _RULES = _record(
     run_key="u8",
     generation="i8",
     stream="u8",
-    everyone=("u2", CAPACITY),  # 0, 1, 2, ...
+    counting=("u2", CAPACITY),  # 0, 1, 2, ...
     payoff=("f8", 6),
     fields="u2",
     field=("u2", (_GENOME_BITS, 3)),  # genome.Field
@@ -88,7 +89,7 @@ _POOL = _record(
     self_play=("u8", (CAPACITY, 4)),  # the first 4 × states moves against a clone
     ones=("i2", _GENOME_BITS),  # how many genomes have each bit set
     # Scratch
-    strays=("u1", MAX_STATES),
+    nice=("u4", 2 * MAX_STATES // LANES),
     types=("u2", CAPACITY),
     order=("u2", CAPACITY),
     ranked=("u2", CAPACITY),
@@ -103,8 +104,8 @@ _PLAYERS = _record(
     omega=("f8", CAPACITY),
     floor=("f8", CAPACITY),  # the lowest tolerable expectation
     target=("f8", (CAPACITY, 8)),  # by outcome, what the expectation moves toward
-    best=("f8", CAPACITY),  # the highest expectation
-    favourites=("u4", (_WORDS, CAPACITY)),  # the set of partners who have it
+    best=("f8", (_WORDS, CAPACITY)),  # the highest expectation in each word of partners
+    favourites=("u4", (_WORDS, CAPACITY)),  # the set of those in that word who have it
     partner=("u2", CAPACITY),  # this iteration's choice; a wallflower's is itself
     outcome=("u1", CAPACITY),  # of that offer, when it was eventful
     eventful=("u4", _WORDS),  # the set of players whose offer can change something
@@ -121,7 +122,6 @@ _PAIRS = _record(
     position=("u4", CAPACITY * CAPACITY),
     expected=("f8", CAPACITY * CAPACITY),
 )
-
 
 _ECOLOGY = _record(rules=_RULES, pool=_POOL, players=_PLAYERS, pairs=_PAIRS)
 
@@ -155,12 +155,13 @@ def _rules(params: Params) -> dict[str, Any]:
         "round_robin": params.matching == "round-robin",
         "sort": SORTS.index(params.sort),
         "moore": params.machine == "moore",
+        "arrow_words": -(-2 * params.states // LANES),
         "state_bits": genome.state_bits(params),
         "genome_bits": bits,
         "genome_words": -(-bits // 32),
         "lowest_payoff": min(0.0, *payoffs(params)),
         "payoff": list(payoffs(params)),
-        "everyone": list(range(params.players + -params.players % LANES)),
+        "counting": list(range(max(2 * MAX_STATES, params.players + -params.players % LANES))),
         "fields": len(fields),
         "field": list(fields),
         "sites": len(sites),

@@ -5,11 +5,7 @@ from crsim.engine.jit import kernel, signed
 from crsim.engine.matching import REWARD, introduce, play_iteration, updated
 from crsim.engine.records import NICE, Pairs, Players, Pool, Rules
 from crsim.engine.round_robin import play_round_robin
-from crsim.engine.streams import open_stream
-from crsim.model.draws import Purpose
 from crsim.model.params import SLACK
-
-TIES = int(Purpose.TIES)
 
 
 @kernel
@@ -40,23 +36,18 @@ def all_cooperate(rules: Rules, pool: Pool, players: Players) -> bool:
 
 
 @kernel
-def play_tournament(
-    rules: Rules, pool: Pool, players: Players, pairs: Pairs, first: int, last: int
-) -> None:
-    """Play the iterations from `first` up to `last`; a round-robin is played whole."""
+def play_tournament(rules: Rules, pool: Pool, players: Players, pairs: Pairs) -> None:
     if rules.round_robin:
         play_round_robin(rules, pool, players)
         return
-    if first == 0:
-        open_stream(rules, signed(TIES))
-        introduce(rules, pool, players, pairs)
-    for iteration in range(first, last):
+    introduce(rules, pool, players, pairs)
+    for iteration in range(signed(rules.iterations)):
         if not players.seekers:
             break
-        if rules.words > 1:
-            play_iteration(rules, pool, players, pairs, iteration, signed(rules.words))
-        else:
+        if rules.words == 1:
             play_iteration(rules, pool, players, pairs, iteration, signed(1))
+        else:
+            play_iteration(rules, pool, players, pairs, iteration, signed(rules.words))
     count_guests(rules, players)
 
 

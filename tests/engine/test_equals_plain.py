@@ -115,7 +115,7 @@ def test_tournaments_of_a_few_kinds_of_player(data):
 @seeded(400)
 @given(parameters(st.integers(2, 40) | st.just(70), st.integers(1, 400)), seeds)
 def test_a_run_equals_its_generations_played_offer_by_offer(params, seed):
-    """A traced tournament is never skipped and never jumps, and is quick enough to test many."""
+    """A traced tournament is never skipped, and is quick enough to test many."""
     population = advance(params, seed=seed, runs=[0], start=0, stop=12)[1]
     row = advance(params, seed=seed, runs=[0], start=12, stop=13, populations=population)[0]
     played = play_generation(params, population[0], seed=seed, run=0, generation=13)
