@@ -93,8 +93,9 @@ class Display:
         if made:
             rate = made / driver.seconds
             self.note(
-                f"Computed {counted(made, 'generation')} in {duration(seconds)} "
-                f"({rate:,.0f} a second on {counted(driver.workers.cores(), 'worker')})."
+                f"Computed {counted(made, 'generation')} in {duration(seconds)}. "
+                f"Once started, {counted(driver.workers.cores(), 'worker')} made "
+                f"{_rate(rate)} a second."
             )
 
     def _pace(self, driver: Driver, now: float) -> list[str]:
@@ -114,7 +115,7 @@ class Display:
         working = (driver.busy_seconds - busy_then) / (now - then)
         left = sum(schedule.seconds_left() for schedule in schedules) / working
         rate = (rows_then - self._rows_left) / (now - then)
-        return [f"{rate:,.{0 if rate >= 10 else 2}f} generations/s", f"{duration(left)} left"]
+        return [f"{_rate(rate)} generations/s", f"{duration(left)} left"]
 
     def _render(self) -> RenderableType:
         line = Table.grid(padding=(0, 1))
@@ -125,6 +126,10 @@ class Display:
         bar = ProgressBar(self._rows, done, width=min(60, max(10, stderr.width - 8)))
         line.add_row(self._spinner, bar, f"{100 * done // self._rows}%")
         return Group(line, Text(f"  {self._state}"))
+
+
+def _rate(rate: float) -> str:
+    return f"{rate:,.0f}" if rate >= 10 else f"{rate:.2g}"
 
 
 def plan_line(plan: Plan) -> str:
