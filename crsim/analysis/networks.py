@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from scipy.special import bdtrc
 
 from crsim.analysis.strategies import describe_players
-from crsim.engine.played import Tournament, _offers, _seat
+from crsim.engine.played import Tournament, offers_between, window
 from crsim.model.params import Params
-from crsim.model.statistics import STATISTICS, Outcome
+from crsim.model.statistics import Outcome
 from crsim.model.values import whole_number
 
 # How often, at most, players who choose at random would show any tie at the default threshold.
@@ -28,9 +28,7 @@ def network(
     to reach. Every player is a node, with the columns of `describe_players` as attributes.
     """
     players, params = describe_players(played), played.params
-    last = params.iterations if last is None else last
-    first = whole_number("the first iteration", first, 1, params.iterations)
-    last = whole_number("the last iteration", last, first, params.iterations)
+    first, last = window(params, first, last)
     if threshold is None:
         threshold = chance_threshold(params, last - first + 1)
     threshold = whole_number("the threshold", threshold, 1, last - first + 1)
@@ -80,11 +78,7 @@ def _games(played: Tournament, first: int, last: int) -> NDArray[np.int64]:
         return played.games // params.iterations * (last - first + 1)
     # Counted as they are played again: a long tournament has too many events to list.
     games = np.zeros_like(played.games)
-    ecology = _seat(played.players, params, played._draws)
-    for offers in _offers(ecology, np.empty((len(STATISTICS), 1))):
-        inside = (first <= offers.iteration + 1) & (offers.iteration < last)
-        counts = inside & offers.settles & (offers.outcome < Outcome.REFUSAL)
+    for offers in offers_between(played, first, last):
+        counts = offers.settles & (offers.outcome < Outcome.REFUSAL)
         np.add.at(games, (offers.player[counts], offers.partner[counts]), 1)
-        if offers.iteration[-1] + 1 >= last:
-            break
     return games + games.T

@@ -42,24 +42,21 @@ class Tournament:
     statistics: dict[str, float]
     _draws: tuple[int, int, int] = field(repr=False)  # seed, run and generation
 
-    def events(self) -> pl.DataFrame:
+    def events(self, *, first: int = 1, last: int | None = None) -> pl.DataFrame:
         """Every offer, refusal, game and wallflower payoff, with iterations numbered from 1.
 
         A game is one row. Its `player` made the offer, or is the lower of two who both did.
+        `first` and `last`, both included, choose a window of iterations.
         """
+        first, last = window(self.params, first, last)
         size, chosen = len(self.players), self.params.matching == "choice"
-        rows = self.params.iterations * (2 * size if chosen else size * (size - 1) // 2)
+        rows = (last - first + 1) * (2 * size if chosen else size * (size - 1) // 2)
         if rows > MAX_EVENTS:
             raise InputError(
-                f"this tournament has up to {rows:,} events; {MAX_EVENTS:,} can be listed"
+                f"these iterations have up to {rows:,} events, and {MAX_EVENTS:,} can be listed: "
+                "choose fewer with first= and last="
             )
-        ecology = _seat(self.players, self.params, self._draws)
-        if chosen:
-            blocks = _offers(ecology, np.empty((len(STATISTICS), 1)))
-        else:
-            starts, arrows = ecology["pool"]["start"][:size], ecology["pool"]["arrows"]
-            blocks = round_robin_games(starts, arrows, self.params.iterations)
-        return event_frame(blocks, payoffs(self.params), chosen=chosen)
+        return event_frame(offers_between(self, first, last), payoffs(self.params), chosen=chosen)
 
     def __repr__(self) -> str:
         return (
@@ -102,6 +99,28 @@ def play_generation(
     size, ones = len(bits), bits.sum(axis=0, dtype=np.int64)
     diversity = int(ones @ (size - ones)) / (size * (size - 1) // 2 * len(ones))
     return _play(players, params, (seed, run, generation), {"genetic_diversity": diversity})
+
+
+def window(params: Params, first: int, last: int | None) -> tuple[int, int]:
+    """A checked range of iterations, numbered from 1, with both ends included."""
+    first = whole_number("the first iteration", first, 1, params.iterations)
+    last = params.iterations if last is None else last
+    return first, whole_number("the last iteration", last, first, params.iterations)
+
+
+def offers_between(played: Tournament, first: int, last: int) -> Iterator[Offers]:
+    """A window's offers, a block at a time. They are not kept, so it is played again."""
+    ecology = _seat(played.players, played.params, played._draws)
+    if played.params.matching == "choice":
+        blocks = _offers(ecology, np.empty((len(STATISTICS), 1)))
+    else:
+        starts = ecology["pool"]["start"][: len(played.players)]
+        blocks = round_robin_games(starts, ecology["pool"]["arrows"], last)
+    for offers in blocks:
+        inside = (first <= offers.iteration + 1) & (offers.iteration < last)
+        yield Offers._make(column[inside] for column in offers)
+        if offers.iteration[-1] + 1 >= last:
+            return
 
 
 def _each(name: str, given: float | Iterable[float] | None, params: Params) -> list[float]:
@@ -185,6 +204,7 @@ def _seat(players: Sequence[Player], params: Params, draws: tuple[int, int, int]
     return ecology
 
 
+@lru_cache(MAX_PLAYERS)
 def _arrows(machine: Machine) -> tuple[int, NDArray[np.uint32]]:
     """The first position and the arrows of the states that can be reached."""
     states, arrows = [machine.initial_state], []

@@ -98,6 +98,24 @@ def test_runs_on_both_sides_of_each_size_boundary(players, data):
     assert_same_run(params, 2, data.draw(seeds))
 
 
+@pytest.mark.parametrize("iterations", [199, 200, 201, 403])
+def test_runs_on_both_sides_of_a_full_guest_book(iterations):
+    assert_same_run(Params(players=6, iterations=iterations, omega=0.9), 3)
+
+
+@pytest.mark.parametrize("players", [33, 65])
+def test_wallflowers_who_are_alone_in_their_word(players):
+    rows = assert_same_run(Params(players=players, iterations=60, states=1, tau=2.9, pi0=3.1), 1)
+    assert rows["share_wallflower"][0] > 0
+
+
+@pytest.mark.parametrize("machine", CHOICES["machine"])
+@pytest.mark.parametrize("states", [1, 2, 3, 15, 16, 17, 32, 33, 48, 49, 64])
+def test_machines_on_both_sides_of_each_size_boundary(machine, states):
+    params = Params(players=8, iterations=12, machine=machine, states=states, mutation=0.02)
+    assert_same_run(params, 12)
+
+
 @seeded(150)
 @given(st.data())
 def test_tournaments_of_a_few_kinds_of_player(data):

@@ -105,6 +105,21 @@ def test_events_add_up_to_each_players_fitness(matching):
     assert len(events.filter(event="game")) == played.games.sum() // 2
 
 
+@pytest.mark.parametrize("matching", ["choice", "round-robin"])
+def test_a_window_of_events_is_part_of_the_whole(matching):
+    played = crsim.tournament([DEFECTOR, BOB, COOPERATOR] * 2, Params(matching=matching))
+    part = played.events().filter(pl.col("iteration").is_between(7, 20))
+    assert played.events(first=7, last=20).equals(part)
+
+
+def test_a_long_tournament_lists_its_events_a_window_at_a_time():
+    played = crsim.tournament([BOB] * 30, Params(iterations=900_000))
+    with pytest.raises(crsim.InputError, match="first= and last="):
+        played.events()
+    offers = played.events(first=40_000, last=40_009).filter(event="offer")
+    assert len(offers) == 300
+
+
 def test_the_largest_sizes():
     rows = crsim.simulate(
         Params(players=2000, iterations=3, states=64, evolve="both"), generations=2
