@@ -1,4 +1,4 @@
-"""The tutorial and the manual's page, executed."""
+"""The pages whose code shows its output, executed."""
 
 import re
 import shlex
@@ -33,6 +33,7 @@ def pyplot():
     [
         ("tutorial.md", {"runs.png", "network.png", "bob.png", "spike.html"}),
         ("inspect.md", {"net.pdf", "machine.pdf", "network.svg", "network.graphml"}),
+        ("python.md", set()),
     ],
 )
 def test_the_code_runs_and_prints_what_the_page_shows(
@@ -49,7 +50,7 @@ def test_the_code_runs_and_prints_what_the_page_shows(
             for line in code.splitlines():
                 printed = cli(*shlex.split(line.removeprefix("crsim ")))
                 assert printed.code == 0, printed.err
-    assert {path.name for path in tmp_path.iterdir()} == files | {"results"}
+    assert {path.name for path in tmp_path.iterdir()} - {"results"} == files
 
 
 def test_the_page_lists_every_classic():

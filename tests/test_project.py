@@ -1,0 +1,68 @@
+"""The project as a whole: its public names, its layers, its manual and its wheel."""
+
+import ast
+import os
+import re
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import crsim
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def test_the_public_names_are_those_that_the_manual_promises():
+    rows = re.findall(r"^\| (`.*?) \|", (ROOT / "docs/python.md").read_text("utf-8"), re.MULTILINE)
+    promised = set(re.findall(r"`(\w+)[`(]", " ".join(rows))) | {"Tournament"}
+    assert promised == set(crsim.__all__) == set(dir(crsim))
+    assert all(getattr(crsim, name) for name in promised)
+
+
+@pytest.mark.parametrize(
+    ("library", "layer"), [("numba", "engine"), ("ray", "batch"), ("matplotlib", "figures")]
+)
+def test_each_heavy_library_stays_in_its_layer(library, layer):
+    users = set()
+    for source in ROOT.glob("crsim/**/*.py"):
+        for node in ast.walk(ast.parse(source.read_bytes())):
+            names = [each.name for each in node.names] if isinstance(node, ast.Import) else []
+            names += [node.module] if isinstance(node, ast.ImportFrom) else []
+            if any(name.split(".")[0] == library for name in names):
+                users.add(source.relative_to(ROOT).parts[1])
+    assert users == {layer}
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists()
+        assert not anchor or anchor in anchors(target)
+
+
+def test_the_wheel_runs_and_reports_a_bundled_experiment_in_any_folder(tmp_path):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path / "dist"]
+    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+    with zipfile.ZipFile(*tmp_path.glob("dist/*.whl")) as wheel:
+        wheel.extractall(tmp_path / "site")
+    bundled = {path.name for path in tmp_path.glob("site/crsim/experiments/*")}
+    assert bundled == {path.name for path in ROOT.glob("experiments/*")}
+    script = (
+        "import crsim; from crsim.cli.app import main; print(crsim.__file__);"
+        "crsim.run('standard', runs=2, generations=4, in_process=True);"
+        "main(['report', 'results/standard'])"
+    )
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment)
+    assert printed.decode().startswith(str(tmp_path / "site"))
+    assert "The standard scenario" in (tmp_path / "results/standard/report.html").read_text("utf-8")
