@@ -143,7 +143,7 @@ class Results:
         """One row per run: the fitness region that it lies in, and what else it shows."""
         from crsim.analysis.regions import label_runs
 
-        return label_runs(self)
+        return _with_parameters(label_runs(self), self.settings)
 
     def replay(self, *, run: int, generation: int, **where: Any) -> "Tournament":
         """One generation exactly as it was played. `where` picks the setting, as in `setting`."""

@@ -13,8 +13,9 @@ from typing import Any
 from crsim.batch import task as tasks
 from crsim.batch.background import in_background
 from crsim.batch.cluster import shipped_env
+from crsim.batch.local import check_private_ray
 from crsim.batch.task import Outcome, SetupError, Task
-from crsim.batch.workers import Lost
+from crsim.batch.workers import Lost, RayLostError
 from crsim.errors import CrsimError
 from crsim.terminal import hushed
 
@@ -30,7 +31,7 @@ def ray_is_running() -> bool:
 
 
 class RayWorkers:
-    """With `cores` the size is fixed. Without, it follows the cluster, up to `limit` tasks."""
+    """A private Ray has fixed `cores`. Any other size follows the cluster, up to `limit` tasks."""
 
     def __init__(
         self, *, cores: int | None = None, limit: int | None = None, ship: bool = False
@@ -67,6 +68,8 @@ class RayWorkers:
     ) -> Iterator[tuple[Hashable, Outcome | Lost]]:
         import ray
 
+        if self._fixed:
+            check_private_ray()
         waiting = list(handles)
         with _connection_errors():
             ended = ray.wait(waiting, num_returns=len(waiting), timeout=0)[0]
@@ -132,7 +135,8 @@ def connected(
             yield begun.done()
         finally:
             finished.set()
-            if not wait([holder], _LEAVE_SECONDS).done and "ray" in sys.modules:
+            grace = _LEAVE_SECONDS if begun.done() or stopped() else 0
+            if not wait([holder], grace).done and "ray" in sys.modules:
                 atexit.unregister(sys.modules["ray"].shutdown)  # it would wait on the same lock
 
 
@@ -165,4 +169,4 @@ def _connection_errors() -> Iterator[None]:
     try:
         yield
     except ConnectionError as error:
-        raise CrsimError(f"the connection to Ray was lost: {error}") from None
+        raise RayLostError(f"the connection to Ray was lost: {error}") from None

@@ -16,15 +16,17 @@ from crsim.batch.driver import Driver, Job
 from crsim.batch.experiment import Experiment, command_line, overridden
 from crsim.batch.placement import Placement, check_placement, choose_placement, started
 from crsim.batch.plan import Plan, doubts, make_plan
+from crsim.batch.processes import last_words
 from crsim.batch.progress import Display
 from crsim.batch.schedule import Schedule
 from crsim.batch.signals import held_signals
+from crsim.batch.workers import RayLostError
 from crsim.errors import CrsimError
 from crsim.store.catalog import read_catalog
 from crsim.store.lock import locked
 from crsim.store.setting import label
 from crsim.store.writer import Writer, needs_tidying
-from crsim.terminal import byte_size, counted, shell_word
+from crsim.terminal import byte_size, counted, plain, shell_word
 from crsim.version import __version__
 
 if TYPE_CHECKING:
@@ -135,10 +137,16 @@ def execute(previews: Sequence[Plan], placement: Placement, *, progress: bool) -
                 jobs.append(Job(Schedule(plan), writer))
         if runs := sum(plan.runs_left for plan in plans):
             starting = started(placement, runs=runs, stage=display.stage, stopped=stopped)
+            if progress and placement.kind != "in-process":
+                abrupt = "crsim, or the Ray under it, was killed. What was committed is kept."
+                stack.enter_context(last_words(plain(f"{abrupt} {_how_to_continue(plans)}")))
             with display.live(), starting as workers:
                 if workers:
                     driver = Driver(jobs, workers)
-                    driver.drive(stopped=stopped, watch=lambda: display.update(driver))
+                    try:
+                        driver.drive(stopped=stopped, watch=lambda: display.update(driver))
+                    except RayLostError as error:
+                        raise CrsimError(f"{error}. {_how_to_continue(plans)}") from None
             if driver:
                 display.conclude(driver, time.monotonic() - began)
     if stopped():

@@ -19,6 +19,7 @@ from typing import Any
 from crsim.batch.background import always, in_background
 from crsim.batch.processes import janitor, kill_trees
 from crsim.batch.signals import shield_children
+from crsim.batch.workers import RayLostError
 
 PACKAGE = Path(__file__).resolve().parents[1]
 
@@ -102,12 +103,20 @@ def private_ray(cores: int) -> Iterator[None]:
                 num_gpus=0,
                 include_dashboard=False,
                 object_store_memory=max(200 << 20, cores * (24 << 20)),
-                _temp_dir=folder,
+                _temp_dir=os.path.join(folder, "r"),  # Ray opens its own folder to every user
                 # Imported before Ray puts the working directory on the workers' path.
                 _system_config={"preload_python_modules": ["crsim"]},
             )
         stack.callback(ray.shutdown)
         yield
+
+
+def check_private_ray() -> None:
+    """Without this, tasks would wait for ever on a node that has died."""
+    from ray._private import worker
+
+    if worker._global_node and (dead := worker._global_node.dead_processes()):
+        raise RayLostError(f"Ray's {dead[0][0]} died, perhaps for lack of memory")
 
 
 def init_ray(**options: Any) -> None:

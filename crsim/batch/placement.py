@@ -75,7 +75,7 @@ def started(
             stage("Starting workers on the Ray of this process")
             yield RayWorkers(limit=workers, ship=True)
         elif kind == "cluster":
-            stage(f"Joining {address}, where each new node first compiles the engine")
+            stage(f"Joining the cluster ({address}); a new node first compiles the engine")
             what, session = f"the Ray cluster at {address}", joined_ray(address)
             joining = connected(session, what=what, patience=JOIN_SECONDS, stopped=stopped)
             yield RayWorkers(limit=workers) if stack.enter_context(joining) else None

@@ -1,14 +1,12 @@
-"""Ending the processes of a private Ray, even when the driver is killed."""
+"""Ending the processes of a private Ray, and what is done should the driver die."""
 
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
 _JANITOR = """
-import contextlib, os, shutil, sys
-sys.stdin.read()
 for pid in sys.argv[2:]:
     with contextlib.suppress(OSError):
         os.kill(int(pid), 9)
@@ -33,18 +31,29 @@ def kill_trees(roots: Sequence[int]) -> None:
                 process.wait(2)
 
 
-@contextmanager
-def janitor(roots: Sequence[int], folder: str) -> Iterator[None]:
+def janitor(roots: Sequence[int], folder: str) -> AbstractContextManager[None]:
     """If this process dies in the block, kill the trees of `roots` and remove `folder`.
 
     Ray's agents would otherwise stay for a minute, trying to report to their dead head.
     """
-    pids = [str(process.pid) for process in _trees(roots)]
+    return _after_death(_JANITOR, folder, *(str(process.pid) for process in _trees(roots)))
+
+
+def last_words(message: str) -> AbstractContextManager[None]:
+    """If this process dies in the block, print `message` on stderr.
+
+    When the Ray node under a driver goes, Ray ends the driver on the spot and without a word.
+    """
+    return _after_death("print(sys.argv[1], file=sys.stderr)", message)
+
+
+@contextmanager
+def _after_death(script: str, *arguments: str) -> Iterator[None]:
+    waiting = f"import contextlib, os, shutil, sys; sys.stdin.read()\n{script}"
     with subprocess.Popen(
-        [sys.executable, "-I", "-S", "-c", _JANITOR, folder, *pids],
+        [sys.executable, "-I", "-S", "-c", waiting, *arguments],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
         start_new_session=True,
     ) as process:
         try:

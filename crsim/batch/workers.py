@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 from crsim.batch import task as tasks
 from crsim.batch.background import in_background
 from crsim.batch.task import Outcome, Task
+from crsim.errors import CrsimError
 
 
 class Lost(NamedTuple):
@@ -14,6 +15,10 @@ class Lost(NamedTuple):
 
     error: str
     traceback: str
+
+
+class RayLostError(CrsimError):
+    """All of Ray is gone, so no retry will help."""
 
 
 class Workers(Protocol):

@@ -78,10 +78,11 @@ def print_plans(plans: Sequence["Plan"], *, workers: int | None) -> None:
         stdout.print("Nothing is left to compute.")
         return
     cores = min(workers or 1, runs)
+    wall = max(seconds / cores, 0.1)
     stdout.print(
         f"To compute: {counted(sum(plan.rows_left for plan in plans), 'generation')} "
         f"in {counted(runs, 'run')}.\n"
-        f"Estimated time: roughly {duration(seconds / cores)} on {counted(cores, 'worker')}, "
+        f"Estimated time: roughly {duration(wall)} on {counted(cores, 'worker')}, "
         "after a few seconds to start.\n"
         f"Estimated disk: about {byte_size(sum(plan.disk_bytes() for plan in plans))}.",
         soft_wrap=True,

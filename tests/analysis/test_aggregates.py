@@ -77,6 +77,7 @@ def test_the_summary_is_the_papers_footnote_5(results, window, first, last):
 
 
 def test_the_summary_counts_the_regions_of_the_runs(results):
+    assert results.regions().filter(tau=2.2)["run"].to_list() == [0, 1, 2, 3, 4]
     counted = results.regions().group_by("setting", "region").len()
     for setting, region, runs in counted.rows():
         assert results.summary().filter(setting=setting)[f"runs_{region.lower()}"].item() == runs

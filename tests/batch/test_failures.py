@@ -99,6 +99,18 @@ def test_a_killed_worker_costs_nothing(tmp_path):
     assert_true_rows(out)
 
 
+def test_a_private_ray_that_dies_leaves_a_message_and_no_process(tmp_path):
+    with Process(
+        "run", *TINY, "--out", tmp_path / "out", env=with_faults(log=tmp_path, pace=30)
+    ) as driver:
+        raylet = wait_for(lambda: list(tmp_path.glob("*-*")))[0].name.partition("-")[0]
+        driver.family()
+        os.kill(int(raylet), signal.SIGKILL)
+        assert driver.finish(seconds=30) == 1
+        wait_for(lambda: not driver.family(), seconds=10)
+    assert f"crsim resume {tmp_path / 'out'}" in driver.err
+
+
 def test_rays_memory_monitor_does_not_make_a_run_go_on_for_ever(tmp_path):
     full = {"RAY_memory_usage_threshold": "0.0001", "RAY_memory_monitor_refresh_ms": "50"}
     env = with_faults(pace=30) | full

@@ -59,7 +59,8 @@ def test_a_killed_driver_frees_its_directory_and_takes_ray_with_it(tmp_path, cli
 
         driver.family()
         driver.kill()
-        driver.wait()
+        assert driver.finish() == -signal.SIGKILL
+        assert f"crsim resume {out}" in driver.err
         assert cli("status", out, "--json").json()["state"] == "unfinished"
         assert cli("run", *LONG, "--out", out, "--in-process").code == 0
         wait_for(lambda: not driver.family(), seconds=10)
