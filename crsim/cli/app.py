@@ -1,5 +1,6 @@
 """The `crsim` command."""
 
+import gc
 import signal
 import sys
 import warnings
@@ -51,6 +52,7 @@ def main(arguments: list[str] | None = None) -> None:
             from crsim.batch.background import exit_if_busy
 
             exit_if_busy(stop.code)
+            gc.freeze()  # the collector's last round would take a tenth of a second or more
         raise
 
 

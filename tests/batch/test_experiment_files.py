@@ -44,6 +44,12 @@ def test_a_block_is_the_product_of_its_axes_in_decimal_arithmetic(read):
     assert {(s.runs, s.generations, s.seed, s.params.refusal) for s in settings} == {(3, 50, 1, 2)}
 
 
+def test_the_manuals_example(read):
+    page = (Path(__file__).parents[2] / "docs" / "experiments.md").read_text(encoding="utf-8")
+    settings = read(page.split("```toml")[1].split("```")[0]).settings
+    assert [(s.runs, s.generations) for s in settings] == [(100, 50)] * 10 + [(20, 2000)]
+
+
 def test_blocks_add_up_and_a_setting_named_twice_is_run_once(read):
     text = "runs = 2\n[[sweep]]\ntau = [1.6, 2]\n[[sweep]]\nomega = [0.7, 0.5]\nruns = 9\n"
     found = [(s.params.tau, s.params.omega, s.runs) for s in read(text).settings]

@@ -6,6 +6,8 @@ Never make format_1/ or the digests anew. If this fails, a change has altered us
 import hashlib
 import json
 import shutil
+import struct
+import zlib
 from pathlib import Path
 
 import pytest
@@ -28,6 +30,21 @@ def digests(results):
 
 def test_it_opens():
     assert digests(crsim.load(STORED)) == DIGESTS["stored"]
+
+
+def test_a_new_file_is_laid_out_as_the_manual_says(tmp_path):
+    results = crsim.run("standard", out=tmp_path, runs=1, generations=3, in_process=True)
+    [path] = (tmp_path / "stats").iterdir()
+    data = path.read_bytes()
+    assert path.name == f"000001-{hashlib.sha256(data).hexdigest()[:16]}.parquet"
+    footer = len(data) - 8 - int.from_bytes(data[-8:-4], "little")
+    offset, length, crc, mark = struct.unpack("<QQI8s", data[footer - 28 : footer])
+    index = data[offset : offset + length]
+    assert (zlib.crc32(index), mark) == (crc, b"crsim/1\n")
+    [[setting, *rows, offset, length]] = json.loads(index)
+    assert setting == "s" + hashlib.sha256(b"[{}, 1]").hexdigest()[:15] == results.settings[0].id
+    assert rows == [0, 1, 0, 3]
+    assert len(zlib.decompress(data[offset : offset + length])) == 30 * 21  # 161 bits each
 
 
 def test_it_resumes_from_its_populations(tmp_path, cli):
