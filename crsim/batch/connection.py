@@ -2,6 +2,7 @@
 
 import atexit
 import os
+import pickle
 import sys
 import threading
 import time
@@ -12,6 +13,7 @@ from typing import Any
 
 from crsim.batch import task as tasks
 from crsim.batch.background import in_background
+from crsim.batch.client import is_client, sealed_compute, unsealed
 from crsim.batch.cluster import shipped_env
 from crsim.batch.local import check_private_ray
 from crsim.batch.task import Outcome, SetupError, Task
@@ -40,6 +42,7 @@ class RayWorkers:
         self._cores = cores or _count_cores()
         self._census: Future[int] | None = None
         self._counted = time.monotonic()
+        self._sealed = ship and is_client()
         self._define_task()
 
     def cores(self) -> int:
@@ -60,7 +63,7 @@ class RayWorkers:
         with _connection_errors():
             if self._ship and time.monotonic() - self._defined > _UPLOAD_SECONDS:
                 self._define_task()
-            handle: Hashable = self._compute.remote(task)
+            handle: Hashable = self._compute.remote(pickle.dumps(task) if self._sealed else task)
         return handle
 
     def collect(
@@ -90,9 +93,11 @@ class RayWorkers:
 
         # The schedule retries, because Ray would retry a task killed for memory for ever.
         options: dict[str, Any] = {"num_cpus": 1, "max_retries": 0}
-        if self._ship and (environment := shipped_env()):
+        if self._ship and not self._sealed and (environment := shipped_env()):
             options["runtime_env"] = environment
-        self._compute = ray.remote(**options)(tasks.compute)
+        self._compute: Any = ray.remote(**options)(
+            sealed_compute() if self._sealed else tasks.compute
+        )
         self._defined = time.monotonic()
 
 
@@ -151,7 +156,7 @@ def _fetch(handle: Any) -> Outcome | Lost:
     from ray import exceptions
 
     try:
-        outcome: Outcome = ray.get(handle)
+        answer = ray.get(handle)
     except exceptions.RayTaskError as error:
         if isinstance(error.cause, SetupError):
             raise SetupError(*error.cause.args) from None
@@ -161,7 +166,7 @@ def _fetch(handle: Any) -> Outcome | Lost:
         raise SetupError(f"crsim cannot be set up on a node: {cause}") from None
     except exceptions.RayError as error:
         return Lost(f"{type(error).__name__}: {str(error).partition('. ')[0]}", str(error))
-    return outcome
+    return unsealed(answer)
 
 
 @contextmanager

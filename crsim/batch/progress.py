@@ -93,9 +93,8 @@ class Display:
         if made:
             rate = made / driver.seconds
             self.note(
-                f"Computed {counted(made, 'generation')} in {duration(seconds)}. "
-                f"Once started, {counted(driver.workers.cores(), 'worker')} made "
-                f"{_rate(rate)} a second."
+                f"Computed {counted(made, 'generation')} in {duration(seconds)} "
+                f"({_rate(rate)} a second once started)."
             )
 
     def _pace(self, driver: Driver, now: float) -> list[str]:

@@ -2,12 +2,15 @@
 
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 from typing import NoReturn
 
 _NAMES = ("SIGINT", "SIGTERM", "SIGHUP")
+# Wrappers such as `uv run` pass a signal on, so two at once are one.
+_PATIENCE_SECONDS = 5.0
 
 
 class Interruption:
@@ -15,12 +18,17 @@ class Interruption:
 
     def __init__(self) -> None:
         self.number = 0
+        self._since = 0.0
 
     def __call__(self) -> bool:
         return bool(self.number)
 
     def note(self, number: int, frame: FrameType | None) -> None:
-        self.number = self.number or number
+        """A later signal breaks out of a call that hangs, as on a cluster that has gone silent."""
+        if not self.number:
+            self.number, self._since = number, time.monotonic()
+        elif time.monotonic() - self._since > _PATIENCE_SECONDS:
+            self.deliver()
 
     def deliver(self) -> NoReturn:
         raise KeyboardInterrupt if self.number == signal.SIGINT else SystemExit(128 + self.number)

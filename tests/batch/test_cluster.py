@@ -1,5 +1,6 @@
 """Three Ray nodes on loopback, none of which has crsim."""
 
+import re
 import socket
 import sys
 from types import SimpleNamespace
@@ -38,6 +39,8 @@ def cluster(tmp_path_factory):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(Node, "start_api_server", lambda *args, **kwargs: None)
             patch.chdir(folder)
+            # Ray forks a server for each client from a gRPC thread, and one has died at birth.
+            patch.setenv("GRPC_ENABLE_FORK_SUPPORT", "0")
             for name, value in with_faults(node=1, log=log, missing=missing, brake=brake).items():
                 patch.setenv(name, value)
             return nodes.add_node(object_store_memory=80 << 20, **options)
@@ -119,7 +122,17 @@ def test_the_other_ways_to_join(staffed, tmp_path, way):
 
 def test_a_script_that_has_joined_a_cluster_gets_crsim_shipped(staffed, tmp_path):
     with Process(staffed.address, tmp_path, command=[sys.executable, "-c", SCRIPT]) as script:
-        assert script.finish() == 0, script.err
+        assert script.finish(seconds=60) == 0, script.err
+    assert_true_rows(tmp_path)
+
+
+def test_a_script_with_its_own_client_is_told_how_to_ship_crsim(staffed, tmp_path):
+    with Process(staffed.client, tmp_path, command=[sys.executable, "-c", SCRIPT]) as script:
+        assert script.finish(seconds=60) == 1
+    advice = re.search(r"ray.init\(ADDRESS, (.*?)\), or", script.err)[1]
+    advised = SCRIPT.replace("init(sys.argv[1]", f"init(sys.argv[1], {advice}")
+    with Process(staffed.client, tmp_path, command=[sys.executable, "-c", advised]) as script:
+        assert script.finish(seconds=60) == 0, script.err
     assert_true_rows(tmp_path)
 
 

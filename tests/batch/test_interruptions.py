@@ -10,6 +10,7 @@ import pytest
 from support import Process, assert_true_rows, stored_rows, wait_for, with_faults
 
 import crsim
+from crsim.batch import signals
 
 LONG = ["standard", "--runs", 2, "--generations", 20_000, "--set", "states=2"]
 SLOW = with_faults(pace=0.6)  # so that a signal finds the runs half way
@@ -66,6 +67,17 @@ def test_a_killed_driver_frees_its_directory_and_takes_ray_with_it(tmp_path, cli
         wait_for(lambda: not driver.family(), seconds=10)
     assert ray_folders() == before
     assert_true_rows(out)
+
+
+def test_a_second_ctrl_c_is_held_too_unless_the_first_has_gone_unheeded(monkeypatch):
+    with signals.held_signals() as stopped:
+        signal.raise_signal(signal.SIGINT)
+        signal.raise_signal(signal.SIGINT)
+        assert stopped()
+        monkeypatch.setattr(signals, "_PATIENCE_SECONDS", 0)
+        with pytest.raises(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+    assert signal.getsignal(signal.SIGINT) != stopped.note
 
 
 def test_ctrl_c_while_ray_starts_and_the_engine_compiles(tmp_path):
