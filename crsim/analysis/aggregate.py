@@ -90,6 +90,7 @@ def summary(catalog: Catalog, windows: Sequence[tuple[int, int]]) -> pl.DataFram
     counted = np.concatenate(reached)
     names = ("fitness_mean", "tau_mean", "omega_mean")
     generations, runs = Moments(int(offsets[-1]), 1), Moments(len(settings), len(names))
+    lowest = np.full(len(settings), np.inf)
     for batch in batches(catalog, settings):
         rows = batch.select("setting", "run", "generation", *names).collect()
         owner, step = _owners(rows, settings), rows["generation"].to_numpy()
@@ -99,6 +100,7 @@ def summary(catalog: Catalog, windows: Sequence[tuple[int, int]]) -> pl.DataFram
         owner, step = owner[keep], step[keep]
         values = [rows[name].to_numpy()[keep] for name in names]
         generations.add(offsets[owner] + step, values[:1])
+        np.minimum.at(lowest, owner, values[0])
         each_run = Moments(int((step == 0).sum()), len(names))
         each_run.add(np.cumsum(step == 0) - 1, values)
         runs.add(owner[step == 0], [each_run.mean(column) for column in range(len(names))])
@@ -116,6 +118,7 @@ def summary(catalog: Catalog, windows: Sequence[tuple[int, int]]) -> pl.DataFram
         "fitness_sd_across_runs": dispersion.mean(0),
         "fitness_ci_low": mean - margin,
         "fitness_ci_high": mean + margin,
+        "fitness_lowest": np.where(runs.count, lowest, np.nan),
         "tau_mean": runs.mean(1),
         "omega_mean": runs.mean(2),
     }

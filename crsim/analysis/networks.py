@@ -14,7 +14,7 @@ from crsim.model.params import Params
 from crsim.model.statistics import Outcome
 from crsim.model.values import whole_number
 
-# How often, at most, players who choose at random would show any tie at the default threshold.
+# The share of the ties, at most, that random choice would explain at the default threshold.
 _FALSE_TIES = 0.05
 
 
@@ -24,16 +24,15 @@ def network(
     """The graph of the games in iterations `first` to `last`, both included (default: all).
 
     Two players are tied if they played at least `threshold` games; the tie's `weight` is their
-    number. The default threshold is the lowest that players choosing at random would be unlikely
-    to reach. Every player is a node, with the columns of `describe_players` as attributes.
+    number. The default threshold is the lowest at which chance explains few of the ties.
+    Every player is a node, with the columns of `describe_players` as attributes.
     """
     players, params = describe_players(played), played.params
     first, last = window(params, first, last)
-    if threshold is None:
-        threshold = chance_threshold(params, last - first + 1)
-    threshold = whole_number("the threshold", threshold, 1, last - first + 1)
-
     games = np.triu(_games(played, first, last))
+    if threshold is None:
+        threshold = chance_threshold(params, games, last - first + 1)
+    threshold = whole_number("the threshold", threshold, 1, last - first + 1)
     graph = nx.Graph(first=first, last=last, threshold=threshold, games=int(games.sum()))
     for row in players.iter_rows(named=True):
         player = row.pop("player")
@@ -47,7 +46,7 @@ def network(
 
 
 def caption(view: Mapping[str, Any], shape: str) -> str:
-    """As in "Star: 24+ games in iterations 1–150", from the attributes of a graph."""
+    """As in "Star: 20+ games in iterations 1–150", from the attributes of a graph."""
     first, last = view["first"], view["last"]
     when = f"iteration {first:,}" if first == last else f"iterations {first:,}–{last:,}"
     if not view["games"]:
@@ -56,18 +55,21 @@ def caption(view: Mapping[str, Any], shape: str) -> str:
     return f"{lead} {view['threshold']:,}+ games in {when}"
 
 
-def chance_threshold(params: Params, iterations: int) -> int:
-    """The fewest games in `iterations` that random choice is unlikely to give any pair at all.
+def chance_threshold(params: Params, games: NDArray[np.int64], iterations: int) -> int:
+    """Benjamini and Hochberg's threshold for the pairs' `games`, against random choice.
 
-    A pair meets with probability 1 − (1 − 1/(N − 1))² in each iteration, so its games are
-    binomial. If no count is that unlikely, the answer is a game in every iteration.
+    A pair then meets with probability 1 − (1 − 1/(N − 1))² in each iteration, so its games are
+    binomial. If no count is unlikely enough, the answer is a game in every iteration.
     """
     if params.matching == "round-robin":
         return iterations
     pairs = params.players * (params.players - 1) / 2
     meeting = 1 - (1 - 1 / (params.players - 1)) ** 2
-    reached = bdtrc(np.arange(iterations), iterations, meeting)  # P(games > 0), P(games > 1), ...
-    return min(iterations, 1 + int((pairs * reached > _FALSE_TIES).sum()))
+    # The pairs with at least 1 game, at least 2, and so on.
+    by_chance = pairs * bdtrc(np.arange(iterations), iterations, meeting)
+    seen = np.bincount(games.ravel(), minlength=iterations + 1)[:0:-1].cumsum()[::-1]
+    unlikely = by_chance <= _FALSE_TIES * np.maximum(seen, 1)
+    return 1 + int(unlikely.argmax()) if unlikely.any() else iterations
 
 
 def _games(played: Tournament, first: int, last: int) -> NDArray[np.int64]:

@@ -48,8 +48,8 @@ def label_runs(results: "Results") -> pl.DataFrame:
 def region_summary(results: "Results") -> pl.DataFrame:
     """One row for each setting that has finished runs, with how many of them have each label.
 
-    `phenomena` says the same in the notation of the paper's Table 4, `fitness_lowest` is that
-    table's minimum, and `level_REGION` is the fitness that anchors a region, if it exists.
+    `phenomena` says the same in the notation of the paper's Table 4, and `level_REGION` is the
+    fitness that anchors a region, if it exists.
     """
     last = {setting.id: setting.generations for setting in results.settings}
     region = pl.col("region")
@@ -58,7 +58,6 @@ def region_summary(results: "Results") -> pl.DataFrame:
         .filter(pl.col("generations") == pl.col("setting").replace_strict(last, default=0))
         .group_by("setting", maintain_order=True)
         .agg(
-            pl.col("fitness_lowest").min(),
             *((region == name).sum().alias(f"runs_{name.lower()}") for name in REGIONS),
             *(pl.col(name).sum().alias(f"runs_{name}") for name in _PHENOMENA),
             *(((region == name) & pl.col("noisy")).sum().alias(name) for name in REGIONS[:STEADY]),
@@ -69,7 +68,6 @@ def region_summary(results: "Results") -> pl.DataFrame:
     return counts.select(
         "setting",
         pl.Series("phenomena", [_notation(row) for row in counts.to_dicts()], pl.String),
-        "fitness_lowest",
         pl.col("^runs_.*$").cast(pl.Int64),
         *(
             pl.Series(f"level_{name.lower()}", [each.get(name) for each in levels], pl.Float64)

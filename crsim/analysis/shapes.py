@@ -32,7 +32,7 @@ class Measures:
 def measure_network(graph: nx.Graph) -> Measures:
     """Measure an undirected graph, and name its shape.
 
-    The shape is the first that fits of "empty", "complete", "connected centre", "star",
+    The shape is the first that fits of "empty", "diffuse", "complete", "connected centre", "star",
     "linked stars", "unlinked stars", "isolated groups", "trees" and "irregular".
     """
     check_graph(graph)
@@ -44,7 +44,7 @@ def measure_network(graph: nx.Graph) -> Measures:
     spread = float((degrees.max(initial=0) - degrees).sum())
     hubs = find_hubs(tied)
     return Measures(
-        shape=_shape(tied, hubs, players),
+        shape="diffuse" if _is_diffuse(graph) else _shape(tied, hubs, players),
         players=players,
         ties=tied.number_of_edges(),
         isolated=players - len(tied),
@@ -77,6 +77,11 @@ def share_spokes(graph: nx.Graph, hubs: list[int]) -> bool:
     inside = set(hubs)
     outer = [graph[player] for player in graph if graph[player] and player not in inside]
     return 2 * sum(len(inside.intersection(partners)) > 1 for partners in outer) > len(outer)
+
+
+def _is_diffuse(graph: nx.Graph) -> bool:
+    """Ties that hold less than half of the games would give their name to the wrong thing."""
+    return bool(0 < graph.size("weight") < graph.graph.get("games", 0) / 2)
 
 
 def _shape(tied: nx.Graph, hubs: list[int], players: int) -> str:

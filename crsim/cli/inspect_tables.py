@@ -100,6 +100,8 @@ def _print_network(network: Row) -> None:
     if network["hubs"]:
         parts.append("at the centre: " + ", ".join(map(str, network["hubs"])))
     _line("; ".join(parts))
+    if network["shape"] == "diffuse":
+        _line("These ties hold less than half of the games. A lower --threshold shows weaker ones.")
 
 
 def _print_rows(rows: Sequence[Row], words: list[str], numbers: list[str], most: int) -> None:

@@ -10,6 +10,7 @@ import typer
 from crsim import theory as exact
 from crsim.cli import options
 from crsim.cli.tables import new_table, print_table
+from crsim.errors import InputError
 from crsim.model.labels import describe
 from crsim.model.params import Params
 from crsim.terminal import stdout
@@ -52,6 +53,8 @@ def theory(
     """Show the paper's counts of machines and its boundaries of tolerance, in exact arithmetic."""
     params = Params.from_dict(options.parse_assignments(assignments, option="--set"))
     everything = not (strings or histories)
+    if params.machine != "mealy" and (everything or strings):
+        raise InputError("the paper counts only Mealy machines, so machine must be mealy")
     sizes = sorted({*_TABLE_2_STATES, params.states}) if everything else []
     report = {
         "self_cooperation": [_cooperation(states, params.players) for states in sizes],
@@ -95,7 +98,7 @@ def _tolerance(history: str, params: Params) -> Row:
 
 def _print_cooperation(rows: Sequence[Row], params: Params) -> None:
     _print(
-        "Self-cooperation of random machines (Lemma 1, Theorem 2, Table 2)",
+        "Self-cooperation of random Mealy machines (Lemma 1, Theorem 2, Table 2)",
         ["states", "machines", "probability", f"expected of {params.players:,}"],
         [
             [str(row["states"]), _count(row["machines"])]
@@ -108,7 +111,7 @@ def _print_cooperation(rows: Sequence[Row], params: Params) -> None:
 def _print_self_play(rows: Sequence[Row], params: Params) -> None:
     overcounts = any(row["machines"] != row["machines_published"] for row in rows)
     _print(
-        f"Self-play strings of {params.states}-state machines (Theorem 1, Corollary 1)",
+        f"Self-play strings of {params.states}-state Mealy machines (Theorem 1, Corollary 1)",
         ["string", "machines", "probability", "Theorem 1", "Corollary 1"],
         [
             [

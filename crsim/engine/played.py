@@ -60,7 +60,7 @@ class Tournament:
 
     def __repr__(self) -> str:
         return (
-            f"<{type(self).__name__}: {len(self.players)} players, {self.games.sum() // 2} games, "
+            f"<Tournament: {len(self.players)} players, {self.games.sum() // 2} games, "
             f"mean fitness {self.statistics['fitness_mean']:.4g}>"
         )
 
@@ -80,6 +80,8 @@ def tournament(
     params = checked_params(params)
     entrants = list(machines) if isinstance(machines, Iterable) else [machines]
     for machine in entrants:
+        if isinstance(machine, Player):
+            raise InputError("give each player's .machine, and its genes as tau= and omega=")
         if not isinstance(machine, Machine):
             raise InputError(f"a player must be a crsim.Machine, not a {type(machine).__name__}")
     size = whole_number("the number of players", len(entrants), 2, MAX_PLAYERS)

@@ -41,6 +41,7 @@ def plot_mean(
 
     Up to six settings that match `where` are drawn together.
     """
+    marks.check_results(results)
     marks.check_statistic(statistic)
     settings = chosen_settings(results, where)
     if len(settings) > MOST_MEANS:
@@ -83,6 +84,7 @@ def plot_runs(
 
     Fitness is drawn over the levels of the regions. Of many runs, the first 250 are drawn.
     """
+    marks.check_results(results)
     marks.check_statistic(statistic)
     setting, ax = results.setting(**where), axes_or_new(ax)
     labelled = label_runs(results).filter(setting=setting.id)["region"]

@@ -6,6 +6,7 @@ from itertools import combinations
 from textwrap import fill
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from matplotlib import rcParams
 from matplotlib.figure import Figure
 
 from crsim.analysis import sweeps
@@ -22,9 +23,9 @@ from crsim.figures.sweeps import (
     plot_sensitivity,
     summary_rows,
 )
-from crsim.model.labels import SYMBOLS, axis_label
+from crsim.model.labels import SYMBOLS, axis_label, describe
 from crsim.model.params import evolved_genes
-from crsim.store.setting import Setting, varying_fields
+from crsim.store.setting import Setting, shared_changes, varying_fields
 
 if TYPE_CHECKING:
     from crsim.analysis.results import Results
@@ -68,7 +69,28 @@ def choose_figures(results: "Results", where: dict[str, Any]) -> Gallery:
     # A narrower choice must not overwrite the figures of the whole experiment.
     narrowed = _suffix(settings[0], [name for name in fields if name in where])
     overview = [sheet._replace(name=sheet.name + narrowed) for sheet in overview]
+    # A figure travels without its directory, and --set can make "standard" anything but.
+    if shared := shared_description(results.settings):
+        overview, details = (
+            [sheet._replace(draw=partial(_with_subtitle, sheet.draw, shared)) for sheet in sheets]
+            for sheets in (overview, details)
+        )
     return Gallery(overview, details, len(stored) - len(shown))
+
+
+def shared_description(settings: Sequence[Setting]) -> str:
+    """What all the settings change of the standard scenario."""
+    names = [name for name in shared_changes(settings) if name != "seed"]
+    return describe({name: sweeps.value(settings[0], name) for name in names})
+
+
+@styled()
+def _with_subtitle(draw: Callable[[], Figure], text: str) -> Figure:
+    figure = draw()
+    ax = figure.axes[0]
+    title = ax.get_title(loc=rcParams["axes.titlelocation"])
+    ax.set_title(f"{title}\n{fill(text, 60)}")
+    return figure
 
 
 def _overview(

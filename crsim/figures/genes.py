@@ -46,6 +46,7 @@ def plot_gene_density(
 
     `gene` is "tau" or "omega", and is needed only if both evolve.
     """
+    marks.check_results(results)
     setting = results.setting(**where)
     gene, ax = _gene(setting, gene), axes_or_new(ax)
     last = max(results.generations_done(setting).values(), default=0)
@@ -79,6 +80,7 @@ def plot_joint_density(
     results: "Results", *, gene: str | None = None, ax: Axes | None = None, **where: Any
 ) -> Axes:
     """The joint distribution of mean fitness and the mean gene, in the last half of every run."""
+    marks.check_results(results)
     setting = results.setting(**where)
     gene, ax = _gene(setting, gene), axes_or_new(ax)
 
@@ -106,9 +108,7 @@ def plot_joint_density(
     shares = counts / counts.sum()
     norm = LogNorm(max(shares[shares > 0].min() / 3, shares.max() / 1e4), shares.max())
     _shade(ax, edges, heights, shares, norm, "Share of generations", clipped=False)
-    marks.mark_levels(
-        ax, {k: v for k, v in region_levels(params).items() if k in ("D0", "D1", "D2")}
-    )
+    marks.mark_levels(ax, {k: v for k, v in region_levels(params).items() if k not in ("D3", "D4")})
     ax.set(xlabel=marks.column_name(f"{gene}_mean"), ylabel="Mean fitness")
     for boundary in _boundaries(params, gene)[:1]:
         ax.axvline(boundary, **_BOUNDARY)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from crsim.analysis import sweeps
@@ -43,6 +44,7 @@ def plot_sensitivity(
 
     Each line holds the other parameters fixed. Of many lines, six are drawn at even steps.
     """
+    marks.check_results(results)
     settings = sweeps.chosen_settings(results, where)
     (x,) = _axes(settings, x)
     every = sweeps.lines(settings, x)
@@ -63,6 +65,9 @@ def plot_sensitivity(
             _draw_line(ax, np.exp(at) if logarithmic else at, stats, index, name, x not in CHOICES)
     if not ax.has_data():
         return marks.say_empty(ax, _UNFINISHED)
+    if x not in CHOICES:  # the axis spans what is planned, also while little is finished
+        ax.update_datalim([(values[0], 0), (values[-1], 0)], updatey=False)
+    ax.autoscale_view()
     if x in CHOICES:
         ax.set(xticks=places, xticklabels=values, xlim=(-0.5, len(values) - 0.5))
     elif logarithmic:
@@ -71,8 +76,12 @@ def plot_sensitivity(
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel=axis_label(x), ylabel="Mean fitness")
     ax.grid(axis="y")
-    if len(lines) > 1:
-        marks.legend_below(ax, columns=3 if max(map(len, sweeps.names_of(lines))) < 20 else 2)
+    handles, names = ax.get_legend_handles_labels() if lines[1:] else ([], [])
+    banded = max(map(len, lines)) > _MOST_ERROR_BARS
+    looks = [(7, 0.12), (7, 0.4)] if banded else [(0.7, 1), (2.4, 0.55)]
+    handles += [Line2D([], [], color=INK, lw=width, alpha=alpha) for width, alpha in looks]
+    names += ["± 1 SD across runs", "95% interval"]
+    marks.legend_below(ax, handles, names, columns=3 if max(map(len, names)) < 20 else 2)
     return ax
 
 
@@ -91,6 +100,7 @@ def plot_heatmap(
 
     `limits` are the ends of the colour scale, for maps that are to be compared.
     """
+    marks.check_results(results)
     settings = sweeps.chosen_settings(results, where)
     x, y = _axes(settings, x, y)
     found = sweeps.grids(settings, x, y)
@@ -140,6 +150,7 @@ def plot_regions(results: "Results", *, ax: Axes | None = None, **where: Any) ->
 
     Of many settings, sixty are drawn at even steps.
     """
+    marks.check_results(results)
     settings, rows = sweeps.chosen_settings(results, where), summary_rows(results)
     done = sweeps.spread([setting for setting in settings if setting.id in rows], MOST_BARS)
     ax = axes_or_new(ax, bars_size(len(done)))
@@ -190,17 +201,14 @@ def _draw_line(
         for column in ("mean", "sd_across_runs", "ci_low", "ci_high")
     )
     colour = PALETTE[index]
-    # The interval of two or three runs would dwarf everything else, so it does not set the view.
     if len(at) > _MOST_ERROR_BARS:
         ax.fill_between(at, mean - sd, mean + sd, color=colour, alpha=0.12, lw=0)
         ax.plot(at, mean, color=colour, label=name)
-        view = ax.dataLim.frozen()
         ax.fill_between(at, low, high, color=colour, alpha=0.3, lw=0)
-        ax.dataLim.set(view)
         return
     ax.errorbar(at, mean, sd, ls="", color=colour, elinewidth=0.7, capsize=1.8, capthick=0.7)
     line = {"marker": _MARKERS[index], "ms": 4.5, "mec": "white", "mew": 0.5, "lw": 0.9 * joined}
     ax.plot(at, mean, color=colour, label=name, zorder=3, **line)  # type: ignore[arg-type]
     ends = np.stack([[at, low], [at, high]]).transpose(2, 0, 1)
     thick = LineCollection(list(ends), colors=colour, lw=2.4, alpha=0.55)
-    ax.add_collection(thick, autolim=False)
+    ax.add_collection(thick)

@@ -34,6 +34,8 @@ def read_manifest(root: Path) -> Manifest:
     with disk_errors(f"read {path}"):
         if not path.is_file():
             cause = f"it has no {MANIFEST}" if root.is_dir() else "there is no such folder"
+            if inner := min(root.glob(f"*/{MANIFEST}"), default=None):
+                cause += f". Choose one of those inside it, such as {inner.parent}"
             raise InputError(f"{root} is not a results directory: {cause}")
         text = path.read_bytes()
     try:

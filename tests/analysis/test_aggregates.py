@@ -140,3 +140,10 @@ def test_loading_starts_neither_ray_nor_numba_nor_matplotlib(results):
     with Process(results.path, command=[sys.executable, "-c", script]) as process:
         assert process.finish() == 0, process.err
     assert {"polars", "ray", "numba", "matplotlib"} & set(process.out.split()) == {"polars"}
+
+
+def test_the_lowest_fitness_is_that_of_the_window(tmp_path):
+    results = crsim.run("standard", out=tmp_path, runs=3, generations=30, in_process=True)
+    early = results.stats().filter(pl.col("generation").is_between(2, 9))["fitness_mean"].min()
+    assert results.summary(window=(2, 9))["fitness_lowest"].item() == early
+    assert results.summary()["fitness_lowest"].item() != early

@@ -86,6 +86,11 @@ def test_an_unknown_experiment_or_directory_is_named(cli, results):
         assert "nowhere is not a results directory" in refused.err
 
 
+def test_a_folder_of_results_directories_points_inside(cli):
+    cli(*QUICK)
+    assert "such as results/standard" in cli("status", "results").err
+
+
 def test_nobody_will_play_is_a_warning(cli):
     ran = cli(*QUICK, "--set", "pi0=1.5")
     assert ran.code == 0

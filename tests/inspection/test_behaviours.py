@@ -7,7 +7,7 @@ import pytest
 
 import crsim
 from crsim import InputError, Machine, Params
-from crsim.analysis.networks import chance_threshold, network
+from crsim.analysis.networks import network
 from crsim.analysis.roles import find_roles
 from crsim.analysis.shapes import measure_network
 from crsim.analysis.strategies import describe_behaviours, describe_players, group_by_behaviour
@@ -97,6 +97,7 @@ def test_roles_follow_the_papers_description():
     [
         ([ALLC] + [BOB] * 29, Params(), "star", (0,)),
         ([ALLC] * 3 + [BOB] * 27, Params(), "linked stars", (0, 1, 2)),
+        ([ALLC] * 8 + [BOB] * 22, Params(), "linked stars", tuple(range(8))),
         ([ALLC] * 30, Params(), "empty", ()),
         ([ALLD] * 30, Params(), "empty", ()),
         ([ALLD] * 30, Params(matching="round-robin"), "complete", ()),
@@ -145,10 +146,14 @@ def test_windows_add_up_in_a_tournament_too_long_to_list(monkeypatch):
 
 
 def test_random_choice_seldom_reaches_the_default_threshold():
-    assert chance_threshold(Params(), 150) == 24
-    most = [crsim.tournament([ALLC] * 30, seed=seed).games.max() for seed in range(200)]
-    assert sum(games >= 24 for games in most) <= 18  # at most 10 are expected
-    assert sum(games >= 22 for games in most) > 18
+    graphs = [network(crsim.tournament([ALLC] * 30, seed=seed)) for seed in range(100)]
+    assert sum(graph.size() > 0 for graph in graphs) <= 11  # at most 5 are expected
+    assert {graph.graph["threshold"] for graph in graphs if not graph.size()} == {24}
+
+
+def test_ties_that_miss_most_of_the_games_get_none_of_the_papers_names():
+    played = crsim.tournament([ALLC] * 12 + [BOB] * 18)
+    assert measure_network(network(played)).shape == "diffuse"
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,7 @@ def test_the_tables_name_roles_and_the_shape(cli, standard):
     assert lines[0] == "standard, run 0, generation 44"
     assert "A d:c Bob defect once 24 6 3.014" in lines
     assert "B c:c Raquel always cooperate 6 5 2.915" in lines
-    assert "Linked stars: 24+ games in iterations 1–150" in lines
+    assert "Linked stars: 18+ games in iterations 1–150" in lines
 
 
 def test_every_variant_prints(cli, sweep):

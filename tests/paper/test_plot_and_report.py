@@ -115,7 +115,10 @@ def test_theory_copes_with_numbers_beyond_a_float(cli):
     assert json.loads(cli(*asked, "--json").out)["tolerance"][0]["pi0_boundary"]["value"] is None
 
 
-@pytest.mark.parametrize("arguments", [["--self-play", "cd"], ["--history", "X"], ["--set", "n=2"]])
+@pytest.mark.parametrize(
+    "arguments",
+    [["--self-play", "cd"], ["--history", "X"], ["--set", "n=2"], ["--set", "machine=moore"]],
+)
 def test_theory_refuses_bad_input(cli, arguments):
     done = cli("theory", *arguments)
     assert (done.code, done.out) == (2, "")

@@ -51,6 +51,26 @@ def test_sensitivity_shows_the_summary(grid, ax):
     thin, thick = (np.array(bars.get_segments())[:, :, 1] for bars in ax.collections)
     assert np.ptp(thin, axis=1) / 2 == pytest.approx(rows["fitness_sd_across_runs"].to_numpy())
     assert thick == pytest.approx(rows.select("fitness_ci_low", "fitness_ci_high").to_numpy())
+    assert ax.get_ylim()[0] <= thick.min() < thick.max() <= ax.get_ylim()[1]
+    assert "95% interval" in [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_the_axis_of_an_unfinished_sweep_spans_the_plan(grid, ax, monkeypatch):
+    done = {row["setting"]: row for row in grid.summary().filter(tau=1.6).to_dicts()}
+    monkeypatch.setattr("crsim.figures.sweeps.summary_rows", lambda results: done)
+    low, high = crsim.plot_sensitivity(grid, x="tau", ax=ax).get_xlim()
+    assert low <= 1.0 < 2.2 <= high
+
+
+def test_a_figure_names_what_was_changed_of_the_standard_scenario(floating):
+    figure = choose_figures(floating, {}).details[0].draw()
+    assert figure.axes[0].get_title("left") == "experiment\nMoore, floating τ"
+
+
+@pytest.mark.parametrize("name", [name for name in crsim.__all__ if name.startswith("plot_")])
+def test_a_path_is_not_results(name):
+    with pytest.raises(crsim.InputError, match=r"crsim\.load"):
+        getattr(crsim, name)("results/standard")
 
 
 def test_a_heat_map_puts_each_setting_in_its_cell(grid, ax):

@@ -136,7 +136,7 @@ CLAIMS = (
     ),
     Claim(
         "§5.4, Figure 10",
-        "Floating ω evolves to a low level.",
+        "Floating ω evolves to a lower level than it starts from.",
         "very low",
         "Mean ω, which starts at 0.5,",
         at_most(0.5),

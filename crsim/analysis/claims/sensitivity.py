@@ -145,7 +145,7 @@ CLAIMS = (
         "Wallflowers are absent when R is below 2.",
         "none",
         "The share of wallflower runs at R < 2",
-        NONE_SEEN,
+        as_rare_as(0, 40 * sum(r < 2 for r in TABLE_4["refusal"])),
         lambda s: share(
             s.hits("sensitivity", _WALLFLOWER, refusal=[r for r in TABLE_4["refusal"] if r < 2])
         ),
@@ -189,7 +189,7 @@ CLAIMS = (
         "Region D¹ is absent where τ is at least 2.4.",
         "none",
         "The share of runs in D¹ at τ = 2.4 and 2.8",
-        NONE_SEEN,
+        as_rare_as(0, 80),
         lambda s: share(s.hits("sensitivity", in_region("D1"), tau=[2.4, 2.8])),
     ),
     Claim(

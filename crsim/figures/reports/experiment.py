@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from crsim.analysis import sweeps
-from crsim.figures.gallery import choose_figures
+from crsim.figures.gallery import choose_figures, shared_description
 from crsim.figures.reports.page import fill_page, picture, software
 from crsim.figures.sweeps import summary_rows
 from crsim.model.labels import SYMBOLS
@@ -28,6 +28,7 @@ def experiment_report(results: "Results", where: dict[str, Any]) -> str:
         "experiment.html",
         name=results.name,
         description=results.description,
+        changes=shared_description(results.settings),
         settings=len(settings),
         all_settings=len(results.settings),
         totals={
