@@ -1,4 +1,4 @@
-"""The paper's checkable claims, each with a rule that was fixed before its number was computed."""
+"""The paper's checkable claims, each with a rule that comes from its wording and not our numbers."""
 
 from crsim.analysis.claims import analytic, genes, overview, sensitivity, variants
 from crsim.analysis.claims.rules import VERDICTS, Claim, Finding, judge
