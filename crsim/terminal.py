@@ -13,8 +13,17 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from rich.console import Console
 
+
+class _Messages(Console):
+    def on_broken_pipe(self) -> None:
+        """Nobody reads the progress any more, which is no reason to stop the work."""
+        self.quiet = True
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), self.file.fileno())
+
+
 stdout = Console(markup=False, emoji=False, highlight=False)
-stderr = Console(markup=False, emoji=False, highlight=False, stderr=True)
+stderr = _Messages(markup=False, emoji=False, highlight=False, stderr=True)
 
 # Control characters but the line feed, marks that reverse the direction of text, and the
 # surrogates that stand for a file name's undecodable bytes.

@@ -26,13 +26,14 @@ def export(results: Results, path: Path, *, level: str) -> None:
         table = results.scan()
     else:
         table = (results.summary() if level == "summary" else results.by_generation()).lazy()
-    draft = path.with_name(f".crsim-{os.getpid()}.part")
+    target = Path(os.path.realpath(path))  # a symbolic link stays one
+    draft = target.with_name(f".crsim-{os.getpid()}.part")
     with disk_errors(f"write {path}"):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with draft.open("wb") as file:
                 table.sink_csv(file) if suffix == ".csv" else table.sink_parquet(file)
-            os.replace(draft, path)
+            os.replace(draft, target)
         except pl.exceptions.PolarsError as error:
             raise CrsimError(f"cannot write {path}: {error}") from None
         finally:

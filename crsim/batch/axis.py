@@ -53,6 +53,8 @@ def checked(key: str, value: object) -> Value:
 
 
 def lower_keys(table: Mapping[Any, Any]) -> dict[str, Any]:
+    if not isinstance(table, Mapping):
+        raise InputError(f"expected a dictionary of keys and values, not a {type(table).__name__}")
     lowered: dict[str, Any] = {}
     for key, value in table.items():
         name = str(key).strip().lower()

@@ -4,13 +4,13 @@ import logging
 import socket
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
 from typing import Any
 from urllib.parse import urlsplit
 
 from crsim.batch.background import in_background
-from crsim.batch.local import PACKAGE, WORKER_ENVIRONMENT, init_ray
+from crsim.batch.local import PACKAGE, WORKER_ENVIRONMENT, init_ray, unobtrusive_ray
 from crsim.errors import CrsimError, InputError
 
 JOIN_SECONDS = 20
@@ -54,14 +54,13 @@ def check_reachable(address: str) -> None:
 def joined_ray(address: str) -> Iterator[None]:
     import ray
 
-    try:
+    with unobtrusive_ray(), ExitStack() as stack:
+        stack.callback(ray.shutdown)
         try:
             init_ray(address=address, runtime_env=_runtime_env())
         except Exception as error:
             raise CrsimError(f"cannot join the Ray cluster at {address}: {_cause(error)}") from None
         yield
-    finally:
-        ray.shutdown()
 
 
 def shipped_env() -> dict[str, Any] | None:

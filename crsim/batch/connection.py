@@ -1,14 +1,13 @@
 """Tasks on Ray: private, joined by address, or the one that the caller's script has."""
 
 import atexit
-import os
 import pickle
 import sys
 import threading
 import time
 from collections.abc import Callable, Collection, Hashable, Iterator
 from concurrent.futures import Future, wait
-from contextlib import AbstractContextManager, ExitStack, contextmanager, redirect_stdout, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from typing import Any
 
 from crsim.batch import task as tasks
@@ -122,11 +121,11 @@ def connected(
             finished.wait()
 
     with ExitStack() as stack:
-        # Ray reports dead workers on stdout, which is for results.
-        stack.enter_context(redirect_stdout(stack.enter_context(open(os.devnull, "w"))))
-        # Until it has its log files, Ray's C++ side chatters on stderr.
+        # Until it has its log files, Ray's C++ side chatters on stderr. That is hushed unless
+        # this is a background thread, when the script will be writing there too.
         hush = stack.enter_context(ExitStack())
-        hush.enter_context(hushed())
+        if threading.current_thread() is threading.main_thread():
+            hush.enter_context(hushed())
         holder = in_background(hold)
         try:
             deadline = time.monotonic() + patience

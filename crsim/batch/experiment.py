@@ -72,6 +72,7 @@ def stored_experiment(manifest: Manifest) -> Experiment:
     """Everything that was ever asked of a results directory."""
     blocks = tuple(
         {**size._asdict(), "seed": setting.seed, **setting.params.changes()}
+        | {name: getattr(setting.params, name) for name in setting.pinned}
         for setting in manifest.settings
         for size in setting.sizes
     )
@@ -96,7 +97,9 @@ def overridden(
     if not changes and not extra:
         return experiment
     changes |= extra
-    blocks = tuple({**block, **changes} for block in experiment._blocks)
+    # Blocks that differed only in what is overridden are now one.
+    merged = ({**block, **changes} for block in experiment._blocks)
+    blocks = tuple({repr(sorted(block.items())): block for block in merged}.values())
     return replace(experiment, _blocks=blocks, _overrides={**experiment._overrides, **changes})
 
 
@@ -211,10 +214,11 @@ def _expand(blocks: Sequence[Block]) -> tuple[Setting, ...]:
 def _block_settings(block: Block) -> Iterator[Setting]:
     axes = {key: axis_values(key, given) for key, given in block.items() if key not in _MOST}
     sizes = (Size(block["runs"], block["generations"]),)
+    pinned = tuple(name for name in ("elite", "wallflower") if name in block)
     for values in product(*axes.values()):
         chosen = dict(zip(axes, values, strict=True))
         swept = ", ".join(f"{key} = {chosen[key]}" for key in axes if len(axes[key]) > 1)
         seed = int(chosen.pop("seed"))
         with _within(f"with {swept}" if swept else ""):
             params = Params.from_dict(chosen)
-        yield Setting(params=params, seed=seed, sizes=sizes)
+        yield Setting(params=params, seed=seed, sizes=sizes, pinned=pinned)

@@ -2,10 +2,11 @@
 
 import platform
 import shutil
+import threading
 import time
 import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
 from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -21,7 +22,7 @@ from crsim.batch.progress import Display
 from crsim.batch.schedule import Schedule
 from crsim.batch.signals import held_signals
 from crsim.batch.workers import RayLostError
-from crsim.errors import CrsimError
+from crsim.errors import CrsimError, InputError
 from crsim.store.catalog import read_catalog
 from crsim.store.lock import locked
 from crsim.store.setting import label
@@ -33,6 +34,9 @@ if TYPE_CHECKING:
     from crsim.analysis.results import Results
 
 Target = tuple[Experiment | str | Path, str | Path | None]
+
+# A process has one connection to Ray, so calls from several threads take turns.
+_RAY_TURN = threading.Lock()
 
 
 def run(
@@ -88,9 +92,10 @@ def run_many(
 ) -> list["Results"]:
     """`run` for several experiments, each with its directory, on one Ray."""
     overrides: dict[str, Any] = {"runs": runs, "generations": generations, "seed": seed, "set": set}
-    placement = choose_placement(workers=workers, address=address, in_process=in_process)
-    plans = preview(targets, **overrides)
-    execute(plans, placement, progress=progress)
+    with nullcontext() if in_process else _RAY_TURN:
+        placement = choose_placement(workers=workers, address=address, in_process=in_process)
+        plans = preview(targets, **overrides)
+        execute(plans, placement, progress=progress)
 
     from crsim.analysis.results import Results
 
@@ -101,6 +106,8 @@ def preview(targets: Sequence[Target], *, verify: bool = False, **overrides: Any
     """Check all input and say what is missing. Nothing is written."""
     plans = []
     for given, out in targets:
+        if not isinstance(out, str | Path | None):
+            raise InputError(f"out must be a path, not a {type(out).__name__}")
         loaded = given if isinstance(given, Experiment) else Experiment.load(given)
         experiment = overridden(loaded, **overrides)
         root = Path("results", experiment.name) if out is None else Path(out).expanduser()
@@ -115,6 +122,11 @@ def execute(previews: Sequence[Plan], placement: Placement, *, progress: bool) -
     began = time.monotonic()
     if any(plan.missing for plan in previews):  # a finished experiment needs no cluster
         check_placement(placement)
+    else:  # and, if it is sound, no lock and no right to write
+        checked = [make_plan(plan.experiment, plan.root, verify=True) for plan in previews]
+        if not any(map(_needs_writing, checked)):
+            Display(checked, shown=progress).introduce()
+            return None
     driver = None
     with held_signals() as stopped, ExitStack() as stack:
         for plan in previews:
@@ -125,11 +137,7 @@ def execute(previews: Sequence[Plan], placement: Placement, *, progress: bool) -
         display.introduce()
         jobs = []
         for plan in plans:
-            if (
-                plan.missing
-                or plan.manifest != plan.catalog.manifest
-                or needs_tidying(plan.catalog)
-            ):
+            if _needs_writing(plan):
                 _warn_of_room(plan)
                 writer = stack.enter_context(closing(Writer(plan.root)))
                 history = (*plan.manifest.history, _provenance(plan, placement))
@@ -155,6 +163,11 @@ def execute(previews: Sequence[Plan], placement: Placement, *, progress: bool) -
     if any(job.schedule.failures for job in jobs):
         raise CrsimError(f"{_failure_report(jobs)}\n{_how_to_continue(plans)}")
     return driver
+
+
+def _needs_writing(plan: Plan) -> bool:
+    changed = plan.manifest != plan.catalog.manifest
+    return bool(plan.missing) or changed or needs_tidying(plan.catalog)
 
 
 def _provenance(plan: Plan, placement: Placement) -> dict[str, Any]:

@@ -90,6 +90,7 @@ def private_ray(cores: int) -> Iterator[None]:
         forget_token = AuthenticationTokenLoader.instance().reset_cache
         stack.callback(forget_token)
         stack.enter_context(_environment(environment))
+        stack.enter_context(unobtrusive_ray())
         forget_token()
         stack.enter_context(swapped(ray_constants, "ENABLE_RAY_CLUSTER", False))
         with (
@@ -117,6 +118,18 @@ def check_private_ray() -> None:
 
     if worker._global_node and (dead := worker._global_node.dead_processes()):
         raise RayLostError(f"Ray's {dead[0][0]} died, perhaps for lack of memory")
+
+
+@contextmanager
+def unobtrusive_ray() -> Iterator[None]:
+    """Ray would report dead workers on stdout, and keep `breakpoint()` for its own debugger."""
+    from ray._private import worker
+
+    with (
+        swapped(worker, "print_to_stdstream", lambda *args, **kwargs: None),
+        _environment({"PYTHONBREAKPOINT": os.environ.get("PYTHONBREAKPOINT", "")}),
+    ):
+        yield
 
 
 def init_ray(**options: Any) -> None:

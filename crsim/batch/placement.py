@@ -40,7 +40,7 @@ def choose_placement(*, workers: int | None, address: str | None, in_process: bo
                 f"Ray is connected already, and is used instead of {address}", stacklevel=2
             )
         return Placement("caller's", workers)
-    address = (address or os.environ.get("RAY_ADDRESS", "")).strip()
+    address = str(address or os.environ.get("RAY_ADDRESS", "")).strip()
     if address not in ("", "local"):
         endpoint(address)
         return Placement("cluster", workers, address)

@@ -124,5 +124,5 @@ def _conflict(root: Path, lacking: Sequence[Setting], asked: Sequence[Setting]) 
     return (
         f"{root} holds a setting with {describe(stored, fields)} that this experiment lacks: "
         f"its nearest has {describe(nearest, fields)}{others}. "
-        "Choose another --out, or keep the stored values in the sweep."
+        "Keep the stored values in the sweep, or give `crsim run` another --out."
     )

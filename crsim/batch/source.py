@@ -55,6 +55,11 @@ def bundled() -> dict[str, Path]:
 
 def locate(name: str | Path) -> Path:
     """The file that `name` means. A file of the user's own wins over a bundled one."""
+    if not isinstance(name, str | Path):
+        raise InputError(
+            f"expected an Experiment, a name or a path, not a {type(name).__name__}. "
+            "Experiment.from_dict takes a dictionary."
+        )
     path, known = Path(name).expanduser(), bundled()
     key = str(name).lower().removesuffix(".toml")
     try:

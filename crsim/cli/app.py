@@ -34,7 +34,13 @@ def _show_version(asked: bool) -> None:
 def crsim(
     version: Annotated[
         bool,
-        typer.Option("--version", help="Print the version.", callback=_show_version, is_eager=True),
+        typer.Option(
+            "--version",
+            metavar="",
+            help="Print the version.",
+            callback=_show_version,
+            is_eager=True,
+        ),
     ] = False,
 ) -> None:
     """The evolutionary Iterated Prisoner's Dilemma with Choice and Refusal of partners.

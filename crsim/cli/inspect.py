@@ -1,7 +1,6 @@
 """`crsim inspect` and `crsim episodes`."""
 
 import io
-import re
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -154,10 +153,8 @@ def _choice(where: list[str] | None) -> dict[str, Any]:
 def _window(text: str | None) -> dict[str, int]:
     if text is None:
         return {}
-    found = re.fullmatch(r"\s*(\d{1,9})\s*(?:(?:[-–:]|\.\.)\s*(\d{1,9})\s*)?", text)
-    if not found:
-        raise InputError(f"--iterations takes FIRST-LAST, as in 120-124, not {text!r}")
-    return {"first": int(found[1]), "last": int(found[2] or found[1])}
+    first, last = options.parse_span(text, option="--iterations")
+    return {"first": first, "last": last}
 
 
 def _checked_path(option: str, path: Path) -> Path:

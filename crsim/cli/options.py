@@ -13,7 +13,7 @@ from crsim.errors import InputError
 _WHAT, _WHERE = "What to compute", "Where to compute"
 
 Directory = Annotated[Path, typer.Argument(metavar="DIR", help="A results directory.")]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Json = Annotated[bool, typer.Option("--json", metavar="", help="Print JSON.")]
 Runs = Annotated[
     int | None, typer.Option(metavar="N", help="Runs of every setting.", rich_help_panel=_WHAT)
 ]
@@ -49,9 +49,12 @@ Address = Annotated[
     ),
 ]
 InProcess = Annotated[
-    bool, typer.Option("--in-process", help="Use no Ray, for debugging.", rich_help_panel=_WHERE)
+    bool,
+    typer.Option(
+        "--in-process", metavar="", help="Use no Ray, for debugging.", rich_help_panel=_WHERE
+    ),
 ]
-DryRun = Annotated[bool, typer.Option("--dry-run", help="Only show the plan.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", metavar="", help="Only show the plan.")]
 
 
 def parse_assignments(assignments: Iterable[str] | None, *, option: str) -> dict[str, Any]:
@@ -67,8 +70,18 @@ def parse_assignments(assignments: Iterable[str] | None, *, option: str) -> dict
             found[key.lower()] = _value(text)
         except InputError as error:
             cause = str(error).removeprefix("line 1: ").replace("value = ", "")
+            if "," in text and option == "--set" and not text.startswith(("[", "{")):
+                cause += " Several values go in brackets, as in [1.6, 2.1]."
             raise InputError(f"{option} {key}: {cause}") from None
     return found
+
+
+def parse_span(text: str, *, option: str) -> tuple[int, int]:
+    """FIRST-LAST, or one number for both."""
+    found = re.fullmatch(r"\s*(\d{1,9})\s*(?:(?:[-–:]|\.\.)\s*(\d{1,9})\s*)?", text)
+    if not found:
+        raise InputError(f"{option} takes FIRST-LAST, as in 25-50, not {text!r}")
+    return int(found[1]), int(found[2] or found[1])
 
 
 def print_json(value: object) -> None:

@@ -7,6 +7,7 @@ import typer
 
 from crsim.cli import options
 from crsim.cli.tables import add_prose, new_table, print_progress, print_summary, print_table
+from crsim.errors import CrsimError
 from crsim.store.setting import label
 from crsim.terminal import byte_size, counted, plain, shell_word, stdout
 
@@ -52,7 +53,12 @@ def list_experiments(as_json: options.Json = False) -> None:
 def status(
     directory: options.Directory,
     verify: Annotated[
-        bool, typer.Option("--verify", help="Check every byte, even above 100 MB.")
+        bool,
+        typer.Option(
+            "--verify",
+            metavar="",
+            help="Check every byte, even above 100 MB; exit with 1 if any is damaged.",
+        ),
     ] = False,
     as_json: options.Json = False,
 ) -> None:
@@ -60,8 +66,13 @@ def status(
     report, settings = _status(directory, verify=verify)
     if as_json:
         options.print_json(report)
-        return
+    else:
+        _print_status(directory, report, settings)
+    if verify and report["damaged"]:
+        raise typer.Exit(CrsimError.exit_code)
 
+
+def _print_status(directory: Path, report: dict[str, Any], settings: list["Progress"]) -> None:
     def line(text: str, style: str = "") -> None:
         stdout.print(plain(text), style=style, soft_wrap=True)
 
@@ -89,15 +100,23 @@ def status(
 
 
 @commands.command()
-def summary(directory: options.Directory, as_json: options.Json = False) -> None:
+def summary(
+    directory: options.Directory,
+    window: Annotated[
+        str | None,
+        typer.Option(metavar="FIRST-LAST", help="The generations to average, such as 25-50."),
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
     """Show each setting's mean fitness and regions over the last half of its generations."""
     from crsim.analysis.results import load
 
+    span = None if window is None else options.parse_span(window, option="--window")
     results = load(directory)
     if as_json:
-        options.print_json(results.summary().to_dicts())
+        options.print_json(results.summary(window=span).to_dicts())
     else:
-        print_summary(results)
+        print_summary(results, span)
 
 
 @commands.command()

@@ -74,12 +74,12 @@ def print_progress(settings: Sequence["Progress"]) -> None:
     _note_the_rest([each.setting for each in settings], "crsim status --json")
 
 
-def print_summary(results: "Results") -> None:
+def print_summary(results: "Results", window: tuple[int, int] | None = None) -> None:
     from crsim.engine.jit import is_compiled
 
     if not is_compiled() and stderr.is_terminal:
         say("Compiling the engine, once for this machine, to find the regions' levels")
-    rows = results.summary().to_dicts()
+    rows = results.summary(window=window).to_dicts()
     headings, labels = _labels(results.settings)
     genes = {gene for setting in results.settings for gene in evolved_genes(setting.params)}
     windows = [f"{row['first_generation']}–{row['last_generation']}" for row in rows]
@@ -105,9 +105,14 @@ def print_summary(results: "Results") -> None:
     over = "the generations shown" if "generations" in shown else f"generations {windows[0]}"
     _footnote(f"Mean fitness over {over}, with its standard deviation across runs.")
     if key := [text for symbol, text in _KEY.items() if re.search(symbol, " ".join(regions))]:
-        _footnote(f"Regions (runs): {', '.join(key)}.")
+        _footnote(f"Regions (runs{', in the last half' if window else ''}): {', '.join(key)}.")
     if any(row["runs"] < row["runs_planned"] for row in rows):
-        stdout.print("Only runs that have reached the last generation count.", style="yellow")
+        stdout.print(
+            "Only runs that have reached the last of these generations count. "
+            "`crsim summary --window` picks others.",
+            style="yellow",
+            soft_wrap=not stdout.is_terminal,
+        )
 
 
 def _labels(settings: Sequence[Setting]) -> tuple[list[str], list[list[str]]]:

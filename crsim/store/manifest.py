@@ -34,6 +34,7 @@ def read_manifest(root: Path) -> Manifest:
     with disk_errors(f"read {path}"):
         if not path.is_file():
             cause = f"it has no {MANIFEST}" if root.is_dir() else "there is no such folder"
+            cause = "it is a file" if root.is_file() else cause
             if inner := min(root.glob(f"*/{MANIFEST}"), default=None):
                 cause += f". Choose one of those inside it, such as {inner.parent}"
             raise InputError(f"{root} is not a results directory: {cause}")
@@ -53,7 +54,9 @@ def read_manifest(root: Path) -> Manifest:
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, RecursionError) as error:
-        raise InputError(f"{path} is damaged, or is not crsim's: {error!r}") from None
+        raise InputError(
+            f"{path} is damaged, or is not crsim's: {type(error).__name__}: {error}"
+        ) from None
     raise InputError(f"{root} is not a results directory: its {MANIFEST} is not crsim's")
 
 
@@ -70,6 +73,7 @@ def write_manifest(root: Path, manifest: Manifest) -> None:
                 "seed": setting.seed,
                 "sizes": [size._asdict() for size in setting.sizes],
                 "params": setting.params.to_dict(),
+                **({"pinned": setting.pinned} if setting.pinned else {}),
             }
             for setting in manifest.settings
         ],
@@ -101,7 +105,10 @@ def _setting(root: Path, entry: dict[str, Any]) -> Setting:
         )
     sizes = tuple(Size(int(size["runs"]), int(size["generations"])) for size in entry["sizes"])
     try:
-        setting = Setting(params=Params(**entry["params"]), seed=entry["seed"], sizes=sizes)
+        pinned = tuple(name for name in PARAMETERS if name in entry.get("pinned", ()))
+        setting = Setting(
+            params=Params(**entry["params"]), seed=entry["seed"], sizes=sizes, pinned=pinned
+        )
     except InputError as error:
         raise ValueError(str(error)) from None
     if setting.id != entry["id"] or min(min(size) for size in sizes) < 1:

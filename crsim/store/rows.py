@@ -1,5 +1,6 @@
 """Reading rows back in one order, whatever files they went into: setting, run, generation."""
 
+import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -47,10 +48,17 @@ def batches(
         yield _batch(folder, files, parts)
 
 
+def _sources(paths: list[Path]) -> list[Path] | list[bytes]:
+    """Polars opens only paths that are UTF-8 on disk."""
+    if os.fsencode(paths[0]) == str(paths[0]).encode(errors="replace"):
+        return paths
+    return [path.read_bytes() for path in paths]
+
+
 def _batch(folder: Path, files: set[str], parts: Sequence[tuple[Setting, range]]) -> pl.LazyFrame:
     # A statistic that a later release added is null in older files.
     rows = pl.scan_parquet(
-        [folder / name for name in sorted(files)],
+        _sources([folder / name for name in sorted(files)]),
         glob=False,
         hive_partitioning=False,
         schema=schema(),

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -28,6 +28,8 @@ class Setting:
     params: Params
     seed: int
     sizes: tuple[Size, ...]
+    # Given outright, so that they stay as they are if `resume` varies what they would follow.
+    pinned: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
     @cached_property
     def id(self) -> str:

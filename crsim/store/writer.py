@@ -9,6 +9,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from pathlib import Path
 
+from crsim.errors import CrsimError
 from crsim.store import layout
 from crsim.store.catalog import Catalog, listed_files
 from crsim.store.datafile import Chunk, Encoded, encode
@@ -33,6 +34,7 @@ class Writer:
 
     def __init__(self, root: Path) -> None:
         self.root = root
+        self._folder = root.stat()
         self._number = self._failures = 0
         self._threads = ThreadPoolExecutor(THREADS, "crsim-writer")
         self._drafts: deque[tuple[str, Future[None]]] = deque()
@@ -76,6 +78,7 @@ class Writer:
     def record(self, failures: Sequence[Failure]) -> None:
         """Keep failures.json up with a list that only grows."""
         if len(failures) > self._failures:
+            self._require_own()
             self._failures = len(failures)
             with self._disk_errors():
                 write_failures(self.root, failures)
@@ -96,7 +99,16 @@ class Writer:
     def close(self) -> None:
         """Drop whatever was not committed, which frees the room it took."""
         self._threads.shutdown(cancel_futures=True)
-        shutil.rmtree(self.root / layout.INCOMING, ignore_errors=True)
+        if self._is_own():
+            shutil.rmtree(self.root / layout.INCOMING, ignore_errors=True)
+
+    def _is_own(self) -> bool:
+        """The lock goes with the folder, so another driver may own one made anew at its path."""
+        return self.root.exists() and os.path.samestat(self._folder, self.root.stat())
+
+    def _require_own(self) -> None:
+        if not self._is_own():
+            raise CrsimError(f"{self.root} was deleted or moved while crsim was writing to it")
 
     def _draft_pool(self) -> None:
         chunks, self._pool, self._pool_rows, self._pool_bytes = self._pool, [], 0, 0
@@ -104,6 +116,7 @@ class Writer:
             self._draft(encode(chunks))
 
     def _draft(self, file: Encoded) -> None:
+        self._require_own()
         self._number += 1
         name = f"{self._number:06}-{file.checksum}.parquet"
         path = self._draft_path(name)
@@ -116,6 +129,7 @@ class Writer:
 
     def _commit(self, *, leaving: int) -> None:
         """Files are renamed in the order they came, so that a crash leaves no run with a hole."""
+        self._require_own()
         names = []
         with self._disk_errors():
             while self._drafts and (len(self._drafts) > leaving or self._drafts[0][1].done()):

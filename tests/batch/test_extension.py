@@ -1,6 +1,7 @@
 """Asking a directory for more, for less and for something else."""
 
 import random
+import shutil
 
 import pytest
 from support import SMALL, assert_true_rows, compute, contents, data_files
@@ -105,3 +106,43 @@ def test_any_chunking_and_history_gives_the_same_tables(tmp_path, monkeypatch, s
     assert_true_rows(out)
     assert pieced.by_generation().equals(whole.by_generation())
     assert pieced.summary().equals(whole.summary())
+
+
+@pytest.mark.parametrize("model", [{}, {"wallflower": 1.6, "elite": 20}])
+def test_resume_with_overrides_asks_for_the_same_settings_as_run(tmp_path, cli, model):
+    definition = {"runs": 1, "generations": 2, "model": model}
+    compute(tmp_path, definition)
+    more = ["--set", "tau=[1.6, 2.4]", "--set", "players=[30, 33]"]
+    assert cli("resume", tmp_path, "--in-process", *more).code == 0
+    resumed = crsim.load(tmp_path).settings
+    again = compute(tmp_path, definition, set={"tau": [1.6, 2.4], "players": [30, 33]})
+    assert again.settings == resumed
+
+
+def test_resume_extends_a_long_axis(tmp_path, cli):
+    axis = {"from": 0.001, "to": 0.4, "step": 0.001}
+    compute(tmp_path, {"runs": 1, "generations": 1, "sweep": [{"omega": axis}]})
+    longer = "omega={from=0.001, to=0.401, step=0.001}"
+    assert "401 settings" in cli("resume", tmp_path, "--set", longer, "--dry-run").out
+
+
+def test_a_driver_stops_when_its_directory_is_made_anew(tmp_path, monkeypatch):
+    out, advance = tmp_path / "out", task._advance
+
+    def replace_the_directory(span, stop):
+        monkeypatch.setattr(task, "_advance", advance)
+        shutil.rmtree(out)
+        compute(out, seed=9)
+        return advance(span, stop)
+
+    monkeypatch.setattr(task, "_advance", replace_the_directory)
+    with pytest.raises(crsim.CrsimError, match="was deleted or moved"):
+        compute(out)
+    assert_true_rows(out)
+
+
+def test_a_finished_directory_is_not_even_locked(tmp_path):
+    compute(tmp_path)
+    (tmp_path / ".lock").unlink(missing_ok=True)
+    (tmp_path / ".lock").mkdir()  # which cannot be locked, as in a read-only directory
+    assert compute(tmp_path).stats().height == 156

@@ -11,16 +11,24 @@ import psutil
 from support import COMMAND, Process, assert_true_rows, compute, wait_for, with_faults
 
 SCRIPT = """
-import os, sys
+import itertools, os, sys
+from concurrent.futures import ThreadPoolExecutor, wait
 import crsim
 from support import compute
 
 environment = dict(os.environ)
-compute("private", in_process=False, workers=1)
+with ThreadPoolExecutor() as threads:
+    calls = [threads.submit(compute, out, in_process=False, workers=1) for out in ("private", "2")]
+    for lines in itertools.count(1):
+        print("meanwhile")
+        if not wait(calls, 0.2).not_done:
+            break
+assert all(call.result() for call in calls)
+print(lines, "lines")
 import ray
 assert not ray.is_initialized()
 assert all(os.environ.get(name) == value for name, value in environment.items())
-assert "RAY_AUTH_TOKEN" not in os.environ
+assert not {"RAY_AUTH_TOKEN", "PYTHONBREAKPOINT"} & os.environ.keys() - environment.keys()
 
 ray._private.node.Node.start_api_server = lambda *args, **kwargs: None
 ray.init(address="local", num_cpus=2, include_dashboard=False, object_store_memory=100 << 20)
@@ -103,6 +111,7 @@ def test_a_script_gets_a_private_ray_or_keeps_its_own(tmp_path):
     with Process(command=[sys.executable, "-c", SCRIPT], cwd=tmp_path, env=env) as script:
         assert script.finish() == 0, script.err
     assert "still running" in script.out
+    assert f"\n{script.out.count('meanwhile')} lines" in script.out
     assert_true_rows(tmp_path / "private")
     assert_true_rows(tmp_path / "callers")
 

@@ -1,11 +1,12 @@
 """`run`, `list`, `status`, `summary` and `export`, as typed."""
 
+import os
 import re
 import sys
 
 import polars as pl
 import pytest
-from support import SMALL, Process, compute, contents
+from support import SMALL, Process, compute, contents, data_files
 
 import crsim
 
@@ -89,6 +90,40 @@ def test_an_unknown_experiment_or_directory_is_named(cli, results):
 def test_a_folder_of_results_directories_points_inside(cli):
     cli(*QUICK)
     assert "such as results/standard" in cli("status", "results").err
+
+
+def test_a_path_need_not_be_utf_8(cli):
+    folder = os.fsdecode(b"r\xe9")
+    assert cli(*QUICK, "--out", folder).code == 0
+    assert crsim.load(folder).stats().height == 6
+
+
+def test_the_work_goes_on_when_nobody_reads_the_progress():
+    with Process(*QUICK) as driver:
+        driver.stderr.close()
+        assert driver.wait(120) == 0
+    assert crsim.load("results/standard").stats().height == 6
+
+
+def test_verify_fails_on_damage(cli):
+    cli(*QUICK)
+    assert cli("status", "results/standard", "--verify").code == 0
+    data_files("results/standard")[0].write_bytes(b"")
+    assert cli("status", "results/standard", "--verify").code == 1
+
+
+def test_a_summary_of_chosen_generations(cli, results):
+    rows = cli("summary", results.path, "--window", "2-5", "--json").json()
+    assert rows == results.summary(window=(2, 5)).to_dicts()
+    assert "generations 2–5" in cli("summary", results.path, "--window", "2-5").out
+
+
+@pytest.mark.parametrize(
+    "arguments", [{"experiment": {"runs": 1}}, {"set": "tau=2"}, {"out": 5}, {"address": 5}]
+)
+def test_arguments_of_the_wrong_type(arguments):
+    with pytest.raises(crsim.InputError):
+        crsim.run(**{"experiment": "standard"} | arguments)
 
 
 def test_nobody_will_play_is_a_warning(cli):

@@ -1,4 +1,4 @@
-"""The paper's checkable claims, each with a rule that comes from its wording and not our numbers."""
+"""The paper's checkable claims, each with a rule from its wording and not from our numbers."""
 
 from crsim.analysis.claims import analytic, genes, overview, sensitivity, variants
 from crsim.analysis.claims.rules import VERDICTS, Claim, Finding, judge
