@@ -41,7 +41,8 @@ def cluster(tmp_path_factory):
             patch.chdir(folder)
             # Ray forks a server for each client from a gRPC thread, and one has died at birth.
             patch.setenv("GRPC_ENABLE_FORK_SUPPORT", "0")
-            for name, value in with_faults(node=1, log=log, missing=missing, brake=brake).items():
+            faults = with_faults(node=1, log=log, missing=missing, brake=brake, hold=folder)
+            for name, value in faults.items():
                 patch.setenv(name, value)
             return nodes.add_node(object_store_memory=80 << 20, **options)
 
@@ -59,6 +60,7 @@ def cluster(tmp_path_factory):
             add=add,
             address=nodes.address,
             client=f"ray://127.0.0.1:{client_port}",
+            folder=folder,
             log=log,
             brake=brake,
             missing=missing,
@@ -74,9 +76,12 @@ def staffed(cluster):
     return cluster
 
 
+def raylet(node):
+    return node.all_processes["raylet"][0].process.pid
+
+
 def has_worked(cluster, node):
-    raylet = node.all_processes["raylet"][0].process.pid
-    return any(cluster.log.glob(f"{raylet}-*"))
+    return any(cluster.log.glob(f"{raylet(node)}-*"))
 
 
 def queued_tasks(cluster):
@@ -96,14 +101,16 @@ def test_nodes_come_and_go_during_a_run(cluster, tmp_path):
         wait_for(lambda: queued_tasks(cluster) >= 32)
         doomed, survivor = cluster.add(), cluster.add()
         wait_for(lambda: has_worked(cluster, doomed) and stored_rows(tmp_path))
+        hold = cluster.folder / str(raylet(doomed))
+        hold.touch()
+        wait_for(lambda: not hold.exists())  # so the node dies in the middle of a task
         cluster.nodes.remove_node(doomed, allow_graceful=False)
         late = cluster.add()
-        wait_for(lambda: has_worked(cluster, late))
+        wait_for(lambda: has_worked(cluster, late) and has_worked(cluster, survivor))
         cluster.brake.unlink()
         assert driver.finish() == 0, driver.err
-    assert has_worked(cluster, survivor)
     assert "A task was lost and is tried again" in driver.err
-    assert driver.out.startswith("standard:")
+    assert driver.out.startswith("standard:"), driver.out
     assert "Traceback" not in driver.err
     assert all("runtime_resources" in note.read_text() for note in cluster.log.iterdir())
     assert_true_rows(tmp_path)

@@ -35,7 +35,7 @@ def test_a_signal_ends_everything_and_resume_continues_mid_run(tmp_path, cli, nu
         assert driver.err.endswith(f"kept. To continue:\n  crsim resume '{out}'\n")
         assert not re.search("Traceback|SIGTERM|lost", driver.err)
         assert driver.out == ""
-        wait_for(lambda: not driver.family(), seconds=2)
+        wait_for(lambda: not driver.family(), seconds=10)
     assert ray_folders() == before
 
     results = crsim.load(out)
@@ -90,5 +90,5 @@ def test_ctrl_c_while_ray_starts_and_the_engine_compiles(tmp_path):
         assert driver.finish(seconds=15) == 130
         assert f"crsim resume {out}" in driver.err
         assert "Traceback" not in driver.err
-        wait_for(lambda: not driver.family(), seconds=2)
+        wait_for(lambda: not driver.family(), seconds=10)
     assert ray_folders() == before

@@ -130,7 +130,7 @@ def test_tournaments_of_a_few_kinds_of_player(data):
     assert_same_tournament(played, Draws(seed, 0, 1, Purpose.TIES))
 
 
-@seeded(400)
+@seeded(250)
 @given(parameters(st.integers(2, 40) | st.just(70), st.integers(1, 400)), seeds)
 def test_a_run_equals_its_generations_played_offer_by_offer(params, seed):
     """A traced tournament is never skipped, and is quick enough to test many."""

@@ -3,6 +3,7 @@
 FAULT_LOG      a folder, in which each process notes where it has its crsim from
 FAULT_PACE     seconds that each step of a task takes at least
 FAULT_BRAKE    while this file exists, each step takes a second
+FAULT_HOLD     a folder. A worker whose raylet has a file there deletes it, and hangs in its step
 FAULT_RAISE    this run raises
 FAULT_DIE      this run kills its worker, as the kernel does when memory runs out
 FAULT_NODE     the process stands for another machine, which has no checkout
@@ -22,7 +23,12 @@ FAULTS = {key[6:].lower(): value for key, value in os.environ.items() if key.sta
 def faulty(advance, source):
     def step(span, stop):
         if "log" in FAULTS:
-            Path(FAULTS["log"], f"{os.getppid()}-{os.getpid()}").write_text(source)
+            note = Path(FAULTS["log"], f"{os.getppid()}-{os.getpid()}")
+            if not note.exists():  # a kill must not find it half rewritten
+                note.write_text(source)
+        if "hold" in FAULTS and (hold := Path(FAULTS["hold"], str(os.getppid()))).exists():
+            hold.unlink()
+            time.sleep(120)
         time.sleep(1 if Path(FAULTS.get("brake", "")).is_file() else float(FAULTS.get("pace", 0)))
         if int(FAULTS.get("raise", -1)) in span.runs:
             raise ZeroDivisionError("a planted fault")
