@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from crsim.analysis.ecologies import window_start
 from crsim.model.statistics import STATISTICS
 from crsim.store.catalog import Catalog
 from crsim.store.coverage import bands, unbroken
@@ -75,7 +76,7 @@ def by_generation(catalog: Catalog) -> pl.DataFrame:
 
 def last_half(setting: Setting) -> tuple[int, int]:
     """The first and last generation of the summary's window: 25 and 50 of 50, as in the paper."""
-    return (setting.generations + 1) // 2, setting.generations
+    return window_start(setting.generations), setting.generations
 
 
 def summary(catalog: Catalog, windows: Sequence[tuple[int, int]]) -> pl.DataFrame:

@@ -13,7 +13,6 @@ import polars as pl
 from crsim.analysis.replay import (
     Position,
     checkpoint,
-    generations_a_second,
     play_checked,
     reach,
     stored_rows,
@@ -21,6 +20,7 @@ from crsim.analysis.replay import (
 from crsim.analysis.roles import find_roles
 from crsim.analysis.sweeps import chosen_settings
 from crsim.engine.played import Tournament
+from crsim.engine.simulation import generations_a_second
 from crsim.store.setting import Setting
 
 if TYPE_CHECKING:
@@ -112,7 +112,7 @@ def _search_run(
     counts[stored["generation"].to_numpy() - 1] = stored["self_cooperators"].to_numpy()
 
     def go(position: Position, generation: int) -> Position:
-        if generation - position.done > generations_a_second(setting):
+        if generation - position.done > generations_a_second(setting.params):
             nearest = checkpoint(results, setting, run, generation)
             position = nearest if nearest.done > position.done else position
         return reach(setting, run, generation, position)

@@ -1,6 +1,5 @@
 """A table of results as one CSV or Parquet file."""
 
-import os
 from pathlib import Path
 
 import polars as pl
@@ -8,7 +7,7 @@ import polars as pl
 from crsim.analysis.results import Results
 from crsim.errors import CrsimError, InputError
 from crsim.model.values import one_of
-from crsim.store.layout import STATS, disk_errors
+from crsim.store.layout import STATS, whole_file
 
 LEVELS = ("runs", "generations", "summary")
 
@@ -26,15 +25,8 @@ def export(results: Results, path: Path, *, level: str) -> None:
         table = results.scan()
     else:
         table = (results.summary() if level == "summary" else results.by_generation()).lazy()
-    target = Path(os.path.realpath(path))  # a symbolic link stays one
-    draft = target.with_name(f".crsim-{os.getpid()}.part")
-    with disk_errors(f"write {path}"):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with draft.open("wb") as file:
-                table.sink_csv(file) if suffix == ".csv" else table.sink_parquet(file)
-            os.replace(draft, target)
-        except pl.exceptions.PolarsError as error:
-            raise CrsimError(f"cannot write {path}: {error}") from None
-        finally:
-            draft.unlink(missing_ok=True)
+    try:
+        with whole_file(path) as file:
+            table.sink_csv(file) if suffix == ".csv" else table.sink_parquet(file)
+    except pl.exceptions.PolarsError as error:
+        raise CrsimError(f"cannot write {path}: {error}") from None

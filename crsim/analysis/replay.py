@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import polars as pl
 
 from crsim.engine.played import Tournament, play_generation
-from crsim.engine.simulation import Populations, advance
+from crsim.engine.simulation import Populations, advance, generations_a_second
 from crsim.errors import CrsimError, InputError
 from crsim.model.statistics import STATISTICS
 from crsim.model.values import MAX_SEED, whole_number
@@ -17,9 +17,6 @@ from crsim.store.setting import Setting
 
 if TYPE_CHECKING:
     from crsim.analysis.results import Results
-
-# Compiled code cannot be interrupted, so a replay returns to Python after about a second's offers.
-_OFFERS_AT_A_TIME = 50_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -58,16 +55,10 @@ def checkpoint(results: "Results", setting: Setting, run: int, generation: int) 
     return Position(done, None if population is None else population[None])
 
 
-def generations_a_second(setting: Setting) -> int:
-    """Roughly, and at worst."""
-    players, iterations = setting.params.players, setting.params.iterations
-    return max(1, _OFFERS_AT_A_TIME // (players * (iterations + players)))
-
-
 def reach(setting: Setting, run: int, generation: int, position: Position) -> Position:
     """Go on from `position` until `generation` is the next to play."""
     while position.done < generation - 1 or position.populations is None:
-        stop = min(generation - 1, position.done + generations_a_second(setting))
+        stop = min(generation - 1, position.done + generations_a_second(setting.params))
         _, populations = advance(
             setting.params,
             seed=setting.seed,

@@ -12,14 +12,13 @@ from numpy.typing import NDArray
 from crsim.analysis import aggregate
 from crsim.errors import InputError
 from crsim.model.genome import population_shape
-from crsim.model.params import PARAMETERS, Value, normalise
-from crsim.model.values import MAX_SEED, suggestion, whole_number
+from crsim.model.values import whole_number
 from crsim.store.catalog import Catalog, read_catalog, require_sound
 from crsim.store.coverage import bands, unbroken
 from crsim.store.datafile import read_populations, schema, share_of
 from crsim.store.layout import STATS, disk_errors
 from crsim.store.rows import batches
-from crsim.store.setting import Setting, describe, varying_fields
+from crsim.store.setting import Setting, describe, matching, varying_fields, wanted_values
 
 if TYPE_CHECKING:
     from crsim.engine.played import Tournament
@@ -97,12 +96,8 @@ class Results:
 
     def setting(self, **where: Any) -> Setting:
         """The one setting with these parameter values, `seed` or id (`setting=`)."""
-        wanted = {key: _wanted(key, value) for key, value in where.items()}
-        found = [
-            each
-            for each in self.settings
-            if wanted.items() <= (each.to_dict() | {"setting": each.id}).items()
-        ]
+        wanted = wanted_values(where)
+        found = matching(self.settings, wanted)
         if len(found) == 1:
             return found[0]
         choice = " ".join(f"{key}={value}" for key, value in wanted.items())
@@ -156,19 +151,6 @@ class Results:
         from crsim.analysis.episodes import find_episodes
 
         return find_episodes(self, **where)
-
-
-def _wanted(key: str, value: object) -> Value:
-    if key == "setting":
-        return value.id if isinstance(value, Setting) else str(value)
-    if key == "seed":
-        return whole_number(key, value, 0, MAX_SEED)
-    if key not in PARAMETERS:
-        known = ("setting", "seed", *PARAMETERS)
-        raise InputError(
-            f"unknown key {key!r}.{suggestion(key, known)} The keys are: {', '.join(known)}"
-        )
-    return normalise(key, value)
 
 
 def _with_parameters(frame: Frame, settings: Sequence[Setting]) -> Frame:

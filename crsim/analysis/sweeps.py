@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from crsim.model.labels import describe
 from crsim.model.params import CHOICES, Value
-from crsim.store.setting import Setting, varying_fields
+from crsim.store.setting import Setting, matching, varying_fields, wanted_values
 
 if TYPE_CHECKING:
     from crsim.analysis.results import Results
@@ -17,13 +17,7 @@ _FOLLOWERS = {"tau": "wallflower", "players": "elite"}
 
 def chosen_settings(results: "Results", where: Mapping[str, Any]) -> list[Setting]:
     """Every setting that matches. If none does, `InputError` lists the valid ones."""
-    from crsim.analysis.results import _wanted
-
-    wanted = {key: _wanted(key, value) for key, value in where.items()}
-    found = [
-        s for s in results.settings if wanted.items() <= (s.to_dict() | {"setting": s.id}).items()
-    ]
-    return found or [results.setting(**where)]
+    return matching(results.settings, wanted_values(where)) or [results.setting(**where)]
 
 
 def swept(settings: Sequence[Setting]) -> list[str]:

@@ -1,20 +1,12 @@
 """Writing the figures and pages that commands make."""
 
-import os
 from pathlib import Path
 
-from crsim.store.layout import disk_errors
+from crsim.store.layout import whole_file
 
 
 def write_whole(path: Path, content: bytes) -> Path:
     """`path` is replaced only by a whole file."""
-    target = Path(os.path.realpath(path))  # a symbolic link stays one
-    draft = target.with_name(f".crsim-{os.getpid()}.part")
-    with disk_errors(f"write {path}"):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            draft.write_bytes(content)
-            os.replace(draft, target)
-        finally:
-            draft.unlink(missing_ok=True)
+    with whole_file(path) as file:
+        file.write(content)
     return path

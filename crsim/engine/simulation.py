@@ -24,7 +24,7 @@ Table = NDArray[np.float64]
 
 MAX_GENERATIONS = 100_000_000
 
-# Compiled code cannot be interrupted, so `simulate` returns to Python after this many offers.
+# Compiled code cannot be interrupted, so its callers return to Python after this many offers.
 _OFFERS_AT_A_TIME = 50_000_000
 
 
@@ -40,7 +40,7 @@ def simulate(
     params = checked_params(params)
     generations = whole_number("generations", generations, 1, MAX_GENERATIONS)
     seed, run = whole_number("seed", seed, 0, MAX_SEED), whole_number("run", run, 0, MAX_SEED)
-    step = max(1, _OFFERS_AT_A_TIME // (params.players * (params.iterations + params.players)))
+    step = generations_a_second(params)
     table, populations = np.empty((len(STATISTICS), generations)), None
     for start in range(0, generations, step):
         stop = min(start + step, generations)
@@ -50,6 +50,11 @@ def simulate(
     columns = dict(zip(STATISTICS, table, strict=True))
     frame = pl.DataFrame({"generation": np.arange(1, generations + 1, dtype=np.int64), **columns})
     return frame.with_columns(pl.col(COUNT_STATISTICS).cast(pl.Int64))
+
+
+def generations_a_second(params: Params) -> int:
+    """Roughly, and at worst."""
+    return max(1, _OFFERS_AT_A_TIME // (params.players * (params.iterations + params.players)))
 
 
 def checked_params(params: Params | None) -> Params:

@@ -3,10 +3,9 @@
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import combinations
-from textwrap import fill
+from textwrap import fill, wrap
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from matplotlib import rcParams
 from matplotlib.figure import Figure
 
 from crsim.analysis import sweeps
@@ -60,21 +59,21 @@ def choose_figures(results: "Results", where: dict[str, Any]) -> Gallery:
     stored = [setting for setting in settings if setting.id in begun]
     shown, fields = sweeps.spread(stored, MOST_SETTINGS), varying_fields(results.settings)
     titles = sweeps.names_of([[setting] for setting in shown], results.settings)
+    # A figure travels without its directory, and --set can make "standard" anything but.
+    subtitle = shared_description(results.settings)
     details = [
         sheet
         for setting, title in zip(shown, titles, strict=True)
-        for sheet in _details(results, setting, title or results.name, _suffix(setting, fields))
+        for sheet in _details(
+            results, setting, title or results.name, subtitle, _suffix(setting, fields)
+        )
     ]
-    overview = list(_overview(results, settings, where)) if stored and settings[1:] else []
+    overview = (
+        list(_overview(results, settings, where, subtitle)) if stored and settings[1:] else []
+    )
     # A narrower choice must not overwrite the figures of the whole experiment.
     narrowed = _suffix(settings[0], [name for name in fields if name in where])
     overview = [sheet._replace(name=sheet.name + narrowed) for sheet in overview]
-    # A figure travels without its directory, and --set can make "standard" anything but.
-    if shared := shared_description(results.settings):
-        overview, details = (
-            [sheet._replace(draw=partial(_with_subtitle, sheet.draw, shared)) for sheet in sheets]
-            for sheets in (overview, details)
-        )
     return Gallery(overview, details, len(stored) - len(shown))
 
 
@@ -84,21 +83,13 @@ def shared_description(settings: Sequence[Setting]) -> str:
     return describe({name: sweeps.value(settings[0], name) for name in names})
 
 
-@styled()
-def _with_subtitle(draw: Callable[[], Figure], text: str) -> Figure:
-    figure = draw()
-    ax = figure.axes[0]
-    title = ax.get_title(loc=rcParams["axes.titlelocation"])
-    ax.set_title(f"{title}\n{fill(text, 60)}")
-    return figure
-
-
 def _overview(
-    results: "Results", settings: list[Setting], where: dict[str, Any]
+    results: "Results", settings: list[Setting], where: dict[str, Any], subtitle: str
 ) -> Iterator[Sheet]:
+    sheet = partial(_sheet, subtitle=subtitle)
     if len(settings) <= MOST_MEANS:
         caption = "Mean fitness across the runs of each setting, ± one standard deviation."
-        yield _sheet("mean", results.name, caption, partial(plot_mean, results, **where))
+        yield sheet("mean", results.name, caption, partial(plot_mean, results, **where))
     rows = summary_rows(results)
     fitness = [rows[setting.id]["fitness_mean"] for setting in settings if setting.id in rows]
     if not fitness:
@@ -113,7 +104,7 @@ def _overview(
             title = f"Sensitivity to {SYMBOLS[x]}"
         if (lines := len(sweeps.lines(settings, x))) > MOST_LINES:
             title += f" ({MOST_LINES} of {lines:,} lines)"
-        yield _sheet(
+        yield sheet(
             f"sensitivity-{x}",
             title + sample,
             caption,
@@ -128,7 +119,7 @@ def _overview(
             for name in varying_fields(settings)
             if len({sweeps.value(setting, name) for setting in grid}) == 1
         }
-        yield _sheet(
+        yield sheet(
             f"heatmap-{x}-{y}{_suffix(grid[0], list(fixed))}",
             (sweeps.names_of([grid], settings)[0] or results.name) + sample,
             "Mean fitness m̄ over the last half of the generations.",
@@ -136,7 +127,7 @@ def _overview(
         )
     if len(settings) <= MOST_BARS:
         caption = "The share of each setting's finished runs in each fitness region."
-        yield _sheet(
+        yield sheet(
             "regions",
             f"Regions{sample}",
             caption,
@@ -145,11 +136,12 @@ def _overview(
         )
 
 
-def _details(results: "Results", setting: Setting, title: str, suffix: str) -> Iterator[Sheet]:
+def _details(
+    results: "Results", setting: Setting, title: str, subtitle: str, suffix: str
+) -> Iterator[Sheet]:
     def sheet(name: str, caption: str, plot: Callable[..., Any], **how: str) -> Sheet:
-        return _sheet(
-            name + suffix, title, caption, partial(plot, results, setting=setting.id, **how)
-        )
+        draw = partial(plot, results, setting=setting.id, **how)
+        return _sheet(name + suffix, title, caption, draw, subtitle=subtitle)
 
     yield sheet("mean", "Mean fitness across runs, ± one standard deviation.", plot_mean)
     yield sheet(
@@ -168,12 +160,19 @@ def _details(results: "Results", setting: Setting, title: str, suffix: str) -> I
 
 
 def _sheet(
-    name: str, title: str, caption: str, plot: Callable[..., Any], size: tuple[float, float] = _SIZE
+    name: str,
+    title: str,
+    caption: str,
+    plot: Callable[..., Any],
+    size: tuple[float, float] = _SIZE,
+    *,
+    subtitle: str,
 ) -> Sheet:
     @styled()
     def draw() -> Figure:
         figure = new_figure(size)
-        plot(ax=figure.add_subplot()).set_title(fill(plain(title), 60, max_lines=2))
+        lines = [fill(plain(title), 60, max_lines=2), *wrap(subtitle, 60)]
+        plot(ax=figure.add_subplot()).set_title("\n".join(lines))
         return figure
 
     return Sheet(name, title, caption, draw)

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from crsim.errors import CrsimError
 
@@ -42,6 +43,21 @@ def replace_file(root: Path, name: str, text: str) -> None:
     write_synced(draft, text.encode(errors="backslashreplace"))
     os.replace(draft, root / name)
     sync_folder(root)
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[BinaryIO]:
+    """For an export or a figure: `path` is replaced only once all of it is written."""
+    target = Path(os.path.realpath(path))  # a symbolic link stays one
+    draft = target.with_name(f".crsim-{os.getpid()}.part")
+    with disk_errors(f"write {path}"):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("wb") as file:
+                yield file
+            os.replace(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)
 
 
 @contextmanager

@@ -2,12 +2,14 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from crsim.model.params import PARAMETERS, Params, Value
+from crsim.errors import InputError
+from crsim.model.params import PARAMETERS, Params, Value, normalise
+from crsim.model.values import MAX_SEED, suggestion, whole_number
 
 
 class Size(NamedTuple):
@@ -92,6 +94,28 @@ def shared_changes(settings: Sequence[Setting]) -> list[str]:
     """The parameters off their default, and the seed, that are the same in all `settings`."""
     varying = varying_fields(settings)
     return [name for name in (*settings[0].params.changes(), "seed") if name not in varying]
+
+
+def wanted_values(where: Mapping[str, object]) -> dict[str, Value]:
+    """A user's choice by parameter, `seed` or `setting` id, checked and normalised."""
+    return {key: _wanted(key, value) for key, value in where.items()}
+
+
+def matching(settings: Iterable[Setting], wanted: Mapping[str, Value]) -> list[Setting]:
+    return [s for s in settings if wanted.items() <= (s.to_dict() | {"setting": s.id}).items()]
+
+
+def _wanted(key: str, value: object) -> Value:
+    if key == "setting":
+        return value.id if isinstance(value, Setting) else str(value)
+    if key == "seed":
+        return whole_number(key, value, 0, MAX_SEED)
+    if key not in PARAMETERS:
+        known = ("setting", "seed", *PARAMETERS)
+        raise InputError(
+            f"unknown key {key!r}.{suggestion(key, known)} The keys are: {', '.join(known)}"
+        )
+    return normalise(key, value)
 
 
 def label(settings: Sequence[Setting], setting_id: str) -> str:

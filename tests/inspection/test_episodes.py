@@ -118,7 +118,7 @@ def test_checkpoints_and_later_generations_change_no_episode(
         how = {"out": tmp_path, "in_process": True, "progress": False}
         return crsim.run("standard", runs=1, generations=generations, **how)
 
-    monkeypatch.setattr(episodes, "generations_a_second", lambda setting: 1)
+    monkeypatch.setattr(episodes, "generations_a_second", lambda params: 1)
     expected = found.filter(run=0)
     assert extend(44).episodes().is_empty()  # the first episode has not ended
     assert extend(88).episodes().equals(expected.head(1))
