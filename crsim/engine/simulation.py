@@ -35,7 +35,7 @@ _NO_SCORES = np.empty((0, 0, 0))
 
 
 def simulate(
-    params: Params | None = None, *, generations: int, seed: int = 1, run: int = 0
+    params: Params | None = None, *, generations: int, seed: int = 1, run: int = 0, every: int = 1
 ) -> "pl.DataFrame":
     """One run, without Ray: a row of statistics for each generation, numbered from 1.
 
@@ -58,7 +58,8 @@ def simulate(
         )
     columns = dict(zip(names, table, strict=True))
     columns |= {name: columns[name].astype(np.int64) for name in COUNT_STATISTICS}
-    return pl.DataFrame({"generation": np.arange(1, generations + 1, dtype=np.int64), **columns})
+    rows = pl.DataFrame({"generation": np.arange(1, generations + 1, dtype=np.int64), **columns})
+    return rows.filter((pl.col("generation") % every == 0) | (pl.col("generation") == 1))
 
 
 def generations_a_second(params: Params) -> int:
@@ -83,6 +84,7 @@ def advance(
     start: int,
     stop: int,
     populations: Populations | None = None,
+    every: int = 1,
 ) -> tuple[Table, Populations]:
     """Play generations `start` + 1 to `stop` of each run, from the populations after `start`.
 
@@ -95,9 +97,13 @@ def advance(
         populations = _founders(params, seed, runs)
     elif populations is None:
         raise ValueError("a run that has begun needs its population")
-    return _evolve(
+    table, populations = _evolve(
         ready_ecology(params, reused=True), params, seed, runs, range(start, stop), populations
     )
+    if every > 1:
+        played = np.tile(np.arange(start + 1, stop + 1), len(runs))
+        table = np.ascontiguousarray(table[:, (played % every == 0) | (played == 1)])
+    return table, populations
 
 
 def tournaments_of(
