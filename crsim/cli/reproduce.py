@@ -52,8 +52,7 @@ def reproduce(
     from crsim.cli.run import print_plans
     from crsim.paper.claims import claim_named
     from crsim.paper.claims.rules import judge
-    from crsim.paper.reproduction import load_studies, study_targets
-    from crsim.paper.samples import STUDIES
+    from crsim.paper.reproduction import STUDIES, load_studies, study_targets
     from crsim.runner import launch
     from crsim.runner.placement import choose_placement
 

@@ -1,17 +1,67 @@
-"""A reproduction: a folder with a results directory for each of the paper's studies."""
+"""A reproduction: a folder with a results directory for each of the paper's studies.
+
+The sizes of the studies follow from what the claims ask, and not from any verdict:
+
+- 400 runs, ten times the paper's, is the rule. It gives a share to within five points. A much
+  smaller sample could neither confirm the paper's 0 in 320 nor refute a "some" of 1%.
+- 200 where episodes are confirmed by replay, which costs more than the runs themselves.
+- 100 for Table 5, which has 18 cells.
+- A study that only illustrates keeps the size in its file, as does one that is larger already.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
 
 from crsim.errors import InputError
-from crsim.experiment.definition import Experiment
-from crsim.paper.samples import OPTIONAL_STUDIES, STUDIES, sized_study
+from crsim.experiment.definition import Experiment, overridden
+from crsim.experiment.files import bundled
+from crsim.paper.published import PAPERS_RUNS
 from crsim.paper.studies import Studies
 from crsim.results import load
 from crsim.store.disk import disk_errors
 from crsim.store.layout import MANIFEST
 from crsim.store.manifest import is_vacant
 from crsim.terminal import shell_word
+
+PLANNED_RUNS = {
+    "floating": 400,
+    "floating-both": 200,
+    "early-omega": 1000,
+    "standard": 400,
+    "random-choice": 400,
+    "round-robin": 400,
+    "high-refusal": 400,
+    "low-memory": 400,
+    "low-tolerance": 40,
+    "sensitivity": 400,
+    "tau-pi0": 100,
+    "wallflowers": 400,
+    "first-cooperators": 400,
+    "tau-boundary": 400,
+    "pi0-boundary": 400,
+    "large-population": 400,
+    "long-tournament": 400,
+    "one-state": 400,
+    "sorts": 200,
+}
+STUDIES = tuple(PLANNED_RUNS)
+
+# A reproduction that an earlier crsim wrote lacks these, and gets its report without them.
+OPTIONAL_STUDIES = ("first-cooperators", "tau-boundary")
+
+
+def sized_study(name: str, runs: int | None) -> Experiment:
+    """The bundled study with its planned sample, or with `runs` runs of each setting.
+
+    From the paper's 40 runs up, no study becomes smaller than its file says.
+    """
+    study = Experiment.load(bundled()[name])  # never a user's file of the same name
+    sizes = [setting.runs for setting in study.settings]
+    runs = PLANNED_RUNS[name] if runs is None else runs
+    if PAPERS_RUNS <= runs <= min(sizes):
+        return study
+    return overridden(study, runs=runs if runs < PAPERS_RUNS else max(runs, *sizes))
+
 
 CLAIMS_FILE = "claims.csv"
 _CLAIMS_HEADER = b"claim,verdict,topic,statement,"

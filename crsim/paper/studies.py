@@ -1,20 +1,29 @@
 """The results of the paper's studies, as arrays with a row for each run."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from itertools import product
+from operator import call
 from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from crsim.analysis.regions.ecologies import window_start
 from crsim.analysis.regions.tables import label_runs
+from crsim.analysis.tournaments.episodes import find_episodes
 from crsim.analysis.traces import read_traces
 from crsim.errors import InputError
+from crsim.figures.parallel import in_parallel
 from crsim.model.params import Params
 from crsim.model.setting import Setting
 from crsim.paper.estimates import Array, Estimate, share
 from crsim.results import Results, reader_of
+
+# Where the claims count episodes of Raquel-and-the-Bobs: the study, and the sort.
+_SEARCHED = (("sorts", "bubble"), ("sorts", "random"), ("one-state", "bubble"))
+_RUNS_IN_A_JOB = 25  # about a second's work
 
 
 class Studies:
@@ -132,3 +141,58 @@ def side_by_side(columns: Iterable[Array]) -> Array:
 def _finished_runs(results: Results, setting: Setting) -> int:
     finished = reader_of(results).generations_done(setting) >= setting.generations
     return int(finished.cumprod().sum())
+
+
+def starts_cooperative(studies: Studies, study: str, **where: Any) -> NDArray[np.bool_]:
+    """For each run, whether its first population has at least two self-cooperators."""
+    return np.asarray(studies.series(study, "self_cooperators", **where)[:, 0] >= 2)
+
+
+class CooperativeStarts(Studies):
+    """Only the runs that start with at least two self-cooperators.
+
+    Settings with one seed and kind of machine have the same first populations, so pairs stay pairs.
+    """
+
+    def __init__(self, every_run: Studies) -> None:
+        super().__init__(every_run.results)
+        self._every_run = every_run
+
+    def series(self, study: str, column: str = "fitness_mean", **where: Any) -> Array:
+        kept = starts_cooperative(self._every_run, study, **where)
+        return self._every_run.series(study, column, **where)[kept]
+
+    def labels(self, study: str, **where: Any) -> pl.DataFrame:
+        kept = starts_cooperative(self._every_run, study, **where)
+        return self._every_run.labels(study, **where).filter(kept)
+
+
+class MooreMachines(Studies):
+    """Moore machines in place of Mealy machines, in the studies that have both."""
+
+    def __init__(self, both: Studies) -> None:
+        super().__init__(
+            {
+                name: results
+                for name, results in both.results.items()
+                if len({setting.params.machine for setting in results.settings}) == 2
+            }
+        )
+
+    def setting(self, study: str, **where: Any) -> Setting:
+        return super().setting(study, **where | {"machine": "moore"})
+
+
+def search_episodes(studies: Studies, *, cpus: int) -> None:
+    """Find at once what `studies.episodes` would otherwise find on one core when it is asked."""
+    keys, jobs = [], []
+    for study, sort in _SEARCHED:
+        reader, setting = reader_of(studies.results[study]), studies.setting(study, sort=sort)
+        runs = range(studies.sample(study, sort=sort))
+        for first in runs[::_RUNS_IN_A_JOB]:
+            keys.append((study, setting.id))
+            jobs.append(partial(find_episodes, reader, [setting], runs[first:][:_RUNS_IN_A_JOB]))
+    found = in_parallel(call, jobs, cpus=cpus, doing="Replaying episodes")
+    for key in dict.fromkeys(keys):
+        parts = (part for owner, part in zip(keys, found, strict=True) if owner == key)
+        studies.found_episodes[key] = pl.concat(parts)

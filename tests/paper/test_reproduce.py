@@ -15,20 +15,21 @@ from crsim.cli.app import main
 from crsim.experiment.files import bundled
 from crsim.figures.style import new_figure
 from crsim.paper.claims import CLAIMS, TOPICS
-from crsim.paper.claims.revisions import REVISIONS
+from crsim.paper.claims.notes import CAUSES, REVISIONS
 from crsim.paper.claims.rules import Finding, judge
 from crsim.paper.estimates import exact
 from crsim.paper.published import TABLE_4, TABLE_5
 from crsim.paper.report import page as report
-from crsim.paper.report.causes import CAUSES
-from crsim.paper.report.episode import episode_panels
-from crsim.paper.report.figures import paper_figures
+from crsim.paper.report.figures import episode_panels, paper_figures
 from crsim.paper.report.verdicts import verdict_row
-from crsim.paper.reproduction import load_studies
-from crsim.paper.samples import OPTIONAL_STUDIES, PLANNED_RUNS, STUDIES, sized_study
-from crsim.paper.search import search_episodes
-from crsim.paper.studies import Studies
-from crsim.paper.views import CooperativeStarts, MooreMachines
+from crsim.paper.reproduction import (
+    OPTIONAL_STUDIES,
+    PLANNED_RUNS,
+    STUDIES,
+    load_studies,
+    sized_study,
+)
+from crsim.paper.studies import CooperativeStarts, MooreMachines, Studies, search_episodes
 
 
 @pytest.fixture(scope="module")
@@ -160,7 +161,7 @@ def test_other_views_pick_their_runs_and_machines(stored, studies):
 
 
 def test_the_search_in_stretches_finds_every_episode_once(studies, monkeypatch):
-    monkeypatch.setattr("crsim.paper.search._RUNS_IN_A_JOB", 1)
+    monkeypatch.setattr("crsim.paper.studies._RUNS_IN_A_JOB", 1)
     searched = Studies(studies.results)
     search_episodes(searched, cpus=1)
     assert len(searched.found_episodes) == 3

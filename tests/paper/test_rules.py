@@ -10,10 +10,9 @@ import pytest
 
 from crsim.model.params import Params
 from crsim.paper.claims import CLAIMS, analytic
-from crsim.paper.claims.revisions import REVISIONS
+from crsim.paper.claims.notes import CAUSES, REVISIONS
 from crsim.paper.claims.rules import judge
 from crsim.paper.published import TABLE_2, TABLE_5
-from crsim.paper.report.causes import CAUSES
 from crsim.paper.studies import Studies
 
 RUNS, GENERATIONS = 400, 100
@@ -280,13 +279,13 @@ def census(counts):
 
 
 def as_printed(states):
-    count = analytic.self_play.self_play_count
+    count = analytic.theory.self_play_count
     strings = analytic._strings(states)
     return {string: count(string, states=states, published=True) for string in strings}
 
 
 def cooperators(states):
-    theory = analytic.self_play
+    theory = analytic.theory
     return {
         "c:c": int(
             theory.self_cooperation_probability(states=states) * theory.machine_count(states=states)

@@ -5,21 +5,37 @@ from fractions import Fraction
 from functools import cache
 from itertools import product
 
+import numpy as np
+
+from crsim import theory
+from crsim.analysis.tournaments.played import tournament
+from crsim.model.machine import Machine
 from crsim.model.params import Params
 from crsim.paper.claims import rules
 from crsim.paper.claims.rules import Claim
-from crsim.paper.estimates import Estimate, exact, mean, paired
-from crsim.paper.hand_built import TOURNAMENTS, fitness_of_bobs, games_of_defectors
+from crsim.paper.estimates import Array, Estimate, exact, mean, paired
 from crsim.paper.published import TABLE_2
-from crsim.paper.theory import self_play
-from crsim.paper.theory.tolerance import tolerance
+from crsim.theory import tolerance
 
-_ENUMERATED = (1, 2, 3)
+TOURNAMENTS = 100
+_ENUMERATED = (1, 2, 3)  # the sizes at which every machine is played
+
+
+def games_of_defectors(params: Params) -> int:
+    """How often two players who always defect play before they give each other up."""
+    return int(tournament([Machine.classic("always defect")] * 2, params).games[0, 1])
+
+
+@cache
+def fitness_of_bobs(params: Params) -> Array:
+    """The mean fitness, in each of many tournaments, of players who defect once."""
+    bobs = [Machine.classic("defect once")] * params.players
+    return np.array([tournament(bobs, params, seed=s).fitness.mean() for s in range(TOURNAMENTS)])
 
 
 @cache
 def _census(states: int) -> dict[str, int]:
-    return self_play.self_play_census(states=states)
+    return theory.self_play_census(states=states)
 
 
 def _strings(states: int) -> Iterator[str]:
@@ -34,7 +50,7 @@ def _theorem_1_errors() -> Estimate:
     for states in _ENUMERATED:
         counted = _census(states)
         for string in _strings(states):
-            printed = self_play.self_play_count(string, states=states, published=True)
+            printed = theory.self_play_count(string, states=states, published=True)
             errors += printed != counted.get(string, 0)
     return exact(errors)
 
@@ -43,15 +59,15 @@ def _theorem_2_errors() -> Estimate:
     errors = 0
     for states in _ENUMERATED:
         count = sum(count for string, count in _census(states).items() if "d" not in string)
-        counted = Fraction(count, self_play.machine_count(states=states))
-        errors += counted != self_play.self_cooperation_probability(states=states)
+        counted = Fraction(count, theory.machine_count(states=states))
+        errors += counted != theory.self_cooperation_probability(states=states)
     return exact(errors)
 
 
 def _table_2_errors() -> Estimate:
     errors = 0
     for states, printed in TABLE_2.items():
-        probability = self_play.self_cooperation_probability(states=states)
+        probability = theory.self_cooperation_probability(states=states)
         for ours, theirs in zip((probability, 30 * probability), printed, strict=True):
             errors += round(ours, 4) != Fraction(theirs)
     return exact(errors)

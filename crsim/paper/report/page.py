@@ -11,13 +11,11 @@ from crsim.model.params import Params
 from crsim.paper.claims import CLAIMS, TOPICS
 from crsim.paper.claims.rules import VERDICTS, Finding, judge
 from crsim.paper.estimates import FEWEST_RUNS
-from crsim.paper.report.evidence import evidence
 from crsim.paper.report.figures import paper_figures
-from crsim.paper.report.tables import tables
+from crsim.paper.report.tables import evidence, tables
 from crsim.paper.report.verdicts import verdict_row, written_finding
-from crsim.paper.samples import OPTIONAL_STUDIES, PLANNED_RUNS
-from crsim.paper.search import search_episodes
-from crsim.paper.studies import Studies
+from crsim.paper.reproduction import OPTIONAL_STUDIES, PLANNED_RUNS
+from crsim.paper.studies import Studies, search_episodes
 
 _DIFFERENCES_FIRST = ("differs", "inconclusive", "reproduced")
 

@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from crsim.paper.claims import TOPICS
-from crsim.paper.claims.revisions import REVISIONS
+from crsim.paper.claims.notes import CAUSES, REVISIONS
 from crsim.paper.claims.rules import Claim, Finding
 from crsim.paper.estimates import Estimate
-from crsim.paper.report.causes import CAUSES
-from crsim.paper.samples import PLANNED_RUNS
+from crsim.paper.reproduction import PLANNED_RUNS
 from crsim.paper.studies import Studies
 
 _TOPIC_OF = {claim.name: topic for topic, claims in TOPICS.items() for claim in claims}

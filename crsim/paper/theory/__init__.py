@@ -1,1 +1,0 @@
-"""The paper's analytical results. `crsim.theory` is their public face."""
