@@ -11,6 +11,7 @@ import numpy as np
 
 from crsim.engine.compiler.lanes import LANES
 from crsim.engine.records import ECOLOGY, FORMULA_ECOLOGY, REPRODUCTIONS, SORTS, Ecology
+from crsim.engine.shortcuts import is_fixed_round_robin
 from crsim.model import genome
 from crsim.model.draws import splitmix
 from crsim.model.params import (
@@ -37,8 +38,14 @@ def new_ecology(params: Params, *, reused: bool = False) -> Ecology:
     memory = _scratch_memory(size) if reused else mmap.mmap(-1, size)
     ecology = np.ndarray(1, ECOLOGY, memory)[0]
     ecology["players"]["failed_iteration"] = ecology["players"]["guest_entries"] = 0
-    rules = ecology["rules"]
-    for name, value in (_rules(params) | _genes(params)).items():
+    rules, graph = ecology["rules"], None
+    if getattr(params, "graph", "complete") != "complete":
+        from crsim.model.graph import neighbours
+
+        graph = neighbours(params)
+        for name, values in zip(("starts", "seats"), graph, strict=True):
+            ecology["graph"][name][: len(values)] = values
+    for name, value in (_rules(params, graph) | _genes(params)).items():
         if isinstance(value, list | np.ndarray):
             rules[name][: len(value)] = value
         else:
@@ -71,7 +78,7 @@ def _scratch_memory(size: int) -> mmap.mmap:
     return _scratch.memory
 
 
-def _rules(params: Params) -> dict[str, Any]:
+def _rules(params: Params, graph: Any) -> dict[str, Any]:
     fields, sites = (
         _as_array(genome.genome_fields(params)),
         _as_array(genome.mutation_sites(params)),
@@ -82,6 +89,9 @@ def _rules(params: Params) -> dict[str, Any]:
         **{name: getattr(params, name) for name in _AS_THEY_ARE},
         "words": words,
         "round_robin": params.matching == "round-robin",
+        "has_graph": graph is not None,
+        "is_total": getattr(params, "score", "") == "total",
+        "is_fixed": is_fixed_round_robin(params),
         "play_by_formulas": 0,
         "is_papers": has_papers_tournament(params),
         "slips": math.ceil(params.noise * 2**32),

@@ -12,7 +12,7 @@ from crsim.engine.compiler.jit import entry, signed
 from crsim.engine.memory import new_ecology
 from crsim.engine.play import introduce, play_iteration
 from crsim.engine.records import MOVE, REWARD, STATE, Array, Ecology
-from crsim.engine.round_robin import play_round_robin
+from crsim.engine.shortcuts.round_robin import play_round_robin
 from crsim.engine.tournament import play_by_formulas, score, seat_players
 from crsim.model.draws import Draws, splitmix
 from crsim.model.params import Params
@@ -77,7 +77,7 @@ def record_offers(
     if first == 0:
         seat_players(rules, pool, players)
         if rules.round_robin:
-            play_round_robin(rules, pool, players)
+            play_round_robin(ecology)
         elif not rules.play_by_formulas:
             introduce(rules, pool, players, pairs)
     for row in range(len(partners)):

@@ -15,7 +15,6 @@ from crsim.model.draws import Purpose
 from crsim.model.params import (
     CHOICES,
     CONSTANTS,
-    MAX_PLAYERS,
     MAX_STATES,
 )
 from crsim.model.statistics import STATISTICS, Outcome
@@ -47,17 +46,18 @@ _GENES = FIRST_TRAIT + MAX_TRAITS
 
 FIELD_START, FIELD_WIDTH, FIELD_IS_STATE = range(3)  # the columns of a `genome.Field`
 
-_WORDS = -(-MAX_PLAYERS // LANES)
-CAPACITY = _WORDS * LANES
+CAPACITY = 10_016  # seats
+CROWD = 2016  # seats, if everyone may meet everyone
+_WORDS = CROWD // LANES
 # The spare room keeps a pair's entries in different arrays from competing for one cache set.
-PAIR_ROOM = CAPACITY * CAPACITY + 5 * LANES
+PAIR_ROOM = CROWD * CROWD + 5 * LANES
 LASTING_PARTS = 2
 GUEST_BOOK = 200 * LANES  # few enough iterations for a byte to count the guests of a lane
 _GENOME_WORDS = 48
 _GENOME_BITS = 32 * _GENOME_WORDS
 
 
-def _record(**fields: Any) -> np.dtype[np.void]:
+def record(**fields: Any) -> np.dtype[np.void]:
     """A layout in which each array starts on a cache line."""
     formats = [np.dtype(kind) for kind in fields.values()]
     offsets, end = [], 0
@@ -67,12 +67,15 @@ def _record(**fields: Any) -> np.dtype[np.void]:
     return np.dtype({"names": list(fields), "formats": formats, "offsets": offsets})
 
 
-_RULES = _record(
+_RULES = record(
     players="u2",
     words="u2",  # in a set of players
     elite="u2",
     iterations="u4",
     round_robin="?",
+    has_graph="?",
+    is_total="?",  # whether fitness is a total for each iteration, and not a mean
+    is_fixed="?",  # whether the tournament is a round-robin that leaves nothing to chance
     sort="u1",
     moore="?",
     states="u1",
@@ -108,7 +111,7 @@ _RULES = _record(
 )
 
 # The population. A genome keeps its slot for life, so ranking moves nothing but slot numbers.
-_POOL = _record(
+_POOL = record(
     slot=("u2", CAPACITY),  # by player; all that follows is by slot
     genome=("u4", (2 * CAPACITY, _GENOME_WORDS)),  # children are made in the second half
     gene=("f8", (_GENES, CAPACITY)),
@@ -125,7 +128,7 @@ _POOL = _record(
     wheel=("f8", CAPACITY),
 )
 
-_PLAYERS = _record(
+_PLAYERS = record(
     seekers="u2",  # how many players still make offers
     seeking=("u4", _WORDS),  # the set of them
     content=("u4", _WORDS),  # the set of those who are inert with each other from the start
@@ -152,10 +155,13 @@ _PLAYERS = _record(
     failed_payoff="f8",
 )
 
+# The neighbours of seat n are `seats[starts[n] : starts[n + 1]]`.
+_GRAPH = record(starts=("u4", CAPACITY + 1), seats=("u2", PAIR_ROOM))
+
 # What player n holds about player m is at n × words × LANES + m.
 _PAIRS = {
     # For each octet of partners and each player, the set with whom a game changes nothing.
-    "inert": ("u1", (CAPACITY // 8, CAPACITY)),
+    "inert": ("u1", (CROWD // 8, CAPACITY)),
     "position": ("u4", PAIR_ROOM),
     "expected": ("f8", PAIR_ROOM),
 }
@@ -169,8 +175,14 @@ _PAIRS_FOR_FORMULAS = {
 }
 
 # Without the field `end`, Numba would warn that the pairs below are a subtype of these.
-ECOLOGY = _record(rules=_RULES, pool=_POOL, players=_PLAYERS, pairs=_record(**_PAIRS, end="u1"))
+ECOLOGY = record(
+    rules=_RULES, pool=_POOL, players=_PLAYERS, graph=_GRAPH, pairs=record(**_PAIRS, end="u1")
+)
 # This begins like ECOLOGY, so the same memory serves as either. It is four times as large.
-FORMULA_ECOLOGY = _record(
-    rules=_RULES, pool=_POOL, players=_PLAYERS, pairs=_record(**_PAIRS, **_PAIRS_FOR_FORMULAS)
+FORMULA_ECOLOGY = record(
+    rules=_RULES,
+    pool=_POOL,
+    players=_PLAYERS,
+    graph=_GRAPH,
+    pairs=record(**_PAIRS, **_PAIRS_FOR_FORMULAS),
 )

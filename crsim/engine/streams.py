@@ -13,7 +13,7 @@ from crsim.engine.compiler.lanes import (
 from crsim.engine.records import Rules
 from crsim.model.draws import GAMMA, MIX_1, MIX_2, Purpose
 
-FOUNDING, TIES, RANKING, BREEDING, NOISE, ACCEPT, APPEAL, LEARN = map(int, Purpose)
+FOUNDING, TIES, RANKING, BREEDING, NOISE, ACCEPT, APPEAL, LEARN = map(int, list(Purpose)[:8])
 
 _GAMMA, _MIX_1, _MIX_2 = np.uint64(GAMMA), np.uint64(MIX_1), np.uint64(MIX_2)
 _STEPS = np.arange(1, LANES // 2 + 1, dtype=np.uint64) * _GAMMA

@@ -6,22 +6,33 @@ import pickle
 import re
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from contextlib import ExitStack, contextmanager, suppress
+from enum import EnumType
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numba
 from filelock import FileLock
-from numba.core import caching, compiler, serialize
-
-from crsim.engine.compiler.cpu import target_cpu
+from llvmlite import binding
+from numba.core import caching, codegen, compiler, serialize
 
 # For all engines and formulas together. What has gone unused for longest is deleted first.
 MAX_BYTES = 200_000_000
 _LOCK_SECONDS = 60
+_MODEL_IMPORT = re.compile(r"^from (crsim\.model\S*) import (\([^)]*|.*)", re.MULTILINE)
 _FOLDER_NAME = re.compile(r"[0-9a-f]{20}")
+
+
+def target_cpu() -> tuple[str, str]:
+    """The name and features of the CPU that Numba compiles for."""
+    name, features = numba.config.CPU_NAME, numba.config.CPU_FEATURES
+    return (
+        binding.get_host_cpu_name() if name is None else name,
+        codegen.get_host_cpu_features() if features is None else features,
+    )
 
 
 @cache
@@ -31,19 +42,34 @@ def cache_folder() -> Path | None:
     Numba's own cache misses a change to a callee in another file, and is tied to the package's
     path, which differs for the copy that a cluster receives. This one is named by content.
     """
-    package = Path(__file__).parents[2]
-    digest = hashlib.sha256(repr((sys.version, numba.__version__, target_cpu())).encode())
-    for source in sorted([*package.glob("engine/**/*.py"), *package.glob("model/**/*.py")]):
-        digest.update(source.read_bytes())
+    digest = _digest((sys.version, numba.__version__, target_cpu(), *_ingredients()))
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     root = Path(os.environ.get("CRSIM_CACHE_DIR") or Path(user_cache, "crsim"))
-    folder = root.absolute() / digest.hexdigest()[:20]
+    folder = root.absolute() / digest[:20]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError:
         return None
     return folder
+
+
+def _ingredients() -> Iterator[object]:
+    """What machine code is made from: the engine's sources, and the model's constants in them.
+
+    The engine calls the model's functions only from Python, but for the exponential function.
+    """
+    package = Path(__file__).parents[2]
+    yield (package / "model/formulas/exponential.py").read_bytes()
+    for path in sorted(package.glob("engine/**/*.py")):
+        yield (source := path.read_text("utf-8"))
+        for module, names in _MODEL_IMPORT.findall(source):
+            for name in re.findall(r"(?<!as )\b(?!as\b)\w+", names):
+                value = getattr(import_module(module), name, None)
+                if isinstance(value, EnumType):
+                    yield list(value.__members__.items())
+                elif name.isupper():
+                    yield sorted(value) if isinstance(value, Set) else value
 
 
 def is_compiled(name: str = "evolve", signature: object = None) -> bool:

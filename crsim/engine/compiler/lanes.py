@@ -14,12 +14,14 @@ from numba.core.imputils import lower_builtin
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import models, register_model
 
-from crsim.engine.compiler.cpu import can_compile
+from crsim.engine.compiler.cache import target_cpu
 from crsim.engine.compiler.jit import intrinsic
+
+_FEATURES = target_cpu()[1].split(",")
 
 LANES = 32
 # The floats in one of the CPU's own vectors. Comparisons of longer ones compile to slow code.
-STEP = 8 if can_compile("avx512f") else 4
+STEP = 8 if "+avx512f" in _FEATURES else 4
 
 Lanes: TypeAlias = Any
 
@@ -169,7 +171,7 @@ def permute(_: Any, lanes: Any, indices: Any) -> Any:
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
         (table, at), kind = values, values[0].type
-        if can_compile("avx2"):
+        if "+avx2" in _FEATURES:
             shape = ir.FunctionType(kind, [kind, kind])
             look_up = builder.module.declare_intrinsic("llvm.x86.avx2.pshuf.b", (), shape)
             halves = (shuffle(builder, table, [*range(k, k + 16)] * 2) for k in (0, 16))

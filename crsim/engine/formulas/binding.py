@@ -18,12 +18,13 @@ from crsim.engine.compiler.lanes import Vector
 from crsim.engine.formulas.lasting import LASTING_NAMES, take_lasting_parts
 from crsim.engine.memory import gene_names
 from crsim.engine.records import CAPACITY, PAIR_ROOM
-from crsim.model.formulas.names import FORMULAS, OF_THE_MOMENT, PARTNER
+from crsim.model.formulas.names import OF_THE_MOMENT, PARTNER
 from crsim.model.formulas.syntax import parse
 from crsim.model.formulas.tree import Tree, names_in
 from crsim.model.params import CONSTANTS, Params
 
 _CHOOSING = ("accept", "appeal")
+FORMULAS = (*_CHOOSING, "learn")
 
 
 class Formulas(types.Type):  # type: ignore[misc]

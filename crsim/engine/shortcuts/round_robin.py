@@ -3,7 +3,17 @@
 from crsim.engine.compiler.jit import kernel, signed
 from crsim.engine.genomes import next_position, outcome_of
 from crsim.engine.noise import as_played
-from crsim.engine.records import NICE, PUNISHMENT, SUCKER, TEMPTATION, Players, Pool, Rules
+from crsim.engine.records import (
+    NICE,
+    PUNISHMENT,
+    REWARD,
+    SUCKER,
+    TEMPTATION,
+    Ecology,
+    Players,
+    Pool,
+    Rules,
+)
 from crsim.engine.streams import NOISE, stream_key
 
 # A tally is one number that holds the counts of L, H and D, with this many bits for each.
@@ -11,18 +21,23 @@ _COUNT_BITS = 20
 
 
 @kernel
-def play_round_robin(rules: Rules, pool: Pool, players: Players) -> None:
-    """Count every outcome except rewards, which `score` finds by subtraction."""
+def play_round_robin(ecology: Ecology) -> None:
+    rules, pool, players, graph = ecology.rules, ecology.pool, ecology.players, ecology.graph
     rules.keys[NOISE] = stream_key(rules, signed(NOISE))
     for n in range(signed(rules.players)):
-        players.guests[n] = (rules.players - 2) * signed(rules.iterations)
-        for m in range(n):
+        first, stop = signed(0), n
+        if rules.has_graph:
+            first, stop = signed(graph.starts[n]), signed(graph.starts[n + 1])
+        for link in range(first, stop):
+            m = signed(graph.seats[link]) if rules.has_graph else link
+            if m > n:
+                break
             a, b = signed(pool.start[pool.slot[n]]), signed(pool.start[pool.slot[m]])
-            if rules.is_papers:
-                tally = play_match(rules, pool, a, b)
-            else:
+            if rules.slips:
                 tally = play_noisy_match(rules, pool, n, m, a, b)
-            count_games(players, n, m, tally)
+            else:
+                tally = play_match(rules, pool, a, b)
+            count_games(rules, players, n, m, tally, signed(1))
 
 
 @kernel
@@ -53,11 +68,16 @@ def play_noisy_match(rules: Rules, pool: Pool, n: int, m: int, a: int, b: int) -
 
 
 @kernel
-def count_games(players: Players, n: int, m: int, tally: int) -> None:
+def count_games(rules: Rules, players: Players, n: int, m: int, tally: int, times: int) -> None:
+    """Add a match to the outcomes of both players, or with `times` = -1 take it away."""
+    rewards = times * signed(rules.iterations)
     for outcome, mirrored in ((SUCKER, TEMPTATION), (TEMPTATION, SUCKER), (PUNISHMENT, PUNISHMENT)):
-        count = tally // one_game(outcome) % 2**_COUNT_BITS
+        count = times * (tally // one_game(outcome) % 2**_COUNT_BITS)
         players.outcomes[n, outcome] += count
         players.outcomes[m, mirrored] += count
+        rewards -= count
+    players.outcomes[n, REWARD] += rewards
+    players.outcomes[m, REWARD] += rewards
 
 
 @kernel
