@@ -18,9 +18,12 @@ class Purpose(IntEnum):
     RANKING = 2  # equally fit players, under the random sort
     BREEDING = 3  # parents, cuts and mutations
     NOISE = 4  # moves that flip
-    ACCEPT = 5  # `luck` in each of the three formulas
+    ACCEPT = 5  # `luck` in each of the four formulas
     APPEAL = 6
     LEARN = 7
+    COOPERATE = 8
+    PAIRING = 9  # who pairs with whom, and for how long at most
+    SEATING = 10  # where named founders sit on a graph
 
 
 def splitmix(key: int, index: int) -> int:
