@@ -2,7 +2,7 @@
 
 from crsim.engine.census import take_census
 from crsim.engine.compiler.jit import entry, signed
-from crsim.engine.found import load_population
+from crsim.engine.genomes import load_population
 from crsim.engine.records import OUTCOMES, Array, Ecology
 from crsim.engine.reproduce import reproduce
 from crsim.engine.tournament import all_cooperate, play_tournament, score, seat_players

@@ -1,22 +1,28 @@
 """Reproduce (section 2.5): the next generation's genomes, from this one's fitness."""
 
+import numpy as np
+
 from crsim.engine.compiler.arithmetic import exp
 from crsim.engine.compiler.jit import kernel, signed
+from crsim.engine.compiler.lanes import LANES, load, members, set_size
 from crsim.engine.genomes import count_ones, decode, flip_bits, read_bits
-from crsim.engine.ranking import rank
 from crsim.engine.records import (
     CAPACITY,
     FIELD_IS_STATE,
     FIELD_START,
     FIELD_WIDTH,
     REPRODUCTIONS,
+    SORTS,
     Players,
     Pool,
     Rules,
 )
-from crsim.engine.streams import BREEDING, below, open_stream, uniform
+from crsim.engine.streams import BREEDING, RANKING, below, open_stream, uniform
 
-ELITE, GENERATIONAL, MORAN, FERMI = range(len(REPRODUCTIONS))
+ELITE, GENERATIONAL, MORAN, FERMI = map(
+    REPRODUCTIONS.index, ("elite", "generational", "moran", "fermi")
+)
+HEAP, RANDOM = SORTS.index("heap"), SORTS.index("random")
 
 
 @kernel
@@ -123,3 +129,55 @@ def mutate(rules: Rules, pool: Pool, slot: int) -> None:
             change = read_bits(pool, slot, start, width) ^ below(rules, signed(rules.states))
         flip_bits(pool, slot, start, width, change)
         site, draw = site + 1, uniform(rules)
+
+
+@kernel
+def rank(rules: Rules, pool: Pool, players: Players) -> None:
+    size = signed(rules.players)
+    for n in range(size):
+        pool.order[n] = pool.ranked[n] = n
+    if rules.sort == HEAP:
+        heapsort(pool, players, size)
+        return
+    if rules.sort == RANDOM:
+        open_stream(rules, signed(RANKING))
+        for n in range(size - 1, 0, -1):
+            m = below(rules, n + 1)
+            pool.order[n], pool.order[m] = pool.order[m], pool.order[n]
+    stable_sort(rules, pool, players)
+
+
+@kernel
+def stable_sort(rules: Rules, pool: Pool, players: Players) -> None:
+    """A player's rank is the number of fitter players, and of equal ones ahead of it in `order`."""
+    size = signed(rules.players)
+    for n in range(rules.words * LANES):
+        pool.keys[n] = players.fitness[pool.order[n]] if n < size else -np.inf
+    for n in range(size):
+        ahead = 0
+        for word in range(rules.words):
+            earlier = (1 << max(0, min(n - word * LANES, LANES))) - 1
+            keys, key = load(pool.keys, word * LANES), pool.keys[n]
+            ahead += set_size(members(keys > key) | members(keys == key) & earlier)
+        pool.ranked[ahead] = pool.order[n]
+
+
+@kernel
+def heapsort(pool: Pool, players: Players, size: int) -> None:
+    for root in range(size // 2 - 1, -1, -1):
+        sift_down(pool, players, root, size)
+    for end in range(size - 1, 0, -1):
+        pool.ranked[0], pool.ranked[end] = pool.ranked[end], pool.ranked[0]
+        sift_down(pool, players, signed(0), end)
+
+
+@kernel
+def sift_down(pool: Pool, players: Players, root: int, size: int) -> None:
+    heap, fitness = pool.ranked, players.fitness
+    while 2 * root + 1 < size:
+        child = 2 * root + 1
+        if child + 1 < size and fitness[heap[child + 1]] < fitness[heap[child]]:
+            child += 1
+        if fitness[heap[child]] >= fitness[heap[root]]:
+            return
+        heap[root], heap[child], root = heap[child], heap[root], child

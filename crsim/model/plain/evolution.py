@@ -1,15 +1,16 @@
-"""A run (section 2): a first population, then a tournament and a step in each generation."""
+"""A run (section 2): a first population, and in each generation a tournament, census and step."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import combinations
 
 from crsim.model.draws import Draws, Purpose
-from crsim.model.genome import decode
+from crsim.model.genome import Bits, decode, founder_bits, genome_fields
 from crsim.model.params import Params
-from crsim.model.plain.census import take_census
-from crsim.model.plain.found import found
-from crsim.model.plain.play import Tournament
-from crsim.model.plain.reproduce import reproduce
+from crsim.model.plain.play import Tournament, add
+from crsim.model.plain.reproduce import random_field, reproduce
+from crsim.model.traits import trait_ranges
 
 
 def evolve(params: Params, *, generations: int, seed: int, run: int) -> Iterator[dict[str, float]]:
@@ -20,3 +21,49 @@ def evolve(params: Params, *, generations: int, seed: int, run: int) -> Iterator
         played = Tournament([decode(genome, params) for genome in genomes], params, draws)
         yield take_census(genomes, played)
         genomes = reproduce(genomes, played.fitness, params, draws)
+
+
+def found(params: Params, draws: Draws) -> list[Bits]:
+    """Every bit is drawn, and then `founders` overwrites those that it fixes."""
+    genomes = [random_genome(params, draws) for _ in range(params.players)]
+    for n, fixed in enumerate(founder_bits(params)):
+        genomes[n] = [
+            own if bit is None else bit for own, bit in zip(genomes[n], fixed, strict=True)
+        ]
+    return genomes
+
+
+def random_genome(params: Params, draws: Draws) -> Bits:
+    return [bit for field in genome_fields(params) for bit in random_field(field, params, draws)]
+
+
+def take_census(genomes: Sequence[Bits], played: Tournament) -> dict[str, float]:
+    counts = [sum(column) for column in zip(*played.outcomes, strict=True)]
+    reward, sucker, temptation, punishment, refusal, wallflower = counts
+    self_plays = [player.machine.self_play for player in played.players]
+    distances = [sum(map(int.__xor__, a, b)) for a, b in combinations(genomes, 2)]
+    census = {
+        **mean_and_sd("fitness", played.fitness),
+        "fitness_min": min(played.fitness),
+        "fitness_max": max(played.fitness),
+        **mean_and_sd("tau", [player.tau for player in played.players]),
+        **mean_and_sd("omega", [player.omega for player in played.players]),
+        "share_cooperation": reward / sum(counts),
+        "share_defection": punishment / sum(counts),
+        "share_exploitation": (sucker + temptation) / sum(counts),
+        "share_refusal": refusal / sum(counts),
+        "share_wallflower": wallflower / sum(counts),
+        "self_cooperators": self_plays.count("c:c"),
+        "self_play_types": len(set(self_plays)),
+        "genetic_diversity": sum(distances) / (len(distances) * len(genomes[0])),
+    }
+    for name in trait_ranges(played.params.traits):
+        census |= mean_and_sd(name, [player.traits[name] for player in played.players])
+    return census
+
+
+def mean_and_sd(name: str, values: Sequence[float]) -> dict[str, float]:
+    """Measured from the first value, so that equal values give exactly that value and 0."""
+    mean = values[0] + add([value - values[0] for value in values]) / len(values)
+    variance = add([(value - mean) * (value - mean) for value in values]) / len(values)
+    return {f"{name}_mean": mean, f"{name}_sd": math.sqrt(variance)}

@@ -6,9 +6,8 @@ from itertools import accumulate, islice
 
 from crsim.model.draws import Draws, Purpose
 from crsim.model.formulas.exponential import exp
-from crsim.model.genome import Bits, mutation_sites
+from crsim.model.genome import Bits, Field, mutation_sites, to_bits
 from crsim.model.params import Params, payoffs
-from crsim.model.plain.found import random_field
 
 
 def reproduce(
@@ -103,3 +102,7 @@ def mutate(genome: Bits, params: Params, draws: Draws) -> Bits:
             genome[site.start : site.start + site.width] = new
             draw, spared = draws.uniform(), 1.0
     return genome
+
+
+def random_field(field: Field, params: Params, draws: Draws) -> Bits:
+    return to_bits(draws.below(params.states if field.is_state else 2), field.width)
