@@ -1,16 +1,20 @@
 """`crsim inspect`."""
 
 import io
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from crsim.cli import options
 from crsim.cli.files import checked_file, write_whole
-from crsim.terminal import printable, say, stderr
+from crsim.cli.tables import new_table, number, print_line, print_table
+from crsim.model.params import evolved_genes
+from crsim.model.setting import Setting, describe, shared_changes
+from crsim.terminal import counted, printable, say, stderr
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -26,6 +30,14 @@ _SUFFIXES = {
     "--graphml": (".graphml", ".xml"),
     "--figure": (".png", ".svg", ".pdf"),
 }
+_MOST_BEHAVIOURS, _MOST_PLAYERS = 12, 60
+_LONGEST_PLAY = 14
+_UNGROUPED = ("player", "run", "start", "peak", "end")  # typed into commands, so without commas
+_HEADINGS = {"self_play": "self-play", "tau": "τ", "omega": "ω", "bob_play": "Bobs play"}
+_HEADINGS |= {"raquels": "Raquels", "bobs": "Bobs", "fitness_mean": "mean fitness"}
+_HEADINGS |= {"plays_like": "plays like"}
+
+Row = Mapping[str, Any]
 
 
 @commands.command()
@@ -54,11 +66,9 @@ def inspect(
     asked = {"--html": html, "--graphml": graphml, "--figure": figure}
     files = [checked_file(key, path, _SUFFIXES[key]) for key, path in asked.items() if path]
 
-    from crsim.analysis.networks.graph import network
-    from crsim.analysis.networks.shapes import measure_network
+    from crsim.analysis.tournaments.network import caption, measure_network, network
     from crsim.analysis.tournaments.players import behaviours_of, describe_players
     from crsim.analysis.tournaments.replay import replay
-    from crsim.cli.inspect_tables import print_generation
     from crsim.results import load, reader_of
 
     results = load(directory)
@@ -88,7 +98,8 @@ def inspect(
             row["machine"] = asdict(player.machine.minimised())
         options.print_json(report)
     else:
-        print_generation(title, report, played.setting)
+        _print_players(title, report, played.setting)
+        _print_network(caption(graph.graph, report["network"]["shape"]), report["network"])
     for path in made:
         say(f"Wrote {path}")
 
@@ -110,3 +121,74 @@ def _content(path: Path, played: "Replay", graph: "nx.Graph", title: str) -> byt
     labelled.graph.update(setting=played.setting.id, run=played.run, generation=played.generation)
     nx.write_graphml(labelled, file, named_key_ids=True)
     return file.getvalue()
+
+
+def _print_players(title: str, report: Row, setting: Setting) -> None:
+    genes = list(evolved_genes(setting.params))
+    changes = describe(setting, [name for name in shared_changes([setting]) if name != "seed"])
+    print_line(title, "bold")
+    print_line(f"Setting {setting.id}: {changes or 'standard parameters'}, seed {setting.seed}")
+    print_line(_describe_statistics(report["statistics"]) + "\n")
+
+    words = ["behaviour", "self_play", "role", "plays_like"]
+    numbers = ["players", "strategies", *genes, "fitness"]
+    print_rows(report["behaviours"], words, numbers, _MOST_BEHAVIOURS)
+    print_line("")
+    fittest = sorted(report["players"], key=lambda row: -row["fitness"])
+    counts = [key for key in ("refused", "wallflower") if any(row[key] for row in fittest)]
+    numbers = ["states", *genes, "fitness", "games", *counts]
+    print_rows(fittest, ["player", "behaviour", "self_play", "name"], numbers, _MOST_PLAYERS)
+    print_line("")
+
+
+def _describe_statistics(statistics: Row) -> str:
+    kinds = ("cooperation", "defection", "exploitation", "refusal", "wallflower")
+    shares = {kind: statistics[f"share_{kind}"] for kind in kinds}
+    return (
+        "Fitness {fitness_mean:.3f}, from {fitness_min:.3f} to {fitness_max:.3f}. ".format_map(
+            statistics
+        )
+        + "The replay equals the stored row.\nPayoffs: "
+        + ", ".join(f"{share:.1%} {kind}" for kind, share in shares.items() if share)
+    )
+
+
+def _print_network(caption: str, network: Row) -> None:
+    print_line(caption, "bold")
+    if not network["ties"]:
+        if network["games"]:
+            print_line("No pair played that often. A lower --threshold shows weaker ties.")
+        return
+    parts = [f"{counted(network['ties'], 'tie')} in {counted(network['groups'], 'group')}"]
+    if network["groups"] > 1:
+        parts.append(f"the largest has {network['largest_group']:,} players")
+    if network["isolated"]:
+        parts.append(f"{counted(network['isolated'], 'player')} without a tie")
+    if network["hubs"]:
+        parts.append("at the centre: " + ", ".join(map(str, network["hubs"])))
+    print_line("; ".join(parts))
+    if network["shape"] == "diffuse":
+        print_line(
+            "These ties hold less than half of the games. A lower --threshold shows weaker ones."
+        )
+
+
+def print_rows(rows: Sequence[Row], words: list[str], numbers: list[str], most: int) -> None:
+    """A column of words that is empty in every row shown is left out."""
+    words = [key for key in words if any(row[key] is not None for row in rows[:most])]
+    table = new_table(*([_HEADINGS.get(key, key) for key in keys] for keys in (words, numbers)))
+    for row in rows[:most]:
+        table.add_row(*(_cell(key, row[key]) for key in words + numbers))
+    print_table(table)
+    if rows[most:]:
+        print_line(f"and {len(rows) - most:,} more; --json has them all", "dim")
+
+
+def _cell(key: str, value: Any) -> str:
+    if isinstance(value, float):
+        return number(value)
+    if key == "self_play" and len(value) > _LONGEST_PLAY:
+        return f"{value[: _LONGEST_PLAY - 1]}…"
+    if isinstance(value, int) and key not in _UNGROUPED:
+        return f"{value:,}"
+    return "" if value is None else str(value)

@@ -49,7 +49,7 @@ def invade(
     as_json: options.Json = False,
 ) -> None:
     """Show the chance that one mutant of each strategy takes over a population of each other."""
-    from crsim.analysis.invasion.fixation import invasion
+    from crsim.analysis.invasion import invasion
 
     figure = figure and checked_figure(figure)
     settings = _settings(options.parse_assignments(assignments, option="--set"), seed)
@@ -70,7 +70,7 @@ def invade(
 
 
 def _settings(assignments: dict[str, Any], seed: int | None) -> tuple[Setting, ...]:
-    from crsim.analysis.invasion.fixation import no_chain
+    from crsim.analysis.invasion import no_chain
     from crsim.experiment.definition import Experiment, overridden
 
     for key in assignments.keys() & {"runs", "generations"}:

@@ -7,15 +7,14 @@ import pytest
 
 import crsim
 from crsim import InputError, Machine, Params
-from crsim.analysis.networks.graph import network
-from crsim.analysis.networks.shapes import measure_network
+from crsim.analysis.tournaments.network import measure_network, network
 from crsim.analysis.tournaments.played import play_generation
 from crsim.analysis.tournaments.players import (
     describe_behaviours,
     describe_players,
+    find_roles,
     group_by_behaviour,
 )
-from crsim.analysis.tournaments.roles import find_roles
 from crsim.engine.simulation import advance
 
 NAMES = ("always cooperate", "always defect", "tit for tat", "grim", "defect once")

@@ -11,7 +11,7 @@ from scipy.linalg import null_space
 
 import crsim
 from crsim import Machine, Params
-from crsim.analysis.invasion import chain, fixation
+from crsim.analysis import invasion
 from crsim.engine.simulation import advance
 from crsim.model.draws import Draws
 from crsim.model.genome import genome_bits
@@ -77,7 +77,7 @@ def test_the_chances_are_those_of_the_plain_models_step(changes, fitness):
     genomes = [[int(seat < 2)] * genome_bits(params) for seat in range(5)]
     after = [reproduce(genomes, fitness, params, partial(Draws, 1, n, 1)) for n in range(trials)]
     mutants = [sum(genome[0] for genome in each) for each in after]
-    logs = chain.chances(params, 2, np.array([fitness[:2]]), np.array([fitness[2:]]))
+    logs = invasion.step_chances(params, 2, np.array([fitness[:2]]), np.array([fitness[2:]]))
     up, down = np.exp(logs).ravel()
     expected = trials * np.array([down, 1 - up - down, up])
     assert stats.chisquare(np.bincount(mutants)[1:], expected).pvalue > 0.001
@@ -107,7 +107,7 @@ def test_the_interval_is_as_wide_as_the_estimates_scatter():
 def test_a_round_robin_from_its_pairs_equals_the_whole_tournament():
     params, pair = rules(players=7, matching="round-robin"), ("Pavlov", "bully")
     machines = tuple(map(Machine.classic, pair))
-    mutants, residents = fixation._round_robin(fixation._pair_payoffs(machines, params), 3, params)
+    mutants, residents = invasion._round_robin(invasion._pair_payoffs(machines, params), 3, params)
     played = crsim.tournament([machines[1]] * 3 + [machines[0]] * 4, params)
     assert played.fitness == pytest.approx([mutants.item()] * 3 + [residents.item()] * 4)
 
@@ -124,9 +124,9 @@ def test_resident_shares_are_the_stationary_distribution():
     np.fill_diagonal(rates, 0)
     stationary = null_space((rates - np.diag(rates.sum(axis=1))).T).ravel()
     with np.errstate(divide="ignore"):
-        shares = chain.resident_shares(np.log(rates) - 5000)
+        shares = invasion.resident_shares(np.log(rates) - 5000)
     assert shares == pytest.approx(stationary / stationary.sum())
-    assert np.isnan(chain.resident_shares(np.full((2, 2), -np.inf))).all()
+    assert np.isnan(invasion.resident_shares(np.full((2, 2), -np.inf))).all()
 
 
 def test_a_machine_need_not_fit_the_genome():

@@ -14,10 +14,9 @@ import pytest
 
 import crsim
 from crsim import InputError, Machine
-from crsim.analysis.networks.graph import network
+from crsim.analysis.tournaments.network import network
 from crsim.figures.diagrams.machine import draw_machine
-from crsim.figures.diagrams.network import colour_players, draw_network
-from crsim.figures.diagrams.network_layout import place_players
+from crsim.figures.diagrams.network import colour_players, draw_network, place_players
 from crsim.figures.pages.tournament import tournament_page
 from crsim.figures.style import new_figure, render
 

@@ -1,1 +1,1 @@
-"""The social network of a tournament, and its shape."""
+# FORWARD

@@ -5,21 +5,21 @@ rise and fall of the stored count of self-cooperators; replays then decide by wh
 """
 
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from crsim.analysis.regions.scope import why_no_episodes
 from crsim.analysis.tournaments.played import Tournament
+from crsim.analysis.tournaments.players import find_roles
 from crsim.analysis.tournaments.replay import Position, checkpoint, play_checked, reach
-from crsim.analysis.tournaments.roles import find_roles
 from crsim.engine.simulation import generations_a_second
 from crsim.errors import InputError
 from crsim.model.setting import Setting
 from crsim.store.reader import Reader
-from crsim.terminal import counted
+from crsim.terminal import counted, tracked
 
 _COLUMNS: dict[str, type[pl.DataType]] = {
     "setting": pl.String,
@@ -49,31 +49,36 @@ def find_episodes(
     fitter. At `peak` they have multiplied, and the Bobs are the fitter. By `end` at least half of
     them are gone. The other columns describe the peak.
     """
-    return episode_frame(search_runs(reader, settings, runs))
-
-
-def episode_frame(found: Iterable[list[tuple[Any, ...]]]) -> pl.DataFrame:
-    return pl.DataFrame([row for rows in found for row in rows], schema=_COLUMNS, orient="row")
-
-
-def search_runs(
-    reader: Reader, settings: Sequence[Setting], runs: range | None = None
-) -> Iterator[list[tuple[Any, ...]]]:
-    """The episodes of each run in turn. Settings that can have none are named, and skipped."""
-    reasons = [reason for setting in settings if (reason := why_no_episodes(setting.params))]
+    reasons = [reason for setting in settings if (reason := why_no_episodes(setting))]
     if reasons and len(reasons) == len(settings):
         raise InputError(reasons[0])
     if reasons:
         warnings.warn(f"{counted(len(reasons), 'setting')} left out. {reasons[0]}", stacklevel=2)
-    for setting in (each for each in settings if not why_no_episodes(each.params)):
+    work = [
+        (setting, run, done)
+        for setting in settings
+        if not why_no_episodes(setting)
+        for run, done in enumerate(reader.generations_done(setting).tolist())
+        if done and (runs is None or run in runs)
+    ]
+
+    @lru_cache(1)
+    def rows_by_run(setting: Setting) -> dict[tuple[Any, ...], pl.DataFrame]:
         # A generation without self-cooperators has no Raquel, and is never replayed.
         rows = reader.scan([setting]).filter(pl.col("self_cooperators") > 0)
-        if runs is not None:
-            rows = rows.filter(pl.col("run").is_between(runs.start, runs.stop - 1))
-        by_run = rows.collect().partition_by("run", as_dict=True)
-        for run, done in enumerate(reader.generations_done(setting).tolist()):
-            stored = by_run.get((run,))
-            yield [] if stored is None else list(_search_run(reader, setting, run, stored, done))
+        return rows.collect().partition_by("run", as_dict=True)
+
+    found: list[tuple[Any, ...]] = []
+    for setting, run, done in tracked(work, "Searching runs"):
+        if (stored := rows_by_run(setting).get((run,))) is not None:
+            found += _search_run(reader, setting, run, stored, done)
+    return pl.DataFrame(found, schema=_COLUMNS, orient="row")
+
+
+def why_no_episodes(setting: Setting) -> str | None:
+    if setting.params.noise:
+        return "Raquels and Bobs are defined by their exact moves, so there are none under noise."
+    return None
 
 
 def find_candidates(counts: Sequence[int]) -> Iterator[tuple[int, int, int]]:

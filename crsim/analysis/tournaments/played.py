@@ -9,7 +9,6 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from crsim.analysis.tournaments.events import Offers, event_frame
 from crsim.engine.memory import run_key
 from crsim.engine.recording import recorded_blocks, round_robin_outcomes
 from crsim.engine.records import Ecology
@@ -21,9 +20,10 @@ from crsim.engine.simulation import (
     ready_ecology,
 )
 from crsim.errors import InputError
+from crsim.forks import require_working_polars
 from crsim.model.draws import Draws, Purpose
 from crsim.model.genome import Player, decode, encode, genome_bits
-from crsim.model.machine import Machine, as_machine
+from crsim.model.machine import MOVES, Machine, as_machine
 from crsim.model.params import CONSTANTS, MAX_PLAYERS, MAX_STATES, Params, normalise, payoffs
 from crsim.model.rounding import warn_of_rounding
 from crsim.model.statistics import COUNT_STATISTICS, Outcome, statistic_names
@@ -32,9 +32,21 @@ from crsim.model.values import MAX_SEED, real_number, suggestion, whole_number
 
 MAX_EVENTS = 50_000_000
 
+_KINDS = ("offer", "refusal", "game", "wallflower")
+
 # Clones are common, and the elite live on into the next generation.
 _decode = lru_cache(4 * MAX_PLAYERS)(decode)
 _encode = lru_cache(MAX_PLAYERS)(encode)
+
+
+class Offers(NamedTuple):
+    """Parallel arrays with an entry for each offer, and one with itself for each wallflower."""
+
+    iteration: NDArray[np.int64]  # from 0
+    player: NDArray[np.int64]
+    partner: NDArray[np.int64]
+    outcome: NDArray[np.uint8]  # the player's
+    settles: NDArray[np.bool_]  # false for the second of two who chose each other
 
 
 class _Source(NamedTuple):
@@ -48,22 +60,47 @@ class _Source(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Tournament:
-    """A tournament as it was played. Players are numbered from 0."""
+    """A tournament as it was played, from `crsim.tournament` or `Results.replay`.
+
+    Attributes
+    ----------
+    params : Params
+        The parameters under which it was played.
+    players : tuple
+        For each player, from 0, its ``machine``, ``tau``, ``omega`` and ``traits``.
+    fitness : numpy.ndarray
+        Each player's fitness.
+    games, refusals : numpy.ndarray
+        At ``[n, m]``, the games of n with m, and the offers of n that m refused.
+    outcomes : numpy.ndarray
+        For each player, how often it received the reward, the sucker's payoff, the temptation,
+        the punishment, the refusal payoff and the wallflower payoff.
+    statistics : dict
+        Its row of statistics.
+    """
 
     params: Params
     players: tuple[Player, ...]
     fitness: NDArray[np.float64]
-    games: NDArray[np.int64]  # [n, m]: the games that n and m played
-    refusals: NDArray[np.int64]  # [n, m]: the offers of n that m refused
-    outcomes: NDArray[np.int64]  # [n, k]: how often n received C, L, H, D, R and W
+    games: NDArray[np.int64]
+    refusals: NDArray[np.int64]
+    outcomes: NDArray[np.int64]
     statistics: dict[str, float]
     _source: _Source = field(repr=False)
 
     def events(self, *, first: int = 1, last: int | None = None) -> pl.DataFrame:
-        """Every offer, refusal, game and wallflower payoff, with iterations numbered from 1.
+        """List every offer, refusal, game and wallflower payoff.
 
-        A game is one row. Its `player` made the offer, or is the lower of two who both did.
-        `first` and `last`, both included, choose a window of iterations.
+        Parameters
+        ----------
+        first, last : int, default 1 and the last iteration
+            The iterations to list, both included.
+
+        Returns
+        -------
+        polars.DataFrame
+            ``iteration``, ``event``, ``player``, ``partner``, and the ``move`` and ``payoff`` of
+            each. A game is one row. Its ``player`` made the offer, or else has the lower number.
         """
         first, last = window(self.params, first, last)
         size, chosen = len(self.players), self.params.matching == "choice"
@@ -73,7 +110,7 @@ class Tournament:
                 f"these iterations have up to {rows:,} events, and {MAX_EVENTS:,} can be listed: "
                 "choose fewer with first= and last="
             )
-        return event_frame(offers_between(self, first, last), payoffs(self.params), chosen=chosen)
+        return _event_frame(offers_between(self, first, last), payoffs(self.params), chosen=chosen)
 
     def __repr__(self) -> str:
         return (
@@ -91,11 +128,27 @@ def tournament(
     omega: float | Iterable[float] | None = None,
     traits: Mapping[str, float | Iterable[float]] | None = None,
 ) -> Tournament:
-    """Play one tournament among `machines`, whose number takes the place of `params.players`.
+    """Play one tournament among players of your own.
 
-    A machine may also be given as in `founders`: by a classic's name, or as text.
-    `tau`, `omega` and `traits` give each player a value of its own, in place of the one in
-    `params`. An evolving trait that is not given is drawn at random, as for a first population.
+    Parameters
+    ----------
+    machines : list of Machine or str
+        A machine, a classic's name or a machine's text for each player. Their number takes the
+        place of ``params.players``.
+    params : Params, default the standard scenario
+    seed : int, default 0
+    tau, omega : float or list of float, default that of `params`
+        One value for all players, or one for each.
+    traits : dict, optional
+        Likewise for each trait. An evolving trait that is not given is drawn at random.
+
+    Returns
+    -------
+    Tournament
+
+    Examples
+    --------
+    >>> played = crsim.tournament(["tit for tat"] * 29 + ["always defect"])
     """
     params = checked_params(params)
     warn_of_rounding(params)
@@ -147,6 +200,40 @@ def offers_between(played: Tournament, first: int, last: int) -> Iterator[Offers
         yield Offers._make(column[inside] for column in offers)
         if offers.iteration[-1] + 1 >= last:
             return
+
+
+def _event_frame(
+    blocks: Iterable[Offers], payoffs: Sequence[float], *, chosen: bool
+) -> pl.DataFrame:
+    """In each iteration: the offers if partners were `chosen`, refusals, games, wallflowers."""
+    require_working_polars()
+    columns = map(np.concatenate, zip(*blocks, strict=True))
+    offers = pl.DataFrame(dict(zip(Offers._fields, columns, strict=True)))
+    outcome = pl.col("outcome").cast(pl.Int64)
+    is_game, is_alone = outcome < Outcome.REFUSAL.value, outcome == Outcome.WALLFLOWER.value
+
+    def lookup(index: pl.Expr, values: Sequence[object], kind: type[pl.DataType]) -> pl.Expr:
+        return index.replace_strict(dict(enumerate(values)), default=None, return_dtype=kind)
+
+    pair = [
+        pl.col("iteration") + 1,
+        pl.col("player"),
+        pl.when(~is_alone).then(pl.col("partner")),
+    ]
+    settled = offers.filter("settles").select(
+        *pair,
+        event=lookup(outcome, ["game"] * 4 + ["refusal", "wallflower"], pl.String),
+        move=pl.when(is_game).then(lookup(outcome // 2, MOVES, pl.String)),
+        partner_move=pl.when(is_game).then(lookup(outcome % 2, MOVES, pl.String)),
+        payoff=lookup(outcome, payoffs, pl.Float64),
+        partner_payoff=lookup(outcome, [payoffs[k] for k in (0, 2, 1, 3)], pl.Float64),
+    )
+    made = offers.filter(~is_alone & chosen).select(*pair, event=pl.lit("offer"))
+    return (
+        pl.concat([settled, made], how="diagonal")
+        .sort("iteration", pl.col("event").cast(pl.Enum(_KINDS)), "player", "partner")
+        .select("iteration", "event", pl.exclude("iteration", "event"))
+    )
 
 
 def _each(name: str, given: Any, size: int) -> list[float]:

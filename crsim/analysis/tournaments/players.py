@@ -7,7 +7,6 @@ from string import ascii_uppercase
 import polars as pl
 
 from crsim.analysis.tournaments.played import Tournament
-from crsim.analysis.tournaments.roles import find_roles
 from crsim.errors import InputError
 from crsim.forks import require_working_polars
 from crsim.model.classics import CLASSICS
@@ -15,14 +14,24 @@ from crsim.model.machine import Machine
 from crsim.model.statistics import Outcome
 from crsim.model.traits import trait_ranges
 
+# A Bob's one defection is "at or near the beginning": among its first four moves.
+BOB_PLAYS = ("d:c", "cd:c", "ccd:c", "cccd:c")
+COOPERATES = "c:c"
+
 
 def describe_players(played: Tournament) -> pl.DataFrame:
-    """One row for each player: its behaviour, strategy, genes and record.
+    """Describe each player of a tournament: its behaviour, strategy, genes and record.
 
-    Players share a `strategy` if they play alike against every possible partner, and a
-    `behaviour` if they play alike against every machine in this population. Both are numbered
-    from the commonest: strategies 0, 1, ... and behaviours A, B, ... Noise can make any partner
-    play any move, so under noise a behaviour is a strategy, and nobody has a role.
+    Parameters
+    ----------
+    played : Tournament
+
+    Returns
+    -------
+    polars.DataFrame
+        A row for each player. Players share a ``strategy`` (0, 1, ...) if they play alike against
+        every possible partner, and a ``behaviour`` (A, B, ...) if they play alike against every
+        machine in this population. The commonest come first.
     """
     if not isinstance(played, Tournament):
         raise InputError(
@@ -66,9 +75,17 @@ def describe_players(played: Tournament) -> pl.DataFrame:
 
 
 def describe_behaviours(played: Tournament) -> pl.DataFrame:
-    """One row for each behaviour, the commonest first, with means over its players.
+    """Describe each behaviour in a tournament, the commonest first.
 
-    `example` is the player with the smallest machine.
+    Parameters
+    ----------
+    played : Tournament
+
+    Returns
+    -------
+    polars.DataFrame
+        A row for each behaviour, with its numbers of ``players`` and ``strategies``, and the means
+        of their genes and records. ``example`` is the player with the smallest machine.
     """
     return behaviours_of(describe_players(played))
 
@@ -104,6 +121,29 @@ def group_by_behaviour(machines: Sequence[Machine]) -> list[list[Machine]]:
     return sorted(
         settled + groups, key=lambda group: (-sum(counts[one] for one in group), first[group[0]])
     )
+
+
+def find_roles(machines: Sequence[Machine]) -> list[str | None]:
+    """For each player "Bob", "Raquel" or None (section 5.2.3).
+
+    A Bob defects once against a clone. A Raquel never defects against a clone; and against most
+    of the Bobs she never defects either, while they defect once and then cooperate. Nobody has a
+    role unless both kinds are present and together are most of the population.
+    """
+    bobs = Counter(machine for machine in machines if machine.self_play in BOB_PLAYS)
+    raquels = {
+        machine
+        for machine in set(machines)
+        if machine.self_play == COOPERATES
+        and 2 * sum(count for bob, count in bobs.items() if _charms(machine, bob)) > bobs.total()
+    }
+    if not raquels or 2 * (bobs.total() + sum(one in raquels for one in machines)) <= len(machines):
+        return [None] * len(machines)
+    return ["Bob" if one in bobs else "Raquel" if one in raquels else None for one in machines]
+
+
+def _charms(raquel: Machine, bob: Machine) -> bool:
+    return raquel.moves_against(bob) == COOPERATES and bob.moves_against(raquel) in BOB_PLAYS
 
 
 def _play_alike(one: Machine, other: Machine, partners: Counter[Machine]) -> bool:

@@ -1,16 +1,26 @@
-"""Axes as a sheet for diagrams, whose text and lines grow and shrink with the drawing."""
+"""What all diagrams share: axes whose text and lines scale with the drawing, and placing nodes."""
 
 from typing import Any
 
+import networkx as nx
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.collections import Collection
 from matplotlib.text import Text
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import shortest_path
+from scipy.spatial import KDTree
 
-from crsim.figures.diagrams.layout import Floats, Points, bounds
 from crsim.figures.style import INK
+
+# A point in the plane is a complex number. A link is about 1 long.
+Points = NDArray[np.complex128]
+Floats = NDArray[np.float64]
+Links = NDArray[np.int64]
+
+_MOST_BY_STRESS = 200  # nodes; the time of that method grows with their square
 
 
 def frame(ax: Axes, points: Points, *, margin: float, least: tuple[float, float]) -> None:
@@ -64,3 +74,117 @@ class Scale(Artist):
             label.set_fontsize(size * points)
         for collection, width in self._lines:
             collection.set_linewidth(width * points)
+
+
+def bounds(points: Points) -> tuple[complex, complex]:
+    """The middle of the box around the points, and its size as width + height × i."""
+    low = complex(points.real.min(), points.imag.min())
+    high = complex(points.real.max(), points.imag.max())
+    return (low + high) / 2, high - low
+
+
+def place_by_distance(graph: nx.Graph, seed: int = 0) -> Points:
+    """A place for each node, such that distances on paper follow those along the links.
+
+    The nodes are numbered from 0, in order. The time is linear in the size of a large graph.
+    """
+    nodes, random = len(graph), np.random.default_rng(seed)
+    # Classical scaling of the distances to some of the nodes gives a start free of twists.
+    some = random.permutation(nodes)[:_MOST_BY_STRESS]
+    hops = _hops(graph, some)
+    squares = hops**2 - (hops**2).mean(axis=0)
+    vectors, values, _ = np.linalg.svd((squares.T - squares.mean(axis=1)), full_matrices=False)
+    places = vectors[:, :2] * np.sqrt(values[:2])
+    places += random.normal(scale=(0.1 if seed else 0.001) * places.std(), size=places.shape)
+    if nodes <= _MOST_BY_STRESS:
+        distances = {node: dict(enumerate(row)) for node, row in zip(some, hops, strict=True)}
+        places = list(nx.kamada_kawai_layout(graph, distances, dict(enumerate(places))).values())
+    points = np.dot(places, [1, 1j])
+    link = np.mean([abs(points[one] - points[other]) for one, other in graph.edges] or 1)
+    return lengthwise(points / link)
+
+
+def _hops(graph: nx.Graph, sources: Links) -> Floats:
+    """The fewest links from each source to each node. Unconnected ones are just beyond the rest."""
+    hops: Floats = shortest_path(nx.to_scipy_sparse_array(graph), unweighted=True, indices=sources)
+    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
+    return hops
+
+
+def place_untangled(graph: nx.Graph) -> Points:
+    """The best of several layouts by distance, each improved by moving one node at a time.
+
+    The nodes are numbered from 0. Unlike networkx's layouts, this keeps them off others' links.
+    """
+    nodes, pairs = len(graph), np.array(graph.edges, dtype=np.int64).reshape(-1, 2)
+    if nodes <= 2:
+        return np.arange(nodes, dtype=np.complex128)
+    hops, random, tries = _hops(graph, np.arange(nodes)), np.random.default_rng(0), []
+    for seed in range(max(1, min(6, 80 // nodes))):
+        points = place_by_distance(graph, seed)
+        for reach in np.geomspace(2.5, 0.1, 14):
+            cost = 0.0
+            for node in range(nodes):
+                steps = reach * (random.normal(size=40) + 1j * random.normal(size=40))
+                places = points[node] + np.append(0, steps)
+                costs = _cost_of_places(node, places, points, pairs, hops)
+                points[node] = places[costs.argmin()]
+                cost += costs.min()
+        tries.append((cost, points))
+    return lengthwise(min(tries, key=lambda tried: tried[0])[1])
+
+
+def lengthwise(points: Points) -> Points:
+    """Centred, and turned so that the longest extent runs from left to right."""
+    centred: Points = points - points.mean()
+    turned: Points = centred * np.exp(-0.5j * np.angle((centred**2).sum()))
+    return turned
+
+
+def pushed_apart(points: Points, gap: float) -> Points:
+    """The points, moved until no two are much nearer than `gap`."""
+    points = points + 1e-6 * np.exp(1j * np.arange(len(points)))  # equal points have no direction
+    for _ in range(200):
+        one, other = KDTree(xy(points)).query_pairs(0.97 * gap, output_type="ndarray").T
+        if not one.size:
+            break
+        apart = points[one] - points[other]
+        push = 0.5 * apart * (gap / np.abs(apart) - 1)
+        np.add.at(points, np.append(one, other), np.append(push, -push))
+    return points
+
+
+def _cost_of_places(
+    node: int, places: Points, points: Points, pairs: Links, hops: Floats
+) -> Floats:
+    """How badly `node` would sit in each of `places`, the others staying where they are."""
+    others = np.arange(len(points)) != node
+    is_own = (pairs == node).any(axis=1)
+    neighbours = pairs[is_own].sum(axis=1) - node
+    far = pairs[~is_own]
+    here, ends = places[:, None], points[neighbours]
+
+    distance = np.abs(here - points[others])
+    stress = ((distance / hops[node, others] - 1) ** 2).sum(axis=1)
+    crowding = (np.maximum(0.95 - distance, 0) ** 2).sum(axis=1)
+
+    on_links = _nearness(here, points[far[:, 0]], points[far[:, 1]]).sum(axis=1)
+    bystander = others & (np.arange(len(points)) != neighbours[:, None])
+    over_nodes = (_nearness(points, here[..., None], ends[:, None]) * bystander).sum(axis=(1, 2))
+
+    a, b, c, d = here[..., None], ends[:, None], points[far[:, 0]], points[far[:, 1]]
+    cross = (_side(a, b, c) * _side(a, b, d) < -1e-9) & (_side(c, d, a) * _side(c, d, b) < -1e-9)
+    cost: Floats = stress + 25 * (crowding + on_links + over_nodes) + 0.7 * cross.sum(axis=(1, 2))
+    return cost
+
+
+def _nearness(point: Points, start: Points, end: Points) -> Floats:
+    """Positive if the point is so near the segment that it would seem to lie on it."""
+    along = end - start
+    share = np.clip(((point - start) * along.conj()).real / (np.abs(along) ** 2 + 1e-12), 0, 1)
+    nearness: Floats = np.maximum(0.45 - np.abs(point - start - share * along), 0) ** 2
+    return nearness
+
+
+def _side(start: Points, end: Points, point: Points) -> Floats:
+    return ((end - start).conj() * (point - start)).imag

@@ -14,8 +14,7 @@ from matplotlib.patches import Circle
 from matplotlib.typing import ColorType
 
 from crsim.errors import InputError
-from crsim.figures.diagrams.canvas import Scale, frame, xy
-from crsim.figures.diagrams.layout import Points
+from crsim.figures.diagrams.canvas import Points, Scale, frame, xy
 from crsim.figures.lettering import fitted, height_of, percent, width_of
 from crsim.figures.plots.layers import checked_colour
 from crsim.figures.plots.legend import Key, legend_below, share_legend
@@ -51,11 +50,23 @@ def draw_invasion(
     label: str | None = None,
     color: ColorType | None = None,
 ) -> Axes:
-    """Draw a table from `invasion`.
+    """Draw who can invade whom.
 
-    An arrow leads from a resident to each mutant that takes over more often than a neutral one
-    would, and says how many times as often. A dashed line joins two strategies if neither has such
-    an advantage and one of them may be neutral. A disc holds its strategy's `resident_share`.
+    An arrow leads from a resident to each mutant that takes over more often than a neutral one.
+
+    Parameters
+    ----------
+    table : polars.DataFrame
+        From `invasion`, with up to 20 strategies.
+    ax : matplotlib.axes.Axes, default those of a new figure
+    label : str, optional
+        A title.
+    color : color, default blue
+        Of the discs.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     if not (isinstance(table, pl.DataFrame) and set(_COLUMNS) <= set(table.columns) and len(table)):
         raise InputError("expected a table from crsim.invasion, with all its columns")

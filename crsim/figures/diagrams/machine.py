@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 
+import networkx as nx
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PatchCollection, PolyCollection
@@ -10,8 +11,7 @@ from matplotlib.patches import Circle
 from scipy.spatial import KDTree
 
 from crsim.errors import InputError
-from crsim.figures.diagrams.canvas import Scale, extent, frame, xy
-from crsim.figures.diagrams.layout import Floats, Points, place_untangled
+from crsim.figures.diagrams.canvas import Floats, Points, Scale, extent, frame, place_untangled, xy
 from crsim.figures.sizing import axes_or_new
 from crsim.figures.style import BLUE, GREY, INK, VERMILION, styled
 from crsim.model.machine import Machine
@@ -43,11 +43,20 @@ class _Arrow:
 
 @styled()
 def draw_machine(machine: Machine, *, ax: Axes | None = None) -> Axes:
-    """Draw the machine as it is given; pass `machine.minimised()` for its simplest form.
+    """Draw a machine's state diagram, as in the paper's Figure 1.
 
-    The first move stands by the arrow into the initial state, and every other arrow says
-    "partner's last move/my next move". Blue arrows cooperate and red ones defect. The bold arrows
-    and shaded states are those that the machine uses against a clone.
+    An arrow reads "partner's last move/my next move". Blue arrows cooperate, red ones defect and
+    grey ones do either. Bold arrows and shaded states are those used against a clone.
+
+    Parameters
+    ----------
+    machine : Machine
+        Of up to 128 states. Pass ``machine.minimised()`` for its simplest form.
+    ax : matplotlib.axes.Axes, default those of a new figure
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     if not isinstance(machine, Machine):
         raise InputError(
@@ -107,12 +116,9 @@ def _arrows(machine: Machine) -> list[_Arrow]:
 
 
 def _place_states(states: int, arrows: list[_Arrow]) -> Points:
-    links = {
-        (min(arrow.source, arrow.target), max(arrow.source, arrow.target))
-        for arrow in arrows
-        if arrow.source is not None and arrow.source != arrow.target
-    }
-    places = place_untangled(states, sorted(links))
+    graph = nx.empty_graph(states)
+    graph.add_edges_from((a.source, a.target) for a in arrows if a.source not in (None, a.target))
+    places = place_untangled(graph)
     # The more states, the more arrows must pass between any two.
     places = (places - places.mean()) * max(1, states / 16) ** 0.3
     # Read from the left.

@@ -7,14 +7,12 @@ import networkx as nx
 import numpy as np
 import polars as pl
 
-from crsim.analysis.networks.graph import caption, network
-from crsim.analysis.networks.shapes import measure_network
+from crsim.analysis.tournaments.network import caption, measure_network, network
 from crsim.analysis.tournaments.played import Tournament
 from crsim.analysis.tournaments.players import describe_players
 from crsim.errors import InputError
 from crsim.figures.diagrams.machine import MOST_STATES, draw_machine
-from crsim.figures.diagrams.network import colour_players
-from crsim.figures.diagrams.network_layout import place_in_ring, place_players
+from crsim.figures.diagrams.network import colour_players, place_in_ring, place_players
 from crsim.figures.pages.templating import fill_page
 from crsim.figures.style import PALETTE, new_figure, render
 from crsim.model.machine import Machine
@@ -29,10 +27,19 @@ MOST_EVENTS = 2_000_000
 def tournament_page(
     played: Tournament, *, graph: nx.Graph | None = None, title: str = "A tournament"
 ) -> str:
-    """The HTML of a page that needs no other file and no connection.
+    """Make one offline page on which a tournament can be watched, iteration by iteration.
 
-    `graph`, from `network`, places the players, and is the view that the button "Lasting" shows.
-    The page opens on it if it covers only some iterations, and otherwise on the last five.
+    Parameters
+    ----------
+    played : Tournament
+    graph : networkx.Graph, default ``network(played)``
+        It places the players, and is the view that the button "Lasting" shows.
+    title : str, default "A tournament"
+
+    Returns
+    -------
+    str
+        The page's HTML.
     """
     players = describe_players(played)
     events = _count_events(played)
