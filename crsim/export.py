@@ -9,7 +9,7 @@ from crsim.errors import CrsimError, InputError
 from crsim.model.formulas.names import FORMULAS
 from crsim.model.values import one_of
 from crsim.results import Results, reader_of
-from crsim.store.layout import STATS, whole_file
+from crsim.store.disk import STATS, whole_file
 
 LEVELS = ("runs", "generations", "by_run", "summary")
 

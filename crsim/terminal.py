@@ -104,6 +104,21 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def number(
+    value: float | None, digits: int = 3, *, signed: bool = False, typeset: bool = False
+) -> str:
+    """`digits` decimals, or an exponent where those would hide the value or make it too long.
+
+    None is a dash. With `typeset`, that and the minus sign are the ones of print.
+    """
+    if value is None:
+        return "–" if typeset else "-"
+    is_hidden = 1e-9 < abs(value) < 0.5 / 10**digits  # what is smaller still is rounding error
+    form = ".1e" if is_hidden and digits else ".3e" if abs(value) >= 1e6 else f".{digits}f"
+    text = f"{value:{'+' if signed else ''}z{form}}"
+    return text.replace("-", "−") if typeset else text
+
+
 def duration(seconds: float) -> str:
     for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * length:

@@ -1,1 +1,1 @@
-"""Thin commands over the public API."""
+"""The commands. Each parses its options, calls the layers below, and prints."""

@@ -13,23 +13,14 @@ from crsim.errors import CrsimError
 from crsim.terminal import make_streams_lossless, say
 from crsim.version import __version__
 
-# The modules of crsim.cli that hold commands, in the order of `crsim --help`.
-_COMMANDS = (
-    "run",
-    "list",
-    "status",
-    "merge",
-    "summary",
-    "compare",
-    "export",
-    "plot",
-    "report",
-    "reproduce",
-    "theory",
-    "inspect",
-    "invade",
-    "episodes",
-)
+# Each command's module in crsim.cli, in the order of `crsim --help`.
+_MODULES = {
+    **dict.fromkeys(["run", "resume"], "run"),
+    "status": "status",
+    **dict.fromkeys(["list", "merge", "export"], "directories"),
+    **{name: name for name in ("summary", "compare", "plot", "report", "reproduce", "theory")},
+    **{name: name for name in ("inspect", "invade", "episodes")},
+}
 
 
 def _show_version(asked: bool) -> None:
@@ -57,7 +48,7 @@ def crsim(
 
 
 def _application(arguments: list[str]) -> typer.Typer:
-    """If the first argument names a module of commands, the others need not be imported."""
+    """If the first argument names a command, only its module is imported."""
     app = typer.Typer(
         name="crsim",
         callback=crsim,
@@ -66,7 +57,8 @@ def _application(arguments: list[str]) -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    for name in [name for name in _COMMANDS if name in arguments[:1]] or _COMMANDS:
+    named = [_MODULES[name] for name in arguments[:1] if name in _MODULES]
+    for name in named or dict.fromkeys(_MODULES.values()):
         app.add_typer(import_module(f"crsim.cli.{name}").commands)
     return app
 

@@ -1,15 +1,21 @@
-"""Arguments and options that several commands share."""
+"""The arguments and options that commands share, and the files that they are asked to write."""
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from crsim.errors import InputError
+from crsim.store.disk import STATS, whole_file
+
+if TYPE_CHECKING:
+    from crsim.figures.style import Figure
+
+FORMATS = ("png", "svg", "pdf")
 
 _what = partial(typer.Option, rich_help_panel="What to compute")
 _where = partial(typer.Option, rich_help_panel="Where to compute")
@@ -102,3 +108,36 @@ def parse_span(text: str | None, *, option: str) -> tuple[int, int] | None:
 def print_json(value: object) -> None:
     """ASCII only, so that it survives any terminal and locale."""
     print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def write_whole(path: Path, content: bytes) -> Path:
+    """`path` is replaced only by a whole file."""
+    with whole_file(path) as file:
+        file.write(content)
+    return path
+
+
+def checked_file(option: str, path: Path, suffixes: Sequence[str]) -> Path:
+    """Requiring the suffix also keeps a mistyped path from replacing a file of the results."""
+    path = path.expanduser()
+    if path.is_dir():
+        raise InputError(f"{option}: {path} is a folder")
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{option}: {path} must end in {' or '.join(suffixes)}")
+    return path
+
+
+def checked_figure(path: Path) -> Path:
+    return checked_file("--figure", path, [f".{each}" for each in FORMATS])
+
+
+def write_figure(path: Path, figure: "Figure") -> Path:
+    from crsim.figures.style import render
+
+    return write_whole(path, render(figure, path.suffix.lower()[1:]))
+
+
+def checked_place(path: Path, directory: Path) -> Path:
+    if path.expanduser().resolve().is_relative_to((directory / STATS).resolve()):
+        raise InputError(f"{path} would be read as part of the results. Choose another --out.")
+    return path.expanduser()

@@ -1,20 +1,54 @@
-"""The tables that commands print."""
+"""The tables that commands print. One that is too wide is folded into parts."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import zip_longest
+from typing import TYPE_CHECKING, Literal
 
-from crsim.cli.folding import Column, Table, folded, lines
+from rich.cells import cell_len
+
 from crsim.model.labels import Labels
 from crsim.model.setting import Setting, following_notes, shared_note, varying_fields
-from crsim.terminal import printable, stdout
+from crsim.terminal import number, printable, stdout
 
 if TYPE_CHECKING:
-    from crsim.store.coverage import Progress
+    from crsim.store.spans import Progress
 
 # Nobody reads a longer table in a terminal.
 MOST_ROWS = 200
 _UNLIMITED = 100_000
+_GAP = "  "
+_NARROWEST_PROSE = 16
+
+
+@dataclass(eq=False)
+class Column:
+    """Words go to the left and numbers to the right. Only prose may wrap, and nothing is cut."""
+
+    heading: str
+    kind: Literal["words", "numbers", "prose"]
+    cells: list[str] = field(default_factory=list)
+
+    @cached_property
+    def width(self) -> int:
+        return max(map(cell_len, [self.heading, *self.cells]))
+
+    @property
+    def least_width(self) -> int:
+        return min(self.width, _NARROWEST_PROSE) if self.kind == "prose" else self.width
+
+
+class Table:
+    def __init__(self, columns: Iterable[Column]) -> None:
+        self.columns, self.row_count = list(columns), 0
+
+    def add_row(self, *cells: str) -> None:
+        self.row_count += 1
+        for column, cell in zip(self.columns, cells, strict=True):
+            column.cells.append(printable(cell).replace("\n", " "))
 
 
 def new_table(words: Iterable[str], numbers: Iterable[str]) -> Table:
@@ -83,7 +117,7 @@ def print_progress(settings: Sequence["Progress"]) -> None:
         "generations": [f"{each.setting.generations:,}" for each in settings],
         "runs": [f"{each.runs:,}" for each in settings],
         "runs done": [f"{each.runs_done:,}" for each in settings],
-        "done": [f"{100 * each.rows_done // each.rows}%" for each in settings],
+        "done": [f"{100 * each.generations_done // each.generations}%" for each in settings],
     }
     print_settings([each.setting for each in settings], columns, rest="crsim status --json")
 
@@ -92,14 +126,71 @@ def interval(low: float | None, high: float | None) -> str:
     return "-" if low is None else f"{number(low)} to {number(high)}"
 
 
-def number(value: float | None) -> str:
-    """Three decimals, or an exponent where those would hide a value or make it too long."""
-    if value is None:
-        return "-"
-    if 1e-9 < abs(value) < 5e-4:  # what is smaller still is an error of rounding
-        return f"{value:.1e}"
-    return f"{value:.3f}" if abs(value) < 1e6 else f"{value:.3e}"
-
-
 def _has_width() -> bool:
     return stdout.is_terminal or os.getenv("COLUMNS", "").isdigit()
+
+
+def folded(table: Table, width: int) -> list[list[Column]]:
+    """The columns of each part. Every part begins with those that name a row."""
+    if _least_width(table.columns) <= width:
+        return [table.columns]
+    words = [column for column in table.columns if column.kind == "words"]
+    others = [column for column in table.columns if column.kind != "words"]
+    numbering = [Column("#", "words", [str(row + 1) for row in range(table.row_count)])]
+    # In order of preference: rows named before rows numbered, and words apart from numbers.
+    layouts = []
+    for names in (_row_names(words, table.row_count) or numbering, numbering):
+        rest = [column for column in words if column not in names]
+        layouts.append(_pack(names, rest, width) + _pack(names, others, width))
+        layouts.append(_pack(names, rest + others, width))
+    return min(filter(None, layouts), key=lambda parts: (_overrun(parts, width), len(parts)))
+
+
+def lines(columns: Sequence[Column], width: int, rule: str) -> Iterator[str]:
+    """The headings, a line of the character `rule`, and the rows."""
+    widths, spare = [], max(width - _least_width(columns), 0)
+    for column in columns:
+        widths.append(min(column.width, column.least_width + spare))
+        spare -= widths[-1] - column.least_width
+
+    def line(cells: Iterable[str]) -> str:
+        return _GAP.join(map(_padded, cells, columns, widths)).rstrip()
+
+    yield line(column.heading for column in columns)
+    yield rule * (sum(widths) + len(_GAP) * (len(widths) - 1))
+    for row in zip(*(column.cells for column in columns), strict=True):
+        yield from map(line, zip_longest(*map(_wrapped, row, widths), fillvalue=""))
+
+
+def _row_names(words: list[Column], rows: int) -> list[Column]:
+    """The first columns that tell the rows apart, if any do."""
+    for count in range(1, len(words) + 1):
+        if len(set(zip(*(column.cells for column in words[:count]), strict=True))) == rows:
+            return words[:count]
+    return []
+
+
+def _overrun(parts: list[list[Column]], width: int) -> int:
+    return max(width, *map(_least_width, parts)) - width
+
+
+def _pack(names: list[Column], columns: list[Column], width: int) -> list[list[Column]]:
+    parts: list[list[Column]] = []
+    for column in columns:
+        if not parts or _least_width([*parts[-1], column]) > width:
+            parts.append([*names])
+        parts[-1].append(column)
+    return parts
+
+
+def _least_width(columns: Sequence[Column]) -> int:
+    return sum(column.least_width + len(_GAP) for column in columns) - len(_GAP)
+
+
+def _wrapped(cell: str, width: int) -> list[str]:
+    return [cell] if cell_len(cell) <= width else textwrap.wrap(cell, width)
+
+
+def _padded(cell: str, column: Column, width: int) -> str:
+    spaces = " " * (width - cell_len(cell))
+    return spaces + cell if column.kind == "numbers" else cell + spaces

@@ -14,17 +14,25 @@ from pathlib import Path
 
 from crsim.errors import CrsimError, InputError
 from crsim.model.setting import Setting, Size, planned_generations, widened
-from crsim.store.columns import Names, computed_for, united
-from crsim.store.coverage import Progress, once_each, progress_of
-from crsim.store.datafile import FILE_NAME, DamageError, DataFile, Piece, read_index
-from crsim.store.disk import disk_errors
-from crsim.store.layout import COMMITS, FAILURES, INCOMING, MANIFEST, STATS, obstacle
+from crsim.store.datafile import (
+    FILE_NAME,
+    KEYS,
+    DamageError,
+    DataFile,
+    computed_for,
+    read_index,
+    scan_files,
+    united,
+)
+from crsim.store.disk import COMMITS, FAILURES, INCOMING, MANIFEST, STATS, disk_errors, obstacle
 from crsim.store.manifest import Manifest, read_manifest
 from crsim.store.shards import runs_of
+from crsim.store.spans import Names, Piece, Progress, once_each, progress_of
 from crsim.terminal import shell_word
 
 _MISSING = "is missing"
 FOREIGN = "has rows of settings that this directory does not describe"
+HOW_TO_JOIN = "To join experiments, give their whole directories to `crsim merge`."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,7 +87,7 @@ def catalog_of(root: Path, manifest: Manifest, files: list[DataFile]) -> Catalog
     pieces: defaultdict[str, list[Piece]] = defaultdict(list)
     for file in files:
         for piece in file.pieces:
-            pieces[piece.setting].append(piece)
+            pieces[piece.span.setting].append(piece)
     repeats = set()
     for setting_id in pieces:
         fullest_first = sorted(pieces[setting_id], key=lambda piece: -len(piece.names))
@@ -135,6 +143,32 @@ def require_sound(catalog: Catalog) -> None:
         raise CrsimError("\n".join([*faults, advice]))
 
 
+def require_agreement(catalog: Catalog) -> None:
+    """Compare the rows that are stored twice, two files at a time."""
+    if not catalog.repeats:
+        return
+    import polars as pl
+
+    files = {file.path: file for file in catalog.files}
+    for pair in sorted({tuple(sorted(pair)) for pair in catalog.repeats}):
+        one, other = (files[path] for path in pair)
+        if one.checksum == other.checksum:
+            continue
+        names = tuple(name for name in one.columns if name in other.columns)
+        left, right = (scan_files([path], names) for path in pair)
+        differs = pl.any_horizontal(pl.col(name) != pl.col(f"{name} again") for name in names)
+        both = left.join(right, on=KEYS, suffix=" again")
+        for row in both.filter(differs).sort(KEYS).head(1).collect().to_dicts():
+            values = {name: (row[name], row[f"{name} again"]) for name in names}
+            name = next(n for n, (a, b) in values.items() if None not in (a, b) and a != b)
+            raise InputError(
+                f"stored rows disagree: in setting {row['setting']}, run {row['run']}, generation "
+                f"{row['generation']}, {name} is {values[name][0]!r} in {one.path} and "
+                f"{values[name][1]!r} in {other.path}. One of these files was edited, or computed "
+                "by other code. Take it away, and `crsim resume` computes its rows again."
+            )
+
+
 def stored_bytes(root: Path) -> int:
     total = 0
     with disk_errors(f"read {root}"):
@@ -184,7 +218,6 @@ def _read_catalog(root: Path, verify: bool) -> Catalog:
     # No driver should write a row twice into one file, and no reader could make up for it.
     if faulty := {one for one, other in catalog.repeats if one == other}:
         damage |= {path.name: "holds some rows twice" for path in sorted(faulty)}
-        files = [file for file in files if file.path not in faulty]
         catalog = catalog_of(root, manifest, [f for f in catalog.files if f.path not in faulty])
     others = [name for name in names if not FILE_NAME.fullmatch(name)]
     return replace(catalog, files=files, damage=damage, others=others)
@@ -199,8 +232,8 @@ def _names_in_stats(root: Path) -> list[str]:
 def _grown_to(setting: Setting, pieces: Sequence[Piece]) -> Setting:
     """A file that was copied in may hold later runs or generations than were asked for here."""
     beyond = [
-        Size(piece.runs.stop, piece.stop)
-        for piece in pieces
-        if piece.stop > planned_generations(setting, piece.runs.stop - 1)
+        Size(span.runs.stop, span.stop)
+        for span in (piece.span for piece in pieces)
+        if span.stop > planned_generations(setting, span.runs.stop - 1)
     ]
     return widened(setting, beyond) if beyond else setting

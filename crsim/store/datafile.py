@@ -7,27 +7,45 @@ alone, and crsim learns what a file holds without decoding it:
     columns | populations (zlib, one block a piece) | index (JSON) | trailer | Parquet footer
 
 The file's name ends in the start of its SHA-256.
+
+Plain Parquet readers need the same columns in every file of a directory. So each file has every
+statistic of the directory, with nulls where a setting has no such trait or a row is older than it.
 """
 
 import hashlib
 import io
 import json
+import os
 import re
 import struct
 import zlib
-from collections.abc import Sequence
-from itertools import groupby
+from collections.abc import Iterable, Sequence
+from itertools import chain, groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from crsim.store.columns import Names, schema, united
+from crsim.errors import CrsimError
+from crsim.forks import require_working_polars
+from crsim.model.setting import Setting, stored_generations
+from crsim.model.statistics import COUNT_STATISTICS, STATISTICS, statistic_names
+from crsim.store import spans
 from crsim.store.disk import disk_errors
-from crsim.store.formats import FORMAT_1_STATISTICS
+from crsim.store.spans import Block, Names, Piece, Span, share_of
 
 if TYPE_CHECKING:
     import numpy as np
     import polars as pl
     from numpy.typing import NDArray
+
+KEYS = ("setting", "run", "generation")
+# The columns of the first release, so this list never changes.
+FORMAT_1_STATISTICS = (
+    *("fitness_mean", "fitness_sd", "fitness_min", "fitness_max"),
+    *("tau_mean", "tau_sd", "omega_mean", "omega_sd"),
+    *("share_cooperation", "share_defection", "share_exploitation"),
+    *("share_refusal", "share_wallflower"),
+    *("self_cooperators", "self_play_types", "genetic_diversity"),
+)
 
 FILE_NAME = re.compile(r"[0-9]{6,}-[0-9a-f]{16}\.parquet")
 
@@ -38,42 +56,6 @@ _PARQUET_END = struct.Struct("<I4s")  # the footer's length, then b"PAR1"
 
 class DamageError(Exception):
     """Says what is wrong with a data file, as the rest of a sentence that starts with its name."""
-
-
-class Chunk(NamedTuple):
-    """Generations `start` + 1 to `stop` of some runs, as the engine returned them."""
-
-    setting: str
-    runs: range
-    start: int
-    stop: int
-    statistics: "NDArray[np.float64]"
-    populations: bytes
-    names: Names  # of the rows of `statistics`
-
-
-class Block(NamedTuple):
-    """`length` bytes at `offset` in a file, which hold the populations of `runs`."""
-
-    offset: int
-    length: int
-    runs: range
-
-
-class Piece(NamedTuple):
-    """A chunk that is in a file, or the part of it that no other file supplies."""
-
-    setting: str
-    runs: range
-    start: int
-    stop: int
-    names: Names  # the statistics that are not null
-    file: Path
-    block: Block
-
-    @property
-    def rows(self) -> int:
-        return len(self.runs) * (self.stop - self.start)
 
 
 class DataFile(NamedTuple):
@@ -93,6 +75,29 @@ class Encoded(NamedTuple):
     checksum: str
 
 
+def united(groups: Iterable[Names]) -> Names:
+    """The statistics of all `groups`: the model's own, and then those of traits by name."""
+    names = set(chain.from_iterable(set(groups)))
+    others = sorted(names.difference(STATISTICS), key=lambda name: name.rpartition("_"))
+    return (*(name for name in STATISTICS if name in names), *others)
+
+
+def computed_for(settings: Iterable[Setting]) -> Names:
+    """The statistics that this release computes for any of `settings`."""
+    return united(statistic_names(setting.params) for setting in settings)
+
+
+def schema(statistics: Names) -> "pl.Schema":
+    import polars as pl
+
+    numbers = {
+        name: pl.Int64() if name in COUNT_STATISTICS else pl.Float64() for name in statistics
+    }
+    return pl.Schema(
+        {"setting": pl.String(), "run": pl.Int64(), "generation": pl.Int64()} | numbers
+    )
+
+
 def file_name(serial: int, file: Encoded) -> str:
     return f"{serial:06}-{file.checksum}.parquet"
 
@@ -101,7 +106,7 @@ def serial_number(name: str) -> int:
     return int(name.partition("-")[0])
 
 
-def encode(chunks: Sequence[Chunk], columns: Names) -> Encoded:
+def encode(chunks: Sequence[spans.Chunk], columns: Names) -> Encoded:
     """A file with the statistics of `chunks`, and nulls in any other of `columns`."""
     import numpy as np
 
@@ -115,11 +120,11 @@ def encode(chunks: Sequence[Chunk], columns: Names) -> Encoded:
     buffer.seek(columns_end)
     entries, nulls = [], []
     for group in _side_by_side(chunks):
-        first, last, offset = group[0], group[-1], buffer.tell()
+        first, last, offset = group[0].span, group[-1].span, buffer.tell()
         length = buffer.write(zlib.compress(b"".join(chunk.populations for chunk in group), 1))
         runs = [first.runs.start, last.runs.stop]
         entries.append([first.setting, *runs, first.start, first.stop, offset, length])
-        nulls.append([name for name in columns if name not in first.names])
+        nulls.append([name for name in columns if name not in group[0].names])
     is_format_1 = columns == FORMAT_1_STATISTICS and not any(nulls)
     listing = entries if is_format_1 else {"columns": columns, "entries": entries, "nulls": nulls}
     index = json.dumps(listing, separators=(",", ":")).encode()
@@ -156,37 +161,84 @@ def read_index(path: Path, *, verify: bool) -> DataFile:
     for entry, nulls in zip(listing["entries"], listing["nulls"], strict=True):
         setting, low, high, start, stop, offset, length = entry
         names = tuple(name for name in columns if name not in nulls) if nulls else columns
-        runs = range(low, high)
-        pieces.append(Piece(setting, runs, start, stop, names, path, Block(offset, length, runs)))
+        span = Span(setting, range(low, high), start, stop)
+        pieces.append(Piece(span, names, path, Block(offset, length, span.runs)))
     return DataFile(path, columns, pieces)
 
 
 def read_populations(piece: Piece) -> bytes:
-    """The populations that play generation `piece.stop` + 1, run after run."""
+    """The populations that play generation `piece.span.stop` + 1, run after run."""
     with disk_errors(f"read {piece.file}"), piece.file.open("rb") as file:
         file.seek(piece.block.offset)
         try:
             whole_block = zlib.decompress(file.read(piece.block.length))
         except zlib.error:
             raise OSError("it is damaged") from None
-    return share_of(whole_block, piece.block.runs, piece.runs)
+    return share_of(whole_block, piece.block.runs, piece.span.runs)
 
 
-def share_of(populations: bytes, held: range, wanted: range) -> bytes:
-    """The populations of the runs `wanted`, out of those of the runs `held`."""
-    each = len(populations) // len(held)
-    return populations[(wanted.start - held.start) * each : (wanted.stop - held.start) * each]
+def scan_files(paths: Sequence[Path], statistics: Names) -> "pl.LazyFrame":
+    """The rows of some data files. A statistic that a file lacks is null."""
+    import polars as pl
+
+    require_working_polars()
+    for path in paths:
+        if not path.exists():
+            raise CrsimError(
+                f"{path} has been moved or replaced since these results were opened. "
+                "Open them again with crsim.load."
+            )
+    # Polars opens only paths that are UTF-8 on disk.
+    is_utf8 = all(os.fsencode(path) == str(path).encode(errors="replace") for path in paths)
+    return pl.scan_parquet(
+        list(paths) if is_utf8 else [path.read_bytes() for path in paths],
+        glob=False,
+        hive_partitioning=False,
+        schema=schema(statistics),
+        missing_columns="insert",
+        extra_columns="ignore",
+    )
 
 
-def _rows(chunks: Sequence[Chunk], columns: Names) -> "pl.DataFrame":
+def excerpt(file: DataFile, pieces: Sequence[Piece], columns: Names) -> Encoded:
+    """A data file that has only these `pieces` of `file`, and these `columns`."""
+    import numpy as np
+
+    kept, held = (sum(piece.span.generations for piece in each) for each in (pieces, file.pieces))
+    if kept == held and file.columns == columns:
+        with disk_errors(f"read {file.path}"):
+            return Encoded(np.fromfile(file.path, np.uint8), file.checksum)
+    table = scan_files([file.path], file.columns).sort(KEYS).collect()
+    by_setting = table.partition_by("setting", as_dict=True)
+    chunks = []
+    for piece in sorted(pieces, key=_place):
+        span = piece.span
+        rows = by_setting.get((span.setting,), table.clear())
+        low, high = np.searchsorted(rows["run"].to_numpy(), [span.runs.start, span.runs.stop])
+        rows = rows[low:high]
+        wanted = rows["generation"].is_between(span.start + 1, span.stop).to_numpy()
+        values = rows[list(piece.names)].to_numpy()[wanted].T
+        chunks.append(spans.Chunk(span, values, read_populations(piece), piece.names))
+    return encode(chunks, columns)
+
+
+def _place(piece: Piece) -> tuple[str, int, int, int]:
+    """In this order, pieces of neighbouring runs come side by side."""
+    return piece.span.setting, piece.span.start, piece.span.stop, piece.span.runs.start
+
+
+def _rows(chunks: Sequence[spans.Chunk], columns: Names) -> "pl.DataFrame":
     import numpy as np
     import polars as pl
 
     owner = np.repeat(np.arange(len(chunks)), [chunk.statistics.shape[1] for chunk in chunks])
-    runs = [np.arange(c.runs.start, c.runs.stop).repeat(c.stop - c.start) for c in chunks]
-    generations = [np.tile(np.arange(c.start, c.stop) + 1, len(c.runs)) for c in chunks]
+    runs, generations = [], []
+    for span in (chunk.span for chunk in chunks):
+        stored = stored_generations(span.start, span.stop, span.every)
+        runs.append(np.arange(span.runs.start, span.runs.stop).repeat(len(stored)))
+        generations.append(np.tile(stored, len(span.runs)))
     keys = {
-        "setting": pl.Series([chunk.setting for chunk in chunks]).gather(owner),
+        "setting": pl.Series([chunk.span.setting for chunk in chunks]).gather(owner),
         "run": np.concatenate(runs),
         "generation": np.concatenate(generations),
     }
@@ -199,14 +251,18 @@ def _rows(chunks: Sequence[Chunk], columns: Names) -> "pl.DataFrame":
     return pl.DataFrame(keys).hstack(statistics).cast(schema(columns))
 
 
-def _side_by_side(chunks: Sequence[Chunk]) -> list[list[Chunk]]:
+def _side_by_side(chunks: Sequence[spans.Chunk]) -> list[list[spans.Chunk]]:
     """Chunks of neighbouring runs over the same generations share one entry of the index."""
-    groups: list[list[Chunk]] = []
+    groups: list[list[spans.Chunk]] = []
     neighbour = None
     for chunk in chunks:
-        kind = (chunk.setting, chunk.start, chunk.stop, chunk.names)
-        if (kind, chunk.runs.start) != neighbour:
+        kind = (chunk.span._replace(runs=range(0)), chunk.names)
+        if (kind, chunk.span.runs.start) != neighbour:
             groups.append([])
         groups[-1].append(chunk)
-        neighbour = (kind, chunk.runs.stop)
+        neighbour = (kind, chunk.span.runs.stop)
     return groups
+
+
+def Chunk(*old):  # FORWARD
+    return spans.Chunk(*old) if len(old) == 4 else spans.Chunk(Span(*old[:4]), *old[4:])

@@ -1,15 +1,26 @@
-"""Writing files so that a crash leaves each one whole or absent, on any file system."""
+"""The names in a results directory, and writing that a crash leaves whole or absent."""
 
 import errno
 import os
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from typing import BinaryIO
 
 from crsim.errors import CrsimError
+
+MANIFEST = "experiment.json"
+STATS = "stats"
+COMMITS = "commits.txt"
+FAILURES = "failures.json"
+DAMAGED = "damaged"
+SET_ASIDE = "set-aside"
+INCOMING = ".incoming"
+LOCK = ".lock"
+CLAIM = ".claim"
 
 # How file systems say that they do not offer a call.
 UNSUPPORTED = {errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP}
@@ -50,6 +61,80 @@ def rename(source: Path, target: Path) -> None:
 
 def remove(path: Path) -> None:
     _once_closed(path, lambda: path.unlink(missing_ok=True))
+
+
+def obstacle(root: Path, *, sources: Collection[Path] = ()) -> str | None:
+    """Why no new results directory may be made at `root`, if there is a reason.
+
+    Logs, notes and the like are no obstacle. Results directories inside `root` are one, unless
+    they are the `sources` of a merge, since commands would no longer see a folder of studies.
+    """
+    place = Path(os.path.realpath(root))
+    with disk_errors(f"read {root}"):
+        for folder in (place, *place.parents):
+            if folder.name in (STATS, INCOMING) and (folder.parent / MANIFEST).exists():
+                return f"it lies among another directory's {folder.name}/"
+        if root.exists() and not root.is_dir():
+            return "it is a file"
+        for name in (MANIFEST, COMMITS, FAILURES, STATS, INCOMING):
+            # A driver that was killed in its first instant leaves only its draft of the manifest.
+            harmless = {MANIFEST} if name == INCOMING else set()
+            path = root / name
+            is_folder = name in (STATS, INCOMING) and path.is_dir()
+            if set(os.listdir(path)) - harmless if is_folder else os.path.lexists(path):
+                return f"crsim would overwrite or misread its {name}"
+        allowed = {place / INCOMING, *(source.resolve() for source in sources)}
+        for inner in sorted(place.glob(f"*/{COMMITS}")):
+            if inner.with_name(MANIFEST).exists() and inner.parent.resolve() not in allowed:
+                return f"it holds results directories, such as {inner.parent.name}"
+    return None
+
+
+def is_vacant(root: Path) -> bool:
+    """Whether a new results directory may be made at `root`."""
+    return obstacle(root) is None
+
+
+def replace_file(root: Path, name: str, text: str) -> None:
+    """Readers see the old text or the new, never a part."""
+    draft = root / INCOMING / name
+    write_synced(draft, text.encode(errors="backslashreplace"))
+    rename(draft, root / name)
+    sync_folder(root)
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[BinaryIO]:
+    """For an export or a figure: `path` is replaced only once all of it is written."""
+    target = Path(os.path.realpath(path))  # a symbolic link stays one
+    draft = target.with_name(f".crsim-{os.getpid()}.part")
+    with disk_errors(f"write {path}"):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("wb") as file:
+                yield file
+            rename(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def write_commits(root: Path, names: Iterable[str]) -> None:
+    replace_file(root, COMMITS, "".join(f"{name}\n" for name in names))
+
+
+def note_commits(root: Path, names: Iterable[str]) -> None:
+    with (root / COMMITS).open("a", encoding="ascii") as file:
+        file.write("".join(f"{name}\n" for name in names))
+
+
+def move_out(root: Path, name: str, target: Path) -> None:
+    """Move stats/`name` to `target`, or next to it if that is taken."""
+    target.parent.mkdir(exist_ok=True)
+    free, copies = target, 1
+    while os.path.lexists(free):
+        copies += 1
+        free = target.with_name(f"{target.name}.{copies}")
+    rename(root / STATS / name, free)
 
 
 def _sync(descriptor: int) -> None:

@@ -16,8 +16,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from crsim.errors import InputError
-from crsim.store.disk import UNSUPPORTED, disk_errors
-from crsim.store.layout import CLAIM, LOCK
+from crsim.store.disk import CLAIM, LOCK, UNSUPPORTED, disk_errors
 
 _NO_LOCKS = {errno.ENOLCK, *UNSUPPORTED}
 _TOUCH_SECONDS = 5.0

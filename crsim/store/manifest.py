@@ -9,12 +9,24 @@ from typing import Any
 from crsim.errors import InputError
 from crsim.model.params import PARAMETERS, Params
 from crsim.model.setting import Setting, Size
-from crsim.store.columns import computed_for
-from crsim.store.disk import disk_errors
-from crsim.store.formats import FORMAT_1_PARAMETERS, FORMAT_1_STATISTICS, NEWEST_FORMAT
-from crsim.store.layout import MANIFEST, obstacle, replace_file
+from crsim.store.datafile import FORMAT_1_STATISTICS, computed_for
+from crsim.store.disk import (
+    MANIFEST,
+    disk_errors,
+    is_vacant,  # noqa: F401  # FORWARD
+    replace_file,
+)
 from crsim.store.shards import Shard, parse_shard
 from crsim.version import MODEL_VERSION, __version__
+
+# Format 2 adds shards, and any parameter or statistic that format 1 lacks. A directory that uses
+# none of those is written in format 1, which the first release reads. So this list never changes.
+FORMAT_1_PARAMETERS = frozenset(
+    {"players", "iterations", "elite", "mutation", "pi0", "tau", "omega", "refusal", "wallflower"}
+    | {"sucker", "punishment", "reward", "temptation"}
+    | {"machine", "states", "evolve", "sort", "matching"}
+)
+NEWEST_FORMAT = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,11 +36,6 @@ class Manifest:
     settings: tuple[Setting, ...] = ()
     shard: Shard | None = None  # if the directory is meant to hold only a part of the runs
     history: tuple[dict[str, Any], ...] = ()
-
-
-def is_vacant(root: Path) -> bool:
-    """Whether a new results directory may be made at `root`."""
-    return obstacle(root) is None
 
 
 def read_manifest(root: Path) -> Manifest:

@@ -14,17 +14,17 @@ from numpy.typing import NDArray
 from crsim.errors import InputError
 from crsim.forks import require_working_polars
 from crsim.model.genome import population_shape
-from crsim.model.setting import Setting
+from crsim.model.setting import Setting, stored_count
 from crsim.model.where import only_setting, select_settings
 from crsim.store.catalog import Catalog, read_catalog
-from crsim.store.columns import Names, computed_for, schema
-from crsim.store.coverage import Progress, bands, progress_of, unbroken
-from crsim.store.datafile import Piece, read_populations
-from crsim.store.rows import batches
-from crsim.store.union import join, warn_of_omissions
+from crsim.store.datafile import KEYS, computed_for, read_populations, scan_files, schema
+from crsim.store.merge import join, warn_of_omissions
+from crsim.store.spans import Names, Piece, Progress, Span, bands, common, progress_of, unbroken
 
 Answer = TypeVar("Answer")
 Packed = NDArray[np.uint8]
+# The first and the last generation, or a function that gives them for each setting.
+Windows = tuple[int, int] | Callable[[Setting], tuple[int, int]] | None
 
 
 class Reader:
@@ -39,6 +39,7 @@ class Reader:
         self.description = catalog.manifest.description
         self.settings = catalog.manifest.settings
         self.history = catalog.manifest.history
+        self._repeating = {file for pair in catalog.repeats for file in pair}
         # The columns of every batch, after the setting, run and generation.
         self.statistics = computed_for(self.settings)
 
@@ -58,53 +59,91 @@ class Reader:
         """Every setting that has these values. It is an error if none does."""
         return select_settings(self.name, self.settings, where)
 
-    def batches(self, settings: Sequence[Setting], rows: int = 100_000) -> Iterator[pl.LazyFrame]:
-        """The rows of `settings` by run and generation, about `rows` at a time in whole runs."""
-        return batches(self._catalog, settings, self.statistics, rows)
+    def batches(
+        self,
+        settings: Sequence[Setting],
+        rows: int = 100_000,
+        *,
+        window: Windows = None,
+        runs: range | None = None,
+    ) -> Iterator[pl.LazyFrame]:
+        """The stored rows in order of setting, run and generation, at most `rows` at a time.
 
-    def scan(self, settings: Sequence[Setting]) -> pl.LazyFrame:
-        """All the rows of `settings`. Only their files are opened."""
+        A run that has more rows than that comes alone, in slices. No other run is cut. The cuts
+        follow from the settings and not from the files, so sums over batches are the same to the
+        last bit. Only the files that reach into `window` and `runs` are opened.
+        """
+        wanted = (span for setting in settings for span in _planned(setting, window, runs))
+        return (batch for batch in map(self._batch, _cuts(wanted, rows)) if batch is not None)
+
+    def scan(
+        self, settings: Sequence[Setting], *, window: Windows = None, runs: range | None = None
+    ) -> pl.LazyFrame:
+        """The rows of `batches` as one query."""
         # Smaller batches would make the query itself long.
-        parts = list(self.batches(settings, rows=400_000))
-        return (
-            pl.concat(parts, parallel=False)
-            if parts
-            else pl.LazyFrame(schema=schema(self.statistics))
-        )
+        parts = list(self.batches(settings, 400_000, window=window, runs=runs))
+        return pl.concat(parts or [pl.LazyFrame(schema=schema(self.statistics))], parallel=False)
 
     def progress(self, setting: Setting) -> Progress:
         return progress_of(setting, self._pieces(setting), [range(setting.runs)])
 
     def stored_rows(self, setting: Setting) -> int:
-        return sum(piece.rows for piece in self._pieces(setting))
+        return sum(piece.span.rows for piece in self._pieces(setting))
 
     def last_generation(self, setting: Setting) -> int:
-        """The highest generation that any run has stored, or 0."""
-        return max((piece.stop for piece in self._pieces(setting)), default=0)
+        """The highest generation for which any run has a row, or 0."""
+        done = max((piece.span.stop for piece in self._pieces(setting)), default=0)
+        return done - done % setting.every or min(done, 1)
 
     def generations_done(self, setting: Setting) -> NDArray[np.int64]:
-        """For each run, how many generations are stored from the first on, without a hole."""
+        """For each run, how many generations are computed from the first on, without a hole."""
         found = bands(setting, self._pieces(setting))
         return np.repeat([unbroken(band) for band in found], [len(band.runs) for band in found])
 
     def checkpoint(self, setting: Setting, run: int, generation: int) -> tuple[int, Packed | None]:
         """The last stored population before `generation`, after how many generations it came."""
-        earlier = [p for p in self._pieces(setting) if run in p.runs and p.stop < generation]
-        if not earlier:
+        of_run = (piece for piece in self._pieces(setting) if run in piece.span.runs)
+        if not (earlier := [piece for piece in of_run if piece.span.stop < generation]):
             return 0, None
-        piece = max(earlier, key=lambda piece: piece.stop)
-        return piece.stop, self._populations(setting, piece)[run - piece.runs.start].copy()
+        piece = max(earlier, key=lambda piece: piece.span.stop)
+        return piece.span.stop, self._populations(setting, piece)[
+            run - piece.span.runs.start
+        ].copy()
 
     def populations_after(
         self, setting: Setting, generation: int, runs: NDArray[np.int64]
     ) -> Iterator[tuple[slice, Packed]]:
         """Stretches of the ascending `runs`, with the populations that `generation` bred."""
         for piece in self._pieces(setting):
-            if piece.stop == generation:
-                low, high = np.searchsorted(runs, [piece.runs.start, piece.runs.stop])
+            if piece.span.stop == generation:
+                low, high = np.searchsorted(runs, [piece.span.runs.start, piece.span.runs.stop])
                 if low < high:
-                    wanted = runs[low:high] - piece.runs.start
+                    wanted = runs[low:high] - piece.span.runs.start
                     yield slice(low, high), self._populations(setting, piece)[wanted]
+
+    def _batch(self, spans: Sequence[Span]) -> pl.LazyFrame | None:
+        """The rows of `spans`, or None if no file has any."""
+        pieces = self._catalog.pieces
+        files = {p.file for span in spans for p in pieces[span.setting] if p.span.overlaps(span)}
+        if not files:
+            return None
+        ids = list(dict.fromkeys(span.setting for span in spans))
+        setting, run, generation = map(pl.col, KEYS)
+        # One condition for each shape of span, since a batch may have thousands of settings.
+        alike: dict[tuple[range, int, int], list[str]] = {}
+        for span in spans:
+            alike.setdefault((span.runs, span.start, span.stop), []).append(span.setting)
+        wanted = pl.any_horizontal(
+            setting.is_in(owners)
+            & run.is_between(runs.start, runs.stop - 1)
+            & generation.is_between(start + 1, stop)
+            for (runs, start, stop), owners in alike.items()
+        )
+        found = scan_files(sorted(files), self.statistics).filter(wanted)
+        if files & self._repeating:
+            # Copies of a row are equal, but for a statistic that one of them lacks.
+            found = found.group_by(KEYS).agg(pl.all().max())
+        return found.sort(*([setting.cast(pl.Enum(ids))] if ids[1:] else []), run, generation)
 
     def _pieces(self, setting: Setting) -> list[Piece]:
         return self._catalog.pieces[setting.id]
@@ -140,3 +179,36 @@ def remembered(compute: Callable[[Reader], Answer]) -> Callable[[Reader], Answer
         return answers[reader]
 
     return answer
+
+
+def _planned(setting: Setting, window: Windows, runs: range | None) -> Iterator[Span]:
+    """What `setting` is meant to hold within `window` and `runs`: a span for each of its sizes."""
+    first, last = window(setting) if callable(window) else window or (1, setting.generations)
+    low = 0
+    for size in setting.sizes:
+        chosen = range(low, size.runs) if runs is None else common(range(low, size.runs), runs)
+        if first <= (stop := min(last, size.generations)):
+            yield Span(setting.id, chosen, first - 1, stop, setting.every)
+        low = size.runs
+
+
+def _cuts(spans: Iterable[Span], rows: int) -> Iterator[list[Span]]:
+    """For each batch, the parts of `spans` that go into it."""
+    batch: list[Span] = []
+    room = rows
+    for span in spans:
+        runs, each = span.runs, stored_count(span.start, span.stop, span.every)
+        while runs and each:
+            if batch and each > room:
+                yield batch
+                batch, room = [], rows
+            if each > rows:
+                step = max(1, rows - 1) * span.every  # generation 1 may add a row
+                for start in range(span.start, span.stop, step):
+                    stop = min(start + step, span.stop)
+                    yield [span._replace(runs=runs[:1], start=start, stop=stop)]
+                runs = runs[1:]
+            else:
+                batch.append(span._replace(runs=runs[: room // each]))
+                runs, room = runs[room // each :], room - batch[-1].rows
+    yield batch
