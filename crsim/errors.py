@@ -15,3 +15,9 @@ class InputError(CrsimError, ValueError):
 
 class FormulaError(CrsimError):
     """A formula gave a result that is not a finite number. The same run will always do so."""
+
+
+class TimeLimitError(CrsimError):
+    """The time limit came before the work was done. All is committed, and the same call goes on."""
+
+    exit_code = 3

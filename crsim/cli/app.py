@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from crsim.errors import CrsimError
+from crsim.errors import CrsimError, TimeLimitError
 from crsim.terminal import make_streams_lossless, say
 from crsim.version import __version__
 
@@ -64,7 +64,7 @@ def _application(arguments: list[str]) -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exit with 0 when done, 1 if runs or the disk failed, 2 for bad input, 128 + a signal."""
+    """Exit with 0 when done, with an error's `exit_code`, or with 128 + a signal."""
     if arguments is None:
         gc.set_threshold(50_000)  # or the collector goes through the libraries again and again
     try:
@@ -86,6 +86,9 @@ def _dispatch(arguments: list[str] | None) -> None:
             warnings.showwarning = lambda text, *_, **__: say(f"Warning: {text}", style="yellow")
             app = _application(sys.argv[1:] if arguments is None else arguments)
             app(arguments, prog_name="crsim")
+    except TimeLimitError as stop:
+        say(stop, style="yellow")
+        sys.exit(stop.exit_code)
     except (CrsimError, OSError) as error:
         say(f"Error: {error}", style="red")
         sys.exit(getattr(error, "exit_code", CrsimError.exit_code))

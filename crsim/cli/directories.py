@@ -44,17 +44,17 @@ def list_experiments(as_json: options.Json = False) -> None:
 @commands.command()
 def merge(
     directories: Annotated[
-        list[Path], typer.Argument(metavar="DIR...", help="Shards, or any results directories.")
+        list[Path],
+        options.path_argument(metavar="DIR...", help="Shards, or any results directories."),
     ],
     out: Annotated[
-        Path, typer.Option(metavar="DIR", help="The directory that gets all their rows.")
+        Path, options.path_option(metavar="DIR", help="The directory that gets all their rows.")
     ],
 ) -> None:
     """Make one results directory from several. Nothing is computed, and no source is changed."""
     from crsim.store.merge import merge
 
-    sources, out = [directory.expanduser() for directory in directories], out.expanduser()
-    merged = merge(sources, out, track=lambda files: tracked(files, "Merging"))
+    merged = merge(directories, out, track=lambda files: tracked(files, "Merging"))
     settings = progress(merged)
     runs, done = sum(each.runs for each in settings), sum(each.runs_done for each in settings)
     line = (
@@ -71,7 +71,7 @@ def merge(
 @commands.command()
 def export(
     directory: options.Directory,
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="Ends in .csv or .parquet.")],
+    file: Annotated[Path, options.path_argument(metavar="FILE", help="Ends in .csv or .parquet.")],
     level: Annotated[
         str,
         typer.Option(

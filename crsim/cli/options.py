@@ -10,17 +10,29 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from crsim.errors import InputError
-from crsim.store.disk import STATS, whole_file
+from crsim.store.disk import STATS, user_path, whole_file
 
 if TYPE_CHECKING:
     from crsim.figures.style import Figure
 
 FORMATS = ("png", "svg", "pdf")
 
+
+def _checked_paths(parameter: typer.CallbackParam, given: Any) -> Any:
+    is_option = parameter.opts[0].startswith("-")
+    what = parameter.opts[0] if is_option else str(parameter.metavar).rstrip(".")
+    if isinstance(given, list | tuple):
+        return [user_path(each, what) for each in given]
+    return None if given is None else user_path(given, what)
+
+
+# For every path that a command takes: these expand `~`, and refuse what no file could be called.
+path_argument = partial(typer.Argument, callback=_checked_paths)
+path_option = partial(typer.Option, callback=_checked_paths)
 _what = partial(typer.Option, rich_help_panel="What to compute")
 _where = partial(typer.Option, rich_help_panel="Where to compute")
 
-Directory = Annotated[Path, typer.Argument(metavar="DIR", help="A results directory.")]
+Directory = Annotated[Path, path_argument(metavar="DIR", help="A results directory.")]
 Json = Annotated[bool, typer.Option("--json", metavar="", help="Print JSON.")]
 Where = Annotated[
     list[str] | None,
@@ -41,6 +53,9 @@ Window = Annotated[
 Runs = Annotated[int | None, _what(metavar="N", help="Runs of every setting.")]
 Generations = Annotated[int | None, _what(metavar="G", help="Generations of every run.")]
 Seed = Annotated[int | None, _what(metavar="S", help="The seed of every setting.")]
+Every = Annotated[
+    int | None, _what(metavar="K", help="Store only generation 1 and the multiples of K.")
+]
 Set = Annotated[
     list[str] | None,
     _what(
@@ -57,8 +72,17 @@ Address = Annotated[
     _where(
         "--address",
         metavar="ADDRESS",
-        help="Join a Ray cluster: auto, HOST:PORT or ray://HOST:PORT. By default RAY_ADDRESS, "
-        "or else a private Ray on this machine.",
+        help="A Ray cluster to join (auto, HOST:PORT or ray://HOST:PORT), or local for a private "
+        "Ray from the first task. By default RAY_ADDRESS, or else this machine's cores, with a "
+        "private Ray if the job is long.",
+    ),
+]
+TimeLimit = Annotated[
+    str | None,
+    _where(
+        metavar="TIME",
+        help="Commit and stop within this time, such as 3h30m, with exit code 3. "
+        "The same command goes on.",
     ),
 ]
 InProcess = Annotated[bool, _where("--in-process", metavar="", help="Use no Ray, for debugging.")]
@@ -99,7 +123,7 @@ def parse_span(text: str | None, *, option: str) -> tuple[int, int] | None:
     """FIRST-LAST, or one number for both."""
     if text is None:
         return None
-    found = re.fullmatch(r"\s*(\d{1,9})\s*(?:(?:[-–:]|\.\.)\s*(\d{1,9})\s*)?", text)
+    found = re.fullmatch(r"\s*(\d{1,15})\s*(?:(?:[-–:]|\.\.)\s*(\d{1,15})\s*)?", text)
     if not found:
         raise InputError(f"{option} takes FIRST-LAST, as in 25-50, not {text!r}")
     return int(found[1]), int(found[2] or found[1])
@@ -119,7 +143,7 @@ def write_whole(path: Path, content: bytes) -> Path:
 
 def checked_file(option: str, path: Path, suffixes: Sequence[str]) -> Path:
     """Requiring the suffix also keeps a mistyped path from replacing a file of the results."""
-    path = path.expanduser()
+    path = user_path(path, option)
     if path.is_dir():
         raise InputError(f"{option}: {path} is a folder")
     if path.suffix.lower() not in suffixes:
@@ -138,6 +162,7 @@ def write_figure(path: Path, figure: "Figure") -> Path:
 
 
 def checked_place(path: Path, directory: Path) -> Path:
-    if path.expanduser().resolve().is_relative_to((directory / STATS).resolve()):
+    path = user_path(path, "--out")
+    if path.resolve().is_relative_to((directory / STATS).resolve()):
         raise InputError(f"{path} would be read as part of the results. Choose another --out.")
-    return path.expanduser()
+    return path

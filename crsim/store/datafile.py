@@ -26,11 +26,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from crsim.errors import CrsimError
 from crsim.forks import require_working_polars
-from crsim.model.setting import Setting, stored_generations
+from crsim.model.setting import Setting
 from crsim.model.statistics import COUNT_STATISTICS, STATISTICS, statistic_names
 from crsim.store import spans
 from crsim.store.disk import disk_errors
-from crsim.store.spans import Block, Names, Piece, Span, share_of
+from crsim.store.spans import Block, Names, Piece, Span, share_of, stored_generations
 
 if TYPE_CHECKING:
     import numpy as np

@@ -2,30 +2,61 @@
 
 import errno
 import os
+import re
 import time
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import BinaryIO
 
-from crsim.errors import CrsimError
+from crsim.errors import CrsimError, InputError
 
 MANIFEST = "experiment.json"
 STATS = "stats"
 COMMITS = "commits.txt"
 FAILURES = "failures.json"
+INPUTS = "inputs"
+LOG = "crsim.log"
 DAMAGED = "damaged"
 SET_ASIDE = "set-aside"
 INCOMING = ".incoming"
 LOCK = ".lock"
 CLAIM = ".claim"
+_DRAFT = MANIFEST  # in .incoming/, the draft of whichever small file is being replaced
 
 # How file systems say that they do not offer a call.
 UNSUPPORTED = {errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP}
 
 _READER_SECONDS = 10.0  # how long to wait for another program to close a file
+# In bytes. Linux allows a path 4,095, and a results directory needs room for the names inside it.
+_LONGEST_NAME, _LONGEST_PATH = 255, 4000
+
+
+def user_path(given: object, what: str = "the path") -> Path:
+    """A path from a user, with `~` expanded. Refuses one that no file could have.
+
+    `what` begins the message, as in "out" or "--figure".
+    """
+    if not (isinstance(given, str | os.PathLike) and isinstance(text := os.fspath(given), str)):
+        raise InputError(f"{what} must be a path, not a {type(given).__name__}")
+    shown = text if len(text) <= 120 else f"{text[:60]}… ({len(text):,} characters)"
+    try:
+        path = Path(os.path.expanduser(text))
+        whole = os.fsencode(path.absolute())
+        if len(whole) > _LONGEST_PATH or max(map(len, re.split(rb"[/\\]", whole))) > _LONGEST_NAME:
+            raise OSError(errno.ENAMETOOLONG, "it is too long for a file's path")
+        with suppress(FileNotFoundError, NotADirectoryError):
+            path.stat()
+    except OSError as error:
+        raise InputError(f"{what} cannot be {shown}: {error.strerror}") from None
+    except ValueError:
+        raise InputError(f"{what} cannot be {shown!r}: no path has such characters") from None
+    # A slip in a user's name must not make a folder called "~alcie".
+    if text.startswith("~") and path == Path(text) and not os.path.lexists(home := path.parts[0]):
+        raise InputError(f"{what} cannot be {shown}: there is no home folder {home[:60]}")
+    return path
 
 
 @contextmanager
@@ -77,8 +108,8 @@ def obstacle(root: Path, *, sources: Collection[Path] = ()) -> str | None:
         if root.exists() and not root.is_dir():
             return "it is a file"
         for name in (MANIFEST, COMMITS, FAILURES, STATS, INCOMING):
-            # A driver that was killed in its first instant leaves only its draft of the manifest.
-            harmless = {MANIFEST} if name == INCOMING else set()
+            # A driver that was killed in its first instant leaves only a draft.
+            harmless = {_DRAFT} if name == INCOMING else set()
             path = root / name
             is_folder = name in (STATS, INCOMING) and path.is_dir()
             if set(os.listdir(path)) - harmless if is_folder else os.path.lexists(path):
@@ -97,10 +128,10 @@ def is_vacant(root: Path) -> bool:
 
 def replace_file(root: Path, name: str, text: str) -> None:
     """Readers see the old text or the new, never a part."""
-    draft = root / INCOMING / name
+    draft, target = root / INCOMING / _DRAFT, root / name
     write_synced(draft, text.encode(errors="backslashreplace"))
-    rename(draft, root / name)
-    sync_folder(root)
+    rename(draft, target)
+    sync_folder(target.parent)
 
 
 @contextmanager

@@ -1,7 +1,10 @@
 """experiment.json: what a directory is meant to hold, and the commands that filled it."""
 
 import json
+import platform
+from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -38,6 +41,18 @@ class Manifest:
     history: tuple[dict[str, Any], ...] = ()
 
 
+def history_entry(command: str, **facts: Any) -> dict[str, Any]:
+    """What was done just now, and with what software. An entry names no path and no address."""
+    versions = {"crsim": __version__, "python": platform.python_version()}
+    return {
+        "time": datetime.now(UTC).isoformat(timespec="seconds"),
+        "command": command,
+        **{key: value for key, value in facts.items() if key != "versions"},
+        "platform": f"{platform.system()} {platform.machine()}",
+        "versions": versions | facts.get("versions", {}),
+    }
+
+
 def read_manifest(root: Path) -> Manifest:
     path = root / MANIFEST
     with disk_errors(f"read {path}"):
@@ -69,7 +84,8 @@ def read_manifest(root: Path) -> Manifest:
         ) from None
 
 
-def write_manifest(root: Path, manifest: Manifest) -> None:
+def write_manifest(root: Path, manifest: Manifest) -> str:
+    """Returns the text before the history, which `write_history` can use again."""
     stored = {
         "program": "crsim",
         "format_version": 1 if _fits_format_1(manifest) else 2,
@@ -87,9 +103,16 @@ def write_manifest(root: Path, manifest: Manifest) -> None:
             }
             for setting in manifest.settings
         ],
-        "history": manifest.history,
     }
-    replace_file(root, MANIFEST, json.dumps(stored, indent=1) + "\n")
+    opening = json.dumps(stored, indent=1).removesuffix("\n}")
+    write_history(root, opening, manifest.history)
+    return opening
+
+
+def write_history(root: Path, opening: str, history: Sequence[dict[str, Any]]) -> None:
+    """Replace experiment.json. `opening` is its text up to the history."""
+    closing = json.dumps({"history": history}, indent=1).removeprefix("{")
+    replace_file(root, MANIFEST, f"{opening},{closing}\n")
 
 
 def _fits_format_1(manifest: Manifest) -> bool:

@@ -1,15 +1,12 @@
 """Several results directories as one: shards, overlapping copies or different experiments."""
 
 import json
-import platform
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import replace
-from datetime import UTC, datetime
 from itertools import groupby
 from pathlib import Path
-from typing import Any
 
 from crsim.errors import InputError
 from crsim.model.setting import Setting, widened
@@ -28,11 +25,10 @@ from crsim.store.catalog import (
 from crsim.store.datafile import DataFile, excerpt
 from crsim.store.disk import STATS
 from crsim.store.lock import locked
-from crsim.store.manifest import Manifest
+from crsim.store.manifest import Manifest, history_entry
 from crsim.store.shards import partition
 from crsim.store.spans import common, gaps
 from crsim.store.writer import Writer, is_tidy, tidy
-from crsim.version import __version__
 
 _MOST_NAMES = 3  # in the name of a union
 
@@ -61,7 +57,8 @@ def merge(
             # The sources can supply what a damaged file held.
             joined = join([replace(held, damage={}), *catalogs])
         warn_of_omissions(catalogs, joined)
-        history = (*joined.manifest.history, _provenance(sources))
+        entry = history_entry("crsim merge DIR... --out DIR", sources=len(sources))
+        history = (*joined.manifest.history, entry)
         settings = joined.manifest.settings
         manifest = replace(offered.manifest, settings=settings, shard=None, history=history)
         writer.prepare(manifest, held)
@@ -163,17 +160,6 @@ def _joint_manifest(manifests: Sequence[Manifest]) -> Manifest:
         settings=tuple(settings[setting_id] for setting_id in order),
         history=tuple(history.values()),
     )
-
-
-def _provenance(sources: Sequence[Path]) -> dict[str, Any]:
-    """The merge's entry in the history. Like every entry, it names no path."""
-    return {
-        "time": datetime.now(UTC).isoformat(timespec="seconds"),
-        "command": "crsim merge DIR... --out DIR",
-        "sources": len(sources),
-        "platform": f"{platform.system()} {platform.machine()}",
-        "versions": {"crsim": __version__, "python": platform.python_version()},
-    }
 
 
 def _require_part_of(offered: Catalog, held: Catalog) -> None:

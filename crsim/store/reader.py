@@ -1,6 +1,6 @@
 """The one way to read stored results. Analysis and figures know nothing of files."""
 
-import os
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import wraps
 from pathlib import Path
@@ -11,15 +11,26 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from crsim.errors import InputError
+from crsim.errors import CrsimError, InputError
 from crsim.forks import require_working_polars
 from crsim.model.genome import population_shape
-from crsim.model.setting import Setting, stored_count
+from crsim.model.setting import Setting
 from crsim.model.where import only_setting, select_settings
 from crsim.store.catalog import Catalog, read_catalog
 from crsim.store.datafile import KEYS, computed_for, read_populations, scan_files, schema
+from crsim.store.disk import user_path
 from crsim.store.merge import join, warn_of_omissions
-from crsim.store.spans import Names, Piece, Progress, Span, bands, common, progress_of, unbroken
+from crsim.store.spans import (
+    Names,
+    Piece,
+    Progress,
+    Span,
+    bands,
+    common,
+    progress_of,
+    stored_count,
+    unbroken,
+)
 
 Answer = TypeVar("Answer")
 Packed = NDArray[np.uint8]
@@ -150,21 +161,18 @@ class Reader:
 
     def _populations(self, setting: Setting, piece: Piece) -> Packed:
         packed = np.frombuffer(read_populations(piece), np.uint8)
-        return packed.reshape(-1, *population_shape(setting.params))
+        shape = (len(piece.span.runs), *population_shape(setting.params))
+        if packed.size != math.prod(shape):
+            raise CrsimError(f"{piece.file} is damaged: its populations are not this setting's")
+        return packed.reshape(shape)
 
 
 def open_reader(paths: str | Path | Iterable[str | Path], *, verify: bool = True) -> Reader:
     """One results directory, or several as one."""
-    several = isinstance(paths, Iterable) and not isinstance(paths, str | bytes)
-    given: list[Any] = list(paths) if several else [paths]  # type: ignore[arg-type]
-    if not given:
+    given = paths if isinstance(paths, Iterable) and not isinstance(paths, str | bytes) else [paths]
+    if not (roots := [user_path(path, "a results directory") for path in given]):
         raise InputError("the list of results directories is empty")
-    for path in given:
-        if not isinstance(path, str | os.PathLike):
-            raise InputError(
-                f"a results directory is given by its path, not a {type(path).__name__}"
-            )
-    return Reader([read_catalog(Path(path).expanduser(), verify=verify) for path in given])
+    return Reader([read_catalog(root, verify=verify) for root in roots])
 
 
 def remembered(compute: Callable[[Reader], Answer]) -> Callable[[Reader], Answer]:

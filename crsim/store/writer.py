@@ -9,9 +9,10 @@ import warnings
 from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
+from datetime import UTC, datetime
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from crsim.errors import CrsimError
 from crsim.store import disk
@@ -24,9 +25,9 @@ from crsim.store.catalog import (
     strays,
 )
 from crsim.store.datafile import Encoded, encode, excerpt, file_name, serial_number
-from crsim.store.manifest import Manifest, write_manifest
+from crsim.store.manifest import Manifest, write_history, write_manifest
 from crsim.store.spans import Chunk, Names
-from crsim.terminal import counted, shell_word
+from crsim.terminal import counted, printable, shell_word
 
 # Several files are synced at once, since a disk is slow to confirm each of them.
 THREADS = 4
@@ -61,6 +62,8 @@ class Writer:
         self.columns: Names = ()  # of every new file; `prepare` sets them
         self._folder = root.stat()
         self._number = self._failures = 0
+        self._opening = ""  # of experiment.json
+        self._history: Sequence[dict[str, Any]] = ()
         self._threads = ThreadPoolExecutor(THREADS, "crsim-writer")
         self._drafts: deque[tuple[str, Future[None]]] = deque()
         self._pool: list[Chunk] = []
@@ -72,7 +75,7 @@ class Writer:
         root = self.root
         with _write_errors(self.root):
             _clear_incoming(root)
-            write_manifest(root, manifest)
+            self._opening, self._history = write_manifest(root, manifest), manifest.history
             (root / disk.STATS).mkdir(exist_ok=True)
             disk.remove(root / disk.FAILURES)
             # Always written anew, since a crash may have left its last line unfinished.
@@ -108,6 +111,21 @@ class Writer:
             entries = [f._asdict() | {"traceback": _FOLDERS.sub("", f.traceback)} for f in failures]
             with _write_errors(self.root):
                 disk.replace_file(self.root, disk.FAILURES, json.dumps(entries, indent=1) + "\n")
+
+    def amend(self, **facts: Any) -> None:
+        """Add to this command's entry in the history what was not known at its start."""
+        self._require_own()
+        self._history = [*self._history[:-1], self._history[-1] | facts]
+        with _write_errors(self.root):
+            write_history(self.root, self._opening, self._history)
+
+    def log(self, text: str) -> None:
+        """Add a line to crsim.log, with the time. A log that cannot be written stops nothing."""
+        line = " ".join(printable(text).splitlines())
+        with suppress(OSError):
+            if self._is_own():
+                with (self.root / disk.LOG).open("a", encoding="utf-8") as file:
+                    file.write(f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} {line}\n")
 
     def tend(self) -> None:
         """Commit what is ready or due, without waiting. Call this often."""
@@ -185,8 +203,9 @@ def _write_errors(root: Path) -> AbstractContextManager[None]:
 def read_failures(root: Path) -> list[Failure]:
     try:
         entries = json.loads((root / disk.FAILURES).read_bytes())
-        return [Failure(*(entry[field] for field in Failure._fields)) for entry in entries]
-    except (OSError, ValueError, LookupError, TypeError):
+        kinds = Failure.__annotations__.items()
+        return [Failure(*(kind(entry[field]) for field, kind in kinds)) for entry in entries]
+    except (OSError, ValueError, LookupError, TypeError, ArithmeticError, RecursionError):
         return []
 
 

@@ -15,7 +15,7 @@ from support import compute
 import crsim.results  # noqa: F401
 from crsim.engine.simulation import warm_up
 from crsim.runner import driver
-from crsim.store import disk, layout
+from crsim.store import disk
 
 CRASHED = 9
 
@@ -42,7 +42,7 @@ def die_at(step):
     for name in ("fsync", "replace", "unlink", "mkdir", "rmdir"):
         setattr(os, name, mortal(getattr(os, name)))
     disk.write_synced = mortal(disk.write_synced, write_half)
-    layout.note_commits = mortal(layout.note_commits, append_half)
+    disk.note_commits = mortal(disk.note_commits, append_half)
 
 
 warm_up()

@@ -17,9 +17,9 @@ import crsim
 from crsim.model.statistics import STATISTICS
 from crsim.results import reader_of
 from crsim.runner import driver, task
-from crsim.store import columns
+from crsim.store import datafile
 from crsim.store.catalog import read_catalog
-from crsim.store.tidy import tidy
+from crsim.store.writer import tidy
 
 KEYS = ["setting", "run", "generation"]
 RANGE = {"low": 0, "high": 1}
@@ -148,7 +148,7 @@ def before_the_last_statistic_was_added():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(task, "_advance", without_it)
-        patch.setattr(columns, "statistic_names", lambda params: STATISTICS[:-1])
+        patch.setattr(datafile, "statistic_names", lambda params: STATISTICS[:-1])
         yield
 
 

@@ -21,7 +21,8 @@ def crashed_directories(folder, *start):
 
 
 def assert_tidy(out):
-    assert set(os.listdir(out)) <= {"experiment.json", "commits.txt", "stats", "damaged", ".lock"}
+    allowed = {"experiment.json", "commits.txt", "crsim.log", "stats", "damaged", ".lock"}
+    assert set(os.listdir(out)) <= allowed
     assert (out / "commits.txt").read_text().split() == [file.name for file in data_files(out)]
 
 

@@ -14,7 +14,7 @@ from support import assert_true_rows, compute, contents, data_files, stored_rows
 import crsim
 from crsim.store import disk, lock, writer
 from crsim.store.datafile import encode
-from crsim.store.layout import whole_file
+from crsim.store.disk import whole_file
 
 RUN = ["run", "standard", "--runs", 1, "--generations", 2, "--in-process", "--out"]
 
