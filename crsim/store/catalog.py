@@ -220,6 +220,7 @@ def _read_catalog(root: Path, verify: bool) -> Catalog:
         damage |= {path.name: "holds some rows twice" for path in sorted(faulty)}
         catalog = catalog_of(root, manifest, [f for f in catalog.files if f.path not in faulty])
     others = [name for name in names if not FILE_NAME.fullmatch(name)]
+    files = sorted(catalog.files, key=lambda file: file.path.name)
     return replace(catalog, files=files, damage=damage, others=others)
 
 
