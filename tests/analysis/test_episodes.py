@@ -5,7 +5,6 @@ import pytest
 
 import crsim
 from crsim import Machine, Params
-from crsim.analysis.tournaments import episodes
 from crsim.analysis.tournaments.episodes import cast_of, find_candidates
 
 RAQUEL, BOB, TFT, ALLD = map(Machine.classic, ("allc", "defect once", "tft", "alld"))
@@ -118,7 +117,7 @@ def test_checkpoints_and_later_generations_change_no_episode(
         how = {"out": tmp_path, "in_process": True, "progress": False}
         return crsim.run("standard", runs=1, generations=generations, **how)
 
-    monkeypatch.setattr(episodes, "generations_a_second", lambda params: 1)
+    monkeypatch.setattr("crsim.analysis.tournaments.replay._WORTH_A_CHECKPOINT", 1)
     expected = found.filter(run=0)
     assert extend(44).episodes().is_empty()  # the first episode has not ended
     assert extend(88).episodes().equals(expected.head(1))

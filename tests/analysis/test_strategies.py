@@ -9,7 +9,7 @@ import pytest
 import crsim
 from crsim import Machine, Params
 from crsim.analysis import strategies
-from crsim.analysis.kinds import kinds_of
+from crsim.analysis.strategies import kinds_of
 from crsim.model.classics import CLASSICS
 from crsim.model.genome import decode, encode, genome_bits
 
@@ -31,7 +31,7 @@ def test_kinds_are_those_of_the_decoded_machines(machine, states):
 
 
 def test_shares_are_those_of_the_replayed_players(sweep, monkeypatch):
-    monkeypatch.setattr(strategies, "_WORTH_A_CHECKPOINT", 2)
+    monkeypatch.setattr("crsim.analysis.tournaments.replay._WORTH_A_CHECKPOINT", 2)
     table = sweep.strategies([25, 1], by_name=True)
     for setting in sweep.settings[1::2]:
         for generation in (1, 25):

@@ -6,7 +6,7 @@ rise and fall of the stored count of self-cooperators; replays then decide by wh
 
 import warnings
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +14,7 @@ import polars as pl
 
 from crsim.analysis.tournaments.played import Tournament
 from crsim.analysis.tournaments.players import find_roles
-from crsim.analysis.tournaments.replay import Position, checkpoint, play_checked, reach
-from crsim.engine.simulation import generations_a_second
+from crsim.analysis.tournaments.replay import Position, play_checked, reach
 from crsim.errors import InputError
 from crsim.model.setting import Setting
 from crsim.store.reader import Reader
@@ -121,27 +120,21 @@ def _search_run(
     stored, counts = stored.filter(pl.col("generation") <= done), np.zeros(done, dtype=np.int64)
     counts[stored["generation"].to_numpy() - 1] = stored["self_cooperators"].to_numpy()
 
-    def go(position: Position, generation: int) -> Position:
-        if generation - position.done > generations_a_second(setting.params):
-            nearest = checkpoint(reader, setting, run, generation)
-            position = nearest if nearest.done > position.done else position
-        return reach(setting, run, generation, position)
-
     def cast_at(position: Position) -> Cast | None:
         row = stored.row(stored["generation"].search_sorted(position.done + 1), named=True)
-        return cast_of(play_checked(setting, position, row))
+        return cast_of(play_checked(setting, run, position, row))
 
-    position = Position()
+    go, position = partial(reach, reader, setting, [run]), None
     for start, peak, end in find_candidates(counts.tolist()):
         if 2 * counts[peak - 1] >= setting.params.players:
             continue  # no room for a majority of Bobs
-        position = go(position, start)
-        top = cast_at(go(position, peak))
+        position = go(start, position)
+        top = cast_at(go(peak, position))
         if not top or top.bob_fitness <= top.raquel_fitness or 2 * counts[end - 1] > top.raquels:
             continue
         # The first self-cooperators of a rise need not be Raquels.
         for generation in range(start, peak):
-            position = go(position, generation)
+            position = go(generation, position)
             first = cast_at(position)
             if first and first.raquel_fitness > first.bob_fitness and first.raquels < top.raquels:
                 yield (setting.id, run, generation, peak, end, *top)

@@ -15,10 +15,13 @@ from crsim.model.setting import Setting
 from crsim.model.values import MAX_SEED, whole_number
 from crsim.store.reader import Reader
 
+_WORTH_A_CHECKPOINT = 200  # generations that reading a stored population would save
+_NO_ROWS = 10**12  # as `every`, this spares the engine the statistics of each generation
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Replay(Tournament):
-    """A `Tournament` from an experiment, whose statistics were found equal to the stored row."""
+    """A `Tournament` from an experiment. If its row was stored, the two were found equal."""
 
     setting: Setting
     run: int
@@ -26,19 +29,19 @@ class Replay(Tournament):
 
 
 class Position(NamedTuple):
-    """A run after `done` generations, with the population that plays the next."""
+    """Some runs after `done` generations, with the populations that play the next."""
 
-    done: int = 0
-    populations: Populations | None = None
+    done: int
+    populations: Populations
 
 
 def replay(reader: Reader, *, run: int, generation: int, where: Mapping[str, Any]) -> Replay:
     """Play one generation again, from the nearest checkpoint. `where` picks the setting."""
     setting = reader.setting(where)
     run, generation = _checked_choice(reader, setting, run, generation)
-    stored = reader.scan([setting]).filter(run=run, generation=generation).collect()
-    position = reach(setting, run, generation, checkpoint(reader, setting, run, generation))
-    return play_checked(setting, position, stored.row(0, named=True))
+    stored = reader.scan([setting]).filter(run=run, generation=generation).collect().to_dicts()
+    position = reach(reader, setting, [run], generation)
+    return play_checked(setting, run, position, stored[0] if stored else {})
 
 
 def population(
@@ -47,38 +50,44 @@ def population(
     """The exact genomes of those who played one generation, as `founders` takes them."""
     setting = reader.setting(where)
     run, generation = _checked_choice(reader, setting, run, generation)
-    position = reach(setting, run, generation, checkpoint(reader, setting, run, generation))
-    assert position.populations is not None
-    return Population.of(genome_layout(setting.params), position.populations.tobytes())
+    populations = reach(reader, setting, [run], generation).populations
+    return Population.of(genome_layout(setting.params), populations.tobytes())
 
 
-def checkpoint(reader: Reader, setting: Setting, run: int, generation: int) -> Position:
-    done, population = reader.checkpoint(setting, run, generation)
-    return Position(done, None if population is None else population[None])
+def reach(
+    reader: Reader,
+    setting: Setting,
+    runs: list[int],
+    generation: int,
+    start: Position | None = None,
+) -> Position:
+    """Advance the ascending `runs` until `generation` is the next to play.
 
-
-def reach(setting: Setting, run: int, generation: int, position: Position) -> Position:
-    """Go on from `position` until `generation` is the next to play."""
-    while position.done < generation - 1 or position.populations is None:
-        stop = min(generation - 1, position.done + generations_a_second(setting.params))
+    They go on from `start`, or from a stored population if that is much nearer.
+    """
+    params = setting.params
+    done, populations = start or (0, None)
+    if start is None or generation - done > _WORTH_A_CHECKPOINT:
+        stop, _ = reader.checkpoint(setting, runs[0], generation)
+        found = list(reader.populations_after(setting, stop, np.array(runs))) if stop > done else []
+        if sum(len(some) for _, some in found) == len(runs):
+            found.sort(key=lambda each: each[0].start)
+            done, populations = stop, np.concatenate([some for _, some in found])
+    while done < generation - 1 or populations is None:
+        stop = min(generation - 1, done + generations_a_second(params))
+        span: dict[str, Any] = {"start": done, "stop": stop, "every": _NO_ROWS}
         _, populations = advance(
-            setting.params,
-            seed=setting.seed,
-            runs=[run],
-            start=position.done,
-            stop=stop,
-            populations=position.populations,
+            params, seed=setting.seed, runs=runs, populations=populations, **span
         )
-        position = Position(stop, populations)
-    return position
+        done = stop
+    return Position(done, populations)
 
 
-def play_checked(setting: Setting, position: Position, stored: Mapping[str, Any]) -> Replay:
-    """Play the generation of the row `stored`, and refuse a result that differs from it."""
-    run, generation = stored["run"], stored["generation"]
-    assert position.populations is not None
+def play_checked(setting: Setting, run: int, at: Position, stored: Mapping[str, Any]) -> Replay:
+    """Play the next generation, and refuse a result that differs from its `stored` row."""
+    generation = at.done + 1
     played = play_generation(
-        setting.params, position.populations[0], seed=setting.seed, run=run, generation=generation
+        setting.params, at.populations[0], seed=setting.seed, run=run, generation=generation
     )
     for name, value in played.statistics.items():
         if stored.get(name) not in (value, None):  # a row can be older than a statistic
