@@ -1,4 +1,4 @@
-"""Estimates with 95% intervals. The unit of sampling is always the run."""
+"""The quantities that claims are about, with 95% intervals. The unit is always the run."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -6,14 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import betaincinv, stdtrit
+
+from crsim.analysis.intervals import ERROR_RATE, FEWEST_RUNS, proportion_interval, t_interval
 
 Array = NDArray[np.float64]
-
-ERROR_RATE = 0.05
-
-# Runs cluster in regions, so a handful may agree closely and still say little about the mean.
-FEWEST_RUNS = 10
 
 
 class Estimate(NamedTuple):
@@ -73,9 +69,15 @@ def jackknife(
     return _student(float(statistic(*samples)), variance, groups, error_rate)
 
 
-def ratio(first: Array, second: Array) -> Estimate:
-    """The mean of the first sample over that of the second, with which it is paired."""
-    return jackknife(lambda a, b: a.mean() / b.mean() if b.any() else math.nan, first, second)
+def ratio(first: Array, second: Array, *, most: float = math.inf) -> Estimate:
+    """The mean of the first sample over that of the second, with which it is paired.
+
+    The interval stays between 0 and `most`, which is 1 if the first is a part of the second.
+    """
+    found = jackknife(lambda a, b: a.mean() / b.mean() if b.any() else math.nan, first, second)
+    if math.isinf(found.low):
+        return found
+    return Estimate(found.value, max(found.low, 0), min(found.high, most))
 
 
 def highest(estimators: Iterable[Estimator]) -> Estimate:
@@ -103,13 +105,7 @@ def share(hits: Array, *, error_rate: float = ERROR_RATE) -> Estimate:
     if not hits.size:
         return UNKNOWN
     value, runs = float(hits.mean()), len(hits)
-    return Estimate(value, *share_limits(value * runs, runs, error_rate))
-
-
-def share_limits(count: float, runs: int, error_rate: float = ERROR_RATE) -> tuple[float, float]:
-    low = betaincinv(count, runs - count + 1, error_rate / 2) if count > 0 else 0
-    high = betaincinv(count + 1, runs - count, 1 - error_rate / 2) if count < runs else 1
-    return float(low), float(high)
+    return Estimate(value, *proportion_interval(value * runs, runs, error_rate))
 
 
 def sigma(fitness: Array) -> float:
@@ -135,5 +131,5 @@ def _student(value: float, variance: float, size: int, error_rate: float) -> Est
     # No variance at all means that the event in question has not been seen yet.
     if size < FEWEST_RUNS or not variance > 0:
         return UNKNOWN._replace(value=value)
-    margin = float(stdtrit(size - 1, 1 - error_rate / 2)) * math.sqrt(variance)
-    return Estimate(value, value - margin, value + margin)
+    ends = t_interval(value, math.sqrt(variance), size - 1, error_rate=error_rate)
+    return Estimate(value, *map(float, ends))

@@ -15,7 +15,7 @@ from crsim.cli.app import main
 from crsim.experiment.files import bundled
 from crsim.figures.style import new_figure
 from crsim.paper.claims import CLAIMS, TOPICS
-from crsim.paper.claims.notes import CAUSES, REVISIONS
+from crsim.paper.claims.notes import CAUSES, revision
 from crsim.paper.claims.rules import Finding, judge
 from crsim.paper.estimates import exact
 from crsim.paper.published import TABLE_4, TABLE_5
@@ -75,7 +75,7 @@ def test_the_table_and_the_page_hold_the_computed_verdicts(page, table, studies)
 
 
 def test_a_cause_does_not_pass_for_a_finding_about_another_sample(studies, monkeypatch):
-    finding = Finding(CLAIMS["wallflowers-tau-2.2"], exact(1))
+    finding = Finding(CLAIMS["wallflowers-tau-2.2"], (exact(1),))
     assert "may not fit yours" in verdict_row(finding, studies)["cause"]
     monkeypatch.setitem(PLANNED_RUNS, "wallflowers", 2)
     assert verdict_row(finding, studies)["cause"] == CAUSES["wallflowers-tau-2.2"]
@@ -89,7 +89,9 @@ def test_the_page_opens_with_ten_findings_and_puts_differences_first(page):
     for topic in topics:
         verdicts = re.findall(r'class="claim (\w+)"', topic)
         assert verdicts == sorted(verdicts)  # differs, inconclusive, reproduced
-    assert page.count("Changed after numbers had been seen") == len(REVISIONS)
+    assert page.count("Changed after numbers had been seen") == sum(
+        revision(claim) is not None for claim in CLAIMS.values()
+    )
 
 
 def test_the_command_of_a_claim_judges_it_alone_to_the_same_number(cli, table, page, tmp_path):

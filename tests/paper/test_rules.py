@@ -10,7 +10,7 @@ import pytest
 
 from crsim.model.params import Params
 from crsim.paper.claims import CLAIMS, analytic
-from crsim.paper.claims.notes import CAUSES, REVISIONS
+from crsim.paper.claims.notes import CAUSES, REVISIONS, revision
 from crsim.paper.claims.rules import judge
 from crsim.paper.published import TABLE_2, TABLE_5
 from crsim.paper.studies import Studies
@@ -130,9 +130,14 @@ def in_table_5(marked, unmarked):
     return wallflowers(lambda at: marked if cells[at.pi0, at.tau] else unmarked)
 
 
+def against_d0(share):
+    share = share if callable(share) else lambda at, share=share: share
+    return regions(wallflower=share, D0=lambda at: 1 - share(at))
+
+
 def hump(name, value):
     """One value stands out, which a comparison of two halves would miss."""
-    return values(only(2.95, 2.67, **{name: value}))
+    return values(only(2.95, 2.45, **{name: value}))
 
 
 def valley(name):
@@ -156,18 +161,21 @@ SAMPLED = {
     "shallower-dip": (dips(0.1, 0.8), dips(0.6, 0.8)),
     "levels-out": (
         drift(lambda at: 0.15),
-        drift(only(-0.3, 0.01, study="high-refusal")),
+        drift(only(-0.5, 0.01, study="high-refusal")),
     ),
     "random-choice-below-3": (values(2.2), values(2.85)),
     "random-choice-many-fail": (regions(D0=0.4), regions(D0=0.98)),
     "random-choice-few-defect": (
         values(mixture((0.03, 1.02), (0.97, 1.3))),
-        values(mixture((0.3, 1.02), (0.7, 3))),
+        values(mixture((0.4, 1.02), (0.6, 3))),
     ),
     "little-effect-of-tau": (FLAT, hump("tau", 1.4)),
     "little-effect-of-omega": (FLAT, hump("omega", 0.5)),
     "little-effect-of-pi0": (FLAT, hump("pi0", 2.6)),
-    "refusal-lowers-fitness": (lower(refusal=3), values(only(2.6, 2.9, refusal=3))),
+    "refusal-lowers-fitness": (
+        values(only(1.9, 2.9, refusal=3)),
+        values(only(2.6, 2.9, refusal=3)),
+    ),
     "long-memory-beats-random-choice": (higher(omega=0.9), lower(omega=0.9)),
     "spread-rises-with-pi0": (spread(lambda at: at.pi0 / 9), spread(lambda at: 1 / at.pi0)),
     "spread-rises-with-refusal": (
@@ -182,16 +190,18 @@ SAMPLED = {
         wallflowers(lambda at: 0.9 * (at.refusal >= 2)),
         wallflowers(0.03),
     ),
-    "wallflowers-low-omega": (wallflowers(lambda at: 0.3 * (at.omega <= 0.5)), wallflowers(0.03)),
+    "wallflowers-low-omega": (against_d0(0.3), against_d0(only(0.8, 0.3, omega=0.2))),
+    "wallflowers-order-high-refusal": (against_d0(0.7), against_d0(only(0.2, 1, refusal=2.75))),
+    "wallflowers-order-table-5": (against_d0(0.3), against_d0(only(0.98, 0, pi0=2.8, tau=2.8))),
     "wallflowers-persist": (
         values(mixture((0.2, 0.8), (0.8, 0))),
         values(0.8 * (GENERATION < 10)),
     ),
     "wallflowers-tau-2.2": (wallflowers(only(0.03, 0.9, tau=2.2)), wallflowers(0.3)),
-    "wallflowers-tau-2.4": (wallflowers(only(0.3, 0, tau=2.4)), wallflowers(0.7)),
-    "wallflowers-tau-2.8": (wallflowers(only(0.3, 0, tau=2.8)), wallflowers(1)),
+    "wallflowers-tau-2.4": (wallflowers(only(0.03, 0.9, tau=2.4)), wallflowers(0.3)),
+    "wallflowers-tau-2.8": (against_d0(only(0.3, 0, tau=2.8)), against_d0(0.8)),
     "wallflowers-low-pi0": (wallflowers(0.01), wallflowers(only(0.2, 0, pi0=1.6))),
-    "wallflowers-table-5": (in_table_5(0.3, 0.01), in_table_5(0.3, 0.2)),
+    "wallflowers-table-5": (in_table_5(0.3, 0.005), in_table_5(0.3, 0.2)),
     "wallflowers-below-boundary": (wallflowers(0.1), wallflowers(only(0.4, 0, pi0=1.9))),
     "no-wallflowers-above-boundary": NONE_OR_SOME,
     "no-wallflowers-60-players": NONE_OR_SOME,
@@ -207,19 +217,19 @@ SAMPLED = {
     "d2-rarer": (regions(D1=0.3, D2=0.05), regions(D1=0.3, D2=0.3)),
     "d3-rarer": (regions(D2=0.2, D3=0.03), regions(D2=0.1, D3=0.3)),
     "no-d3-long-memory": (regions(D2=0.3), regions(D4=only(0.2, 0, omega=0.9))),
-    "cycles-rare": (regions(cyclic=0.02), regions(cyclic=only(0.3, 0, tau=0.2))),
+    "cycles-rare": (regions(cyclic=0.02), regions(cyclic=only(0.4, 0, tau=0.2))),
     "late-wallflowers-rare": (
         regions(late_wallflower=0.02),
-        regions(late_wallflower=only(0.3, 0, refusal=3)),
+        regions(late_wallflower=only(0.4, 0, refusal=3)),
     ),
-    "raquel-frequent": (episodes(0.3), episodes(0.03)),
+    "raquel-frequent": (episodes(0.3), episodes(0.02)),
     "raquel-spikes": (spikes(3.05), spikes(2.9)),
     "intolerance-evolves": (
         values(only(2.5, 0.2, evolve="tau")),
         values(only(2.5, 0.8, evolve="tau")),
     ),
-    "floating-tau-level": (values(2.15), values(2.3)),
-    "floating-tau-fitness": (values(2.85), values(2.95)),
+    "floating-tau-level": (values(2.12), values(2.3)),
+    "floating-tau-fitness": (values(2.82), values(2.95)),
     "floating-tau-clusters": (
         values(mixture((0.2, 2.2), (0.2, 2.8), (0.6, 1))),
         values(np.linspace(0, 3, RUNS)[:, None]),
@@ -247,7 +257,7 @@ SAMPLED = {
     "floating-omega-below-standard": (lower(evolve="omega"), higher(evolve="omega")),
     "floating-tau-above-random-choice": (higher(evolve="tau"), lower(evolve="tau")),
     "floating-omega-above-random-choice": (higher(evolve="omega"), lower(evolve="omega")),
-    "machines-alike": (FLAT, values(only(2.9, 2.57, machine="moore", tau=2.2))),
+    "machines-alike": (FLAT, values(only(2.9, 2.4, machine="moore", tau=2.2))),
     "d1-one-state": (regions(D1=0.2), regions(D0=1)),
     "raquel-one-state": (episodes(0.2), episodes(0)),
     "sort-behaviour": (values(only(3, 2, sort="random")), values(only(2.1, 2, sort="random"))),
@@ -335,6 +345,35 @@ def test_a_rule_follows_its_sample(name, case, verdict):
 def test_a_rule_follows_its_computation(name, case, verdict, monkeypatch):
     monkeypatch.setattr(analytic, *COMPUTED[name][case])
     assert judge(CLAIMS[name], Studies({})).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("name", "studies"),
+    [
+        ("floating-omega-level", values(0.36)),
+        ("little-effect-of-tau", values(only(2.95, 2.65, tau=1.4))),
+        ("random-choice-few-defect", values(mixture((0.17, 1.02), (0.83, 3)))),
+        ("sort-raquel", episodes(only(0.36, 0.6, sort="random"))),
+        ("sort-behaviour", values(only(2.3, 2, sort="random"))),
+        ("raquel-spikes", spikes(mixture((0.1, 3.05), (0.9, 2.9)))),
+        ("wallflowers-order-table-5", against_d0(0.58)),
+    ],
+)
+def test_what_fits_only_some_fair_readings_is_inconclusive(name, studies):
+    assert judge(CLAIMS[name], studies).verdict == "inconclusive"
+
+
+def test_the_same_words_or_count_have_the_same_rule():
+    assert CLAIMS["wallflowers-tau-2.2"].rule == CLAIMS["wallflowers-tau-2.4"].rule
+    for words in ("some", "rare", "many", "much less", "almost all", "1 in 40"):
+        assert len({claim.target for claim in CLAIMS.values() if claim.paper == words}) == 1
+
+
+def test_a_lenient_reading_holds_the_strict_one_and_is_marked_as_a_revision():
+    for claim in CLAIMS.values():
+        if lenient := claim.target.lenient:
+            assert lenient.low <= claim.target.low <= claim.target.high <= lenient.high
+            assert "lenient" in revision(claim)
 
 
 def test_a_claim_whose_study_has_not_run_is_inconclusive():

@@ -49,7 +49,7 @@ def test_means_have_students_interval():
 
 
 def test_unrelated_samples_get_at_least_welchs_interval():
-    first, second = SAMPLE[:, 0], 3 * SAMPLE[:15, 1]
+    first, second = SAMPLE[:, 0], 3 * SAMPLE[:25, 1]
     ours = estimates.difference(estimates.mean(first), estimates.mean(second))
     welch = stats.ttest_ind(first, second, equal_var=False).confidence_interval()
     assert 1 <= (ours.high - ours.low) / (welch.high - welch.low) < 1.05
@@ -101,6 +101,12 @@ def test_the_highest_of_equal_means_is_seldom_found_above_them():
     trials = np.random.default_rng(2).normal(size=(200, 12, 30))
     found = [estimates.highest(partial(estimates.mean, row) for row in each) for each in trials]
     assert np.mean([each.low > 0 for each in found]) < 0.05
+
+
+def test_the_interval_of_a_part_stays_between_nothing_and_all():
+    one, whole = (np.arange(40) == 0).astype(float), np.ones(40)
+    assert estimates.ratio(one, whole, most=1).low == 0
+    assert estimates.ratio(whole - one, whole, most=1).high == 1
 
 
 def test_a_ratio_to_nothing_is_unknown():

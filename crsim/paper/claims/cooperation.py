@@ -35,6 +35,12 @@ def _dip(fitness: Array) -> float:
     return float(means[0] - means.min())
 
 
+def _excess_dip(studies: Studies, share: float) -> Estimate:
+    """A difference, since a ratio has no interval when one of the two does not dip at all."""
+    samples = (_early(studies, study) for study in ("standard", "round-robin"))
+    return jackknife(lambda ours, other: _dip(ours) - share * _dip(other), *samples)
+
+
 def _later_drift(studies: Studies) -> Estimate:
     def levels(study: str) -> list[Array]:
         settled = studies.series(study)[:, _TRANSIENT - 1 : 2 * _TRANSIENT].mean(axis=1)
@@ -127,10 +133,9 @@ CLAIMS = (
         measure="The standard dip of mean fitness in generations 1–25, minus half that of "
         "round-robin,",
         target=rules.at_most(0),
-        estimate=lambda s: jackknife(
-            lambda standard, round_robin: _dip(standard) - _dip(round_robin) / rules.MUCH,
-            _early(s, "standard"),
-            _early(s, "round-robin"),
+        estimate=partial(_excess_dip, share=1 / 2),
+        second_reading=rules.Reading(
+            "The same, minus two thirds,", rules.at_most(0), partial(_excess_dip, share=2 / 3)
         ),
         studies=("standard", "round-robin"),
         figure="round-robin",
@@ -142,7 +147,7 @@ CLAIMS = (
         paper="small changes",
         measure="The largest difference between m̄ and the mean of generations 25–50, in the "
         "scenarios of Figures 2 to 5,",
-        target=rules.at_most(rules.LITTLE),
+        target=rules.LITTLE,
         estimate=_later_drift,
         studies=_FIGURES_2_TO_5,
         figure="figure-3",
@@ -153,7 +158,7 @@ CLAIMS = (
         statement="With random choice, fitness stays well below that of full cooperation.",
         paper="well below 3",
         measure="Its m̄",
-        target=rules.at_most(3 - rules.LITTLE),
+        target=rules.at_most(3 - rules.LARGE).or_leniently(rules.at_most(3 - rules.SMALL)),
         estimate=lambda s: mean(s.level("random-choice")),
         studies=("random-choice",),
         figure="figure-2",

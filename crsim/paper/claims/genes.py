@@ -13,6 +13,7 @@ from crsim.paper.studies import Studies, in_region
 # Where one sucker's payoff ends play in the standard scenario, that is, Q(L) < 1.
 _INTOLERANT = {"tau": (2.1, 3.0), "omega": (0.0, 8 / 15)}
 _LOW_OMEGA = (0.0, 0.3)  # what the section itself calls low
+_LOW_IN_FIGURE_5 = 0.4
 _CLUSTERS = ((2.1, 2.25), (2.7, 3.0))
 _EVEN_SHARE = sum(high - low for low, high in _CLUSTERS) / 3  # τ ranges from 0 to 3
 _FIGURES = {"tau": "figure-9", "omega": "figure-10"}
@@ -92,7 +93,6 @@ def _above_random_choice(gene: str) -> Claim:
     )
 
 
-# A value read off a sample ("approximately", "around") may be off by one in its last digit.
 CLAIMS = (
     Claim(
         name="intolerance-evolves",
@@ -101,7 +101,7 @@ CLAIMS = (
         "cooperator.",
         paper="typically",
         measure="The share of runs that end so, with floating τ or floating ω, whichever is lower,",
-        target=rules.MOST,
+        target=rules.TYPICAL,
         estimate=_intolerant,
         studies=("floating",),
         figure="figure-9",
@@ -112,7 +112,7 @@ CLAIMS = (
         statement="Floating τ evolves to approximately 2.1.",
         paper="2.1",
         measure="Mean τ",
-        target=rules.within(2.1, 0.1),
+        target=rules.about(2.1),
         estimate=lambda s: mean(_gene(s, "tau")),
         studies=("floating",),
         figure="figure-9",
@@ -123,7 +123,7 @@ CLAIMS = (
         statement="With floating τ, fitness hovers around 2.8.",
         paper="2.8",
         measure="Its m̄",
-        target=rules.within(2.8, 0.1),
+        target=rules.about(2.8),
         estimate=lambda s: mean(s.level("floating", evolve="tau")),
         studies=("floating",),
         figure="figure-9",
@@ -135,7 +135,7 @@ CLAIMS = (
         paper="tends to",
         measure=f"The share of runs that end in these intervals, which are {_EVEN_SHARE:.0%} "
         "of the range,",
-        target=rules.share_between(rules.MUCH * _EVEN_SHARE, 1),
+        target=rules.shares((2 * _EVEN_SHARE, 1), (1.5 * _EVEN_SHARE, 1)),
         estimate=lambda s: share(_ends_in(s, "tau", *_CLUSTERS)),
         studies=("floating",),
         figure="figure-9",
@@ -180,7 +180,7 @@ CLAIMS = (
         statement="Floating ω evolves to a very low level.",
         paper="very low",
         measure="Mean ω",
-        target=rules.at_most(_LOW_OMEGA[1]),
+        target=rules.at_most(_LOW_OMEGA[1]).or_leniently(rules.at_most(_LOW_IN_FIGURE_5)),
         estimate=lambda s: mean(_gene(s, "omega")),
         studies=("floating",),
         figure="figure-10",

@@ -3,9 +3,11 @@
 `REVISIONS` has the rules that were written or changed after crsim's numbers had been seen. A reader
 may discount these, so the report marks each. Whoever changes a rule adds it there.
 
-`CAUSES` has the likely cause of each difference, or what was ruled out. Those sentences are fixed,
-and describe the planned sample. The report computes its evidence for them anew.
+`CAUSES` has the likely cause of each difference or near miss, or what was ruled out. Those sentences
+are fixed, and describe the planned sample. The report computes its evidence for them anew.
 """
+
+from crsim.paper.claims.rules import Claim
 
 _ADDED = "The claim had been missed, and was added."
 _POOLED = "The limit was that of 0 in 40 runs, although the claim pools several settings."
@@ -13,7 +15,9 @@ _HALVES = "The rule compared two halves of the values, and so missed a hump betw
 _VALLEY = "Only σ̄ at τ = 0.4 was checked, not the fall and rise that the paper states."
 _BASE_RATE = "The rule asked for half of the wallflower runs, wherever the other runs lie."
 _EACH_SETTING = "The share was pooled over Table 4, which could hide one setting with many."
-_MUCH = "The paper says “much”, and the rule accepted any decrease. It now asks for half."
+_MUCH = "The paper says “much”, and the rule accepted any decrease."
+_ORDER = "The rule could hardly fail, and ignored the order in which Table 4 lists the regions."
+_TWO_READINGS = "One threshold of ours decided. The words now have a strict and a lenient reading."
 
 REVISIONS = {
     "theorem-1": "The theorem counted twice: for the strings it gets right, and for the rest.",
@@ -37,7 +41,14 @@ REVISIONS = {
         "It was pooled with τ = 2.4, and counted again for Moore machines, of which Table 4 says "
         "nothing."
     ),
-    "wallflowers-tau-2.4": "The rule quoted Table 4, and missed the same setting in Table 5.",
+    "wallflowers-tau-2.4": (
+        "The rule allowed any minority, since Table 5 gives no count there. It is now that of "
+        "τ = 2.2, for which Table 4 gives the same count."
+    ),
+    "wallflowers-tau-2.8": _ORDER,
+    "wallflowers-low-omega": _ORDER,
+    "wallflowers-order-table-5": _ADDED,
+    "wallflowers-order-high-refusal": _ADDED,
     "wallflowers-low-pi0": "The rule missed Table 5's 40 runs at π₀ = 1.6, and had a Moore copy.",
     "wallflowers-table-5": "The paper says “only”, and the rule accepted any excess in its cells.",
     "wallflowers-below-boundary": "The paper saw them at both values, and the rule pooled the two.",
@@ -53,7 +64,10 @@ REVISIONS = {
     "d3-rarer": _ADDED,
     "cycles-rare": _EACH_SETTING,
     "late-wallflowers-rare": _EACH_SETTING,
-    "raquel-spikes": "The rule read fitness at the Raquels' peak, not at the top of the spike.",
+    "raquel-spikes": (
+        "The rule read fitness at the Raquels' peak, not at the top of the spike. It then judged "
+        "only the average spike, although the paper may mean the highest."
+    ),
     "machines-alike": "The rule compared the machines at the standard setting alone.",
     "sort-behaviour": (
         "Any increase counted as “sensitive”, while genetic diversity, in the same sentence, could "
@@ -65,7 +79,7 @@ REVISIONS = {
     "floating-tau-wallflowers": _BASE_RATE,
     "floating-omega-wallflowers": _BASE_RATE,
     "floating-omega-level": (
-        "“Very low” was at most 0.5, where ω starts. It is now the range that §5.4 calls low."
+        "“Very low” was at most 0.5, where ω starts. It is now what the paper itself calls low."
     ),
 }
 
@@ -78,7 +92,7 @@ _NEAR_MOORE = (
     "Moore machines, which seldom start so, come close to the paper's count. Its tables are said "
     "to be for Mealy machines, and why they show so few wallflowers is not known."
 )
-_NO_NUMBER = "The paper's text gives no number, so the verdict rests on our reading of its words."
+_NO_NUMBER = "The paper's text gives no number, so its words have more than one reading."
 _BESIDE_R = "The paper calls it little beside the effect of R, which is indeed far larger."
 _SORTS = (
     "The cause is not known. The sorts differ only in how they order players of exactly equal "
@@ -111,6 +125,16 @@ CAUSES = {
         "two self-cooperators."
     ),
     "wallflowers-tau-2.2": f"{_FIRST_POPULATIONS} {_NEAR_MOORE}",
+    "wallflowers-tau-2.4": (
+        f"{_FIRST_POPULATIONS} {_NEAR_MOORE} Table 5 lists wallflowers at this setting without a "
+        "count, so the paper's second sample may have had more."
+    ),
+    "wallflowers-order-table-5": (
+        "At π₀ = τ = 2.8 nearly every run is a wallflower. The first population and the kind of "
+        "machine are ruled out: that is so with two self-cooperators, and with Moore machines. "
+        "Being alone pays 2.8 there, and two cooperators among defectors earn no more than the "
+        "defectors do. Why the paper saw D⁰ more often is not known."
+    ),
     "wallflowers-low-pi0": f"{_FIRST_POPULATIONS} {_NEAR_MOORE}",
     "no-wallflowers-above-boundary": (
         f"{_FIRST_POPULATIONS} They are about as common at π₀ = 2.05, just below Q(CCL) = 1, "
@@ -168,3 +192,9 @@ CAUSES = {
         "D¹ populations. The interval leaves room for a moderate decrease."
     ),
 }
+
+
+def revision(claim: Claim) -> str | None:
+    """Why the claim's rule was changed after numbers had been seen, or None if it was not."""
+    reasons = [REVISIONS.get(claim.name), claim.target.lenient and _TWO_READINGS]
+    return " ".join(filter(None, reasons)) or None

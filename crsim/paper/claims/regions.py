@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import numpy as np
 import polars as pl
 
 from crsim.paper.claims import rules
@@ -52,6 +53,11 @@ def spikes(studies: Studies) -> pl.DataFrame:
 def _spike_height(studies: Studies) -> Estimate:
     by_run = spikes(studies).group_by("run", maintain_order=True).agg(pl.col("height").mean())
     return mean(by_run["height"].to_numpy())
+
+
+def _spikes_above_3(studies: Studies) -> Estimate:
+    runs = spikes(studies).filter(pl.col("height") > 3)["run"].to_numpy()
+    return share(np.isin(np.arange(studies.sample("sorts")), runs).astype(np.float64))
 
 
 # Episodes come from the bubble sort of the study `sorts`, which is the standard scenario.
@@ -110,7 +116,7 @@ CLAIMS = (
         statement="Region D² is much less in evidence than D¹.",
         paper="much less",
         measure="Over Table 4, the number of runs in D² over that in D¹",
-        target=rules.at_most(1 / rules.MUCH),
+        target=rules.MUCH_LESS,
         estimate=lambda s: _relative_frequency(s, "D2", "D1"),
         studies=("sensitivity",),
         figure="table-4",
@@ -177,8 +183,12 @@ CLAIMS = (
         "cooperation.",
         paper="slightly above 3",
         measure="The highest mean fitness during an episode, on average,",
-        target=rules.between(3, 3 + rules.LITTLE),
+        target=rules.between(3, 3 + rules.SMALL),
         estimate=_spike_height,
+        # The paper judged by eye, from runs drawn over each other, where the highest stand out.
+        second_reading=rules.Reading(
+            "The share of runs with a spike above 3", rules.SOME, _spikes_above_3
+        ),
         studies=("sorts",),
         figure="figure-8",
     ),

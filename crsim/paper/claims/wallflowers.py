@@ -1,18 +1,22 @@
 """Claims of Section 5.2.2: where every player ends up alone. The machines are Mealy machines."""
 
+from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from crsim.paper.claims import rules
 from crsim.paper.claims.rules import Claim
-from crsim.paper.estimates import Estimate, lowest, ratio, share
+from crsim.paper.estimates import Array, Estimate, highest, lowest, ratio, share
 from crsim.paper.published import PAPERS_RUNS, TABLE_4, TABLE_5
 from crsim.paper.studies import Studies, in_region, side_by_side
 
 _WALLFLOWER = in_region("wallflower")
 _LOW_OMEGAS = [omega for omega in TABLE_4["omega"] if omega <= 0.5]
 _LOW_REFUSALS = [refusal for refusal in TABLE_4["refusal"] if refusal < 2]
+_CELLS = [{"pi0": pi0, "tau": tau} for (pi0, tau), cell in TABLE_5.items() if "W" in cell[1]]
+_AMONG = "Among the runs that are wallflowers or in D⁰, the share of wallflowers"
 _MANY_GENERATIONS = 25  # as many as the paper judges a region by
 
 
@@ -21,17 +25,44 @@ def _long_trapped(studies: Studies) -> Estimate:
     return share((alone.sum(axis=1) >= _MANY_GENERATIONS).astype(np.float64))
 
 
+def _against_d0(studies: Studies, study: str, settings: Sequence[dict[str, Any]]) -> Estimate:
+    """The share of wallflowers among the runs that are wallflowers or in D⁰, where it is highest.
+
+    It is above one half if wallflowers outnumber D⁰ at one of the settings.
+    """
+
+    def among_the_two(where: dict[str, Any]) -> Array:
+        in_either = studies.hits(study, in_region("wallflower", "D0"), **where) > 0
+        return studies.hits(study, _WALLFLOWER, **where)[in_either]
+
+    return highest(partial(share, among_the_two(where)) for where in settings)
+
+
 def _in_the_papers_cells(studies: Studies) -> Estimate:
     hits = side_by_side(
         studies.hits("tau-pi0", _WALLFLOWER, pi0=pi0, tau=tau)[:, 0] for pi0, tau in TABLE_5
     )
     marked = ["W" in phenomena.split() for _, phenomena in TABLE_5.values()]
-    return ratio(hits[:, marked].sum(axis=1), hits.sum(axis=1))
+    return ratio(hits[:, marked].sum(axis=1), hits.sum(axis=1), most=1)
 
 
 def _below_the_boundary(studies: Studies) -> Estimate:
     hits = studies.hits("pi0-boundary", _WALLFLOWER, pi0=[1.9, 2.05])
     return lowest(partial(share, setting) for setting in hits.T)
+
+
+def _one_in_40(tau: float) -> Claim:
+    return Claim(
+        name=f"wallflowers-tau-{tau}",
+        source="Table 4",
+        statement=f"Wallflowers are rare at τ = {tau}.",
+        paper="1 in 40",
+        measure="The share of wallflower runs",
+        target=rules.as_rare_as(1, PAPERS_RUNS),
+        estimate=lambda s: s.share_in("wallflowers", "wallflower", tau=tau),
+        studies=("wallflowers",),
+        figure="wallflowers",
+    )
 
 
 # Where the paper saw none and gives no number of runs, it is taken to have made its usual 40.
@@ -46,6 +77,17 @@ CLAIMS = (
         estimate=lambda s: s.share_in("high-refusal", "wallflower"),
         studies=("high-refusal",),
         figure="figure-4",
+    ),
+    Claim(
+        name="wallflowers-order-high-refusal",
+        source="Table 4",
+        statement="At R = 2.75, wallflowers outnumber the ecologies in D⁰.",
+        paper="listed before D⁰",
+        measure=_AMONG,
+        target=rules.LISTED_FIRST,
+        estimate=lambda s: _against_d0(s, "sensitivity", [{"refusal": 2.75}]),
+        studies=("sensitivity",),
+        figure="table-4",
     ),
     Claim(
         name="wallflowers-refusal-3",
@@ -71,12 +113,13 @@ CLAIMS = (
     ),
     Claim(
         name="wallflowers-low-omega",
-        source="§5.2",
-        statement="Wallflowers are common when ω is so low that one sucker's payoff ends play.",
-        paper="common",
-        measure="The share of wallflower runs at ω ≤ 0.5",
-        target=rules.COMMON,
-        estimate=lambda s: s.share_in("sensitivity", "wallflower", omega=_LOW_OMEGAS),
+        source="§5.2, Table 4",
+        statement="When ω is so low that one sucker's payoff ends play, wallflowers are common, "
+        "but fewer than D⁰.",
+        paper="common, and listed after D⁰",
+        measure=f"{_AMONG}, at the ω up to 0.5 where it is highest,",
+        target=rules.outnumbered(rules.COMMON),
+        estimate=lambda s: _against_d0(s, "sensitivity", [{"omega": w} for w in _LOW_OMEGAS]),
         studies=("sensitivity",),
         figure="table-4",
     ),
@@ -91,36 +134,15 @@ CLAIMS = (
         studies=("low-memory",),
         figure="figure-5",
     ),
-    Claim(
-        name="wallflowers-tau-2.2",
-        source="Table 4",
-        statement="Wallflowers are rare at τ = 2.2.",
-        paper="1 in 40",
-        measure="The share of wallflower runs",
-        target=rules.as_rare_as(1, PAPERS_RUNS),
-        estimate=lambda s: s.share_in("wallflowers", "wallflower", tau=2.2),
-        studies=("wallflowers",),
-        figure="wallflowers",
-    ),
-    Claim(
-        name="wallflowers-tau-2.4",
-        source="Tables 4 and 5",
-        statement="At τ = 2.4, wallflowers occur, in a minority of ecologies.",
-        paper="1 in 40 in Table 4; uncounted, after D⁰, in Table 5",
-        measure="The share of wallflower runs",
-        target=rules.share_between(rules.SOME.low, rules.MOST.low),
-        estimate=lambda s: s.share_in("wallflowers", "wallflower", tau=2.4),
-        studies=("wallflowers",),
-        figure="wallflowers",
-    ),
+    *map(_one_in_40, (2.2, 2.4)),
     Claim(
         name="wallflowers-tau-2.8",
-        source="§5.2.2",
-        statement="At a high τ = W, some but not all ecologies become wallflowers.",
-        paper="some, not all",
-        measure="The share of wallflower runs at τ = 2.8",
-        target=rules.share_between(rules.SOME.low, 1 - rules.SOME.low),
-        estimate=lambda s: s.share_in("sensitivity", "wallflower", tau=2.8),
+        source="§5.2.2, Table 4",
+        statement="At τ = W = 2.8, some ecologies become wallflowers, but fewer than reach D⁰.",
+        paper="some, and listed after D⁰",
+        measure=_AMONG,
+        target=rules.outnumbered(rules.SOME),
+        estimate=lambda s: _against_d0(s, "sensitivity", [{"tau": 2.8}]),
         studies=("sensitivity",),
         figure="table-4",
     ),
@@ -143,6 +165,17 @@ CLAIMS = (
         measure="The share of the table's wallflower runs that lie in those nine cells",
         target=rules.NEARLY_ALL,
         estimate=_in_the_papers_cells,
+        studies=("tau-pi0",),
+        figure="table-5",
+    ),
+    Claim(
+        name="wallflowers-order-table-5",
+        source="Table 5",
+        statement="Wherever Table 5 has wallflowers, they are fewer than the ecologies in D⁰.",
+        paper="listed after D⁰ in all 9 cells",
+        measure=f"{_AMONG}, in the cell where it is highest,",
+        target=rules.LISTED_SECOND,
+        estimate=lambda s: _against_d0(s, "tau-pi0", _CELLS),
         studies=("tau-pi0",),
         figure="table-5",
     ),
@@ -197,7 +230,7 @@ CLAIMS = (
         "population has fewer than two cooperators.",
         paper="a hypothesis",
         measure="The share of wallflower runs at τ = 2.2, when two founders always cooperate,",
-        target=rules.share_between(0, rules.SOME.low),
+        target=rules.shares((0, 0.01), (0, rules.SOME.low)),
         estimate=lambda s: s.share_in(
             "first-cooperators", "wallflower", tau=2.2, founders={"always cooperate": 2}
         ),

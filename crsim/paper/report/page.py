@@ -5,12 +5,12 @@ from functools import partial
 from operator import call
 from typing import Any
 
+from crsim.analysis.intervals import FEWEST_RUNS
 from crsim.figures.pages.templating import fill_page, picture, software
 from crsim.figures.parallel import in_parallel
 from crsim.model.params import Params
 from crsim.paper.claims import CLAIMS, TOPICS
 from crsim.paper.claims.rules import VERDICTS, Finding, judge
-from crsim.paper.estimates import FEWEST_RUNS
 from crsim.paper.report.figures import paper_figures
 from crsim.paper.report.tables import evidence, tables
 from crsim.paper.report.verdicts import verdict_row, written_finding
@@ -56,7 +56,9 @@ def replication_report(studies: Studies, *, cpus: int) -> tuple[list[Finding], s
 
 def _judged(studies: Studies) -> tuple[dict[str, Any], dict[str, Any]]:
     """Estimates by name, since a claim holds functions that cannot go to another process."""
-    return {name: judge(claim, studies).ours for name, claim in CLAIMS.items()}, evidence(studies)
+    return {name: judge(claim, studies).estimates for name, claim in CLAIMS.items()}, evidence(
+        studies
+    )
 
 
 def _row(finding: Finding, studies: Studies) -> dict[str, Any]:

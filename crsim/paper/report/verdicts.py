@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from crsim.paper.claims import TOPICS
-from crsim.paper.claims.notes import CAUSES, REVISIONS
+from crsim.paper.claims.notes import CAUSES, revision
 from crsim.paper.claims.rules import Claim, Finding
 from crsim.paper.estimates import Estimate
 from crsim.paper.reproduction import PLANNED_RUNS
@@ -42,13 +42,20 @@ def written(ours: Estimate, *, is_share: bool = False) -> Written:
 
 
 def written_finding(finding: Finding) -> Written:
-    return written(finding.ours, is_share=finding.claim.target.is_share)
+    """The estimate of the first reading. That of a second follows its interval."""
+    first, *others = (
+        written(ours, is_share=reading.target.is_share)
+        for reading, ours in zip(finding.claim.readings, finding.estimates, strict=True)
+    )
+    seconds = (f"; second reading: {each.value}, {each.interval}" for each in others)
+    return Written(first.value, first.interval + "".join(seconds))
 
 
 def verdict_row(finding: Finding, studies: Studies) -> dict[str, Any]:
     """One row of claims.csv. A number that the sample cannot give is left empty."""
-    claim, ours, verdict = finding.claim, finding.ours, finding.verdict
+    claim, ours, verdict = finding.claim, finding.estimates[0], finding.verdict
     value, low, high = (number if math.isfinite(number) else None for number in ours)
+    is_explained = verdict == "differs" or (verdict == "inconclusive" and claim.name in CAUSES)
     return {
         "claim": claim.name,
         "verdict": verdict,
@@ -60,8 +67,8 @@ def verdict_row(finding: Finding, studies: Studies) -> dict[str, Any]:
         "ci_low": low,
         "ci_high": high,
         "rule": claim.rule,
-        "revision": REVISIONS.get(claim.name),
-        "cause": _cause(claim, studies) if verdict == "differs" else None,
+        "revision": revision(claim),
+        "cause": _cause(claim, studies) if is_explained else None,
         "command": _command(claim, studies),
     }
 
