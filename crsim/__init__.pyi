@@ -1,7 +1,7 @@
 from . import theory as theory
-from .analysis.invasion.fixation import invasion as invasion
-from .analysis.networks.graph import network as network
-from .analysis.networks.shapes import measure_network as measure_network
+from .analysis.invasion import invasion as invasion
+from .analysis.tournaments.network import network as network
+from .analysis.tournaments.network import measure_network as measure_network
 from .analysis.tournaments.played import Tournament as Tournament
 from .analysis.tournaments.played import tournament as tournament
 from .analysis.tournaments.players import describe_behaviours as describe_behaviours

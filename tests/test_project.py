@@ -1,5 +1,6 @@
 """The project as a whole: its public names, its layers, its manual and its wheel."""
 
+import inspect
 import os
 import re
 import subprocess
@@ -17,9 +18,36 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 def test_the_public_names_are_those_that_the_manual_promises():
     rows = re.findall(r"^\| (`.*?) \|", (ROOT / "docs/python.md").read_text("utf-8"), re.MULTILINE)
-    promised = set(re.findall(r"`(\w+)[`(]", " ".join(rows))) | {"Tournament"}
+    promised = set(re.findall(r"`(\w+)`", " ".join(rows)))
     assert promised == set(crsim.__all__) == set(dir(crsim))
     assert all(getattr(crsim, name) for name in promised)
+
+
+def public_callables():
+    """The public functions and classes, and the classes' own methods."""
+    found = {name: getattr(crsim, name) for name in crsim.__all__}
+    found |= {f"theory.{name}": getattr(crsim.theory, name) for name in crsim.theory.__all__}
+    for name, owner in list(found.items()):
+        if inspect.isclass(owner):
+            own = (each for each in vars(owner) if not each.startswith("_"))
+            found |= {f"{name}.{each}": getattr(owner, each) for each in own}
+    return {name: each for name, each in found.items() if callable(each)}
+
+
+def test_every_public_docstring_explains_its_arguments_and_what_is_returned():
+    gaps = []
+    for name, each in public_callables().items():
+        text = inspect.getdoc(each) or ""
+        if inspect.isclass(each) and (issubclass(each, Exception) or each is crsim.Results):
+            continue  # users do not make these
+        signature = inspect.signature(each)
+        entries = " ".join(re.findall(r"^(\S.*?)(?: : .*)?\n {4}\S", text, re.MULTILINE))
+        arguments = {each for each in signature.parameters if each != "self" and each[0] != "_"}
+        gaps += [f"{name}: {each}" for each in arguments - set(re.findall(r"\w+", entries))]
+        returns = not inspect.isclass(each) and signature.return_annotation is not None
+        if returns and "Returns\n---" not in text:
+            gaps.append(f"{name}: what it returns")
+    assert gaps == []
 
 
 def anchors(page):

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from crsim.cli import options
-from crsim.cli.files import write_whole
 from crsim.terminal import printable, say, stderr, stdout
 
 if TYPE_CHECKING:
@@ -23,7 +22,7 @@ REPORT = "report.html"
 def reproduce(
     out: Annotated[
         Path,
-        typer.Option(
+        options.path_option(
             metavar="DIR", help="Gets a folder for each study, the report and claims.csv."
         ),
     ] = Path("results", "paper"),
@@ -56,7 +55,6 @@ def reproduce(
     from crsim.runner import launch
     from crsim.runner.placement import choose_placement
 
-    out = out.expanduser()
     claims = [claim_named(name) for name in names or []]
     needed = [name for name in STUDIES if not claims or any(name in c.studies for c in claims)]
     targets = study_targets(out, needed, runs)
@@ -88,8 +86,8 @@ def write_replication(studies: "Studies", path: Path, *, most_cpus: int | None =
         say("Checking the claims and drawing the figures")
     cpus = min(usable_cpus(), most_cpus or usable_cpus())
     findings, page = replication_report(studies, cpus=cpus)
-    written = [write_whole(table, claims_csv(findings, studies).encode())] if table else []
-    written.append(write_whole(path, page.encode()))
+    written = [options.write_whole(table, claims_csv(findings, studies).encode())] if table else []
+    written.append(options.write_whole(path, page.encode()))
 
     counts = Counter(finding.verdict for finding in findings)
     tally = ", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS)

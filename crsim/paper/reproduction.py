@@ -18,9 +18,7 @@ from crsim.experiment.files import bundled
 from crsim.paper.published import PAPERS_RUNS
 from crsim.paper.studies import Studies
 from crsim.results import load
-from crsim.store.disk import disk_errors
-from crsim.store.layout import MANIFEST
-from crsim.store.manifest import is_vacant
+from crsim.store.disk import MANIFEST, disk_errors, is_vacant
 from crsim.terminal import shell_word
 
 PLANNED_RUNS = {

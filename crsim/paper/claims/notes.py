@@ -3,8 +3,8 @@
 `REVISIONS` has the rules that were written or changed after crsim's numbers had been seen. A reader
 may discount these, so the report marks each. Whoever changes a rule adds it there.
 
-`CAUSES` has the likely cause of each difference or near miss, or what was ruled out. Those sentences
-are fixed, and describe the planned sample. The report computes its evidence for them anew.
+`CAUSES` has the likely cause of each difference or near miss, or what was ruled out. Those
+sentences are fixed, and describe the planned sample. The report computes its evidence anew.
 """
 
 from crsim.paper.claims.rules import Claim

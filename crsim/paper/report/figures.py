@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from crsim.analysis.networks.graph import network
 from crsim.analysis.regions.levels import region_levels
+from crsim.analysis.tournaments.network import network
 from crsim.figures.diagrams.machine import draw_machine
 from crsim.figures.diagrams.network import draw_network
 from crsim.figures.gallery import RUN_COLOURS

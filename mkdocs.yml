@@ -1,0 +1,68 @@
+# `mkdocs serve` shows the manual in a browser, and `mkdocs build` writes it to site/.
+site_name: crsim
+site_description: Choosing partners, walking away and living among neighbours in the Prisoner's Dilemma
+use_directory_urls: false
+hooks: [docs/site_hooks.py]
+exclude_docs: |
+  site_hooks.py
+  __pycache__/
+watch: [README.md, crsim]
+
+nav:
+  - Start:
+      - index.md
+      - Tutorial: tutorial.md
+      - Glossary: glossary.md
+  - How-to:
+      - Experiments: experiments.md
+      - Formulas: formulas.md
+      - Answering a question: analysis.md
+      - Recipes: recipes.md
+      - Invasion: invasion.md
+      - Figures: figures.md
+      - Looking inside: inspect.md
+      - Clusters: cluster.md
+  - Reference:
+      - Model: model.md
+      - Commands: commands.md
+      - Python: python.md
+      - Results: results.md
+      - Regions: regions.md
+      - Engine: engine.md
+      - Development: development.md
+  - Findings:
+      - Which mechanism works: beyond.md
+      - Replication: replication.md
+      - Theory: theory.md
+      - Performance: performance.md
+
+theme:
+  name: material
+  font: false  # so that the site asks no other host for anything
+  features: [content.code.copy, navigation.sections, navigation.footer, search.highlight]
+
+markdown_extensions:
+  - pymdownx.superfences
+  - toc: { permalink: true, toc_depth: 3 }
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            heading_level: 3
+            members_order: source
+            separate_signature: true
+            show_root_heading: true
+            show_root_full_path: false
+            show_bases: false
+            show_source: false
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
