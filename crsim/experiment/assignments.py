@@ -7,7 +7,7 @@ from typing import Any
 
 from crsim.errors import InputError
 from crsim.experiment.files import parse_toml
-from crsim.model.formulas.names import FORMULAS
+from crsim.model.formulas.names import DEFAULT_FORMULAS
 
 _QUOTED = r""""(?:\\.|[^"\\])*"|'[^']*'"""
 _QUOTED_OR_BARE = re.compile(rf"""{_QUOTED}|(?P<bare>[^][{{}},="'\s][^][{{}},="']*)""")
@@ -15,7 +15,7 @@ _NOT_TEXT = re.compile(r"[-+]?[\d_.]*\d\.?([eE][-+]?\d+)?|true|false|[-+]?(inf|n
 
 
 def parse_value(key: str, text: str) -> Any:
-    if key in FORMULAS:
+    if key in DEFAULT_FORMULAS:
         return _formulas(text)
     for number in (int, float):
         with suppress(ValueError):

@@ -8,7 +8,8 @@ from typing import Any
 
 from crsim.errors import InputError
 from crsim.experiment.founders import resolved_founders
-from crsim.model.formulas.names import FORMULAS
+from crsim.model.formulas.names import DEFAULT_FORMULAS
+from crsim.model.graph import is_networkx
 from crsim.model.params import CHOICES, PARAMETERS, normalise
 from crsim.model.traits import normalise_trait
 from crsim.model.values import (
@@ -22,7 +23,7 @@ from crsim.model.values import (
 
 MAX_SETTINGS = 100_000
 
-_NOT_NUMBERS = (*CHOICES, *FORMULAS, "founders", "traits")
+_NOT_NUMBERS = (*CHOICES, *DEFAULT_FORMULAS, "graph", "founders", "traits")
 _RANGE_KEYS = ("from", "to", "step")
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*")
 
@@ -36,7 +37,11 @@ def is_range(key: str, given: object) -> bool:
 
 def is_list(given: object) -> bool:
     given = unwrapped(given)
-    return isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping)
+    return (
+        isinstance(given, Iterable)
+        and not is_networkx(given)
+        and not isinstance(given, str | bytes | Mapping)
+    )
 
 
 def is_trait(key: str) -> bool:

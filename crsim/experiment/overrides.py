@@ -14,7 +14,6 @@ from crsim.experiment.blocks import (
     combined,
     declared_traits,
 )
-from crsim.model.founders import founders_as_data
 from crsim.model.params import Params
 from crsim.model.values import lower_keys, within
 
@@ -54,7 +53,7 @@ def as_options(overrides: Block) -> Iterator[str]:
     for key, given in overrides.items():
         values = (given,) if key in MAX_SIZES else axis_values(key, given)
         if key == "founders":
-            values = tuple(founders_as_data(each) or "random" for each in values)
+            values = tuple(each.data() if each else "random" for each in values)
         value = values if len(values) > 1 else values[0]
         text = value if isinstance(value, str) else json.dumps(value)
         has_own_option = key in DEFAULTS and len(values) == 1

@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import product
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from crsim.errors import InputError
-from crsim.model.founders import Population
-from crsim.model.machine import MOVES, Machine, as_machine, fitted, reached_states
+from crsim.model.founders import Lineup, Population, read_strategy
+from crsim.model.machine import MOVES, Machine, fitted, reached_states
 from crsim.model.params import Params, evolved_genes, gene_ranges
-from crsim.model.traits import FrozenDict
+from crsim.model.values import FrozenDict, suggestion
 
 if TYPE_CHECKING:
     import numpy as np
@@ -36,9 +36,48 @@ class Player(_Player):
     traits: Mapping[str, float] = FrozenDict()
 
     def with_traits(self, traits: Mapping[str, float]) -> "Player":
+        """This player with `traits` in place of its own."""
         player = Player(*self)
         player.traits = FrozenDict(traits)
         return player
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Player) and self.traits != other.traits:
+            return False
+        return super().__eq__(other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = _Player.__hash__
+
+    def __repr__(self) -> str:
+        return super().__repr__()[:-1] + (f", traits={self.traits})" if self.traits else ")")
+
+    def _replace(self, **changes: Any) -> "Player":  # type: ignore[override]
+        return super()._replace(**changes).with_traits(self.traits)
+
+
+def as_player(given: object, params: Params) -> Player:
+    """The player of a `Machine`, or of a text such as "tit for tat with tau=2.2".
+
+    What it does not name is as `params` has it. An evolving trait has no such value, so the
+    player's `traits` lack it unless it is named.
+    """
+    if isinstance(given, Player):
+        return given
+    machine, own = read_strategy(given)
+    known = ("tau", "omega", *params.traits)
+    for name in own:
+        if name not in known:
+            declare = f" Declare a trait first, as in traits = {{ {name} = 0 }}."
+            raise InputError(
+                f"{given!r:.80}: a player can have its own {', '.join(known)}, but no {name}."
+                f"{suggestion(name, known) or declare}"
+            )
+    genes = {name: value for name, value in params.traits.items() if isinstance(value, float)} | own
+    tau, omega = genes.pop("tau", params.tau), genes.pop("omega", params.omega)
+    return Player(machine, tau, omega).with_traits(dict(sorted(genes.items())))
 
 
 class Field(NamedTuple):
@@ -120,19 +159,38 @@ def encode(machine: Machine, params: Params) -> "NDArray[np.uint8]":
     return np.packbits([bit or 0 for bit in spell(machine, params)])
 
 
-def founder_bits(params: Params) -> list[Sequence[int | None]]:
-    """For each of the first players, the bits that `founders` fixes, and None for the others."""
-    if params.founders is None:
+def founder_bits(params: Params, run: int = 0) -> list[Sequence[int | None]]:
+    """For each of the first players of `run`, the bits that `founders` fixes, or else None."""
+    if isinstance(params.founders, Lineup):
+        seats = params.founders.machines
+        return [bits for text, count in seats for bits in [_founder(text, params)] * count]
+    if (packed := stored_founders(params, run)) is None:
         return []
-    if isinstance(params.founders, Population):
-        packed, (players, width) = params.founders.packed(), population_shape(params)
-        if len(packed) != players * width:
-            raise InputError("founders: the stored population has been cut or edited")
-        bits = [bit for byte in packed for bit in to_bits(byte, 8)]
-        length = genome_bits(params)
-        return [bits[first : first + length] for first in range(0, len(bits), 8 * width)]
-    seats = params.founders.machines
-    return [bits for text, count in seats for bits in [spell(as_machine(text), params)] * count]
+    bits = [bit for byte in packed for bit in to_bits(byte, 8)]
+    length, width = genome_bits(params), population_shape(params)[1]
+    return [bits[first : first + length] for first in range(0, len(bits), 8 * width)]
+
+
+def stored_founders(params: Params, run: int) -> bytes | None:
+    """The packed first population of `run`, if `founders` is one that was stored."""
+    if not isinstance(params.founders, Population):
+        return None
+    packed, (players, width) = params.founders.of_run(run), population_shape(params)
+    if len(packed) != players * width:
+        raise InputError("founders: the stored population has been cut or edited")
+    return packed
+
+
+def _founder(text: str, params: Params) -> list[int | None]:
+    """A gene that `text` names gets the nearest value that its bits can hold."""
+    machine, own = read_strategy(text)
+    bits, ranges = spell(machine, params), gene_ranges(params)
+    for place, (name, (low, high)) in enumerate(ranges.items()):
+        if name in own:
+            start = len(bits) - GENE_BITS * (len(ranges) - place)
+            gene = round((own[name] - low) / (high - low) * GENE_MAX)
+            bits[start : start + GENE_BITS] = to_bits(gene, GENE_BITS)
+    return bits
 
 
 def to_bits(value: int, width: int) -> Bits:

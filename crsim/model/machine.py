@@ -149,7 +149,7 @@ def as_machine(given: object) -> Machine:
         return given
     if not isinstance(given, str):
         raise InputError(f"a strategy is a classic's name or a crsim.Machine, not {given!r:.80}")
-    return _from_text(given if ":" in given else classic_text(given))
+    return _from_text(given.strip("[] ") if ":" in given else classic_text(given))
 
 
 def machine_text(machine: Machine) -> str:

@@ -1,225 +1,366 @@
-"""The parameters of the model, checked and normalised."""
+"""A full set of parameters: how it is built and checked, and what follows from it."""
 
+import inspect
 import warnings
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
-from typing import Any, Self
+from collections.abc import Callable, Mapping, MutableMapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, ClassVar, Self
 
 from crsim.errors import InputError
-from crsim.model.formulas.names import FORMULAS, PAPERS_FORMULAS, known_names
-from crsim.model.formulas.syntax import check_names, normalise_formula, parse
-from crsim.model.formulas.tree import names_in
-from crsim.model.founders import Lineup, Population, founders_as_data, normalise_founders
-from crsim.model.machine import as_machine, fitted
-from crsim.model.traits import FrozenDict, normalise_traits, ranges_as_text, trait_ranges
-from crsim.model.values import one_of, real_number, suggestion, whole_number
+from crsim.model.declarations import CHOICES as CHOICES
+from crsim.model.declarations import CONSTANTS as CONSTANTS
+from crsim.model.declarations import (
+    DECLARED,
+    DEFAULTS,
+    NUMBERS,
+    Declared,
+    UnlessAGraphSays,
+    cell,
+    check_number,
+    check_parameter_name,
+    documentation,
+)
+from crsim.model.declarations import MAX_STATES as MAX_STATES
+from crsim.model.declarations import PARAMETERS as PARAMETERS
+from crsim.model.declarations import normalise as normalise
+from crsim.model.formulas.following import work_out
+from crsim.model.formulas.names import DEFAULT_FORMULAS, known_names, players_names
+from crsim.model.formulas.syntax import (
+    check_names,
+    names_in,
+    parse,
+)
+from crsim.model.founders import Lineup, Population, read_strategy
+from crsim.model.graph import MAX_NODES, Graph, check_graph
+from crsim.model.machine import fitted
+from crsim.model.traits import (
+    RESERVED_PARAMETERS,
+    both_at_once,
+    normalise_trait,
+    normalise_traits,
+    objection_to,
+    ranges_as_text,
+    trait_ranges,
+)
+from crsim.model.values import (
+    Compound,
+    Copy,
+    FrozenDict,
+    real_number,
+    suggestion,
+    whole_number,
+    within,
+)
+from crsim.model.values import Value as Value
 
-MAX_PLAYERS = 2000
-MAX_STATES = 64
+MAX_PLAYERS = 2000  # where everybody may meet everybody; on a graph or in pairs it is MAX_NODES
+DILEMMA = "prisoner's dilemma"
 
 # A partner stays tolerable this far below τ, so that rounding never decides a case that is
 # exactly on the boundary.
 SLACK = 1e-9
 
-CHOICES = {
-    "machine": ("mealy", "moore"),
-    "evolve": ("none", "tau", "omega", "both"),
-    "sort": ("bubble", "heap", "random"),
-    "matching": ("choice", "round-robin"),
-    "reproduction": ("elite", "generational", "moran", "fermi"),
-}
-_COUNTS = {"players": (2, MAX_PLAYERS), "iterations": (1, 1_000_000), "states": (1, MAX_STATES)}
-_PROBABILITIES = ("mutation", "omega", "noise", "crossover")
-_PAYOFFS = ("sucker", "punishment", "reward", "temptation", "refusal", "wallflower")
-
-# The parameters that each way to reproduce has no use for.
-_IGNORED_BY = {
-    "elite": ("selection",),
-    "generational": ("elite", "sort", "selection"),
-    "moran": ("elite", "sort", "selection"),
-    "fermi": ("elite", "sort", "crossover"),
-}
 _GENE_RANGES = {"tau": (0.0, 3.0), "omega": (0.0, 1.0)}
-
-# The default of a parameter that follows another; it is a number once `Params` is built.
-_DERIVED: Any = None
-_NO_TRAITS = FrozenDict()
-
-Value = int | float | str
 
 
 @dataclass(frozen=True, kw_only=True)
-class Params:
+class Params(Declared):
     """One point in the model's parameter space. The defaults are the paper's standard scenario.
 
-    `elite` defaults to two thirds of `players`, and `wallflower` to `tau`. A value that is not
-    allowed raises `InputError`.
+    Parameters are checked when they are made, and cannot change afterwards: use `replace`. Any
+    number may be given as a formula of constant traits and other numeric parameters, and then
+    follows them. A value that is not allowed raises `InputError`.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Examples
+    --------
+    >>> donation = Params(traits={"b": 2}, temptation="b", reward="b - 1", punishment=0, sucker=-1)
+    >>> donation.replace(b=1.1).reward
+    0.1
     """
 
-    players: int = 30
-    iterations: int = 150
-    elite: int = _DERIVED
-    mutation: float = 0.005
-    pi0: float = 3.0
-    tau: float = 1.6
-    omega: float = 0.7
-    refusal: float = 1.0
-    wallflower: float = _DERIVED
-    sucker: float = 0.0
-    punishment: float = 1.0
-    reward: float = 3.0
-    temptation: float = 5.0
-    machine: str = "mealy"
-    states: int = 16
-    evolve: str = "none"
-    sort: str = "bubble"
-    matching: str = "choice"
-    noise: float = 0.0
-    reproduction: str = "elite"
-    selection: float = 1.0
-    crossover: float = 1.0
-    founders: Any = None
-    accept: str = PAPERS_FORMULAS["accept"]
-    appeal: str = PAPERS_FORMULAS["appeal"]
-    learn: str = PAPERS_FORMULAS["learn"]
-    traits: Mapping[str, Any] = _NO_TRAITS
+    # Each number that was given as a formula of others, with that formula. No part of equality.
+    follows: ClassVar[Mapping[str, str]] = FrozenDict()
+    _changes: ClassVar[Mapping[str, Any]]
 
     def __post_init__(self) -> None:
-        self._check()
+        given = {name: value for name, value in vars(self).items() if value is not DEFAULTS[name]}
+        _build(self, given, normalise_traits(self.traits))
         for name, reason in ignored_parameters(self).items():
             warnings.warn(f"{name} has no effect with {reason}", stacklevel=3)
 
     @classmethod
     def from_dict(cls, values: Mapping[str, object]) -> Self:
-        """Like `Params(**values)`, but an unknown key is an `InputError` with a suggestion.
+        """Like `Params(**values)`, but a misspelt key gets a suggestion.
 
-        A trait that `traits` declares may be a key too, and then takes that value.
+        Parameters
+        ----------
+        values : dict
+            Values by name, as from `to_dict`, `changes` or `columns`. A trait that `traits`
+            declares may be a key too, and then takes that value.
+
+        Returns
+        -------
+        Params
         """
-        traits = normalise("traits", values.get("traits"))
+        if not isinstance(values, Mapping):
+            raise InputError(f"expected a dictionary of parameters, not {values!r:.80}")
+        values = with_declared_traits(values)
+        traits = normalise_traits(values.get("traits"))
         for key in values:
             if key not in traits:
                 check_parameter_name(key, traits)
-        given = {key: value for key, value in values.items() if key not in traits}
-        given["traits"] = {name: values.get(name, traits[name]) for name in traits}
+        own = {name: trait_value(name, values[name]) for name in traits if name in values}
         # This bypasses the warnings of `__post_init__`: an experiment gives them once for all.
         params = object.__new__(cls)
-        vars(params).update(_DEFAULTS | given)
-        params._check()
+        _build(params, {key: values[key] for key in values if key not in own}, traits | own)
         return params
 
     def replace(self, **changes: object) -> Self:
-        """These parameters with some changed. An `elite` or `wallflower` at its default follows."""
-        return self.from_dict(self.changes() | changes)
+        """A copy with some values changed.
+
+        Numbers that were given as formulas follow, and so do `wallflower` and `elite` if they are
+        at their defaults. `dataclasses.replace` would leave all of these as they were.
+
+        Parameters
+        ----------
+        **changes
+            New values of parameters or of declared traits.
+
+        Returns
+        -------
+        Params
+        """
+        given = as_given(self)
+        if "traits" in changes:
+            for name in normalise_traits(changes["traits"]).keys() & given.keys():
+                raise both_at_once(name)
+        return self.from_dict(given | changes)
 
     def to_dict(self) -> dict[str, Any]:
-        """Every parameter by name, as data that JSON can hold and `from_dict` can read."""
-        values = {name: getattr(self, name) for name in PARAMETERS}
-        return values | {"founders": founders_as_data(self.founders)}
+        """Every parameter by name, as data that JSON can hold and `from_dict` can read.
+
+        As the model of an experiment this pins `wallflower` and `elite`, and `changes` does not.
+        """
+        values = vars(self)
+        return {name: _data(values[name]) for name in PARAMETERS if name not in self.traits}
 
     def changes(self) -> dict[str, Any]:
-        """The fewest arguments that build these parameters: those not at their default."""
-        defaults = _DEFAULTS | self._derived_defaults()
-        return {name: value for name, value in self.to_dict().items() if value != defaults[name]}
+        """Like `to_dict`, but only the parameters that are not at their default."""
+        return {name: _data(value) for name, value in self._changes.items()}
 
     def columns(self) -> dict[str, Value]:
         """One number or text for each parameter, and then each constant trait, as in tables."""
-        texts = {"founders": str(self.founders or "random"), "traits": ranges_as_text(self.traits)}
-        constant = {name: value for name, value in self.traits.items() if isinstance(value, float)}
-        return self.to_dict() | texts | constant
-
-    def _check(self) -> None:
-        for name in PARAMETERS:
-            if name not in ("elite", "wallflower"):
-                object.__setattr__(self, name, normalise(name, getattr(self, name)))
-        for name, default in self._derived_defaults().items():
-            given = getattr(self, name)
-            object.__setattr__(self, name, default if given is None else normalise(name, given))
-        whole_number("elite", self.elite, 1, self.players)
-        self._check_dilemma()
-        self._check_founders()
-        for key in own_formulas(self):
-            check_names(key, getattr(self, key), known_names(key, CONSTANTS, self.traits))
-
-    def _derived_defaults(self) -> dict[str, Value]:
-        return {"elite": round(2 * self.players / 3), "wallflower": self.tau}
-
-    def _check_founders(self) -> None:
-        if isinstance(self.founders, Population) and self.founders.layout != genome_layout(self):
-            raise InputError(
-                f"founders: the stored population has {self.founders.layout}, "
-                f"but this setting has {genome_layout(self)}"
-            )
-        if isinstance(self.founders, Lineup):
-            if (seats := sum(count for _, count in self.founders.machines)) > self.players:
-                raise InputError(f"founders: there are {seats:,}, but players = {self.players}")
-            for text, _ in self.founders.machines:
-                try:
-                    fitted(as_machine(text), kind=self.machine, states=self.states)
-                except InputError as error:
-                    raise InputError(f"founders: {error}. Raise `states`.") from None
-
-    def _check_dilemma(self) -> None:
-        given = ", ".join(f"{name} = {getattr(self, name):g}" for name in _PAYOFFS[:4])
-        if not self.sucker < self.punishment < self.reward < self.temptation:
-            rule = "sucker < punishment < reward < temptation"
-        elif not self.sucker + self.temptation < 2 * self.reward:
-            rule = "sucker + temptation < 2 × reward"
-        else:
-            return
-        raise InputError(f"the payoffs are no prisoner's dilemma: {rule} must hold, but {given}")
+        values = vars(self)
+        found = {name: cell(name, values[name]) for name in PARAMETERS if name not in self.traits}
+        return found | {name: x for name, x in self.traits.items() if isinstance(x, float)}
 
 
-PARAMETERS = tuple(field.name for field in fields(Params))
-_DEFAULTS: dict[str, Any] = {field.name: field.default for field in fields(Params)}
-
-# The numeric parameters that are the same for every player. A formula may name them.
-CONSTANTS = tuple(
-    field.name
-    for field in fields(Params)
-    if field.type in (int, float) and field.name not in _GENE_RANGES
-)
+# Defaults that depend on another value, which they get from their argument.
+_FOLLOWING_DEFAULTS: dict[str, Callable[..., Any]] = {
+    "elite": lambda value_of: round(2 * value_of("players") / 3),
+    "wallflower": lambda value_of: value_of("tau"),
+}
 
 
-def check_parameter_name(key: str, traits: Iterable[str] = ()) -> None:
-    if key not in PARAMETERS:
+Params.__doc__ = inspect.cleandoc(Params.__doc__ or "").replace("{parameters}", documentation())
+
+
+def trait_value(name: str, value: object) -> Any:
+    """A trait's value that is given under the trait's own name."""
+    if name in DECLARED and name not in NUMBERS and not isinstance(value, float | int):
+        try:
+            is_meant_for_parameter = isinstance(normalise(name, value), str | Compound)
+        except InputError:
+            is_meant_for_parameter = False
+        if is_meant_for_parameter and not hasattr(value, "dtype") and name not in DEFAULT_FORMULAS:
+            raise both_at_once(name)
+    return normalise_trait(name, value)
+
+
+def with_declared_traits(row: Mapping[str, Any]) -> Mapping[str, Any]:
+    """`row` with its constant traits declared, if it comes from a table, where `traits` is text."""
+    if not isinstance(row.get("traits"), str):
+        return row
+    keys, formulas = list(row), " ".join(str(row.get(key)) for key in DEFAULT_FORMULAS)
+
+    def is_trait(key: str) -> bool:
+        if objection_to(key) or not isinstance(row[key], int | float):
+            return False
+        is_late = keys.index(key) > keys.index("traits")
+        looks_like_one = isinstance(row[key], float) or key in formulas
+        return key not in (*PARAMETERS, "every") or (is_late and looks_like_one)
+
+    constants = {key: row[key] for key in keys if is_trait(key)}
+    return {**row, "traits": normalise_traits(row["traits"]) | constants}
+
+
+def as_given(params: Params) -> dict[str, Any]:
+    """The fewest values that build `params`, with formulas in place of what they gave."""
+    given = {
+        **params._changes,
+        **{k: x for k, x in params.follows.items() if k not in params.traits},
+    }
+    if own := {name: rule for name, rule in params.follows.items() if name in params.traits}:
+        given["traits"] = FrozenDict({**params.traits, **own})
+    if isinstance(params.graph, Graph):
+        given["players"] = UnlessAGraphSays(params.players)
+    return given
+
+
+def resized(params: Params, players: int) -> Params:
+    """The same game and rules for so many players with no graph. No formula follows the change."""
+    kept = {k: x for k, x in params._changes.items() if k not in ("elite", "founders", "graph")}
+    offers = {"offers": min(params.offers, players - 1)} if "offers" in kept else {}
+    return Params.from_dict(kept | offers | {"players": players})
+
+
+def identity(params: Params) -> dict[str, Any]:
+    """What a setting's id is made of."""
+    return {k: x.identity() if isinstance(x, Compound) else x for k, x in params._changes.items()}
+
+
+def stored_values(params: Params, copies: MutableMapping[str, Any]) -> dict[str, Any]:
+    """`to_dict`, with a graph or the populations of many runs moved into `copies`, by digest.
+
+    Many settings can so share one copy. `from_stored` reads both back.
+    """
+    values = params.to_dict()
+    for name, value in params._changes.items():
+        if isinstance(value, Copy) and value.identity() != values[name]:
+            key = f"{name}-{value.digest[:16]}"
+            if copies.setdefault(key, values[name]) == values[name]:
+                values[name] = {"copy": key}
+    return values
+
+
+def from_stored(
+    values: Mapping[str, Any], follows: Mapping[str, str], copies: MutableMapping[str, Any]
+) -> Params:
+    """The reverse of `stored_values`, with `params.follows`. It leaves `copies` checked."""
+    values = {**values, **follows}
+    for name, value in values.items():
+        if name != "traits" and isinstance(value, dict) and set(value) == {"copy"}:
+            values[name] = copies[value["copy"]] = normalise(name, copies[value["copy"]])
+    return Params.from_dict(values)
+
+
+def default_rules(params: Params) -> dict[str, str]:
+    """What the parameters follow whose default depends on another."""
+    players = {"players": "the graph"} if isinstance(params.graph, Graph) else {}
+    return {"wallflower": "tau", "elite": "two thirds of players", **players}
+
+
+def _data(value: object) -> Any:
+    return value.data() if isinstance(value, Compound) else value
+
+
+def _build(params: Params, given: dict[str, Any], traits: Mapping[str, Any]) -> None:
+    """Fill `params` with the `given` values, checked, and with defaults for the others."""
+    values, unless = vars(params), given.get("players", DEFAULTS["players"])
+    given = {
+        name: normalise(name, value)
+        for name, value in given.items()
+        if name != "traits" and not (value is None and name in _FOLLOWING_DEFAULTS)
+    }
+    for name in traits.keys() & given.keys():
+        if given[name] != DEFAULTS[name]:
+            raise both_at_once(name)
+    values.update(DEFAULTS | given, traits=FrozenDict(traits))
+    defaults = {"players": params.graph.nodes if isinstance(params.graph, Graph) else 30}
+    if isinstance(unless, UnlessAGraphSays):
+        values["players"] = params.graph.nodes if isinstance(params.graph, Graph) else int(unless)
+    numbers = {name: value for name, value in given.items() if name in NUMBERS} | params.traits
+    if formulas := {name: value for name, value in numbers.items() if isinstance(value, str)}:
+        _follow(params, formulas)
+    for name, default in _FOLLOWING_DEFAULTS.items():
+        defaults[name] = default(values.get)
+        values[name] = values[name] if name in given else defaults[name]
+    defaults = DEFAULTS | defaults
+    values["_changes"] = {
+        name: values[name] for name in PARAMETERS if values[name] != defaults[name]
+    }
+    _check_together(params)
+
+
+def _follow(params: Params, formulas: dict[str, str]) -> None:
+    values, traits = vars(params), dict(params.traits)
+    unset = {name: rule for name, rule in _FOLLOWING_DEFAULTS.items() if values[name] is None}
+    known = {name: values[name] for name in NUMBERS} | traits
+    for name, number in work_out(formulas, known, unset).items():
+        with within(f'{name} = "{formulas[name]}"'):
+            if name in traits:
+                traits[name] = real_number(name, number)
+            else:
+                values[name] = check_number(name, number)
+    follows = {name: rule for name, rule in formulas.items() if names_of(rule)}
+    values.update(traits=FrozenDict(traits), follows=FrozenDict(follows))
+
+
+def _check_together(params: Params) -> None:
+    if params.players > MAX_PLAYERS and params.graph == "complete" and params.matching != "pairs":
         raise InputError(
-            f"unknown parameter {key!r}.{suggestion(key, [*PARAMETERS, *traits])} "
-            f"The parameters are: {', '.join(PARAMETERS)}"
+            f"players must be a whole number from 2 to {MAX_PLAYERS:,}, not {params.players}. "
+            f'With a graph, or with matching = "pairs", there may be {MAX_NODES:,}.'
         )
+    whole_number("elite", params.elite, 1, params.players)
+    whole_number("offers", params.offers, 1, params.players - 1)
+    check_graph(params)
+    if params.founders:
+        with within("founders"):
+            _check_founders(params)
+    for key in own_formulas(params):
+        check_names(key, getattr(params, key), known_names(key, CONSTANTS, params.traits))
 
 
-def normalise(name: str, value: object) -> Any:
-    """One parameter's value in its own type, checked as far as it can be alone."""
-    check_parameter_name(name)
-    if name in CHOICES:
-        return one_of(name, value, CHOICES[name])
-    if name in FORMULAS:
-        return normalise_formula(name, value)
-    if name == "traits":
-        return normalise_traits(value, PARAMETERS)
-    if name == "founders":
-        return normalise_founders(value)
-    if name == "selection":
-        return real_number(name, value, 0)
-    if name == "elite":
-        return whole_number(name, value, 1, MAX_PLAYERS)
-    if name in _COUNTS:
-        return whole_number(name, value, *_COUNTS[name])
-    if name in _PROBABILITIES:
-        return real_number(name, value, 0, 1)
-    return real_number(name, value)
+def _check_founders(params: Params) -> None:
+    if isinstance(params.founders, Population) and params.founders.layout != genome_layout(params):
+        raise InputError(
+            f"the stored population has {params.founders.layout}, "
+            f"but this setting has {genome_layout(params)}"
+        )
+    if not isinstance(params.founders, Lineup):
+        return
+    if (seats := sum(count for _, count in params.founders.machines)) > params.players:
+        raise InputError(f"there are {seats:,}, but players = {params.players}")
+    ranges = gene_ranges(params)
+    for text, _ in params.founders.machines:
+        machine, own = read_strategy(text)
+        try:
+            fitted(machine, kind=params.machine, states=params.states)
+        except InputError as error:
+            raise InputError(f"{error}. Raise `states`.") from None
+        for name, value in own.items():
+            if name not in ranges:
+                gene = f"traits = {{ {name} = {{ low = 0, high = 1 }} }}"
+                gene = f'evolve = "{name}"' if name in _GENE_RANGES else gene
+                raise InputError(
+                    f"{name} does not evolve, so no founder can have its own."
+                    f"{suggestion(name, ranges)} Make it a gene with {gene}"
+                )
+            real_number(name, value, *ranges[name])
 
 
 def payoffs(params: Params) -> tuple[float, ...]:
     """The six payoffs in the order of `statistics.Outcome`."""
-    return (
-        params.reward,
-        params.sucker,
-        params.temptation,
-        params.punishment,
-        params.refusal,
-        params.wallflower,
-    )
+    game = (params.reward, params.sucker, params.temptation, params.punishment)
+    return (*game, params.refusal, params.wallflower)
+
+
+def game_name(params: Params) -> str:
+    """`DILEMMA`, "snowdrift", "stag hunt", "harmony" or "none of these". A tie is none of them."""
+    reward, sucker, temptation, punishment = payoffs(params)[:4]
+    if temptation > reward > punishment > sucker and sucker + temptation < 2 * reward:
+        return DILEMMA
+    if temptation > reward > sucker > punishment:
+        return "snowdrift"
+    if reward > max(temptation, punishment) and sucker != punishment:
+        return "stag hunt" if sucker < punishment else "harmony"
+    return "none of these"
 
 
 def gene_ranges(params: Params) -> dict[str, tuple[float, float]]:
@@ -240,27 +381,53 @@ def genome_layout(params: Params) -> str:
 
 
 def own_formulas(params: Params) -> tuple[str, ...]:
-    """Which of `accept`, `appeal` and `learn` are not the paper's."""
-    return tuple(key for key in FORMULAS if getattr(params, key) != PAPERS_FORMULAS[key])
+    """Which of the four formulas are not at their default."""
+    return tuple(key for key in DEFAULT_FORMULAS if key in params._changes)
+
+
+@lru_cache(4096)
+def names_of(formula: str) -> frozenset[str]:
+    return frozenset(names_in(parse(formula)))
+
+
+def built_in_names(params: Params, key: str) -> frozenset[str]:
+    """The names in the formula `key` that mean neither τ, ω nor a trait of one of the players."""
+    traits = params.traits if key in params._changes else ()
+    return names_of(getattr(params, key)).difference(players_names(traits))
 
 
 def has_papers_tournament(params: Params) -> bool:
-    """Whether the tournament is exactly the paper's, on which shortcuts and theory rely."""
-    return not params.noise and (params.matching == "round-robin" or not own_formulas(params))
+    """Whether the tournament's rules are exactly the paper's, whatever the payoffs.
+
+    A parameter that is added later counts as another rule.
+    """
+    if params._changes.keys() - RESERVED_PARAMETERS or params.noise or params.matching == "pairs":
+        return False
+    return params.matching == "round-robin" or not own_formulas(params)
+
+
+# The parameters that each way to match and to reproduce has no use for.
+_OF_CHOICE = ("accept", "appeal", "learn", "pi0", "tau", "omega", "refusal", "wallflower", "offers")
+_IGNORED_BY = {
+    "choice": ("breakup",),
+    "round-robin": (*_OF_CHOICE, "breakup"),
+    "pairs": ("appeal", "offers", "refusal"),
+    "elite": ("selection",),
+    "generational": ("elite", "sort", "selection"),
+    "moran": ("elite", "sort", "selection"),
+    "death-birth": ("elite", "sort", "selection"),
+    "fermi": ("elite", "sort", "crossover"),
+}
 
 
 def ignored_parameters(params: Params) -> dict[str, str]:
     """The parameters that are off their default to no effect, each with the reason."""
-    reasons = dict.fromkeys(_IGNORED_BY[params.reproduction], "reproduction")
-    if params.matching == "round-robin":
-        reasons |= dict.fromkeys(FORMULAS, "matching")
-    else:
-        for key in own_formulas(params):
-            for name in names_in(parse(getattr(params, key))):
-                reasons.pop(name, None)
-    changed = params.changes()
-    return {
+    reasons = {
         name: f'{cause} = "{getattr(params, cause)}"'
-        for name, cause in reasons.items()
-        if name in changed
+        for cause in ("reproduction", "matching")
+        for name in _IGNORED_BY[getattr(params, cause)]
+        if name in params._changes and name not in params.follows
     }
+    formulas = [getattr(params, key) for key in own_formulas(params) if key not in reasons]
+    used = set().union(*map(names_of, [*formulas, *params.follows.values()]))
+    return {name: reason for name, reason in reasons.items() if name not in used}

@@ -3,15 +3,20 @@
 import hashlib
 import json
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import SequenceMatcher
 from functools import cache, cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from crsim.model.params import PARAMETERS, Params, Value, evolved_genes
+from crsim.model.params import PARAMETERS, Params, Value, default_rules, evolved_genes, identity
 from crsim.model.rounding import within_rounding
-from crsim.model.traits import trait_ranges
+from crsim.model.traits import both_at_once, trait_ranges
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
 
 # Parameters whose default depends on another: the one that they follow, and how.
 FOLLOWERS = {
@@ -38,8 +43,11 @@ class Setting:
     params: Params
     seed: int
     sizes: tuple[Size, ...]
+    every: int = 1
     # The user gave these values, so `resume --set tau=2` must not move a pinned `wallflower`.
     pinned: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    # Parameters whose name a trait has in another setting of the same experiment.
+    hidden: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
 
     @cached_property
     def id(self) -> str:
@@ -47,7 +55,7 @@ class Setting:
 
         The leading letter keeps spreadsheets and CSV readers from taking it for a number.
         """
-        text = json.dumps([self.params.changes(), self.seed], sort_keys=True)
+        text = json.dumps([identity(self.params), self.seed], sort_keys=True)
         return "s" + hashlib.sha256(text.encode()).hexdigest()[:15]
 
     @property
@@ -64,13 +72,66 @@ class Setting:
 
     @cached_property
     def _values(self) -> dict[str, Value]:
-        return {"seed": self.seed, **self.params.columns()}
+        values = {"seed": self.seed, **self.params.columns()}
+        return {name: value for name, value in values.items() if name not in self.hidden}
+
+    @cached_property
+    def follows(self) -> dict[str, str]:
+        """Each value that follows others, with its formula, as in {"wallflower": "tau"}."""
+        given = {*self.params.changes(), *self.pinned}
+        by_default = {
+            name: rule for name, rule in default_rules(self.params).items() if name not in given
+        }
+        return by_default | self.params.follows
 
     @cached_property
     def _chosen(self) -> frozenset[str]:
         """The names of the values that are not left to their default."""
-        without_default = self._values.keys() - PARAMETERS  # the seed and the constant traits
-        return frozenset({*self.params.changes(), *without_default, *self.pinned})
+        traits = self.params.traits.keys() & self._values.keys()
+        return frozenset({*self.params.changes(), *traits, *self.pinned, "seed"})
+
+
+def together(settings: Iterable[Setting]) -> tuple[Setting, ...]:
+    """The settings of one experiment, in all of which a name means the same.
+
+    If any has a trait with the name of a parameter, none has a column for that parameter, and none
+    may set it. Call this wherever settings are gathered.
+    """
+    settings = tuple(settings)
+    taken = frozenset(name for each in settings for name in each.params.traits)
+    if not (taken := taken.intersection([*PARAMETERS, "every"])):
+        return settings
+    for each in settings:
+        asked = {*each.params.changes(), *(["every"] if each.every > 1 else [])}
+        if both := asked & taken:
+            raise both_at_once(min(both))
+    return tuple(replace(each, hidden=taken.difference(each.params.traits)) for each in settings)
+
+
+def stored_count(start: int, stop: int, every: int) -> int:
+    """How many of the generations start + 1 to stop are stored."""
+    return stop // every - start // every + (every > 1 and start == 0 < stop)
+
+
+def stored_generations(start: int, stop: int, every: int) -> "NDArray[np.int64]":
+    """Those of the generations start + 1 to stop that are stored: 1 and multiples of `every`."""
+    import numpy as np
+
+    multiples = np.arange((start // every + 1) * every, stop + 1, every, dtype=np.int64)
+    return np.insert(multiples, 0, 1) if every > 1 and start == 0 < stop else multiples
+
+
+def followers(setting: Setting, names: Iterable[str]) -> dict[str, str]:
+    """The values that move when any of `names` does, each with its formula."""
+    moved, found = set(names), {}
+    while more := {
+        name: rule
+        for name, rule in setting.follows.items()
+        if name not in moved and not moved.isdisjoint(re.findall(r"\w+", rule))
+    }:
+        found |= more
+        moved |= more.keys()
+    return found
 
 
 def widened(setting: Setting, sizes: Iterable[Size]) -> Setting:
@@ -88,8 +149,11 @@ def planned_generations(setting: Setting, run: int) -> int:
 
 def all_fields(settings: Iterable[Setting]) -> list[str]:
     """The names of the parameters, of every setting's constant traits, and of the seed."""
-    traits = {name for setting in settings for name in setting._chosen} - {*PARAMETERS, "seed"}
-    return [*PARAMETERS, *sorted(traits), "seed"]
+    settings = list(settings)
+    traits = {name for each in settings for name in each.params.traits}
+    constant = {name for each in settings for name in each.params.traits if name in each._values}
+    taken = traits.union(*(each.hidden for each in settings))
+    return [*(name for name in PARAMETERS if name not in taken), *sorted(constant), "seed"]
 
 
 def varying_fields(settings: Sequence[Setting]) -> list[str]:
@@ -179,6 +243,9 @@ def assignments(values: Mapping[str, Value]) -> str:
 
 def _chosen_fields(settings: Sequence[Setting]) -> list[str]:
     chosen = {name for setting in settings for name in setting._chosen}
+    for name in {name for setting in settings for name in setting.follows}:
+        rules = {setting.follows.get(name) for setting in settings if name in setting._values}
+        chosen = chosen - {name} if len(rules) == 1 else chosen | {name}
     if not any(trait_ranges(setting.params.traits) for setting in settings):
         chosen.discard("traits")  # that column has only those that evolve
     return [name for name in all_fields(settings) if name in chosen]

@@ -2,21 +2,29 @@
 
 import keyword
 import re
-from collections.abc import Collection, Mapping
-from typing import Any, NoReturn
+from collections.abc import Mapping
+from typing import Any
 
 from crsim.errors import InputError
-from crsim.model.formulas.names import OF_THE_MOMENT, OF_THE_PAIR, PARTNER
-from crsim.model.formulas.syntax import FUNCTIONS
-from crsim.model.values import real_number
+from crsim.model.formulas.syntax import number_or_formula
+from crsim.model.values import FrozenDict, real_number
 
 MAX_TRAITS = 8
 
-_NAME = re.compile(r"[a-z][a-z0-9_]{0,29}")
-_IN_FORMULAS = {*OF_THE_PAIR, *OF_THE_MOMENT, *FUNCTIONS, "payoff", *keyword.kwlist}
-
-# A trait is a column of every table, and a keyword wherever settings are selected.
-_COLUMNS_AND_KEYWORDS = """
+# The names that a trait cannot have. These lists never grow, because stored results may use any
+# other name. Where a trait has the name of a later parameter, column, keyword or name in formulas,
+# the name means the trait.
+RESERVED_PARAMETERS = frozenset(
+    """
+    players iterations elite mutation pi0 tau omega refusal wallflower sucker punishment reward
+    temptation machine states evolve sort matching noise reproduction selection crossover founders
+    accept appeal learn traits
+    """.split()  # noqa: SIM905
+)
+_RESERVED_IN_FORMULAS = """
+    expected games defections refusals since reputation iteration luck payoff min max abs sqrt exp
+"""
+_RESERVED_IN_RESULTS = """
     setting seed run runs generation generations first_generation last_generation rows rows_done
     fitness phenomena regions_note region occupancy fitness_level fitness_lowest noisy spikes
     spiking cyclic late_wallflower baseline baseline_runs statistic window mean difference p_value
@@ -25,28 +33,20 @@ _COLUMNS_AND_KEYWORDS = """
     fitness_min fitness_max self_cooperators self_play_types genetic_diversity
     self results ax label color x y band gene limits matched description model sweep
 """
-_TAKEN_FORMS = re.compile(r"(runs|level|share)_.*|.*_(mean|sd|ci_low|ci_high|sd_across_runs)")
+_RESERVED_FORMS = re.compile(r"(runs|level|share)_.*|.*_(mean|sd|ci_low|ci_high|sd_across_runs)")
+_OWNERS = {
+    **dict.fromkeys(_RESERVED_IN_RESULTS.split(), "a column or a keyword of the results"),
+    **dict.fromkeys([*_RESERVED_IN_FORMULAS.split(), *keyword.kwlist], "the language of formulas"),
+    **dict.fromkeys(RESERVED_PARAMETERS, "a parameter"),
+}
+
+_NAME = re.compile(r"[a-z][a-z0-9_]{0,29}")
+_RANGE_AS_TEXT = re.compile(r"\s*(\w+) (\S+) to (\S+)\s*")
 
 
-class FrozenDict(dict[str, Any]):
-    """A dictionary that cannot change, so that parameters which hold one can be hashed."""
-
-    def __hash__(self) -> int:  # type: ignore[override]
-        return hash(frozenset(self.items()))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return FrozenDict, (dict(self),)
-
-    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
-        raise TypeError("parameters cannot be changed; make new ones with Params.replace")
-
-    __setitem__ = __delitem__ = __ior__ = _refuse
-    clear = pop = popitem = setdefault = update = _refuse
-
-
-def normalise_traits(given: object, parameters: Collection[str]) -> FrozenDict:
-    """Each name, in alphabetical order, with a number or with {"low": ..., "high": ...}."""
-    given = {} if given is None else given
+def normalise_traits(given: object) -> FrozenDict:
+    """Each name, in alphabetical order, with a number, a formula or {"low": ..., "high": ...}."""
+    given = {} if given is None else _ranges_from_text(given) if isinstance(given, str) else given
     if not isinstance(given, Mapping):
         raise InputError(
             "traits must be a table such as { patience = 0.5, loyalty = { low = 0, high = 1 } }, "
@@ -55,13 +55,14 @@ def normalise_traits(given: object, parameters: Collection[str]) -> FrozenDict:
     if len(given) > MAX_TRAITS:
         raise InputError(f"there may be at most {MAX_TRAITS} traits, not {len(given):,}")
     for name in given:
-        _check_name(name, parameters)
+        if objection := objection_to(name):
+            raise InputError(f"a trait cannot be called {name!r:.80}: {objection}")
     return FrozenDict({name: normalise_trait(name, given[name]) for name in sorted(given)})
 
 
-def normalise_trait(name: str, value: object) -> float | FrozenDict:
+def normalise_trait(name: str, value: object) -> float | str | FrozenDict:
     if not isinstance(value, Mapping):
-        return real_number(name, value)
+        return number_or_formula(name, value, real_number)
     if set(value) != {"low", "high"}:
         raise InputError(f"an evolving trait is written as {name} = {{ low = 0, high = 1 }}")
     low, high = (real_number(f"{name}: {end}", value[end]) for end in ("low", "high"))
@@ -70,9 +71,31 @@ def normalise_trait(name: str, value: object) -> float | FrozenDict:
     return FrozenDict(low=low, high=high)
 
 
+def objection_to(name: object) -> str | None:
+    """Why a trait cannot have this name, or None if it can."""
+    if not (isinstance(name, str) and _NAME.fullmatch(name)):
+        return (
+            "its name is up to 30 lower-case letters, digits and underscores, "
+            "and starts with a letter"
+        )
+    if name.startswith("partner_"):
+        return "that name belongs to the language of formulas"
+    if _RESERVED_FORMS.fullmatch(name):
+        return "that name belongs to a column or a keyword of the results"
+    return f"that name belongs to {_OWNERS[name]}" if name in _OWNERS else None
+
+
+def both_at_once(name: str) -> InputError:
+    """The refusal of a trait together with the later parameter or option that has its name."""
+    return InputError(
+        f"{name} is declared as a trait, so crsim's own {name} cannot be set as well. "
+        "To have both, give the trait another name."
+    )
+
+
 def trait_ranges(traits: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
     """The traits that evolve, each with its lowest and highest value."""
-    evolving = {name: value for name, value in traits.items() if isinstance(value, Mapping)}
+    evolving = {name: value for name, value in traits.items() if isinstance(value, dict)}
     return {name: (value["low"], value["high"]) for name, value in evolving.items()}
 
 
@@ -82,18 +105,13 @@ def ranges_as_text(traits: Mapping[str, Any]) -> str:
     return ", ".join(ranges) or "none"
 
 
-def _check_name(name: object, parameters: Collection[str]) -> None:
-    if not (isinstance(name, str) and _NAME.fullmatch(name)):
-        raise InputError(
-            f"a trait cannot be called {name!r:.80}: its name is up to 30 lower-case letters, "
-            "digits and underscores, and starts with a letter"
-        )
-    if name in parameters:
-        owner = "a parameter"
-    elif name in _IN_FORMULAS or name.startswith(PARTNER):
-        owner = "the language of formulas"
-    elif name in _COLUMNS_AND_KEYWORDS.split() or _TAKEN_FORMS.fullmatch(name):
-        owner = "a column or a keyword of the results"
-    else:
-        return
-    raise InputError(f"a trait cannot be called {name!r}: that name belongs to {owner}")
+def _ranges_from_text(text: str) -> object:
+    """The reverse of `ranges_as_text`. Any other text is returned as it is."""
+    if text.strip().lower() == "none":
+        return {}
+    found = [_RANGE_AS_TEXT.fullmatch(part) for part in text.split(",")]
+    try:
+        ranges = {m[1]: {"low": float(m[2]), "high": float(m[3])} for m in found if m}
+    except ValueError:
+        return text
+    return ranges if len(ranges) == len(found) else text

@@ -1,4 +1,8 @@
-"""The three formulas, and the names that they may use."""
+"""The four formulas, and the names that they may use.
+
+A trait comes before every name here. With a trait `cooperated`, that name and `partner_cooperated`
+mean the trait. A formula at its default keeps its meaning whatever the traits are called.
+"""
 
 from collections.abc import Iterable
 
@@ -7,19 +11,26 @@ PAPERS_FORMULAS = {
     "appeal": "expected",
     "learn": "expected if omega == 1 else payoff + omega * (expected - payoff)",
 }
-FORMULAS = tuple(PAPERS_FORMULAS)
+DEFAULT_FORMULAS = PAPERS_FORMULAS | {"cooperate": "intends"}
+FORMULAS = tuple(PAPERS_FORMULAS)  # FORWARD
 
 # What a player knows of a partner. These change only when the two meet...
-OF_THE_PAIR = ("expected", "games", "defections", "refusals")
+OF_THE_PAIR = ("expected", "games", "defections", "refusals", "cooperated", "partner_cooperated")
 # ...and these can change in every iteration.
 OF_THE_MOMENT = ("since", "reputation", "iteration", "luck")
+# The names that only one formula has.
+ONLY_IN = {"payoff": "learn", "intends": "cooperate"}
 
 PARTNER = "partner_"
 
 
+def players_names(traits: Iterable[str]) -> tuple[str, ...]:
+    """The names of the two players' own values."""
+    own = ("tau", "omega", *traits)
+    return (*own, *(PARTNER + name for name in own))
+
+
 def known_names(key: str, constants: Iterable[str], traits: Iterable[str]) -> tuple[str, ...]:
     """The names that the formula `key` may use."""
-    own = ("tau", "omega", *traits)
-    partners = (PARTNER + name for name in own)
-    payoff = ["payoff"] if key == "learn" else []
-    return (*OF_THE_PAIR, *OF_THE_MOMENT, *payoff, *own, *partners, *constants)
+    special = [name for name, formula in ONLY_IN.items() if formula == key]
+    return (*OF_THE_PAIR, *OF_THE_MOMENT, *special, *players_names(traits), *constants)

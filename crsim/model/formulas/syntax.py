@@ -1,15 +1,16 @@
-"""From a formula's text to its tree. Whatever is not on the short list is refused."""
+"""From a formula's text to its tree, and back. Whatever is not on the short list is refused."""
 
 import ast
 import math
 import re
 import warnings
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterator
 from functools import lru_cache
 from numbers import Real
+from typing import NamedTuple, TypeAlias, TypeVar
 
 from crsim.errors import InputError
-from crsim.model.formulas.tree import Operation, Tree, names_in, to_text
+from crsim.model.formulas.names import ONLY_IN
 from crsim.model.values import suggestion, unwrapped
 
 MAX_CHARACTERS = 500
@@ -38,6 +39,63 @@ _INSTEAD = {
     **{"True": "1", "False": "0"},
 }
 _SHOWN = 35  # characters on each side of a marked place
+_QUOTED_NUMBER = re.compile(r"[-+]?([.,]?\d[\d.,]*(e[-+]?\d+)?|inf|nan)|", re.IGNORECASE)
+
+Number = TypeVar("Number", int, float)
+
+
+class Operation(NamedTuple):
+    """An operator such as "+", "and" or "negative", a function, or one of these two:
+
+    "if" has the operands (condition, value if true, value if false). "compare" has a chain such as
+    `a < b <= c`, whose `signs` are ("<", "<=").
+    """
+
+    operator: str
+    operands: tuple["Tree", ...]
+    signs: tuple[str, ...] = ()
+
+
+# A number, a name or an operation.
+Tree: TypeAlias = float | str | Operation
+
+_LOOSEST_FIRST = (["if"], ["or"], ["and"], ["not"], ["compare"], "+-", "*/", ["negative"])
+_BINDING = {name: level for level, names in enumerate(_LOOSEST_FIRST) for name in names}
+
+
+def names_in(tree: Tree) -> Iterator[str]:
+    if isinstance(tree, str):
+        yield tree
+    elif isinstance(tree, Operation):
+        for operand in tree.operands:
+            yield from names_in(operand)
+
+
+def to_text(tree: Tree, binding: int = 0) -> str:
+    """The one text that stands for `tree`, in parentheses if it binds less tightly than `binding`.
+
+    It goes into setting ids. Python's `ast.unparse` would not do, as it may change in any version.
+    """
+    if isinstance(tree, str):
+        return tree
+    if isinstance(tree, float):
+        return re.sub(r"e\+?(-?)0*", r"e\1", repr(tree).removesuffix(".0"))
+    operator, operands, signs = tree
+    if operator not in _BINDING:
+        return f"{operator}({', '.join(map(to_text, operands))})"
+    own = _BINDING[operator]
+    # The operand on the side that the operator groups from needs no parentheses at its own level.
+    loose = {"if": 2, "compare": None, "and": None, "or": None}.get(operator, 0)
+    parts = [to_text(operand, own + (place != loose)) for place, operand in enumerate(operands)]
+    if operator == "if":
+        text = f"{parts[1]} if {parts[0]} else {parts[2]}"
+    elif operator in ("not", "negative"):
+        text = ("not " if operator == "not" else "-") + parts[0]
+    elif operator == "compare":
+        text = parts[0] + "".join(f" {s} {b}" for s, b in zip(signs, parts[1:], strict=True))
+    else:
+        text = f" {operator} ".join(parts)
+    return f"({text})" if own < binding else text
 
 
 class _RefusalError(Exception):
@@ -52,6 +110,22 @@ def normalise_formula(key: str, value: object) -> str:
     if not isinstance(value, str):
         raise InputError(f'{key} must be a formula as text, such as "expected", not {value!r:.80}')
     return _standard_text(key, value)
+
+
+def number_or_formula(
+    key: str, value: object, check: Callable[[str, object], Number]
+) -> Number | str:
+    """A number that passes `check`, or the standard text of a formula that stands for one."""
+    if not isinstance(value := unwrapped(value), str):
+        return check(key, value)
+    if _QUOTED_NUMBER.fullmatch(value.strip()):
+        raise quoted_number(key, value)
+    return _standard_text(key, value)
+
+
+def quoted_number(key: str, text: str) -> InputError:
+    hint = "with a decimal point and no comma" if "," in text else "without the quotes"
+    return InputError(f"{key} must be a number, not the text {text[:80]!r}: write it {hint}")
 
 
 @lru_cache(4096)
@@ -77,8 +151,8 @@ def check_names(key: str, text: str, known: Collection[str]) -> None:
         if name not in known:
             declare = f" Declare a name of your own as in traits = {{ {name.lower()} = 0.5 }}."
             cause = f"unknown name {name!r}.{suggestion(name, known) or declare}"
-            if name == "payoff":
-                cause = "only learn can use payoff."
+            if name in ONLY_IN:
+                cause = f"only {ONLY_IN[name]} can use {name}."
             elif name in FUNCTIONS:
                 cause = f"{name} is a function, so it needs arguments in parentheses."
             place = re.search(rf"\b{name}\b(?!\()", text)

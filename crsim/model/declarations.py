@@ -1,0 +1,178 @@
+"""The parameters, each declared once. Its check, column, label and documentation follow."""
+# ruff: noqa: RUF009
+
+import textwrap
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+from crsim.errors import InputError
+from crsim.model.formulas.names import DEFAULT_FORMULAS
+from crsim.model.formulas.syntax import normalise_formula, number_or_formula
+from crsim.model.founders import normalise_founders
+from crsim.model.graph import MAX_NODES, normalise_graph
+from crsim.model.traits import normalise_traits, ranges_as_text
+from crsim.model.values import FrozenDict, Value, one_of, real_number, suggestion, whole_number
+
+MAX_STATES = 64
+
+
+class Declaration(NamedTuple):
+    """All that is particular to one parameter. Its type is its annotation."""
+
+    label: str  # for an axis
+    meaning: str  # for the docstring
+    symbol: str = ""
+    limits: tuple[float, ...] = ()  # the lowest and highest value of a number
+    words: tuple[str, ...] = ()  # the values of a word
+    read: Callable[[Any], Any] | None = None  # checks a value that is no number, word or formula
+    text: Callable[[Any], str] = str  # writes such a value for a table
+
+
+def _declare(default: Any, *described: str, **rest: Any) -> Any:
+    return field(default=default, metadata={"declared": Declaration(*described, **rest)})  # type: ignore[arg-type]
+
+
+class UnlessAGraphSays(int):
+    """A number of players that gives way to the size of a graph."""
+
+
+_SHARE = (0, 1)
+
+
+# fmt: off
+@dataclass(frozen=True, kw_only=True)
+class Declared:
+    """The fields of `Params`: each with its default, label, meaning, symbol and limits."""
+
+    players: int = _declare(UnlessAGraphSays(30), "Players",
+        "The size of the population. Over 2,000 needs a graph or pairs. A graph of your own sets "
+        "it.", "N", limits=(2, MAX_NODES))
+    iterations: int = _declare(150, "Iterations",
+        "The length of a tournament.", "I", limits=(1, 1_000_000))
+    elite: int = _declare(None, "Elite",
+        "How many survive a generation: two thirds of `players`, unless given.", "X",
+        limits=(1, MAX_NODES))
+    mutation: float = _declare(0.005, "Mutation probability",
+        "The chance that a part of a child's genome mutates.", "μ", limits=_SHARE)
+    pi0: float = _declare(3.0, "Initial expected payoff",
+        "The payoff that a player expects of a stranger.", "π₀")
+    tau: float = _declare(1.6, "Minimum tolerance level",
+        "The lowest expected payoff at which a partner is tolerable.", "τ")
+    omega: float = _declare(0.7, "Memory weight",
+        "The weight of the old expectation when a payoff updates it. At 1 nobody learns, so "
+        "partners are random.", "ω", limits=_SHARE)
+    refusal: float = _declare(1.0, "Refusal payoff", "The payoff for an offer that is refused.")
+    wallflower: float = _declare(None, "Wallflower payoff",
+        "The payoff for an iteration without a tolerable partner: `tau`, unless given.")
+    sucker: float = _declare(0.0, "Sucker's payoff", "The payoff for cooperating with a defector.")
+    punishment: float = _declare(1.0, "Punishment", "The payoff for mutual defection.")
+    reward: float = _declare(3.0, "Reward", "The payoff for mutual cooperation.")
+    temptation: float = _declare(5.0, "Temptation", "The payoff for defecting on a cooperator.")
+    machine: str = _declare("mealy", "Machine",
+        "Whether a genome's moves belong to its arrows or its states.", words=("mealy", "moore"))
+    states: int = _declare(16, "States", "The states of that machine.", limits=(1, MAX_STATES))
+    evolve: str = _declare("none", "Evolved genes",
+        "Which of τ and ω are genes.", words=("none", "tau", "omega", "both"))
+    sort: str = _declare("bubble", "Sort",
+        "How equally fit players are ranked for the elite.", words=("bubble", "heap", "random"))
+    matching: str = _declare("choice", "Matching",
+        "Who plays whom: those whose offer is accepted, everybody, or lasting pairs.",
+        words=("choice", "round-robin", "pairs"))
+    noise: float = _declare(0.0, "Noise", "The chance that a move flips.", limits=_SHARE)
+    reproduction: str = _declare("elite", "Reproduction", "The step that follows a tournament.",
+        words=("elite", "generational", "moran", "fermi", "death-birth"))
+    selection: float = _declare(1.0, "Selection strength",
+        'How much fitness counts under "fermi".', "β", limits=(0, 1e150))
+    crossover: float = _declare(1.0, "Crossover probability",
+        "The chance that a child's genome is cut from two parents.", limits=_SHARE)
+    founders: Any = _declare(None, "Founders",
+        'The first population: random, strategies with their counts as in `{"tit for tat": 29}`, '
+        "or what `Results.population` returns.",
+        read=normalise_founders, text=lambda founders: str(founders or "random"))
+    accept: str = _declare(DEFAULT_FORMULAS["accept"], "Acceptance rule",
+        "A formula: a partner is tolerable unless it gives 0.")
+    appeal: str = _declare(DEFAULT_FORMULAS["appeal"], "Appeal",
+        "A formula: offers go to the tolerable partners for whom it is highest.")
+    learn: str = _declare(DEFAULT_FORMULAS["learn"], "Learning rule",
+        "A formula: the new expectation, after a game or a refusal.")
+    cooperate: str = _declare(DEFAULT_FORMULAS["cooperate"], "Cooperation rule",
+        "A formula: the player cooperates unless it gives 0.")
+    offers: int = _declare(1, "Offers",
+        "How many offers a player makes in an iteration; fewer than `players`.",
+        limits=(1, MAX_NODES - 1))
+    breakup: float = _declare(0.0, "Breakup probability",
+        "The chance that a lasting pair parts although both would stay.", limits=_SHARE)
+    graph: Any = _declare("complete", "Graph",
+        'Who may meet: `"complete"`, `"ring"`, `"ring 6"`, `"lattice"`, `"lattice 8"`, a networkx '
+        'graph, or a file of edges as in `{"from": "edges.csv"}`.', read=normalise_graph)
+    score: str = _declare("mean", "Score",
+        "Whether fitness is the mean of a player's payoffs, or their total per iteration.",
+        words=("mean", "total"))
+    # This stays last: in a table, the columns after it are the constant traits.
+    traits: Mapping[str, Any] = _declare(FrozenDict(), "Evolving traits",
+        'Up to 8 names of your own for formulas: constants as in `{"patience": 0.5}`, or genes as '
+        'in `{"loyalty": {"low": 0, "high": 1}}`.', read=normalise_traits, text=ranges_as_text)
+# fmt: on
+
+
+DECLARED: dict[str, Declaration] = {
+    each.name: each.metadata["declared"] for each in fields(Declared)
+}
+PARAMETERS = tuple(DECLARED)
+CHOICES = {name: declared.words for name, declared in DECLARED.items() if declared.words}
+# The numeric parameters, each with its type.
+NUMBERS: dict[str, Any] = {f.name: f.type for f in fields(Declared) if f.type in (int, float)}
+# Those of them that are the same for every player. A formula may name them.
+CONSTANTS = tuple(name for name in NUMBERS if name not in ("tau", "omega"))
+
+DEFAULTS: dict[str, Any] = {each.name: each.default for each in fields(Declared)}
+CHOICES["reproduction"] = CHOICES["reproduction"][:4]  # FORWARD: until the engine has death-birth
+
+
+def check_parameter_name(key: object, traits: Iterable[str] = ()) -> None:
+    if key not in DECLARED:
+        raise InputError(
+            f"unknown parameter {key!r:.80}.{suggestion(str(key), [*PARAMETERS, *traits])} "
+            f"The parameters are: {', '.join(PARAMETERS)}"
+        )
+
+
+def normalise(name: str, value: object) -> Any:
+    """One parameter's value in its own type, checked as far as it can be alone.
+
+    A number that is given as a formula stays a formula.
+    """
+    check_parameter_name(name)
+    declared = DECLARED[name]
+    if name in NUMBERS:
+        return number_or_formula(name, value, check_number)
+    if declared.words:
+        return one_of(name, value, declared.words)
+    return declared.read(value) if declared.read else normalise_formula(name, value)
+
+
+def check_number(name: str, value: object) -> Any:
+    check: Any = whole_number if NUMBERS[name] is int else real_number
+    return check(name, value, *DECLARED[name].limits)
+
+
+def cell(name: str, value: Any) -> Value:
+    """A parameter's value as a table has it."""
+    declared = DECLARED[name]
+    return declared.text(value) if declared.read else value  # type: ignore[no-any-return]
+
+
+def documentation() -> str:
+    """Every parameter, as the "Parameters" of a docstring."""
+    return "\n".join(map(_documented, PARAMETERS))
+
+
+def _documented(name: str) -> str:
+    declared, default = DECLARED[name], DEFAULTS[name]
+    kind = NUMBERS[name].__name__ if name in NUMBERS else "object" if declared.read else "str"
+    kind = "{" + ", ".join(map(repr, declared.words)) + "}" if declared.words else kind
+    meaning = declared.meaning + (f" The symbol is {declared.symbol}." if declared.symbol else "")
+    meaning += " From {:,} to {:,}.".format(*declared.limits) if declared.limits else ""
+    head = f"{name} : {kind}, " + ("optional" if default in (None, {}) else f"default {default!r}")
+    return f"{head}\n{textwrap.indent(textwrap.fill(meaning, 88), '    ')}"
