@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from crsim.cli import options
-from crsim.cli.files import checked_file, write_whole
-from crsim.cli.tables import new_table, number, print_line, print_table
+from crsim.cli.tables import new_table, print_line, print_table
 from crsim.model.params import evolved_genes
 from crsim.model.setting import Setting, describe, shared_changes
-from crsim.terminal import counted, printable, say, stderr
+from crsim.terminal import counted, number, printable, say, stderr
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -24,7 +23,7 @@ if TYPE_CHECKING:
 commands = typer.Typer()
 
 _network = partial(typer.Option, rich_help_panel="The network")
-_file = partial(typer.Option, metavar="FILE", rich_help_panel="Files to write")
+_file = partial(options.path_option, metavar="FILE", rich_help_panel="Files to write")
 _SUFFIXES = {
     "--html": (".html", ".htm"),
     "--graphml": (".graphml", ".xml"),
@@ -64,7 +63,7 @@ def inspect(
     span = options.parse_span(iterations, option="--iterations")
     window = {"first": span[0], "last": span[1]} if span else {}
     asked = {"--html": html, "--graphml": graphml, "--figure": figure}
-    files = [checked_file(key, path, _SUFFIXES[key]) for key, path in asked.items() if path]
+    files = [options.checked_file(key, path, _SUFFIXES[key]) for key, path in asked.items() if path]
 
     from crsim.analysis.tournaments.network import caption, measure_network, network
     from crsim.analysis.tournaments.players import behaviours_of, describe_players
@@ -80,7 +79,7 @@ def inspect(
         # All are made before any is written, so that a refusal leaves nothing behind.
         made = {path: _content(path, played, graph, title) for path in files}
     for path, content in made.items():
-        write_whole(path, content)
+        options.write_whole(path, content)
     report = {
         "name": results.name,
         "setting": played.setting.id,

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from crsim.cli import options
-from crsim.cli.files import checked_figure, write_figure
 from crsim.cli.tables import footnote, new_table, print_line, print_table
 from crsim.errors import InputError
 from crsim.model.params import ignored_parameters
@@ -44,14 +43,14 @@ def invade(
     seed: Annotated[int | None, typer.Option(metavar="S", help="The tournaments' seed.")] = None,
     figure: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Also draw the diagram, as .png, .svg or .pdf."),
+        options.path_option(metavar="FILE", help="Also draw the diagram, as .png, .svg or .pdf."),
     ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Show the chance that one mutant of each strategy takes over a population of each other."""
     from crsim.analysis.invasion import invasion
 
-    figure = figure and checked_figure(figure)
+    figure = figure and options.checked_figure(figure)
     settings = _settings(options.parse_assignments(assignments, option="--set"), seed)
     tables = [
         invasion(strategies, setting.params, tournaments=tournaments, seed=setting.seed)
@@ -60,7 +59,7 @@ def invade(
     if figure:  # before the table, whose reader may close the pipe
         from crsim.figures.diagrams.invasion import invasion_figure
 
-        write_figure(figure, invasion_figure(*tables))
+        options.write_figure(figure, invasion_figure(*tables))
     if as_json:
         options.print_json([row for table in tables for row in table.to_dicts()])
     else:

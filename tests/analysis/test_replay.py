@@ -63,7 +63,7 @@ def test_a_long_way_is_gone_in_steps(sweep, spans, monkeypatch):
 def test_a_replay_that_differs_from_the_stored_row_is_refused(long_standard, monkeypatch):
     rows = Reader.scan
     nudged = pl.col("fitness_max") + 1e-15
-    monkeypatch.setattr(Reader, "scan", lambda *of: rows(*of).with_columns(nudged))
+    monkeypatch.setattr(Reader, "scan", lambda *of, **how: rows(*of, **how).with_columns(nudged))
     with pytest.raises(CrsimError, match="run 2, generation 9 is not what was stored: fitness_max"):
         long_standard.replay(run=2, generation=9)
 

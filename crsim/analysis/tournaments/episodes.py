@@ -64,7 +64,7 @@ def find_episodes(
     @lru_cache(1)
     def rows_by_run(setting: Setting) -> dict[tuple[Any, ...], pl.DataFrame]:
         # A generation without self-cooperators has no Raquel, and is never replayed.
-        rows = reader.scan([setting]).filter(pl.col("self_cooperators") > 0)
+        rows = reader.scan([setting], runs=runs).filter(pl.col("self_cooperators") > 0)
         return rows.collect().partition_by("run", as_dict=True)
 
     found: list[tuple[Any, ...]] = []

@@ -39,9 +39,10 @@ def replay(reader: Reader, *, run: int, generation: int, where: Mapping[str, Any
     """Play one generation again, from the nearest checkpoint. `where` picks the setting."""
     setting = reader.setting(where)
     run, generation = _checked_choice(reader, setting, run, generation)
-    stored = reader.scan([setting]).filter(run=run, generation=generation).collect().to_dicts()
+    stored = reader.scan([setting], window=(generation, generation), runs=range(run, run + 1))
+    rows = stored.collect().to_dicts()
     position = reach(reader, setting, [run], generation)
-    return play_checked(setting, run, position, stored[0] if stored else {})
+    return play_checked(setting, run, position, rows[0] if rows else {})
 
 
 def population(
