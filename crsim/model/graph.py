@@ -12,7 +12,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, Any, Protocol
 
 from crsim.errors import InputError
-from crsim.model.values import Copy, FrozenDict, named_copy, suggestion, unwrapped
+from crsim.model.values import Copy, FrozenDict, named_copy, suggestion, unwrapped, whole_number
 
 if TYPE_CHECKING:
     import numpy as np
@@ -22,6 +22,7 @@ MAX_NODES = 10_000
 MAX_EDGES = 1_000_000
 
 _USUAL_DEGREE = {"ring": 2, "lattice": 4}
+_EDITED = "graph: the stored edges have been cut or edited"
 _FORMS = (
     '"complete", "ring", "ring 6", "lattice", "lattice 8", { from = "edges.csv" } '
     "or a networkx graph"
@@ -66,7 +67,7 @@ def neighbours(params: _Seated) -> "tuple[NDArray[np.int32], NDArray[np.int32]] 
 def edge_count(params: _Seated) -> int:
     """How many pairs of players may meet."""
     if isinstance(params.graph, Graph):
-        return len(_neighbours(params.graph, params.players)[1]) // 2
+        return _edge_count(params.graph)
     degree = params.players - 1 if params.graph == "complete" else _named(params.graph)[1]
     return params.players * degree // 2
 
@@ -83,7 +84,9 @@ def normalise_graph(given: Any) -> str | Graph:
     if isinstance(given, str):
         return _standard_name(" ".join(given.lower().split()))
     if isinstance(given, Mapping) and set(given) == {"nodes", "edges"}:
-        return _stored(str(given["edges"]))
+        return _stored(
+            whole_number("graph: nodes", given["nodes"], 2, MAX_NODES), str(given["edges"])
+        )
     if isinstance(given, Mapping) and [str(key).lower() for key in given] == ["from"]:
         raise InputError("graph: files of edges cannot be read yet")
     if is_networkx(given):
@@ -148,7 +151,7 @@ def graph_of(edges: Iterable[tuple[Hashable, Hashable]], nodes: Collection[Hasha
             stacklevel=2,
         )
     steps = np.diff(ordered, prepend=0).astype("<u4").tobytes()
-    return _stored(base64.b64encode(zlib.compress(steps)).decode())
+    return _stored(len(seat), base64.b64encode(zlib.compress(steps)).decode())
 
 
 def _in_order(nodes: Collection[Any]) -> list[Any]:
@@ -203,26 +206,37 @@ def _named(graph: str) -> tuple[str, int]:
 
 
 @lru_cache(16)
-def _stored(edges: str) -> Graph:
-    import numpy as np
+def _stored(nodes: int, edges: str) -> Graph:
+    """This needs no NumPy, so that `crsim status` is quick. `_edges` does the other checks."""
+    digest = hashlib.sha256(b"%d:%b" % (nodes, _steps(edges))).hexdigest()
+    return Graph(digest, nodes, edges)
 
+
+@lru_cache(256)
+def _edge_count(graph: Graph) -> int:
+    return len(_steps(graph.edges)) // 4
+
+
+def _steps(edges: str) -> bytes:
     try:
-        codes = _codes(edges)
+        steps = zlib.decompressobj().decompress(base64.b64decode(edges), 4 * MAX_EDGES + 1)
     except (ValueError, zlib.error):
-        codes = np.zeros(0, np.int64)
-    low, high = codes >> 16, codes & 0xFFFF
-    seats = np.union1d(low, high)
-    is_sound = 0 < len(seats) == seats[-1] + 1 <= MAX_NODES and len(codes) <= MAX_EDGES
-    if not (is_sound and (low < high).all() and np.diff(codes).all()):
-        raise InputError("graph: the stored edges have been cut or edited")
-    return Graph(hashlib.sha256(codes.astype("<u4").tobytes()).hexdigest(), len(seats), edges)
+        steps = b""
+    if not steps or len(steps) % 4:
+        raise InputError(_EDITED)
+    return steps
 
 
-def _codes(edges: str) -> "NDArray[np.int64]":
+def _edges(graph: Graph) -> "tuple[NDArray[np.int64], NDArray[np.int64]]":
+    """The lower and the higher seat of every edge."""
     import numpy as np
 
-    steps = zlib.decompressobj().decompress(base64.b64decode(edges), 4 * (MAX_EDGES + 1))
-    return np.frombuffer(steps, "<u4").cumsum(dtype=np.int64)
+    steps = np.frombuffer(_steps(graph.edges), "<u4")
+    low, high = np.divmod(steps.cumsum(dtype=np.int64), 1 << 16)
+    has_all_seats = np.array_equal(np.union1d(low, high), np.arange(graph.nodes))
+    if not (has_all_seats and steps.all() and (low < high).all()):
+        raise InputError(_EDITED)
+    return low, high
 
 
 @lru_cache(16)
@@ -230,7 +244,7 @@ def _neighbours(graph: str | Graph, players: int) -> "tuple[NDArray[np.int32], N
     import numpy as np
 
     if isinstance(graph, Graph):
-        one, other = np.divmod(_codes(graph.edges), 1 << 16)
+        one, other = _edges(graph)
     else:
         (kind, degree), one = _named(graph), np.arange(players)[:, None]
         if kind == "ring":

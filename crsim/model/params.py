@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Mapping, MutableMapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, ClassVar, Self
@@ -45,7 +45,6 @@ from crsim.model.traits import (
 )
 from crsim.model.values import (
     Compound,
-    Copy,
     FrozenDict,
     real_number,
     suggestion,
@@ -222,31 +221,6 @@ def resized(params: Params, players: int) -> Params:
 def identity(params: Params) -> dict[str, Any]:
     """What a setting's id is made of."""
     return {k: x.identity() if isinstance(x, Compound) else x for k, x in params._changes.items()}
-
-
-def stored_values(params: Params, copies: MutableMapping[str, Any]) -> dict[str, Any]:
-    """`to_dict`, with a graph or the populations of many runs moved into `copies`, by digest.
-
-    Many settings can so share one copy. `from_stored` reads both back.
-    """
-    values = params.to_dict()
-    for name, value in params._changes.items():
-        if isinstance(value, Copy) and value.identity() != values[name]:
-            key = f"{name}-{value.digest[:16]}"
-            if copies.setdefault(key, values[name]) == values[name]:
-                values[name] = {"copy": key}
-    return values
-
-
-def from_stored(
-    values: Mapping[str, Any], follows: Mapping[str, str], copies: MutableMapping[str, Any]
-) -> Params:
-    """The reverse of `stored_values`, with `params.follows`. It leaves `copies` checked."""
-    values = {**values, **follows}
-    for name, value in values.items():
-        if name != "traits" and isinstance(value, dict) and set(value) == {"copy"}:
-            values[name] = copies[value["copy"]] = normalise(name, copies[value["copy"]])
-    return Params.from_dict(values)
 
 
 def default_rules(params: Params) -> dict[str, str]:

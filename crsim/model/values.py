@@ -15,7 +15,7 @@ from crsim.errors import InputError
 # Differences and squares of payoffs must stay finite.
 LARGEST = 1e150
 MAX_SEED = 2**63 - 1
-MAX_RUNS, MAX_GENERATIONS = 10**7, 10**10
+MAX_RUNS, MAX_GENERATIONS = 10**7, 10**12
 
 # What a table's cell holds.
 Value = int | float | str
