@@ -1,1 +1,0 @@
-from crsim.analysis.invasion import invasion as invasion  # FORWARD

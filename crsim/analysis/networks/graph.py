@@ -1,1 +1,0 @@
-from crsim.analysis.tournaments.network import network as network  # FORWARD
