@@ -1,4 +1,4 @@
-"""`crsim plot`."""
+"""`crsim plot` and `crsim report`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from crsim.cli import options
-from crsim.cli.files import FORMATS, checked_place, write_whole
+from crsim.cli.options import FORMATS, checked_place, write_whole
 from crsim.errors import InputError
-from crsim.figures.parallel import rare_garbage_collection
+from crsim.parallel import rare_garbage_collection
 from crsim.model.values import one_of
-from crsim.store.layout import MANIFEST
+from crsim.store.disk import MANIFEST
 from crsim.terminal import counted, printable, say, stdout
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ def plot(
     directory: options.Directory,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FOLDER", help="Where figures go. By default DIR/figures."),
+        options.path_option(metavar="FOLDER", help="Where figures go. By default DIR/figures."),
     ] = None,
     formats: Annotated[
         list[str] | None,
@@ -42,6 +42,12 @@ def plot(
     where: options.Where = None,
     statistic: options.Statistic = FITNESS,
     strategies: Strategies = False,
+    width: Annotated[
+        float | None,
+        typer.Option(
+            metavar="INCHES", help="Of every figure, such as 3.4 for a journal's column. 3 to 20."
+        ),
+    ] = None,
 ) -> None:
     """Draw the figures that fit an experiment, finished or not."""
     asked = [part.strip(". ") for text in formats or ["png"] for part in text.split(",")]
@@ -50,11 +56,13 @@ def plot(
     folder = checked_place(out or directory / "figures", directory)
     if folder.is_file():
         raise InputError(f"--out takes a folder, and {folder} is a file")
+    if width is not None and not 3 <= width <= 20:
+        raise InputError(f"--width is in inches, from 3 to 20, not {width:g}. An inch is 25.4 mm.")
 
-    from crsim.figures.sheets import render_sheets
+    from crsim.figures.style import render_sheets
     from crsim.runner.system.cpus import usable_cpus
 
-    if studies := reproduced_studies(directory, choice, statistic, strategies):
+    if studies := _reproduced_studies(directory, choice, statistic, strategies, width):
         from crsim.paper.report.figures import paper_figures
 
         sheets, left_out = paper_figures(studies), 0
@@ -62,7 +70,7 @@ def plot(
         from crsim.figures.gallery import choose_figures
         from crsim.results import load
 
-        gallery = choose_figures(load(directory), choice, statistic, strategies=strategies)
+        gallery = choose_figures(load(directory), choice, statistic, strategies=strategies, width=width)
         sheets, left_out = gallery.overview + gallery.details, gallery.left_out
     rendered = render_sheets(sheets, suffixes, cpus=usable_cpus())
     written = [
@@ -78,8 +86,42 @@ def plot(
         say(f"Without figures of their own: {counted(left_out, 'setting')}. Choose with --where.")
 
 
-def reproduced_studies(
-    directory: Path, choice: dict[str, Any], statistic: str, strategies: bool
+@commands.command()
+@rare_garbage_collection()
+def report(
+    directory: options.Directory,
+    out: Annotated[
+        Path | None, options.path_option(metavar="FILE", help="By default DIR/report.html.")
+    ] = None,
+    where: options.Where = None,
+    statistic: options.Statistic = FITNESS,
+    strategies: Strategies = False,
+) -> None:
+    """Write one self-contained page about an experiment, finished or not."""
+    from crsim.cli.reproduce import REPORT, write_replication
+
+    choice = options.parse_where(where)
+    path = checked_place(out or directory / REPORT, directory)
+    if path.is_dir() or path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out takes a file whose name ends in .html, not {path}")
+
+    if studies := _reproduced_studies(directory, choice, statistic, strategies):
+        write_replication(studies, path)
+        return
+
+    from crsim.figures.gallery import choose_figures
+    from crsim.figures.pages.experiment import experiment_report
+    from crsim.results import load
+    from crsim.runner.system.cpus import usable_cpus
+
+    results = load(directory)
+    gallery = choose_figures(results, choice, statistic, strategies=strategies)
+    write_whole(path, experiment_report(results, gallery, cpus=usable_cpus()).encode())
+    stdout.print(printable(path), soft_wrap=True)
+
+
+def _reproduced_studies(
+    directory: Path, choice: dict[str, Any], statistic: str, strategies: bool, width: float | None = None
 ) -> "Studies | None":
     """The paper's studies, if `directory` is the folder of a reproduction."""
     if (directory / MANIFEST).exists():
@@ -90,6 +132,6 @@ def reproduced_studies(
     if not is_reproduction(directory):
         return None
     given = {"--where": choice, "--statistic": statistic != FITNESS, "--strategies": strategies}
-    for option in filter(given.__getitem__, given):
+    for option in [*filter(given.__getitem__, given), *["--width"] * bool(width)]:
         raise InputError(f"{option} needs one study, such as {directory / 'sensitivity'}")
     return load_studies(directory)

@@ -1,18 +1,22 @@
 """The look of every figure: a colour-blind-safe palette, fonts and sizes, and saving."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
 from cycler import cycler
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import to_hex, to_rgb
+from matplotlib.colors import Colormap, LinearSegmentedColormap, is_color_like, to_hex, to_rgb
 from matplotlib.figure import Figure as Figure
 from matplotlib.typing import ColorType
 from PIL import Image
+
+from crsim.errors import InputError
+from crsim.parallel import in_parallel
 
 # The palette of Okabe and Ito, whose colours differ under every common colour blindness.
 BLUE = "#0072B2"
@@ -35,7 +39,8 @@ PANEL = (5.0, 3.1)
 PAGE_WIDTH = 6.8
 DPI = 300
 
-_RC: dict[Any, Any] = {
+_TRUETYPE: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42}  # journals refuse Type 3
+_RC: dict[Any, Any] = _TRUETYPE | {
     "font.family": "DejaVu Sans",  # comes with matplotlib, and has the Greek letters
     "font.size": 9,
     "text.color": INK,
@@ -64,11 +69,19 @@ _RC: dict[Any, Any] = {
     "legend.fontsize": 8,
     "figure.titlesize": 10,
     "figure.facecolor": "white",
-    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "svg.hashsalt": "crsim",  # the same figure gives the same file
 }
 
 _UNDATED: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+class Sheet(NamedTuple):
+    """A figure that has yet to be drawn."""
+
+    name: str  # fit for a file
+    title: str
+    caption: str
+    draw: Callable[[], Figure]
 
 
 @contextmanager
@@ -84,9 +97,22 @@ def new_figure(size: tuple[float, float] = PANEL) -> Figure:
         return Figure(figsize=size, layout="constrained")
 
 
+def checked_colour(colour: ColorType) -> str:
+    if not is_color_like(colour):
+        raise InputError(f'color must be one that matplotlib knows, such as "teal", not {colour!r}')
+    return to_hex(colour)
+
+
+def ramp(colour: ColorType) -> Colormap:
+    """From nearly white through the colour to a dark shade of it."""
+    full = np.array(to_rgb(checked_colour(colour)))
+    stops = [(0, 1 - 0.07 * (1 - full)), (0.7, full), (1, 0.4 * full)]
+    return LinearSegmentedColormap.from_list("ramp", [(at, tuple(rgb)) for at, rgb in stops])
+
+
 def shades(colour: ColorType, count: int) -> list[str]:
     """From the colour itself to a pale tint of it."""
-    full = np.array(to_rgb(colour))
+    full = np.array(to_rgb(checked_colour(colour)))
     return [to_hex(tuple(full + (1 - full) * pale)) for pale in np.linspace(0, 0.72, count)]
 
 
@@ -104,6 +130,35 @@ def render(figure: Figure, format: str, *, dpi: int = DPI) -> bytes:
         else:
             figure.savefig(file, format=format, dpi=dpi, metadata=_UNDATED[format])
     return file.getvalue()
+
+
+def render_sheets(
+    sheets: Sequence[Sheet], formats: Sequence[str], *, cpus: int, dpi: int = DPI
+) -> list[list[bytes]]:
+    """Each sheet in each format.
+
+    Only this process reads results and draws. Laying out and rendering take far longer and need
+    nothing but matplotlib, so workers do that. A figure must therefore survive pickling.
+    """
+    work = partial(_render_each, formats=formats, dpi=dpi)
+    return in_parallel(work, sheets, prepare=lambda sheet: sheet.draw(), cpus=cpus, doing="Drawing")
+
+
+def embed_truetype(figure: Any) -> None:
+    """Make this figure's `savefig` embed TrueType fonts, and change no setting of the caller's."""
+    figure.savefig = partial(_save_with_truetype, figure)
+
+
+def _save_with_truetype(figure: Figure, fname: Any, **how: Any) -> None:
+    from matplotlib.backends.backend_pdf import PdfPages
+
+    # PdfPages embeds its fonts when it is closed, so its pages must keep the caller's font type.
+    with mpl.rc_context({} if isinstance(fname, PdfPages) else _TRUETYPE):
+        type(figure).savefig(figure, fname, **how)
+
+
+def _render_each(figure: Figure, formats: Sequence[str], dpi: int) -> list[bytes]:
+    return [render(figure, format, dpi=dpi) for format in formats]
 
 
 def _pixels(figure: Figure, dpi: int) -> Image.Image:

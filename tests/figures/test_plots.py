@@ -3,6 +3,7 @@
 import io
 import pickle
 
+import matplotlib
 import numpy as np
 import polars as pl
 import pytest
@@ -14,8 +15,8 @@ from PIL import Image
 import crsim
 from crsim.analysis.sweeps import names_of
 from crsim.figures.gallery import choose_figures
-from crsim.figures.plots.data import estimate_rows
-from crsim.figures.plots.marks import region_symbol
+from crsim.analysis.plotted import estimates_by_id
+from crsim.figures.plots.regions import region_symbol
 from crsim.figures.style import render
 from crsim.results import reader_of
 
@@ -27,6 +28,49 @@ def ax():
 
 def legend(ax):
     return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def notes(ax):
+    return " ".join(ax.get_legend().get_title().get_text().split())
+
+
+def test_several_means_get_intervals_that_hold_them_and_stand_apart(grid, ax):
+    crsim.plot_mean(grid, tau=1.6, statistic="share_cooperation", ax=ax)
+    places = []
+    for omega, bars in zip((0.4, 0.7), ax.collections, strict=True):
+        for (generation, low), (_, high) in bars.get_segments():
+            runs = grid.stats().filter(tau=1.6, omega=omega, generation=generation)
+            mean, sd = runs["share_cooperation"].mean(), runs["share_cooperation"].std()
+            expected = np.clip([mean - 3.182446 * sd / 2, mean + 3.182446 * sd / 2], 0, 1)
+            assert [low, high] == pytest.approx(expected, abs=1e-6)
+            places.append(generation)
+    assert len(set(places)) == len(places) == 16
+    assert legend(ax)[-1] == "95% interval"
+
+
+def test_a_mean_rests_on_the_same_runs_throughout(standard, ax, monkeypatch):
+    reader = reader_of(results := crsim.load(standard.path))
+    done = np.array([50, 40, 40, 3, *[40] * 6, 0, 12])
+    monkeypatch.setattr(reader, "generations_done", lambda setting: done)
+    crsim.plot_mean(results, ax=ax)
+    fitness = standard.stats()["fitness_mean"].to_numpy().reshape(12, 50)
+    assert ax.lines[0].get_ydata() == pytest.approx(fitness[done >= 40, :40].mean(axis=0))
+    assert legend(ax)[0] == "mean of 9 runs"
+    assert "Not all runs have come equally far" in notes(ax)
+
+
+def test_cleared_axes_forget_their_layers(standard, ax):
+    crsim.plot_mean(standard, ax=ax).clear()
+    assert legend(crsim.plot_mean(standard, ax=ax))[1:] == ["middle 50%", "middle 80%"]
+
+
+@pytest.mark.parametrize("is_own", [True, False])
+def test_a_saved_pdf_has_truetype_fonts(standard, ax, is_own):
+    before, file = dict(matplotlib.rcParams), io.BytesIO()
+    crsim.plot_mean(standard, ax=None if is_own else ax).figure.savefig(file, format="pdf")
+    assert b"/Type3" not in file.getvalue()
+    assert b"/FontFile2" in file.getvalue()
+    assert matplotlib.rcParams["pdf.fonttype"] == before["pdf.fonttype"] == 3
 
 
 def test_the_bands_hold_the_middle_of_the_runs(standard, ax):
@@ -59,12 +103,14 @@ def test_the_runs_lie_over_the_levels(standard, ax):
     assert "D¹" in [text.get_text() for text in ax.texts]
 
 
-def test_a_long_run_keeps_its_extremes(stored, ax):
+def test_a_long_run_is_averaged_in_stretches_and_keeps_its_extremes(stored, ax):
     results = stored(runs=1, generations=9001, model={"players": 6, "iterations": 8})
-    (path,) = crsim.plot_runs(results, ax=ax).collections[0].get_segments()
-    fitness = results.stats()["fitness_mean"]
-    assert len(path) <= 4000
-    assert (path[:, 1].min(), path[:, 1].max()) == (fitness.min(), fitness.max())
+    line, extremes = crsim.plot_runs(results, ax=ax).collections
+    (path,), fitness = line.get_segments(), results.stats()["fitness_mean"].to_numpy()
+    assert path[:-1, 1] == pytest.approx(fitness[:9000].reshape(-1, 20).mean(axis=1))
+    assert path[[0, -1], 0].tolist() == [10.5, 9001]
+    assert tuple(extremes.get_paths()[0].get_extents().intervaly) == (fitness.min(), fitness.max())
+    assert "stretches of 20 generations" in notes(ax)
 
 
 def test_sensitivity_shows_the_summary(grid, ax):
@@ -79,9 +125,9 @@ def test_sensitivity_shows_the_summary(grid, ax):
 
 
 def test_the_axis_of_an_unfinished_sweep_spans_the_plan(grid, ax, monkeypatch):
-    rows = estimate_rows(reader_of(grid), "fitness_mean")
+    rows = estimates_by_id(reader_of(grid), "fitness_mean")
     done = {key: rows[key] for key in grid.summary().filter(tau=1.6)["setting"]}
-    monkeypatch.setattr("crsim.figures.plots.sensitivity.estimate_rows", lambda *_: done)
+    monkeypatch.setattr("crsim.figures.plots.sensitivity.estimates_by_id", lambda *_: done)
     low, high = crsim.plot_sensitivity(grid, x="tau", ax=ax).get_xlim()
     assert low <= 1.0 < 2.2 <= high
 
@@ -247,7 +293,7 @@ def test_a_second_plot_is_a_layer(standard, grid, ax):
     assert ax.yaxis.get_gridlines()[0].get_visible()
     assert len(ax.collections) == 3
     names = ["τ = 1.6, ω = 0.7 (12 runs)", "τ = 1, ω = 0.4 (4 runs)"]
-    assert legend(ax) == ["mine", *names, r"_\$5 or \$6", "middle 50%"]
+    assert legend(ax) == ["mine", *names, r"_\$5 or \$6", "95% interval"]
 
 
 @pytest.mark.parametrize("name", [name for name in crsim.__all__ if name.startswith("plot_")])
@@ -306,12 +352,25 @@ def test_three_axes_give_small_maps_that_mark_where_nobody_plays(stored):
         assert [path.get_extents().p0.tolist() for path in hatched.get_paths()] == [[1.5, -0.5]]
 
 
-def test_the_map_of_the_commonest_region(grid, ax):
+def test_a_map_of_regions_divides_each_cell_and_calls_a_tie_a_tie(grid, ax):
     crsim.plot_heatmap(grid, x="tau", y="omega", statistic="region", ax=ax)
-    runs = grid.regions().filter(tau=2.2, omega=0.4)["region"].value_counts(sort=True)
-    (text,) = [text.get_text() for text in ax.texts if text.get_position() == (2, 0)]
-    commonest = runs.filter(count=runs["count"][0])
-    assert text in [f"{region_symbol(name)} {count / 4:.0%}" for name, count in commonest.rows()]
+    strips = [path.get_extents() for path in ax.collections[0].get_paths()]
+    texts = {text.get_position(): text.get_text() for text in ax.texts}
+    for (column, row), text in texts.items():
+        runs = grid.regions().filter(tau=[1, 1.6, 2.2][column], omega=[0.4, 0.7][row])
+        names, counts = runs["region"].value_counts(sort=True)
+        widths = [box.width for box in strips if box.containsy(row) and round(box.x0) == column]
+        assert sorted(widths, reverse=True) == pytest.approx(0.94 * counts.to_numpy() / 4)
+        is_tie = (counts == counts[0]).sum() > 1
+        assert text == f"{'tie' if is_tie else region_symbol(names[0])} {counts[0] / 4:.0%}"
+    assert 0 < sum(text.startswith("tie") for text in texts.values()) < 6
+
+
+def test_maps_with_the_same_limits_share_a_colour_bar(grid):
+    figure = Figure(layout="constrained")
+    for ax, high in zip(figure.subplots(1, 3), (3, 3, 4), strict=True):
+        crsim.plot_heatmap(grid, limits=(0, high), ax=ax)
+    assert [bar.get_ylim() for bar in figure.axes[3:]] == [(0, 3), (0, 4)]
 
 
 def test_noise_has_no_regions_levels_or_boundary(stored):

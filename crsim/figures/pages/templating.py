@@ -3,15 +3,15 @@
 import re
 from base64 import b64encode
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from crsim.figures.sheets import Sheet, render_sheets
-from crsim.figures.style import PAGE_WIDTH, render
+from crsim.figures.style import PAGE_WIDTH, Sheet, render, render_sheets
 from crsim.results import Results, reader_of
-from crsim.terminal import printable
+from crsim.terminal import number, printable
 from crsim.version import MODEL_VERSION, __version__
 
 # Of the parts that are not drawn as vectors: sharp on a dense screen, and the page stays small.
@@ -50,7 +50,7 @@ def fill_page(template: str, package: str = "crsim.figures", **values: Any) -> s
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(notation=notation, number=number, printable=printable)
+    environment.filters.update(notation=notation, number=partial(number, typeset=True), printable=printable)
     return environment.get_template(template).render(
         version=__version__, model_version=MODEL_VERSION, **values
     )
@@ -60,12 +60,6 @@ def notation(phenomena: str) -> Markup:
     """Typeset "nD1(9) W" as in the paper's Table 4, with the count as a subscript."""
     text = re.sub(r"D(\d)", r"D<sup>\1</sup>", str(escape(phenomena)))
     return Markup(re.sub(r"\((\d+)\)", r"<sub>\1</sub>", text))
-
-
-def number(value: float | None, digits: int = 3) -> str:
-    if value is None:
-        return "–"
-    return (f"{value:.{digits}f}" if abs(value) < 1e6 else f"{value:.3e}").replace("-", "−")
 
 
 def software(every: Iterable[Results]) -> list[str]:

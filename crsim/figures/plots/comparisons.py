@@ -1,36 +1,48 @@
-"""Estimates with their intervals, one under another: differences, main effects and settings."""
+"""Plots with a named row for each item: differences, main effects, settings and their regions."""
 
 from collections.abc import Sequence
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import PercentFormatter
 from matplotlib.typing import ColorType
 
 from crsim.analysis import sweeps
-from crsim.analysis.aggregate import Window
 from crsim.analysis.compare import compare
 from crsim.analysis.effects import coverage_note, main_effects
+from crsim.analysis.plotted import Array, estimates_by_id, region_shares, without_play
+from crsim.analysis.traces import Window
 from crsim.errors import InputError
-from crsim.figures.plots import marks
-from crsim.figures.plots.data import UNFINISHED, Array, estimate_rows, gameless
-from crsim.figures.plots.layers import Layer, add_layer, count_layers, next_colours
-from crsim.figures.plots.legend import Key, legend_below
-from crsim.figures.plots.rows import MOST_ROWS, ROWS_SIZE, Row, defaults_note, place_rows
-from crsim.figures.sizing import axes_or_new, explain_short_forms, own_figure
+from crsim.figures import layout
+from crsim.figures.layout import Key, axes_or_new, legend_below, say_empty
+from crsim.figures.plots import layers
+from crsim.figures.plots.regions import region_colours, region_key, require_regions
 from crsim.figures.style import GREY, INK, styled
+from crsim.figures.text import height_of, name_rows
 from crsim.model.labels import SYMBOLS, Labels, no_play_note
 from crsim.model.setting import Setting, varying_fields
 from crsim.model.statistics import statistic_label
 from crsim.results import Results, reader_of
 
+ROWS_SIZE = (6.0, 0.75)  # of a figure that has no row yet
+MOST_ROWS = 64
+
+_MOST_ROOMY = 30
 _SIGNIFICANT = 0.05
 _MOST_NAMED = 7  # values of one parameter
 _SHIFTS = (0, 0.22, -0.22, 0.11, -0.11)  # of each layer within its row
+
+
+class _Row(NamedTuple):
+    name: str
+    step: float = 1  # from the row before
+    is_named: bool = True  # crowded rows go without
 
 
 @styled()
@@ -45,9 +57,26 @@ def plot_differences(
     color: ColorType | None = None,
     **baseline: Any,
 ) -> Axes:
-    """`results.compare` as a figure: each setting's difference from the baseline.
+    """Draw `Results.compare`: each setting's difference from a baseline, with its 95% interval.
 
-    A line is the 95% interval. A dot is filled if p is below 0.05 after Holm's adjustment.
+    Parameters
+    ----------
+    results : Results
+        A setting's dot is filled if p is below 0.05 after Holm's adjustment.
+    statistic : str, default "fitness_mean"
+        Any stored statistic.
+    window : (int, int), optional
+        The first and last generation to average. By default the last half.
+    matched : bool, default False
+        Compare each setting with the one that differs from it only in the keys of `baseline`.
+    ax, label, color : optional
+        The axes to draw on, the name in the legend, and the colour. By default crsim makes them.
+    **baseline
+        Parameter values that choose the baseline, such as `omega=1`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     table = compare(reader_of(results), statistic, window, baseline, matched=matched)
     return _draw_differences(axes_or_new(ax, ROWS_SIZE), results, table, label, color)
@@ -56,9 +85,9 @@ def plot_differences(
 @styled()
 def differences_figure(results: Results, table: pl.DataFrame) -> Figure:
     """A table from `results.compare`, on a figure of its own and without pyplot."""
-    figure = own_figure(ROWS_SIZE)
+    figure = layout.own_figure(ROWS_SIZE)
     _draw_differences(figure.add_subplot(), results, table, None, None)
-    explain_short_forms(figure, Labels(results.settings).footnotes())
+    layout.explain_short_forms(figure, Labels(results.settings).footnotes())
     return figure
 
 
@@ -73,9 +102,24 @@ def plot_effects(
     color: ColorType | None = None,
     **where: Any,
 ) -> Axes:
-    """`results.main_effects` as a figure: the mean at each value of each parameter.
+    """Draw `Results.main_effects`: the mean at each value of each parameter, the largest on top.
 
-    The parameter with the largest effect is at the top.
+    Parameters
+    ----------
+    results : Results
+        A sweep of any shape.
+    statistic : str, default "fitness_mean"
+        Any stored statistic.
+    window : (int, int), optional
+        The first and last generation to average. By default the last half.
+    ax, label, color : optional
+        The axes to draw on, the name in the legend, and the colour. By default crsim makes them.
+    **where
+        Parameter values that choose the settings, such as `machine="moore"`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     reader = reader_of(results)
     settings = reader.select(where)
@@ -83,45 +127,95 @@ def plot_effects(
         raise InputError("these settings differ in no parameter, so there are no effects to draw")
     table, ax = main_effects(reader, statistic, window, settings), axes_or_new(ax, ROWS_SIZE)
     if table.is_empty():
-        return marks.say_empty(ax, UNFINISHED)
+        return say_empty(ax, layers.UNFINISHED)
     labels, rows, joined = Labels(settings), [], []
     for name, group in groupby(table.to_dicts(), lambda row: row["parameter"]):
         values = list(group)
         is_text = values[0]["position"] is None
         stride = 1 if is_text else -(-len(values) // _MOST_NAMED)
-        for index, value in enumerate(each["value"] for each in values):
-            text = (
-                labels.describe({name: value})
-                if is_text
-                else f"{SYMBOLS.get(name, name)} = {value}"
-            )
-            rows.append(Row(text, 1 / stride if index else 1.6, index % stride == 0))
+        for index, each in enumerate(values):
+            if " to " in each["value"] and not is_text:  # a bin of a sampled design
+                text = f"{SYMBOLS.get(name, name)} = {each['value']}"
+            else:
+                text = labels.describe({name: each["value" if is_text else "position"]})
+            rows.append(_Row(text, 1 / stride if index else 1.6, index % stride == 0))
         if not is_text:
             joined.append(slice(len(rows) - len(values), len(rows)))
-    places, indent = place_rows(ax, rows)
     mean, low, high = table.select("mean", "ci_low", "ci_high").to_numpy().T
-    layer = Layer(label, results.name, statistic)
-    dots = _draw_estimates(ax, places, mean, (low, high), layer, color)
+    layer = layers.Layer(label, results.name, statistic)
+    dots = _draw_estimates(ax, _place_rows(ax, rows), mean, (low, high), layer, color)
     for part in joined:
         ax.plot(mean[part], np.asarray(dots.get_ydata())[part], color=dots.get_color(), lw=0.6)
-    marks.name_axis(ax.xaxis, statistic_label(statistic))
+    layers.name_axis(ax.xaxis, statistic_label(statistic))
     notes = [coverage_note(table, settings), _no_play_note(results, settings)]
-    legend_below(ax, [_interval_key()], notes, indent=indent)
+    legend_below(ax, [_interval_key()], notes)
+    return ax
+
+
+@styled()
+def plot_regions(
+    results: Results,
+    *,
+    ax: Axes | None = None,
+    label: str | None = None,
+    color: ColorType | None = None,
+    **where: Any,
+) -> Axes:
+    """Draw a bar for each setting, with the share of its finished runs in each region.
+
+    Parameters
+    ----------
+    results : Results
+        Of many settings, 64 are drawn at even steps.
+    ax, label, color : optional
+        The axes, where the bars go under any that are there; a name beside the bars; and a colour
+        of which each region gets a shade.
+    **where
+        Parameter values that choose the settings, such as `machine="moore"`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    reader = reader_of(results)
+    settings = reader.select(where)
+    notes, shares = [require_regions(settings)], region_shares(reader)
+    done = [setting for setting in settings if setting.id in shares]
+    shown, ax = sweeps.spread(done, MOST_ROWS), axes_or_new(ax, ROWS_SIZE)
+    if not shown:
+        return say_empty(ax, layers.UNFINISHED)
+    if len(shown) < len(done):
+        notes.append(f"{len(shown)} of {len(done):,} settings.")
+    among = settings if settings[1:] or label is not None else reader.settings
+    names = [
+        ", ".join(map(str, filter(None, [label, name]))) or results.name
+        for name in sweeps.names_of([[setting] for setting in shown], among)
+    ]
+    places = _place_rows(ax, [_Row(name) for name in names], reuse=False)
+    colours = region_colours((region for each in shown for region in shares[each.id]), color)
+    left = np.zeros(len(shown))
+    for region, colour in colours.items():
+        width = np.array([shares[setting.id].get(region, 0) for setting in shown])
+        ax.barh(places, width, left=left, color=colour, ec="white", lw=0.4)
+        left += width
+    ax.set(xlabel="Share of runs", xlim=(0, 1))
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    keys = [(Patch(color=colour), region_key(region)) for region, colour in colours.items()]
+    legend_below(ax, keys, [*notes, _defaults_note(settings)])
     return ax
 
 
 def plot_settings(results: Results, *, statistic: str, ax: Axes, setting: list[Setting]) -> None:
     """A row for each of these settings, for a design in which some lie on no line."""
-    rows = estimate_rows(reader_of(results), statistic)
+    rows = estimates_by_id(reader_of(results), statistic)
     done = [each for each in setting if each.id in rows]
     names = sweeps.names_of([[each] for each in done], setting)
-    places, indent = place_rows(ax, [Row(name) for name in names], reuse=False)
+    places = _place_rows(ax, [_Row(name) for name in names], reuse=False)
     numbers = [[rows[each.id][key] for each in done] for key in ("mean", "ci_low", "ci_high")]
     mean, low, high = np.array(numbers, float)
-    _draw_estimates(ax, places, mean, (low, high), Layer(None, results.name, statistic), None)
-    marks.name_axis(ax.xaxis, statistic_label(statistic))
-    notes = [defaults_note(setting), _no_play_note(results, done)]
-    legend_below(ax, [_interval_key()], notes, indent=indent)
+    _draw_estimates(ax, places, mean, (low, high), layers.Layer(None, results.name, statistic), None)
+    layers.name_axis(ax.xaxis, statistic_label(statistic))
+    legend_below(ax, [_interval_key()], [_defaults_note(setting), _no_play_note(results, done)])
 
 
 def _draw_differences(
@@ -129,63 +223,81 @@ def _draw_differences(
 ) -> Axes:
     done = table.drop_nulls("difference")
     if done.is_empty():
-        return marks.say_empty(ax, UNFINISHED)
+        return say_empty(ax, layers.UNFINISHED)
     shown = done
     if len(done) > MOST_ROWS:
-        shown = done.filter(
-            pl.col("difference").abs().rank("ordinal", descending=True) <= MOST_ROWS
-        )
+        rank = pl.col("difference").abs().rank("ordinal", descending=True)
+        shown = done.filter(rank <= MOST_ROWS)
     by_id, statistic = {setting.id: setting for setting in results.settings}, done["statistic"][0]
     names = sweeps.names_of([[by_id[key]] for key in shown["setting"]], results.settings)
     baselines = [by_id[key] for key in table["baseline"].unique(maintain_order=True)]
     baseline = sweeps.names_of([baselines], results.settings)[0]
-    places, indent = place_rows(ax, [Row(name) for name in names])
+    places = _place_rows(ax, [_Row(name) for name in names])
     columns = shown.select("difference", "difference_ci_low", "difference_ci_high", "p_adjusted")
     difference, low, high, p_value = columns.to_numpy().T
     ax.axvline(0, color=INK, lw=0.7, zorder=1)
-    layer = Layer(label, results.name, statistic)
+    layer = layers.Layer(label, results.name, statistic)
     dots = _draw_estimates(ax, places, difference, (low, high), layer, colour)
     doubtful = ~(p_value < _SIGNIFICANT)
     heights = np.asarray(dots.get_ydata())[doubtful]
     ax.plot(difference[doubtful], heights, "o", color=dots.get_color(), mfc="white", ms=4.5)
     quantity = statistic_label(statistic)
     quantity = quantity if quantity.startswith("SD") else quantity[0].lower() + quantity[1:]
-    marks.name_axis(ax.xaxis, f"Difference in {quantity}", mixed="Difference")
+    layers.name_axis(ax.xaxis, f"Difference in {quantity}", mixed="Difference")
     keys = [
         (Line2D([], [], ls="", marker="o", ms=4.5, color=GREY, mfc=face), text)
         for face, text in ((GREY, f"adjusted p < {_SIGNIFICANT}"), ("white", "not significant"))
     ]
     notes = [
         f"Baseline: {baseline}{', all else equal' if baselines[1:] else ''}.",
-        defaults_note(results.settings),
+        _defaults_note(results.settings),
         _no_play_note(results, results.settings),
     ]
     if len(shown) < len(done):
         notes.append(f"The {len(shown)} largest of {len(done):,} differences.")
-    legend_below(ax, [*keys, _interval_key()], notes, indent=indent)
+    legend_below(ax, [*keys, _interval_key()], notes)
     return ax
 
 
 def _draw_estimates(
-    ax: Axes,
-    places: Array,
-    estimates: Array,
-    interval: tuple[Array, Array],
-    layer: Layer,
-    colour: ColorType | None,
+    ax: Axes, places: Array, values: Array, ends: Sequence[Array], layer: layers.Layer, colour: Any
 ) -> Line2D:
-    (colour,) = next_colours(ax, 1, colour)
-    places = places + _SHIFTS[count_layers(ax) % len(_SHIFTS)]
-    ax.hlines(places, *interval, color=colour, lw=1.3)
-    (dots,) = ax.plot(estimates, places, "o", color=colour, ms=4.5)
-    add_layer(dots, layer)
-    marks.add_grid(ax.xaxis)
+    (colour,) = layers.next_colours(ax, 1, colour)
+    places = places + _SHIFTS[layers.count_layers(ax) % len(_SHIFTS)]
+    ax.hlines(places, ends[0], ends[1], color=colour, lw=1.3)
+    (dots,) = ax.plot(values, places, "o", color=colour, ms=4.5)
+    layers.add_layer(ax, dots, layer)
+    layers.add_grid(ax.xaxis)
     return dots
 
 
+def _place_rows(ax: Axes, rows: Sequence[_Row], *, reuse: bool = True) -> Array:
+    """Each row's place. New ones go at the bottom; with `reuse`, a known name keeps its row."""
+    placed, places = layout.drawn_on(ax).rows, []
+    known = {name: place for name, place, _ in placed} if reuse else {}
+    for name, step, is_named in rows:
+        if name not in known:
+            placed.append((name, placed[-1][1] + step if placed else 0, is_named))
+        places.append(known.get(name, placed[-1][1]))
+    named = {place: name for name, place, is_named in placed if is_named}
+    points, last = 8 if len(named) <= _MOST_ROOMY else 7, placed[-1][1]
+    tallest = max(height_of(text, points) for text in name_rows(ax, named, points, 0.5))
+    ax.set_ylim(last + 0.6, -0.6)
+    ax.spines["left"].set_visible(False)
+    padding = 0.15 if len(named) < 8 else 0.05 if points == 8 else 0.01
+    layout.make_room(ax, "rows", (last + 1.2) * (tallest + padding))
+    return np.array(places)
+
+
+def _defaults_note(settings: Sequence[Setting]) -> str | None:
+    """`sweeps.names_of` shortens a long list of parameters in this way."""
+    is_shortened = sweeps.unsaid_at_default(settings, varying_fields(settings))
+    return "A parameter that is not named has its default." if is_shortened else None
+
+
 def _no_play_note(results: Results, settings: Sequence[Setting]) -> str | None:
-    return no_play_note(sum(each.id in gameless(reader_of(results)) for each in settings))
+    return no_play_note(sum(each.id in without_play(reader_of(results)) for each in settings))
 
 
 def _interval_key() -> Key:
-    return Line2D([], [], color=GREY, lw=1.3), "95% interval"
+    return Line2D([], [], color=GREY, lw=1.3), layers.INTERVAL

@@ -1,46 +1,41 @@
-"""A statistic over the generations: its mean across runs, or the runs themselves."""
+"""The course of evolution: the mean across runs, the runs themselves, and the strategies."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import PercentFormatter
 from matplotlib.typing import ColorType
 
-from crsim.analysis.aggregate import check_statistic, having_statistic
-from crsim.analysis.regions.levels import region_levels
-from crsim.analysis.regions.scope import why_no_regions
+from crsim.analysis.averages import check_statistic, having_statistic
+from crsim.analysis.intervals import bounds_of, column_means
+from crsim.analysis.plotted import MIDDLE_50, MIDDLE_80, Array, History, read_history
+from crsim.analysis.regions.levels import region_levels, why_no_regions
 from crsim.analysis.regions.tables import label_runs
-from crsim.analysis.traces import read_traces
-from crsim.figures.lettering import percent
-from crsim.figures.plots import marks
-from crsim.figures.plots.data import INNER, MOST_POINTS, OUTER, Array, read_history
-from crsim.figures.plots.density import shade_history
-from crsim.figures.plots.layers import (
-    Layer,
-    add_layer,
-    clear_lone_marks,
-    count_layers,
-    name_among,
-    next_colours,
-    show_while_alone,
-)
-from crsim.figures.plots.legend import Key, legend_below
-from crsim.figures.sizing import axes_or_new
-from crsim.figures.style import GREY, styled
-from crsim.model.setting import Setting
+from crsim.analysis.sweeps import names_of
+from crsim.figures.layout import Key, axes_or_new, drawn_on, legend_below, say_empty
+from crsim.figures.plots import layers
+from crsim.figures.plots.densities import draw_mean, shade_history, stretch_note
+from crsim.figures.plots.regions import mark_levels, region_colours, region_key, region_symbol
+from crsim.figures.style import FAINT, GREY, PALETTE, WINE, shades, styled
+from crsim.figures.text import percent
 from crsim.results import Results, reader_of
-from crsim.store.reader import Reader
 from crsim.terminal import counted
 
 MOST_MEANS = 6
 
 _DASHES = ("-", (0, (4, 1.2)), (0, (1, 1)))
+_BARS = 8  # along one mean
 _MOST_VECTOR_POINTS = 50_000
-_OUTER_NAME = "middle 80%"
+_STRATEGY_COLOURS = (*PALETTE, WINE)
+_LEAST_SHARE = 0.02  # that a strategy must reach to get a colour
+_LONGEST_PLAY = 20  # letters
 
 
 @styled()
@@ -54,36 +49,57 @@ def plot_mean(
     color: ColorType | None = None,
     **where: Any,
 ) -> Axes:
-    """The mean across runs, for up to six settings that match `where`.
+    """Draw the mean across runs in each generation, for up to six settings.
 
-    The bands hold the middle 50% and 80% of the runs. `band="sd"` gives one standard deviation on
-    each side, as in the paper's Figure 3(a), and `band=None` the line alone.
+    Parameters
+    ----------
+    results : Results
+        Finished or not. Each line rests on the same runs from end to end.
+    statistic : str, default "fitness_mean"
+        Any stored statistic.
+    band : {"quantiles", "sd", None}, default "quantiles"
+        "quantiles" shades the middle 50% and 80% of the runs; several lines get bars for their 95%
+        intervals instead. "sd" shades one deviation on each side, as in the paper's Figure 3(a).
+    ax, label, color : optional
+        The axes to draw on, the name in the legend, and the colour. By default crsim makes them.
+    **where
+        Parameter values that choose the settings, such as `tau=2.2`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ax = crsim.plot_mean(results, statistic="share_cooperation", tau=2.2)
+    >>> ax.figure.savefig("cooperation.pdf")
     """
     reader = reader_of(results)
-    settings = having_statistic(statistic, reader.select(where))
-    band = marks.checked_band(band)
+    settings, band = having_statistic(statistic, reader.select(where)), layers.checked_band(band)
     if len(settings) > MOST_MEANS:
         reader.setting(where)  # refuses, and lists them
-    ax, last, keys = axes_or_new(ax), 0, []
-    lines = count_layers(ax) + len(settings)
-    clear_lone_marks(ax)
-    for setting, colour in zip(settings, next_colours(ax, len(settings), color), strict=True):
-        if history := read_history(reader, setting, statistic):
-            x, values, _ = history
-            counts, last = np.isfinite(values).sum(axis=0), max(last, x[-1])
-            dashes, marker = _DASHES[count_layers(ax) % 3], "o" * (len(x) == 1)
-            (line,) = ax.plot(x, np.nanmean(values, axis=0), color=colour, ls=dashes, marker=marker)
-            fewest = f"{counts.min():,} to " if counts.min() < counts.max() else ""
-            runs = fewest + counted(counts.max(), "run")
-            add_layer(line, Layer(label, results.name, statistic, [setting], runs))
-            if counts.max() > 1 and band != "none":
-                keys += _draw_bands(ax, x, _bands(values, band), colour, lines)
-    if not last:
-        return marks.say_empty(ax)
-    marks.generation_axis(ax, last)
-    marks.statistic_axis(ax, statistic)
-    marks.add_grid(ax.yaxis)
-    legend_below(ax, keys)
+    ax = axes_or_new(ax)
+    drawn, keys, notes = drawn_on(ax), list[Key](), []
+    for setting, colour in zip(settings, layers.next_colours(ax, len(settings), color), strict=True):
+        if begun := read_history(reader, setting, statistic):
+            place = len(drawn.layers)
+            layer = layers.Layer(label, results.name, statistic, [setting])
+            history, said = draw_mean(ax, begun, layer, color=colour, ls=_DASHES[place % 3])
+            notes += said
+            if len(history.runs) > 1 and band == "quantiles":
+                bars = _interval_bars(history, bounds_of(statistic, setting.params), place, colour)
+                if place or settings[1:]:
+                    ax.add_collection(bars)
+                    keys = [(Line2D([], [], color=GREY, ls="", marker="|", ms=8), layers.INTERVAL)]
+                    continue
+                drawn.when_joined.append(bars)
+            if len(history.runs) > 1 and band != "none":
+                keys = _draw_bands(ax, history, band, colour)
+    if not notes:
+        return say_empty(ax)
+    layers.statistic_axis(ax, statistic)
+    layers.add_grid(ax.yaxis)
+    legend_below(ax, keys, notes)
     return ax
 
 
@@ -97,41 +113,106 @@ def plot_runs(
     color: ColorType | None = None,
     **where: Any,
 ) -> Axes:
-    """The runs of one setting, coloured by their region, as in the paper's Figure 3(b).
+    """Draw the runs of one setting, coloured by their region, as in the paper's Figure 3(b).
 
-    Fitness is drawn over the levels of the regions. Of runs so many that they would hide each
-    other, the density is drawn instead.
+    Parameters
+    ----------
+    results : Results
+        Finished or not. If the runs would hide each other, their density is drawn.
+    statistic : str, default "fitness_mean"
+        Any stored statistic. Fitness is drawn over the levels of the regions.
+    ax, label, color : optional
+        The axes to draw on, the name in the legend, and one colour for all runs.
+    **where
+        Parameter values that choose the setting, such as `tau=2.2`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     reader = reader_of(results)
     setting = reader.setting(where)
     check_statistic(statistic, [setting])
     ax, history = axes_or_new(ax), read_history(reader, setting, statistic)
     if not history:
-        return marks.say_empty(ax)
+        return say_empty(ax)
     regions = []
     if not why_no_regions(setting.params):
         regions = label_runs(reader).filter(setting=setting.id)["region"].to_list()
-    runs, keys, notes = len(history.values), [], []
-    if is_crowd(runs, history.generations[-1]):
-        shade_history(ax, history, setting.params, statistic, label, color)
-        notes.append(f"{'' if label is None else f'{label}: '}{runs:,} runs{_by_region(regions)}.")
-    elif regions and color is None and not ax.collections:
-        colours, tally = marks.region_colours(shown=regions), Counter(regions)
-        _draw_runs(ax, _paths(reader, setting, statistic), [colours[each] for each in regions])
-        for region, colour in colours.items():
-            text = f"{marks.region_key(region)} ({tally[region]})"
-            keys.append((Line2D([], [], color=colour, lw=2), text))
-        notes.append(label or "")
+    runs, names = len(history.runs), {}
+    if is_crowd(runs, history.ends[-1] // setting.every):
+        shade_history(ax, reader, setting, statistic, label, color)
+        notes = [f"{'' if label is None else f'{label}: '}{runs:,} runs{_by_region(regions)}."]
     else:
-        (colour,) = next_colours(ax, 1, color)
-        _draw_runs(ax, _paths(reader, setting, statistic), [colour] * runs)
-        name = f"{name_among(reader, setting)} ({counted(runs, 'run')})" if label is None else label
-        keys.append((Line2D([], [], color=colour, lw=2), str(name)))
-    marks.generation_axis(ax, history.generations[-1])
-    marks.statistic_axis(ax, statistic)
+        notes = [stretch_note(history, " Pale bands reach its extremes.")]
+        if regions and color is None and not ax.collections:
+            colours = region_colours(regions)
+            _draw_runs(ax, history, [colours[region] for region in regions])
+            names = {c: f"{region_key(r)} ({regions.count(r)})" for r, c in colours.items()}
+            notes.append(label or "")
+        else:
+            (colour,) = layers.next_colours(ax, 1, color)
+            _draw_runs(ax, history, [colour] * runs)
+            name = names_of([[setting]], reader.settings)[0] or reader.name
+            names = {colour: f"{name} ({counted(runs, 'run')})" if label is None else str(label)}
+    layers.generation_axis(ax, history.ends[-1])
+    layers.statistic_axis(ax, statistic)
     if statistic == "fitness_mean" and regions:
-        notes.append(marks.mark_levels(ax, region_levels(setting.params)) or "")
-    legend_below(ax, keys, notes)
+        notes.append(mark_levels(ax, region_levels(setting.params)) or "")
+    legend_below(ax, [(Line2D([], [], color=c, lw=2), name) for c, name in names.items()], notes)
+    return ax
+
+
+@styled()
+def plot_strategies(
+    results: Results,
+    *,
+    generations: Sequence[int] | None = None,
+    ax: Axes | None = None,
+    label: str | None = None,
+    color: ColorType | None = None,
+    **where: Any,
+) -> Axes:
+    """Draw `Results.strategies` of one setting: the shares of the eight commonest, stacked.
+
+    Parameters
+    ----------
+    results : Results
+        Its runs are replayed, which takes a while.
+    generations : sequence of int, optional
+        Those to count. By default all, or 100 at even steps.
+    ax, label, color : optional
+        The axes to draw on, a note in the legend, and a colour of which each gets a shade.
+    **where
+        Parameter values that choose the setting, such as `tau=2.2`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    from crsim.analysis.strategies import strategies  # which imports the engine
+
+    reader = reader_of(results)
+    table = strategies(reader, generations, [reader.setting(where)], by_name=True)
+    ax = axes_or_new(ax)
+    if table.is_empty():
+        return say_empty(ax)
+    x = np.unique(table["generation"])
+    shares = _chief_shares(table, x)
+    palette = _STRATEGY_COLOURS if color is None else shades(color, len(shares))
+    colours = dict(zip(shares, palette, strict=False))
+    rest = 1 - np.sum([np.zeros(len(x)), *shares.values()], axis=0)
+    if rest.max() > 1e-9:
+        shares["others"], colours["others"] = rest, FAINT
+    edges = x if len(x) > 1 else x + np.array([-0.5, 0.5])
+    heights = [np.broadcast_to(share, edges.shape) for share in shares.values()]
+    ax.stackplot(edges, *heights, colors=list(colours.values()), ec="white", lw=0.3, zorder=0.8)
+    layers.generation_axis(ax, int(x[-1]), first=int(x[0]))
+    layers.name_axis(ax.yaxis, "Share of players")
+    ax.set_ylim(0, 1)
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    note = "Moves against a clone: d:c is one defection, then cooperation for ever."
+    legend_below(ax, [(Patch(color=c), name) for name, c in colours.items()], [label, note])
     return ax
 
 
@@ -140,69 +221,72 @@ def is_crowd(runs: int, generations: int) -> bool:
     return runs > 50 or (runs >= 20 and runs * generations > 20_000)
 
 
-def _bands(values: Array, band: str) -> dict[str, Array]:
-    """By name, the lower and the upper edge of each band, the widest first."""
+def _interval_bars(history: History, bounds: Any, place: int, colour: str) -> LineCollection:
+    """Bands of several lines would merge, so each line has bars at generations of its own."""
+    offset = (0.5, 0.17, 0.83, 0.33, 0.67, 0.97)[place % MOST_MEANS]
+    at = np.unique(((np.arange(_BARS) + offset) / _BARS * len(history.ends)).astype(int))
+    low, high = column_means(history.means[:, at]).interval(bounds)
+    return layers.upright_bars(history.generations[at], low, high, colors=colour, lw=1)
+
+
+def _draw_bands(ax: Axes, history: History, band: str, colour: str) -> list[Key]:
+    x, values, drawn, keys = history.generations, history.means, drawn_on(ax), list[Key]()
     if band == "sd":
-        with np.errstate(invalid="ignore"):  # a single run has no deviation
-            mean = np.nanmean(values, axis=0)
-            squares = np.nansum((values - mean) ** 2, axis=0)
-            sd = np.sqrt(squares / (np.isfinite(values).sum(axis=0) - 1))
-        return {"± 1 SD": np.array([mean - sd, mean + sd])}
-    quantile = np.nanquantile if np.isnan(values).any() else np.quantile
-    edges = quantile(values, [*OUTER, *INNER], axis=0)
-    return {_OUTER_NAME: edges[:2], "middle 50%": edges[2:]}
-
-
-def _draw_bands(ax: Axes, x: Array, bands: dict[str, Array], colour: str, lines: int) -> list[Key]:
-    """Among several `lines`, none keeps its outer band, since so many would be mud."""
-    if lines > 1:
-        bands.pop(_OUTER_NAME, None)
-    opacity, keys = min(0.17, 0.22 / np.sqrt(lines)), []
+        mean, sd = values.mean(axis=0), values.std(axis=0, ddof=1)
+        bands = {"± 1 SD": np.array([mean - sd, mean + sd])}
+    else:
+        edges = np.quantile(values, [*MIDDLE_80, *MIDDLE_50], axis=0)
+        bands = {"middle 80%": edges[:2], "middle 50%": edges[2:]}
     for depth, (name, (low, high)) in enumerate(bands.items(), 1):
         fill = ax.fill_between if len(x) > 1 else ax.vlines
-        drawn = fill(x, low, high, color=colour, lw=0 if len(x) > 1 else 12, alpha=opacity)
-        key = Patch(color=GREY if lines > 1 else colour, lw=0, alpha=1 - (1 - opacity) ** depth)
-        if name == _OUTER_NAME:
-            show_while_alone(drawn, key)
-        keys.append((key, name))
-    return list(reversed(keys))
+        mark = fill(x, low, high, color=colour, lw=0 if len(x) > 1 else 12, alpha=0.17)
+        sample = Patch(color=GREY if len(drawn.layers) > 1 else colour, lw=0, alpha=1 - 0.83**depth)
+        keys.insert(0, (sample, name))
+        if band != "sd":
+            drawn.while_alone[name] = mark
+    return keys
 
 
-def _draw_runs(ax: Axes, paths: list[Array], colours: list[str]) -> None:
+def _draw_runs(ax: Axes, history: History, colours: list[str]) -> None:
     """In the order of their numbers, so that no region lies on top of the others."""
-    opacity = float(np.clip(4.5 / np.sqrt(len(paths)), 0.3, 0.9))
-    lines = LineCollection(paths, colors=colours, lw=0.6, alpha=opacity)
+    x, opacity = history.generations, float(np.clip(4.5 / np.sqrt(len(colours)), 0.3, 0.9))
+    paths = [np.column_stack([x, run])[np.isfinite(run)] for run in history.means]
+    lines = LineCollection(paths, colors=colours, lw=0.6 if paths[1:] else 0.9, alpha=opacity)
     lines.set_rasterized(sum(map(len, paths)) > _MOST_VECTOR_POINTS)
     ax.add_collection(lines)
-    for path, colour in zip(paths, colours, strict=True):
+    for path, low, high, colour in zip(paths, history.lowest, history.highest, colours, strict=True):
         if len(path) == 1:
             ax.plot(*path[0], ".", color=colour, alpha=opacity)
+        if history.stretch:
+            ax.fill_between(x, low, high, color=colour, lw=0, alpha=0.2 / len(paths) ** 0.7)
 
 
 def _by_region(regions: list[str]) -> str:
     """As in ", by region: 84% D⁰, 6% D¹, 10% in none"."""
-    tally = Counter(
-        "in none" if region in ("steady", "noise") else marks.region_symbol(region)
-        for region in regions
-    )
+    tally = Counter("in none" if r in ("steady", "noise") else region_symbol(r) for r in regions)
     shares = [f"{percent(count / len(regions))} {name}" for name, count in tally.most_common()]
     return f", by region: {', '.join(shares)}" if shares else ""
 
 
-def _paths(reader: Reader, setting: Setting, statistic: str) -> list[Array]:
-    """A long run is cut into stretches whose extremes are kept, so that no spike is lost."""
-    paths: list[Array] = []
-    for traces in read_traces(reader, [setting], [statistic]):
-        x = _stretches(np.arange(traces.generations) + 1)
-        for run in traces.values[statistic]:
-            y = _stretches(run)
-            if y.shape[1] > 1:
-                y = np.column_stack([y.min(axis=1), y.max(axis=1)])
-            paths.append(np.column_stack([x[:, [0, -1][: y.shape[1]]].ravel(), y.ravel()]))
-    return paths
+def _chief_shares(table: pl.DataFrame, generations: Array) -> dict[str, Array]:
+    """By label, the share in each generation of the strategies that matter most.
 
-
-def _stretches(line: Array) -> Array:
-    """A row for each stretch of generations."""
-    stretch = -(-len(line) // MOST_POINTS)
-    return np.pad(line, (0, -len(line) % stretch), mode="edge").reshape(-1, stretch)
+    One that is common for a while matters as much as one that is always there in small numbers.
+    """
+    share = pl.col("share")
+    chief = (
+        table.group_by("self_play", "name", maintain_order=True)
+        .agg("generation", "share", peak=share.max(), mean=share.sum() / len(generations))
+        .filter(pl.col("peak") >= _LEAST_SHARE)
+        .sort(pl.col("peak") + pl.col("mean"), descending=True, maintain_order=True)
+        .head(len(_STRATEGY_COLOURS))
+        .sort(pl.col("mean").sum().over("self_play"), "self_play", "mean", descending=True)
+    )
+    named = set(chief.drop_nulls("name")["self_play"])
+    shares = {}
+    for play, name, when, values, *_ in chief.rows():
+        short = play if len(play) <= _LONGEST_PLAY else f"{play[: _LONGEST_PLAY - 1]}…"
+        text = f"{name} ({short})" if name else f"other {short}" if play in named else short
+        shares[text if text not in shares else play] = row = np.zeros(len(generations))
+        row[np.searchsorted(generations, when)] = values
+    return shares

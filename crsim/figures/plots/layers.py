@@ -1,24 +1,27 @@
-"""Lines that are added to the same axes by one plot after another, each with a look and a name."""
+"""What lets plots share axes: each line gets a colour and a name, and each axis a true label."""
 
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.collections import LineCollection
-from matplotlib.colors import is_color_like, to_hex, to_rgb
+from matplotlib.colors import to_rgb
 from matplotlib.typing import ColorType
 
 from crsim.analysis.sweeps import names_of
-from crsim.errors import InputError
-from crsim.figures.lettering import literal
-from crsim.figures.style import INK, PALETTE, WINE, shades
+from crsim.figures.layout import drawn_on
+from crsim.figures.style import FAINT, INK, PALETTE, WINE, shades
+from crsim.figures.text import WholeTicks, literal
 from crsim.model.setting import Setting
 from crsim.model.statistics import statistic_label
-from crsim.store.reader import Reader
+from crsim.model.values import one_of
+
+UNFINISHED = "No run is finished yet"
+INTERVAL = "95% interval"
 
 _COLOURS = (*PALETTE[:6], WINE, INK)
 
@@ -33,67 +36,33 @@ class Layer(NamedTuple):
     sample: str = ""  # as in "40 runs"
 
 
-_LAYERS: WeakKeyDictionary[Artist, Layer] = WeakKeyDictionary()
-_WHILE_ALONE: WeakKeyDictionary[Artist, Artist] = WeakKeyDictionary()  # each mark's legend key
-
-
-def add_layer(line: Artist, layer: Layer) -> None:
-    _LAYERS[line] = layer._replace(label=None if layer.label is None else str(layer.label))
+def add_layer(ax: Axes, line: Artist, layer: Layer) -> None:
+    """Name all lines anew. The second one also takes away the first one's spread of runs."""
+    drawn = drawn_on(ax)
+    drawn.layers[line] = layer._replace(label=None if layer.label is None else str(layer.label))
+    drawn.layers = {each: drawn.layers[each] for each in ax.lines if each in drawn.layers}
+    if len(drawn.layers) > 1:
+        for key, mark in drawn.while_alone.items():
+            drawn.keys.pop(key, None)
+            if mark in ax.collections:
+                mark.remove()
+        for mark in drawn.when_joined:
+            ax.add_collection(mark)
+        drawn.while_alone, drawn.when_joined = {}, []
+    names = dict(zip(drawn.layers, _names(list(drawn.layers.values())), strict=True))
+    for each, name in names.items():
+        each.set_label(literal(name))
+    drawn.names = {each: name for each, name in names.items() if name}
 
 
 def count_layers(ax: Axes) -> int:
-    return sum(line in _LAYERS for line in ax.lines)
-
-
-def show_while_alone(mark: Artist, key: Artist) -> None:
-    """For a line's wide spread, which among several lines would be mud."""
-    _WHILE_ALONE[mark] = key
-
-
-def clear_lone_marks(ax: Axes) -> None:
-    """Make room for a second line."""
-    for mark in [each for each in ax.collections if each in _WHILE_ALONE]:
-        mark.remove()
-        _WHILE_ALONE[mark].set_visible(False)
-
-
-def named_layers(ax: Axes) -> dict[Artist, str]:
-    """The lines that need a name, which also becomes their label in matplotlib."""
-    layers = {line: _LAYERS[line] for line in ax.lines if line in _LAYERS}
-    kin = Counter(layer[:3] for layer in layers.values())
-    groups = [layer.settings for layer in layers.values()]
-    values = names_of(groups) if groups and all(groups) else [""] * len(groups)
-    experiments = {layer.experiment for layer in layers.values()}
-    statistics = {layer.statistic for layer in layers.values()}
-    names: dict[Artist, str] = {}
-    for (line, layer), value in zip(layers.items(), values, strict=True):
-        has_kin = kin[layer[:3]] > 1
-        if layer.label is not None:
-            name = f"{layer.label}, {value}" if has_kin and value else layer.label
-        else:
-            parts = (
-                statistic_label(layer.statistic) if len(statistics) > 1 else "",
-                layer.experiment if len(experiments) > 1 else "",
-                value if has_kin or len(experiments) == 1 else "",
-            )
-            name = ", ".join(filter(None, parts))
-            if layer.sample:
-                name = f"{name} ({layer.sample})" if name else f"mean of {layer.sample}"
-        line.set_label(literal(name))
-        if name:
-            names[line] = name
-    return names
-
-
-def name_among(reader: Reader, setting: Setting) -> str:
-    """What sets a setting apart in its experiment, or the experiment's name if it is alone."""
-    return names_of([[setting]], reader.settings)[0] or reader.name
+    return len(drawn_on(ax).layers)
 
 
 def next_colours(ax: Axes, count: int, colour: ColorType | None) -> list[str]:
     """Shades of the caller's `colour`, or else colours that no line of `ax` resembles."""
     if colour is not None:
-        return shades(checked_colour(colour), count + 1)[:count]
+        return shades(colour, count + 1)[:count]
     drawn: list[Any] = [line.get_color() for line in ax.lines]
     for lines in ax.collections:
         drawn += list(lines.get_color()) if isinstance(lines, LineCollection) else []
@@ -102,7 +71,70 @@ def next_colours(ax: Axes, count: int, colour: ColorType | None) -> list[str]:
     return sorted(_COLOURS, key=uses.__getitem__)[:count]
 
 
-def checked_colour(colour: ColorType) -> str:
-    if not is_color_like(colour):
-        raise InputError(f'color must be one that matplotlib knows, such as "teal", not {colour!r}')
-    return to_hex(colour)
+def checked_band(band: str | None) -> str:
+    return one_of("band", band or "none", ("quantiles", "sd", "none"))
+
+
+def upright_bars(x: Any, low: Any, high: Any, **look: Any) -> LineCollection:
+    return LineCollection(list(np.stack([[x, low], [x, high]]).transpose(2, 0, 1)), **look)
+
+
+def name_axis(axis: Any, text: str, mixed: str = "Value") -> None:
+    """A name that the caller gave stays. Two quantities on one axis make its name `mixed`."""
+    given, now = drawn_on(axis.axes).axis_names, axis.get_label_text()
+    if not now:
+        given[axis.axis_name] = literal(text)
+        axis.set_label_text(literal(text), wrap=True)
+    elif now == given.get(axis.axis_name) != literal(text):
+        axis.set_label_text(mixed)
+
+
+def statistic_axis(ax: Axes, statistic: str) -> None:
+    """The y axis. That of a share starts at 0, so that a small difference looks small."""
+    name_axis(ax.yaxis, statistic_label(statistic))
+    if statistic.startswith("share_") and ax.get_yscale() == "linear":
+        ax.update_datalim([(0, 0)], updatex=False)
+    ax.autoscale_view()
+
+
+def generation_axis(ax: Axes, last: int, *, first: int = 0) -> None:
+    """It reaches from `first` to `last`, or as far as it did already."""
+    name_axis(ax.xaxis, "Generation")
+    ends = (first, last) if last > max(first, 1) else (last - 0.5, last + 0.5)
+    ax.update_datalim([(end, 0) for end in ends], updatey=False)
+    ax.set_xmargin(0)
+    ax.autoscale_view()
+    if ax.get_xscale() == "linear":
+        ax.xaxis.set_major_locator(WholeTicks())
+        ax.xaxis.set_major_formatter("{x:,.0f}")
+
+
+def add_grid(axis: Axis) -> None:
+    axis.grid(True, color=FAINT, linewidth=0.6)
+    axis.axes.set_axisbelow(True)
+
+
+def _names(layers: list[Layer]) -> list[str]:
+    kin, groups = Counter(layer[:3] for layer in layers), [layer.settings for layer in layers]
+    values = names_of(groups) if all(groups) else [""] * len(groups)
+    experiments = {layer.experiment for layer in layers}
+    statistics = {layer.statistic for layer in layers}
+    names = []
+    for layer, value in zip(layers, values, strict=True):
+        has_kin = kin[layer[:3]] > 1
+        if layer.label is not None:
+            names.append(f"{layer.label}, {value}" if has_kin and value else layer.label)
+            continue
+        parts = (
+            statistic_label(layer.statistic) if len(statistics) > 1 else "",
+            layer.experiment if len(experiments) > 1 else "",
+            value if has_kin or len(experiments) == 1 else "",
+        )
+        name = ", ".join(filter(None, parts))
+        if layer.sample:
+            name = f"{name} ({layer.sample})" if name else f"mean of {layer.sample}"
+        names.append(name)
+    return names
+
+
+from crsim.figures.style import checked_colour  # FORWARD  # noqa

@@ -1,39 +1,43 @@
-"""A statistic, or the commonest region, over two parameters."""
+"""A statistic, or the regions of the runs, over two parameters."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import combinations, product
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PatchCollection, QuadMesh
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.typing import ColorType
 
 from crsim.analysis import sweeps
+from crsim.analysis.plotted import Rows, estimates_by_id, region_shares, without_play
 from crsim.errors import InputError
-from crsim.figures.lettering import fitted, height_of, width_of
-from crsim.figures.plots import data, marks
-from crsim.figures.plots.cells import CellValues, cell_values
-from crsim.figures.plots.density import add_colour_bar
-from crsim.figures.plots.legend import legend_below, share_legend
-from crsim.figures.plots.panels import add_panels, label_outer, panel_rows, panel_width, panels_size
+from crsim.figures import layout, text
+from crsim.figures.plots.layers import UNFINISHED, name_axis
+from crsim.figures.plots.regions import region_colours, region_key, region_symbol, require_regions
 from crsim.figures.plots.sensitivity import check_axis
-from crsim.figures.sizing import add_footnote, grow, own_figure, room_of
-from crsim.figures.style import GREY, ink_on, styled
+from crsim.figures.style import GREY, INK, PAGE_WIDTH, PANEL, ink_on, ramp, styled
 from crsim.model.labels import Labels, axis_label
 from crsim.model.params import SLACK, evolved_genes, has_papers_tournament
 from crsim.model.setting import Setting, varying_fields
+from crsim.model.statistics import statistic_label, statistic_names
+from crsim.model.values import suggestion
 from crsim.results import Results, reader_of
 
 MOST_MAPS = 16
 
-_CELL_POINTS = 7.5
+_MOST_WRITTEN = 400  # cells; in more, no text would fit
+_IN_CELL: dict[str, Any] = {"size": 7.5, "ha": "center", "va": "center", "in_layout": False}
+_PLAQUE = {"boxstyle": "round,pad=0.15", "facecolor": "white", "lw": 0, "alpha": 0.85}
 _NO_PLAY: dict[str, Any] = {"facecolor": "#F3F4F6", "edgecolor": GREY, "hatch": "////", "lw": 0}
 
-# A cell's row and column.
-Cell = tuple[int, int]
+# Each cell's column and row, with the id of its setting.
+Cells = dict[tuple[int, int], str]
 
 
 class Plane(NamedTuple):
@@ -61,31 +65,52 @@ def plot_heatmap(
     color: ColorType | None = None,
     **where: Any,
 ) -> Axes:
-    """A statistic or a numeric column of the summary over two parameters.
+    """Draw a map of the mean over the last half of the generations, over two parameters.
 
-    `statistic="region"` maps the commonest region. `limits` are the ends of the colour scale.
-    If further parameters vary and there is no `ax`, each of their values gets a small map, and the
-    first of these is returned. Cells in which nobody plays are hatched.
+    Cells in which nobody plays are hatched. Over `sucker` and `temptation`, the games are named.
+
+    Parameters
+    ----------
+    results : Results
+        If further parameters vary and there is no `ax`, each of their values gets a small map.
+    x, y : str, optional
+        The parameters or constant traits. By default, the two that form the largest grid.
+    statistic : str, default "fitness_mean"
+        Any stored statistic or numeric column of the summary. "region" divides each cell among
+        the regions of its runs, and names the commonest.
+    limits : (float, float), optional
+        The ends of the colour scale; by default those of the data. In a figure with constrained
+        layout, maps with the same limits, label and colour share one colour bar.
+    ax, label, color : optional
+        The axes to draw on, the name on the colour bar, and a colour to make the scale from.
+    **where
+        Parameter values that choose the settings, such as `machine="moore"`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Of several small maps, the first.
     """
     plane = _chosen_plane(reader_of(results).select(where), x, y)
     if len(plane.grids) > (1 if ax else MOST_MAPS):
         choices = "; ".join(sweeps.spread(sweeps.names_of(plane.grids), 10))
         problem = f"{len(plane.grids):,} grids. Choose one: {choices}"
         raise InputError(f"{plane.x} and {plane.y} form {problem}")
-    values = cell_values(results, plane.settings, statistic, limits, label, color)
+    values = _values(results, plane.settings, statistic)
     if ax is None:
-        figure = own_figure(panels_size(len(plane.grids)), shown=True)
-        return _draw_maps(results, plane, values, add_panels(figure, sweeps.names_of(plane.grids)))
-    return _draw_maps(results, plane, values, [ax])
+        figure = layout.own_figure((PAGE_WIDTH, PANEL[1]) if plane.grids[1:] else PANEL, shown=True)
+    panels = [layout.axes_or_new(ax)] if ax else layout.add_panels(figure, sweeps.names_of(plane.grids))
+    _draw_maps(results, plane, panels, values, statistic, limits, label, color)
+    return panels[0]
 
 
 def draw_maps(figure: Figure, results: Results, plane: Plane, statistic: str) -> None:
     """Of more than sixteen maps, those at even steps."""
     shown = plane._replace(grids=sweeps.spread(plane.grids, MOST_MAPS))
-    panels = add_panels(figure, sweeps.names_of(shown.grids))
-    _draw_maps(results, shown, cell_values(results, shown.settings, statistic), panels)
+    panels = layout.add_panels(figure, sweeps.names_of(shown.grids))
+    _draw_maps(results, shown, panels, _values(results, shown.settings, statistic), statistic)
     if shown != plane:
-        add_footnote(figure, f"{len(panels)} of {len(plane.grids):,} maps.")
+        layout.add_footnote(figure, f"{len(panels)} of {len(plane.grids):,} maps.")
 
 
 def planes_of(settings: Sequence[Setting]) -> list[Plane]:
@@ -121,106 +146,200 @@ def _chosen_plane(settings: Sequence[Setting], x: str | None, y: str | None) -> 
     return planes[0]
 
 
-def _draw_maps(results: Results, plane: Plane, values: CellValues, panels: list[Axes]) -> Axes:
-    x, y, grids = plane
-    figure: Any = panels[0].figure
-    gameless = data.gameless(reader_of(results))
-    if not any(each.id in values.numbers or each.id in gameless for each in plane.settings):
+def _values(results: Results, settings: Sequence[Setting], statistic: str) -> dict[str, Any]:
+    """By the id of each finished setting, its number or the share of its runs in each region."""
+    reader = reader_of(results)
+    stored = [name for setting in settings for name in statistic_names(setting.params)]
+    if statistic == "region":
+        require_regions(settings)
+        values: dict[str, Any] = region_shares(reader)
+    elif statistic in stored:
+        values = {key: row["mean"] for key, row in estimates_by_id(reader, statistic).items()}
+    else:
+        rows = _summaries(results)
+        numeric = [k for row in rows.values() for k, v in row.items() if isinstance(v, int | float)]
+        known = list(dict.fromkeys([*stored, "region", *numeric]))
+        if rows and statistic not in known:
+            raise InputError(
+                f"unknown statistic {statistic!r}.{suggestion(str(statistic), known)} "
+                f"A map can show: {', '.join(known)}"
+            )
+        values = {key: row[statistic] for key, row in rows.items()}
+    return {each.id: values[each.id] for each in settings if values.get(each.id) is not None}
+
+
+@lru_cache(1)
+def _summaries(results: Results) -> Rows:
+    return {row["setting"]: row for row in results.summary().to_dicts() if row["runs"]}
+
+
+def _draw_maps(
+    results: Results,
+    plane: Plane,
+    panels: list[Axes],
+    values: dict[str, Any],
+    statistic: str,
+    limits: tuple[float, float] | None = None,
+    label: str | None = None,
+    colour: ColorType | None = None,
+) -> None:
+    (x, y, grids), idle = plane, without_play(reader_of(results))
+    if not any(each.id in values or each.id in idle for each in plane.settings):
         for ax in panels:
-            marks.say_empty(ax, data.UNFINISHED)
-        return panels[0]
+            layout.say_empty(ax, UNFINISHED)
+        return
     xs, ys = (sweeps.values_of(plane.settings, name) for name in (x, y))
-    inches = _label_axes(plane, xs, ys, panels)
-    values, keys = _fitting(values, inches), list(values.keys)
+    playing = {key: value for key, value in values.items() if key not in idle}
+    keys, notes, mesh = list[layout.Key](), [], None
+    if statistic == "region":
+        colours = region_colours((region for each in playing.values() for region in each), colour)
+        keys = [(Patch(color=each), region_key(region)) for region, each in colours.items()]
+        notes = [label, "A cell is divided as its runs are.", require_regions(plane.settings)]
     for ax, grid in zip(panels, grids, strict=True):
-        cells = {(ys.index(sweeps.value(s, y)), xs.index(sweeps.value(s, x))): s.id for s in grid}
-        unplayed = [cell for cell, key in cells.items() if key in gameless]
-        unplayed += [
-            (row, column)
-            for row, column in product(range(len(ys)), range(len(xs)))
-            if (row, column) not in cells and _cannot_play(grid[0], {x: xs[column], y: ys[row]})
+        cells = {(xs.index(sweeps.value(s, x)), ys.index(sweeps.value(s, y))): s.id for s in grid}
+        _label_axes(ax, plane, xs, ys, len(panels))
+        has_games = statistic != "region" and _name_games(ax, grid, {x: xs, y: ys})
+        is_written = not has_games and len(xs) * len(ys) <= _MOST_WRITTEN
+        if statistic == "region":
+            _divide_cells(ax, cells, playing, colours, is_written=is_written)
+        elif playing:
+            norm = Normalize(*(limits or (min(playing.values()), max(playing.values()))))
+            look = {"norm": norm, "cmap": "viridis" if colour is None else ramp(colour)}
+            mesh = _colour_cells(ax, cells, values, playing, look, is_written=is_written)
+        hatched = [
+            Rectangle((column - 0.5, row - 0.5), 1, 1)
+            for column, row in product(range(len(xs)), range(len(ys)))
+            if cells.get((column, row)) in idle
+            or ((column, row) not in cells and _cannot_play(grid[0], {x: xs[column], y: ys[row]}))
         ]
-        mesh = _draw_cells(ax, (len(ys), len(xs)), cells, unplayed, values, min(inches) > 0.12)
-        keys += [(Patch(**_NO_PLAY), "nobody plays")] * bool(unplayed)
-    if values.scale is not None:
-        add_colour_bar(mesh, panels, values.scale, aspect=28 if len(panels) < 4 else 40)
-    legend_below(panels[0], keys, [values.note])
-    if panels[1:]:
-        label_outer(panels)
-        share_legend(figure, panels)
-    return panels[0]
+        if hatched:
+            ax.add_collection(PatchCollection(hatched, **_NO_PLAY), autolim=False)
+            keys.append((Patch(**_NO_PLAY), "nobody plays"))
+    if mesh is not None:
+        name = _scale_name(plane.settings, statistic) if label is None else str(label)
+        _add_scale(mesh, panels, name, is_shared=limits is not None)
+    layout.legend_below(panels[0], keys, notes)
+    layout.join_panels(panels[0].figure, panels)
 
 
-def _label_axes(
-    plane: Plane, xs: list[Any], ys: list[Any], panels: list[Axes]
-) -> tuple[float, float]:
-    """Every word gets a tick, and as many numbers as fit. Returns the size of a cell in inches."""
-    figure: Any = panels[0].figure
-    labels = Labels(plane.settings)
+def _label_axes(ax: Axes, plane: Plane, xs: list[Any], ys: list[Any], panels: int) -> None:
+    """Every word gets a tick, and as many numbers as fit."""
+    labels, width = Labels(plane.settings), layout.panel_width(ax)
     columns = [labels.value(plane.x, value) for value in xs]
-    rows = [fitted(labels.value(plane.y, value), 1.3, most_lines=3) for value in ys]
-    width, height = room_of(panels[0]) - 1.5, 2.4
-    if panels[1:]:
-        width = panel_width(figure, len(panels))
-        height = 0.8 * width
-    width -= max(max(map(width_of, rows)) - 0.3, 0) / min(len(panels), 2)
+    rows = [labels.value(plane.y, value) for value in ys]
+    cell = ax.get_subplotspec()
+    side_by_side = cell.get_gridspec().ncols if cell and panels > 1 else 1
     if sweeps.is_text(plane.settings, plane.y):
-        lack = max(len(ys) * (max(map(height_of, rows)) + 0.05) - height, 0)
-        grow(figure, lack * panel_rows(len(panels)))
-        height += lack
-    row_step = int(0.15 * len(ys) / height) + 1
-    column_step = int((max(map(width_of, columns)) + 0.08) * len(xs) / width) + 1
-    for ax in panels:
-        if sweeps.is_text(plane.settings, plane.x):
-            depth = marks.name_columns(ax, columns, width)
-            grow(figure, depth / len(panels))
-        else:
-            ax.set_xticks(range(0, len(xs), column_step), columns[::column_step])
-        ax.set_yticks(range(0, len(ys), row_step), rows[::row_step])
-        ax.set(xlabel=axis_label(plane.x), ylabel=axis_label(plane.y))
-        ax.spines[:].set_visible(False)
-        ax.tick_params(length=0)
-    return width / len(xs), height / len(ys)
+        names = text.name_rows(ax, dict(enumerate(rows)), text.SMALL, 0.26 * side_by_side)
+        needed = len(ys) * (max(map(text.height_of, names)) + 0.05)
+        layout.make_room(ax, "rows", max(needed - min(0.6 * width, 2.2), 0) / side_by_side)
+        width -= max(max(map(text.width_of, names)) - 0.3, 0) / side_by_side
+    else:
+        text.number_cells(ax.yaxis, rows)
+    if sweeps.is_text(plane.settings, plane.x):
+        layout.make_room(ax, "columns", text.name_columns(ax, columns, width) / panels)
+    else:
+        text.number_cells(ax.xaxis, columns)
+    ax.set(xlim=(-0.5, len(xs) - 0.5), ylim=(-0.5, len(ys) - 0.5), xlabel="", ylabel="")
+    name_axis(ax.xaxis, axis_label(plane.x))
+    name_axis(ax.yaxis, axis_label(plane.y))
+    ax.spines[:].set_visible(False)
+    ax.tick_params(length=0)
 
 
-def _fitting(values: CellValues, inches: tuple[float, float]) -> CellValues:
-    """With texts that fit a cell: on one line, on two, only the first word, or none."""
-    words = {key: text.split() for key, text in values.texts.items()}
-    for between, count in ((" ", 2), ("\n", 2), ("", 1)):
-        texts = {key: between.join(each[:count]) for key, each in words.items()}
-        if all(
-            width_of(text, _CELL_POINTS) < inches[0] - 0.03
-            and height_of(text, _CELL_POINTS) < inches[1]
-            for text in texts.values()
-        ):
-            return values._replace(texts=texts)
-    return values._replace(texts={})
-
-
-def _draw_cells(
+def _colour_cells(
     ax: Axes,
-    shape: tuple[int, int],
-    cells: dict[Cell, str],
-    unplayed: list[Cell],
-    values: CellValues,
-    is_roomy: bool,
+    cells: Cells,
+    values: dict[str, Any],
+    playing: dict[str, Any],
+    look: dict[str, Any],
+    *,
+    is_written: bool,
 ) -> QuadMesh:
-    numbers = np.full(shape, np.nan)
+    x, y = (np.arange(-0.5, limit[1] + 0.5) for limit in (ax.get_xlim(), ax.get_ylim()))
+    numbers = np.full((len(y) - 1, len(x) - 1), np.nan)
+    for (column, row), key in cells.items():
+        numbers[row, column] = values.get(key, np.nan)
+    mesh = ax.pcolormesh(x, y, numbers, ec="white", lw=0.8 * is_written, **look)
+    mesh.set_rasterized(not is_written)
+    digits, texts = 3 if 0 < np.ptp(list(playing.values())) < 0.1 else 2, []
     for cell, key in cells.items():
-        numbers[cell] = values.numbers.get(key, np.nan)
-    edges = (np.arange(length + 1) - 0.5 for length in shape[::-1])
-    mesh = ax.pcolormesh(
-        *edges, numbers, ec="white", lw=0.8 * is_roomy, rasterized=not is_roomy, **values.look
-    )
-    if unplayed:
-        squares = [Rectangle((column - 0.5, row - 0.5), 1, 1) for row, column in unplayed]
-        ax.add_collection(PatchCollection(squares, **_NO_PLAY), autolim=False)
-    for (row, column), key in cells.items():
-        if key in values.texts and (row, column) not in unplayed:
-            look: dict[str, Any] = {"size": _CELL_POINTS, "ha": "center", "va": "center"}
-            ink = ink_on(tuple(mesh.to_rgba(numbers[row, column])))
-            ax.text(column, row, values.texts[key], color=ink, **look)
+        if is_written and (number := playing.get(key)) is not None:
+            form = f".{digits}f" if isinstance(number, float) and abs(number) < 100 else ".4g"
+            ink = ink_on(tuple(mesh.to_rgba(number)))
+            texts.append(ax.text(*cell, format(number, form), color=ink, **_IN_CELL))
+    text.fit_in_cells(ax, texts)
     return mesh
+
+
+def _divide_cells(
+    ax: Axes, cells: Cells, shares: dict[str, Any], colours: dict[str, str], *, is_written: bool
+) -> None:
+    """Each cell is a small stacked bar, so that neither a tie nor a narrow lead looks solid."""
+    strips, texts, side = [], [], 0.94 if is_written else 1
+    for (column, row), key in cells.items():
+        left, own = column - side / 2, shares.get(key, {})
+        for region, share in own.items():
+            strips.append(Rectangle((left, row - side / 2), share * side, side, fc=colours[region]))
+            left += share * side
+        if own and is_written:
+            first, *tied = [region for region in own if own[region] == max(own.values())]
+            words = f"{'tie' if tied else region_symbol(first)} {text.percent(own[first])}"
+            texts.append(ax.text(column, row, words, bbox=_PLAQUE, **_IN_CELL))
+    ax.add_collection(PatchCollection(strips, match_original=True, rasterized=not is_written))
+    text.fit_in_cells(ax, texts)
+
+
+def _name_games(ax: Axes, grid: Sequence[Setting], axes: dict[str, list[Any]]) -> bool:
+    """Divide the plane of sucker's payoff and temptation among its games, if it has several."""
+    payoffs = {(setting.params.punishment, setting.params.reward) for setting in grid}
+    if axes.keys() != {"sucker", "temptation"} or len(payoffs) > 1:
+        return False
+    ((punishment, reward),) = payoffs
+    borders = {"sucker": punishment, "temptation": reward}
+    # For each axis, whether it has values below its border and above it.
+    sides = {name: {v > borders[name] for v in axes[name] if v != borders[name]} for name in axes}
+    if reward <= punishment or max(map(len, sides.values())) < 2:
+        return False
+    for (name, values), draw_line in zip(axes.items(), (ax.axvline, ax.axhline), strict=True):
+        if len(sides[name]) > 1:
+            at = float(np.interp(borders[name], values, range(len(values))))
+            draw_line(at, color="white", lw=1.8)
+            draw_line(at, color=INK, lw=0.7)
+    games = {(0, 0): "stag hunt", (0, 1): "dilemma", (1, 0): "harmony", (1, 1): "snowdrift"}
+    for corner in product(*sides.values()):
+        high, (right, top) = dict(zip(axes, corner, strict=True)), corner
+        place: dict[str, Any] = {"ha": ("left", "right")[right], "va": ("bottom", "top")[top]}
+        place |= {"xycoords": "axes fraction", "textcoords": "offset points", "in_layout": False}
+        name, points = games[high["sucker"], high["temptation"]], 8 if text.room_of(ax) > 3 else 6.5
+        ax.annotate(name, corner, (3 - 6 * right, 3 - 6 * top), size=points, bbox=_PLAQUE, **place)
+    return True
+
+
+def _add_scale(mesh: QuadMesh, panels: list[Axes], name: str, *, is_shared: bool) -> None:
+    """A colour bar. If `is_shared`, it replaces an equal one of earlier maps in the figure."""
+    figure: Any = panels[0].figure
+    is_constrained = isinstance(figure.figure.get_layout_engine(), ConstrainedLayoutEngine)
+    scale = (name, mesh.get_clim(), tuple(mesh.get_cmap()(0.7)))
+    for ax in [ax for ax in figure.axes if is_shared and is_constrained and ax not in panels]:
+        if layout.drawn_on(ax).scale == scale:
+            panels = [*panels, ax]
+            for each in ax.collections:
+                if each.colorbar:
+                    each.colorbar.remove()
+    layout.add_colour_bar(mesh, panels, name)
+    for ax in panels:
+        layout.drawn_on(ax).scale = scale
+
+
+def _scale_name(settings: Sequence[Setting], column: str) -> str:
+    if any(column in statistic_names(setting.params) for setting in settings):
+        return statistic_label(column)
+    if column.startswith("runs_") and column != "runs_planned":
+        return f"Runs labelled {column.removeprefix('runs_').replace('_', ' ')}"
+    if column == "fitness_sd_across_runs":
+        return "SD of mean fitness across runs"
+    return column.replace("_", " ").capitalize()
 
 
 def _cannot_play(neighbour: Setting, cell: dict[str, Any]) -> bool:

@@ -1,67 +1,61 @@
-"""The share of each setting's runs in each fitness region."""
+"""How the fitness regions look in any plot: their symbols, colours and dotted levels."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
 
-import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patches import Patch
-from matplotlib.ticker import PercentFormatter
 from matplotlib.typing import ColorType
 
-from crsim.analysis import sweeps
-from crsim.analysis.regions.scope import why_no_regions
+from crsim.analysis.regions.levels import why_no_regions
 from crsim.errors import InputError
-from crsim.figures.plots import marks
-from crsim.figures.plots.data import UNFINISHED, region_shares
-from crsim.figures.plots.legend import legend_below
-from crsim.figures.plots.rows import MOST_ROWS, ROWS_SIZE, Row, defaults_note, place_rows
-from crsim.figures.sizing import axes_or_new
-from crsim.figures.style import styled
+from crsim.figures import style
+from crsim.figures.layout import drawn_on
+from crsim.figures.text import name_heights
 from crsim.model.setting import Setting
-from crsim.results import Results, reader_of
 from crsim.terminal import counted
 
+# For each region: its symbol, its meaning and its colour.
+_REGIONS = {
+    "D0": ("D⁰", "cooperate at once", style.BLUE),
+    "D1": ("D¹", "defect once first", style.GREEN),
+    "D2": ("D²", "defect twice first", style.ORANGE),
+    "D3": ("D³", "defect 3 times first", style.SKY),
+    "D4": ("D⁴", "defect 4 times first", style.WINE),
+    "wallflower": ("W", "wallflowers", style.VERMILION),
+    "defection": ("AllD", "always defect", style.PURPLE),
+    "steady": ("O", "other steady level", style.INK),
+    "noise": ("N", "no steady level", style.SILVER),
+}
 
-@styled()
-def plot_regions(
-    results: Results,
-    *,
-    ax: Axes | None = None,
-    label: str | None = None,
-    color: ColorType | None = None,
-    **where: Any,
-) -> Axes:
-    """The share of finished runs in each region, a bar for each setting that matches `where`.
 
-    Of many settings, 64 are drawn at even steps. Bars go under those that `ax` has already.
-    """
-    reader = reader_of(results)
-    settings = reader.select(where)
-    notes, shares = [require_regions(settings)], region_shares(reader)
-    done = [setting for setting in settings if setting.id in shares]
-    shown, ax = sweeps.spread(done, MOST_ROWS), axes_or_new(ax, ROWS_SIZE)
-    if not shown:
-        return marks.say_empty(ax, UNFINISHED)
-    if len(shown) < len(done):
-        notes.append(f"{len(shown)} of {len(done):,} settings.")
-    among = settings if settings[1:] or label is not None else reader.settings
-    names = [
-        ", ".join(map(str, filter(None, [label, name]))) or results.name
-        for name in sweeps.names_of([[setting] for setting in shown], among)
-    ]
-    places, indent = place_rows(ax, [Row(name) for name in names], reuse=False)
-    colours = marks.region_colours(color, {region for each in shown for region in shares[each.id]})
-    left = np.zeros(len(shown))
-    for region, colour in colours.items():
-        width = np.array([shares[setting.id].get(region, 0) for setting in shown])
-        ax.barh(places, width, left=left, color=colour, ec="white", lw=0.4)
-        left += width
-    ax.set(xlabel="Share of runs", xlim=(0, 1))
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
-    keys = [(Patch(color=colour), marks.region_key(region)) for region, colour in colours.items()]
-    legend_below(ax, keys, [*notes, defaults_note(settings)], indent=indent)
-    return ax
+def region_symbol(region: str) -> str:
+    return _REGIONS[region][0]
+
+
+def region_key(region: str) -> str:
+    """As in "D¹: defect once first"."""
+    return ": ".join(_REGIONS[region][:2])
+
+
+def region_colours(shown: Iterable[str], colour: ColorType | None = None) -> dict[str, str]:
+    """For the regions `shown`, in their order: their own colours, or shades of the caller's."""
+    wanted = set(shown)
+    own = {region: _REGIONS[region][2] for region in _REGIONS if region in wanted}
+    return own if colour is None else dict(zip(own, style.shades(colour, len(own)), strict=True))
+
+
+def mark_levels(ax: Axes, levels: Mapping[str, float]) -> str | None:
+    """Mark the levels that are in view. Returns a note for the legend that explains them."""
+    (low, high), names = ax.get_ylim(), drawn_on(ax).levels
+    for region, level in levels.items():
+        symbol = region_symbol(region)
+        marked = [name.xy[1] for name in names if name.get_text() == symbol]
+        if low <= level <= high and all(abs(level - each) > (high - low) / 200 for each in marked):
+            ax.axhline(level, color=style.GREY, lw=0.6, ls=(0, (1, 2)), zorder=1.5)
+            name_heights(ax, names, symbol, level)
+    keys = [region_key(region) for region in ("wallflower", "defection") if region in levels]
+    if len(keys) < len(levels):
+        keys.insert(0, "Dⁿ: defect n times, then cooperate")
+    return f"Dotted levels. {'; '.join(keys)}." if levels else None
 
 
 def require_regions(settings: Sequence[Setting]) -> str | None:
@@ -71,3 +65,9 @@ def require_regions(settings: Sequence[Setting]) -> str | None:
     if len(reasons) == len(settings):
         raise InputError(why)
     return f"Not shown: {counted(len(reasons), 'setting')}. {why}" if reasons else None
+
+
+def plot_regions(*a, **k):  # FORWARD
+    from crsim.figures.plots import comparisons
+
+    return comparisons.plot_regions(*a, **k)

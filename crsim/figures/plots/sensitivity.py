@@ -2,13 +2,11 @@
 
 from collections.abc import Sequence
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -18,24 +16,15 @@ from matplotlib.transforms import Affine2D
 from matplotlib.typing import ColorType
 
 from crsim.analysis import sweeps
-from crsim.analysis.aggregate import check_statistic
+from crsim.analysis.averages import check_statistic
+from crsim.analysis.plotted import Array, Rows, estimates_by_id, middle_of_runs, without_play
 from crsim.errors import InputError
-from crsim.figures.plots import marks
-from crsim.figures.plots.data import UNFINISHED, Array, estimate_rows, gameless, quantile_rows
-from crsim.figures.plots.layers import (
-    Layer,
-    add_layer,
-    clear_lone_marks,
-    count_layers,
-    next_colours,
-    show_while_alone,
-)
-from crsim.figures.plots.legend import Key, legend_below, share_legend
-from crsim.figures.plots.panels import add_panels, label_outer
-from crsim.figures.sizing import axes_or_new, grow, room_of
+from crsim.figures import layout
+from crsim.figures.plots import layers
 from crsim.figures.style import GREY, styled
+from crsim.figures.text import name_columns, room_of
 from crsim.model.labels import Labels, axis_label
-from crsim.model.setting import Setting, all_fields, varying_fields
+from crsim.model.setting import Setting, all_fields, shared_changes, varying_fields
 from crsim.model.values import check_key
 from crsim.results import Results, reader_of
 from crsim.store.reader import Reader
@@ -44,11 +33,9 @@ MOST_LINES = 6
 
 _MARKERS = "so^Dvp"
 _MOST_POINTS = 30  # of a line that has markers and error bars
-_INTERVAL, _MIDDLE = "95% interval", "middle 80% of runs"
+_MOST_HELD = 4
+_MIDDLE = "middle 80% of runs"
 _NO_PLAY: dict[str, Any] = {"ls": "", "marker": "o", "ms": 6, "mfc": "white", "mew": 0.9}
-
-# How far each line of an axes is moved sideways.
-_SHIFTS: WeakKeyDictionary[Axes, list[Affine2D]] = WeakKeyDictionary()
 
 
 @styled()
@@ -63,26 +50,40 @@ def plot_sensitivity(
     color: ColorType | None = None,
     **where: Any,
 ) -> Axes:
-    """The mean over the last half of the generations along `x`, with its 95% interval.
+    """Draw the mean over the last half of the generations along a parameter, with its interval.
 
-    Each line holds the other parameters fixed. Of many lines, six are drawn at even steps. A line
-    that is alone also shows the middle 80% of its runs. `band="sd"` gives every line the paper's
-    ± σ̄ instead, and `band=None` leaves only the intervals.
+    Parameters
+    ----------
+    results : Results
+        Each line holds the other parameters fixed. Of many lines, six are drawn at even steps.
+    x : str, optional
+        The parameter or constant trait. It is needed only if several are swept.
+    statistic : str, default "fitness_mean"
+        Any stored statistic.
+    band : {"quantiles", "sd", None}, default "quantiles"
+        Beside the 95% interval, "quantiles" shows the middle 80% of the runs if a line is alone,
+        and "sd" the paper's ± one deviation across runs.
+    ax, label, color : optional
+        The axes to draw on, the name in the legend, and the colour. By default crsim makes them.
+    **where
+        Parameter values that choose the settings, such as `machine="moore"`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     reader = reader_of(results)
     settings = reader.select(where)
     check_statistic(statistic, settings)
-    band, x = marks.checked_band(band), _axis(settings, x)
-    every, rows = sweeps.lines(settings, x), estimate_rows(reader, statistic)
-    lines, ax = sweeps.spread(every, MOST_LINES), axes_or_new(ax)
-    if not any(setting.id in rows for line in lines for setting in line):
-        return marks.say_empty(ax, UNFINISHED)
-    if band == "quantiles" and (len(lines) > 1 or count_layers(ax)):
-        band = "none"  # the spread of several lines would be a thicket
-    clear_lone_marks(ax)
+    band, x = layers.checked_band(band), _axis(settings, x)
+    every, rows = sweeps.lines(settings, x), estimates_by_id(reader, statistic)
+    lines, ax = sweeps.spread(every, MOST_LINES), layout.axes_or_new(ax)
     shown = [setting for line in lines for setting in line]
-    values = sweeps.values_of(shown, x)
-    is_text = sweeps.is_text(settings, x)
+    if not any(setting.id in rows for setting in shown):
+        return layout.say_empty(ax, layers.UNFINISHED)
+    if band == "quantiles" and (len(lines) > 1 or layers.count_layers(ax)):
+        band = "none"  # the spreads of several lines would hide each other
+    values, is_text = sweeps.values_of(shown, x), sweeps.is_text(settings, x)
     names = [Labels(settings).value(x, value) for value in values] if is_text else []
     places = _place_words(ax, names) if is_text else _place_numbers(ax, values)
     place_of, keys = dict(zip(values, places, strict=True)), []
@@ -93,29 +94,33 @@ def plot_sensitivity(
         at = np.array([place_of[sweeps.value(s, x)] for s in line if s.id in rows], float)
         mean, ranges = _ranges(reader, statistic, done, band)
         has_points = is_text or len(at) <= _MOST_POINTS
-        has_bars = has_points and (room > 0 or len(lines) == 1)
-        earlier = set(ax.get_children())
-        if has_bars:
-            keys += _draw_bars(ax, at, ranges, colour)
-        else:
-            keys += _draw_bands(ax, at, ranges, colour, 0.26 / np.sqrt(max(len(lines), 2)))
-        if (unplayed := np.isin(done, list(gameless(reader)))).any():
+        has_bars, earlier = has_points and (room > 0 or len(lines) == 1), set(ax.get_children())
+        keys += _draw_ranges(ax, at, ranges, colour, 0 if has_bars else len(lines))
+        if (unplayed := np.isin(done, list(without_play(reader)))).any():
             ax.plot(at[unplayed], mean[unplayed], color=colour, zorder=4, **_NO_PLAY)
             keys.append((Line2D([], [], color=GREY, **_NO_PLAY), "nobody plays"))
         look: dict[str, Any] = {"mec": "white", "mew": 0.5, "lw": 0 if is_text else 1.1}
         look["ms"] = 5.5 if len(values) <= 6 else 3.8
-        marker = _MARKERS[count_layers(ax) % len(_MARKERS)] if has_points else ""
+        marker = _MARKERS[layers.count_layers(ax) % len(_MARKERS)] if has_points else ""
         (drawn,) = ax.plot(at, mean, color=colour, marker=marker, zorder=3, **look)
         if has_bars and room:
             _set_side_by_side(ax, [each for each in ax.get_children() if each not in earlier], room)
-        add_layer(drawn, Layer(label, results.name, statistic, line))
-    ax.autoscale_view()
-    marks.name_axis(ax.xaxis, axis_label(x))
-    marks.statistic_axis(ax, statistic)
-    marks.add_grid(ax.yaxis)
+        layers.add_layer(ax, drawn, layers.Layer(label, results.name, statistic, line))
+    layers.name_axis(ax.xaxis, axis_label(x))
+    layers.statistic_axis(ax, statistic)
+    layers.add_grid(ax.yaxis)
     sample = f"{len(lines)} of {len(every):,} lines." if every != lines else None
-    legend_below(ax, keys, [marks.held_fixed(shown, settings), sample])
+    layout.legend_below(ax, keys, [held_fixed(shown, settings), sample])
     return ax
+
+
+def held_fixed(shown: Sequence[Setting], among: Sequence[Setting]) -> str | None:
+    """A note on what the settings `shown` share, unlike the others that they are `among`."""
+    fixed = [n for n in varying_fields(among) if len({sweeps.value(s, n) for s in shown}) == 1]
+    if len(fixed) > _MOST_HELD:  # too many to list, so those at their default go unsaid
+        fixed = [name for name in fixed if name in shared_changes(shown)]
+    values = Labels(among).describe({name: sweeps.value(shown[0], name) for name in fixed})
+    return f"With {values}." if values else None
 
 
 def panels_along(settings: Sequence[Setting], x: str) -> list[list[Setting]]:
@@ -142,14 +147,12 @@ def panels_along(settings: Sequence[Setting], x: str) -> list[list[Setting]]:
 def draw_sensitivities(
     figure: Figure, results: Results, panels: list[list[Setting]], x: str, statistic: str
 ) -> None:
-    axes = add_panels(figure, sweeps.names_of(panels))
+    axes = layout.add_panels(figure, sweeps.names_of(panels))
     for ax, settings in zip(axes, panels, strict=True):
         if ax is not axes[0]:
             ax.sharey(axes[0])
         plot_sensitivity(results, x=x, statistic=statistic, ax=ax, setting=settings)
-    if axes[1:]:
-        label_outer(axes)
-        share_legend(figure, axes)
+    layout.join_panels(figure, axes)
 
 
 def check_axis(settings: Sequence[Setting], name: str) -> None:
@@ -174,12 +177,11 @@ def _axis(settings: Sequence[Setting], name: str | None) -> str:
 
 def _place_words(ax: Axes, names: Sequence[str]) -> Array:
     """Words that an earlier plot put on the axis keep their places."""
-    known = marks.column_names(ax)
-    every = list(dict.fromkeys([*known, *names]))
-    if every != known:
-        grow(ax.figure, marks.name_columns(ax, every, room_of(ax) - 0.75))
-        ax.set_xlim(-0.5, len(every) - 0.5)
-    return np.array([every.index(name) for name in names])
+    drawn = layout.drawn_on(ax)
+    drawn.columns = list(dict.fromkeys([*drawn.columns, *names]))
+    layout.make_room(ax, "columns", name_columns(ax, drawn.columns, room_of(ax) - 0.75))
+    ax.set_xlim(-0.5, len(drawn.columns) - 0.5)
+    return np.array([drawn.columns.index(name) for name in names])
 
 
 def _place_numbers(ax: Axes, values: Sequence[float]) -> Array:
@@ -192,7 +194,7 @@ def _place_numbers(ax: Axes, values: Sequence[float]) -> Array:
         ax.set_xmargin(0.25)
     elif values[0] > 0 and np.median(values) < values[-1] / 8:
         ax.set_xscale("log")
-        is_short = values[-1] <= 200 * values[0]
+        is_short = values[-1] <= (200 if room_of(ax) > 4 else 30) * values[0]
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if is_short else (1,)))
         ax.xaxis.set_major_formatter("{x:g}")
         ax.xaxis.set_minor_formatter(NullFormatter())
@@ -221,8 +223,7 @@ def _set_side_by_side(ax: Axes, drawn: list[Artist], room: float) -> None:
 
     Only the picture moves, and the group stays centred on the true place, also after a later plot.
     """
-    shifts = _SHIFTS.setdefault(ax, [])
-    del shifts[count_layers(ax) :]  # the axes were cleared
+    shifts = layout.drawn_on(ax).shifts
     shifts.append(Affine2D())
     for mark in drawn:
         mark.set_transform(ax.transScale + ax.transLimits + shifts[-1] + ax.transAxes)
@@ -239,7 +240,7 @@ def _colours(
     others = [name for name in varying_fields(firsts) if name != x]
     is_ordered = len(lines) > 3 and len(others) == 1 and not sweeps.is_text(firsts, others[0])
     if colour is not None or ax.lines or not is_ordered:
-        return next_colours(ax, len(lines), colour)
+        return layers.next_colours(ax, len(lines), colour)
     ranks = np.argsort(np.argsort([sweeps.value(each, others[0]) or 0 for each in firsts]))
     return [to_hex(colormaps["plasma"](0.82 * rank / ranks.max())) for rank in ranks]
 
@@ -249,44 +250,35 @@ def _ranges(
 ) -> tuple[Array, dict[str, Array]]:
     """The means of these settings, and by name the low and high ends of what surrounds them."""
 
-    def columns(rows: dict[str, dict[str, Any]], *names: str) -> Array:
+    def columns(rows: Rows, *names: str) -> Array:
         return np.array([[rows[key][name] for key in ids] for name in names], float)
 
-    rows = estimate_rows(reader, statistic)
+    rows, ranges = estimates_by_id(reader, statistic), {}
     mean, sd = columns(rows, "mean", "sd_across_runs")
     if np.isnan(sd).all():  # single runs
         return mean, {}
-    ranges = {}
     if band == "sd":
         ranges["± 1 SD across runs"] = np.array([mean - sd, mean + sd])
     elif band == "quantiles":
-        ranges[_MIDDLE] = columns(quantile_rows(reader, statistic), "low", "high")
-    return mean, ranges | {_INTERVAL: columns(rows, "ci_low", "ci_high")}
+        ranges[_MIDDLE] = columns(middle_of_runs(reader, statistic), "low", "high")
+    return mean, ranges | {layers.INTERVAL: columns(rows, "ci_low", "ci_high")}
 
 
-def _draw_bars(ax: Axes, at: Array, ranges: dict[str, Array], colour: str) -> list[Key]:
-    keys: list[Key] = []
+def _draw_ranges(
+    ax: Axes, at: Array, ranges: dict[str, Array], colour: str, bands: int
+) -> list[layout.Key]:
+    """As upright bars; or else as one of so many `bands`, which are paler the more they are."""
+    keys: list[layout.Key] = []
     for name, (low, high) in ranges.items():
-        width, opacity = (2.3, 0.5) if name == _INTERVAL else (0.7, 1.0)
-        bars = np.stack([[at, low], [at, high]]).transpose(2, 0, 1)
-        drawn = LineCollection(list(bars), colors=colour, lw=width, alpha=opacity)
-        ax.add_collection(drawn)
-        keys.append(_key(drawn, Line2D([], [], color=GREY, lw=width, alpha=opacity), name))
+        is_interval = name == layers.INTERVAL
+        if bands:
+            opacity = (0.26 if is_interval else 0.13) / np.sqrt(max(bands, 2))
+            mark: Artist = ax.fill_between(at, low, high, color=colour, lw=0, alpha=opacity)
+            keys.append((Patch(color=GREY, lw=0, alpha=1.5 * opacity), name))
+        else:
+            look: dict[str, Any] = {"lw": 2.3, "alpha": 0.5} if is_interval else {"lw": 0.7}
+            mark = ax.add_collection(layers.upright_bars(at, low, high, colors=colour, **look))
+            keys.append((Line2D([], [], color=GREY, **look), name))
+        if name == _MIDDLE:
+            layout.drawn_on(ax).while_alone[name] = mark
     return keys
-
-
-def _draw_bands(
-    ax: Axes, at: Array, ranges: dict[str, Array], colour: str, strongest: float
-) -> list[Key]:
-    keys: list[Key] = []
-    for name, (low, high) in ranges.items():
-        opacity = strongest if name == _INTERVAL else strongest / 2
-        drawn = ax.fill_between(at, low, high, color=colour, lw=0, alpha=opacity)
-        keys.append(_key(drawn, Patch(color=GREY, lw=0, alpha=1.5 * opacity), name))
-    return keys
-
-
-def _key(drawn: Artist, sample: Artist, name: str) -> Key:
-    if name == _MIDDLE:
-        show_while_alone(drawn, sample)
-    return sample, name
