@@ -16,7 +16,9 @@ def work(job):
 
 @pytest.mark.parametrize("dies", [True, False])
 def test_answers_come_in_order_even_if_the_workers_die(dies):
-    answers = in_parallel(work, range(6), cpus=2, doing="", prepare=lambda n: (n, os.getpid(), dies))
+    answers = in_parallel(
+        work, range(6), cpus=2, doing="", prepare=lambda n: (n, os.getpid(), dies)
+    )
     assert answers == [(number, dies) for number in range(6)]
 
 

@@ -8,8 +8,8 @@ import typer
 from crsim.cli import options
 from crsim.cli.options import FORMATS, checked_place, write_whole
 from crsim.errors import InputError
-from crsim.parallel import rare_garbage_collection
 from crsim.model.values import one_of
+from crsim.parallel import rare_garbage_collection
 from crsim.store.disk import MANIFEST
 from crsim.terminal import counted, printable, say, stdout
 
@@ -70,7 +70,9 @@ def plot(
         from crsim.figures.gallery import choose_figures
         from crsim.results import load
 
-        gallery = choose_figures(load(directory), choice, statistic, strategies=strategies, width=width)
+        gallery = choose_figures(
+            load(directory), choice, statistic, strategies=strategies, width=width
+        )
         sheets, left_out = gallery.overview + gallery.details, gallery.left_out
     rendered = render_sheets(sheets, suffixes, cpus=usable_cpus())
     written = [
@@ -121,7 +123,11 @@ def report(
 
 
 def _reproduced_studies(
-    directory: Path, choice: dict[str, Any], statistic: str, strategies: bool, width: float | None = None
+    directory: Path,
+    choice: dict[str, Any],
+    statistic: str,
+    strategies: bool,
+    width: float | None = None,
 ) -> "Studies | None":
     """The paper's studies, if `directory` is the folder of a reproduction."""
     if (directory / MANIFEST).exists():

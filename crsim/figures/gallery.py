@@ -16,7 +16,13 @@ from crsim.analysis.regions.levels import why_no_regions
 from crsim.figures.layout import add_heading, explain_short_forms, own_figure, plot_height
 from crsim.figures.plots import comparisons, sensitivity
 from crsim.figures.plots.densities import plot_gene_density, plot_joint_density
-from crsim.figures.plots.evolution import MOST_MEANS, is_crowd, plot_mean, plot_runs, plot_strategies
+from crsim.figures.plots.evolution import (
+    MOST_MEANS,
+    is_crowd,
+    plot_mean,
+    plot_runs,
+    plot_strategies,
+)
 from crsim.figures.plots.maps import MOST_MAPS, Plane, draw_maps, planes_of
 from crsim.figures.style import PAGE_WIDTH, PANEL, Sheet, styled
 from crsim.model.labels import SYMBOLS, Labels, describe
@@ -160,7 +166,9 @@ def _overview(make: _Maker) -> Iterator[Sheet]:
     if len(fields) > 2 or (fields and not axes and len(settings) > MOST_MEANS):
         caption = f"{_LAST_HALF} at each value of a parameter, averaged over the other parameters."
         name = make.name("effects")
-        yield make.plot(name, "Main effects", caption, comparisons.plot_effects, statistic=statistic)
+        yield make.plot(
+            name, "Main effects", caption, comparisons.plot_effects, statistic=statistic
+        )
     on_lines = {each for name in axes for line in sweeps.lines(settings, name) for each in line}
     if set(done) - on_lines and len(done) <= _MOST_LISTED:
         name, title = make.name("settings"), results.name

@@ -13,9 +13,9 @@ from matplotlib.text import Text
 from PIL import Image
 
 import crsim
+from crsim.analysis.plotted import estimates_by_id
 from crsim.analysis.sweeps import names_of
 from crsim.figures.gallery import choose_figures
-from crsim.analysis.plotted import estimates_by_id
 from crsim.figures.plots.regions import region_symbol
 from crsim.figures.style import render
 from crsim.results import reader_of

@@ -50,7 +50,9 @@ def fill_page(template: str, package: str = "crsim.figures", **values: Any) -> s
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(notation=notation, number=partial(number, typeset=True), printable=printable)
+    environment.filters.update(
+        notation=notation, number=partial(number, typeset=True), printable=printable
+    )
     return environment.get_template(template).render(
         version=__version__, model_version=MODEL_VERSION, **values
     )

@@ -213,7 +213,9 @@ def plot_settings(results: Results, *, statistic: str, ax: Axes, setting: list[S
     places = _place_rows(ax, [_Row(name) for name in names], reuse=False)
     numbers = [[rows[each.id][key] for each in done] for key in ("mean", "ci_low", "ci_high")]
     mean, low, high = np.array(numbers, float)
-    _draw_estimates(ax, places, mean, (low, high), layers.Layer(None, results.name, statistic), None)
+    _draw_estimates(
+        ax, places, mean, (low, high), layers.Layer(None, results.name, statistic), None
+    )
     layers.name_axis(ax.xaxis, statistic_label(statistic))
     legend_below(ax, [_interval_key()], [_defaults_note(setting), _no_play_note(results, done)])
 

@@ -131,7 +131,9 @@ def plot_joint_density(
     return ax
 
 
-def draw_mean(ax: Axes, begun: History, layer: layers.Layer, **look: Any) -> tuple[History, list[str]]:
+def draw_mean(
+    ax: Axes, begun: History, layer: layers.Layer, **look: Any
+) -> tuple[History, list[str]]:
     """A line for the mean across runs. Returns the runs that it rests on, and notes about them."""
     history = begun.throughout(layer.settings[0])
     x, runs = history.generations, counted(len(history.runs), "run")
@@ -200,7 +202,9 @@ def _shade(
     bar = add_colour_bar(mesh, [ax], ", ".join(map(str, filter(None, names))), extend=extend)
     # Round shares that lie well apart on the scale, from the top down.
     ticks: list[float] = []
-    factors = (1,) if isinstance(norm, LogNorm) and norm.inverse(1) > 100 * norm.inverse(0) else (5, 2, 1)
+    factors = (
+        (1,) if isinstance(norm, LogNorm) and norm.inverse(1) > 100 * norm.inverse(0) else (5, 2, 1)
+    )
     for share in (factor / 10**power for power in range(8) for factor in factors):
         if 0.04 < norm(share) <= 1 and (not ticks or norm(ticks[-1]) - norm(share) > 0.09):
             ticks.append(share)
@@ -210,7 +214,9 @@ def _shade(
 
 def _gene(setting: Setting, gene: str | None) -> str:
     if not (genes := evolved_genes(setting.params)):
-        raise InputError("no gene evolves in this setting: evolve is none, and no trait has a range")
+        raise InputError(
+            "no gene evolves in this setting: evolve is none, and no trait has a range"
+        )
     if gene not in genes and (gene or len(genes) > 1):
         raise InputError(f"gene must be {' or '.join(genes)} in this setting, not {gene!r}")
     return gene or genes[0]

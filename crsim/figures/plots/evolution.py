@@ -80,7 +80,9 @@ def plot_mean(
         reader.setting(where)  # refuses, and lists them
     ax = axes_or_new(ax)
     drawn, keys, notes = drawn_on(ax), list[Key](), []
-    for setting, colour in zip(settings, layers.next_colours(ax, len(settings), color), strict=True):
+    for setting, colour in zip(
+        settings, layers.next_colours(ax, len(settings), color), strict=True
+    ):
         if begun := read_history(reader, setting, statistic):
             place = len(drawn.layers)
             layer = layers.Layer(label, results.name, statistic, [setting])
@@ -254,7 +256,9 @@ def _draw_runs(ax: Axes, history: History, colours: list[str]) -> None:
     lines = LineCollection(paths, colors=colours, lw=0.6 if paths[1:] else 0.9, alpha=opacity)
     lines.set_rasterized(sum(map(len, paths)) > _MOST_VECTOR_POINTS)
     ax.add_collection(lines)
-    for path, low, high, colour in zip(paths, history.lowest, history.highest, colours, strict=True):
+    for path, low, high, colour in zip(
+        paths, history.lowest, history.highest, colours, strict=True
+    ):
         if len(path) == 1:
             ax.plot(*path[0], ".", color=colour, alpha=opacity)
         if history.stretch:

@@ -99,7 +99,9 @@ def plot_heatmap(
     values = _values(results, plane.settings, statistic)
     if ax is None:
         figure = layout.own_figure((PAGE_WIDTH, PANEL[1]) if plane.grids[1:] else PANEL, shown=True)
-    panels = [layout.axes_or_new(ax)] if ax else layout.add_panels(figure, sweeps.names_of(plane.grids))
+    panels = (
+        [layout.axes_or_new(ax)] if ax else layout.add_panels(figure, sweeps.names_of(plane.grids))
+    )
     _draw_maps(results, plane, panels, values, statistic, limits, label, color)
     return panels[0]
 
