@@ -50,8 +50,11 @@ def _outline(text, renderer):
     """The box around a text, slanted as the text is."""
     angle, touch = text.get_rotation(), renderer.points_to_pixels(_TOUCH)
     middle = Text.get_window_extent(text, renderer).get_points().mean(axis=0)
-    text.set_rotation(0)
-    size = Text.get_window_extent(text, renderer).size - 2 * touch
-    text.set_rotation(angle)
+    size = Text.get_window_extent(text, renderer).size
+    if angle % 90:
+        text.set_rotation(0)
+        size = Text.get_window_extent(text, renderer).size
+        text.set_rotation(angle)
+    size, angle = size - 2 * touch, angle if angle % 90 else 0
     placed = Affine2D().translate(-0.5, -0.5).scale(*size).rotate_deg(angle).translate(*middle)
     return Path.unit_rectangle().transformed(placed)
