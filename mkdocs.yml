@@ -54,6 +54,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
+            force_inspection: true  # the docstring of Params is made from its declarations
             heading_level: 3
             members_order: source
             separate_signature: true

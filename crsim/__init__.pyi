@@ -1,7 +1,7 @@
 from . import theory as theory
 from .analysis.invasion import invasion as invasion
-from .analysis.tournaments.network import network as network
 from .analysis.tournaments.network import measure_network as measure_network
+from .analysis.tournaments.network import network as network
 from .analysis.tournaments.played import Tournament as Tournament
 from .analysis.tournaments.played import tournament as tournament
 from .analysis.tournaments.players import describe_behaviours as describe_behaviours
@@ -16,14 +16,14 @@ from .figures.diagrams.network import draw_network as draw_network
 from .figures.pages.tournament import tournament_page as tournament_page
 from .figures.plots.comparisons import plot_differences as plot_differences
 from .figures.plots.comparisons import plot_effects as plot_effects
+from .figures.plots.comparisons import plot_regions as plot_regions
+from .figures.plots.densities import plot_gene_density as plot_gene_density
+from .figures.plots.densities import plot_joint_density as plot_joint_density
 from .figures.plots.evolution import plot_mean as plot_mean
 from .figures.plots.evolution import plot_runs as plot_runs
-from .figures.plots.genes import plot_gene_density as plot_gene_density
-from .figures.plots.genes import plot_joint_density as plot_joint_density
+from .figures.plots.evolution import plot_strategies as plot_strategies
 from .figures.plots.maps import plot_heatmap as plot_heatmap
-from .figures.plots.regions import plot_regions as plot_regions
 from .figures.plots.sensitivity import plot_sensitivity as plot_sensitivity
-from .figures.plots.strategies import plot_strategies as plot_strategies
 from .model.machine import Machine as Machine
 from .model.params import Params as Params
 from .results import Results as Results

@@ -15,7 +15,7 @@ from math import perm
 
 from crsim.errors import InputError
 from crsim.model.machine import MOVES, Machine
-from crsim.model.params import MAX_STATES, Params, own_formulas
+from crsim.model.params import DILEMMA, MAX_STATES, Params, game_name, own_formulas
 from crsim.model.rounding import warn_of_rounding
 from crsim.model.values import whole_number
 
@@ -265,6 +265,11 @@ def tolerance(history: str, params: Params | None = None) -> Tolerance:
         The expectation, and the values of τ, π₀ and ω at which the answer changes.
     """
     params = params or Params()
+    if game_name(params) != DILEMMA:
+        raise InputError(
+            "the paper's theory is of the Prisoner's Dilemma, and these payoffs are another game: "
+            f"{game_name(params)}"
+        )
     for key in own_formulas(params):
         if key in _EQUATIONS:
             raise InputError(

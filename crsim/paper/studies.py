@@ -15,10 +15,10 @@ from crsim.analysis.regions.tables import label_runs
 from crsim.analysis.tournaments.episodes import find_episodes
 from crsim.analysis.traces import read_traces
 from crsim.errors import InputError
-from crsim.figures.parallel import in_parallel
 from crsim.model.params import Params
 from crsim.model.setting import Setting
 from crsim.paper.estimates import Array, Estimate, share
+from crsim.parallel import in_parallel
 from crsim.results import Results, reader_of
 
 # Where the claims count episodes of Raquel-and-the-Bobs: the study, and the sort.

@@ -157,3 +157,8 @@ def test_theory_copes_with_numbers_beyond_a_float(cli):
 def test_theory_refuses_bad_input(cli, arguments):
     done = cli("theory", *arguments)
     assert (done.code, done.out) == (2, "")
+
+
+def test_tolerance_is_refused_outside_the_dilemma():
+    with pytest.raises(InputError, match="snowdrift"):
+        theory.tolerance("L", Params(sucker=2, temptation=4))

@@ -16,16 +16,14 @@ from crsim.analysis.tournaments.network import network
 from crsim.figures.diagrams.machine import draw_machine
 from crsim.figures.diagrams.network import draw_network
 from crsim.figures.gallery import RUN_COLOURS
-from crsim.figures.plots import marks
-from crsim.figures.plots.data import summary_rows
+from crsim.figures.layout import legend_below, say_empty
+from crsim.figures.plots.comparisons import plot_regions
+from crsim.figures.plots.densities import plot_gene_density, plot_joint_density
 from crsim.figures.plots.evolution import is_crowd, plot_mean, plot_runs
-from crsim.figures.plots.genes import plot_gene_density, plot_joint_density
-from crsim.figures.plots.legend import legend_below
 from crsim.figures.plots.maps import plot_heatmap
-from crsim.figures.plots.regions import plot_regions
+from crsim.figures.plots.regions import mark_levels
 from crsim.figures.plots.sensitivity import plot_sensitivity
-from crsim.figures.sheets import Sheet
-from crsim.figures.style import BLUE, FAINT, PAGE_WIDTH, VERMILION, new_figure, styled
+from crsim.figures.style import BLUE, FAINT, PAGE_WIDTH, VERMILION, Sheet, new_figure, styled
 from crsim.model.labels import SYMBOLS
 from crsim.model.machine import Machine
 from crsim.model.params import Params
@@ -143,7 +141,7 @@ def _floating(studies: Studies, title: str, gene: str) -> Sheet:
 
 def _table_5(studies: Studies) -> Sheet:
     results = studies.results["tau-pi0"]
-    fitness = [row["fitness_mean"] for row in summary_rows(results).values()]
+    fitness = results.summary()["fitness_mean"].to_list()
     plot = partial(plot_heatmap, results, x="tau", y="pi0", limits=(min(fitness), max(fitness)))
     return _sheet(
         "Table 5 as a map",
@@ -221,7 +219,7 @@ def episode_panels(studies: Studies) -> tuple[str, list[tuple[str, Callable[...,
     """A caption and panels, for the first episode that comes closest to three Raquels."""
     episodes = studies.episodes("sorts")  # whose bubble sort is the standard scenario
     if episodes.is_empty():
-        nothing = partial(marks.say_empty, text="No episode in these runs")
+        nothing = partial(say_empty, text="No episode in these runs")
         return (
             "No episode of Raquel-and-the-Bobs was confirmed in this sample of the standard "
             "scenario. More runs should find one.",
@@ -264,5 +262,5 @@ def _draw_trace(episode: dict[str, Any], fitness: Array, cooperators: Array, *, 
     ax.set_ylim(min(low, levels["D1"] - 0.03), max(high, levels["D0"] + 0.03))
     ax.set(xlabel="Generation", ylabel="Mean fitness")
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    legend_below(ax, notes=[marks.mark_levels(ax, levels)])
+    legend_below(ax, notes=[mark_levels(ax, levels)])
     return ax

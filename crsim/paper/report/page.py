@@ -7,7 +7,6 @@ from typing import Any
 
 from crsim.analysis.intervals import FEWEST_RUNS
 from crsim.figures.pages.templating import fill_page, picture, software
-from crsim.figures.parallel import in_parallel
 from crsim.model.params import Params
 from crsim.paper.claims import CLAIMS, TOPICS
 from crsim.paper.claims.rules import VERDICTS, Finding, judge
@@ -16,6 +15,7 @@ from crsim.paper.report.tables import evidence, tables
 from crsim.paper.report.verdicts import verdict_row, written_finding
 from crsim.paper.reproduction import OPTIONAL_STUDIES, PLANNED_RUNS
 from crsim.paper.studies import Studies, search_episodes
+from crsim.parallel import in_parallel
 
 _DIFFERENCES_FIRST = ("differs", "inconclusive", "reproduced")
 
