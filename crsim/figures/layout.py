@@ -5,7 +5,7 @@ so that a long legend never squeezes the data. A figure that the caller made kee
 """
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -18,7 +18,7 @@ from matplotlib.text import Annotation, Text
 from matplotlib.transforms import Affine2D, Bbox, offset_copy
 
 from crsim.figures.style import GREY, PANEL, embed_truetype, styled
-from crsim.figures.text import SMALL, fitted, height_of, width_of
+from crsim.figures.text import SMALL, column_of, fitted, height_of, width_of
 from crsim.figures.text import room_of as room_of
 
 # A sample of a mark, and what it means.
@@ -87,10 +87,15 @@ class _LegendBelow(Legend):
         box, dpi, label = ax.bbox, ax.figure.dpi, ax.xaxis.label
         is_labelled = ax.axison and ax.xaxis.get_visible() and label.get_visible()
         top = min(box.y0, label.get_window_extent().y0) if is_labelled else box.y0
-        middle = (box.x0 + box.x1) / 2
-        if drawn_on(ax).rows:  # a wide legend reaches to the left, under the rows' names
-            middle = min(middle, box.x1 - self.width * dpi / 2)
+        (left, right), half = column_of(ax), (self.width / 2 + _EDGE) * dpi
+        middle = min(max((box.x0 + box.x1) / 2, left + half), right - half)
         return Bbox.from_bounds(middle, top - 0.07 * dpi, 0, 0)
+
+    def get_tightbbox(self, renderer: Any = None) -> Any:
+        """It keeps within its column by itself, so the layout must make room only below."""
+        box, ax = self.get_window_extent(renderer), cast(Axes, self.axes)
+        is_placed = is_constrained(ax) and not self.is_moved
+        return Bbox.from_extents(ax.bbox.x0, box.y0, ax.bbox.x1, box.y1) if is_placed else box
 
     def remove(self) -> None:
         ax: Any = self.axes
@@ -102,6 +107,10 @@ def drawn_on(ax: Axes) -> Drawn:
     if found is None:
         ax.add_artist(found := Drawn())
     return found
+
+
+def is_constrained(ax: Any) -> bool:
+    return isinstance(ax.get_figure(root=True).get_layout_engine(), ConstrainedLayoutEngine)
 
 
 @styled()
@@ -180,7 +189,7 @@ def add_panels(figure: Figure, titles: Sequence[str]) -> list[Axes]:
         lines = [fitted(title, panel_width(panels[0]), most_lines=6) for title in titles]
         for ax, title in zip(panels, lines, strict=True):
             ax.set_title(title, fontsize=SMALL, pad=3)
-        each = max(0.63 * width / columns, 1.1) + max(map(height_of, lines)) + 0.05
+        each = max(0.63 * width / columns, 1.25) + max(map(height_of, lines)) + 0.05
         grow(figure, 0.5 + rows * each - plot_height(width))
     return panels
 
@@ -202,8 +211,9 @@ def join_panels(figure: Any, panels: Sequence[Axes]) -> None:
         names = max(ax.get_xlabel() for ax in panels), max(ax.get_ylabel() for ax in panels)
         for index, ax in enumerate(panels):
             is_left, is_lowest = index % columns == 0, index + columns >= len(panels)
+            is_last_row = index // columns == (len(panels) - 1) // columns
             ax.tick_params(labelleft=is_left, labelbottom=is_lowest)
-            ax.set_xlabel(fitted(names[0] * is_lowest, panel_width(ax) + 0.1), size=SMALL)
+            ax.set_xlabel(fitted(names[0] * is_last_row, 0.8 * room_of(ax)), size=SMALL)
             ax.set_ylabel(fitted(names[1] * is_left, max(0.6 * room_of(ax), 1.1)), size=SMALL)
         share_legend(figure, panels)
 
@@ -266,8 +276,7 @@ def _put_legend(ax: Axes) -> float:
     labelled = zip(*ax.get_legend_handles_labels(), strict=True)
     callers = [(handle, text) for handle, text in labelled if handle not in drawn.layers]
     keys = [*drawn.names.items(), *((handle, text) for text, handle in drawn.keys.items())]
-    free = room - (0.4 if drawn.rows else 1.1 if room > 4 else 0.8)
-    legend, width, height = _legend(_LegendBelow, ax, keys, drawn.notes, free, callers)
+    legend, width, height = _legend(_LegendBelow, ax, keys, drawn.notes, room - 0.25, callers)
     legend.room, legend.width = room, width
     ax.legend_ = legend
     return height

@@ -64,11 +64,19 @@ def height_of(text: str, points: float = SMALL) -> float:
 
 def room_of(ax: Axes) -> float:
     """The inches of width that these axes have, with their labels."""
-    cell = ax.get_subplotspec()
+    left, right = column_of(ax)
+    return (right - left) / ax.figure.dpi
+
+
+def column_of(ax: Axes) -> tuple[float, float]:
+    """The left and right edges of that room, in pixels."""
+    box, cell = ax.figure.bbox, ax.get_subplotspec()
     if cell is None:
-        return _inches(ax)[0] + 1
+        return ax.bbox.x0 - 0.7 * ax.figure.dpi, ax.bbox.x1 + 0.3 * ax.figure.dpi
     cell = cell.get_topmost_subplotspec()
-    return ax.figure.bbox.width / ax.figure.dpi * len(cell.colspan) / cell.get_gridspec().ncols
+    edges = np.cumsum([0, *np.asarray(cell.get_gridspec().get_width_ratios())])
+    left, right = box.x0 + box.width * edges[[cell.colspan.start, cell.colspan.stop]] / edges[-1]
+    return left, right
 
 
 def name_columns(ax: Axes, names: Sequence[str], inches: float) -> float:

@@ -38,13 +38,13 @@ def test_several_means_get_intervals_that_hold_them_and_stand_apart(grid, ax):
     crsim.plot_mean(grid, tau=1.6, statistic="share_cooperation", ax=ax)
     places = []
     for omega, bars in zip((0.4, 0.7), ax.collections, strict=True):
-        for (generation, low), (_, high) in bars.get_segments():
+        for _, _, (generation, low), (_, high), _, _ in bars.get_segments():
             runs = grid.stats().filter(tau=1.6, omega=omega, generation=generation)
             mean, sd = runs["share_cooperation"].mean(), runs["share_cooperation"].std()
             expected = np.clip([mean - 3.182446 * sd / 2, mean + 3.182446 * sd / 2], 0, 1)
             assert [low, high] == pytest.approx(expected, abs=1e-6)
             places.append(generation)
-    assert len(set(places)) == len(places) == 16
+    assert len(set(places)) == len(places) == 12
     assert legend(ax)[-1] == "95% interval"
 
 

@@ -138,6 +138,7 @@ def draw_mean(
     """A line for the mean across runs. Returns the runs that it rests on, and notes about them."""
     history = begun.throughout(layer.settings[0])
     x, runs = history.generations, counted(len(history.runs), "run")
+    look.setdefault("lw", 1.3 if len(x) <= 500 else 0.7)
     (line,) = ax.plot(x, np.nanmean(history.means, axis=0), marker="o" * (len(x) == 1), **look)
     layers.add_layer(ax, line, layer._replace(sample=runs))
     layers.generation_axis(ax, history.ends[-1])

@@ -32,7 +32,8 @@ from crsim.terminal import counted
 MOST_MEANS = 6
 
 _DASHES = ("-", (0, (4, 1.2)), (0, (1, 1)))
-_BARS = 8  # along one mean
+_BARS = 6  # along one mean
+_CAPPED = np.array([(-0.4, -1), (0.4, -1), (0, -1), (0, 1), (-0.4, 1), (0.4, 1)])  # a bar's shape
 _MOST_VECTOR_POINTS = 50_000
 _STRATEGY_COLOURS = (*PALETTE, WINE)
 _LEAST_SHARE = 0.02  # that a strategy must reach to get a colour
@@ -93,7 +94,8 @@ def plot_mean(
                 bars = _interval_bars(history, bounds_of(statistic, setting.params), place, colour)
                 if place or settings[1:]:
                     ax.add_collection(bars)
-                    keys = [(Line2D([], [], color=GREY, ls="", marker="|", ms=8), layers.INTERVAL)]
+                    sample = Line2D([], [], color=GREY, ls="", marker=_CAPPED, ms=8, mfc="none")
+                    keys = [(sample, layers.INTERVAL)]
                     continue
                 drawn.when_joined.append(bars)
             if len(history.runs) > 1 and band != "none":
@@ -229,7 +231,9 @@ def _interval_bars(history: History, bounds: Any, place: int, colour: str) -> Li
     offset = (0.5, 0.17, 0.83, 0.33, 0.67, 0.97)[place % MOST_MEANS]
     at = np.unique(((np.arange(_BARS) + offset) / _BARS * len(history.ends)).astype(int))
     low, high = column_means(history.means[:, at]).interval(bounds)
-    return layers.upright_bars(history.generations[at], low, high, colors=colour, lw=1)
+    x = history.generations[at, None] + 0.02 * (history.ends[-1] - 1) * _CAPPED[:, 0]
+    y = np.where(_CAPPED[:, 1] < 0, low[:, None], high[:, None])
+    return LineCollection(list(np.stack([x, y], axis=2)), colors=colour, lw=0.9, zorder=2.5)
 
 
 def _draw_bands(ax: Axes, history: History, band: str, colour: str) -> list[Key]:

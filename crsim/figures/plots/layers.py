@@ -75,10 +75,6 @@ def checked_band(band: str | None) -> str:
     return one_of("band", band or "none", ("quantiles", "sd", "none"))
 
 
-def upright_bars(x: Any, low: Any, high: Any, **look: Any) -> LineCollection:
-    return LineCollection(list(np.stack([[x, low], [x, high]]).transpose(2, 0, 1)), **look)
-
-
 def name_axis(axis: Any, text: str, mixed: str = "Value") -> None:
     """A name that the caller gave stays. Two quantities on one axis make its name `mixed`."""
     given, now = drawn_on(axis.axes).axis_names, axis.get_label_text()

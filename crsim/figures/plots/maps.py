@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PatchCollection, QuadMesh
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.typing import ColorType
 
@@ -196,7 +195,7 @@ def _draw_maps(
     if statistic == "region":
         colours = region_colours((region for each in playing.values() for region in each), colour)
         keys = [(Patch(color=each), region_key(region)) for region, each in colours.items()]
-        notes = [label, "A cell is divided as its runs are.", require_regions(plane.settings)]
+        notes = [label, "Stripes are shares of the runs. The commonest is named.", require_regions(plane.settings)]
     for ax, grid in zip(panels, grids, strict=True):
         cells = {(xs.index(sweeps.value(s, x)), ys.index(sweeps.value(s, y))): s.id for s in grid}
         _label_axes(ax, plane, xs, ys, len(panels))
@@ -238,7 +237,7 @@ def _label_axes(ax: Axes, plane: Plane, xs: list[Any], ys: list[Any], panels: in
         width -= max(max(map(text.width_of, names)) - 0.3, 0) / side_by_side
     else:
         text.number_cells(ax.yaxis, rows)
-    if sweeps.is_text(plane.settings, plane.x):
+    if len(xs) <= 5 or sweeps.is_text(plane.settings, plane.x):
         layout.make_room(ax, "columns", text.name_columns(ax, columns, width) / panels)
     else:
         text.number_cells(ax.xaxis, columns)
@@ -308,23 +307,23 @@ def _name_games(ax: Axes, grid: Sequence[Setting], axes: dict[str, list[Any]]) -
             at = float(np.interp(borders[name], values, range(len(values))))
             draw_line(at, color="white", lw=1.8)
             draw_line(at, color=INK, lw=0.7)
-    games = {(0, 0): "stag hunt", (0, 1): "dilemma", (1, 0): "harmony", (1, 1): "snowdrift"}
+    dilemma, points = ("prisoner's dilemma", 8) if text.room_of(ax) > 3 else ("dilemma", 6.5)
+    games = {(0, 0): "stag hunt", (0, 1): dilemma, (1, 0): "harmony", (1, 1): "snowdrift"}
     for corner in product(*sides.values()):
         high, (right, top) = dict(zip(axes, corner, strict=True)), corner
         place: dict[str, Any] = {"ha": ("left", "right")[right], "va": ("bottom", "top")[top]}
         place |= {"xycoords": "axes fraction", "textcoords": "offset points", "in_layout": False}
-        name, points = games[high["sucker"], high["temptation"]], 8 if text.room_of(ax) > 3 else 6.5
+        name = games[high["sucker"], high["temptation"]]
         ax.annotate(name, corner, (3 - 6 * right, 3 - 6 * top), size=points, bbox=_PLAQUE, **place)
     return True
 
 
 def _add_scale(mesh: QuadMesh, panels: list[Axes], name: str, *, is_shared: bool) -> None:
     """A colour bar. If `is_shared`, it replaces an equal one of earlier maps in the figure."""
-    figure: Any = panels[0].figure
-    is_constrained = isinstance(figure.figure.get_layout_engine(), ConstrainedLayoutEngine)
+    others = panels[0].figure.axes if is_shared and layout.is_constrained(panels[0]) else []
     scale = (name, mesh.get_clim(), tuple(mesh.get_cmap()(0.7)))
-    for ax in [ax for ax in figure.axes if is_shared and is_constrained and ax not in panels]:
-        if layout.drawn_on(ax).scale == scale:
+    for ax in others:
+        if ax not in panels and layout.drawn_on(ax).scale == scale:
             panels = [*panels, ax]
             for each in ax.collections:
                 if each.colorbar:

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -277,7 +278,8 @@ def _draw_ranges(
             keys.append((Patch(color=GREY, lw=0, alpha=1.5 * opacity), name))
         else:
             look: dict[str, Any] = {"lw": 2.3, "alpha": 0.5} if is_interval else {"lw": 0.7}
-            mark = ax.add_collection(layers.upright_bars(at, low, high, colors=colour, **look))
+            bars = list(np.stack([[at, low], [at, high]]).transpose(2, 0, 1))
+            mark = ax.add_collection(LineCollection(bars, colors=colour, **look))
             keys.append((Line2D([], [], color=GREY, **look), name))
         if name == _MIDDLE:
             layout.drawn_on(ax).while_alone[name] = mark
