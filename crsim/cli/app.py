@@ -18,8 +18,9 @@ _MODULES = {
     **dict.fromkeys(["run", "resume"], "run"),
     "status": "status",
     **dict.fromkeys(["list", "merge", "export"], "directories"),
-    **{name: name for name in ("summary", "compare", "plot", "report", "reproduce", "theory")},
-    **{name: name for name in ("inspect", "invade", "episodes")},
+    **{name: name for name in ("summary", "compare")},
+    **dict.fromkeys(["plot", "report"], "plot"),
+    **{name: name for name in ("reproduce", "theory", "inspect", "invade", "episodes")},
 }
 
 

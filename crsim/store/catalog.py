@@ -45,7 +45,7 @@ class Catalog:
     # Pairs of files that share a row: the one whose piece has it, then the other.
     repeats: list[tuple[Path, Path]] = field(default_factory=list)
     damage: dict[str, str] = field(default_factory=dict)  # what is wrong with other data files
-    others: list[str] = field(default_factory=list)  # names in stats/ that are no data file's
+    others: dict[str, str] = field(default_factory=dict)  # why the rest of stats/ is passed over
 
     def columns(self, settings: Sequence[Setting], *, adding_rows: bool) -> Names:
         """The statistics that every data file must have in a directory of `settings`.
@@ -84,6 +84,12 @@ def catalog_to_extend(root: Path, *, verify: bool, sources: Collection[Path] = (
 
 def catalog_of(root: Path, manifest: Manifest, files: list[DataFile]) -> Catalog:
     """Where `files` share a row, the copy with more statistics counts, or else the first."""
+    every, others = {setting.id: setting.every for setting in manifest.settings}, {}
+    for file in files:
+        for span in (piece.span for piece in file.pieces):
+            if (wanted := every.get(span.setting, span.every)) != span.every:
+                others[file.path.name] = f"has every = {span.every:,}, where {wanted:,} is stored"
+    files = [file for file in files if file.path.name not in others]
     pieces: defaultdict[str, list[Piece]] = defaultdict(list)
     for file in files:
         for piece in file.pieces:
@@ -96,7 +102,12 @@ def catalog_of(root: Path, manifest: Manifest, files: list[DataFile]) -> Catalog
     settings = tuple(_grown_to(each, pieces.get(each.id, [])) for each in manifest.settings)
     manifest = replace(manifest, settings=settings)
     return Catalog(
-        root=root, manifest=manifest, files=files, pieces=pieces, repeats=sorted(repeats)
+        root=root,
+        manifest=manifest,
+        files=files,
+        pieces=pieces,
+        repeats=sorted(repeats),
+        others=others,
     )
 
 
@@ -120,7 +131,7 @@ def strays(catalog: Catalog, settings: Sequence[Setting]) -> dict[str, str]:
 
     crsim reads past these, but plain Parquet readers would count their rows or fail on them.
     """
-    found = dict.fromkeys(catalog.others, "is not one of crsim's data files")
+    found = dict(catalog.others)
     found |= {other.name: f"repeats rows of {kept.name}" for kept, other in catalog.repeats}
     for setting_id in catalog.pieces.keys() - {setting.id for setting in settings}:
         found |= {piece.file.name: FOREIGN for piece in catalog.pieces[setting_id]}
@@ -214,14 +225,15 @@ def _read_catalog(root: Path, verify: bool) -> Catalog:
     # A file that was committed here goes before one that was copied in.
     own = set(listed)
     files = [content for content in contents if isinstance(content, DataFile)]
-    catalog = catalog_of(root, manifest, sorted(files, key=lambda file: file.path.name not in own))
+    others = dict.fromkeys(set(names) - set(present), "is not one of crsim's data files")
+    files = sorted(files, key=lambda file: file.path.name not in own)
+    catalog = catalog_of(root, manifest, files)
     # No driver should write a row twice into one file, and no reader could make up for it.
     if faulty := {one for one, other in catalog.repeats if one == other}:
         damage |= {path.name: "holds some rows twice" for path in sorted(faulty)}
-        catalog = catalog_of(root, manifest, [f for f in catalog.files if f.path not in faulty])
-    others = [name for name in names if not FILE_NAME.fullmatch(name)]
+        catalog = catalog_of(root, manifest, [file for file in files if file.path not in faulty])
     files = sorted(catalog.files, key=lambda file: file.path.name)
-    return replace(catalog, files=files, damage=damage, others=others)
+    return replace(catalog, files=files, damage=damage, others=others | catalog.others)
 
 
 def _names_in_stats(root: Path) -> list[str]:

@@ -22,15 +22,16 @@ import zlib
 from collections.abc import Iterable, Sequence
 from itertools import chain, groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from crsim.errors import CrsimError
 from crsim.forks import require_working_polars
-from crsim.model.setting import Setting
+from crsim.model.setting import Setting, stored_generations
 from crsim.model.statistics import COUNT_STATISTICS, STATISTICS, statistic_names
+from crsim.model.values import MAX_GENERATIONS, MAX_RUNS
 from crsim.store import spans
 from crsim.store.disk import disk_errors
-from crsim.store.spans import Block, Names, Piece, Span, share_of, stored_generations
+from crsim.store.spans import Block, Names, Piece, Span, share_of
 
 if TYPE_CHECKING:
     import numpy as np
@@ -49,8 +50,9 @@ FORMAT_1_STATISTICS = (
 
 FILE_NAME = re.compile(r"[0-9]{6,}-[0-9a-f]{16}\.parquet")
 
+_STATISTIC = re.compile(r"[a-z0-9_]{1,99}")
 _TRAILER = struct.Struct("<QQI8s")  # the index's offset, length and CRC-32, then a mark
-_FORMAT_1, _FORMAT_2 = b"crsim/1\n", b"crsim/2\n"
+_MARKS = (b"crsim/1\n", b"crsim/2\n", b"crsim/3\n")  # by the format of the index
 _PARQUET_END = struct.Struct("<I4s")  # the footer's length, then b"PAR1"
 
 
@@ -118,17 +120,20 @@ def encode(chunks: Sequence[spans.Chunk], columns: Names) -> Encoded:
     columns_end = buffer.seek(-_PARQUET_END.size - footer_length, io.SEEK_END)
     footer = buffer.read()
     buffer.seek(columns_end)
-    entries, nulls = [], []
+    entries, nulls, every = [], [], []
     for group in _side_by_side(chunks):
         first, last, offset = group[0].span, group[-1].span, buffer.tell()
         length = buffer.write(zlib.compress(b"".join(chunk.populations for chunk in group), 1))
         runs = [first.runs.start, last.runs.stop]
         entries.append([first.setting, *runs, first.start, first.stop, offset, length])
         nulls.append([name for name in columns if name not in group[0].names])
-    is_format_1 = columns == FORMAT_1_STATISTICS and not any(nulls)
-    listing = entries if is_format_1 else {"columns": columns, "entries": entries, "nulls": nulls}
-    index = json.dumps(listing, separators=(",", ":")).encode()
-    mark = _FORMAT_1 if is_format_1 else _FORMAT_2
+        every.append(first.every)
+    plain = columns == FORMAT_1_STATISTICS and not any(nulls)
+    version = 3 if max(every, default=1) > 1 else 1 if plain else 2
+    listing = {"columns": columns, "entries": entries, "nulls": nulls}
+    forms = {1: entries, 2: listing, 3: listing | {"every": every}}
+    index = json.dumps(forms[version], separators=(",", ":")).encode()
+    mark = _MARKS[version - 1]
     buffer.write(index + _TRAILER.pack(buffer.tell(), len(index), zlib.crc32(index), mark))
     buffer.write(footer)
     data = buffer.getbuffer()
@@ -143,9 +148,10 @@ def read_index(path: Path, *, verify: bool) -> DataFile:
             footer_length, magic = _PARQUET_END.unpack(file.read())
             trailer = file.seek(-_PARQUET_END.size - footer_length - _TRAILER.size, io.SEEK_END)
             offset, length, crc, mark = _TRAILER.unpack(file.read(_TRAILER.size))
+            footer = file.read()
         except OSError:
             raise DamageError("is cut short or overwritten") from None
-        if magic != b"PAR1" or mark not in (_FORMAT_1, _FORMAT_2) or offset + length != trailer:
+        if magic != b"PAR1" or mark not in _MARKS or offset + length != trailer:
             raise DamageError("is cut short or overwritten")
         file.seek(offset)
         index = file.read(length)
@@ -154,16 +160,13 @@ def read_index(path: Path, *, verify: bool) -> DataFile:
             verify and hashlib.file_digest(file, "sha256").hexdigest()[:16] != path.stem[-16:]
         ):
             raise DamageError("does not match its checksum")
-    listing = json.loads(index)
-    if isinstance(listing, list):
-        listing = {"columns": FORMAT_1_STATISTICS, "entries": listing, "nulls": [[]] * len(listing)}
-    columns, pieces = tuple(listing["columns"]), []
-    for entry, nulls in zip(listing["entries"], listing["nulls"], strict=True):
-        setting, low, high, start, stop, offset, length = entry
-        names = tuple(name for name in columns if name not in nulls) if nulls else columns
-        span = Span(setting, range(low, high), start, stop)
-        pieces.append(Piece(span, names, path, Block(offset, length, span.runs)))
-    return DataFile(path, columns, pieces)
+    try:
+        held = _listed(path, json.loads(index), offset)
+    except (ValueError, LookupError, TypeError, RecursionError):
+        raise DamageError("has an index that makes no sense") from None
+    if not _describes(footer, held):
+        raise DamageError("does not hold what its index says")
+    return held
 
 
 def read_populations(piece: Piece) -> bytes:
@@ -220,6 +223,45 @@ def excerpt(file: DataFile, pieces: Sequence[Piece], columns: Names) -> Encoded:
         values = rows[list(piece.names)].to_numpy()[wanted].T
         chunks.append(spans.Chunk(span, values, read_populations(piece), piece.names))
     return encode(chunks, columns)
+
+
+def _listed(path: Path, listing: Any, end: int) -> DataFile:
+    """What an index says. `end` is the offset at which the populations end."""
+    if isinstance(listing, list):
+        listing = {"columns": FORMAT_1_STATISTICS, "entries": listing, "nulls": [[]] * len(listing)}
+    columns, entries, pieces = tuple(listing["columns"]), listing["entries"], []
+    if not all(map(_STATISTIC.fullmatch, columns)) or len({*columns, *KEYS}) < len(columns) + 3:
+        raise ValueError(columns)
+    steps = listing["every"] if "every" in listing else [1] * len(entries)
+    for entry, nulls, every in zip(entries, listing["nulls"], steps, strict=True):
+        setting, low, high, start, stop, offset, length = entry
+        if not (
+            isinstance(setting, str)
+            and {*map(type, entry[1:]), type(every)} == {int}
+            and 0 <= low < high <= MAX_RUNS
+            and 0 <= start < stop <= MAX_GENERATIONS
+            and 0 < offset < offset + length <= end
+            and 1 <= every <= MAX_GENERATIONS
+        ):
+            raise ValueError(entry)
+        names = tuple(name for name in columns if name not in nulls) if nulls else columns
+        span = Span(setting, range(low, high), start, stop, every)
+        pieces.append(Piece(span, names, path, Block(offset, length, span.runs)))
+    return DataFile(path, columns, pieces)
+
+
+def _describes(footer: bytes, file: DataFile) -> bool:
+    """Whether Parquet's footer has the index's columns and its number of rows.
+
+    The footer is searched and not parsed, so that `status` need not wait for Polars. It has the
+    number doubled, seven bits to a byte, between the marks of the fields before and after it.
+    """
+    number, digits = 2 * sum(piece.span.rows for piece in file.pieces), bytearray()
+    while number > 127:
+        number, digit = divmod(number, 128)
+        digits.append(128 + digit)
+    has_rows = b"\x00\x16" + digits + bytes([number]) + b"\x19" in footer
+    return has_rows and all(bytes([len(name)]) + name.encode() in footer for name in file.columns)
 
 
 def _place(piece: Piece) -> tuple[str, int, int, int]:

@@ -9,7 +9,7 @@ from itertools import groupby
 from pathlib import Path
 
 from crsim.errors import InputError
-from crsim.model.setting import Setting, widened
+from crsim.model.setting import Setting, label, together, widened
 from crsim.store.catalog import (
     FOREIGN,
     HOW_TO_JOIN,
@@ -146,6 +146,12 @@ def _joint_manifest(manifests: Sequence[Manifest]) -> Manifest:
     settings: dict[str, Setting] = {}
     for setting in (setting for manifest in manifests for setting in manifest.settings):
         known = settings.setdefault(setting.id, setting)
+        if known.every != setting.every:
+            raise InputError(
+                f"setting {label([*settings.values()], setting.id)} is stored with every = "
+                f"{known.every:,} in one directory and {setting.every:,} in another. A setting "
+                "has one `every`, so these cannot be joined."
+            )
         if known.sizes != setting.sizes:
             settings[setting.id] = widened(known, setting.sizes)
     # An experiment that has every setting lends its order, whichever directory came first.
@@ -157,7 +163,7 @@ def _joint_manifest(manifests: Sequence[Manifest]) -> Manifest:
     return Manifest(
         name="+".join(names) if len(names) <= _MOST_NAMES else f"{names[0]}+{len(names) - 1}-more",
         description=fullest.description if len(descriptions) == 1 else "",
-        settings=tuple(settings[setting_id] for setting_id in order),
+        settings=together(settings[setting_id] for setting_id in order),
         history=tuple(history.values()),
     )
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from crsim.errors import CrsimError, InputError
 from crsim.forks import require_working_polars
 from crsim.model.genome import population_shape
-from crsim.model.setting import Setting
+from crsim.model.setting import Setting, stored_count
 from crsim.model.where import only_setting, select_settings
 from crsim.store.catalog import Catalog, read_catalog
 from crsim.store.datafile import KEYS, computed_for, read_populations, scan_files, schema
@@ -28,7 +28,6 @@ from crsim.store.spans import (
     bands,
     common,
     progress_of,
-    stored_count,
     unbroken,
 )
 

@@ -7,26 +7,11 @@ from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from crsim.model.setting import Setting, planned_generations
+from crsim.model.setting import Setting, planned_generations, stored_count
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
-
-# FORWARD: until the model has these
-Setting.every = getattr(Setting, "every", 1)
-
-
-def stored_count(start, stop, every):
-    return stop // every - start // every + (start == 0 < stop and every > 1)
-
-
-def stored_generations(start, stop, every):
-    import numpy as np
-
-    later = np.arange((start // every + 1) * every, stop + 1, every)
-    return np.concatenate([[1], later]) if start == 0 < stop and every > 1 else later
-
 
 # Names of statistics, in the order of their columns.
 Names = tuple[str, ...]
