@@ -1,6 +1,8 @@
 """A results directory, opened for reading."""
 
+import warnings
 from collections.abc import Iterable, Sequence
+from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -8,12 +10,15 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from crsim.analysis import aggregate
-from crsim.analysis.aggregate import Window
+from crsim.analysis import averages, notes
+from crsim.analysis.compare import compare
+from crsim.analysis.effects import main_effects
+from crsim.analysis.regions.tables import label_runs
+from crsim.analysis.traces import Window
 from crsim.errors import InputError
-from crsim.model.setting import Setting, all_fields
+from crsim.model.setting import Setting, all_fields, following_notes, shared_note, varying_fields
 from crsim.store.reader import Reader, open_reader
-from crsim.terminal import counted
+from crsim.terminal import counted, printable
 
 if TYPE_CHECKING:
     from crsim.analysis.tournaments.played import Tournament
@@ -22,13 +27,29 @@ if TYPE_CHECKING:
 Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
 
 _TYPES = {int: pl.Int64, float: pl.Float64, str: pl.String}
+_MOST_SHOWN = 20  # settings in a notebook
 
 
 def load(path: str | Path | Iterable[str | Path]) -> "Results":
     """Open a results directory as it is now, finished or not, even while it is being written.
 
-    A list of directories opens as one, and a row that several of them hold counts once.
-    Every data file is checked. One that is damaged or missing raises `CrsimError` with its name.
+    Parameters
+    ----------
+    path : str, Path, or a list of them
+        A list opens as one directory, and a row that several of them hold counts once.
+
+    Returns
+    -------
+    Results
+
+    Raises
+    ------
+    CrsimError
+        If a data file is damaged or missing. Every file is checked, and the message names it.
+
+    Examples
+    --------
+    >>> crsim.load(["results/standard", "results/random-choice"]).compare(omega=1)
     """
     return Results(open_reader(path))
 
@@ -36,7 +57,19 @@ def load(path: str | Path | Iterable[str | Path]) -> "Results":
 class Results:
     """The rows that a directory held when `load` or `run` opened it.
 
-    Every table is in the order of the settings, and ends with the seed and every parameter.
+    Tables are Polars frames in the order of the settings. All but `main_effects` and `episodes`
+    begin with `setting`, the id, and end with `seed`, every parameter and each constant trait.
+    A value that needs more runs than there are is null, and so are the statistics of a trait in
+    a setting where it does not evolve.
+
+    Attributes
+    ----------
+    path : Path
+        The directory, or the first of several.
+    name, description : str
+        Those of the experiment.
+    settings : tuple
+        Each has `id`, `params`, `seed`, `runs`, `generations`, `every` and `to_dict()`.
     """
 
     def __init__(self, reader: Reader) -> None:
@@ -49,47 +82,91 @@ class Results:
         return f"<Results of {self.name!r}: {counted(len(self.settings), 'setting')}, {rows}>"
 
     def _repr_html_(self) -> str:
-        from crsim.analysis.overview import overview_html
-
-        return overview_html(self._reader)
+        return _notebook_html(self._reader)
 
     def stats(self) -> pl.DataFrame:
-        """One row per setting, run (from 0) and generation (from 1), in that order."""
+        """Every stored row, in memory.
+
+        Returns
+        -------
+        polars.DataFrame
+            By setting, `run` (from 0) and `generation` (from 1), with a column for each statistic.
+        """
         return self.scan().collect()
 
     def scan(self) -> pl.LazyFrame:
-        """`stats`, lazily: only the columns that a query uses are read."""
-        return _with_parameters(self._reader.scan(self.settings), self.settings)
+        """The table of `stats`, lazily, for results that are larger than memory.
+
+        Returns
+        -------
+        polars.LazyFrame
+        """
+        return with_parameters(self._reader.scan(self.settings), self.settings)
 
     def by_generation(self) -> pl.DataFrame:
-        """Per setting and generation: the `runs` that have it, and across those runs `X_mean`
-        and the sample deviation `X_sd` of each statistic X."""
-        return _with_parameters(aggregate.by_generation(self._reader), self.settings)
+        """The mean across runs, in each setting and stored generation.
+
+        Returns
+        -------
+        polars.DataFrame
+            `generation`, the number of `runs` that have it, and for each statistic X the mean
+            `X_mean` and the sample deviation `X_sd` across those runs, as in `fitness_mean_sd`.
+        """
+        return with_parameters(averages.by_generation(self._reader), self.settings)
 
     def by_run(self, window: Window | None = None) -> pl.DataFrame:
-        """One row per run, with each statistic's mean over the window, as in `summary`.
+        """Each run's means over a window: the table for a test or a regression of your own.
 
-        Runs are independent and generations are not, so this is the table for a test or a
-        regression. A run that has not reached the end of the window is left out.
+        Parameters
+        ----------
+        window : (int, int), default each setting's last half
+            The first and last generation. A run that has not reached the last is left out.
+
+        Returns
+        -------
+        polars.DataFrame
+            `run`, `first_generation`, `last_generation`, and the mean of each statistic over the
+            stored rows of the window.
         """
-        return _with_parameters(aggregate.by_run(self._reader, window), self.settings)
+        return with_parameters(averages.by_run(self._reader, window), self.settings)
 
     def summary(
         self, *, window: Window | None = None, statistic: str = "fitness_mean"
     ) -> pl.DataFrame:
-        """Per setting, over the last half of its generations or from `window[0]` to `window[1]`.
+        """Where each setting ends up. It warns if a window has not settled.
 
-        `fitness_mean` and `fitness_sd_across_runs` are the paper's m̄ and σ̄, and `fitness_ci_low`
-        to `fitness_ci_high` is the 95% t interval of m̄. They rest on the `runs` runs that have
-        reached the end of the window, as do the means of the genes and the shares of the payoffs.
-        Another `statistic` X adds `X`, `X_sd_across_runs`, `X_ci_low` and `X_ci_high`.
+        Parameters
+        ----------
+        window : (int, int), default each setting's last half
+            As in `by_run`. The last half of 50 generations is 25 to 50, as in the paper.
+        statistic : str, default "fitness_mean"
+            The statistic X that gets an interval, a trend and notes.
 
-        `phenomena` and the columns after it count the `regions` of the finished runs, which are
-        always judged on the last half. Where they are left out, `regions_note` says why.
+        Returns
+        -------
+        polars.DataFrame
+            A row for each setting:
+
+            - `runs`, `runs_planned`: those that have reached the window's end, and those asked for.
+            - `first_generation`, `last_generation`: the window.
+            - `fitness_mean`, `fitness_ci_low`, `fitness_ci_high`: the paper's m̄, with its 95%
+              interval. Each run is one observation.
+            - `fitness_sd_across_runs`: the paper's σ̄, each generation's sample deviation across
+              runs, averaged over the window.
+            - `fitness_lowest`: the lowest mean fitness of any run in the window.
+            - `X`, `X_sd_across_runs`, `X_ci_low`, `X_ci_high`: the same for another statistic.
+            - `tau_mean`, `omega_mean`, each `share_…`, and `NAME_mean` of each evolving trait.
+            - `phenomena`: the counts of `regions` in the notation of the paper's Table 4, such
+              as "D0(29) nD1(9) J(4)". They are of finished runs, and always of the last half.
+            - `runs_d0` to `runs_late_wallflower`: the same counts, one in each column.
+            - `level_d0` to `level_defection`: the fitness that anchors a region, if it exists.
+            - `regions_note`: why regions or phenomena are left out, if they are.
+            - `trend`, `trend_ci_low`, `trend_ci_high`: how far X rises across the window.
+            - `interval_note`: why the interval of X may be too narrow, or null.
+            - `window_note`: that the window has not settled or has no stored row, or null.
         """
-        from crsim.analysis.summary import summary
-
-        return _with_parameters(summary(self._reader, window, statistic), self.settings)
+        table = averages.summary(self._reader, window, statistic)
+        return with_parameters(_warned(table, self.settings, statistic), self.settings)
 
     def compare(
         self,
@@ -99,86 +176,216 @@ class Results:
         matched: bool = False,
         **where: Any,
     ) -> pl.DataFrame:
-        """Every other setting against the baseline that `where` picks, on the means of `by_run`.
+        """Test every other setting against a baseline. It warns if a window has not settled.
 
-        `difference` is the setting's mean less the baseline's, with its 95% interval. The test is
-        a `paired` t test where the two have the same seed, and otherwise Welch's. `p_adjusted` is
-        `p_value` after Holm's adjustment for the number of rows.
+        Parameters
+        ----------
+        statistic : str, default "fitness_mean"
+        window : (int, int), default each setting's last half
+            As in `by_run`.
+        matched : bool, default False
+            Let `where` pick many baselines, and compare each other setting with the one that
+            differs from it only in the keys of `where` and in what follows them.
+        **where
+            The baseline, as in `setting`.
 
-        With `matched`, `where` may pick many baselines. Each other setting is then compared with
-        the one that differs from it only in the keys of `where`.
+        Returns
+        -------
+        polars.DataFrame
+            A row for each setting that is no baseline:
+
+            - `baseline`, `statistic`: the baseline's id, and what was compared.
+            - `runs`, `baseline_runs`, `mean`, `baseline_mean`: what the test rests on.
+            - `difference`, `difference_ci_low`, `difference_ci_high`: `mean` less
+              `baseline_mean`, with its 95% interval.
+            - `p_value`, `p_adjusted`: two-sided, before and after Holm's adjustment for all rows.
+            - `paired`: true for a paired t test, of runs with one seed, and false for Welch's.
+            - `interval_note`, `window_note`: as in `summary`. The second also says when the two
+              settings rest on different generations.
+
+        Examples
+        --------
+        >>> results.compare("share_cooperation", omega=1, matched=True)
         """
-        from crsim.analysis.compare import compare
-
         table = compare(self._reader, statistic, window, where, matched=matched)
-        return _with_parameters(table, self.settings)
+        return with_parameters(_warned(table, self.settings, statistic), self.settings)
 
     def main_effects(
         self, statistic: str = "fitness_mean", window: Window | None = None, **where: Any
     ) -> pl.DataFrame:
-        """The `mean` of a statistic at each `value` of each swept `parameter`, over all the others.
+        """How a statistic moves with each swept parameter, on average over all the others.
 
-        A parameter's `effect` is its highest mean less its lowest, and the largest comes first.
+        Parameters
+        ----------
+        statistic : str, default "fitness_mean"
+        window : (int, int), default each setting's last half
+            As in `by_run`. It warns if the window has not settled.
+        **where
+            Use only the settings with these values.
+
+        Returns
+        -------
+        polars.DataFrame
+            A row for each parameter and value, the largest effect first:
+
+            - `parameter`, `value`, `position`: the value as text, and as a number if it is one.
+            - `settings`: how many are averaged, each with the same weight.
+            - `mean`, `ci_low`, `ci_high`: their mean, with its 95% interval.
+            - `effect`: the parameter's highest mean less its lowest.
+            - `interval_note`, `window_note`: as in `compare`.
         """
-        from crsim.analysis.effects import main_effects
-
-        return main_effects(self._reader, statistic, window, self._reader.select(where))
+        settings = self._reader.select(where)
+        return _warned(main_effects(self._reader, statistic, window, settings), settings, statistic)
 
     def strategies(
         self, generations: int | Iterable[int] | None = None, *, by_name: bool = False, **where: Any
     ) -> pl.DataFrame:
-        """Per setting and generation, the `share` of all the runs' players with each `self_play`.
+        """Which machines rose and fell, by their moves against a clone. The runs are played again.
 
-        By default it takes every generation, or 100 at even steps. `name` is the classic that all
-        those players are, if they are. `by_name` gives each classic a row of its own, and so tells
-        tit for tat from other players that cooperate with a clone. The runs are played again.
+        Parameters
+        ----------
+        generations : int or list of int, default every generation, or 100 at even steps
+            They need not be stored.
+        by_name : bool, default False
+            Give each classic a row of its own, and so tell tit for tat from other machines that
+            cooperate with a clone.
+        **where
+            Use only the settings with these values.
+
+        Returns
+        -------
+        polars.DataFrame
+            A row for each setting, `generation` and `self_play`, with its `share` of the players
+            of the `runs` that have come so far. `name` is the classic that they all are, or null.
         """
         from crsim.analysis.strategies import strategies
 
         table = strategies(self._reader, generations, self._reader.select(where), by_name)
-        return _with_parameters(table, self.settings)
+        return with_parameters(table, self.settings)
+
+    def regions(self) -> pl.DataFrame:
+        """The paper's fitness region of each run that has begun, judged on its last half.
+
+        Returns
+        -------
+        polars.DataFrame
+            A row for each run:
+
+            - `run`, `generations`: the run, and how far it has come.
+            - `region`: "D0" to "D4", "wallflower", "defection", "steady" or "noise".
+            - `occupancy`: the share of the last half spent there, or else near the median.
+            - `fitness_level`: the median mean fitness of that time; among defectors, the lowest.
+            - `fitness_lowest`, `spikes`: the lowest mean fitness, and the number of spikes.
+            - `noisy`, `cyclic`, `spiking`, `late_wallflower`: the phenomena.
+            - `regions_note`: why some of these are null, if they are.
+        """
+        return with_parameters(label_runs(self._reader), self.settings)
+
+    def episodes(self, **where: Any) -> pl.DataFrame:
+        """The episodes of Raquel-and-the-Bobs, each confirmed by replay.
+
+        Parameters
+        ----------
+        **where
+            Search only the settings with these values. Those that do not store every generation,
+            or in which the roles make no sense, are left out with a warning.
+
+        Returns
+        -------
+        polars.DataFrame
+            `setting`, `run`, and the generations `start`, `peak` and `end`. For the peak: the
+            numbers of `raquels` and `bobs`, the Bobs' commonest self-play `bob_play`,
+            `raquel_fitness`, `bob_fitness` and `fitness_mean`.
+        """
+        from crsim.analysis.tournaments.episodes import find_episodes
+
+        return find_episodes(self._reader, self._reader.select(where))
+
+    def replay(self, *, run: int, generation: int, **where: Any) -> "Tournament":
+        """One generation's tournament, exactly as it was played.
+
+        Parameters
+        ----------
+        run, generation : int
+            From 0 and from 1. The generation need not be stored.
+        **where
+            The setting, as in `setting`.
+
+        Returns
+        -------
+        Tournament
+        """
+        from crsim.analysis.tournaments.replay import replay
+
+        return replay(self._reader, run=run, generation=generation, where=where)
 
     def population(self, *, run: int, generation: int, **where: Any) -> "Population":
-        """The players of one generation, to be given as `founders`. `where` picks the setting."""
+        """The players of one generation.
+
+        Parameters
+        ----------
+        run, generation, **where
+            As in `replay`.
+
+        Returns
+        -------
+        Population
+            To be given to `Params` or an experiment as `founders`.
+        """
         from crsim.analysis.tournaments.replay import population
 
         return population(self._reader, run=run, generation=generation, where=where)
 
     def setting(self, **where: Any) -> Setting:
-        """The one setting with these parameter values, `seed` or id (`setting=`)."""
+        """The one setting that has some values.
+
+        Parameters
+        ----------
+        **where
+            Parameters, constant traits, `seed`, or the id as `setting`, as in `setting(tau=2.2)`.
+
+        Returns
+        -------
+        Setting
+            One of `settings`. If none or several match, `InputError` lists the candidates.
+        """
         return self._reader.setting(where)
 
     def generations_done(self, setting: Setting) -> dict[int, int]:
-        """For each run that has begun, how many generations are stored from the first on."""
+        """How far the runs of a setting have come.
+
+        Parameters
+        ----------
+        setting : Setting
+            One of `settings`.
+
+        Returns
+        -------
+        dict
+            For each run that has begun, how many generations are computed from the first on.
+        """
         done = self._reader.generations_done(setting).tolist()
         return {run: generations for run, generations in enumerate(done) if generations}
 
     def checkpoint(
         self, setting: Setting, run: int, generation: int
     ) -> tuple[int, NDArray[np.uint8] | None]:
-        """The last stored population before `generation`, with how many generations led to it.
+        """The last stored population before a generation.
 
-        It is packed, a row for each player. `(0, None)` means that the run starts afresh.
+        Parameters
+        ----------
+        setting : Setting
+            One of `settings`.
+        run, generation : int
+            From 0 and from 1.
+
+        Returns
+        -------
+        (int, numpy.ndarray or None)
+            How many generations led to it, and a row of packed bits for each player. `(0, None)`
+            means that the run starts afresh.
         """
         return self._reader.checkpoint(setting, run, generation)
-
-    def regions(self) -> pl.DataFrame:
-        """One row per run: the fitness region that it lies in, and what else it shows."""
-        from crsim.analysis.regions.tables import label_runs
-
-        return _with_parameters(label_runs(self._reader), self.settings)
-
-    def replay(self, *, run: int, generation: int, **where: Any) -> "Tournament":
-        """One generation exactly as it was played. `where` picks the setting, as in `setting`."""
-        from crsim.analysis.tournaments.replay import replay
-
-        return replay(self._reader, run=run, generation=generation, where=where)
-
-    def episodes(self, **where: Any) -> pl.DataFrame:
-        """The episodes of Raquel-and-the-Bobs, each confirmed by replay."""
-        from crsim.analysis.tournaments.episodes import find_episodes
-
-        return find_episodes(self._reader, self._reader.select(where))
 
 
 def reader_of(results: object) -> Reader:
@@ -190,7 +397,7 @@ def reader_of(results: object) -> Reader:
     return results._reader
 
 
-def _with_parameters(frame: Frame, settings: Sequence[Setting]) -> Frame:
+def with_parameters(frame: Frame, settings: Sequence[Setting]) -> Frame:
     """Add the seed and the parameters. A trait is null in the settings that do not fix it.
 
     Expressions rather than a join: they keep the order, and cost nothing unless selected.
@@ -204,4 +411,52 @@ def _with_parameters(frame: Frame, settings: Sequence[Setting]) -> Frame:
             columns[name] = pl.lit(values[0], kind)
         else:
             columns[name] = pl.col("setting").replace_strict(ids, values, return_dtype=kind)
-    return frame.with_columns(**columns)
+    # A trait that is named like one of the table's newer columns takes that column's name.
+    return frame.drop(list(columns), strict=False).with_columns(**columns)
+
+
+_with_parameters = with_parameters  # FORWARD
+
+
+def _warned(table: pl.DataFrame, settings: Sequence[Setting], statistic: str) -> pl.DataFrame:
+    """A printed frame hides most of its columns, so what changes its meaning is also a warning."""
+    if count := table["window_note"].str.contains(notes.NOT_SETTLED).sum():
+        warnings.warn(
+            f"the window has not settled in {count:,} of {counted(table.height, 'row')}, where "
+            f"{statistic} still moves: see the column window_note. {notes.REMEDY}",
+            stacklevel=3,
+        )
+    if note := notes.self_play_note(settings, statistic):
+        warnings.warn(note, stacklevel=3)
+    return table
+
+
+def _notebook_html(reader: Reader) -> str:
+    """The settings and their progress. It reads no row, so it is quick at any size."""
+
+    def tagged(tag: str, *cells: object) -> str:
+        return "".join(f"<{tag}>{escape(printable(cell))}</{tag}>" for cell in cells)
+
+    settings, fields = reader.settings, varying_fields(reader.settings)
+    rows = [tagged("th", "setting", *fields, "generations", "runs done")]
+    for setting in settings[:_MOST_SHOWN]:
+        values, progress = setting.to_dict(), reader.progress(setting)
+        sizes = [f"{setting.generations:,}", f"{progress.runs_done:,} of {progress.runs:,}"]
+        rows.append(tagged("td", setting.id, *(values.get(name, "") for name in fields), *sizes))
+    stored = counted(sum(map(reader.stored_rows, settings)), "row")
+    said = [
+        f"{counted(len(settings), 'setting')} and {stored} in {', '.join(map(str, reader.paths))}.",
+        settings[_MOST_SHOWN:] and f"The first {_MOST_SHOWN} are shown.",
+        shared_note(settings),
+        (following := "; ".join(following_notes(settings))) and f"Here {following}.",
+        notes.game_note(settings),
+    ]
+    title = tagged("strong", ": ".join(filter(None, [reader.name, reader.description])))
+    tables = "summary(), by_run(), compare(), by_generation(), strategies(), regions(), stats()"
+    # Without these classes, a notebook would set text between two dollar signs as mathematics.
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><p>{title}</p>'
+        f"<table><tr>{'</tr><tr>'.join(rows)}</tr></table>"
+        f"{tagged('p', ' '.join(map(str, filter(None, said))))}"
+        f"<p>Tables: {tagged('code', tables)}</p></div>"
+    )

@@ -1,42 +1,29 @@
 """Whether settings differ from a baseline, and by how much. The unit of every test is a run."""
 
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from crsim.analysis import aggregate, sweeps
-from crsim.analysis.aggregate import Floats, Window
+from crsim.analysis import intervals, notes, sweeps
+from crsim.analysis.averages import RunMeans, check_statistic
+from crsim.analysis.intervals import Estimates, Floats, bounds_of, means_of
+from crsim.analysis.traces import Ints, Window, rows_in, windows_of
 from crsim.errors import InputError
 from crsim.model.setting import Setting, describe, varying_fields
 from crsim.model.statistics import statistic_names
 from crsim.store.reader import Reader
 
-# A difference below this share of the values is rounding, however steadily it recurs.
-_ROUNDING = 1e-13
-
 
 class Sample(NamedTuple):
-    """A statistic's mean over the window, in each run of a setting that has it."""
+    """A statistic's mean over the window and its trend, in each run of a setting that has it."""
 
-    runs: NDArray[np.int64]
+    runs: Ints
     values: Floats
-
-
-class Contrast(NamedTuple):
-    """NaN stands for what too few runs cannot tell."""
-
-    paired: bool
-    runs: int
-    baseline_runs: int
-    mean: float = np.nan
-    baseline_mean: float = np.nan
-    difference: float = np.nan
-    standard_error: float = np.nan
-    degrees_of_freedom: float = np.nan
+    trends: Floats
 
 
 def compare(
@@ -48,42 +35,50 @@ def compare(
     matched: bool = False,
 ) -> pl.DataFrame:
     """Every other setting against a baseline that `where` picks: see `Results.compare`."""
-    from scipy.special import stdtr
-
-    aggregate.check_statistic(statistic, reader.settings)
+    check_statistic(statistic, reader.settings)
     pairs = pair_with_baselines(reader, where or {}, matched=matched)
     if not any(statistic in statistic_names(baseline.params) for _, baseline in pairs):
         raise InputError(f"the baseline has no {statistic}, since that trait does not evolve in it")
-    found = samples(reader, statistic, window, reader.settings)
-    if window is None and any(one.generations != other.generations for one, other in pairs):
-        warnings.warn(
-            "the settings differ in their number of generations, and each is averaged over its own "
-            "last half. Give a window to compare the same generations.",
-            stacklevel=3,
-        )
-    contrasts = [
-        contrast(found[setting.id], found[baseline.id], same_seed=setting.seed == baseline.seed)
-        for setting, baseline in pairs
-    ]
-    columns = dict(zip(Contrast._fields, map(np.array, zip(*contrasts, strict=True)), strict=True))
-    difference, error = columns["difference"], columns.pop("standard_error")
-    freedom, paired = columns.pop("degrees_of_freedom"), columns.pop("paired")
-    with np.errstate(divide="ignore", invalid="ignore"):
-        t = np.where((difference == 0) & (error == 0), 0, difference / error)
-    p_values, margin = 2 * stdtr(freedom, -np.abs(t)), aggregate.t_quantile(freedom) * error
-    return pl.DataFrame(
+    found, caveats = samples(reader, statistic, window, reader.settings, pairs)
+    same_seeds = [one.seed == other.seed for one, other in pairs]
+    own, base, differences, paired = contrasts(
+        [(found[one.id], found[other.id]) for one, other in pairs], same_seeds
+    )
+    ends = np.array([[bounds_of(statistic, s.params) for s in pair] for pair in pairs], float)
+    bounds = ends[:, 0, 0] - ends[:, 1, 1], ends[:, 0, 1] - ends[:, 1, 0]
+    p_values = differences.p_values()
+    # Runs that all agree prove no more than a sign test does, unless they could not have differed.
+    is_lucky = (differences.error == 0) & (bounds[0] != bounds[1])
+    p_values[is_lucky] = np.maximum(p_values, intervals.sign_floor(differences.runs))[is_lucky]
+    low, high = differences.interval(bounds)
+    table = pl.DataFrame(
         {
             "setting": [setting.id for setting, _ in pairs],
             "baseline": [baseline.id for _, baseline in pairs],
             "statistic": statistic,
-            **columns,
-            "difference_ci_low": difference - margin,
-            "difference_ci_high": difference + margin,
+            "runs": own.runs,
+            "baseline_runs": base.runs,
+            "mean": np.where(base.runs, own.value, np.nan),
+            "baseline_mean": np.where(own.runs, base.value, np.nan),
+            "difference": differences.value,
+            "difference_ci_low": low,
+            "difference_ci_high": high,
             "p_value": p_values,
-            "p_adjusted": holm(p_values),
+            "p_adjusted": intervals.holm(p_values),
             "paired": paired,
         },
         nan_to_null=True,
+    )
+    trends = _means([sample.trends for sample in found.values()])
+    unsettled = dict(zip(found, notes.unsettled(statistic, trends), strict=True))
+    of_baselines = [unsettled[baseline.id] for _, baseline in pairs]
+    return table.with_columns(
+        notes.columns(
+            differences.doubts(bounds),
+            caveats,
+            [unsettled[setting.id] for setting, _ in pairs],
+            [note and note.replace("The window", "The baseline's window") for note in of_baselines],
+        )
     )
 
 
@@ -127,47 +122,74 @@ def _match(
 
 
 def samples(
-    reader: Reader, statistic: str, window: Window | None, settings: Sequence[Setting]
-) -> dict[str, Sample]:
-    """Each setting's sample, by its id. It is empty if no run reaches the end of the window."""
-    table = aggregate.by_run(reader, window, settings, [statistic]).drop_nulls(statistic)
-    runs, values = table["run"].to_numpy(), table[statistic].to_numpy()
-    found = {setting.id: Sample(runs[:0], values[:0]) for setting in settings}
-    end = 0
-    for length, key in table["setting"].rle().struct.unnest().iter_rows():
-        start, end = end, end + length
-        found[key] = Sample(runs[start:end], values[start:end])
-    return found
+    reader: Reader,
+    statistic: str,
+    window: Window | None,
+    settings: Sequence[Setting],
+    groups: Sequence[Sequence[Setting]],
+) -> tuple[dict[str, Sample], notes.Notes]:
+    """Each setting's sample by its id, and for each of the `groups` a note on its generations.
+
+    The settings of a group are set against each other, so they should rest on the same generations.
+    """
+    windows = dict(zip((s.id for s in settings), windows_of(settings, window), strict=True))
+    stored = [[s for s in group if rows_in(windows[s.id], s.every)] for group in groups]
+    every, shared = 1, ""
+    if any(len({setting.every for setting in group}) > 1 for group in stored):
+        step = math.lcm(*{setting.every for group in stored for setting in group})
+        if all(rows_in(windows[setting.id], step) for group in stored for setting in group):
+            every = step
+            shared = f"The settings differ in `every`, so only the multiples of {step:,} count."
+        else:
+            shared = "The settings differ in `every`, and each is averaged over its own rows."
+        warnings.warn(shared, stacklevel=4)
+    unequal = (
+        "The settings differ in their number of generations, and each is averaged over its own "
+        "last half: give a window to compare the same generations."
+    )
+    are_unequal = [len({windows[setting.id] for setting in group}) > 1 for group in groups]
+    if any(are_unequal):
+        warnings.warn(unequal, stacklevel=4)
+    caveats = [
+        " ".join(filter(None, [shared, unequal * differs, notes.UNSTORED * (len(a) < len(b))]))
+        for differs, a, b in zip(are_unequal, stored, groups, strict=True)
+    ]
+    means = RunMeans(reader, settings, window, estimated=[statistic], every=every)
+    has_it = ~np.isnan(means.means[statistic])
+    cuts = means.owners[has_it].searchsorted(np.arange(len(settings) + 1)).tolist()
+    arrays = [
+        each[has_it] for each in (means.runs, means.means[statistic], means.trends[statistic])
+    ]
+    return {
+        setting.id: Sample(*(array[low:high] for array in arrays))
+        for setting, low, high in zip(settings, cuts, cuts[1:], strict=False)
+    }, caveats
 
 
-def contrast(sample: Sample, baseline: Sample, *, same_seed: bool) -> Contrast:
-    """A paired t test on the runs that share their seed and number, or else Welch's test."""
-    if not (sample.runs.size and baseline.runs.size):
-        return Contrast(same_seed, sample.runs.size, baseline.runs.size)
-    shared, mine, theirs = np.intersect1d(sample.runs, baseline.runs, return_indices=True)
-    paired = same_seed and shared.size > 0
-    a, b = sample.values, baseline.values
-    if paired:
-        a, b = a[mine], b[theirs]
-    rounding = _ROUNDING * max(np.abs(a).max(), np.abs(b).max())
-    difference = a.mean() - b.mean()
-    difference *= abs(difference) > rounding
-    means = Contrast(paired, a.size, b.size, a.mean(), b.mean(), difference + 0.0)
-    if min(a.size, b.size) < 2:
-        return means
-    parts = [a - b] if paired else [a, b]
-    variances = np.array([part.var(ddof=1) / part.size for part in parts])
-    freedoms, error = np.array([part.size - 1 for part in parts]), np.sqrt(variances.sum())
-    if error <= rounding:
-        return means._replace(standard_error=0.0, degrees_of_freedom=float(freedoms.sum()))
-    # Welch and Satterthwaite's formula, which for a single part gives n − 1.
-    freedom = 1 / ((variances / variances.sum()) ** 2 / freedoms).sum()
-    return means._replace(standard_error=error, degrees_of_freedom=freedom)
+def contrasts(
+    pairs: Sequence[tuple[Sample, Sample]], same_seeds: Sequence[bool]
+) -> tuple[Estimates, Estimates, Estimates, list[bool]]:
+    """For each pair: the two means, their difference, and whether its runs were paired.
+
+    Runs that share their seed and number are paired. If there are none, the test is Welch's.
+    """
+    firsts, seconds, gaps, paired = [], [], [], []
+    for (one, other), same_seed in zip(pairs, same_seeds, strict=True):
+        shared, mine, theirs = np.intersect1d(one.runs, other.runs, True, return_indices=True)
+        paired.append(same_seed and (shared.size > 0 or not (one.runs.size and other.runs.size)))
+        a, b, is_cut = one.values, other.values, same_seed and shared.size > 0
+        firsts.append(a[mine] if is_cut else a)
+        seconds.append(b[theirs] if is_cut else b)
+        gaps.append(a[mine] - b[theirs])
+    first, second = _means(firsts), _means(seconds)
+    welch = intervals.difference_of(first, second)
+    found = Estimates(*(np.where(paired, *both) for both in zip(_means(gaps), welch, strict=True)))
+    rounding = intervals.ROUNDING * np.maximum(np.abs(first.value), np.abs(second.value))
+    found.value[np.abs(found.value) <= rounding] = 0
+    found.error[found.error <= rounding] = 0
+    return first, second, found, paired
 
 
-def holm(p_values: Floats) -> Floats:
-    """Holm's adjustment for making all these tests. A NaN is no test."""
-    tests = np.count_nonzero(~np.isnan(p_values))
-    order, adjusted = np.argsort(p_values)[:tests], np.full(len(p_values), np.nan)
-    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(tests, 0, -1)).clip(max=1)
-    return adjusted
+def _means(groups: Sequence[Floats]) -> Estimates:
+    owners = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
+    return means_of(np.concatenate(groups), owners, len(groups))

@@ -134,9 +134,9 @@ def holm(p_values: Floats) -> Floats:
     return adjusted
 
 
-def are_drifting(drifts: Estimates) -> NDArray[np.bool_]:
-    """Which mean drifts are not 0. If none is, the chance of any alarm is `ERROR_RATE`."""
-    return holm(np.maximum(drifts.p_values(), sign_floor(drifts.runs))) < ERROR_RATE
+def have_trend(trends: Estimates) -> NDArray[np.bool_]:
+    """Which mean trends are not 0. If none is, the chance of any alarm is `ERROR_RATE`."""
+    return holm(np.maximum(trends.p_values(), sign_floor(trends.runs))) < ERROR_RATE
 
 
 def bounds_of(statistic: str, params: Params) -> tuple[float, float]:
@@ -156,13 +156,9 @@ def bounds_of(statistic: str, params: Params) -> tuple[float, float]:
 
 def _fitness_bounds(params: Params, *, of_mean: bool) -> tuple[float, float]:
     possible = list(payoffs(params))
-    if getattr(params, "score", "mean") == "total":  # of up to one payoff from each other player
+    if params.score == "total":  # of up to one payoff from each other player
         possible = [0, *(payoff * (params.players - 1) for payoff in possible)]
-    elif of_mean and params.matching == "round-robin" and _is_complete(params):
+    elif of_mean and params.matching == "round-robin" and params.graph == "complete":
         # Everyone plays equally often, so each temptation is offset by a sucker's payoff.
         possible = [params.reward, params.punishment, (params.sucker + params.temptation) / 2]
     return min(possible), max(possible)
-
-
-def _is_complete(params: Params) -> bool:
-    return getattr(params, "graph", "complete") == "complete"

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any, TypeVar
 
 from crsim.model.labels import Labels
-from crsim.model.params import CHOICES, PARAMETERS, Value
-from crsim.model.setting import FOLLOWERS, Setting, varying_fields
+from crsim.model.params import CHOICES, PARAMETERS
+from crsim.model.setting import Setting, followers, varying_fields
 
 Item = TypeVar("Item")
 
@@ -36,21 +36,21 @@ def grids(settings: Sequence[Setting], x: str, y: str) -> list[list[Setting]]:
 def slices(settings: Sequence[Setting], names: Sequence[str]) -> list[list[Setting]]:
     """The settings that have all of `names`, grouped by everything else.
 
-    The wallflower payoff may follow τ or stay fixed, as may the elite with the players. Whichever
-    reading gives fewer groups is taken.
+    What follows one of the `names` moves with it. The wallflower payoff may follow τ or stay fixed,
+    as may the elite with the players, and whichever reading gives fewer groups is taken.
     """
-    followers = {name for name, (leader, _) in FOLLOWERS.items() if leader in names}
-
-    def grouped(*, following: bool) -> list[list[Setting]]:
-        groups: dict[tuple[tuple[str, Value], ...], list[Setting]] = {}
-        for setting in settings:
-            if (values := setting.to_dict()).keys() >= set(names):
-                free = {*names, *(followers - setting.params.changes().keys() if following else ())}
-                values |= dict.fromkeys(free, "")
-                groups.setdefault(tuple(values.items()), []).append(setting)
-        return list(groups.values())
-
-    return min((grouped(following=f) for f in sorted({False, bool(followers)})), key=len)
+    readings: list[dict[tuple[object, ...], list[Setting]]] = [{}, {}]
+    known: dict[tuple[tuple[str, str], ...], dict[str, str]] = {}
+    for setting in settings:
+        if (values := setting.to_dict()).keys() >= set(names):
+            if (rules := tuple(setting.follows.items())) not in known:
+                known[rules] = followers(setting, names)
+            moving = known[rules]
+            written = {name: moving[name] for name in moving if name in setting.params.follows}
+            for groups, following in zip(readings, (written, moving), strict=True):
+                others = values | following | dict.fromkeys(names, "")
+                groups.setdefault(tuple(others.items()), []).append(setting)
+    return list(min(readings, key=len).values())
 
 
 def value(setting: Setting, name: str) -> Any:

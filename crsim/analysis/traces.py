@@ -1,6 +1,6 @@
-"""Stored statistics as matrices with a row for each run, a batch of runs at a time."""
+"""Windows of generations, and their stored rows as matrices that always fit in memory."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -8,63 +8,156 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from crsim.model.setting import Setting
+from crsim.errors import InputError
+from crsim.model.setting import Setting, stored_count, stored_generations
+from crsim.model.values import whole_number
 from crsim.store.reader import Reader
 from crsim.terminal import tracked
 
+Ints = NDArray[np.int64]
+Window = tuple[int, int]  # the first and the last generation
+
+MOST_ROWS = 100_000  # of one run at a time
+
+
+class Stretch(NamedTuple):
+    """Generations that some settings store alike. The settings are given by their places."""
+
+    owners: list[int]
+    window: Window
+
 
 class Traces(NamedTuple):
-    """Runs of one setting that have come equally far, from generation 1 on."""
+    """A matrix for each statistic, with a row for each run and a column for each generation.
 
-    setting: Setting
-    runs: NDArray[np.int64]
-    generations: int
-    values: dict[str, NDArray[Any]]
+    A statistic that a stored row lacks is NaN.
+    """
+
+    owners: Ints  # for each run, the place of its setting among those that were asked for
+    runs: Ints
+    generations: Ints
+    values: dict[str, NDArray[np.float64]]
+
+    def of_runs(self, kept: NDArray[np.bool_]) -> "Traces":
+        if kept.all():
+            return self
+        values = {name: matrix[kept] for name, matrix in self.values.items()}
+        return Traces(self.owners[kept], self.runs[kept], self.generations, values)
 
 
-def read_batches(
-    reader: Reader, settings: Sequence[Setting], statistics: Iterable[str]
-) -> Iterator[pl.DataFrame]:
-    """The rows of `settings` in batches of whole runs, with a progress bar in a terminal."""
-    columns = ["setting", "run", "generation", *dict.fromkeys(statistics)]
-    for batch in tracked(list(reader.batches(settings)), "Reading the runs"):
-        yield batch.select(columns).collect()
+def last_half(generations: int) -> Window:
+    """The default window: generations 25 to 50 of 50, as in the paper's footnote 5."""
+    return (generations + 1) // 2, generations
 
 
-def read_traces(
-    reader: Reader, settings: Sequence[Setting], columns: Sequence[str]
+def windows_of(settings: Sequence[Setting], window: Window | None) -> list[Window]:
+    """Each setting's last half, or else the user's `window`, checked."""
+    if window is None:
+        return [last_half(setting.generations) for setting in settings]
+    if np.asarray(window, object).shape != (2,):
+        raise InputError(f"the window must be (first, last) generation, not {window!r}")
+    most = max(setting.generations for setting in settings)
+    first = whole_number("the window's first generation", window[0], 1, most)
+    last = whole_number("the window's last generation", window[1], first, most)
+    steps = {setting.every for setting in settings}
+    if not any(rows_in((first, last), every) for every in steps):
+        raise InputError(
+            f"no generation from {first:,} to {last:,} is stored: these runs keep generation 1 "
+            f"and the multiples of {min(steps):,}. Choose a window that holds one."
+        )
+    return [(first, last)] * len(settings)
+
+
+def rows_in(window: Window, every: int) -> int:
+    return stored_count(window[0] - 1, window[1], every)
+
+
+def stretches(
+    reader: Reader, settings: Sequence[Setting], windows: Sequence[Window]
+) -> Iterator[tuple[Stretch, Ints]]:
+    """Cut the settings' windows into stretches, each with its stored generations.
+
+    A table with a cell for each setting and generation of a stretch has at most `MOST_ROWS` cells.
+    """
+    alike: dict[tuple[Window, int], list[int]] = {}
+    for owner, (setting, window) in enumerate(zip(settings, windows, strict=True)):
+        alike.setdefault((window, setting.every), []).append(owner)
+    work = []
+    for ((first, last), every), owners in alike.items():
+        last = min(last, max(reader.last_generation(settings[owner]) for owner in owners))
+        length = (MOST_ROWS - 1) * every  # generation 1 may add a row
+        for low in range(first, last + 1, length):
+            window = low, min(low + length - 1, last)
+            if rows := rows_in(window, every):
+                size = MOST_ROWS // rows
+                work += [Stretch(owners[k : k + size], window) for k in range(0, len(owners), size)]
+    for stretch in tracked(work, "Reading the runs"):
+        (first, last), every = stretch.window, settings[stretch.owners[0]].every
+        yield stretch, np.asarray(stored_generations(first - 1, last, every))
+
+
+def read_window(
+    reader: Reader,
+    settings: Sequence[Setting],
+    statistics: Sequence[str],
+    window: Window | None = None,
 ) -> Iterator[Traces]:
-    """Every run that has begun, in order, as far as it is stored without a hole."""
-    by_id = {setting.id: setting for setting in settings}
-    for batch in reader.batches(settings):
-        rows = batch.select("setting", "run", "generation", *dict.fromkeys(columns)).collect()
-        yield from traces_in(rows, by_id, columns)
+    """The stored rows in the `window`, or all. A long run comes in parts, in their order."""
+    windows = [window or (1, setting.generations) for setting in settings]
+    for stretch, _ in stretches(reader, settings, windows):
+        yield from read_stretch(reader, settings, statistics, stretch)
 
 
-def traces_in(
-    rows: pl.DataFrame, by_id: Mapping[str, Setting], columns: Sequence[str]
+def read_stretch(
+    reader: Reader,
+    settings: Sequence[Setting],
+    statistics: Sequence[str],
+    stretch: Stretch,
+    runs: range | None = None,
 ) -> Iterator[Traces]:
-    """`read_traces` for a batch that has been read already."""
-    if rows.is_empty():
-        return
-    owner, run = rows["setting"].rle_id().to_numpy(), rows["run"].to_numpy()
-    starts = _changes(owner, run)
-    place = np.arange(len(run)) - np.repeat(starts[:-1], np.diff(starts))
-    unbroken = rows["generation"].to_numpy() == place + 1
-    done = np.add.reduceat(unbroken, starts[:-1], dtype=np.int64)
-    arrays = {name: rows[name].to_numpy() for name in columns}
-    # Neighbouring runs of one setting and one length make a matrix.
-    for low, high in pairwise(_changes(owner[starts[:-1]], done, np.diff(starts))):
-        if length := int(done[low]):
-            first, end = int(starts[low]), int(starts[high])
-            values = {
-                name: array[first:end].reshape(high - low, -1)[:, :length]
-                for name, array in arrays.items()
-            }
-            yield Traces(by_id[rows["setting"][first]], run[starts[low:high]], length, values)
+    """The rows of a stretch in order: by setting, run and generation."""
+    chosen = [settings[owner] for owner in stretch.owners]
+    place = {setting.id: owner for setting, owner in zip(chosen, stretch.owners, strict=True)}
+    numbers = pl.col(list(dict.fromkeys(statistics))).cast(pl.Float64)
+    for batch in reader.batches(chosen, MOST_ROWS, window=stretch.window, runs=runs):
+        rows = batch.select("setting", "run", "generation", numbers).collect()
+        if rows.is_empty():
+            continue
+        lengths, ids = rows["setting"].rle().struct.unnest()
+        owner = np.repeat([place[key] for key in ids], lengths.to_numpy())
+        run, generation = rows["run"].to_numpy(), rows["generation"].to_numpy()
+        holes = np.cumsum(np.diff(generation, prepend=0) > chosen[0].every)
+        starts, arrays = changes(owner, run, holes), {n: rows[n].to_numpy() for n in statistics}
+        # Neighbouring runs that have the same generations make a matrix.
+        for low, high in pairwise(changes(generation[starts[:-1]], np.diff(starts))):
+            firsts, cells = starts[low:high], slice(starts[low], starts[high])
+            values = {name: array[cells].reshape(high - low, -1) for name, array in arrays.items()}
+            yield Traces(
+                owner[firsts], run[firsts], generation[firsts[0] : starts[low + 1]], values
+            )
 
 
-def _changes(*keys: NDArray[Any]) -> NDArray[np.intp]:
-    """The index at which each stretch of equal keys starts, and lastly the number of keys."""
+def finished_runs(reader: Reader, setting: Setting, statistic: str) -> NDArray[np.float64]:
+    """One matrix of every finished run of a setting whose runs are short."""
+    rows = rows_in((1, setting.generations), setting.every)
+    if rows >= MOST_ROWS:
+        raise ValueError("these runs are too long to be read whole")
+    found = [each.values[statistic] for each in read_window(reader, [setting], [statistic])]
+    return np.concatenate([np.empty((0, rows)), *(m for m in found if m.shape[1] == rows)])
+
+
+def generations_done(reader: Reader, settings: Sequence[Setting]) -> tuple[Ints, Ints]:
+    """How far every run has come, setting after setting, and where each setting's runs begin."""
+    done = [reader.generations_done(setting) for setting in settings]
+    return np.concatenate(done), np.cumsum([0, *map(len, done)])
+
+
+def changes(*keys: NDArray[Any]) -> Ints:
+    """The index at which each series of equal keys starts, and lastly the number of keys."""
     changed = np.logical_or.reduce([key[1:] != key[:-1] for key in keys])
     return np.concatenate([[0], np.flatnonzero(changed) + 1, [len(keys[0])]])
+
+
+def read_traces(reader: Reader, settings: Any, columns: Any) -> Any:  # FORWARD
+    matrix = finished_runs(reader, settings[0], columns[0])
+    return [Traces(None, None, settings[0].generations, {columns[0]: matrix})]  # type: ignore[arg-type]

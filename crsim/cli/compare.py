@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from crsim.cli import options
-from crsim.cli.files import checked_figure, write_figure
+from crsim.cli.summary import print_notes
 from crsim.cli.tables import footnote, print_line, print_settings
 from crsim.model.setting import Setting, describe, shared_changes, varying_fields
-from crsim.terminal import counted, say
+from crsim.terminal import counted, number, say
 
 if TYPE_CHECKING:
     from crsim.results import Results
@@ -20,7 +20,7 @@ commands = typer.Typer()
 @commands.command()
 def compare(
     directories: Annotated[
-        list[Path], typer.Argument(metavar="DIR...", help="One or more results directories.")
+        list[Path], options.path_argument(metavar="DIR...", help="One or more results directories.")
     ],
     where: Annotated[
         list[str] | None,
@@ -41,25 +41,27 @@ def compare(
     window: options.Window = None,
     figure: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Also draw the differences, as .png, .svg or .pdf."),
+        options.path_option(
+            metavar="FILE", help="Also draw the differences, as .png, .svg or .pdf."
+        ),
     ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Test whether each setting differs from a baseline, and show by how much."""
-    from crsim.analysis.compare import pair_with_baselines
-    from crsim.results import load, reader_of
+    from crsim.analysis import compare
+    from crsim.results import load, reader_of, with_parameters
 
     span, wanted = options.parse_span(window, option="--window"), options.parse_where(where)
-    figure = figure and checked_figure(figure)
+    figure = figure and options.checked_figure(figure)
     results = load(directories)
-    pairs = pair_with_baselines(reader_of(results), wanted, matched=matched)
-    table = results.compare(statistic, span, matched=matched, **wanted)
+    pairs = compare.pair_with_baselines(reader_of(results), wanted, matched=matched)
+    table = compare.compare(reader_of(results), statistic, span, wanted, matched=matched)
     if figure:  # before the table, whose reader may close the pipe
         from crsim.figures.plots.comparisons import differences_figure
 
-        write_figure(figure, differences_figure(results, table))
+        options.write_figure(figure, differences_figure(results, table))
     if as_json:
-        options.print_json(table.to_dicts())
+        options.print_json(with_parameters(table, results.settings).to_dicts())
     else:
         against = describe(
             pairs[0][1], wanted if matched else _telling(results, pairs[0][1], wanted)
@@ -67,6 +69,7 @@ def compare(
         title = f"{results.name}: {statistic} against {against}"
         print_line(f"{title}, all else equal" if matched else title, "bold")
         _print_differences(results, pairs, table.to_dicts(), span)
+        print_notes(table, [setting for setting, _ in pairs], statistic, results.settings)
     if figure:
         say(f"Wrote {figure}")
 
@@ -84,13 +87,13 @@ def _print_differences(
     rows: list[dict[str, Any]],
     window: tuple[int, int] | None,
 ) -> None:
-    from crsim.analysis.aggregate import windows_of
+    from crsim.analysis.traces import windows_of
 
     columns = {
         "runs": [_runs(row) for row in rows],
-        "mean": [_number(row["mean"]) for row in rows],
-        "baseline": [_number(row["baseline_mean"]) for row in rows],
-        "difference": [_number(row["difference"], sign="+") for row in rows],
+        "mean": [number(row["mean"]) for row in rows],
+        "baseline": [number(row["baseline_mean"]) for row in rows],
+        "difference": [number(row["difference"], signed=True) for row in rows],
         "95% interval": [_interval(row) for row in rows],
         "p": [_p_value(row["p_value"]) for row in rows],
     }
@@ -133,14 +136,7 @@ def _runs(row: dict[str, Any]) -> str:
 
 def _interval(row: dict[str, Any]) -> str:
     low, high = row["difference_ci_low"], row["difference_ci_high"]
-    return "-" if low is None else f"{_number(low, sign='+')} to {_number(high, sign='+')}"
-
-
-def _number(value: float | None, *, sign: str = "") -> str:
-    """Three decimals, unless they would show a small difference as none."""
-    if value is None:
-        return "-"
-    return f"{value:{sign}.3f}" if value == 0 or 5e-4 < abs(value) < 1e6 else f"{value:{sign}.1e}"
+    return "-" if low is None else f"{number(low, signed=True)} to {number(high, signed=True)}"
 
 
 def _p_value(value: float | None) -> str:

@@ -7,7 +7,8 @@ from scipy import stats
 from scipy.stats import qmc
 
 import crsim
-from crsim.analysis.compare import Sample, contrast, holm
+from crsim.analysis.compare import Sample, contrasts
+from crsim.analysis.intervals import holm
 from crsim.model.statistics import STATISTICS
 
 SMALL = {"players": 8, "iterations": 20, "mutation": 0.03}
@@ -62,7 +63,9 @@ def test_the_summary_estimates_any_statistic(results):
     counts = means(results, "self_cooperators", tau=2.2)
     interval = (row["self_cooperators_ci_low"], row["self_cooperators_ci_high"])
     assert row["self_cooperators"] == pytest.approx(counts.mean())
-    assert interval == pytest.approx(stats.ttest_1samp(counts, 0).confidence_interval())
+    low, high = stats.ttest_1samp(counts, 0).confidence_interval()
+    assert low < 0
+    assert interval == pytest.approx((0, high))
     assert row["share_refusal"] == pytest.approx(means(results, "share_refusal", tau=2.2).mean())
     with pytest.raises(crsim.InputError, match="Did you mean share_cooperation"):
         results.summary(statistic="cooperation")
@@ -108,13 +111,15 @@ def test_a_constant_difference_is_certain(results):
 
 def test_rounding_is_no_difference():
     runs = np.arange(5)
-    found = contrast(Sample(runs, runs + 0.1 + 0.2), Sample(runs, runs + 0.3), same_seed=True)
-    assert found.difference == found.standard_error == 0
+    pair = Sample(runs, runs + 0.1 + 0.2, runs), Sample(runs, runs + 0.3, runs)
+    found = contrasts([pair], [True])[2]
+    assert found.value == found.error == 0
 
 
 def test_different_runs_of_one_seed_are_not_paired():
     runs, values = np.arange(3), np.array([1.0, 2, 4])
-    assert not contrast(Sample(runs, values), Sample(runs + 3, values), same_seed=True).paired
+    pair = Sample(runs, values, values), Sample(runs + 3, values, values)
+    assert contrasts([pair], [True])[3] == [False]
 
 
 def test_the_baseline_must_be_one_setting_among_several(results, standard):
@@ -161,7 +166,7 @@ def test_the_main_effects_of_a_grid_are_its_margins(grid):
     for row in table.to_dicts():
         own = runs.filter(pl.col(row["parameter"]) == row["position"])
         each_run = own.group_by("run").agg(pl.col("share_defection").mean())["share_defection"]
-        interval = stats.ttest_1samp(each_run, 0).confidence_interval()
+        interval = np.clip(stats.ttest_1samp(each_run, 0).confidence_interval(), 0, 1).tolist()
         assert row["mean"] == pytest.approx(each_run.mean())
         assert (row["ci_low"], row["ci_high"]) == pytest.approx(interval)
 

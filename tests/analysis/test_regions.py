@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 
 from crsim import Params
-from crsim.analysis.regions.cycles import are_cyclic
-from crsim.analysis.regions.ecologies import COLUMNS, REGIONS, label_ecologies, scales_of
+from crsim.analysis.regions import rules
+from crsim.analysis.regions.rules import COLUMNS, REGIONS, are_cyclic
 from crsim.analysis.regions.levels import region_levels
 from crsim.engine.simulation import advance
 from crsim.model.genome import decode, genome_bits
@@ -25,15 +25,26 @@ def at(fitness):
     return (fitness, 0.5, 0.1, 0.0, 0)
 
 
-def labelled(table, params):
-    labels = label_ecologies(table, scales_of([params], [len(table["fitness_mean"])]))
+def labelled(table, params, width=1000):
+    """The rules get the generations in slices of this width."""
+    runs, length = table["fitness_mean"].shape
+    first = (length + 1) // 2 - 1
+
+    def slices(start):
+        cuts = range(start, length, width)
+        return [{name: table[name][:, cut : cut + width] for name in COLUMNS} for cut in cuts]
+
+    scales = rules.scales_of([params], [runs])
+    labels = rules.label_ecologies(lambda: slices(first), length - first, scales)
+    labels["late_wallflower"] = rules.are_late_wallflowers(slices(0), length)
     flags = [name for name in ("noisy", "spiking", "late_wallflower") if labels[name][0]]
     return " ".join([REGIONS[labels["region"][0]], *flags]), labels
 
 
 def label(generations, **changes):
     table = dict(zip(COLUMNS, np.array(generations).T[:, None, :], strict=True))
-    return labelled(table, Params(**changes))[0]
+    [found] = {labelled(table, Params(**changes), width)[0] for width in (1, 7, 1000)}
+    return found
 
 
 @pytest.mark.parametrize(

@@ -1,17 +1,32 @@
 """The regions and phenomena of Sections 5.1 and 5.2, for each run and for each setting."""
 
-from collections.abc import Iterable, Sequence
-from itertools import groupby
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from crsim.analysis.regions.cycles import find_cycles
-from crsim.analysis.regions.ecologies import COLUMNS, REGIONS, STEADY, label_ecologies, scales_of
-from crsim.analysis.regions.levels import region_levels
-from crsim.analysis.regions.scope import why_no_phenomena, why_no_regions
-from crsim.analysis.traces import Traces, read_batches, traces_in
+from crsim.analysis.regions import rules
+from crsim.analysis.regions.levels import region_levels, why_no_phenomena, why_no_regions
+from crsim.analysis.regions.rules import COLUMNS, REGIONS, STEADY, Array, Slices
+from crsim.analysis.traces import (
+    MOST_ROWS,
+    Ints,
+    Traces,
+    Window,
+    changes,
+    generations_done,
+    last_half,
+    read_stretch,
+    read_window,
+    rows_in,
+    stretches,
+)
+from crsim.model.genome import population_shape
+from crsim.model.params import Params
+from crsim.model.setting import Setting
 from crsim.store.reader import Reader, remembered
 from crsim.terminal import tracked
 
@@ -29,7 +44,7 @@ SYMBOLS = {
 
 _PHENOMENA = ("cyclic", "spiking", "late_wallflower")
 _LABELS: dict[str, type[pl.DataType]] = {
-    "setting": pl.String,
+    "setting": pl.Int64,  # its place, until the runs are in order
     "run": pl.Int64,
     "generations": pl.Int64,
     "region": pl.String,
@@ -41,6 +56,13 @@ _LABELS: dict[str, type[pl.DataType]] = {
     **dict.fromkeys(_PHENOMENA, pl.Boolean),
 }
 _TIMED = ("noisy", "spikes", *_PHENOMENA)  # the labels whose rules count generations
+_GENOMES_AT_A_TIME = 50_000
+
+_UNSTORED = "Regions are left out, because no generation of the last half is stored."
+_UNREAD = (
+    "Regions are left out, because they rest on far more rows than the window. "
+    "Give no window to see them."
+)
 
 
 def label_runs(reader: Reader) -> pl.DataFrame:
@@ -48,44 +70,33 @@ def label_runs(reader: Reader) -> pl.DataFrame:
 
     A label that makes no sense in a setting is null, and `regions_note` says why.
     """
-    return _labels(reader).clone()
+    return _all_labels(reader).clone()
 
 
-def label_batches(reader: Reader, batches: Iterable[pl.DataFrame]) -> pl.DataFrame:
-    """`label_runs`, from batches of whole runs that hold the statistics in `COLUMNS`."""
-    by_id = {setting.id: setting for setting in reader.settings}
-    for setting in tracked(list(filter(reader.stored_rows, by_id.values())), "Finding the levels"):
-        region_levels(setting.params)  # remembered for the labels below
-    parts = [
-        _label(reader, list(equally_long))
-        for rows in batches
-        for _, equally_long in groupby(traces_in(rows, by_id, COLUMNS), lambda t: t.generations)
-    ]
-    labels = pl.concat([pl.DataFrame(schema=_LABELS), *parts], rechunk=True)
-    notes = {key: why_no_phenomena(setting.params) for key, setting in by_id.items()}
-    unjudged = [key for key, setting in by_id.items() if why_no_regions(setting.params)]
-    note = pl.col("setting").replace_strict(notes, return_dtype=pl.String)
-    return labels.with_columns(
-        pl.when(~pl.col("setting").is_in(unjudged)).then(
-            pl.col("region", "occupancy", "fitness_level")
-        ),
-        pl.when(note.is_null()).then(pl.col(_TIMED)),
-        regions_note=note,
-    )
-
-
-def region_summary(reader: Reader, labels: pl.DataFrame | None = None) -> pl.DataFrame:
+def region_summary(
+    reader: Reader, settings: Sequence[Setting] | None = None, *, short_only: bool = False
+) -> pl.DataFrame:
     """One row for each setting, with how many of its finished runs have each label.
 
     `phenomena` says the same in the notation of the paper's Table 4, and `level_REGION` is the
     fitness that anchors a region, if it exists. All are null if no finished run has a region.
+    With `short_only`, very long runs are not read.
     """
-    by_id = {setting.id: setting for setting in reader.settings}
+    by_id = {setting.id: setting for setting in settings or reader.settings}
+    notes, judged = [], []
+    for setting in by_id.values():
+        reason = why_no_regions(setting.params)
+        if not (reason or rows_in(last_half(setting.generations), setting.every)):
+            reason = _UNSTORED
+        if not reason and short_only and _is_long(setting):
+            reason = _UNREAD
+        notes.append(reason or why_no_phenomena(setting))
+        judged += [] if reason else [setting]
     last = {key: setting.generations for key, setting in by_id.items()}
     region, noisy = pl.col("region"), pl.col("noisy")
     finished = pl.col("generations") == pl.col("setting").replace_strict(last, default=0)
     counts = (
-        (_labels(reader) if labels is None else labels)
+        (_all_labels(reader) if len(judged) == len(reader.settings) else _labels(reader, judged))
         .filter(finished, region.is_not_null())
         .group_by("setting", maintain_order=True)
         .agg(
@@ -105,7 +116,6 @@ def region_summary(reader: Reader, labels: pl.DataFrame | None = None) -> pl.Dat
             for name in REGIONS[:STEADY]
         ),
     )
-    notes = [why_no_phenomena(setting.params) for setting in reader.settings]
     return (
         pl.DataFrame({"setting": list(by_id)})
         .join(found, on="setting", how="left", maintain_order="left")
@@ -114,24 +124,112 @@ def region_summary(reader: Reader, labels: pl.DataFrame | None = None) -> pl.Dat
 
 
 @remembered
-def _labels(reader: Reader) -> pl.DataFrame:
-    return label_batches(reader, read_batches(reader, reader.settings, COLUMNS))
+def _all_labels(reader: Reader) -> pl.DataFrame:
+    return _labels(reader, reader.settings)
 
 
-def _label(reader: Reader, group: Sequence[Traces]) -> pl.DataFrame:
-    """The labels of equally long runs, of one setting or several."""
-    sizes = [len(traces.runs) for traces in group]
-    statistics = {name: np.vstack([traces.values[name] for traces in group]) for name in COLUMNS}
-    labels = label_ecologies(statistics, scales_of([t.setting.params for t in group], sizes))
-    owners = np.repeat(np.arange(len(group)), sizes)
-    columns = labels | {
-        "setting": pl.Series([traces.setting.id for traces in group]).gather(owners),
-        "run": np.concatenate([traces.runs for traces in group]),
-        "generations": np.full(len(owners), group[0].generations),
-        "region": pl.Series(REGIONS).gather(labels["region"]),
-        "cyclic": find_cycles(reader, group, labels["may_cycle"]),
-    }
-    return pl.DataFrame({name: columns[name] for name in _LABELS}).cast(pl.Schema(_LABELS))
+def _labels(reader: Reader, settings: Sequence[Setting]) -> pl.DataFrame:
+    for setting in tracked(list(filter(reader.stored_rows, settings)), "Finding the levels"):
+        region_levels(setting.params)  # remembered for the labels below
+    parts = [_label(reader, settings, *group) for group in _equally_long(reader, settings)]
+    labels = pl.concat([pl.DataFrame(schema=_LABELS), *parts]).sort("setting", "run")
+
+    def of_each_run(values: Sequence[object], kind: type[pl.DataType]) -> pl.Series:
+        return pl.Series(values, dtype=kind).gather(labels["setting"])
+
+    judged = of_each_run([not why_no_regions(setting.params) for setting in settings], pl.Boolean)
+    note = of_each_run([why_no_phenomena(setting) for setting in settings], pl.String)
+    is_unstored = judged & labels["region"].is_null()
+    return labels.with_columns(
+        pl.when(judged).then(pl.col("region", "occupancy", "fitness_level")),
+        pl.when(note.is_null()).then(pl.col(_TIMED)),
+        setting=of_each_run([setting.id for setting in settings], pl.String),
+        regions_note=pl.when(is_unstored).then(pl.lit(_UNSTORED)).otherwise(note),
+    )
+
+
+def _is_long(setting: Setting) -> bool:
+    return rows_in((1, setting.generations), setting.every) >= MOST_ROWS
+
+
+def _equally_long(
+    reader: Reader, settings: Sequence[Setting]
+) -> Iterator[tuple[Ints, Ints, int, Callable[[Window], Slices]]]:
+    """Groups of runs that have come equally far: their owners and numbers, how far that is, and
+    a function that gives their rows in a window. Short runs are read once, and many together.
+    """
+
+    def held(traces: Traces, window: Window) -> Slices:
+        low, high = traces.generations.searchsorted([window[0], window[1] + 1])
+        return [{name: matrix[:, low:high] for name, matrix in traces.values.items()}]
+
+    def read(setting: Setting, run: int, window: Window) -> Slices:
+        for stretch, _ in stretches(reader, [setting], [window]):
+            for traces in read_stretch(reader, [setting], COLUMNS, stretch, range(run, run + 1)):
+                yield traces.values
+
+    short = np.flatnonzero([not _is_long(setting) for setting in settings])
+    if chosen := [settings[owner] for owner in short]:
+        done, offsets = generations_done(reader, chosen)
+        for traces in read_window(reader, chosen, COLUMNS):
+            reached = done[offsets[traces.owners] + traces.runs]
+            for length in np.unique(reached).tolist() if traces.generations[0] == 1 else ():
+                some = traces.of_runs(reached == length)
+                yield short[some.owners], some.runs, length, partial(held, some)
+    for owner, setting in enumerate(settings):
+        for run, length in enumerate(reader.generations_done(setting) if _is_long(setting) else ()):
+            if length:
+                yield np.array([owner]), np.array([run]), int(length), partial(read, setting, run)
+
+
+def _label(
+    reader: Reader,
+    settings: Sequence[Setting],
+    owners: Ints,
+    runs: Ints,
+    length: int,
+    read: Callable[[Window], Slices],
+) -> pl.DataFrame:
+    """The labels of one group from `_equally_long`. The settings all store the same generations."""
+    edges, window = changes(owners), last_half(length)
+    group = [(settings[owners[low]], low, high) for low, high in pairwise(edges)]
+    columns = {"setting": owners, "run": runs, "generations": np.full(len(runs), length)}
+    if rows := rows_in(window, group[0][0].every):
+        scales = rules.scales_of([setting.params for setting, *_ in group], np.diff(edges).tolist())
+        columns |= rules.label_ecologies(partial(read, window), rows, scales)
+        timed = np.repeat([not why_no_phenomena(setting) for setting, *_ in group], np.diff(edges))
+        if timed.any():
+            columns["late_wallflower"] = rules.are_late_wallflowers(read((1, length)), length)
+            columns["cyclic"] = _cycles(reader, group, runs, length, columns["may_cycle"] & timed)
+        columns["region"] = pl.Series(REGIONS).gather(columns["region"])
+    return pl.DataFrame({name: columns.get(name) for name in _LABELS}).cast(pl.Schema(_LABELS))
+
+
+def _cycles(
+    reader: Reader,
+    group: Sequence[tuple[Setting, int, int]],
+    runs: Ints,
+    generation: int,
+    candidates: Array,
+) -> Array:
+    """Which of the `candidates` among the runs end in a cyclic population."""
+
+    def last_populations() -> Iterator[tuple[object, Params, Ints, Array]]:
+        genomes = 0
+        for setting, low, high in group:
+            params, chosen = setting.params, low + np.flatnonzero(candidates[low:high])
+            if chosen.size:
+                layout = (params.machine, params.states, population_shape(params))
+                for some, last in reader.populations_after(setting, generation, runs[chosen]):
+                    yield (layout, genomes // _GENOMES_AT_A_TIME), params, chosen[some], last
+                    genomes += len(last) * params.players
+
+    cyclic = np.zeros_like(candidates)
+    # A call of the engine costs more than a few populations do, so those of one layout share it.
+    for _, alike in groupby(last_populations(), lambda found: found[0]):
+        _, params, places, populations = zip(*alike, strict=True)
+        cyclic[np.concatenate(places)] = rules.are_cyclic(np.concatenate(populations), params[0])
+    return cyclic
 
 
 def _total(flags: pl.Expr) -> pl.Expr:

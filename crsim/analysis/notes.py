@@ -1,0 +1,100 @@
+"""What a table must say beside its numbers, so that nobody trusts them too far."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+
+import polars as pl
+
+from crsim.analysis.intervals import Estimates, have_trend
+from crsim.analysis.traces import Ints
+from crsim.model.params import DILEMMA, game_name, own_formulas
+from crsim.model.setting import Setting
+from crsim.terminal import counted, number
+
+Notes = Sequence[str | None]  # a sentence, or nothing, for each row of a table
+
+NOT_SETTLED = "window has not settled"
+UNSTORED = "No generation of the window is stored, because of `every`."
+REMEDY = "For the long run, compute more generations or choose a later window."
+
+_MOST_LISTED = 6
+_GAMES = {
+    DILEMMA: "a Prisoner's Dilemma",
+    "stag hunt": "a stag hunt",
+    "none of these": "no Prisoner's Dilemma, snowdrift, stag hunt or harmony",
+}
+
+
+def unsettled(statistic: str, trends: Estimates) -> Notes:
+    """A note wherever the statistic still moves, with 5% false alarms for all rows together."""
+    found: list[str | None] = [None] * len(trends.value)
+    for row in have_trend(trends).nonzero()[0]:
+        trend = trends.value[row]
+        moves = f"{'rises' if trend > 0 else 'falls'} by {number(abs(trend))}"
+        found[row] = f"The {NOT_SETTLED}: {statistic} {moves} across it."
+    return found
+
+
+def unstored(rows: Ints) -> Notes:
+    return [None if count else UNSTORED for count in rows.tolist()]
+
+
+def columns(doubts: Notes, *about_window: Notes) -> list[pl.Series]:
+    """`interval_note` and `window_note`."""
+    intervals = [doubt and f"The interval may be too narrow: {doubt}." for doubt in doubts]
+    windows = [" ".join(filter(None, row)) or None for row in zip(*about_window, strict=True)]
+    return [
+        pl.Series("interval_note", intervals, pl.String),
+        pl.Series("window_note", windows, pl.String),
+    ]
+
+
+def notes_under(
+    table: pl.DataFrame,
+    name: Callable[[int], str] | None = None,
+    kinds: Sequence[str] = ("interval_note", "window_note"),
+) -> list[str]:
+    """Each of a table's notes once, with the `name` of each row that has it, unless all do."""
+    found = []
+    for column in kinds:
+        rows: dict[str, list[int]] = {}
+        for row, note in enumerate(table[column]):
+            for sentence in re.split(r"(?<=\.) ", note) if note else ():
+                rows.setdefault(sentence, []).append(row)
+        for sentence, having in list(rows.items())[:_MOST_LISTED]:
+            which = f"in {len(having):,} of {table.height:,}"
+            if name and len(having) <= _MOST_LISTED:
+                which = "; ".join(map(name, having))
+            found.append(sentence if len(having) == table.height else f"{sentence[:-1]} ({which}).")
+        if more := len(list(rows)[_MOST_LISTED:]):
+            found.append(f"The column {column} has {counted(more, 'more note')}.")
+    if any(NOT_SETTLED in note for note in found):
+        found.append(REMEDY)
+    return found
+
+
+def game_note(settings: Sequence[Setting]) -> str | None:
+    """Names the games, unless all are the Prisoner's Dilemma."""
+    games = Counter(game_name(setting.params) for setting in settings)
+    if games.keys() == {DILEMMA}:
+        return None
+    words = {game: _GAMES.get(game, game) for game in games}
+    if len(games) == 1:
+        return f"The game is {words.popitem()[1]}."
+    listed = (f"{words[game]} in {counted(count, 'setting')}" for game, count in games.items())
+    return f"The game is {'; '.join(listed)}."
+
+
+def every_note(settings: Iterable[Setting]) -> str | None:
+    steps = sorted({setting.every for setting in settings})
+    listed = " or ".join(f"{every:,}" for every in steps)
+    return f"Means rest on the stored rows, with every = {listed}." if steps[-1] > 1 else None
+
+
+def self_play_note(settings: Iterable[Setting], statistic: str) -> str | None:
+    if statistic in ("self_cooperators", "self_play_types") and any(
+        "cooperate" in own_formulas(setting.params) for setting in settings
+    ):
+        return f"{statistic} describes the machines alone, without the formula `cooperate`."
+    return None
