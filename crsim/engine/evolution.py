@@ -5,7 +5,7 @@ from crsim.engine.compiler.jit import entry, signed
 from crsim.engine.genomes import load_population
 from crsim.engine.records import OUTCOMES, Array, Ecology
 from crsim.engine.reproduce import reproduce
-from crsim.engine.tournament import all_cooperate, play_tournament, score, seat_players
+from crsim.engine.tournament import play_tournament
 
 
 @entry
@@ -32,12 +32,9 @@ def evolve(
         load_population(rules, pool, genomes, run, are_new)
         for generation in range(start + 1, stop + 1):
             rules.generation = generation
-            seat_players(rules, pool, players)
-            if not all_cooperate(rules, pool, players):
-                play_tournament(ecology)
+            play_tournament(ecology)
             if players.failed_iteration:
                 return
-            score(rules, players)
             take_census(rules, pool, players, table, row)
             reproduce(rules, pool, players)
             row += 1

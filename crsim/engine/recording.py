@@ -1,97 +1,154 @@
-"""A tournament played so that every offer is written down."""
+"""Single tournaments of a population or of hand-built players, with all that happens in them."""
 
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Iterator, Sequence
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from crsim.engine import shortcuts
 from crsim.engine.census import take_census
-from crsim.engine.choose import count_guests
 from crsim.engine.compiler.cache import compile_lock
 from crsim.engine.compiler.jit import entry, signed
-from crsim.engine.memory import new_ecology
-from crsim.engine.play import introduce, play_iteration
-from crsim.engine.records import MOVE, REWARD, STATE, Array, Ecology
-from crsim.engine.shortcuts.round_robin import play_round_robin
-from crsim.engine.tournament import play_by_formulas, score, seat_players
-from crsim.model.draws import Draws, splitmix
-from crsim.model.params import Params
+from crsim.engine.general import ALREADY_PLAYED, NEW_PAIR
+from crsim.engine.memory import new_ecology, run_key, whole
+from crsim.engine.records import OUTCOMES, Array, Ecology
+from crsim.engine.simulation import load_population
+from crsim.engine.tournament import check_formulas, load_tournament, play_tournament
+from crsim.model.genome import Player, encode
+from crsim.model.params import MAX_STATES, Params
+from crsim.model.statistics import COUNT_STATISTICS, statistic_names
 
-_OFFERS_AT_A_TIME = 1 << 20
+# Players with any machines and genes, or a packed population.
+Entrants = Sequence[Player] | NDArray[np.uint8]
+
+_EVENTS_AT_A_TIME = 1 << 20
+_encode = lru_cache(4096)(encode)  # clones are common
 
 
-def recorded_blocks(ecology: Ecology, table: Array) -> Iterator[tuple[int, Array, Array]]:
-    """Play the tournament of a loaded population, and leave its statistics in `table`.
+class Events(NamedTuple):
+    """Parallel arrays, in the order of iterations and then of players.
 
-    Yields each block's first iteration, and the partners and outcomes by iteration and player.
-    A round-robin has no offers, and so no blocks.
+    There is an entry for each offer, or where nobody makes offers for the lower player of each
+    game. A player who stays alone has one with itself as the partner.
     """
+
+    iteration: NDArray[np.int64]  # from 0
+    player: NDArray[np.int64]
+    partner: NDArray[np.int64]
+    outcome: NDArray[np.uint8]  # the player's
+    settles: NDArray[np.bool_]  # false, with no outcome, for the higher of two who chose each other
+    is_new: NDArray[np.bool_]  # whether this is the first game of a lasting pair
+
+
+class Scores(NamedTuple):
+    fitness: NDArray[np.float64]
+    outcomes: NDArray[np.int64]  # [n, k]: how often n received C, L, H, D, R and W
+    statistics: dict[str, float]
+
+
+class Recording:
+    """The tournament that `entrants` hold in one generation of a run. It is played on demand."""
+
+    def __init__(
+        self, params: Params, entrants: Entrants, *, seed: int, run: int = 0, generation: int = 1
+    ) -> None:
+        self.params, self.entrants, self.generation = params, entrants, generation
+        self._keys = np.array([run_key(seed, run)], np.uint64)
+        self._scores: Scores | None = None
+
+    def events(self) -> Iterator[Events]:
+        """Play the general tournament, and yield its log in blocks of whole iterations."""
+        params = self.params
+        with shortcuts.switched_off():
+            ecology = _seated(params, self.entrants, self.generation)
+        rules, log = ecology["rules"], whole(ecology)["log"]
+        most = params.players * (params.offers if params.matching == "choice" else 1)
+        if params.matching != "pairs":
+            links = int(ecology["graph"]["starts"][params.players])
+            most = links // 2 if params.matching == "round-robin" else min(most, links)
+        step, rules["keeps_log"] = max(1, _EVENTS_AT_A_TIME // most), True
+        for first in range(0, params.iterations, step):
+            rules["first_iteration"], log["entries"] = first, 0
+            rules["stop_iteration"] = min(first + step, params.iterations)
+            scores = self._play(ecology)
+            *when_and_who, marks = (log[name][: log["entries"]] for name in Events._fields[:4])
+            iteration, player, partner = (column.astype(np.int64) for column in when_and_who)
+            flags = marks & ALREADY_PLAYED == 0, marks & NEW_PAIR != 0
+            yield Events(iteration, player, partner, marks % ALREADY_PLAYED, *flags)
+        self._scores = scores
+
+    def scores(self) -> Scores:
+        """How the tournament ends. Unless `events` has got there, it is played the fastest way."""
+        if self._scores is None:
+            ecology = _seated(self.params, self.entrants, self.generation)
+            ecology["rules"]["may_skip"] &= self.params.matching != "choice"  # guests must count
+            self._scores = self._play(ecology)
+        return self._scores
+
+    def _play(self, ecology: Ecology) -> Scores:
+        fitness, census = _play_runs(ecology, self.params, self._keys)
+        statistics = {
+            name: int(value) if name in COUNT_STATISTICS else value
+            for name, value in zip(statistic_names(self.params), census.tolist(), strict=True)
+            if name != "genetic_diversity" or isinstance(self.entrants, np.ndarray)
+        }
+        outcomes = ecology["players"]["outcomes"][: self.params.players, :OUTCOMES]
+        return Scores(fitness[0], outcomes.copy(), statistics)
+
+
+def fitness_in_runs(
+    params: Params, entrants: Entrants, *, seed: int, runs: Sequence[int], generation: int = 2
+) -> NDArray[np.float64]:
+    """A row of the players' fitness for each run, in which the same `entrants` play."""
+    keys = np.array([run_key(seed, int(run)) for run in runs], np.uint64)
+    return _play_runs(_seated(params, entrants, generation, reused=True), params, keys)[0]
+
+
+def _seated(params: Params, entrants: Entrants, generation: int, reused: bool = False) -> Ecology:
+    """The engine's memory, ready for a tournament of `entrants`."""
+    if isinstance(entrants, np.ndarray):
+        ecology = new_ecology(params, reused=reused)
+        load_population(ecology, params, entrants)
+    else:
+        roomy = params.replace(machine="mealy", states=MAX_STATES, founders=None)
+        ecology = new_ecology(params, reused=reused, layout=roomy)
+        machines = {player.machine: None for player in entrants}
+        genomes = {machine: _encode(machine, roomy) for machine in machines}
+        load_population(ecology, roomy, np.array([genomes[each.machine] for each in entrants]))
+        genes = [[each.tau, each.omega, *map(each.traits.get, params.traits)] for each in entrants]
+        ecology["pool"]["gene"][: len(genes[0]), : len(entrants)] = np.transpose(genes)
+    load_tournament(ecology, params)
+    ecology["rules"]["generation"] = generation
+    return ecology
+
+
+def _play_runs(ecology: Ecology, params: Params, keys: Array) -> tuple[Array, Array]:
     _warm_up()
-    rules = ecology["rules"]
-    size, iterations = int(rules["players"]), int(rules["iterations"])
-    if rules["round_robin"]:
-        record_offers(ecology, 0, np.empty((0, 0), np.int64), np.empty((0, 0), np.uint8), table)
-        return
-    step = _OFFERS_AT_A_TIME // size
-    for first in range(0, iterations, step):
-        shape = (min(step, iterations - first), size)
-        partners, outcomes = np.empty(shape, np.int64), np.empty(shape, np.uint8)
-        record_offers(ecology, first, partners, outcomes, table)
-        yield first, partners, outcomes
-
-
-def round_robin_outcomes(ecology: Ecology, noise: Draws) -> Iterator[Array]:
-    """For each iteration, the lower player's outcome in each pair of `numpy.triu_indices`."""
-    rules, pool = ecology["rules"], ecology["pool"]
-    size = int(rules["players"])
-    lower, higher = np.triu_indices(size, 1)
-    a, b, pair = pool["start"][lower], pool["start"][higher], (lower * size + higher).astype("u8")
-    for iteration in range(int(rules["iterations"])):
-        words: Array = splitmix(noise.key, iteration * size * size + pair)
-        a, b = a ^ (words & 0xFFFFFFFF < rules["slips"]), b ^ (words >> 32 < rules["slips"])
-        yield (2 * (a & MOVE) + (b & MOVE)).astype(np.uint8)
-        a, b = pool["arrows"][a & STATE | b & MOVE], pool["arrows"][b & STATE | a & MOVE]
+    fitness = np.empty((len(keys), params.players))
+    table = np.empty((len(statistic_names(params)), 1))
+    play_runs(ecology, keys, fitness, table)
+    check_formulas(ecology, params)
+    return fitness, table[:, 0]
 
 
 @cache
 def _warm_up() -> None:
-    nothing = (np.empty((0, 0), kind) for kind in (np.int64, np.uint8, np.float64))
-    with compile_lock("record_offers"):
-        record_offers(new_ecology(Params()), 1, *nothing)
+    with compile_lock("play_runs"):
+        play_runs(new_ecology(Params()), np.empty(0, np.uint64), *np.empty((2, 0, 0)))
 
 
 @entry
-def record_offers(
-    ecology: Ecology,
-    first: int,
-    partners: Array,
-    outcomes: Array,
-    table: Array,
-) -> None:
-    """Play an iteration for each row of `partners`, from `first` on, and score after the last.
-
-    A wallflower's partner is itself. Of two who chose each other, the lower has the outcome.
-    """
-    rules, pool, players, pairs = ecology.rules, ecology.pool, ecology.players, ecology.pairs
-    size, words = signed(rules.players), signed(rules.words)
-    if first == 0:
-        seat_players(rules, pool, players)
-        if rules.round_robin:
-            play_round_robin(ecology)
-        elif not rules.play_by_formulas:
-            introduce(rules, pool, players, pairs)
-    for row in range(len(partners)):
-        for n in range(size):
-            players.outcome[n] = REWARD
-        if rules.play_by_formulas:
-            play_by_formulas(ecology, first + row, first + row + 1)
-        else:
-            play_iteration(rules, pool, players, pairs, first + row, words)
+def play_runs(ecology: Ecology, run_keys: Array, fitness: Array, table: Array) -> None:
+    """Play the loaded population once in each run. `table` gets the statistics of the last."""
+    rules, players = ecology.rules, ecology.players
+    for run in range(len(run_keys)):
+        rules.run_key = run_keys[run]
+        play_tournament(ecology)
         if players.failed_iteration:
             return
-        for n in range(size):
-            partners[row, n], outcomes[row, n] = players.partner[n], players.outcome[n]
-    if rules.round_robin or first + len(partners) == rules.iterations:
-        count_guests(rules, players)
-        score(rules, players)
-        take_census(rules, pool, players, table, signed(0))
+        for n in range(signed(rules.players)):
+            fitness[run, n] = players.fitness[n]
+    if len(run_keys):
+        take_census(rules, ecology.pool, players, table, signed(0))

@@ -1,4 +1,4 @@
-"""The engine's memory: one record of fixed layout, in four parts.
+"""The engine's memory: one record of fixed layout, in a few parts.
 
 Every array has room for the largest population, so a kernel reaches all of them at constant
 offsets from one pointer. Only the pages that a population touches are ever allocated. Sizes and
@@ -25,10 +25,11 @@ Ecology: TypeAlias = Any
 Rules: TypeAlias = Any
 Pool: TypeAlias = Any
 Players: TypeAlias = Any
-Pairs: TypeAlias = Any
+Links: TypeAlias = Any
 Array: TypeAlias = Any
 
 SORTS, REPRODUCTIONS = CHOICES["sort"], CHOICES["reproduction"]
+CHOICE, PAIRS, ROUND_ROBIN = map(CHOICES["matching"].index, ("choice", "pairs", "round-robin"))
 REWARD, SUCKER, TEMPTATION, PUNISHMENT, REFUSAL, WALLFLOWER = map(int, Outcome)
 OUTCOMES = len(Outcome)
 
@@ -49,8 +50,8 @@ FIELD_START, FIELD_WIDTH, FIELD_IS_STATE = range(3)  # the columns of a `genome.
 CAPACITY = 10_016  # seats
 CROWD = 2016  # seats, if everyone may meet everyone
 _WORDS = CROWD // LANES
-# The spare room keeps a pair's entries in different arrays from competing for one cache set.
-PAIR_ROOM = CROWD * CROWD + 5 * LANES
+# The spare room keeps a link's entries in different arrays from competing for one cache set.
+LINK_ROOM = CROWD * CROWD + 5 * LANES
 LASTING_PARTS = 2
 GUEST_BOOK = 200 * LANES  # few enough iterations for a byte to count the guests of a lane
 _GENOME_WORDS = 48
@@ -72,10 +73,14 @@ _RULES = record(
     words="u2",  # in a set of players
     elite="u2",
     iterations="u4",
-    round_robin="?",
+    first_iteration="u4",  # a recorded tournament is played in parts
+    stop_iteration="u4",
+    keeps_log="?",
+    matching="u1",
+    offers="u2",
+    lasts="f8",  # 1 - breakup
     has_graph="?",
     is_total="?",  # whether fitness is a total for each iteration, and not a mean
-    is_fixed="?",  # whether the tournament is a round-robin that leaves nothing to chance
     sort="u1",
     moore="?",
     states="u1",
@@ -89,8 +94,8 @@ _RULES = record(
     selection="f8",
     crossover="f8",
     slips="u8",  # a move flips if its draw of 32 bits is below this
-    is_papers="?",  # whether the tournament is the paper's, so that its shortcuts are exact
-    play_by_formulas="u8",  # the address of the code for the user's formulas, or 0
+    may_skip="?",  # whether a tournament of nice and tolerant players need not be played
+    play="u8",  # the address of the code that plays: the general tournament, or a shortcut
     lowest_payoff="f8",  # or 0 if none is negative
     run_key="u8",
     generation="i8",
@@ -129,60 +134,73 @@ _POOL = record(
 )
 
 _PLAYERS = record(
+    gene=("f8", (_GENES, CAPACITY)),
+    outcomes=("i8", (CAPACITY, 8)),
+    fitness=("f8", CAPACITY),
+    reputation=("f8", CAPACITY),
+    partner=("u2", CAPACITY),  # in a pair, or chosen by a shortcut; itself if it has none
+    failed_iteration="u4",  # from 1, or 0 if every formula has given a finite number so far
+    failure=("f8", 16),  # the inputs of the first that has not
+    # Choice
+    has_news=("u1", CAPACITY),  # whether its shortlist may be out of date
+    listed=("u2", CAPACITY),  # the length of its shortlist
+    certain=("u2", CAPACITY),  # how many of those need no draw
+    appeals=("f8", CAPACITY),  # scratch
+    # Pairs
+    singles=("u2", CAPACITY),
+    free=("u2", CAPACITY),  # one player's single neighbours
+    fate=("f8", CAPACITY),  # both are kept by the lower of two partners
+    chance=("f8", CAPACITY),
+    # Shortcuts that choose in lanes
     seekers="u2",  # how many players still make offers
     seeking=("u4", _WORDS),  # the set of them
     content=("u4", _WORDS),  # the set of those who are inert with each other from the start
-    gene=("f8", (_GENES, CAPACITY)),
-    floor=("f8", CAPACITY),  # the lowest appeal that is tolerable
-    target=("f8", (CAPACITY, 8)),  # by outcome, what the expectation moves toward
-    best=("f8", (_WORDS, CAPACITY)),  # the highest expectation in each word of partners
-    favourites=("u4", (_WORDS, CAPACITY)),  # the set of those in that word who have it
-    partner=("u2", CAPACITY),  # this iteration's choice; a wallflower's is itself
-    outcome=("u1", CAPACITY),  # of that offer, when it was eventful
+    floor=("f8", CROWD),  # the lowest appeal that is tolerable
+    target=("f8", (CROWD, 8)),  # by outcome, what the expectation moves toward
+    best=("f8", (_WORDS, CROWD)),  # the highest appeal in each word of partners
+    favourites=("u4", (_WORDS, CROWD)),  # the set of those in that word who have it
+    # For each octet of partners and each player, the set with whom a game changes nothing.
+    inert=("u1", (CROWD // 8, CROWD)),
     eventful=("u4", _WORDS),  # the set of players whose offer can change something
     guest_entries="u2",
     guest_book=("u1", GUEST_BOOK + 4 * LANES),  # the hosts of the guests not yet counted
-    guests=("i8", CAPACITY),  # games played on another's offer alone
-    outcomes=("i8", (CAPACITY, 8)),
-    fitness=("f8", CAPACITY),
-    # Only with formulas
-    reputation=("f8", CAPACITY),
+    guests=("i8", CROWD),  # games played on another's offer alone
     luck=("u4", (2, LANES)),  # of `accept` and `appeal`, for one player and one word of partners
-    must_judge="?",  # whether every pair is to be judged anew before the next iteration
-    failed_iteration="u4",  # from 1, or 0 if every formula has given a finite number so far
-    failed_player="u2",
-    failed_partner="u2",  # the player itself if `accept` or `appeal` failed
-    failed_payoff="f8",
+    must_judge="?",  # whether every link is to be judged anew before the next iteration
 )
 
-# The neighbours of seat n are `seats[starts[n] : starts[n + 1]]`.
-_GRAPH = record(starts=("u4", CAPACITY + 1), seats=("u2", PAIR_ROOM))
+# The links of seat n run from `starts[n]` up to `starts[n + 1]`.
+_GRAPH = record(
+    starts=("u4", CAPACITY + 1),
+    seats=("u2", LINK_ROOM),  # the neighbour at the other end
+    back=("u4", LINK_ROOM),  # that neighbour's link to seat n
+)
 
-# What player n holds about player m is at n × words × LANES + m.
-_PAIRS = {
-    # For each octet of partners and each player, the set with whom a game changes nothing.
-    "inert": ("u1", (CROWD // 8, CAPACITY)),
-    "position": ("u4", PAIR_ROOM),
-    "expected": ("f8", PAIR_ROOM),
-}
-_PAIRS_FOR_FORMULAS = {
-    "appeal": ("f8", PAIR_ROOM),  # minus infinity for a partner who is not tolerable
-    "lasting": ("f8", (LASTING_PARTS, PAIR_ROOM)),  # parts of formulas; see `formulas.lasting`
-    "games": ("i4", PAIR_ROOM),
-    "defections": ("i4", PAIR_ROOM),
-    "refusals": ("i4", PAIR_ROOM),
-    "last_payoff": ("i4", PAIR_ROOM),  # the iteration, counted from 1
+# What one player holds about one partner.
+_PAPERS_LINKS = {"position": ("u4", LINK_ROOM), "expected": ("f8", LINK_ROOM)}
+_LINKS = {
+    **_PAPERS_LINKS,
+    "last_payoff": ("i4", LINK_ROOM),  # the iteration, counted from 1
+    "games": ("i4", LINK_ROOM),
+    "defections": ("i4", LINK_ROOM),
+    "refusals": ("i4", LINK_ROOM),
+    "last_game": ("u1", LINK_ROOM),  # its outcome
+    "appeal": ("f8", LINK_ROOM),  # minus infinity for a partner who is not tolerable
+    "shortlist": ("u4", LINK_ROOM),  # for each player, the links that may get an offer
+    "lasting": ("f8", (LASTING_PARTS, LINK_ROOM)),  # parts of formulas
 }
 
-# Without the field `end`, Numba would warn that the pairs below are a subtype of these.
-ECOLOGY = record(
-    rules=_RULES, pool=_POOL, players=_PLAYERS, graph=_GRAPH, pairs=record(**_PAIRS, end="u1")
+_LOG = record(
+    entries="u4",
+    iteration=("u4", LINK_ROOM),
+    player=("u2", LINK_ROOM),
+    partner=("u2", LINK_ROOM),
+    outcome=("u1", LINK_ROOM),
 )
-# This begins like ECOLOGY, so the same memory serves as either. It is four times as large.
-FORMULA_ECOLOGY = record(
-    rules=_RULES,
-    pool=_POOL,
-    players=_PLAYERS,
-    graph=_GRAPH,
-    pairs=record(**_PAIRS, **_PAIRS_FOR_FORMULAS),
-)
+
+_PARTS = {"rules": _RULES, "pool": _POOL, "players": _PLAYERS, "graph": _GRAPH}
+# Without the field `end`, Numba would warn that the whole links are a subtype of these.
+ECOLOGY = record(**_PARTS, links=record(**_PAPERS_LINKS, end="u1"))
+# Tournaments that take formulas need this, which is four times as large. It begins like ECOLOGY,
+# so the same memory serves as either.
+WHOLE_ECOLOGY = record(**_PARTS, links=record(**_LINKS), log=_LOG)

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from crsim.engine.compiler.cache import compile_lock, is_compiled
 from crsim.engine.compiler.lanes import LANES
 from crsim.engine.evolution import evolve
-from crsim.engine.memory import needs_formulas, new_ecology, run_key
+from crsim.engine.memory import new_ecology, run_key
 from crsim.engine.records import MOVE, OUTCOMES, STATE, Ecology
+from crsim.engine.tournament import check_formulas, is_tournament_compiled, load_tournament
 from crsim.errors import InputError
 from crsim.forks import FORK_ADVICE, polars_would_hang
 from crsim.model.genome import founder_bits, population_shape
@@ -159,32 +160,15 @@ def warm_up(params: Params | None = None) -> None:
 def is_ready(params: Params) -> bool:
     """Whether `warm_up` would return without compiling."""
     has_engine = _load_engine.cache_info().currsize > 0 or is_compiled()
-    if has_engine and needs_formulas(params):
-        from crsim.engine.formulas.loading import are_compiled
-
-        return are_compiled(params)
-    return has_engine
+    return has_engine and is_tournament_compiled(params)
 
 
 def ready_ecology(params: Params, *, reused: bool = False) -> Ecology:
     """The engine's memory for `params`, with all the code loaded that plays by them."""
     _load_engine()
     ecology = new_ecology(params, reused=reused)
-    if needs_formulas(params):
-        from crsim.engine.formulas.loading import load_formulas
-
-        ecology["rules"]["play_by_formulas"] = load_formulas(params)
+    load_tournament(ecology, params)
     return ecology
-
-
-def check_formulas(ecology: Ecology, params: Params, *, seed: int, runs: Sequence[int]) -> None:
-    """Raise `FormulaError` if the engine has stopped at a result that is not finite."""
-    if ecology["players"]["failed_iteration"]:
-        from crsim.engine.formulas.loading import raise_failure
-
-        key = ecology["rules"]["run_key"]
-        run = next(int(run) for run in runs if run_key(seed, int(run)) == key)
-        raise_failure(ecology, params, seed=seed, run=run)
 
 
 @cache
@@ -229,5 +213,5 @@ def _evolve(
     keys = np.array([run_key(seed, int(run)) for run in runs], np.uint64)
     table = np.empty((len(statistic_names(params)), len(runs) * len(done)))
     evolve(ecology, keys, populations is None, done.start, done.stop, genomes, table, scores)
-    check_formulas(ecology, params, seed=seed, runs=runs)
+    check_formulas(ecology, params)
     return table, genomes.astype(">u4").view(np.uint8)[..., :length].copy()

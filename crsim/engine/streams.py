@@ -3,17 +3,12 @@
 import numpy as np
 
 from crsim.engine.compiler.jit import kernel, signed
-from crsim.engine.compiler.lanes import (
-    LANES,
-    Lanes,
-    convert,
-    loader,
-    split,
-)
+from crsim.engine.compiler.lanes import LANES, Lanes, loader, select, split
 from crsim.engine.records import Rules
 from crsim.model.draws import GAMMA, MIX_1, MIX_2, Purpose
 
-FOUNDING, TIES, RANKING, BREEDING, NOISE, ACCEPT, APPEAL, LEARN = map(int, list(Purpose)[:8])
+FOUNDING, TIES, RANKING, BREEDING, NOISE, ACCEPT, APPEAL = map(int, list(Purpose)[:7])
+PAIRING, SEATING = int(Purpose.PAIRING), int(Purpose.SEATING)
 
 _GAMMA, _MIX_1, _MIX_2 = np.uint64(GAMMA), np.uint64(MIX_1), np.uint64(MIX_2)
 _STEPS = np.arange(1, LANES // 2 + 1, dtype=np.uint64) * _GAMMA
@@ -44,6 +39,12 @@ def open_stream(rules: Rules, purpose: int) -> None:
 
 
 @kernel
+def go_to(rules: Rules, purpose: int, index: int) -> None:
+    """Open one of the tournament's streams, at its word `index`."""
+    rules.stream = rules.keys[purpose] + np.uint64(index) * _GAMMA
+
+
+@kernel
 def next_word(rules: Rules) -> np.uint64:
     word = splitmix(rules.stream, signed(0))
     rules.stream += _GAMMA
@@ -61,22 +62,32 @@ def uniform(rules: Rules) -> float:
 
 
 @kernel
-def tie_breaks(rules: Rules, iteration: int, first: int, ties: Lanes) -> Lanes:
-    """Which of its `ties` each player from `first` on takes, by its half of a word."""
-    draws = half_words(rules.stream, iteration * ((rules.players + 1) >> 1) + (first >> 1))
-    return convert(convert(draws, np.uint64) * convert(ties, np.uint64) >> 32, np.uint32)
+def tie_break(rules: Rules, turn: int, n: int, ties: int) -> int:
+    return half_word(rules.keys[TIES], tie_index(rules, turn, n), n) * ties >> 32
 
 
 @kernel
-def half_words(key: np.uint64, index: int) -> Lanes:
-    """`LANES` draws of 32 bits, from word `index` of a stream on."""
-    return split(mix(key + np.uint64(index) * _GAMMA + _load_words(_STEPS, 0)))
+def tie_index(rules: Rules, turn: int, n: int) -> int:
+    return turn * ((rules.players + 1) >> 1) + (n >> 1)
+
+
+@kernel
+def luck_of(rules: Rules, key: np.uint64, iteration: int, n: int, m: int) -> float:
+    return half_word(key, luck_index(rules, iteration, n, m), m) * 2.0**-32
 
 
 @kernel
 def luck_index(rules: Rules, iteration: int, n: int, m: int) -> int:
-    """The word that holds the luck of player n about player m."""
     return (iteration * rules.players + n) * ((rules.players + 1) >> 1) + (m >> 1)
+
+
+@kernel
+def slips_of(rules: Rules, iteration: int, n: int, m: int) -> tuple[int, int]:
+    """For players n and m in turn: 1 if noise flips its move in their game, and otherwise 0."""
+    word = slip_word(rules, iteration, np.uint64(min(n, m) * rules.players + max(n, m)))
+    lower = signed(word & np.uint64(0xFFFFFFFF) < rules.slips)
+    higher = signed(word >> np.uint64(32) < rules.slips)
+    return select(n < m, lower, higher), select(n < m, higher, lower)
 
 
 @kernel
@@ -84,3 +95,14 @@ def slip_word(rules: Rules, iteration: int, pair: Lanes) -> Lanes:
     """The draws of noise for one game or for lanes. `pair` is lower player × N + higher player."""
     first = np.uint64(iteration * rules.players * rules.players + 1)
     return mix(rules.keys[NOISE] + first * _GAMMA + pair * _GAMMA)
+
+
+@kernel
+def half_word(key: np.uint64, index: int, side: int) -> int:
+    return signed(splitmix(key, index) >> np.uint64(32 * (side & 1))) & 0xFFFFFFFF
+
+
+@kernel
+def half_words(key: np.uint64, index: int) -> Lanes:
+    """`LANES` draws of 32 bits, from word `index` of a stream on."""
+    return split(mix(key + np.uint64(index) * _GAMMA + _load_words(_STEPS, 0)))

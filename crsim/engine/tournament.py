@@ -1,111 +1,60 @@
-"""One generation's tournament, from seating the players to their fitness."""
+"""One generation's tournament, from seating the players to their fitness.
 
-from crsim.engine.choose import count_guests
-from crsim.engine.compiler.jit import call_at, kernel, signed
-from crsim.engine.formulas.loading import are_compiled, load_formulas
-from crsim.engine.formulas.loading import raise_failure as raise_failure
-from crsim.engine.memory import needs_formulas
-from crsim.engine.play import introduce, play_iteration, updated
+The playing itself is compiled apart and called by its address, so that a setting compiles only the
+code that it needs.
+"""
+
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+import numba
+
+from crsim.engine.compiler.cache import is_compiled
+from crsim.engine.compiler.jit import address_of, call_at, kernel, signed
 from crsim.engine.records import (
+    ECOLOGY,
     NICE,
     OMEGA,
     OUTCOMES,
     REWARD,
+    ROUND_ROBIN,
     TAU,
+    WHOLE_ECOLOGY,
     Ecology,
-    Pairs,
     Players,
     Pool,
     Rules,
 )
-from crsim.engine.shortcuts.round_robin import play_round_robin
+from crsim.engine.shortcuts import GENERAL, Code, code_for
+from crsim.engine.streams import stream_key
 from crsim.model.params import SLACK, Params
 
 
 @kernel
-def seat_players(rules: Rules, pool: Pool, players: Players) -> None:
+def play_tournament(ecology: Ecology) -> None:
+    """Leave each player's genes, outcomes and fitness in `ecology.players`."""
+    rules, pool, players = ecology.rules, ecology.pool, ecology.players
+    if rules.first_iteration == 0:
+        for n in range(signed(rules.players)):
+            seat_player(rules, pool, players, n)
+    if rules.may_skip and all_cooperate(rules, pool, players):
+        for n in range(signed(rules.players)):
+            players.outcomes[n, REWARD] = rules.iterations * games_each(ecology, n)
+    else:
+        for purpose in range(len(rules.keys)):
+            rules.keys[purpose] = stream_key(rules, purpose)
+        call_at(rules.play, (ecology, None))  # the last argument matters only to the compiler
     for n in range(signed(rules.players)):
-        seat_player(rules, pool, players, n)
+        players.fitness[n] = fitness_of(rules, players, n)
 
 
 @kernel
 def seat_player(rules: Rules, pool: Pool, players: Players, n: int) -> None:
-    if True:
-        for gene in range(rules.genes):
-            players.gene[gene, n] = pool.gene[gene, pool.slot[n]]
-        omega, players.floor[n] = players.gene[OMEGA, n], players.gene[TAU, n] - SLACK
-        players.guests[n] = 0
-        for outcome in range(OUTCOMES):
-            players.outcomes[n, outcome] = 0
-            # With ω = 1, 0 + ω(π − 0) is exactly π, where U + ω(π − U) need not be.
-            players.target[n, outcome] = rules.payoff[outcome] if omega < 1 else 0.0
-
-
-@kernel
-def all_cooperate(rules: Rules, pool: Pool, players: Players) -> bool:
-    """Whether every payoff is bound to be C, so that the tournament need not be played.
-
-    The update is monotone: if a reward does not take the lowest tolerable expectation lower, it
-    takes no other below that either.
-    """
-    certain = rules.is_papers
-    for n in range(signed(rules.players)):
-        floor = players.floor[n]
-        tolerant = (rules.pi0 >= floor) & (updated(players, n, floor, signed(REWARD)) >= floor)
-        certain &= (pool.start[pool.slot[n]] & NICE != 0) & (tolerant | rules.round_robin)
-    return certain
-
-
-@kernel
-def play_tournament(ecology: Ecology) -> None:
-    rules, pool, players, pairs = ecology.rules, ecology.pool, ecology.players, ecology.pairs
-    seat_players(rules, pool, players)
-    if rules.round_robin:
-        play_round_robin(ecology)
-    elif rules.play_by_formulas:
-        play_by_formulas(ecology, signed(0), signed(rules.iterations))
-    elif not all_cooperate(rules, pool, players):
-        play_by_papers_rules(rules, pool, players, pairs)
-    count_guests(rules, players)
-    score(rules, players)
-
-
-@kernel
-def play_by_formulas(ecology: Ecology, first: int, stop: int) -> None:
-    """Call `formulas.play.play_iterations`, whose last argument matters only to the compiler."""
-    call_at(ecology.rules.play_by_formulas, (ecology, first, stop, None))
-
-
-@kernel
-def play_by_papers_rules(rules: Rules, pool: Pool, players: Players, pairs: Pairs) -> None:
-    introduce(rules, pool, players, pairs)
-    for iteration in range(signed(rules.iterations)):
-        if not players.seekers:
-            break
-        if rules.words == 1:
-            play_iteration(rules, pool, players, pairs, iteration, signed(1))
-        else:
-            play_iteration(rules, pool, players, pairs, iteration, signed(rules.words))
-
-
-@kernel
-def score(rules: Rules, players: Players) -> None:
-    """A player has a payoff for each iteration and each guest. Those not counted were rewards."""
-    for n in range(signed(rules.players)):
-        if not (
-            rules.round_robin
-            and (
-                players.outcomes[n, 0]
-                | players.outcomes[n, 1]
-                | players.outcomes[n, 2]
-                | players.outcomes[n, 3]
-            )
-        ):
-            rewards = rules.iterations + players.guests[n]
-            for outcome in range(REWARD + 1, OUTCOMES):
-                rewards -= players.outcomes[n, outcome]
-            players.outcomes[n, REWARD] = rewards
-        players.fitness[n] = fitness_of(rules, players, n)
+    for gene in range(rules.genes):
+        players.gene[gene, n] = pool.gene[gene, pool.slot[n]]
+    for outcome in range(OUTCOMES):
+        players.outcomes[n, outcome] = 0
 
 
 @kernel
@@ -119,10 +68,66 @@ def fitness_of(rules: Rules, players: Players, n: int) -> float:
     return fitness
 
 
+@kernel
+def all_cooperate(rules: Rules, pool: Pool, players: Players) -> bool:
+    """Whether every payoff is bound to be C: all are nice, and all stay tolerable.
+
+    Equation (2) is monotone: if a reward does not take the lowest tolerable expectation lower, it
+    takes no other below that either.
+    """
+    certain, reward = True, rules.payoff[REWARD]
+    for n in range(signed(rules.players)):
+        floor, omega = players.gene[TAU, n] - SLACK, players.gene[OMEGA, n]
+        stays = (omega == 1) | (reward + omega * (floor - reward) >= floor)
+        tolerant = (rules.pi0 >= floor) & stays | (rules.matching == ROUND_ROBIN)
+        certain &= (pool.start[pool.slot[n]] & NICE != 0) & tolerant
+    return certain
+
+
+@kernel
+def games_each(ecology: Ecology, n: int) -> int:
+    """In one iteration of a skipped tournament. Under choice, this leaves out a player's guests."""
+    rules, starts = ecology.rules, ecology.graph.starts
+    if rules.matching != ROUND_ROBIN:
+        return 1
+    return signed(starts[n + 1]) - signed(starts[n]) if rules.has_graph else rules.players - 1
+
+
 def load_tournament(ecology: Ecology, params: Params) -> None:
-    if needs_formulas(params):
-        ecology["rules"]["play_by_formulas"] = load_formulas(params)
+    """Point `ecology` to the code that plays by `params`, which is compiled if need be."""
+    code = code_for(params)
+    if (key := (code, _signature(code, params))) not in _addresses:
+        module = import_module(f"crsim.engine.{code.module}")
+        _addresses[key] = address_of(getattr(module, code.entry), key[1])
+    ecology["rules"]["play"] = _addresses[key]
 
 
 def is_tournament_compiled(params: Params) -> bool:
-    return not needs_formulas(params) or are_compiled(params)
+    """Whether `load_tournament` would return without compiling."""
+    code = code_for(params)
+    signature = _signature(code, params)
+    return (code, signature) in _addresses or is_compiled(code.entry, signature)
+
+
+def check_formulas(ecology: Ecology, params: Params) -> None:
+    """Raise `FormulaError` if the engine has stopped at a result that is not finite."""
+    if ecology["players"]["failed_iteration"]:
+        from crsim.engine.formulas import raise_failure
+
+        raise_failure(ecology, params)
+
+
+_addresses: dict[tuple[Code, Any], int] = {}
+
+
+def _signature(code: Code, params: Params) -> tuple[Any, Any]:
+    if not code.takes_formulas:
+        return _record_type(False), numba.none
+    from crsim.engine.formulas import Formulas
+
+    return _record_type(True), Formulas(params, stores_parts=code is not GENERAL)
+
+
+@cache
+def _record_type(is_whole: bool) -> Any:
+    return numba.from_dtype(WHOLE_ECOLOGY if is_whole else ECOLOGY)

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from test_new_rules import IN_EVERY_ITERATION
+from cases import IN_EVERY_ITERATION
 
 import crsim
 from benchmarks.targets import engine_process, runnable_targets, timed_runs
@@ -60,6 +60,19 @@ def test_the_cache_follows_the_sources_and_not_their_place(copy, tmp_path):
     assert printed(start_toy(moved, cache)) == "2 loaded"
     (moved / "crsim/engine/callee.py").write_text(CALLEE.format(5))
     assert printed(start_toy(moved, cache)) == "6 compiled"
+
+
+def test_the_cache_follows_the_models_constants_and_not_its_labels(copy, tmp_path):
+    def after_edit(name, old, new):
+        text = (copy / "crsim/model" / name).read_text()
+        assert old in text
+        (copy / "crsim/model" / name).write_text(text.replace(old, new))
+        return printed(start_toy(copy, tmp_path / "cache"))
+
+    printed(start_toy(copy, tmp_path / "cache"))
+    assert after_edit("statistics.py", "Mean fitness", "Fitness") == "2 loaded"
+    assert after_edit("draws.py", "NOISE = 4", "NOISE = 40") == "2 compiled"
+    assert after_edit("params.py", "SLACK = 1e-9", "SLACK = 1e-8") == "2 compiled"
 
 
 @pytest.mark.parametrize("damage", ["truncated", "flipped"])

@@ -1,97 +1,47 @@
-"""The engine equals the plain Python model, to the last bit."""
+"""The plain model, the general tournament and every shortcut are equal, to the last bit."""
 
 from functools import partial
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from cases import (
+    FORMULA_SETS,
+    IN_EVERY_ITERATION,
+    WHEN_PLAYERS_MEET,
+    assert_same_as_general,
+    assert_same_run,
+    assert_same_tournament,
+    machines,
+    omegas,
+    open_parameters,
+    parameters,
+    seeded,
+    seeds,
+    taus,
+)
+from hypothesis import given
 from hypothesis import strategies as st
 
 import crsim
-from crsim import Machine, Params
-from crsim.analysis.tournaments.played import play_generation
+from crsim import CrsimError, Machine, Params
+from crsim.engine import shortcuts
+from crsim.engine.general import play_general
+from crsim.engine.recording import Recording, fitness_in_runs
+from crsim.engine.shortcuts.judged import play_judged
 from crsim.engine.simulation import advance
 from crsim.model.draws import Draws
-from crsim.model.genome import decode, genome_bits
-from crsim.model.params import CHOICES
-from crsim.model.plain.census import take_census
-from crsim.model.plain.evolution import evolve
+from crsim.model.founders import Population
+from crsim.model.genome import Player, decode, genome_bits
+from crsim.model.params import CHOICES, PARAMETERS, genome_layout
+from crsim.model.plain.evolution import evolve, take_census
 from crsim.model.plain.play import Tournament
 from crsim.model.statistics import STATISTICS
 
 # Extreme values are meant here.
-pytestmark = pytest.mark.filterwarnings("ignore:.*used exactly as given")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(used exactly as given|has no effect)")
 
 
-def seeded(examples):
-    return settings(
-        max_examples=examples,
-        derandomize=True,
-        database=None,
-        deadline=None,
-        suppress_health_check=list(HealthCheck),
-    )
-
-
-def mostly(*usual, otherwise):
-    return st.one_of(st.sampled_from(usual), st.sampled_from(usual), otherwise)
-
-
-taus = mostly(1.6, 1.6, 0.4, 1.0, 2.1, 2.4, 3.0, 3.0 + 1e-9, otherwise=st.floats(-3, 4))
-omegas = mostly(0.7, 0.7, 0.0, 0.1, 0.3, 0.5, 0.9, 1.0, otherwise=st.floats(0, 1))
-seeds = st.integers(0, 2**63 - 1)
-
-
-@st.composite
-def parameters(draw, players, iterations):
-    size = draw(players)
-    payoffs = draw(st.sampled_from([(0, 1, 3, 5)] * 3 + [(-3, -2, -0.5, 0.1), (0.1, 0.2, 0.7, 1)]))
-    return Params(
-        players=size,
-        iterations=draw(iterations),
-        elite=draw(st.none() | st.integers(1, size)),
-        mutation=draw(mostly(0.005, 0.03, 0, 1, otherwise=st.floats(0, 1))),
-        pi0=draw(mostly(3.0, 3.0, 2.0, 3.6, payoffs[2], otherwise=st.floats(-4, 6))),
-        tau=draw(taus) - (4 if payoffs[0] < 0 else 0),
-        omega=draw(omegas),
-        refusal=draw(mostly(1.0, 3.0, 0.0, -1.0, otherwise=st.floats(-2, 6))),
-        wallflower=draw(st.none() | st.just(0.0) | st.floats(-2, 4)),
-        states=draw(st.sampled_from([1, 1, 2, 2, 3, 4, 5, 15, 16, 17, 32, 33, 64])),
-        matching=draw(st.sampled_from(["choice"] * 4 + ["round-robin"])),
-        **dict(zip(("sucker", "punishment", "reward", "temptation"), payoffs, strict=True)),
-        **{name: draw(st.sampled_from(CHOICES[name])) for name in ("machine", "evolve", "sort")},
-    )
-
-
-@st.composite
-def machines(draw):
-    """Mostly forgiving machines: they are the ones that reach the engine's shortcuts."""
-    states = draw(st.integers(1, 4))
-    arrow = st.tuples(st.integers(0, states - 1), st.sampled_from("cccd"))
-    return Machine(
-        first_move=draw(st.sampled_from("cd")),
-        initial_state=draw(st.integers(0, states - 1)),
-        transitions=[(state, seen, *draw(arrow)) for state in range(states) for seen in "cd"],
-    )
-
-
-def assert_same_run(params, generations, seed=1, run=0):
-    fast = crsim.simulate(params, generations=generations, seed=seed, run=run)
-    slow = evolve(params, generations=generations, seed=seed, run=run)
-    assert fast.drop("generation").to_dicts() == list(slow)
-    return fast
-
-
-def assert_same_tournament(fast, draws):
-    slow = Tournament(fast.players, fast.params, draws)
-    assert fast.outcomes.tolist() == slow.outcomes
-    assert fast.fitness.tolist() == slow.fitness
-    for pair, memory in slow.memory.items():
-        assert (fast.games[pair], fast.refusals[pair]) == (memory.games, memory.refusals)
-    return slow
-
-
-@seeded(150)
+@seeded(100)
 @given(parameters(st.integers(2, 9), st.integers(1, 60)), seeds, seeds)
 def test_runs_across_parameters(params, seed, run):
     assert_same_run(params, 8, seed, run)
@@ -113,7 +63,7 @@ def test_runs_on_both_sides_of_a_full_guest_book(iterations):
 @pytest.mark.parametrize("players", [33, 65])
 def test_wallflowers_who_are_alone_in_their_word(players):
     rows = assert_same_run(Params(players=players, iterations=60, states=1, tau=2.9, pi0=3.1), 1)
-    assert rows["share_wallflower"][0] > 0
+    assert rows[0]["share_wallflower"] > 0
 
 
 @pytest.mark.parametrize("machine", CHOICES["machine"])
@@ -123,28 +73,68 @@ def test_machines_on_both_sides_of_each_size_boundary(machine, states):
     assert_same_run(params, 12)
 
 
-@seeded(150)
+@seeded(200)
+@given(open_parameters(st.integers(2, 6) | st.just(9), st.integers(1, 15)), seeds, seeds)
+def test_runs_across_all_rules(params, seed, run):
+    assert_same_run(params, 3, seed, run)
+
+
+@seeded(200)
 @given(st.data())
 def test_tournaments_of_a_few_kinds_of_player(data):
-    sizes = st.sampled_from([2, 3, 4, 5, 6, 8, 10, 12] * 2 + [32, 33])
-    params = data.draw(parameters(sizes, st.sampled_from([1, 2, 30, 70, 130, 200])))
-    if params.matching == "round-robin" and params.players > 12:
-        return
+    sizes, iterations = st.sampled_from([2, 3, 4, 5, 6, 8, 9]), st.sampled_from([1, 2, 12, 30])
+    larger = parameters(sizes | st.sampled_from([12, 32, 33]), st.sampled_from([30, 70, 130]))
+    is_quick = lambda params: params.matching == "choice" or params.players <= 12  # noqa: E731
+    params = data.draw(open_parameters(sizes, iterations) | larger.filter(is_quick))
     kinds = data.draw(st.lists(st.tuples(machines(), taus, omegas), min_size=1, max_size=3))
-    entrants, tau, omega = zip(*(kinds[n % len(kinds)] for n in range(params.players)), strict=True)
-    seed = data.draw(seeds)
-    played = crsim.tournament(entrants, params, seed=seed, tau=tau, omega=omega)
-    assert_same_tournament(played, partial(Draws, seed, 0, 1))
+    players = [
+        Player(*kinds[n % len(kinds)]).with_traits(dict.fromkeys(params.traits, n % 3 / 9 - 0.1))
+        for n in range(params.players)
+    ]
+    assert_same_tournament(params, players, data.draw(seeds))
 
 
 @seeded(250)
-@given(parameters(st.integers(2, 40) | st.just(70), st.integers(1, 400)), seeds)
-def test_a_run_equals_its_generations_played_offer_by_offer(params, seed):
-    """A traced tournament is never skipped, and is quick enough to test many."""
-    population = advance(params, seed=seed, runs=[0], start=0, stop=12)[1]
-    row = advance(params, seed=seed, runs=[0], start=12, stop=13, populations=population)[0]
-    played = play_generation(params, population[0], seed=seed, run=0, generation=13)
-    assert list(played.statistics.values()) == row[:, 0].tolist()
+@given(st.data())
+def test_shortcuts_equal_the_general_tournament_at_sizes_too_large_for_the_plain_model(data):
+    sizes = st.integers(2, 40) | st.sampled_from([16, 36, 70]), st.integers(1, 300)
+    params, seed = data.draw(parameters(*sizes) | open_parameters(*sizes)), data.draw(seeds)
+    last = assert_same_as_general(params, 5, seed)[-1]
+    population = advance(params, seed=seed, runs=[0], start=0, stop=4)[1][0]
+    scores = Recording(params, population, seed=seed, generation=5).scores()
+    assert list(scores.statistics.values()) == last
+    fitness = fitness_in_runs(params, population, seed=seed, runs=[1, 0], generation=5)
+    assert np.array_equal(fitness[1], scores.fitness)
+
+
+@pytest.mark.parametrize("matching", CHOICES["matching"])
+def test_a_log_does_not_depend_on_its_blocks(matching, monkeypatch):
+    monkeypatch.setattr("crsim.engine.recording._EVENTS_AT_A_TIME", 40)
+    params = Params(players=7, iterations=20, matching=matching, breakup=0.2, noise=0.1, offers=2)
+    players = [Player(Machine.classic("tft"), 2.2, n / 7) for n in range(7)]
+    assert_same_tournament(params, players, 1)
+
+
+def test_a_parameter_that_no_shortcut_lists_falls_to_the_general_tournament(monkeypatch):
+    settings = [Params(), Params(accept="1"), Params(matching="round-robin")]
+    assert shortcuts.GENERAL not in map(shortcuts.code_for, settings)
+    monkeypatch.setattr(shortcuts, "PARAMETERS", (*PARAMETERS, "gossip"))
+    monkeypatch.setattr(Params, "gossip", 0, raising=False)
+    for params in settings:
+        object.__setattr__(params, "gossip", 1)
+        assert shortcuts.code_for(params) is shortcuts.GENERAL
+        assert not shortcuts.may_skip_cooperators(params)
+        assert not shortcuts.is_fixed_round_robin(params)
+
+
+def test_a_trait_keeps_a_name_that_formulas_gained_later():
+    def rows(a, b):
+        accept = f"expected + {a} - partner_{a} >= tau + {b}"
+        params = Params(players=6, iterations=9, accept=accept, traits={a: ranged, b: 0.4})
+        return [list(row.values()) for row in assert_same_run(params, 2)]
+
+    ranged = {"low": 0, "high": 2}
+    assert rows("cooperated", "intends") == rows("breakup", "offers") == rows("a", "b")
 
 
 @pytest.mark.parametrize("gene", ["tau", "omega"])
@@ -170,6 +160,10 @@ def test_settled_populations_of_the_floating_studies(gene):
         ({"pi0": 4, "tau": 3.5}, None),  # tolerable at first, but C is not enough
         ({"pi0": 4, "tau": 3.5, "omega": 1}, 1),
         ({"pi0": 1, "matching": "round-robin"}, 1),
+        ({"matching": "round-robin", "score": "total"}, 1),
+        ({"score": "total"}, 1),
+        ({"offers": 2}, 1),
+        ({"matching": "pairs"}, None),  # one of the three is left over
     ],
 )
 def test_populations_that_never_defect_are_skipped_only_when_all_will_play(changes, share):
@@ -179,13 +173,13 @@ def test_populations_that_never_defect_are_skipped_only_when_all_will_play(chang
         for run in range(2000)
         if crsim.simulate(params, generations=1, run=run)["self_cooperators"][0] == 3
     )
-    found = assert_same_run(params, 3, run=run)["share_cooperation"][0]
+    found = assert_same_run(params, 3, run=run)[0]["share_cooperation"]
     assert 0 < found < 1 if share is None else found == share
 
 
 def test_parents_are_uniform_when_every_weight_is_zero():
     rows = assert_same_run(Params(players=8, pi0=0, tau=1, wallflower=0), 10)
-    assert rows["fitness_max"].max() == 0
+    assert {row["fitness_max"] for row in rows} == {0}
 
 
 @pytest.mark.parametrize("machine", CHOICES["machine"])
@@ -194,11 +188,93 @@ def test_long_round_robins_are_multiplied_out(machine):
     assert_same_run(params, 3)
 
 
-@seeded(25)
-@given(parameters(st.integers(2, 40), st.integers(1, 50)), st.integers(0, 20))
-def test_rows_do_not_depend_on_how_runs_are_cut_or_packed(params, cut):
-    whole, last = advance(params, seed=5, runs=[3, 0, 7], start=0, stop=20)
+@pytest.mark.parametrize("players", [31, 32, 33, 65])
+@pytest.mark.parametrize("formulas", FORMULA_SETS, ids=["paper", "meetings", "iterations"])
+def test_formulas_on_both_sides_of_a_word_of_players(players, formulas):
+    traits = {} if not formulas else {"a": {"low": -0.5, "high": 0.1}, "b": 0.1}
+    iterations = 2 if players > 33 else 6
+    params = Params(players=players, iterations=iterations, noise=0.1, tau=2.2)
+    assert_same_run(params.replace(traits=traits, **formulas), 1, seed=players)
+
+
+@pytest.mark.parametrize("rule", CHOICES["reproduction"])
+@pytest.mark.parametrize("players", [7, 33])
+def test_many_steps_of_each_way_to_reproduce(rule, players):
+    params = Params(players=players, iterations=1, matching="round-robin", states=3, mutation=0.05)
+    assert_same_run(params.replace(reproduction=rule, crossover=0.5), 300 // players)
+
+
+def test_the_largest_genome():
+    traits = {f"t{k}": {"low": -k, "high": 1} for k in range(8)}
+    params = Params(players=4, iterations=2, states=64, evolve="both", traits=traits, mutation=0.1)
+    assert_same_run(params, 6)
+
+
+@seeded(40)
+@given(open_parameters(st.integers(2, 40), st.integers(1, 20)), st.integers(0, 12))
+def test_rows_do_not_depend_on_where_a_run_is_cut(params, cut):
+    whole = advance(params, seed=5, runs=[3, 7], start=0, stop=12)[0]
     early, middle = advance(params, seed=5, runs=[7], start=0, stop=cut)
-    late, end = advance(params, seed=5, runs=[7], start=cut, stop=20, populations=middle)
-    assert np.array_equal(np.hstack([early, late]), whole[:, 40:])
-    assert np.array_equal(end[0], last[2])
+    late = advance(params, seed=5, runs=[7], start=cut, stop=12, populations=middle)[0]
+    assert np.array_equal(np.hstack([early, late]), whole[:, 12:])
+
+
+def test_every_run_starts_from_the_exact_genomes_of_a_stored_population():
+    params = Params(players=5, iterations=9, machine="moore", evolve="tau", states=3)
+    evolved = advance(params, seed=1, runs=[0], start=0, stop=9)[1][0]
+    params = params.replace(founders=Population.of(genome_layout(params), evolved.tobytes()))
+    for population in advance(params, seed=8, runs=[0, 1], start=0, stop=0)[1]:
+        assert np.array_equal(population, evolved)
+    assert assert_same_run(params, 6, run=0) != assert_same_run(params, 6, run=1)
+
+
+@pytest.mark.parametrize(
+    ("formulas", "changes", "message"),
+    [
+        (WHEN_PLAYERS_MEET, {"a": 7}, 'appeal = ".*" gives inf.* games = 3,'),
+        (WHEN_PLAYERS_MEET, {"b": 7, "tau": -99}, 'learn = ".*" gives nan.* iteration = 5'),
+        (WHEN_PLAYERS_MEET, {"b": 7, "matching": "pairs"}, 'learn = ".*" gives nan'),
+        (WHEN_PLAYERS_MEET, {"a": 8}, 'cooperate = ".*" gives .* games = 2'),
+        (WHEN_PLAYERS_MEET, {"a": 8, "matching": "round-robin"}, 'cooperate = ".*" gives'),
+        (IN_EVERY_ITERATION, {"b": 7}, 'appeal = ".*" gives nan.* games = 3'),
+        (IN_EVERY_ITERATION, {"b": 7, "offers": 2}, 'appeal = ".*" gives nan.* games = 3'),
+        (IN_EVERY_ITERATION, {"a": 7, "b": 1}, 'appeal = ".*" gives inf.* iteration = 5'),
+    ],
+)
+def test_a_result_that_is_not_finite_fails_with_the_formula_and_its_inputs(
+    formulas, changes, message
+):
+    params = Params(players=4, iterations=30, traits={"a": 0, "b": 0}, **formulas).replace(
+        **changes
+    )
+    with pytest.raises(CrsimError, match=message) as slow:
+        list(evolve(params, generations=1, seed=1, run=2))
+    with pytest.raises(CrsimError) as fast:
+        crsim.simulate(params, generations=1, run=2)
+    with pytest.raises(CrsimError) as general, shortcuts.switched_off():
+        crsim.simulate(params, generations=1, run=2)
+    assert str(fast.value) == str(general.value)
+    assert str(fast.value).startswith(f"{slow.value} (generation 1, iteration ")
+    with pytest.raises(CrsimError, match=message):
+        crsim.tournament([Machine.classic("tft")] * 4, params.replace(tau=-1e9))
+
+
+def test_a_pair_is_not_judged_after_the_last_iteration():
+    params = Params(players=2, iterations=3, tau=-9, traits={"a": 7, "b": 0}, **WHEN_PLAYERS_MEET)
+    assert_same_run(params, 2)
+    with pytest.raises(CrsimError, match="games = 3"):
+        crsim.simulate(params.replace(iterations=4), generations=1)
+
+
+def test_a_sweep_of_numbers_shares_one_compile():
+    params = Params(players=9, iterations=2, traits={"a": 0, "b": 0}, **WHEN_PLAYERS_MEET)
+    assert_same_as_general(params, 1)
+    before = len(play_judged.overloads), len(play_general.overloads)
+    for change in (
+        {"a": 0.3, "noise": 0.2, "states": 3},
+        {"b": {"low": 0, "high": 1}},
+        {"a": 0.1, "reward": "3 + a"},
+        {"matching": "pairs", "graph": "lattice", "breakup": 0.1},
+    ):
+        crsim.simulate(params.replace(**change), generations=1)
+    assert (len(play_judged.overloads), len(play_general.overloads)) == before

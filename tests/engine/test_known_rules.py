@@ -1,6 +1,8 @@
 """The new rules against values that theory gives."""
 
+import networkx as nx
 import numpy as np
+import polars as pl
 import pytest
 
 import crsim
@@ -9,7 +11,7 @@ from crsim.engine.simulation import advance
 from crsim.model.statistics import STATISTICS
 
 # Extreme values are meant here.
-pytestmark = pytest.mark.filterwarnings("ignore:.*used exactly as given")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(used exactly as given|has no effect)")
 
 ROUND_ROBIN = Params(matching="round-robin", iterations=5, states=1, mutation=0)
 
@@ -65,7 +67,81 @@ def test_a_mutant_that_plays_like_the_residents_takes_over_once_in_n(rule):
     assert np.mean((last == first[-1]).all(axis=(1, 2))) == near(1 / 4, 8000)
 
 
-def test_the_papers_formulas_give_the_papers_rows_when_they_are_really_compiled():
-    for params in (Params(), Params(evolve="both", machine="moore", players=40)):
-        compiled = crsim.simulate(params.replace(appeal="1 * expected"), generations=30)
-        assert compiled.equals(crsim.simulate(params, generations=30))
+# One set of formulas serves all that follows, since each costs a compile.
+MEMORY_ONE = Params(
+    accept="partner_cooperated or stays",
+    cooperate="intends and luck < ((cc if partner_cooperated else cd) if cooperated"
+    " else (dc if partner_cooperated else dd))",
+    traits={"cc": 1, "cd": 1, "dc": 1, "dd": 1, "stays": 1},
+)
+
+
+def memory_one(strategies, **changes):
+    """The fitness of players with these chances to cooperate after cc, cd, dc and dd."""
+    traits = dict(zip(("cc", "cd", "dc", "dd"), np.transpose(strategies), strict=True))
+    params = MEMORY_ONE.replace(matching="round-robin", **changes)
+    return crsim.tournament(["always cooperate"] * len(strategies), params, traits=traits).fitness
+
+
+@pytest.mark.parametrize(("strategy", "payoff"), [((1, 0, 0, 1), 2.7765), ((1, 1 / 3) * 2, 2.8594)])
+def test_memory_one_clones_under_noise(strategy, payoff):
+    fitness = memory_one([strategy] * 10, noise=0.05, iterations=100_000)
+    assert fitness.mean() == pytest.approx(payoff, abs=0.002)
+
+
+def test_an_extortioner_gains_twice_as_much_as_a_cooperator():
+    fitness = memory_one([(8 / 9, 1 / 2, 1 / 3, 0), (1, 1, 1, 1)], iterations=1_000_000)
+    assert fitness == pytest.approx([3.5, 2.25], abs=0.01)
+
+
+def test_offers_to_everyone_are_a_round_robin():
+    everyone, round_robin = (
+        MEMORY_ONE.replace(offers=29),
+        MEMORY_ONE.replace(matching="round-robin"),
+    )
+    rows = [crsim.simulate(params, generations=4) for params in (everyone, round_robin)]
+    assert rows[0].equals(rows[1])
+
+
+def test_ties_at_the_cut_are_drawn_uniformly():
+    params = Params(offers=3, iterations=2000)
+    offers = crsim.tournament(["always cooperate"] * 7, params).events().filter(event="offer")
+    chosen = offers.group_by("iteration", "player").agg(pl.col("partner").sort())
+    counts = chosen.group_by("player", "partner").len()["len"].to_numpy().astype(float)
+    assert len(counts) == 7 * 20  # the sets of three among six
+    assert ((counts - 100) ** 2 / 100).sum() == pytest.approx(133, abs=4 * (2 * 133) ** 0.5)
+
+
+@pytest.mark.parametrize("breakup", [0, 0.1, 0.5, 1])
+def test_pairs_who_defect_once_pay_for_each_new_start(breakup):
+    params = MEMORY_ONE.replace(matching="pairs", breakup=breakup, iterations=100)
+    played = crsim.tournament(["defect once"] * 2000, params)
+    error = 2 * (99 * breakup * (1 - breakup) / 1000) ** 0.5 / 100
+    known = 3 - 2 * (1 + 99 * breakup) / 100
+    assert played.fitness.mean() == pytest.approx(known, abs=4 * error + 1e-12)
+
+
+@pytest.mark.parametrize("cooperators", [197, 1803])
+def test_out_for_tat_pays_cooperators_as_much_as_defectors_at_two_shares(cooperators):
+    def advantage(count):
+        donation = {"temptation": 4, "reward": 3, "punishment": 0, "sucker": -1}
+        params = MEMORY_ONE.replace(matching="pairs", breakup=1 / 6, iterations=3000, stays=0)
+        entrants = ["always cooperate"] * count + ["always defect"] * (2000 - count)
+        fitness = crsim.tournament(entrants, params.replace(**donation)).fitness
+        return fitness[:count].mean() - fitness[count:].mean()
+
+    inward = 40 if cooperators < 1000 else -40
+    assert advantage(cooperators) == pytest.approx(0, abs=0.03)
+    assert advantage(cooperators - inward) < -0.05 < 0.05 < advantage(cooperators + inward)
+
+
+def test_singles_on_a_graph_are_taken_in_a_random_order():
+    """On a path of four, the middle two pair up if one of them is first and takes the other."""
+    params = Params(graph=nx.path_graph(4), matching="pairs", breakup=1, iterations=20_000)
+    alone = crsim.tournament(["always cooperate"] * 4, params).outcomes[:, 5] / 20_000
+    assert alone.tolist() == [near(1 / 4), 0, 0, alone[0]]
+
+
+def test_a_total_pays_for_each_partner():
+    params = Params(graph=nx.star_graph(3), matching="round-robin", score="total")
+    assert crsim.tournament(["always cooperate"] * 4, params).fitness.tolist() == [9, 3, 3, 3]

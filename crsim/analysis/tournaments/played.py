@@ -9,24 +9,18 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from crsim.engine.memory import run_key
-from crsim.engine.recording import recorded_blocks, round_robin_outcomes
-from crsim.engine.records import Ecology
+from crsim.engine.recording import Recording
 from crsim.engine.simulation import (
-    Table,
-    check_formulas,
     checked_params,
-    load_population,
-    ready_ecology,
 )
 from crsim.errors import InputError
 from crsim.forks import require_working_polars
 from crsim.model.draws import Draws, Purpose
-from crsim.model.genome import Player, decode, encode, genome_bits
+from crsim.model.genome import Player, decode, genome_bits
 from crsim.model.machine import MOVES, Machine, as_machine
-from crsim.model.params import CONSTANTS, MAX_PLAYERS, MAX_STATES, Params, normalise, payoffs
+from crsim.model.params import MAX_PLAYERS, Params, normalise, payoffs
 from crsim.model.rounding import warn_of_rounding
-from crsim.model.statistics import COUNT_STATISTICS, Outcome, statistic_names
+from crsim.model.statistics import Outcome
 from crsim.model.traits import trait_ranges
 from crsim.model.values import MAX_SEED, real_number, suggestion, whole_number
 
@@ -36,7 +30,6 @@ _KINDS = ("offer", "refusal", "game", "wallflower")
 
 # Clones are common, and the elite live on into the next generation.
 _decode = lru_cache(4 * MAX_PLAYERS)(decode)
-_encode = lru_cache(MAX_PLAYERS)(encode)
 
 
 class Offers(NamedTuple):
@@ -189,13 +182,8 @@ def window(params: Params, first: int, last: int | None) -> tuple[int, int]:
 
 def offers_between(played: Tournament, first: int, last: int) -> Iterator[Offers]:
     """A window's offers, a block at a time. They are not kept, so it is played again."""
-    params, source = played.params, played._source
-    ecology = _seat(played.players, params, source)
-    if params.matching == "choice":
-        blocks = _offers(ecology, params, source, _new_table(params))
-    else:
-        blocks = _round_robin_games(ecology, params, source)
-    for offers in blocks:
+    for events in _recording(played.players, played.params, played._source).events():
+        offers = Offers(*events[:5])
         inside = (first <= offers.iteration + 1) & (offers.iteration < last)
         yield Offers._make(column[inside] for column in offers)
         if offers.iteration[-1] + 1 >= last:
@@ -263,68 +251,26 @@ def _traits_of_each(given: object, params: Params, seed: int) -> list[dict[str, 
 
 
 def _play(players: tuple[Player, ...], params: Params, source: _Source) -> Tournament:
-    size, table = len(players), _new_table(params)
-    ecology = _seat(players, params, source)
+    size, recording = len(players), _recording(players, params, source)
     games, refusals = np.zeros((2, size, size), np.int64)
-    for offers in _offers(ecology, params, source, table):
+    is_plain = params.matching == "round-robin" and params.graph == "complete"
+    for offers in () if is_plain else recording.events():
         is_game = offers.settles & (offers.outcome < Outcome.REFUSAL)
         for counts, which in ((games, is_game), (refusals, offers.outcome == Outcome.REFUSAL)):
             np.add.at(counts, (offers.player[which], offers.partner[which]), 1)
-    if params.matching == "round-robin":
+    if is_plain:
         games[np.triu_indices(size, 1)] = params.iterations
-    statistics = {
-        name: int(value) if name in COUNT_STATISTICS else value
-        for name, value in zip(statistic_names(params), table[:, 0].tolist(), strict=True)
-        if name != "genetic_diversity" or source.population is not None
-    }
     return Tournament(
         params=params,
         players=players,
-        fitness=ecology["players"]["fitness"][:size].copy(),
         games=games + games.T,
         refusals=refusals,
-        outcomes=ecology["players"]["outcomes"][:size, : len(Outcome)].copy(),
-        statistics=statistics,
         _source=source,
+        **recording.scores()._asdict(),
     )
 
 
-def _offers(ecology: Ecology, params: Params, source: _Source, table: Table) -> Iterator[Offers]:
-    for first, partner, outcome in recorded_blocks(ecology, table):
-        check_formulas(ecology, params, seed=source.seed, runs=[source.run])
-        iteration, player = np.indices(partner.shape)
-        outcome[partner == player] = Outcome.WALLFLOWER
-        settles = (partner[iteration, partner] != player) | (player <= partner)
-        columns: list[Any] = [first + iteration, player, partner, outcome, settles]
-        yield Offers(*(column.ravel() for column in columns))
-
-
-def _round_robin_games(ecology: Ecology, params: Params, source: _Source) -> Iterator[Offers]:
-    player, partner = np.triu_indices(params.players, 1)
-    noise = Draws(source.seed, source.run, source.generation, Purpose.NOISE)
-    for iteration, outcome in enumerate(round_robin_outcomes(ecology, noise)):
-        when = np.full(len(player), iteration)
-        yield Offers(when, player, partner, outcome, np.ones(len(player), bool))
-
-
-def _new_table(params: Params) -> Table:
-    return np.empty((len(statistic_names(params)), 1))
-
-
-def _seat(players: Sequence[Player], params: Params, source: _Source) -> Ecology:
-    """The engine's memory, ready to play this tournament."""
-    if source.population is not None:
-        ecology = ready_ecology(params)
-        load_population(ecology, params, source.population)
-    else:
-        roomy = params.replace(machine="mealy", states=MAX_STATES)
-        ecology = ready_ecology(roomy)
-        ecology["rules"]["constants"][CONSTANTS.index("states")] = params.states
-        load_population(
-            ecology, roomy, np.array([_encode(each.machine, roomy) for each in players])
-        )
-        genes = [[each.tau, each.omega, *each.traits.values()] for each in players]
-        ecology["pool"]["gene"][: len(genes[0]), : len(players)] = np.transpose(genes)
-    ecology["rules"]["run_key"] = run_key(source.seed, source.run)
-    ecology["rules"]["generation"] = source.generation
-    return ecology
+def _recording(players: Sequence[Player], params: Params, source: _Source) -> Recording:
+    seed, run, generation, population = source
+    entrants = players if population is None else population
+    return Recording(params, entrants, seed=seed, run=run, generation=generation)

@@ -13,8 +13,8 @@ from llvmlite import ir
 from numba import types
 
 from crsim.engine.compiler.jit import intrinsic
-from crsim.model.formulas.exponential import HIGHEST, LOWEST, ROUNDER, split_exp
-from crsim.model.formulas.tree import Operation, Tree
+from crsim.model.formulas.evaluate import HIGHEST, LOWEST, ROUNDER, split_exp
+from crsim.model.formulas.syntax import Operation, Tree
 
 _FLOAT, _WORD, _FALSE = ir.DoubleType(), ir.IntType(64), ir.IntType(1)(0)
 _ARITHMETIC = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}

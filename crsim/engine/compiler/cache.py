@@ -60,7 +60,7 @@ def _ingredients() -> Iterator[object]:
     The engine calls the model's functions only from Python, but for the exponential function.
     """
     package = Path(__file__).parents[2]
-    yield (package / "model/formulas/exponential.py").read_bytes()
+    yield (package / "model/formulas/evaluate.py").read_bytes()
     for path in sorted(package.glob("engine/**/*.py")):
         yield (source := path.read_text("utf-8"))
         for module, names in _MODEL_IMPORT.findall(source):

@@ -6,8 +6,25 @@ defaults. So a new rule falls to the general tournament with no edit here.
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
 
-from crsim.model.params import PARAMETERS, Params
+from crsim.model.formulas.names import OF_THE_PAIR
+from crsim.model.params import CONSTANTS, PARAMETERS, Params, built_in_names
+
+
+class Code(NamedTuple):
+    """A compiled function of the engine that plays a whole tournament."""
+
+    module: str
+    entry: str
+    takes_formulas: bool
+
+
+GENERAL = Code("general", "play_general", True)
+PAPERS = Code("shortcuts.paper", "play_papers", False)
+JUDGED = Code("shortcuts.judged", "play_judged", True)
+MATCHES = Code("shortcuts.round_robin", "play_matches", False)
 
 # Every shortcut serves any value of these.
 _SERVED_BY_ALL = (
@@ -16,32 +33,59 @@ _SERVED_BY_ALL = (
     *("machine", "states", "evolve", "founders"),
     *("reproduction", "elite", "sort", "selection", "crossover", "mutation"),
 )
-# These play no part in a round-robin.
-_OF_PARTNERS = ("accept", "appeal", "learn", "offers", "breakup")
+_CHOOSING = ("accept", "appeal", "learn")
+_IN_A_ROUND_ROBIN = ("matching", "graph", "score", *_CHOOSING, "offers", "breakup")
 
 _DEFAULTS = Params()
-_are_on = True
+_are_on = ContextVar("shortcuts are on", default=True)
+
+
+def code_for(params: Params) -> Code:
+    """The fastest code that is exact for `params`."""
+    if _only(params, "noise", "score", "breakup"):
+        return PAPERS
+    if _only(params, "noise", "score", "breakup", *_CHOOSING, "cooperate"):
+        return JUDGED
+    if params.matching == "round-robin" and _only(params, *_IN_A_ROUND_ROBIN, "noise"):
+        return MATCHES
+    return GENERAL
 
 
 def is_fixed_round_robin(params: Params) -> bool:
     """Whether each match depends on its two machines alone, so that it need be played only once."""
-    return params.matching == "round-robin" and _only(
-        params, "matching", "graph", "score", *_OF_PARTNERS
+    return params.matching == "round-robin" and _only(params, *_IN_A_ROUND_ROBIN)
+
+
+def has_fixed_matches(params: Params) -> bool:
+    """Whether each match depends on its two genomes alone, though a formula may make the moves."""
+    lasting = {*OF_THE_PAIR, *CONSTANTS, "intends", "since", "iteration"}
+    return (
+        params.matching == "round-robin"
+        and _only(params, *_IN_A_ROUND_ROBIN, "cooperate")
+        and built_in_names(params, "cooperate") <= lasting
     )
+
+
+def may_skip_cooperators(params: Params) -> bool:
+    """Whether nice and tolerant players all have the fitness that rewards alone give."""
+    if params.matching == "pairs":  # nobody may be left over
+        return params.players % 2 == 0 and _only(params, "matching", "breakup", "score")
+    return _only(params, "graph", "offers", "breakup") or is_fixed_round_robin(params)
 
 
 @contextmanager
 def switched_off() -> Iterator[None]:
-    """Inside this, the general tournament plays every setting. For tests and benchmarks."""
-    global _are_on
-    were_on, _are_on = _are_on, False
+    """Inside this, the general tournament plays every setting."""
+    token = _are_on.set(False)
     try:
         yield
     finally:
-        _are_on = were_on
+        _are_on.reset(token)
 
 
 def _only(params: Params, *served: str) -> bool:
     """Whether every parameter is either served or at its default."""
     others = (name for name in PARAMETERS if name not in served and name not in _SERVED_BY_ALL)
-    return _are_on and all(getattr(params, name) == getattr(_DEFAULTS, name) for name in others)
+    return _are_on.get() and all(
+        getattr(params, name) == getattr(_DEFAULTS, name) for name in others
+    )

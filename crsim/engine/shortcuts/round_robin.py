@@ -1,8 +1,7 @@
-"""The tournament without choice: every pair plays in every iteration."""
+"""A round-robin of machines alone, in which each match can be played from start to end."""
 
-from crsim.engine.compiler.jit import kernel, signed
+from crsim.engine.compiler.jit import entry, kernel, signed
 from crsim.engine.genomes import next_position, outcome_of
-from crsim.engine.noise import as_played
 from crsim.engine.records import (
     NICE,
     PUNISHMENT,
@@ -14,16 +13,15 @@ from crsim.engine.records import (
     Pool,
     Rules,
 )
-from crsim.engine.streams import NOISE, stream_key
+from crsim.engine.streams import slips_of
 
 # A tally is one number that holds the counts of L, H and D, with this many bits for each.
 _COUNT_BITS = 20
 
 
-@kernel
-def play_round_robin(ecology: Ecology) -> None:
+@entry
+def play_matches(ecology: Ecology, _: None) -> None:
     rules, pool, players, graph = ecology.rules, ecology.pool, ecology.players, ecology.graph
-    rules.keys[NOISE] = stream_key(rules, signed(NOISE))
     for n in range(signed(rules.players)):
         first, stop = signed(0), n
         if rules.has_graph:
@@ -61,7 +59,8 @@ def play_match(rules: Rules, pool: Pool, a: int, b: int) -> int:
 def play_noisy_match(rules: Rules, pool: Pool, n: int, m: int, a: int, b: int) -> int:
     tally = 0
     for iteration in range(signed(rules.iterations)):
-        b, a = as_played(rules, iteration, m * rules.players + n, b, a)
+        mine, yours = slips_of(rules, iteration, n, m)
+        a, b = a ^ mine, b ^ yours
         tally += one_game(outcome_of(a, b))
         a, b = next_position(pool, a, b), next_position(pool, b, a)
     return tally

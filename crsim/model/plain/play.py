@@ -1,53 +1,149 @@
-"""Play (section 2.3): a tournament of offers, refusals and games."""
+"""The tournament (section 2.3): who meets whom, what they play, and what they learn from it."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
-from itertools import accumulate, combinations
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
 
 from crsim.model.draws import Draws, Purpose
+from crsim.model.formulas.evaluate import judge
+from crsim.model.formulas.names import PARTNER
 from crsim.model.genome import Player
+from crsim.model.graph import neighbours
 from crsim.model.machine import MOVES
-from crsim.model.params import Params, payoffs
-from crsim.model.plain.choose import Choice
+from crsim.model.params import CONSTANTS, SLACK, Params, own_formulas, payoffs
 from crsim.model.statistics import Outcome
 
 
+@dataclass
+class Memory:
+    """What one player holds about one partner."""
+
+    expected: float
+    state: int
+    move: str
+    games: int = 0
+    defections: int = 0
+    refusals: int = 0
+    last_payoff: int = 0  # the iteration, counted from 1
+    cooperated: bool = True
+    partner_cooperated: bool = True
+
+
 class Tournament:
-    """Played as it is made. `draws` opens this generation's stream for a purpose."""
+    """Played as it is made. `draws` opens this generation's stream for a purpose.
+
+    `memory[n, m]` is what player n holds about player m. Each rule is the paper's, unless a formula
+    takes its place.
+    """
 
     def __init__(
         self, players: Sequence[Player], params: Params, draws: Callable[[Purpose], Draws]
     ) -> None:
         self.players, self.params, self.payoff = players, params, payoffs(params)
         self.draws = {purpose: draws(purpose) for purpose in Purpose}
-        self.everyone = range(len(players))
-        self.choice = Choice(players, params, self.draws)
-        self.memory = self.choice.memory
+        self.size, self.everyone = len(players), range(len(players))
+        self.formulas, self.graph = own_formulas(params), neighbour_lists(params)
         self.outcomes = [[0] * len(Outcome) for _ in players]
+        self.memory: dict[tuple[int, int], Memory] = {}
+        self.partner: dict[int, int] = {}  # of those who are in a pair
+        self.breaks_up_after: dict[int, int] = {}  # this iteration
+        if params.matching != "pairs":
+            for n in self.everyone:
+                for m in self.neighbours(n):
+                    self.meet(n, m)
+        play_iteration = {
+            "choice": self.choose_and_refuse,
+            "pairs": self.play_in_pairs,
+            "round-robin": self.play_round_robin,
+        }[params.matching]
         for iteration in range(params.iterations):
-            self.choice.iteration = iteration
-            if params.matching == "choice":
-                self.choose_and_refuse()
-            else:
-                for n, m in combinations(self.everyone, 2):
-                    self.play(n, m)
-        self.fitness = [
-            add([count / sum(counts) * u for count, u in zip(counts, self.payoff, strict=True)])
-            for counts in self.outcomes
-        ]
+            self.iteration = iteration
+            self.reputation = [reputation(counts) for counts in self.outcomes]
+            play_iteration()
+        self.fitness = [self.score(counts) for counts in self.outcomes]
+
+    def neighbours(self, n: int) -> list[int]:
+        return self.graph[n] if self.graph else [m for m in self.everyone if m != n]
+
+    def score(self, counts: Sequence[int]) -> float:
+        divisor = self.params.iterations if self.params.score == "total" else sum(counts)
+        return add([count / divisor * u for count, u in zip(counts, self.payoff, strict=True)])
+
+    # Who meets whom
 
     def choose_and_refuse(self) -> None:
-        self.choice.reputation = [reputation(counts) for counts in self.outcomes]
-        appeals = [self.choice.tolerable(n) for n in self.everyone]
-        offers = {n: self.choice.choose(n, appeals[n]) for n in self.everyone}
-        for n, m in offers.items():
-            if m is None:
+        appeals = [self.tolerable(n) for n in self.everyone]
+        offers = [self.choose(n, appeals[n]) for n in self.everyone]
+        for n in self.everyone:
+            if not offers[n]:
                 self.outcomes[n][Outcome.WALLFLOWER] += 1
-            elif n not in appeals[m]:
-                self.receive(n, m, Outcome.REFUSAL)
-                self.memory[n, m].refusals += 1
-            elif offers[m] != n or n < m:  # two who chose each other play once
+            for m in offers[n]:
+                if n not in appeals[m]:
+                    self.receive(n, m, Outcome.REFUSAL)
+                elif n < m or n not in offers[m]:  # two who chose each other play once
+                    self.play(n, m)
+
+    def tolerable(self, n: int) -> dict[int, float]:
+        """The neighbours whom player n tolerates, with their appeal. The others are judged too."""
+        verdicts = [(m, self.tolerates(n, m), self.appeal(n, m)) for m in self.neighbours(n)]
+        return {m: appeal for m, is_tolerated, appeal in verdicts if is_tolerated}
+
+    def choose(self, n: int, appeals: Mapping[int, float]) -> list[int]:
+        """The most appealing partners, up to `offers` of them. Ties at the cut are drawn."""
+        cut = min(sorted(appeals.values())[-self.params.offers :], default=0)
+        chosen = [m for m, appeal in appeals.items() if appeal > cut]
+        ties = [m for m, appeal in appeals.items() if appeal == cut]
+        while ties and len(chosen) < self.params.offers:
+            turn = len(chosen) * self.params.iterations + self.iteration
+            drawn = self.draws[Purpose.TIES].tie_break(turn, n, self.size, len(ties))
+            chosen.append(take(ties, drawn))
+        return chosen
+
+    def play_in_pairs(self) -> None:
+        for n, m in sorted(self.partner.items()):
+            if n < m:
+                are_content = self.tolerates(n, m) & self.tolerates(m, n)
+                if not are_content or self.iteration > self.breaks_up_after[n]:
+                    del self.partner[n], self.partner[m], self.memory[n, m], self.memory[m, n]
+        self.pair_singles()
+        for n in self.everyone:
+            if n not in self.partner:
+                self.outcomes[n][Outcome.WALLFLOWER] += 1
+            elif n < self.partner[n]:
+                self.play(n, self.partner[n])
+
+    def pair_singles(self) -> None:
+        draws = self.draws[Purpose.PAIRING]
+        draws.used = 2 * self.size * self.iteration  # no iteration needs more
+        singles = [n for n in self.everyone if n not in self.partner]
+        while singles:
+            n = take(singles, draws.below(len(singles)))
+            free = [m for m in self.graph[n] if m not in self.partner] if self.graph else singles
+            if free and n not in self.partner:
+                m = take(free, draws.below(len(free)))
+                last = self.last_iteration(draws.uniform())
+                for me, you in ((n, m), (m, n)):
+                    self.partner[me], self.breaks_up_after[me] = you, last
+                    self.meet(me, you)
+
+    def last_iteration(self, draw: float) -> int:
+        """When a new pair plays for the last time, if neither leaves before."""
+        last, chance = self.iteration, 1 - self.params.breakup  # of lasting beyond `last`
+        while draw < chance and last < self.params.iterations:
+            last, chance = last + 1, chance * (1 - self.params.breakup)
+        return last
+
+    def play_round_robin(self) -> None:
+        for n, m in self.memory:
+            if n < m:
                 self.play(n, m)
+
+    # What two players do
+
+    def meet(self, n: int, m: int) -> None:
+        """Player m is a stranger to player n."""
+        machine = self.players[n].machine
+        self.memory[n, m] = Memory(self.params.pi0, machine.initial_state, machine.first_move)
 
     def play(self, n: int, m: int) -> None:
         moves = {n: self.move_as_played(n, m), m: self.move_as_played(m, n)}
@@ -56,18 +152,78 @@ class Tournament:
             memory, machine = self.memory[me, you], self.players[me].machine
             memory.games += 1
             memory.defections += moves[you]
+            memory.cooperated, memory.partner_cooperated = not moves[me], not moves[you]
             memory.state, memory.move = machine.step(memory.state, MOVES[moves[you]])
 
     def move_as_played(self, n: int, m: int) -> int:
-        """0 to cooperate and 1 to defect. A machine does not see that its own move has flipped."""
+        """0 to cooperate and 1 to defect. A machine does not see that its own move has changed."""
         move, noise = MOVES.index(self.memory[n, m].move), self.params.noise
-        slip = partial(self.draws[Purpose.NOISE].slip, self.choice.iteration, n, m)
-        return 1 - move if noise and slip(len(self.players)) < noise else move
+        if "cooperate" in self.formulas:
+            move = int(self.judge("cooperate", n, m) == 0)
+        slips = noise and self.draws[Purpose.NOISE].slip(self.iteration, n, m, self.size) < noise
+        return 1 - move if slips else move
 
     def receive(self, n: int, m: int, outcome: Outcome) -> None:
+        memory = self.memory[n, m]
         self.outcomes[n][outcome] += 1
-        if self.params.matching == "choice":
-            self.choice.learn(n, m, self.payoff[outcome])
+        if self.params.matching != "round-robin":
+            memory.expected = self.learn(n, m, self.payoff[outcome])
+        memory.last_payoff = self.iteration + 1
+        memory.refusals += outcome == Outcome.REFUSAL
+
+    # What one thinks of another
+
+    def tolerates(self, n: int, m: int) -> bool:
+        """Equation (1)."""
+        if "accept" in self.formulas:
+            return self.judge("accept", n, m) != 0
+        return self.memory[n, m].expected >= self.players[n].tau - SLACK
+
+    def appeal(self, n: int, m: int) -> float:
+        if "appeal" in self.formulas:
+            return self.judge("appeal", n, m)
+        return self.memory[n, m].expected
+
+    def learn(self, n: int, m: int, payoff: float) -> float:
+        """Equation (2), in the form that leaves π exactly as it is when the payoff equals it."""
+        if "learn" in self.formulas:
+            return self.judge("learn", n, m, payoff=payoff)
+        expected, omega = self.memory[n, m].expected, self.players[n].omega
+        return payoff + omega * (expected - payoff) if omega < 1 else expected
+
+    def judge(self, key: str, n: int, m: int, **more: float) -> float:
+        """The formula `key`, for player n about player m. A trait's name means the trait."""
+        memory, draws = self.memory[n, m], self.draws[Purpose[key.upper()]]
+        values = {
+            "expected": memory.expected,
+            "games": memory.games,
+            "defections": memory.defections,
+            "refusals": memory.refusals,
+            "since": self.iteration + 1 - memory.last_payoff,
+            "intends": int(memory.move == "c"),
+            "cooperated": int(memory.cooperated),
+            "partner_cooperated": int(memory.partner_cooperated),
+            "reputation": self.reputation[m],
+            "iteration": self.iteration + 1,
+            "luck": draws.luck(self.iteration, n, m, self.size),
+            **{name: getattr(self.params, name) for name in CONSTANTS},
+        }
+        for prefix, player in (("", self.players[n]), (PARTNER, self.players[m])):
+            own = {"tau": player.tau, "omega": player.omega, **player.traits}
+            values |= {prefix + name: value for name, value in own.items()}
+        return judge(key, getattr(self.params, key), values | more)
+
+
+def neighbour_lists(params: Params) -> list[list[int]] | None:
+    """Each seat's neighbours in ascending order, or None if there is no graph."""
+    graph = neighbours(params)
+    return graph and [graph[1][first:stop].tolist() for first, stop in pairwise(graph[0])]
+
+
+def take(seats: list[int], place: int) -> int:
+    """Remove one of `seats`. The last fills its place."""
+    seats[place], seats[-1] = seats[-1], seats[place]
+    return seats.pop()
 
 
 def reputation(outcomes: Sequence[int]) -> float:

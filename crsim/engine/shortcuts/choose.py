@@ -1,8 +1,13 @@
-"""Choose (section 2.3): each player draws one of its favourites, `LANES` players at a time.
+"""One offer each among everyone, chosen for `LANES` players at a time.
 
-A set of players is a run of words of `LANES` bits. `words` is their number, and is passed as the
-constant 1 where it can be, so that the compiler removes the loops over it. An *octet* is eight
-players, whose set is a byte: a CPU works on four times as many bytes as words at once.
+A player's *favourites* are the partners with the highest appeal, among whom it draws. They are
+kept as a set for each word of `LANES` partners, beside that appeal in `players.best`. A change of
+appeal updates the set, and the word is scanned again only when its set has become empty.
+
+`words` is the number of words in a set of all players. It is passed as the constant 1 where it can
+be, so that the compiler removes the loops over it. Player n's link to player m is
+n × words × LANES + m. An *octet* is eight players, whose set is a byte: a CPU works on four times
+as many bytes as words at once.
 """
 
 import numpy as np
@@ -10,10 +15,13 @@ import numpy as np
 from crsim.engine.compiler.jit import kernel, signed
 from crsim.engine.compiler.lanes import (
     LANES,
+    STEP,
     Lanes,
     convert,
     flags_of,
+    largest,
     load,
+    load_step,
     loader,
     members,
     permute,
@@ -21,31 +29,31 @@ from crsim.engine.compiler.lanes import (
     set_size,
     store,
     total,
+    unweave,
+    weave,
+    widen,
 )
-from crsim.engine.compiler.woven import unweave, weave, widen
-from crsim.engine.records import CAPACITY, GUEST_BOOK, Pairs, Players, Rules
-from crsim.engine.streams import tie_breaks
+from crsim.engine.records import CROWD, GUEST_BOOK, Array, Players, Rules
+from crsim.engine.streams import TIES, half_words, tie_index
 
 _NOBODY = 255
 _PAGE = 4 * LANES
-_load_page = loader(_PAGE)
+_load_page, _load_sets = loader(_PAGE), loader(2 * STEP)
 
 
 @kernel
-def choose_partners(
-    rules: Rules, players: Players, pairs: Pairs, iteration: int, words: int
-) -> None:
+def choose_partners(rules: Rules, players: Players, iteration: int, words: int) -> None:
     """Set `partner`, and leave in `eventful` the offers that can change something, one a pair."""
     for chunk in range(words):
         first = chunk * LANES
         top = load(players.best, first)
         for word in range(1, words):
-            best = load(players.best, word * CAPACITY + first)
+            best = load(players.best, word * CROWD + first)
             top = select(best > top, best, top)
         octet, bit = draw_favourites(rules, players, iteration, first, top, words)
-        inert = load(pairs.inert, first)
+        inert = load(players.inert, first)
         for other in range(1, 4 * words):
-            inert = select(octet == other, load(pairs.inert, other * CAPACITY + first), inert)
+            inert = select(octet == other, load(players.inert, other * CROWD + first), inert)
         seeking, everyone = signed(players.seeking[chunk]), load(rules.counting, first)
         players.eventful[chunk] = seeking & members(inert & bit == 0)
         if words == 1:
@@ -69,11 +77,12 @@ def draw_favourites(
     a, b, c, d = weave(favourites)
     ties = widen(set_size(a) + set_size(b) + set_size(c) + set_size(d))
     for word in range(1, words):
-        ties = ties + set_size(favourites_at(players, word * CAPACITY + first, top, words))
-    k = tie_breaks(rules, iteration, first, ties)
+        ties = ties + set_size(favourites_at(players, word * CROWD + first, top, words))
+    draws = half_words(rules.keys[TIES], tie_index(rules, iteration, first))
+    k = convert(convert(draws, np.uint64) * convert(ties, np.uint64) >> 32, np.uint32)
     passed = k * 0
     for word in range(1, words):
-        later, at = k >= set_size(favourites), word * CAPACITY + first
+        later, at = k >= set_size(favourites), word * CROWD + first
         k = select(later, k - set_size(favourites), k)
         passed = select(later, passed + 4, passed)
         favourites = select(later, favourites_at(players, at, top, words), favourites)
@@ -137,3 +146,41 @@ def count_guests(rules: Rules, players: Players) -> None:
             guests = select(_load_page(players.guest_book, page) == host, guests + 1, guests)
         players.guests[host] += total(convert(guests, np.uint16))
     players.guest_entries = 0
+
+
+@kernel
+def revise_favourites(players: Players, n: int, m: int, appeal: float, words: int) -> None:
+    """Player m's appeal to player n has changed."""
+    word, bit = m >> 5 if words > 1 else 0, 1 << (m & 31)
+    best, others = players.best[word, n], players.favourites[word, n] & ~bit
+    players.favourites[word, n] = select(
+        appeal > best, bit, select(appeal >= best, others | bit, others)
+    )
+    players.best[word, n] = appeal if appeal > best else best
+
+
+@kernel
+def without_favourites(players: Players, chunk: int, word: int) -> int:
+    """The set of the seekers in one word of players who have no favourite in one of partners."""
+    first, empty = word * CROWD + chunk * LANES, 0
+    for lane in range(0, LANES, 2 * STEP):
+        empty |= members(_load_sets(players.favourites, first + lane) == 0) << lane
+    return empty & players.seeking[chunk]
+
+
+@kernel
+def find_favourites(players: Players, appeals: Array, n: int, word: int, words: int) -> float:
+    """Scan one word of player n's partners. Returns the highest appeal there."""
+    first = (n * words + word) * LANES
+    best = players.best[word, n] = largest(load(appeals, first))
+    players.favourites[word, n] = equal_to(appeals, first, best)
+    return best
+
+
+@kernel
+def equal_to(appeals: Array, first: int, best: float) -> int:
+    """The set of the word of partners from `first` on whose appeal is `best`."""
+    found = 0
+    for lane in range(0, LANES, STEP):
+        found |= members(load_step(appeals, first + lane) == best) << lane
+    return found

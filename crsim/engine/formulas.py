@@ -1,0 +1,276 @@
+"""A setting's formulas as a type, so that Numba compiles each kernel that takes one for its text.
+
+The values of parameters and traits are read from memory, so a sweep over them shares one compile.
+"""
+
+import hashlib
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import NativeValue, models, register_model, unbox
+
+from crsim.engine.compiler.arithmetic import Emitter, Term, Worst
+from crsim.engine.compiler.jit import intrinsic, kernel
+from crsim.engine.compiler.lanes import Vector
+from crsim.engine.memory import gene_names
+from crsim.engine.records import CAPACITY, LASTING_PARTS, LINK_ROOM, MOVE, Ecology
+from crsim.engine.streams import luck_of
+from crsim.errors import FormulaError
+from crsim.model.draws import Purpose
+from crsim.model.formulas.evaluate import judge
+from crsim.model.formulas.names import DEFAULT_FORMULAS, OF_THE_MOMENT, PARTNER
+from crsim.model.formulas.syntax import Operation, Tree, names_in, parse
+from crsim.model.params import CONSTANTS, Params
+
+_CHOOSING = ("accept", "appeal")
+_DEFAULTS = Params()
+
+
+class Situation(NamedTuple):
+    """What player n knows of player m, or of the players from m on if the values are lanes.
+
+    A value that the formulas do not name is never read or computed: the compiler drops it.
+    """
+
+    n: int
+    m: int
+    link: int
+    turn: int  # the iteration, from 0
+    constants: Any
+    genes: Any
+    lasting: Any
+    # The names of formulas
+    expected: Any
+    games: Any
+    defections: Any
+    refusals: Any
+    since: Any
+    intends: Any
+    cooperated: Any
+    partner_cooperated: Any
+    reputation: Any
+    iteration: Any
+
+
+_FIRST_NAME = Situation._fields.index("expected")
+
+
+@kernel
+def situation(ecology: Ecology, iteration: int, n: int, m: int, link: int) -> Situation:
+    links = ecology.links
+    return Situation(
+        n,
+        m,
+        link,
+        iteration,
+        ecology.rules.constants,
+        ecology.players.gene,
+        links.lasting,
+        links.expected[link],
+        float(links.games[link]),
+        float(links.defections[link]),
+        float(links.refusals[link]),
+        float(iteration + 1 - links.last_payoff[link]),
+        0.0 if links.position[link] & MOVE else 1.0,
+        0.0 if links.last_game[link] & 2 * MOVE else 1.0,
+        0.0 if links.last_game[link] & MOVE else 1.0,
+        ecology.players.reputation[m],
+        float(iteration + 1),
+    )
+
+
+class Formulas(types.Type):  # type: ignore[misc]
+    """With `stores_parts`, the costly parts of `accept` and `appeal` are kept for each link.
+
+    `luck < 1 / (1 + exp(tau - expected))` must be judged in every iteration, but its right side
+    *lasts* from one meeting of the two players to the next.
+    """
+
+    def __init__(self, params: Params, *, stores_parts: bool = False) -> None:
+        self.trees: dict[str, Tree] = {}
+        for key, default in DEFAULT_FORMULAS.items():
+            text = getattr(params, key)
+            is_default = text == default  # whose names no trait takes over
+            self.trees[key] = _placed(parse(text), _places(_DEFAULTS if is_default else params))
+        self.names = {key: set(names_in(tree)) for key, tree in self.trees.items()}
+        self.lasting: list[Tree] = []
+        if stores_parts and self.uses(OF_THE_MOMENT, _CHOOSING):
+            self.trees |= {key: self._take_lasting_parts(self.trees[key]) for key in _CHOOSING}
+        digest = hashlib.sha256(repr((self.trees, self.lasting)).encode()).hexdigest()
+        super().__init__(f"Formulas_{digest[:24]}")
+
+    def uses(self, names: tuple[str, ...], keys: Iterable[str]) -> bool:
+        return any(name in names for key in keys for name in self.names[key])
+
+    def _take_lasting_parts(self, tree: Tree) -> Tree:
+        if not isinstance(tree, Operation):
+            return tree
+        names = set(names_in(tree))
+        lasts = bool(names) and names.isdisjoint(OF_THE_MOMENT)
+        if lasts and _is_costly(tree) and len(self.lasting) < LASTING_PARTS:
+            self.lasting.append(tree)
+            return f"lasting {LINK_ROOM * (len(self.lasting) - 1)} link"
+        return tree._replace(operands=tuple(map(self._take_lasting_parts, tree.operands)))
+
+
+register_model(Formulas)(models.OpaqueModel)
+unbox(Formulas)(lambda kind, given, context: NativeValue(given))
+
+
+def _places(params: Params) -> dict[str, str]:
+    """Where each parameter and gene is: an array of the `Situation`, an offset, and an index."""
+    places = {name: f"constants {place} " for place, name in enumerate(CONSTANTS)}
+    for row, name in enumerate(gene_names(params)):  # a trait's name means the trait
+        places |= {name: f"genes {row * CAPACITY} n", PARTNER + name: f"genes {row * CAPACITY} m"}
+    return places
+
+
+def _placed(tree: Tree, places: dict[str, str]) -> Tree:
+    if isinstance(tree, Operation):
+        return tree._replace(operands=tuple(_placed(each, places) for each in tree.operands))
+    return places.get(tree, tree) if isinstance(tree, str) else tree
+
+
+def _is_costly(tree: Tree) -> bool:
+    if not isinstance(tree, Operation):
+        return False
+    return tree.operator in ("/", "sqrt", "exp") or any(map(_is_costly, tree.operands))
+
+
+def _asks(names: tuple[str, ...], keys: Iterable[str] = DEFAULT_FORMULAS) -> Callable[..., bool]:
+    """A function of `Formulas` whose answer is known to the compiler: do `keys` use `names`?"""
+
+    @intrinsic
+    def uses(_: Any, formulas: Any) -> Any:
+        return types.boolean(formulas), lambda *_: ir.IntType(1)(formulas.uses(names, keys))
+
+    return uses
+
+
+_LAST_GAME = ("cooperated", "partner_cooperated")
+uses_games, uses_defections = _asks(("games",)), _asks(("defections",))
+uses_refusals, uses_last_game = _asks(("refusals",)), _asks(_LAST_GAME)
+uses_reputation = _asks(("reputation",))
+accept_uses_luck, appeal_uses_luck = _asks(("luck",), ("accept",)), _asks(("luck",), ("appeal",))
+changes_between_meetings = _asks(OF_THE_MOMENT, _CHOOSING)
+counts_matter_to_choice = _asks(("games", "defections", "refusals", *_LAST_GAME), _CHOOSING)
+
+
+class _Values:
+    """The names of a formula, bound to a `Situation` while its code is being emitted."""
+
+    def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        self.context, self.builder = context, builder
+        self.kinds = dict(zip(Situation._fields, signature.args[1], strict=True))
+        self.known = dict(zip(self.kinds, cgutils.unpack_tuple(builder, arguments[1]), strict=True))
+        self.known |= dict(zip(("luck", "payoff"), arguments[2:], strict=False))
+        self.lanes = getattr(self.kinds["expected"], "count", 0)
+
+    def look_up(self, name: str) -> Term:
+        if name in self.known:
+            return Term(self.known[name])
+        array, offset, index = name.split(" ")
+        address = self.address(array, int(offset), index)
+        if self.lanes and index in ("m", "link"):  # these differ from partner to partner
+            lanes = ir.VectorType(ir.DoubleType(), self.lanes)
+            address = self.builder.bitcast(address, lanes.as_pointer())
+        value = self.builder.load(address, align=8)
+        if array == "lasting":
+            return Term(value, Worst.NAN)
+        # The compiler may then move work on the value out of loops.
+        value.set_metadata("invariant.load", self.builder.module.add_metadata([]))
+        return Term(value)
+
+    def address(self, array: str, offset: int, index: str) -> Any:
+        view = self.context.make_array(self.kinds[array])(
+            self.context, self.builder, self.known[array]
+        )
+        address = self.builder.gep(view.data, [ir.IntType(64)(offset)])
+        return self.builder.gep(address, [self.known[index]]) if index else address
+
+
+def unchecked(key: str) -> Callable[..., Any]:
+    """The formula `key` as a function that returns its value, and whether that is not finite."""
+
+    @intrinsic
+    def evaluate(_: Any, formulas: Any, known: Any, luck: Any, payoff: Any) -> Any:
+        kind = known[_FIRST_NAME]
+        lanes = getattr(kind, "count", 0)
+        result = types.Tuple([kind, Vector(types.boolean, lanes) if lanes else types.boolean])
+
+        def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            emitter = Emitter(builder, _Values(context, builder, signature, arguments).look_up)
+            term = emitter.emit(formulas.trees[key])
+            parts = [emitter.spread(part, lanes) for part in (term.value, emitter.fails(term))]
+            return context.make_tuple(builder, result, parts)
+
+        return result(formulas, known, luck, payoff), lower
+
+    return evaluate
+
+
+def _checked(key: str) -> Callable[..., float]:
+    """The formula `key` as a kernel, which draws its luck and notes a failure."""
+    evaluate, purpose = unchecked(key), int(Purpose[key.upper()])
+
+    @kernel
+    def formula(ecology: Ecology, formulas: Formulas, known: Situation, payoff: float) -> float:
+        luck = luck_of(ecology.rules, ecology.rules.keys[purpose], known.turn, known.n, known.m)
+        value, has_failed = evaluate(formulas, known, luck, payoff)
+        if has_failed:
+            note_failure(
+                ecology, known, (float(known.n), float(known.m), float(purpose), luck, payoff)
+            )
+        return value
+
+    return formula
+
+
+accept, appeal, learn, cooperate = map(_checked, DEFAULT_FORMULAS)
+
+
+@intrinsic
+def store_lasting_parts(_: Any, formulas: Any, known: Any) -> Any:
+    """Compute the lasting parts of `accept` and `appeal` for one link, if they have any."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        values = _Values(context, builder, signature, arguments)
+        emitter = Emitter(builder, values.look_up)
+        for place, part in enumerate(formulas.lasting):
+            address = values.address("lasting", LINK_ROOM * place, "link")
+            builder.store(emitter.stored(emitter.emit(part)), address)
+
+    return types.void(formulas, known), lower
+
+
+@kernel
+def note_failure(ecology: Ecology, known: Situation, more: tuple[float, ...]) -> None:
+    """Keep the inputs of the first formula whose result is not finite."""
+    players = ecology.players
+    if not players.failed_iteration:
+        players.failed_iteration = known.turn + 1
+        for place, value in enumerate(more + known[_FIRST_NAME:]):
+            players.failure[place] = value
+
+
+def raise_failure(ecology: Ecology, params: Params) -> None:
+    """Judge that formula again in plain Python, whose message names its inputs."""
+    players = ecology["players"]
+    n, m, purpose, *inputs = players["failure"].tolist()
+    values = dict(zip(("luck", "payoff", *Situation._fields[_FIRST_NAME:]), inputs, strict=False))
+    key, n, m = Purpose(int(purpose)).name.lower(), int(n), int(m)
+    place = (
+        f"generation {ecology['rules']['generation']}, iteration {values['iteration']:.0f}, "
+        f"player {n} about player {m}"
+    )
+    values |= {name: float(getattr(params, name)) for name in CONSTANTS}
+    for name, genes in zip(gene_names(params), players["gene"], strict=False):
+        values |= {name: float(genes[n]), PARTNER + name: float(genes[m])}
+    try:
+        judge(key, getattr(params, key), values)
+    except FormulaError as error:
+        raise FormulaError(f"{error} ({place})") from None
+    raise AssertionError("the engine refused a result that the plain model accepts")
