@@ -94,7 +94,7 @@ def test_no_player_hides_another(graph):
 def test_a_network_shows_its_ties_kinds_and_shape():
     graph = network(crsim.tournament([ALLC] * 3 + [BOB] * 27))
     ax = draw_network(graph, ax=axes())
-    assert ax.get_title("left") == "Linked stars: 19+ games in iterations 1–150"
+    assert ax.get_title() == "Linked stars: 19+ games in iterations 1–150"
     legend = [text.get_text() for text in ax.get_legend().get_texts()]
     assert legend == ["A (d:c, Bob) ×27", "B (c:c, Raquel) ×3"]
     assert len(ax.collections[0].get_segments()) == graph.number_of_edges() >= 81

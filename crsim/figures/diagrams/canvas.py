@@ -27,9 +27,10 @@ def frame(ax: Axes, points: Points, *, margin: float, least: tuple[float, float]
     """Show the points undistorted and without axis lines, in a view at least `least` large."""
     width, height = extent(points, margin=margin, least=least)
     middle, _ = bounds(points)
-    x, y = middle.real, middle.imag
-    ax.set(xlim=(x - width / 2, x + width / 2), ylim=(y - height / 2, y + height / 2))
-    ax.set_aspect("equal")
+    ax.update_datalim(xy(middle + complex(width, height) * np.array([-0.5, 0.5])))
+    ax.margins(0)
+    # The limits give way, not the box: constrained layout clips text around a box that shrinks.
+    ax.set_aspect("equal", adjustable="datalim")
     ax.set_axis_off()
 
 
@@ -68,6 +69,8 @@ class Scale(Artist):
         self._lines.append((collection, width))
 
     def draw(self, renderer: RendererBase) -> None:
+        self._ax.autoscale_view()  # each trial of the layout has widened the limits
+        self._ax.apply_aspect()
         (left, _), (right, _) = self._ax.transData.transform([(0, 0), (1, 0)])
         points = abs(right - left) / renderer.points_to_pixels(1.0)
         for label, size in self._texts:

@@ -15,11 +15,27 @@ from matplotlib.typing import ColorType
 
 from crsim.errors import InputError
 from crsim.figures.diagrams.canvas import Points, Scale, frame, xy
-from crsim.figures.lettering import fitted, height_of, percent, width_of
-from crsim.figures.plots.layers import checked_colour
-from crsim.figures.plots.legend import Key, legend_below, share_legend
-from crsim.figures.sizing import add_heading, axes_or_new, own_figure, room_of
-from crsim.figures.style import BLUE, GREY, INK, PAGE_WIDTH, SILVER, ink_on, shades, styled
+from crsim.figures.layout import (
+    Key,
+    add_heading,
+    axes_or_new,
+    legend_below,
+    own_figure,
+    room_of,
+    share_legend,
+)
+from crsim.figures.style import (
+    BLUE,
+    GREY,
+    INK,
+    PAGE_WIDTH,
+    SILVER,
+    checked_colour,
+    ink_on,
+    shades,
+    styled,
+)
+from crsim.figures.text import fitted, height_of, percent, width_of
 from crsim.model.labels import describe
 from crsim.model.params import Params
 
@@ -106,10 +122,10 @@ def draw_invasion(
         keys.append((Line2D([], [], color=INK, lw=1, marker=">", ms=4), "is invaded by"))
     if drifts:
         keys.append((Line2D([], [], color=SILVER, ls="--"), "neutral, or too close to tell"))
-    notes = ["Numbers: a mutant's chance to take over, as a multiple of a neutral mutant's 1/N."]
+    notes = ["Numbers: chance of a takeover, over the neutral 1/N."]
     notes *= 0 < len(arrows) <= _MOST_NUMBERS
     if any(share is not None for share in shares.values()):
-        notes.append("Discs: share of the time as resident, when mutation is rare.")
+        notes.append("Discs: share of time as resident, if mutants are rare.")
     legend_below(ax, keys, notes)
     return ax
 

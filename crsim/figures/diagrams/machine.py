@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from crsim.errors import InputError
 from crsim.figures.diagrams.canvas import Floats, Points, Scale, extent, frame, place_untangled, xy
-from crsim.figures.sizing import axes_or_new
+from crsim.figures.layout import axes_or_new
 from crsim.figures.style import BLUE, GREY, INK, VERMILION, styled
 from crsim.model.machine import Machine
 

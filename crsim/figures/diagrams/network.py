@@ -17,9 +17,9 @@ from crsim.analysis.tournaments import network as networks
 from crsim.errors import InputError
 from crsim.figures.diagrams import canvas
 from crsim.figures.diagrams.canvas import Points, Scale, bounds, extent, frame, pushed_apart
-from crsim.figures.lettering import literal
-from crsim.figures.sizing import axes_or_new
-from crsim.figures.style import GREY, PALETTE, ink_on, new_figure, styled
+from crsim.figures.layout import axes_or_new, grow, legend_below, own_figure, room_of
+from crsim.figures.style import GREY, PALETTE, ink_on, styled
+from crsim.figures.text import fitted, literal
 
 _RADIUS = 0.24
 _LEAST_VIEW = (6.0, 4.0)
@@ -37,8 +37,8 @@ class Kind(NamedTuple):
     players: list[Any]
 
     @property
-    def text_colour(self) -> str:
-        return ink_on(self.colour)
+    def entry(self) -> str:
+        return f"{self.label} ×{len(self.players):,}"
 
 
 @styled()
@@ -62,12 +62,13 @@ def draw_network(graph: nx.Graph, *, by: str | None = None, ax: Axes | None = No
     if not graph:
         raise InputError("the graph has no players")
     kinds = colour_players(graph, by)
+    if ax is None:
+        return network_figure(graph, by, shown=True).axes[0]
     measures = networks.measure_network(graph)
     places = place_players(graph, [player for kind in kinds for player in kind.players])
     points = np.array(list(places.values()))
     width, _ = extent(points, margin=0.5, least=_LEAST_VIEW)
-    is_new, ax = ax is None, axes_or_new(ax)
-    frame(ax, points, margin=0.5, least=_LEAST_VIEW)
+    frame(axes_or_new(ax), points, margin=0.5, least=_LEAST_VIEW)
 
     scale = Scale(ax)
     hub_size = 1.3 * (max(1, width / 14) if len(measures.hubs) < 10 else 1)
@@ -87,39 +88,25 @@ def draw_network(graph: nx.Graph, *, by: str | None = None, ax: Axes | None = No
             discs.append(Circle((places[player].real, places[player].imag), radius))
             if len(graph) <= _MOST_NUMBERED:
                 number = literal(str(player))
-                scale.write(places[player], number, size=radius, colour=kind.text_colour)
+                scale.write(places[player], number, size=radius, colour=ink_on(kind.colour))
         scale.add(PatchCollection(discs, fc=kind.colour, ec="white", zorder=2), width=0.025)
 
-    ax.set_title(_title(graph, measures.shape))
-    if any(kind.label for kind in kinds):
-        marks = [Line2D([], [], ls="", marker="o", ms=7, color=kind.colour) for kind in kinds]
-        labels = [literal(f"{kind.label} ×{len(kind.players)}") for kind in kinds]
-        spacing = {"handletextpad": 0.1, "columnspacing": 1.0, "borderaxespad": 0}
-        ax.legend(marks, labels, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, **spacing)
-    if is_new:
-        _fit_figure(ax)
+    ax.set_title(fitted(_title(graph, measures.shape), room_of(ax) - 0.2, 9.5), loc="center")
+    dot = {"ls": "", "marker": "o", "ms": 7}
+    keys = [(Line2D([], [], color=kind.colour, **dot), kind.entry) for kind in kinds if kind.label]
+    legend_below(ax, keys)
     return ax
 
 
-def network_figure(graph: nx.Graph) -> Figure:
-    """The drawing on a figure of its own, without pyplot."""
-    figure = new_figure()
-    _fit_figure(draw_network(graph, ax=figure.add_subplot()))
-    return figure
-
-
-def _fit_figure(ax: Axes) -> None:
-    """Placed by hand, since matplotlib's layout can clip the title of axes with a fixed aspect."""
+def network_figure(graph: nx.Graph, by: str | None = None, *, shown: bool = False) -> Figure:
+    """The drawing on a figure of its own, whose size suits the network."""
+    figure = own_figure((5.0, 1.0), shown=shown)
+    ax = draw_network(graph, by=by, ax=figure.add_subplot())
     width, height = np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
     inches = np.clip(0.42, 3.0 / max(width, height), 6.5 / max(width, height))
-    legend, figure = ax.get_legend(), ax.get_figure(root=True)
-    rows = (len(legend.get_texts()) + 1) // 2 if legend else 0
-    assert figure is not None
-    above, below = 0.32, 0.1 + 0.18 * rows
-    total = above + inches * height + below
-    figure.set_size_inches(max(5.0, inches * width + 0.15), total)
-    figure.set_layout_engine("none")
-    ax.set_position((0, below / total, 1, inches * height / total))
+    figure.set_figwidth(max(5.0, inches * width + 0.15))
+    grow(figure, inches * height - 0.55)
+    return figure
 
 
 def colour_players(graph: nx.Graph, by: str | None = None) -> list[Kind]:
@@ -175,7 +162,7 @@ def _shortened(self_play: str) -> str:
 def _title(graph: nx.Graph, shape: str) -> str:
     if not {"first", "last", "threshold", "games"} <= graph.graph.keys():
         return "No ties" if shape == "empty" else shape.capitalize()
-    return literal(networks.caption(graph.graph, shape))
+    return networks.caption(graph.graph, shape)
 
 
 def place_players(graph: nx.Graph, order: Sequence[Any]) -> dict[Any, complex]:

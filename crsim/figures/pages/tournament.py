@@ -14,7 +14,7 @@ from crsim.errors import InputError
 from crsim.figures.diagrams.machine import MOST_STATES, draw_machine
 from crsim.figures.diagrams.network import colour_players, place_in_ring, place_players
 from crsim.figures.pages.templating import fill_page
-from crsim.figures.style import PALETTE, new_figure, render
+from crsim.figures.style import PALETTE, ink_on, new_figure, render
 from crsim.model.machine import Machine
 from crsim.model.params import PARAMETERS, Params, payoffs
 from crsim.model.statistics import Outcome
@@ -56,7 +56,8 @@ def tournament_page(
     order = [player for kind in kinds for player in kind.players]
     kind_of = {player: kind for kind in kinds for player in kind.players}
     rows = [
-        row | {"colour": kind_of[row["player"]].colour, "ink": kind_of[row["player"]].text_colour}
+        row
+        | {"colour": kind_of[row["player"]].colour, "ink": ink_on(kind_of[row["player"]].colour)}
         for row in players.iter_rows(named=True)
     ]
     examples = []
