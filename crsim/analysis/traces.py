@@ -120,7 +120,7 @@ def read_stretch(
     place = {setting.id: owner for setting, owner in zip(chosen, stretch.owners, strict=True)}
     numbers = pl.col(list(dict.fromkeys(statistics))).cast(pl.Float64)
     for batch in reader.batches(chosen, MOST_ROWS, window=stretch.window, runs=runs):
-        rows = batch.select("setting", "run", "generation", numbers).collect()
+        rows = batch.select("setting", "run", "generation", numbers).collect(engine="in-memory")
         if rows.is_empty():
             continue
         lengths, ids = rows["setting"].rle().struct.unnest()

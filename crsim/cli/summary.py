@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from importlib import import_module
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
@@ -70,6 +71,16 @@ def summary(
         options.print_json(with_parameters(table, results.settings).to_dicts())
     else:
         print_summary(results, span, statistic, settings)
+
+
+def prepare_summary(settings: Sequence[Setting]) -> None:
+    """Do what `print_summary` can do before there are rows. It may run in another thread."""
+    from crsim.analysis.regions.levels import region_levels
+
+    for module in ("crsim.results", "numpy.ma", "scipy.special"):
+        import_module(module)
+    for setting in settings[:MOST_ROWS]:
+        region_levels(setting.params)
 
 
 def print_summary(
