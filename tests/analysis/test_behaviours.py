@@ -141,7 +141,7 @@ def test_a_window_counts_its_own_games_and_the_threshold_is_inclusive(matching):
 
 def test_windows_add_up_in_a_tournament_too_long_to_list(monkeypatch):
     monkeypatch.setattr("crsim.analysis.tournaments.played.MAX_EVENTS", 100)
-    monkeypatch.setattr("crsim.engine.recording._OFFERS_AT_A_TIME", 100)
+    monkeypatch.setattr("crsim.engine.recording._EVENTS_AT_A_TIME", 100)
     played = crsim.tournament([ALLC] * 3 + [ALLD] + [BOB] * 6)
     windows = [(1, 10), (11, 11), (12, 61), (62, 150)]
     graphs = [network(played, first=first, last=last, threshold=1) for first, last in windows]

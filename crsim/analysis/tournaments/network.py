@@ -9,11 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import bdtrc
 
-from crsim.analysis.tournaments.played import Tournament, offers_between, window
+from crsim.analysis.tournaments.played import Tournament, count_events, window
 from crsim.analysis.tournaments.players import describe_players
 from crsim.errors import InputError
 from crsim.model.params import Params
-from crsim.model.statistics import Outcome
 from crsim.model.values import whole_number
 
 # At the default threshold, random choice would explain at most this share of the ties.
@@ -64,19 +63,17 @@ def network(
     """
     players, params = describe_players(played), played.params
     first, last = window(params, first, last)
-    games = np.triu(_games(played, first, last))
+    games = count_events(played, first, last)[0].tocoo()
     if threshold is None:
-        threshold = chance_threshold(params, games, last - first + 1)
+        threshold = chance_threshold(params, games.data, last - first + 1)
     threshold = whole_number("the threshold", threshold, 1, last - first + 1)
     graph = nx.Graph(first=first, last=last, threshold=threshold, games=int(games.sum()))
     for row in players.iter_rows(named=True):
         player = row.pop("player")
         # GraphML has no null.
         graph.add_node(player, **{key: value for key, value in row.items() if value is not None})
-    one, other = np.nonzero(games >= threshold)
-    graph.add_weighted_edges_from(
-        zip(one.tolist(), other.tolist(), games[one, other].tolist(), strict=True)
-    )
+    ties = np.column_stack([*games.coords, games.data])[games.data >= threshold]
+    graph.add_weighted_edges_from(ties.tolist())
     return graph
 
 
@@ -103,23 +100,9 @@ def chance_threshold(params: Params, games: NDArray[np.int64], iterations: int) 
     meeting = 1 - (1 - 1 / (params.players - 1)) ** 2
     # How many pairs have at least 1 game, at least 2, and so on: by chance, and as played.
     by_chance = pairs * bdtrc(np.arange(iterations), iterations, meeting)
-    seen = np.bincount(games.ravel(), minlength=iterations + 1)[:0:-1].cumsum()[::-1]
+    seen = np.bincount(games, minlength=iterations + 1)[:0:-1].cumsum()[::-1]
     unlikely = by_chance <= _FALSE_TIES * np.maximum(seen, 1)
     return 1 + int(unlikely.argmax()) if unlikely.any() else iterations
-
-
-def _games(played: Tournament, first: int, last: int) -> NDArray[np.int64]:
-    params = played.params
-    if (first, last) == (1, params.iterations):
-        return played.games
-    if params.matching == "round-robin":
-        return played.games // params.iterations * (last - first + 1)
-    # Counted as they are played again: a long tournament has too many events to list.
-    games = np.zeros_like(played.games)
-    for offers in offers_between(played, first, last):
-        counts = offers.settles & (offers.outcome < Outcome.REFUSAL)
-        np.add.at(games, (offers.player[counts], offers.partner[counts]), 1)
-    return games + games.T
 
 
 def measure_network(graph: nx.Graph) -> Measures:

@@ -2,17 +2,16 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
-from typing import Any, NamedTuple
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
-from crsim.engine.recording import Recording
-from crsim.engine.simulation import (
-    checked_params,
-)
+from crsim.engine.recording import Events, Recording
+from crsim.engine.simulation import checked_params
 from crsim.errors import InputError
 from crsim.forks import require_working_polars
 from crsim.model.draws import Draws, Purpose
@@ -32,25 +31,6 @@ _KINDS = ("offer", "refusal", "game", "wallflower")
 _decode = lru_cache(4 * MAX_PLAYERS)(decode)
 
 
-class Offers(NamedTuple):
-    """Parallel arrays with an entry for each offer, and one with itself for each wallflower."""
-
-    iteration: NDArray[np.int64]  # from 0
-    player: NDArray[np.int64]
-    partner: NDArray[np.int64]
-    outcome: NDArray[np.uint8]  # the player's
-    settles: NDArray[np.bool_]  # false for the second of two who chose each other
-
-
-class _Source(NamedTuple):
-    """What it takes to play a tournament again. Hand-built players have no population."""
-
-    seed: int
-    run: int = 0
-    generation: int = 1
-    population: NDArray[np.uint8] | None = None
-
-
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Tournament:
     """A tournament as it was played, from `crsim.tournament` or `Results.replay`.
@@ -63,8 +43,6 @@ class Tournament:
         For each player, from 0, its ``machine``, ``tau``, ``omega`` and ``traits``.
     fitness : numpy.ndarray
         Each player's fitness.
-    games, refusals : numpy.ndarray
-        At ``[n, m]``, the games of n with m, and the offers of n that m refused.
     outcomes : numpy.ndarray
         For each player, how often it received the reward, the sucker's payoff, the temptation,
         the punishment, the refusal payoff and the wallflower payoff.
@@ -75,11 +53,21 @@ class Tournament:
     params: Params
     players: tuple[Player, ...]
     fitness: NDArray[np.float64]
-    games: NDArray[np.int64]
-    refusals: NDArray[np.int64]
     outcomes: NDArray[np.int64]
     statistics: dict[str, float]
-    _source: _Source = field(repr=False)
+    # Events are too many to keep, so this is what it takes to play the tournament again.
+    _source: dict[str, Any] = field(repr=False)
+
+    @cached_property
+    def games(self) -> NDArray[np.int64]:
+        """An N × N array with, at ``[n, m]``, the games that n and m played."""
+        games = count_events(self)[0]
+        return np.asarray((games + games.T).toarray())
+
+    @cached_property
+    def refusals(self) -> NDArray[np.int64]:
+        """An N × N array with, at ``[n, m]``, the offers of n that m refused."""
+        return np.asarray(count_events(self)[1].toarray())
 
     def events(self, *, first: int = 1, last: int | None = None) -> pl.DataFrame:
         """List every offer, refusal, game and wallflower payoff.
@@ -103,11 +91,11 @@ class Tournament:
                 f"these iterations have up to {rows:,} events, and {MAX_EVENTS:,} can be listed: "
                 "choose fewer with first= and last="
             )
-        return _event_frame(offers_between(self, first, last), payoffs(self.params), chosen=chosen)
+        return _event_frame(events_between(self, first, last), self.params)
 
     def __repr__(self) -> str:
         return (
-            f"<Tournament: {len(self.players)} players, {self.games.sum() // 2} games, "
+            f"<Tournament: {len(self.players)} players, {self.outcomes[:, :4].sum() // 2} games, "
             f"mean fitness {self.statistics['fitness_mean']:.4g}>"
         )
 
@@ -156,12 +144,12 @@ def tournament(
     size = whole_number("the number of players", len(entrants), 2, MAX_PLAYERS)
     elite = params.elite if size == params.players else None
     params = params.replace(players=size, elite=elite, founders=None)
-    source = _Source(whole_number("seed", seed, 0, MAX_SEED))
+    seed = whole_number("seed", seed, 0, MAX_SEED)
     taus = _each("tau", params.tau if tau is None else tau, size)
     omegas = _each("omega", params.omega if omega is None else omega, size)
-    owned = _traits_of_each({} if traits is None else traits, params, source.seed)
-    players = map(Player.with_traits, map(Player, entrants, taus, omegas), owned)
-    return _play(tuple(players), params, source)
+    owned = _traits_of_each({} if traits is None else traits, params, seed)
+    players = tuple(map(Player.with_traits, map(Player, entrants, taus, omegas), owned))
+    return _play(players, params, entrants=players, seed=seed)
 
 
 def play_generation(
@@ -170,7 +158,7 @@ def play_generation(
     """The tournament of a run's generation, given the population that entered it."""
     bits = np.unpackbits(population, axis=1)[:, : genome_bits(params)]
     players = tuple(_decode(row.tobytes(), params) for row in bits)
-    return _play(players, params, _Source(seed, run, generation, population))
+    return _play(players, params, entrants=population, seed=seed, run=run, generation=generation)
 
 
 def window(params: Params, first: int, last: int | None) -> tuple[int, int]:
@@ -180,23 +168,39 @@ def window(params: Params, first: int, last: int | None) -> tuple[int, int]:
     return first, whole_number("the last iteration", last, first, params.iterations)
 
 
-def offers_between(played: Tournament, first: int, last: int) -> Iterator[Offers]:
-    """A window's offers, a block at a time. They are not kept, so it is played again."""
-    for events in _recording(played.players, played.params, played._source).events():
-        offers = Offers(*events[:5])
-        inside = (first <= offers.iteration + 1) & (offers.iteration < last)
-        yield Offers._make(column[inside] for column in offers)
-        if offers.iteration[-1] + 1 >= last:
+def events_between(played: Tournament, first: int, last: int) -> Iterator[Events]:
+    """Play the tournament again, and give the events of these iterations a block at a time."""
+    for events in Recording(played.params, **played._source).events():
+        inside = (first <= events.iteration + 1) & (events.iteration < last)
+        yield Events._make(column[inside] for column in events)
+        if events.iteration[-1] + 1 >= last:
             return
 
 
-def _event_frame(
-    blocks: Iterable[Offers], payoffs: Sequence[float], *, chosen: bool
-) -> pl.DataFrame:
-    """In each iteration: the offers if partners were `chosen`, refusals, games, wallflowers."""
+def count_events(played: Tournament, first: int = 1, last: int | None = None) -> list[csr_array]:
+    """Two sparse matrices: each pair's games, above the diagonal, and the refused offers."""
+    first, last = window(played.params, first, last)
+    shape = (len(played.players),) * 2
+    games, refusals = csr_array(shape, dtype=np.int64), csr_array(shape, dtype=np.int64)
+    if played.params.matching == "round-robin":  # every iteration has the same pairs
+        repeats, first, last = last - first + 1, 1, 1
+    else:
+        repeats = 1
+    for events in events_between(played, first, last):
+        ends = np.array([events.player, events.partner])
+        is_game = events.settles & (events.outcome < Outcome.REFUSAL)
+        is_refusal = events.settles & (events.outcome == Outcome.REFUSAL)
+        games += csr_array((np.full(is_game.sum(), repeats), np.sort(ends[:, is_game], 0)), shape)
+        refusals += csr_array((np.full(is_refusal.sum(), 1), ends[:, is_refusal]), shape)
+    return [games, refusals]
+
+
+def _event_frame(blocks: Iterable[Events], params: Params) -> pl.DataFrame:
+    """In each iteration: the offers if partners were chosen, refusals, games and wallflowers."""
     require_working_polars()
+    paid, chosen = payoffs(params), params.matching == "choice"
     columns = map(np.concatenate, zip(*blocks, strict=True))
-    offers = pl.DataFrame(dict(zip(Offers._fields, columns, strict=True)))
+    offers = pl.DataFrame(dict(zip(Events._fields, columns, strict=True)))
     outcome = pl.col("outcome").cast(pl.Int64)
     is_game, is_alone = outcome < Outcome.REFUSAL.value, outcome == Outcome.WALLFLOWER.value
 
@@ -213,8 +217,8 @@ def _event_frame(
         event=lookup(outcome, ["game"] * 4 + ["refusal", "wallflower"], pl.String),
         move=pl.when(is_game).then(lookup(outcome // 2, MOVES, pl.String)),
         partner_move=pl.when(is_game).then(lookup(outcome % 2, MOVES, pl.String)),
-        payoff=lookup(outcome, payoffs, pl.Float64),
-        partner_payoff=lookup(outcome, [payoffs[k] for k in (0, 2, 1, 3)], pl.Float64),
+        payoff=lookup(outcome, paid, pl.Float64),
+        partner_payoff=lookup(outcome, [paid[k] for k in (0, 2, 1, 3)], pl.Float64),
     )
     made = offers.filter(~is_alone & chosen).select(*pair, event=pl.lit("offer"))
     return (
@@ -250,27 +254,6 @@ def _traits_of_each(given: object, params: Params, seed: int) -> list[dict[str, 
     return [{name: column[n] for name, column in columns.items()} for n in everyone]
 
 
-def _play(players: tuple[Player, ...], params: Params, source: _Source) -> Tournament:
-    size, recording = len(players), _recording(players, params, source)
-    games, refusals = np.zeros((2, size, size), np.int64)
-    is_plain = params.matching == "round-robin" and params.graph == "complete"
-    for offers in () if is_plain else recording.events():
-        is_game = offers.settles & (offers.outcome < Outcome.REFUSAL)
-        for counts, which in ((games, is_game), (refusals, offers.outcome == Outcome.REFUSAL)):
-            np.add.at(counts, (offers.player[which], offers.partner[which]), 1)
-    if is_plain:
-        games[np.triu_indices(size, 1)] = params.iterations
-    return Tournament(
-        params=params,
-        players=players,
-        games=games + games.T,
-        refusals=refusals,
-        _source=source,
-        **recording.scores()._asdict(),
-    )
-
-
-def _recording(players: Sequence[Player], params: Params, source: _Source) -> Recording:
-    seed, run, generation, population = source
-    entrants = players if population is None else population
-    return Recording(params, entrants, seed=seed, run=run, generation=generation)
+def _play(players: tuple[Player, ...], params: Params, **source: Any) -> Tournament:
+    scores = Recording(params, **source).scores()
+    return Tournament(params=params, players=players, **scores._asdict(), _source=source)

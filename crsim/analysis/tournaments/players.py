@@ -6,7 +6,7 @@ from string import ascii_uppercase
 
 import polars as pl
 
-from crsim.analysis.tournaments.played import Tournament
+from crsim.analysis.tournaments.played import Tournament, count_events
 from crsim.errors import InputError
 from crsim.forks import require_working_polars
 from crsim.model.classics import CLASSICS
@@ -49,6 +49,7 @@ def describe_players(played: Tournament) -> pl.DataFrame:
         like = next((one.name for one in classics if _play_alike(one, group[0], counts)), None)
         for machine in group:
             behaviour[machine], likeness[machine] = _letters(rank), machine.name or like
+    met = count_events(played)[0] > 0
     return pl.DataFrame(
         {
             "player": range(len(machines)),
@@ -66,9 +67,9 @@ def describe_players(played: Tournament) -> pl.DataFrame:
                 for trait in trait_ranges(played.params.traits)
             },
             "fitness": played.fitness,
-            "games": played.games.sum(axis=1, dtype=int),
-            "partners": (played.games > 0).sum(axis=1, dtype=int),
-            "refused": played.refusals.sum(axis=1, dtype=int),
+            "games": played.outcomes[:, : Outcome.REFUSAL].sum(axis=1, dtype=int),
+            "partners": (met + met.T).sum(axis=1, dtype=int),
+            "refused": played.outcomes[:, Outcome.REFUSAL].astype(int),
             "wallflower": played.outcomes[:, Outcome.WALLFLOWER].astype(int),
         }
     )

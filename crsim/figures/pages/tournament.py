@@ -108,7 +108,7 @@ def _columns(params: Params) -> list[tuple[str, str, str]]:
 
 def _count_events(played: Tournament) -> int:
     without_a_game = played.outcomes[:, [Outcome.REFUSAL, Outcome.WALLFLOWER]].sum()
-    return int(played.games.sum()) // 2 + int(without_a_game)
+    return int(played.outcomes[:, : Outcome.REFUSAL].sum()) // 2 + int(without_a_game)
 
 
 def _pack_events(played: Tournament) -> dict[str, str]:
