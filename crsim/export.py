@@ -1,15 +1,20 @@
-"""A table of results as one CSV or Parquet file."""
+"""A table of results as one CSV or Parquet file, written a batch of rows at a time."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import polars as pl
+from polars.io.plugins import register_io_source
 
+from crsim.analysis import averages
+from crsim.analysis.traces import Window, windows_of
 from crsim.errors import CrsimError, InputError
-from crsim.model.formulas.names import FORMULAS
+from crsim.model.formulas.names import DEFAULT_FORMULAS
+from crsim.model.setting import Setting
 from crsim.model.values import one_of
-from crsim.results import Results, reader_of
+from crsim.results import Results, reader_of, with_parameters
 from crsim.store.disk import STATS, whole_file
+from crsim.store.reader import Reader, stretches
 
 LEVELS = ("runs", "generations", "by_run", "summary")
 
@@ -19,7 +24,7 @@ def export(
     path: Path,
     *,
     level: str,
-    window: tuple[int, int] | None = None,
+    window: Window | None = None,
     statistic: str = "fitness_mean",
     where: Mapping[str, object] | None = None,
 ) -> None:
@@ -32,10 +37,18 @@ def export(
         raise InputError(f"{path} is a folder")
     if any(path.resolve().is_relative_to((root / STATS).resolve()) for root in reader.paths):
         raise InputError(f"{path} would be read as part of the results. Export to another folder.")
-    ids = [setting.id for setting in reader.select(where or {})]
-    table = _table(results, level, window, statistic)
-    if where:
-        table = table.filter(pl.col("setting").is_in(ids))
+    if statistic != "fitness_mean" and level != "summary":
+        raise InputError(f"--statistic is for --level summary; {level} has every statistic")
+    windows_of(reader.settings, window)  # refuses a bad one
+    parts = _parts(reader, reader.select(where or {}), level, window, statistic)
+    first = next(parts)
+
+    def source(*_: object) -> Iterator[pl.DataFrame]:
+        yield first
+        yield from parts
+
+    # Polars asks for a part only when it has written the last, which a concatenation would not do.
+    table = with_parameters(register_io_source(source, schema=first.schema), reader.settings)
     try:
         with whole_file(path) as file:
             if suffix == ".csv":
@@ -46,20 +59,21 @@ def export(
         raise CrsimError(f"cannot write {path}: {error}") from None
 
 
-def _table(
-    results: Results, level: str, window: tuple[int, int] | None, statistic: str
-) -> pl.LazyFrame:
+def _parts(
+    reader: Reader, settings: Sequence[Setting], level: str, window: Window | None, statistic: str
+) -> Iterator[pl.DataFrame]:
+    """The table without the parameters. The first part, which may be empty, gives the columns."""
     if level == "summary":
-        return results.summary(window=window, statistic=statistic).lazy()
-    if statistic != "fitness_mean":
-        raise InputError(f"--statistic is for --level summary; {level} has every statistic")
-    if level == "by_run":
-        return results.by_run(window).lazy()
-    if window:
-        raise InputError(
-            f"--window is for --level by_run and summary; {level} has every generation"
-        )
-    return results.scan() if level == "runs" else results.by_generation().lazy()
+        yield averages.summary(reader, window, statistic, settings)
+    elif level == "by_run":
+        yield averages.by_run(reader, window, settings)
+    elif level == "runs":
+        yield reader.scan([]).collect()
+        yield from (batch.collect() for batch in reader.batches(settings, window=window))
+    else:
+        yield averages.by_generation(reader, settings[:1], (1, 1)).clear()
+        for some, stretch in stretches(settings, window):
+            yield averages.by_generation(reader, some, stretch)
 
 
 def spreadsheet_safe(table: pl.LazyFrame) -> pl.LazyFrame:
@@ -72,7 +86,7 @@ def spreadsheet_safe(table: pl.LazyFrame) -> pl.LazyFrame:
     for name, kind in table.collect_schema().items():
         if kind == pl.String:
             cell = pl.col(name)
-            safe = pl.format("({})" if name in FORMULAS else "'{}", cell)
+            safe = pl.format("({})" if name in DEFAULT_FORMULAS else "'{}", cell)
             is_live = cell.str.contains(r"^\s*[-+=@]")
             guarded.append(pl.when(is_live).then(safe).otherwise(cell).alias(name))
     return table.with_columns(guarded)

@@ -1,6 +1,7 @@
 """The `crsim` command."""
 
 import gc
+import os
 import signal
 import sys
 import warnings
@@ -68,6 +69,8 @@ def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 when done, with an error's `exit_code`, or with 128 + a signal."""
     if arguments is None:
         gc.set_threshold(50_000)  # or the collector goes through the libraries again and again
+        # NumPy would start a thread for each core, and each would spin for a tenth of a second.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         _dispatch(arguments)
     except SystemExit as stop:

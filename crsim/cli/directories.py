@@ -76,12 +76,18 @@ def export(
         str,
         typer.Option(
             metavar="LEVEL",
-            help="runs: a row for each generation of each run. generations: their means across "
+            help="runs: every stored row. generations: their means across "
             "runs. by_run: a row for each run. summary: a row for each setting.",
         ),
     ] = "runs",
     statistic: options.Statistic = "fitness_mean",
-    window: options.Window = None,
+    window: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FIRST-LAST",
+            help="Only these generations. By default all, or for by_run and summary the last half.",
+        ),
+    ] = None,
     where: options.Where = None,
 ) -> None:
     """Write a table of results as CSV or Parquet."""

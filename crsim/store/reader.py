@@ -188,6 +188,17 @@ def remembered(compute: Callable[[Reader], Answer]) -> Callable[[Reader], Answer
     return answer
 
 
+def stretches(
+    settings: Sequence[Setting], window: tuple[int, int] | None, rows: int = 50_000
+) -> Iterator[tuple[list[Setting], tuple[int, int]]]:
+    """Some settings and a part of `window` at a time, with at most `rows` stored generations."""
+    by_id = {setting.id: setting for setting in settings}
+    longest_runs = (span for setting in settings for span in _planned(setting, window, range(1)))
+    for spans in filter(None, _cuts(longest_runs, rows)):
+        last = max(span.stop for span in spans)
+        yield [by_id[span.setting] for span in spans], (spans[0].start + 1, last)
+
+
 def _planned(setting: Setting, window: Windows, runs: range | None) -> Iterator[Span]:
     """What `setting` is meant to hold within `window` and `runs`: a span for each of its sizes."""
     first, last = window(setting) if callable(window) else window or (1, setting.generations)

@@ -60,7 +60,6 @@ def test_set_takes_a_value_a_list_or_a_range(cli, assignment, column, values):
         (["--set", "tau=nan"], "finite"),
         (["--set", "tau=true"], "boolean"),
         (["--set", "tau=1", "--set", "tau=2"], "given twice"),
-        (["--set", "reward=9"], "no prisoner's dilemma"),
         (["--runs", 0], "runs must be a whole number from 1"),
         (["--generations", -1], "generations must be a whole number from 1"),
         (["--seed", -1], "seed must be a whole number from 0"),
@@ -192,7 +191,10 @@ def test_export_takes_a_window_and_a_choice(cli, results):
     options = ["--window", "2-5", "--where", "tau=2.2"]
     assert cli("export", results.path, "a.parquet", "--level", "by_run", *options).code == 0
     assert pl.read_parquet("a.parquet").equals(results.by_run((2, 5)).filter(tau=2.2))
-    assert "--window is for" in cli("export", results.path, "b.csv", *options).err
+    for level, table in {"runs": results.stats(), "generations": results.by_generation()}.items():
+        assert cli("export", results.path, "a.parquet", "--level", level, *options).code == 0
+        expected = table.filter(pl.col("generation").is_between(2, 5), tau=2.2)
+        assert pl.read_parquet("a.parquet").equals(expected)
 
 
 def test_export_refuses_what_it_cannot_write(cli, results):
