@@ -35,7 +35,7 @@ def assert_true_rows(folder):
     """The directory is complete, each row is there once, and all equal `simulate`'s to the bit."""
     results = crsim.load(folder)
     runs = [
-        crsim.simulate(setting.params, generations=length, seed=setting.seed, run=run).select(
+        crsim.simulate(setting.params, generations=length, seed=setting.seed, run=run, every=setting.every).select(
             pl.lit(setting.id).alias("setting"), pl.lit(run, pl.Int64).alias("run"), pl.all()
         )
         for setting in results.settings
@@ -55,7 +55,7 @@ def stored_rows(folder):
     if not Path(folder, "experiment.json").exists():
         return 0
     held = read_catalog(Path(folder), verify=False).pieces.values()
-    return sum(len(piece.runs) * (piece.stop - piece.start) for pieces in held for piece in pieces)
+    return sum(piece.span.rows for pieces in held for piece in pieces)
 
 
 def contents(folder):

@@ -1,5 +1,7 @@
 """`crsim run` and `crsim resume`."""
 
+import math
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -7,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from crsim.cli import options
-from crsim.cli.summary_table import print_summary
+from crsim.cli.summary import prepare_summary, print_summary
 from crsim.cli.tables import print_progress
 from crsim.store.catalog import read_catalog
 from crsim.store.shards import parse_shard
@@ -19,6 +21,11 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
+_LARGE_BYTES = 1e9  # for which `every` is suggested
+_SETTING_SECONDS = 0.0005  # to plan, record and sum up a setting, on one core whatever the workers
+_SUMMARY_ROWS_A_SECOND = 2e6
+_START_SECONDS = 1.0
+
 
 @commands.command()
 def run(
@@ -26,7 +33,8 @@ def run(
         str, typer.Argument(metavar="EXPERIMENT", help="A TOML file, or a name from `crsim list`.")
     ],
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where results go. By default results/NAME.")
+        Path | None,
+        options.path_option(metavar="DIR", help="Where results go. By default results/NAME."),
     ] = None,
     shard: Annotated[
         str | None,
@@ -37,19 +45,21 @@ def run(
     ] = None,
     runs: options.Runs = None,
     generations: options.Generations = None,
+    every: options.Every = None,
     seed: options.Seed = None,
     assignments: options.Set = None,
     workers: options.Workers = None,
     address: options.Address = None,
     in_process: options.InProcess = False,
+    time_limit: options.TimeLimit = None,
     dry_run: options.DryRun = False,
 ) -> None:
     """Compute whatever a results directory lacks of an experiment."""
     changes = options.parse_assignments(assignments, option="--set")
-    what = {"runs": runs, "generations": generations, "seed": seed, "set": changes}
+    what = {"runs": runs, "generations": generations, "every": every, "seed": seed, "set": changes}
     where = {"workers": workers, "address": address, "in_process": in_process}
     part = None if shard is None else parse_shard(shard)
-    _compute((experiment, out), what | {"shard": part}, where, dry_run)
+    _compute((experiment, out), what | {"shard": part}, where, time_limit, dry_run)
 
 
 @commands.command()
@@ -57,23 +67,25 @@ def resume(
     directory: options.Directory,
     runs: options.Runs = None,
     generations: options.Generations = None,
+    every: options.Every = None,
     seed: options.Seed = None,
     assignments: options.Set = None,
     workers: options.Workers = None,
     address: options.Address = None,
     in_process: options.InProcess = False,
+    time_limit: options.TimeLimit = None,
     dry_run: options.DryRun = False,
 ) -> None:
     """Finish, repair or extend the experiment in a results directory."""
     from crsim.experiment.definition import stored_experiment
 
     changes = options.parse_assignments(assignments, option="--set")
-    what = {"runs": runs, "generations": generations, "seed": seed, "set": changes}
+    what = {"runs": runs, "generations": generations, "every": every, "seed": seed, "set": changes}
     where = {"workers": workers, "address": address, "in_process": in_process}
     # Not experiment.json alone: a file that was copied in may have added runs.
-    manifest = read_catalog(directory.expanduser(), verify=False).manifest
+    manifest = read_catalog(directory, verify=False).manifest
     target = stored_experiment(manifest), directory
-    _compute(target, what | {"shard": manifest.shard}, where, dry_run)
+    _compute(target, what | {"shard": manifest.shard}, where, time_limit, dry_run)
 
 
 def print_plans(plans: Sequence["Plan"], *, workers: int | None) -> None:
@@ -84,36 +96,63 @@ def print_plans(plans: Sequence["Plan"], *, workers: int | None) -> None:
         stdout.print(printable(plan_line(plan)), style="bold", soft_wrap=True)
         if len(plans) == 1 and plan.runs:
             print_progress(plan.progress)
-    seconds, runs = (sum(p.core_seconds() for p in plans), sum(p.runs_left for p in plans))
-    if not runs:
+    if not (runs := sum(plan.runs_left for plan in plans)):
         stdout.print("Nothing is left to compute.")
         return
-    cores = min(workers or 1, runs)
-    wall = max(seconds / cores, 0.1)
-    stdout.print(
-        f"To compute: {counted(sum(plan.rows_left for plan in plans), 'generation')} "
-        f"in {counted(runs, 'run')}.\n"
-        f"Estimated time: roughly {duration(wall)} on {counted(cores, 'worker')}, "
-        "after a few seconds to start.\n"
-        f"Estimated disk: about {byte_size(sum(plan.disk_bytes() for plan in plans))}.",
-        soft_wrap=True,
-    )
+    cores, disk = min(workers or 1, runs), sum(plan.disk_bytes() for plan in plans)
+    seconds = sum(plan.core_seconds() for plan in plans) / cores + _START_SECONDS
+    seconds += _SETTING_SECONDS * sum(len(plan.wanted) for plan in plans)
+    generations = counted(sum(plan.generations_left for plan in plans), "generation")
+    lines = [
+        f"To compute: {generations} in {counted(runs, 'run')}.",
+        f"Estimated time: roughly {duration(seconds)} on {counted(cores, 'worker')}, "
+        "once the engine is compiled. How a population evolves can change that severalfold.",
+        f"Estimated disk: about {byte_size(disk)}.",
+    ]
+    if disk > _LARGE_BYTES and len(plans) == 1 and not plans[0].catalog.manifest.settings:
+        lines += _suggest_every(plans[0], disk)
+    stdout.print("\n".join(lines), soft_wrap=True)
 
 
-def _compute(target: "Target", what: dict[str, Any], where: dict[str, Any], dry_run: bool) -> None:
+def _suggest_every(plan: "Plan", disk: int) -> list[str]:
+    """A power of ten that brings the disk well down, but leaves each run 100 rows."""
+    settings = [setting for setting, _ in plan.missing]
+    now = max(setting.every for setting in settings)
+    most = math.floor(math.log10(max(setting.generations for setting in settings) / 100))
+    every = 10 ** min(most, math.ceil(math.log10(10 * now * disk / _LARGE_BYTES)))
+    if every <= now or (smaller := plan.disk_bytes(every)) > disk / 2:
+        return []
+    return [
+        f"With --every {every}, only generation 1 and the multiples of {every:,} are stored: "
+        f"about {byte_size(smaller)}."
+    ]
+
+
+def _compute(
+    target: "Target", what: dict[str, Any], where: dict[str, Any], limit: str | None, dry_run: bool
+) -> None:
     from crsim.runner import launch
-    from crsim.runner.placement import choose_placement
+    from crsim.runner.system import started_at
+    from crsim.runner.workers import choose_placement
 
+    deadline = math.inf if limit is None else launch.deadline_of(limit, started_at())
+    if what["every"] is None:
+        del what["every"]
     if dry_run:
         workers = choose_placement(**where).workers
         print_plans(launch.preview([target], verify=True, **what), workers=workers)
         return
-    [root] = launch.run_many([target], **what, **where)
-    if shard := what["shard"]:
+    shard = what["shard"]
+    meanwhile = None if shard else prepare_summary
+    [plan] = launch.run_many([target], **what, **where, deadline=deadline, meanwhile=meanwhile)
+    if shard:
         say(f"Shard {shard} is done. To join the shards: crsim merge DIR... --out DIR")
         return
-    results = launch.opened(root)
-    print_summary(results)
-    folder = shell_word(results.path)
-    say(f"Next:\n  crsim plot {folder}\n  crsim report {folder}")
-    say(f"  crsim export {folder} {shell_word(results.name + '.csv')}")
+    folder = shell_word(plan.root)
+    if time.monotonic() + plan.rows / _SUMMARY_ROWS_A_SECOND < deadline:
+        print_summary(launch.opened(plan.root))
+        say("Next:")
+    else:
+        say(f"Done, with no time left for the summary. Next:\n  crsim summary {folder}")
+    say(f"  crsim plot {folder}\n  crsim report {folder}")
+    say(f"  crsim export {folder} {shell_word(plan.manifest.name + '.csv')}")

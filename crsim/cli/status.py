@@ -1,5 +1,7 @@
 """`crsim status`."""
 
+from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -10,11 +12,11 @@ from crsim.cli.tables import print_progress
 from crsim.errors import CrsimError
 from crsim.model.setting import label
 from crsim.store.catalog import Catalog, progress, read_catalog, stored_bytes, strays
-from crsim.store.coverage import Progress
-from crsim.store.failures import read_failures
-from crsim.store.layout import FAILURES, SET_ASIDE, STATS
+from crsim.store.disk import FAILURES, LOG, SET_ASIDE, STATS
 from crsim.store.lock import is_locked
-from crsim.store.union import missing_shards, overlay
+from crsim.store.merge import missing_shards, overlay
+from crsim.store.spans import Progress
+from crsim.store.writer import read_failures
 from crsim.terminal import byte_size, counted, printable, shell_word, stdout
 
 commands = typer.Typer()
@@ -35,7 +37,9 @@ class _Status(NamedTuple):
 def status(
     directories: Annotated[
         list[Path],
-        typer.Argument(metavar="DIR...", help="A results directory, or several, such as shards."),
+        options.path_argument(
+            metavar="DIR...", help="A results directory, or several, such as shards."
+        ),
     ],
     verify: Annotated[
         bool,
@@ -66,7 +70,7 @@ def _status(root: Path, *, verify: bool) -> _Status:
     catalog, failures = read_catalog(root, verify=verify), read_failures(root)
     manifest, settings = catalog.manifest, progress(catalog)
     totals = {key: sum(getattr(each, key) for each in settings) for key in _COUNTS}
-    complete = totals["rows_done"] == totals["rows"] and not catalog.damage
+    complete = totals["runs_done"] == totals["runs"] and not catalog.damage
     states = {
         "running": running,
         "damaged": catalog.damage,
@@ -86,14 +90,25 @@ def _status(root: Path, *, verify: bool) -> _Status:
         "damaged": _problems(catalog.damage),
         "strays": _problems(strays(catalog, manifest.settings)),
         "failures": [failure._asdict() for failure in failures],
+        "nodes": _nodes(manifest.history),
         "settings": [
             {"setting": each.setting.id}
             | {key: getattr(each, key) for key in _COUNTS}
-            | {"generations": each.setting.generations, **each.setting.to_dict()}
+            | {"generations": each.setting.generations, "every": each.setting.every}
+            | each.setting.to_dict()
             for each in settings
         ],
     }
     return _Status(catalog, settings, report)
+
+
+def _nodes(history: Iterable[object]) -> dict[str, int]:
+    """The generations that each node has computed, over all commands."""
+    total: Counter[str] = Counter()
+    for entry in history:
+        if isinstance(entry, dict) and isinstance(nodes := entry.get("nodes"), dict):
+            total.update({name: n for name, n in nodes.items() if type(n) is int and n > 0})
+    return dict(total.most_common())
 
 
 def _problems(by_name: dict[str, str]) -> list[dict[str, str]]:
@@ -106,13 +121,19 @@ def _print_one(found: _Status) -> None:
     if found.settings:
         print_progress(found.settings)
     unchecked = "" if report["verified"] else " (--verify checks their every byte)"
-    _line(f"{_totals(report)}{unchecked}.")
+    _line(f"{_totals(found)}{unchecked}.")
+    if report["nodes"]:
+        from crsim.runner.progress import shares
+
+        _line(f"Shares of the work: {shares(report['nodes'])}.")
+    if not report["complete"] and (found.catalog.root / LOG).is_file():
+        _line(f"The log is {found.catalog.root / LOG}.")
     _print_faults(found)
 
 
 def _print_several(several: list[_Status]) -> None:
     for found in several:
-        _line(f"{found.catalog.root} ({_title(found.report)}). {_totals(found.report)}.")
+        _line(f"{found.catalog.root} ({_title(found.report)}). {_totals(found)}.")
         _print_faults(found)
     catalogs = [found.catalog for found in several]
     for sentence in missing_shards(catalogs, overlay(catalogs)):
@@ -145,11 +166,12 @@ def _title(report: dict[str, Any]) -> str:
     return f"{report['name']}, shard {report['shard']}" if report["shard"] else str(report["name"])
 
 
-def _totals(report: dict[str, Any]) -> str:
+def _totals(found: _Status) -> str:
+    report, done = found.report, sum(each.generations_done for each in found.settings)
     return (
         f"{report['state'].capitalize()}: "
         f"{report['runs_done']:,} of {counted(report['runs'], 'run')}, "
-        f"{report['rows_done']:,} of {counted(report['rows'], 'generation')}, "
+        f"{done:,} of {counted(sum(each.generations for each in found.settings), 'generation')}, "
         f"{byte_size(report['bytes'])} in {counted(report['files'], 'file')}"
     )
 

@@ -46,3 +46,23 @@ def _judgement(formula: str) -> float:
     if "luck" in names:
         return _LUCKY_JUDGEMENT
     return _JUDGEMENT if names.intersection(OF_THE_MOMENT) else 0.0
+
+
+# FORWARD: until the engine has its own estimate
+_usual = usual_seconds
+
+
+def usual_seconds(params, every=1):
+    return _usual(params)
+
+
+def generation_seconds(params, every=1):
+    return slowest_seconds(params)
+
+
+def setup_seconds(params):
+    return 0.0
+
+
+def generations_per_call(params, every=1):
+    return rows_per_step(params)

@@ -1,31 +1,45 @@
-"""Compute what results directories lack of their experiments."""
+"""`crsim.run`: check a request, lock its directories, and have what they lack computed."""
 
+import math
+import re
 import threading
+import time
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, nullcontext
+from datetime import timedelta
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from crsim.errors import InputError
 from crsim.experiment.definition import Experiment, overridden
 from crsim.forks import require_working_polars
-from crsim.runner.execute import execute
-from crsim.runner.placement import check_placement, choose_placement
+from crsim.model.setting import Setting
+from crsim.runner.driver import carry_out
 from crsim.runner.plan import Plan, doubts, make_plan
-from crsim.runner.ray.jobs import check_lasting
+from crsim.runner.ray.address import check_lasting, check_reachable
+from crsim.runner.workers import choose_placement
 from crsim.store.catalog import read_catalog
+from crsim.store.disk import user_path
 from crsim.store.lock import locked
 from crsim.store.shards import Shard
-from crsim.store.tidy import tidy
+from crsim.store.writer import tidy
 
 if TYPE_CHECKING:
     from crsim.results import Results
 
 Target = tuple[Experiment | str | Path, str | Path | None]
 
-# A process has one connection to Ray, so calls from several threads take turns.
-_RAY_TURN = threading.Lock()
+# Calls from several threads take turns, since each would use all the CPUs.
+_TURN = threading.Lock()
+
+_NUMBER = r"(\d{1,9}(?:\.\d{1,9})?)"
+_WITH_UNITS = re.compile(
+    rf"(?:{_NUMBER}d(?:ays?)?)?(?:{_NUMBER}h(?:ours?)?)?"
+    rf"(?:{_NUMBER}m(?:in(?:ute)?s?)?)?(?:{_NUMBER}s(?:ec(?:ond)?s?)?)?"
+)
+_AS_A_CLOCK = re.compile(rf"(?:{_NUMBER}-)?{_NUMBER}:{_NUMBER}:{_NUMBER}")
 
 
 def run(
@@ -34,31 +48,71 @@ def run(
     out: str | Path | None = None,
     runs: int | None = None,
     generations: int | None = None,
+    every: int | None = None,
     seed: int | None = None,
     set: Mapping[str, Any] | None = None,
     workers: int | None = None,
     address: str | None = None,
     in_process: bool = False,
+    time_limit: str | float | timedelta | None = None,
     progress: bool = True,
 ) -> "Results":
-    """Compute whatever `out` (default `results/NAME`) lacks of an experiment, and open it.
+    """Compute whatever a results directory lacks of an experiment, and open it.
 
-    `experiment` is an `Experiment`, a TOML file or the name of a bundled one. `runs`,
-    `generations`, `seed` and the parameters in `set` override those of every block.
+    Rows are committed as they come, so after any error or interruption the same call continues.
+    They are the same to the bit wherever they are computed. If this process is connected to a
+    Ray, the tasks go there, and it stays connected.
 
-    Tasks go to the Ray that this process is connected to, else to the cluster at `address` or
-    RAY_ADDRESS, else to this machine, where a long job gets a private Ray that ends with the call.
-    `workers` bounds how many run at once. With `in_process` there is one, and never a Ray. The
-    rows are the same in every case.
+    Parameters
+    ----------
+    experiment : Experiment, str or Path
+        An `Experiment`, a TOML file, or the name of a bundled experiment.
+    out : str or Path, optional
+        The results directory. By default `results/NAME`.
+    runs, generations, seed : int, optional
+        Replace those of every block of the experiment.
+    every : int, optional
+        Store only generation 1 and the multiples of this. A stored setting keeps its own.
+    set : mapping, optional
+        Parameters or traits for every block. A list or a range of values is swept.
+    workers : int, optional
+        How many tasks run at once. By default one for each CPU, of this machine or the cluster.
+    address : str, optional
+        `"auto"`, `"HOST:PORT"` or `"ray://HOST:PORT"` joins a cluster for the length of the call.
+        `"local"` computes on a private Ray from the first task. The default is `RAY_ADDRESS`, or
+        else this machine, where only a long job starts a private Ray.
+    in_process : bool, default False
+        Compute one task at a time and never start Ray, for debugging and profiling.
+    time_limit : str, float or timedelta, optional
+        Commit and stop within this time: text such as `"3h30m"` or `"03:30:00"`, or seconds.
+    progress : bool, default True
+        Show the progress on stderr.
 
-    Bad input raises `InputError` before anything is written. If runs keep failing, the others
-    finish and then `CrsimError` is raised. After any error or interruption, the same call
-    continues.
+    Returns
+    -------
+    Results
+        All that the directory holds.
+
+    Raises
+    ------
+    InputError
+        For bad input, before anything is written.
+    CrsimError
+        If the disk or the cluster fails, or if runs keep failing; the others are finished first.
+        Also at the time limit, and its `exit_code` is then 3.
+
+    Examples
+    --------
+    >>> results = crsim.run("standard", runs=10, set={"tau": [1.6, 2.1]})
+    >>> results.summary().height
+    2
     """
     what: dict[str, Any] = {"runs": runs, "generations": generations, "seed": seed, "set": set}
+    what |= {"every": every} if every is not None else {}
     where: dict[str, Any] = {"workers": workers, "address": address, "in_process": in_process}
-    [root] = run_many([(experiment, out)], **where, progress=progress, may_be_scratch=True, **what)
-    return opened(root)
+    where["deadline"] = deadline_of(time_limit, time.monotonic())
+    [plan] = run_many([(experiment, out)], **where, progress=progress, may_be_scratch=True, **what)
+    return opened(plan.root)
 
 
 def opened(root: Path) -> "Results":
@@ -70,6 +124,27 @@ def opened(root: Path) -> "Results":
     return Results(open_reader(root, verify=False))
 
 
+def deadline_of(limit: object, began: float) -> float:
+    """When to stop, on the monotonic clock, so as to have committed within a time limit."""
+    if limit is None:
+        return math.inf
+    seconds = limit.total_seconds() if isinstance(limit, timedelta) else limit
+    if isinstance(limit, str):
+        text = "".join(limit.lower().split())
+        text += "s" * bool(re.fullmatch(_NUMBER, text))
+        if found := _WITH_UNITS.fullmatch(text) or _AS_A_CLOCK.fullmatch(text):
+            units = zip(found.groups("0"), (86400, 3600, 60, 1), strict=True)
+            seconds = sum(float(count) * unit for count, unit in units)
+    if isinstance(seconds, bool) or not (isinstance(seconds, Real) and float(min(seconds, 1)) > 0):
+        raise InputError(
+            "the time limit must be above zero, and written as in 3h30m, 90s or 03:30:00, "
+            f"not {str(limit)[:60]!r}"
+        )
+    length = float(min(seconds, 1e12))
+    # Committing and leaving Ray take a moment, and longer on a busy disk.
+    return began + length - min(length / 5, 2 + length / 50, 30)
+
+
 def run_many(
     targets: Sequence[Target],
     *,
@@ -77,41 +152,47 @@ def run_many(
     workers: int | None = None,
     address: str | None = None,
     in_process: bool = False,
+    deadline: float = math.inf,
     progress: bool = True,
     may_be_scratch: bool = False,
+    meanwhile: Callable[[Sequence[Setting]], object] | None = None,
     **overrides: Any,
-) -> list[Path]:
-    """Compute several experiments on one Ray, and return their directories."""
-    with nullcontext() if in_process else _RAY_TURN, ExitStack() as locks:
+) -> list[Plan]:
+    """Compute several experiments on one Ray, and return the plans that were carried out.
+
+    `meanwhile` gets the first one's settings, on a thread, once the work is under way.
+    """
+    with nullcontext() if in_process else _TURN, ExitStack() as locks:
         placement = choose_placement(workers=workers, address=address, in_process=in_process)
         plans = preview(targets, shard=shard, **overrides)
         if unfinished := [plan for plan in plans if plan.missing]:
             for plan in unfinished:
                 check_lasting(plan.root, may_be_scratch=may_be_scratch)
-            check_placement(placement)
+            if placement.kind == "cluster":
+                check_reachable(placement.address)
             require_working_polars()
         # A finished and sound directory needs no lock, so it may be read-only.
         if any(plan.needs_writing or read_catalog(plan.root, verify=True).damage for plan in plans):
             for plan in plans:
                 locks.enter_context(locked(plan.root))
             plans = [_final(plan) for plan in plans]
-        execute(plans, placement, progress=progress)
-    return [plan.root for plan in plans]
+        carry_out(plans, placement, progress=progress, deadline=deadline, meanwhile=meanwhile)
+    return plans
 
 
 def preview(
     targets: Sequence[Target], *, shard: Shard | None = None, verify: bool = False, **overrides: Any
 ) -> list[Plan]:
-    """Check all input and say what is missing. Nothing is written."""
+    """Check all input, warn of what is doubtful, and say what is missing. Nothing is written."""
     plans = []
     for given, out in targets:
-        if not isinstance(out, str | Path | None):
-            raise InputError(f"out must be a path, not a {type(out).__name__}")
+        root = None if out is None else user_path(out, "out")
         loaded = given if isinstance(given, Experiment) else Experiment.load(given)
         experiment = overridden(loaded, **overrides)
         name = experiment.name + (f"-shard-{shard.part}-of-{shard.parts}" if shard else "")
-        root = Path("results", name) if out is None else Path(out).expanduser()
-        plans.append(make_plan(experiment, root, shard=shard, verify=verify))
+        plans.append(
+            make_plan(experiment, root or Path("results", name), shard=shard, verify=verify)
+        )
         for doubt in doubts(experiment):
             warnings.warn(doubt, stacklevel=4)
     return plans

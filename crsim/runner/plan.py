@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -22,13 +22,13 @@ from crsim.model.params import (
 from crsim.model.rounding import rounding_doubts
 from crsim.model.setting import Setting, describe, nearest_first, varying_fields, widened
 from crsim.model.traits import trait_ranges
-from crsim.runner.cost import rows_per_step, usual_seconds
+from crsim.runner.cost import setup_seconds, usual_seconds
+from crsim.runner.task import step_generations
 from crsim.store.catalog import Catalog, catalog_to_extend, has_leftovers
-from crsim.store.columns import Names
-from crsim.store.coverage import Gap, Progress, gaps, progress_of, tally
 from crsim.store.manifest import Manifest
 from crsim.store.shards import Shard, runs_of
-from crsim.store.tidy import is_tidy
+from crsim.store.spans import Gap, Names, Progress, gaps, progress_of, tally
+from crsim.store.writer import is_tidy
 from crsim.terminal import counted
 
 # Measured on compressed rows: of an evolving population, of each evolving trait's two columns, and
@@ -52,11 +52,15 @@ class Plan:
     def progress(self) -> list[Progress]:
         return [progress_of(each, self.catalog.pieces[each.id], runs) for each, runs in self.wanted]
 
-    @property
+    @cached_property
     def runs(self) -> int:
         return sum(each.runs for each in self.progress)
 
-    @property
+    @cached_property
+    def generations(self) -> int:
+        return sum(each.generations for each in self.progress)
+
+    @cached_property
     def rows(self) -> int:
         return sum(each.rows for each in self.progress)
 
@@ -65,12 +69,13 @@ class Plan:
         return sum(tally(found)[0] for _, found in self.missing)
 
     @cached_property
-    def rows_left(self) -> int:
+    def generations_left(self) -> int:
         return sum(tally(found)[1] for _, found in self.missing)
 
     @property
     def asks_for_less(self) -> bool:
-        return self.manifest.settings != self.experiment.settings
+        pairs = zip(self.manifest.settings, self.experiment.settings, strict=True)
+        return any(widest.sizes != asked.sizes for widest, asked in pairs)
 
     @cached_property
     def columns(self) -> Names:
@@ -86,10 +91,13 @@ class Plan:
         return bool(self.missing) or changed or has_leftovers(self.catalog) or not self.is_tidy
 
     def core_seconds(self) -> float:
-        return sum(tally(found)[1] * usual_seconds(s.params) for s, found in self.missing)
+        return sum(guessed_seconds(setting, found) for setting, found in self.missing)
 
-    def disk_bytes(self) -> int:
-        return sum(_disk_bytes(setting.params, *tally(found)) for setting, found in self.missing)
+    def disk_bytes(self, every: int = 0) -> int:
+        """A guess at the room that the missing rows need, as planned or with this `every`."""
+        return sum(
+            _disk_bytes(setting, found, every or setting.every) for setting, found in self.missing
+        )
 
 
 def make_plan(
@@ -106,15 +114,16 @@ def make_plan(
     asked = {setting.id for setting in experiment.settings}
     if lacking := [setting for setting in stored.values() if setting.id not in asked]:
         raise InputError(_conflict(root, lacking, experiment.settings))
-    settings = tuple(widened(each, stored.get(each.id, each).sizes) for each in experiment.settings)
+    settings = tuple(_as_stored(each, stored.get(each.id), root) for each in experiment.settings)
+    widest = tuple(widened(each, stored.get(each.id, each).sizes) for each in settings)
     manifest = Manifest(
         name=experiment.name,
         description=experiment.description,
-        settings=settings,
+        settings=widest,
         shard=shard,
         history=catalog.manifest.history,
     )
-    wanted = runs_of(shard, experiment.settings)
+    wanted = runs_of(shard, settings)
     missing = [
         (setting, found)
         for setting, runs in wanted
@@ -123,6 +132,17 @@ def make_plan(
     return Plan(
         experiment=experiment, catalog=catalog, manifest=manifest, wanted=wanted, missing=missing
     )
+
+
+def _as_stored(asked: Setting, stored: Setting | None, root: Path) -> Setting:
+    if stored is None or stored.every == asked.every:
+        return asked
+    if asked.every > 1:
+        raise InputError(
+            f"{root} was computed with every = {stored.every:,}, and a stored setting keeps "
+            f"its own. Leave out every = {asked.every:,}, or give `crsim run` another --out."
+        )
+    return replace(asked, every=stored.every)
 
 
 def doubts(experiment: Experiment) -> list[str]:
@@ -143,12 +163,21 @@ def doubts(experiment: Experiment) -> list[str]:
     return found + rounding_doubts(every)
 
 
-def _disk_bytes(params: Params, runs: int, rows: int) -> int:
+def guessed_seconds(setting: Setting, missing: Sequence[Gap]) -> float:
+    """The time that one core will take. It sizes tasks and estimates, and never touches a row."""
+    runs, generations = tally(missing)
+    params = setting.params
+    return generations * usual_seconds(params, setting.every) + runs * setup_seconds(params)
+
+
+def _disk_bytes(setting: Setting, missing: Sequence[Gap], every: int) -> int:
+    params, (runs, generations) = setting.params, tally(missing)
+    rows = sum(gap.span._replace(every=every).rows for gap in missing)
     # Without mutation, one genome takes over within about players² generations.
     settles = not params.mutation and has_papers_tournament(params)
-    evolving = min(rows, runs * params.players**2) if settles else rows
+    evolving = min(rows, runs * (1 + params.players**2 // every)) if settles else rows
     row_bytes = _ROW_BYTES + _TRAIT_BYTES * len(trait_ranges(params.traits))
-    checkpoints = runs + rows // rows_per_step(params)
+    checkpoints = runs + generations // step_generations(setting)
     populations = checkpoints * math.prod(population_shape(params)) // 2
     return evolving * row_bytes + (rows - evolving) * _SETTLED_ROW_BYTES + populations
 

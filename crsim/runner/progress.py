@@ -1,8 +1,8 @@
-"""What a run shows: a live bar in a terminal or a notebook, and a line now and then elsewhere."""
+"""What a job says: a live bar in a terminal or notebook, a line now and then elsewhere, a log."""
 
 import time
-from collections import deque
-from collections.abc import Iterator, Sequence
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import chain, repeat
 from textwrap import shorten
@@ -10,45 +10,100 @@ from typing import NamedTuple
 
 from crsim.model.params import Params, own_formulas
 from crsim.runner.cost import usual_seconds
-from crsim.runner.driver import Driver
 from crsim.runner.plan import Plan
-from crsim.terminal import LiveBar, counted, duration, say
+from crsim.runner.schedule import Schedule
+from crsim.terminal import LiveBar, counted, duration, printable, say, shell_word
 
 _RATE_SECONDS = 20
+_QUIET_SECONDS = 10
 _LINE_SECONDS = (5, 5, 10, 10, 30)  # between the first lines; then one comes each minute
+_LOG_SECONDS = 600
+_NODES_NAMED = 12
 
 
 class _Sample(NamedTuple):
     """How much was done at some time."""
 
     time: float
-    rows: int
+    generations: int
     work: float
+    busy_seconds: float
+    core_seconds: float  # that were on offer
 
 
 class Display:
+    """With `shown` false, only trouble is printed. The `logs` get their lines in either case."""
+
     def __init__(self, plans: Sequence[Plan], *, shown: bool) -> None:
+        self.logs: list[Callable[[str], None]] = []
+        self.generations: Counter[str] = Counter()  # by the node that computed them
+        self.busy_seconds = 0.0
         self._plans, self._shown = plans, shown
         self._runs = sum(plan.runs for plan in plans)
-        self._rows = sum(plan.rows for plan in plans)
-        self._rows_at_first = sum(plan.rows_left for plan in plans)
-        costs = [usual_seconds(setting.params) for plan in plans for setting, _ in plan.missing]
+        self._share_missing = sum(plan.generations_left for plan in plans) / max(
+            1, sum(plan.generations for plan in plans)
+        )
+        costs = [usual_seconds(s.params, s.every) for plan in plans for s, _ in plan.missing]
         # Among settings of unlike cost, today's generations a second say nothing of the time left.
         self._shows_rate = max(costs, default=0) <= 1.05 * min(costs, default=0)
-        self._bar = LiveBar()
-        self._stage = ""
+        self._bar, self._stage = LiveBar(), ""
         self._samples: deque[_Sample] = deque()
         self._intervals = chain(_LINE_SECONDS, repeat(60))
-        self._next_line = time.monotonic() + next(self._intervals)
+        self._began = self._updated = self._answered = time.monotonic()
+        self._first_task = self._core_seconds = 0.0
+        self._next_line = self._began + next(self._intervals)
+        self._next_log = self._began + _LOG_SECONDS
         self._said: set[str] = set()
 
-    def note(self, message: str, *, style: str = "") -> None:
-        if self._shown:
-            say(message, style=style)
+    @property
+    def how_to_continue(self) -> str:
+        # `resume` would also finish whatever more an earlier command asked for.
+        if len(self._plans) > 1 or self._plans[0].asks_for_less:
+            return "To continue, run the same command again."
+        return f"To continue:\n  crsim resume {shell_word(self._plans[0].root)}"
 
-    def warn(self, message: str) -> None:
-        """Report trouble that the run gets over, even if no progress is shown."""
-        say(message, style="yellow")
+    @property
+    def last_words(self) -> str:
+        """What another process should say if this one is killed."""
+        words = f"crsim was killed. What was committed is kept. {self.how_to_continue}"
+        return printable(words) if self._shown else ""
+
+    @property
+    def working_seconds(self) -> float:
+        """From the start of the first task to the end of the latest."""
+        return self._answered - self._first_task
+
+    def log(self, message: str) -> None:
+        for log in self.logs:
+            log(message)
+
+    def note(self, message: str, *, style: str = "", key: str = "") -> None:
+        """Print a message, unless one with the same `key` has been printed."""
+        if self._shown and key not in self._said:
+            say(message, style=style)
+        self._said.update([key] if key else [])
+
+    def warn(self, message: str, *, key: str = "") -> None:
+        """Report trouble that the job gets over, even if no progress is shown."""
+        if key not in self._said:
+            say(message, style="yellow")
+            self.log(message)
+        self._said.update([key] if key else [])
+
+    def lost(self, node: str, error: str) -> None:
+        self.note(
+            f"A task was lost and is tried again. On {node}: {error}", style="yellow", key="lost"
+        )
+
+    def overdue(self, node: str) -> None:
+        message = f"A task is overdue on {node}, and is handed out again. The first answer counts."
+        self.note(message, style="yellow", key="overdue")
+
+    def compiling(self, params: Params) -> None:
+        formulas = "; ".join(f"{key} = {getattr(params, key)}" for key in own_formulas(params))
+        what = shorten(formulas, 120, placeholder=" ...") or "the engine"
+        self.note(f"Compiling {what}, once for each machine", key=what)
+        self._stage, self._answered = "Compiling", time.monotonic()
 
     def introduce(self) -> None:
         for plan in self._plans:
@@ -61,88 +116,87 @@ class Display:
     def stage(self, doing: str) -> None:
         """Say what is being done or waited for. A live bar shows it until the first rows come."""
         self._stage = doing
+        self.log(doing)
         if not self._bar.is_live:
             self.note(doing)
-        elif not self._samples:
-            self._bar.show(doing)
 
     @contextmanager
     def live(self) -> Iterator[None]:
         with self._bar.live(self._shown):
             yield
 
-    def update(self, driver: Driver) -> None:
+    def count(self, node: str, generations: int, seconds: float) -> None:
+        """Note a task that has brought work."""
+        self._answered = time.monotonic()
+        self._first_task = self._first_task or self._answered - seconds
+        self.generations[node] += generations
+        self.busy_seconds += seconds
+
+    def update(self, schedules: Sequence[Schedule], cores: int, *, lacks_cpus: bool) -> None:
+        """Call this often. `lacks_cpus` says that Ray is up, but no node can take a task."""
         now = time.monotonic()
-        if driver.first_loss:
-            self._note_once(f"A task was lost and is tried again. {driver.first_loss}", "yellow")
-        if driver.compiling:
-            self._note_once(_compiling(driver.compiling))
-        if driver.tasks:
-            share, state = self._share_done(driver), self._state(driver, now)
+        if now - self._updated < 0.05:
+            return
+        self._core_seconds += cores * (now - max(self._updated, self._first_task))
+        self._updated = now
+        if self.generations:
+            # What was stored before counts by its generations, and the rest by its cost.
+            done = sum(each.work_done for each in schedules) / sum(each.work for each in schedules)
+            share = min(1.0, round(1 - (1 - done) * self._share_missing, 9))
+            state = self._state(schedules, cores, now)
             self._bar.show(state, share)
             line = f"{int(100 * share)}%: {state}"
         else:
-            doing = "Compiling" if driver.compiling else self._stage
-            if not driver.workers.cores():
-                doing = "Waiting for the cluster to offer a CPU"
+            doing = "Waiting for the cluster to offer a CPU" if lacks_cpus else self._stage
             self._bar.show(doing)
             line = f"{doing} ..."
         if now >= self._next_line and not self._bar.is_live:
             self.note(line)
             self._next_line = now + next(self._intervals)
+        if now >= self._next_log:
+            self.log(line)
+            self._next_log = now + _LOG_SECONDS
 
-    def conclude(self, driver: Driver, seconds: float) -> None:
-        if made := self._rows_made(driver):
-            self.note(
-                f"Computed {counted(made, 'generation')} in {duration(seconds)} "
-                f"({_rate(made / driver.seconds)} a second once started)."
+    def conclude(self, ray_tasks: int) -> None:
+        if made := self.generations.total():
+            how = f"as {counted(ray_tasks, 'Ray task')}" if ray_tasks else "without Ray"
+            closing = (
+                f"Computed {counted(made, 'generation')} "
+                f"in {duration(time.monotonic() - self._began)} "
+                f"({_rate(made / self.working_seconds)} a second once started), {how}."
             )
+            if ray_tasks:
+                closing += f"\nShares of the work: {shares(self.generations)}."
+            self.note(closing)
+            self.log(closing)
 
-    def _note_once(self, message: str, style: str = "") -> None:
-        if message not in self._said:
-            self._said.add(message)
-            self.note(message, style=style)
-
-    def _rows_made(self, driver: Driver) -> int:
-        return self._rows_at_first - sum(job.schedule.rows_left for job in driver.jobs)
-
-    def _share_done(self, driver: Driver) -> float:
-        """What was stored before counts by its rows, and the rest by its cost."""
-        schedules = [job.schedule for job in driver.jobs]
-        left = 1 - sum(each.work_done for each in schedules) / sum(each.work for each in schedules)
-        return min(1.0, round(1 - left * self._rows_at_first / self._rows, 9))
-
-    def _state(self, driver: Driver, now: float) -> str:
-        schedules = [job.schedule for job in driver.jobs]
-        done = self._runs - sum(schedule.runs_left for schedule in schedules)
-        parts = [f"{done:,}/{self._runs:,} runs", *self._pace(driver, now)]
-        if failed := sum(len(schedule.failures) for schedule in schedules):
-            parts.append(f"{failed:,} failed")
-        return ", ".join([*parts, counted(driver.workers.cores(), "worker")])
-
-    def _pace(self, driver: Driver, now: float) -> list[str]:
-        """The rate and the time left, both from the last seconds, since a cluster can change."""
-        schedules = [job.schedule for job in driver.jobs]
-        latest = _Sample(now, self._rows_made(driver), sum(each.work_done for each in schedules))
-        samples = self._samples
+    def _state(self, schedules: Sequence[Schedule], cores: int, now: float) -> str:
+        """The pace is that of the last seconds, since a cluster can change."""
+        work_done = sum(each.work_done for each in schedules)
+        made, samples = self.generations.total(), self._samples
         if not samples:
-            samples.append(_Sample(now - driver.seconds, 0, 0.0))
-        if now - samples[-1].time > 0.5:
+            samples.append(_Sample(self._first_task, 0, 0.0, 0.0, 0.0))
+            self._core_seconds = cores * (now - self._first_task)
+        latest = _Sample(now, made, work_done, self.busy_seconds, self._core_seconds)
+        if now - samples[-1].time > 0.5 and made > samples[-1].generations:
             samples.append(latest)
         while len(samples) > 2 and now - samples[1].time > _RATE_SECONDS:
             samples.popleft()
-        seconds, rows, work = (new - old for new, old in zip(latest, samples[0], strict=True))
-        if not rows:
-            return []
-        work_left = max(0.0, sum(each.work for each in schedules) - latest.work)
-        left = f"{duration(seconds * work_left / work)} left"
-        return [f"{_rate(rows / seconds)} generations/s", left] if self._shows_rate else [left]
-
-
-def _compiling(params: Params) -> str:
-    formulas = "; ".join(f"{key} = {getattr(params, key)}" for key in own_formulas(params))
-    what = shorten(formulas, 120, placeholder=" ...") or "the engine"
-    return f"Compiling {what}, once for each machine"
+        since = _Sample(*(new - old for new, old in zip(latest, samples[0], strict=True)))
+        parts = [f"{self._runs - sum(each.runs_left for each in schedules):,}/{self._runs:,} runs"]
+        is_quiet = now - self._answered > _QUIET_SECONDS
+        if is_quiet:
+            parts.append(f"nothing has come back for {duration(now - self._answered)}")
+        else:
+            if self._shows_rate:
+                parts.append(f"{_rate(since.generations / since.time)} generations/s")
+            work_left = max(0.0, sum(each.work for each in schedules) - work_done)
+            parts.append(f"{duration(since.time * work_left / since.work)} left")
+        if failed := sum(len(schedule.failures) for schedule in schedules):
+            parts.append(f"{failed:,} failed")
+        busy = min(1, since.busy_seconds / max(since.core_seconds, 1e-9))
+        how_busy = f" {busy:.0%} busy" if cores and not is_quiet else ""
+        return ", ".join([*parts, counted(cores, "worker") + how_busy])
 
 
 def _rate(rate: float) -> str:
@@ -150,10 +204,22 @@ def _rate(rate: float) -> str:
 
 
 def plan_line(plan: Plan) -> str:
-    experiment = plan.experiment
-    size = [(len(experiment.settings), "setting"), (plan.runs, "run"), (plan.rows, "generation")]
-    shard = f", shard {plan.manifest.shard}" if plan.manifest.shard else ""
-    line = f"{experiment.name}{shard}: {', '.join(counted(*each) for each in size)} in {plan.root}"
-    if not plan.rows_left:
+    """An experiment's size, its directory, and how much of it is left."""
+    name, shard, left = plan.experiment.name, plan.manifest.shard, plan.generations_left
+    sizes = {"setting": len(plan.experiment.settings), "run": plan.runs}
+    size = ", ".join(
+        counted(n, noun) for noun, n in (sizes | {"generation": plan.generations}).items()
+    )
+    line = f"{name}{f', shard {shard}' if shard else ''}: {size} in {plan.root}"
+    if not left:
         return f"{line} (all done already)"
-    return f"{line} ({plan.rows_left:,} to go)" if plan.rows_left < plan.rows else line
+    return f"{line} ({left:,} to go)" if left < plan.generations else line
+
+
+def shares(generations: Mapping[str, int]) -> str:
+    """As in "node-a 60%, node-b 40%", with the largest shares first."""
+    ranked, total = Counter(generations).most_common(), sum(generations.values())
+    if others := ranked[_NODES_NAMED + 1 :] and ranked[_NODES_NAMED:]:
+        ranked[_NODES_NAMED:] = [(f"{len(others):,} other nodes", sum(n for _, n in others))]
+    percents = ((name, 100 * count / total) for name, count in ranked)
+    return ", ".join(f"{name} {percent:.{int(percent < 1)}f}%" for name, percent in percents)

@@ -4,25 +4,27 @@ A task stops when its time is up and hands back what is left, so a wrong guess a
 makes it long. Where it stops changes how rows are grouped in files, never the rows.
 """
 
-import platform
 import threading
 import time
 import traceback
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from typing import NamedTuple
 
 from crsim.errors import CrsimError, FormulaError
 from crsim.model.genome import population_shape
-from crsim.model.params import Params
+from crsim.model.setting import Setting
 from crsim.model.statistics import statistic_names
-from crsim.runner.cost import rows_per_step
-from crsim.runner.system.background import in_background
-from crsim.store.datafile import Chunk, Encoded, encode, share_of
+from crsim.runner.cost import generations_per_call
+from crsim.runner.system import in_background
+from crsim.store.datafile import Encoded, encode
+from crsim.store.spans import Chunk, Span, share_of
 
 _COMPILE_WAIT_SECONDS = 1.0
+_STEP_ROWS = 20_000
+_ROW_BYTES = 100  # a population of this size is as much work to store as a row
 
 # Tasks on several threads take turns to import and to start a compile.
 _turn = threading.Lock()
@@ -30,125 +32,150 @@ _compile: Future[None] | None = None
 _loaded: set[str] = set()  # the settings whose code this process has
 
 
-class Span(NamedTuple):
-    """Generations `start` + 1 to `stop` of some runs. `populations` is empty if `start` is 0."""
+class Part(NamedTuple):
+    """A span to compute, and the populations that it starts from: none if it starts at 0."""
 
-    setting: str
-    params: Params
-    seed: int
-    runs: range
-    start: int
-    stop: int
+    span: Span
     populations: bytes = b""
-    attempts: int = 0  # failed attempts since the span last made progress
+    failures: int = 0  # since it last made progress
 
-    @property
-    def rows(self) -> int:
-        return len(self.runs) * (self.stop - self.start)
-
-    def split(self, runs: int) -> list["Span"]:
+    def split(self, runs: int) -> list["Part"]:
         """The first `runs` runs, and the others if there are any."""
+        span, populations, failures = self
+        if runs >= len(span.runs):
+            return [self]
         return [
-            self._replace(runs=part, populations=share_of(self.populations, self.runs, part))
-            for part in (self.runs[:runs], self.runs[runs:])
-            if part
+            Part(span._replace(runs=some), share_of(populations, span.runs, some), failures)
+            for some in (span.runs[:runs], span.runs[runs:])
         ]
 
 
 class Task(NamedTuple):
-    spans: list[Span]
+    parts: list[Part]
+    settings: Mapping[str, Setting]  # those of the parts, by id
     seconds: float  # no step is begun after this long
     file_rows: int  # this many rows are worth a file of their own
     columns: tuple[str, ...] = ()  # the statistics that every file of the directory has
 
 
+# A task with nothing to do. Its answer shows that a node has a free CPU and can load the engine.
+PROBE = Task([], {}, 0.0, 1)
+
+
 class Fault(NamedTuple):
-    span: Span
+    part: Part
     error: str
-    traceback: str
-    certain: bool = False  # it would fail again, as a formula that divides by zero does
+    traceback: str  # empty if the part would fail again anywhere, as by a formula's 1 / 0
 
 
 class Answer(NamedTuple):
     rows: Encoded | list[Chunk]
-    rest: list[Span]  # what there was no time for
+    rest: list[Part]  # what there was no time for
     faults: list[Fault]
-    finished: list[tuple[str, range, int]]  # setting, runs and last generation of spans now done
-    work: dict[str, tuple[int, float]]  # rows, and the engine's seconds, by setting
+    finished: list[Span]  # the last step of each part that is now done
+    work: dict[str, tuple[int, float]]  # generations, and the engine's seconds, by setting
     seconds: float
     compiling: bool = False  # the worker is still compiling what the first of `rest` needs
 
 
+class Lost(NamedTuple):
+    """Why a task has no answer."""
+
+    error: str
+    traceback: str = ""
+    unfit: bool = False  # its node cannot run the engine at all
+
+
 class SetupError(CrsimError):
-    """A machine cannot run the engine at all, so no retry will help."""
+    """A machine cannot run the engine at all, so no retry there will help."""
+
+
+def step_generations(setting: Setting) -> int:
+    """Generations in one call of the engine, which cannot be interrupted."""
+    return min(generations_per_call(setting.params, setting.every), _STEP_ROWS * setting.every)
 
 
 def compute(task: Task) -> Answer:
-    _import_engine()
-    began = time.perf_counter()
-    queue = deque(task.spans)
+    """Work through the parts in steps, until they are done or the time is up."""
+    with _turn, _setup_errors():
+        import crsim.engine.simulation  # noqa: F401
+
+    began, queue = time.perf_counter(), deque(task.parts)
     chunks: list[Chunk] = []
     faults: list[Fault] = []
     finished = []
     work: dict[str, tuple[int, float]] = {}
     compiling = False
     while queue and (not (chunks or faults) or time.perf_counter() - began < task.seconds):
-        if compiling := not _has_code(queue[0]):
+        span = queue[0].span
+        setting = task.settings[span.setting]
+        if compiling := not _has_code(setting):
             break
-        span = queue.popleft()
-        step = rows_per_step(span.params)
-        stop = min(span.stop, span.start + step)
-        span, *others = span.split(max(1, step // (span.stop - span.start)))
+        most = step_generations(setting)
+        part, *others = queue.popleft().split(max(1, most // (span.stop - span.start)))
         queue.extendleft(others)
+        step = part.span._replace(stop=min(span.stop, span.start + most))
         step_began = time.perf_counter()
         try:
-            chunk = _advance(span, stop)
-        except Exception as error:
-            faults.append(_fault(span, error))
+            chunk = _advance(setting, Part(step, part.populations))
+        except FormulaError as error:
+            faults.append(Fault(part, str(error), ""))
             continue
-        chunks.append(chunk)
-        rows, seconds = work.get(span.setting, (0, 0.0))
+        except Exception as error:
+            faults.append(Fault(part, f"{type(error).__name__}: {error}", traceback.format_exc()))
+            continue
+        _append(chunks, chunk)
+        generations, seconds = work.get(span.setting, (0, 0.0))
         seconds += time.perf_counter() - step_began
-        work[span.setting] = rows + chunk.statistics.shape[1], seconds
-        if stop < span.stop:
-            queue.appendleft(span._replace(start=stop, populations=chunk.populations, attempts=0))
+        work[span.setting] = generations + step.generations, seconds
+        if step.stop < span.stop:
+            queue.appendleft(Part(part.span._replace(start=step.stop), chunk.populations))
         else:
-            finished.append((span.setting, span.runs, stop))
-    made = sum(rows for rows, _ in work.values())
-    output = encode(chunks, task.columns) if made >= task.file_rows else chunks
+            finished.append(step)
+    size = sum(c.statistics.shape[1] + len(c.populations) // _ROW_BYTES for c in chunks)
+    output = encode(chunks, task.columns) if size >= task.file_rows else chunks
     seconds = time.perf_counter() - began
     return Answer(output, list(queue), faults, finished, work, seconds, compiling)
 
 
-def _fault(span: Span, error: Exception) -> Fault:
-    if isinstance(error, FormulaError):
-        return Fault(span, str(error), "", certain=True)
-    return Fault(span, f"{type(error).__name__}: {error}", traceback.format_exc())
-
-
-def _advance(span: Span, stop: int) -> Chunk:
+def _advance(setting: Setting, part: Part) -> Chunk:
     import numpy as np
 
     from crsim.engine.simulation import advance
 
-    shape = (len(span.runs), *population_shape(span.params))
-    before = np.frombuffer(span.populations, np.uint8).reshape(shape).copy() if span.start else None
+    span, params, before = part.span, setting.params, None
+    if span.start:
+        shape = (len(span.runs), *population_shape(params))
+        before = np.frombuffer(part.populations, np.uint8).reshape(shape).copy()
     statistics, after = advance(
-        span.params, seed=span.seed, runs=span.runs, start=span.start, stop=stop, populations=before
+        params,
+        seed=setting.seed,
+        runs=span.runs,
+        start=span.start,
+        stop=span.stop,
+        populations=before,
+        every=span.every,
     )
-    names = statistic_names(span.params)
-    return Chunk(span.setting, span.runs, span.start, stop, statistics, after.tobytes(), names)
+    return Chunk(span, statistics, after.tobytes(), statistic_names(params))
 
 
-def _import_engine() -> None:
-    with _turn, _setup_errors():
-        import polars  # noqa: F401
+def _append(chunks: list[Chunk], new: Chunk) -> None:
+    """Two steps of one run become one chunk if the population between them outweighs its rows."""
+    import numpy as np
 
-        import crsim.engine.simulation  # noqa: F401
+    old = chunks[-1] if chunks and len(new.span.runs) == 1 else None
+    if (
+        old
+        and (*old.span[:2], old.span.stop) == (*new.span[:2], new.span.start)
+        and len(old.populations) > _ROW_BYTES * old.statistics.shape[1]
+    ):
+        statistics = np.hstack([chunks.pop().statistics, new.statistics])
+        new = new._replace(span=new.span._replace(start=old.span.start), statistics=statistics)
+    chunks.append(new)
 
 
-def _has_code(span: Span) -> bool:
-    """Load the code that `span` needs, or else have it compiled on a thread and wait a little.
+def _has_code(setting: Setting) -> bool:
+    """Load the code that `setting` needs, or else have it compiled on a thread and wait a little.
 
     A task that waited for the whole compile could not be told from one that hangs.
     """
@@ -156,21 +183,21 @@ def _has_code(span: Span) -> bool:
     from crsim.engine.simulation import is_ready, warm_up
 
     def load() -> None:
-        warm_up(span.params)
-        _loaded.add(span.setting)
+        warm_up(setting.params)
+        _loaded.add(setting.id)
 
-    if span.setting in _loaded:
+    if setting.id in _loaded:
         return True
     with _setup_errors(), _turn:
         if _compile and _compile.done():
             ended, _compile = _compile, None
             ended.result()
-        if not _compile and is_ready(span.params):
+        if not _compile and is_ready(setting.params):
             load()
             return True
         _compile = running = _compile or in_background(load)
     wait([running], _COMPILE_WAIT_SECONDS)
-    return span.setting in _loaded
+    return setting.id in _loaded
 
 
 @contextmanager
@@ -178,7 +205,4 @@ def _setup_errors() -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        raise SetupError(
-            f"the engine cannot start on {platform.node()}: {type(error).__name__}: {error}. "
-            "Every machine needs the numba, numpy and polars that crsim asks for."
-        ) from None
+        raise SetupError(f"the engine cannot start: {type(error).__name__}: {error}") from None

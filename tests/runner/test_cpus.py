@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from crsim.runner.system.cpus import usable_cpus
+from crsim.runner.system import usable_cpus
 
 V1 = {"cpu,cpuacct/job/cpu.cfs_quota_us": "300000", "cpu,cpuacct/job/cpu.cfs_period_us": "100000"}
 

@@ -15,9 +15,9 @@ def computed(monkeypatch):
     """The number of rows of each call of the engine."""
     advance, rows = task._advance, []
 
-    def counting(span, stop):
-        rows.append(len(span.runs) * (stop - span.start))
-        return advance(span, stop)
+    def counting(setting, part):
+        rows.append(part.span.generations)
+        return advance(setting, part)
 
     monkeypatch.setattr(task, "_advance", counting)
     return rows
@@ -94,7 +94,7 @@ def test_the_order_of_blocks_does_not_matter(tmp_path, computed):
 def test_any_chunking_and_history_gives_the_same_tables(tmp_path, monkeypatch, seed):
     whole = compute(tmp_path / "whole", runs=6)
     draw = random.Random(seed)
-    monkeypatch.setattr(task, "rows_per_step", lambda params: draw.randint(1, 30))
+    monkeypatch.setattr(task, "step_generations", lambda setting: draw.randint(1, 30))
     monkeypatch.setattr(schedule, "TASK_ROWS", draw.randint(5, 60))
     monkeypatch.setattr(driver, "task_seconds", lambda cores: draw.choice([1e-5, 1]))
     monkeypatch.setattr(driver, "POOL_ROWS", draw.randint(1, 40))
@@ -129,11 +129,11 @@ def test_resume_extends_a_long_axis(tmp_path, cli):
 def test_a_driver_stops_when_its_directory_is_made_anew(tmp_path, monkeypatch):
     out, advance = tmp_path / "out", task._advance
 
-    def replace_the_directory(span, stop):
+    def replace_the_directory(setting, part):
         monkeypatch.setattr(task, "_advance", advance)
         shutil.rmtree(out)
         compute(out, seed=9)
-        return advance(span, stop)
+        return advance(setting, part)
 
     monkeypatch.setattr(task, "_advance", replace_the_directory)
     with pytest.raises(crsim.CrsimError, match="was deleted or moved"):

@@ -17,16 +17,16 @@ TINY = ["standard", "--runs", 4, "--generations", 10]
 
 @pytest.fixture
 def plant(monkeypatch):
-    """`plant(fails)` makes each span raise for which `fails(span)`, and lists those spans."""
+    """`plant(fails)` makes each step raise for which `fails(params, runs)`, and lists them."""
 
     def install(fails):
         advance, failed = task._advance, []
 
-        def faulty(span, stop):
-            if fails(span):
-                failed.append(span)
+        def faulty(setting, part):
+            if fails(setting.params, part.span.runs):
+                failed.append(part)
                 raise ZeroDivisionError("a planted fault")
-            return advance(span, stop)
+            return advance(setting, part)
 
         monkeypatch.setattr(task, "_advance", faulty)
         return failed
@@ -37,7 +37,7 @@ def plant(monkeypatch):
 def test_a_run_that_keeps_failing_is_recorded_and_the_rest_finish(
     tmp_path, cli, plant, monkeypatch
 ):
-    failed = plant(lambda span: span.params.tau == 2.0 and 2 in span.runs)
+    failed = plant(lambda params, runs: params.tau == 2.0 and 2 in runs)
     ran = cli("run", *TINY, "--set", "tau=[1.6, 2.0]", "--out", tmp_path, "--in-process")
     assert ran.code == 1
     assert "(tau=2.0): ZeroDivisionError: a planted fault" in ran.err
@@ -62,7 +62,7 @@ def test_a_run_that_keeps_failing_is_recorded_and_the_rest_finish(
 
 def test_a_formula_that_gives_no_number_fails_its_run_at_the_first_attempt(tmp_path, cli, plant):
     steps = []
-    plant(steps.append)
+    plant(lambda params, runs: steps.append(runs))
     formula = ["--set", "appeal=1 / games"]
     ran = cli("run", *TINY, "--runs", 1, *formula, "--out", tmp_path, "--in-process")
     assert (ran.code, len(steps)) == (1, 1)
@@ -72,14 +72,14 @@ def test_a_formula_that_gives_no_number_fails_its_run_at_the_first_attempt(tmp_p
 
 
 def test_a_passing_fault_is_retried(tmp_path, plant):
-    failed = plant(lambda span: 1 in span.runs and len(failed) < schedule.ATTEMPTS - 1)
+    failed = plant(lambda params, runs: 1 in runs and len(failed) < schedule.ATTEMPTS - 1)
     compute(tmp_path)
     assert len(failed) == schedule.ATTEMPTS - 1
     assert_true_rows(tmp_path)
 
 
 def test_a_setting_that_always_fails_is_given_up_and_the_others_finish(tmp_path, plant):
-    failed = plant(lambda span: span.params.tau == 2.2)
+    failed = plant(lambda params, runs: params.tau == 2.2)
     with pytest.raises(crsim.CrsimError, match=r"20 runs .* so 980 more .* were not tried"):
         compute(tmp_path, runs=1000, generations=2)
     assert len(failed) < 200

@@ -1,8 +1,5 @@
-"""All that knows Ray: a private one, a cluster, and tasks on either."""
+"""All that knows Ray.
 
-import logging
-import warnings
-
-# Imported in a notebook, Ray and the tqdm that it brings would both ask for ipywidgets.
-logging.getLogger("ray.widgets.util").disabled = True
-warnings.filterwarnings("ignore", "IProgress not found")
+The driver reaches Ray through a `connection`, usually to a `relay` process that starts or joins it
+at an `address`. At the far end, `remote` makes Ray's calls.
+"""

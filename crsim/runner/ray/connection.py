@@ -1,146 +1,151 @@
-"""The connection to Ray, kept on other threads so that the driver can always commit and stop."""
+"""The driver's side of Ray: requests go into a queue, and replies come to a function.
 
-import itertools
+Ray's calls can block for minutes over a cut link, and Ray ends a process on the spot when the node
+under it dies. The driver must always be able to commit and stop. So it leaves those calls to a
+relay process, or to a thread where the caller's script is connected already.
+"""
+
+import atexit
+import hashlib
+import io
+import json
+import os
+import pickle
+import shutil
+import subprocess
 import sys
-import threading
-import warnings
-from collections.abc import Callable, Collection, Hashable, Iterator
+import tempfile
 from concurrent.futures import wait
 from contextlib import suppress
-from functools import partial
-from queue import Empty, SimpleQueue
+from queue import SimpleQueue
 from typing import Any
 
-from crsim.runner.ray.local import check_private_ray
-from crsim.runner.ray.remote import RemoteTasks, count_cores
-from crsim.runner.system.background import in_background
-from crsim.runner.task import Answer, Task
-from crsim.runner.workers import Lost, RayLostError
-from crsim.terminal import duration
+from crsim.model.values import Copy
+from crsim.runner.ray.relay import GREETING, read_messages, write_messages
+from crsim.runner.ray.remote import PACKAGE, Remote, Reply
+from crsim.runner.system import in_background, kill_family
+from crsim.runner.task import Task
 
-# Tasks queued beyond those that a cluster can run. They are the demand that its autoscaler sees.
-_DEMAND = 64
-_RECOUNT_SECONDS = 1.0
-# A call that takes this much longer than it was asked to wait counts as silence.
-_LATE_SECONDS = 0.4
-_WARN_SECONDS = 15
-_GIVE_UP_SECONDS = 120
-_CLOSE_SECONDS = 1
+_LEAVE_SECONDS = 2
+_LARGE_BYTES = 20_000
+# Ray's sockets live in its temporary folder, and a socket's path is short.
+_LONGEST_TEMPORARY = 20
 
 
-def ray_is_running() -> bool:
+def is_connected() -> bool:
+    """Whether the caller has connected this process to a Ray."""
     return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
 
 
-class RayWorkers:
-    """Workers on the Ray that this process is connected to. Close them before Ray is shut down.
+def is_within_a_task() -> bool:
+    """Whether this process is one of Ray's workers."""
+    from ray._private import worker
 
-    A private Ray has a fixed number of `cores`. On a cluster they are counted as nodes come and
-    go, and at most `limit` tasks are out. With `ship`, the tasks bring crsim to the nodes.
+    return bool(worker.global_worker.mode == worker.WORKER_MODE)
 
-    Over a cut link, Ray's calls block for minutes. So the driver only queues them, and one thread
-    makes them in order.
-    """
 
-    def __init__(
-        self, *, cores: int | None = None, limit: int | None = None, ship: bool = False
-    ) -> None:
-        self._fixed, self._cores, self._limit = cores is not None, cores or 0, limit
-        self._tasks = RemoteTasks(private=self._fixed, callers=ship)
-        self._numbers = itertools.count()
-        self._calls: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
-        # None ends the answers to one call of `_wait`.
-        self._answers: SimpleQueue[tuple[int, Answer | Lost] | Exception | None] = SimpleQueue()
-        self._waiting = False
-        self._silent_seconds = 0.0
-        self._counted, self._closing, self._closed = (threading.Event() for _ in range(3))
-        self._threads = [in_background(self._make_calls)]
-        if not self._fixed:
-            self._threads.append(in_background(self._keep_counting))
-            self._counted.wait(_RECOUNT_SECONDS)  # the first tasks are sized by the count
+class _Connection:
+    def __init__(self) -> None:
+        self._requests: SimpleQueue[tuple[Any, ...] | None] = SimpleQueue()
+        self._keys: dict[Copy, str] = {}  # of the copies seen so far; empty for a small one
 
-    def cores(self) -> int:
-        return min(self._cores, self._limit or self._cores)
+    def send(self, method: str, *arguments: object) -> None:
+        """Have a method of `Remote` called."""
+        self._requests.put((method, *arguments))
 
-    def slots(self) -> int:
-        return self._limit or self.cores() + max(self.cores(), 0 if self._fixed else _DEMAND)
+    def submit(self, number: int, node: str, task: Task) -> None:
+        """Tasks travel as bytes, since the server behind a ray:// address may have no crsim."""
+        keys: list[str] = []
+        key_of = self._key
 
-    def submit(self, task: Task) -> Hashable:
-        number = next(self._numbers)
-        self._calls.put(partial(self._tasks.submit, number, task))
-        return number
+        class Pickler(pickle.Pickler):
+            def persistent_id(self, value: object) -> str | None:
+                if isinstance(value, Copy) and (key := key_of(value)):
+                    keys.append(key)
+                    return key
+                return None
 
-    def collect(
-        self, handles: Collection[Any], *, timeout: float
-    ) -> Iterator[tuple[Hashable, Answer | Lost]]:
-        if self._fixed:
-            check_private_ray()
-        if not self._waiting:
-            self._waiting = True
-            self._calls.put(partial(self._wait, timeout))
-        while self._waiting:
-            try:
-                item = self._answers.get(timeout=timeout + _LATE_SECONDS)
-            except Empty:
-                self._count_silence(timeout + _LATE_SECONDS)
-                return
-            self._silent_seconds = 0.0
-            if item is None:
-                self._waiting = False
-            elif isinstance(item, Exception):
-                raise _explained(item) from None
-            elif item[0] in handles:
-                yield item
+        Pickler(pickled := io.BytesIO()).dump(task)
+        self.send("submit", number, node, pickled.getvalue(), sorted(set(keys)), not task.parts)
 
-    def abandon(self, handles: Collection[Any]) -> None:
-        self._calls.put(partial(self._tasks.cancel, list(handles)))
+    def _key(self, copy: Copy) -> str:
+        """A large graph or stored population goes to Ray once, and tasks hold only its key."""
+        if copy not in self._keys:
+            pickled = pickle.dumps(copy)
+            is_large = len(pickled) > _LARGE_BYTES
+            self._keys[copy] = hashlib.sha256(pickled).hexdigest() if is_large else ""
+            if is_large:
+                self.send("share", self._keys[copy], pickled)
+        return self._keys[copy]
+
+
+class OwnConnection(_Connection):
+    """The Ray that the caller's script is connected to. It stays connected."""
+
+    def __init__(self, reply: Reply) -> None:
+        super().__init__()
+        requests = iter(self._requests.get, None)
+        self._thread = in_background(lambda: Remote("caller's", reply).serve(requests))
 
     def close(self) -> None:
-        """Make the calls that are queued, or drop them if Ray does not answer."""
-        self._closing.set()
-        self._calls.put(None)
-        wait(self._threads, _CLOSE_SECONDS)
-        self._closed.set()
-
-    def _make_calls(self) -> None:
-        try:
-            while (call := self._calls.get()) and not self._closed.is_set():
-                call()
-        except Exception as error:
-            self._answers.put(error)
-
-    def _wait(self, timeout: float) -> None:
-        for item in self._tasks.ended(timeout):
-            self._answers.put(item)
-            if self._closing.is_set():
-                break
-        self._answers.put(None)
-
-    def _keep_counting(self) -> None:
-        """This has its own thread, since a head in trouble can take a minute to answer."""
-        while not self._closing.is_set():
-            with suppress(Exception):  # the tasks' calls report a lost connection
-                self._cores = count_cores()
-            self._counted.set()
-            self._closing.wait(_RECOUNT_SECONDS)
-
-    def _count_silence(self, seconds: float) -> None:
-        """Waits are added up, since by the clock a suspended driver would blame the cluster."""
-        before, self._silent_seconds = self._silent_seconds, self._silent_seconds + seconds
-        if self._silent_seconds >= _GIVE_UP_SECONDS:
-            raise RayLostError(f"Ray has not answered for {duration(_GIVE_UP_SECONDS)}")
-        if before < _WARN_SECONDS <= self._silent_seconds:
-            warnings.warn(
-                f"Ray has not answered for {duration(_WARN_SECONDS)}. If the link does not come "
-                f"back, crsim stops after {duration(_GIVE_UP_SECONDS)} and keeps what was done.",
-                stacklevel=1,
-            )
+        """Cancel what is out, unless Ray does not answer."""
+        self._requests.put(None)
+        wait([self._thread], _LEAVE_SECONDS)
 
 
-def _explained(error: Exception) -> Exception:
-    """Ray reports a lost connection in the words of sockets or gRPC, such as "Broken pipe"."""
-    libraries = {kind.__module__.partition(".")[0] for kind in type(error).__mro__}
-    from_socket = isinstance(error, OSError) and not error.filename
-    if from_socket or libraries & {"grpc", "ray"}:
-        return RayLostError("the connection to Ray was lost: a node or the link to it is down")
-    return error
+class Relay(_Connection):
+    """A relay that joins the cluster at `address`, or else starts a private Ray with `cores`.
+
+    If the driver is killed, the relay prints `last_words`, and ends with the Ray that it started.
+    """
+
+    def __init__(self, reply: Reply, last_words: str, *, address: str = "", cores: int = 0) -> None:
+        super().__init__()
+        self.keeps_logs = False
+        self._folder = "" if address else tempfile.mkdtemp(prefix="crsim", dir=_short_temporary())
+        options = json.dumps([address, cores, self._folder, last_words])
+        path = os.pathsep.join(filter(None, [str(PACKAGE.parent), os.environ.get("PYTHONPATH")]))
+        # In a process group of its own, Ray does not get the Ctrl-C that is meant for the driver.
+        apart: dict[str, Any] = {"process_group": 0}
+        if sys.platform == "win32":
+            apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+        self._process = subprocess.Popen(
+            [sys.executable, "-Pc", "from crsim.runner.ray.relay import main; main()", options],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | {"PYTHONPATH": path},
+            **apart,
+        )
+        atexit.register(self.close)  # the driver may be on a thread that never gets that far
+        in_background(lambda: write_messages(self._requests, self._process.stdin))
+        in_background(lambda: self._pass_on(reply))
+
+    def close(self) -> str | None:
+        """Leave the cluster or end the private Ray. Returns the folder of any kept logs."""
+        atexit.unregister(self.close)
+        if not self._folder:
+            self.send("leave")
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(_LEAVE_SECONDS)
+        if self._process.returncode is None:
+            kill_family(self._process.pid)
+            self._process.wait()
+        self._requests.put(None)
+        if self._folder and not (self.keeps_logs and os.listdir(self._folder)):
+            shutil.rmtree(self._folder, ignore_errors=True)
+        return self._folder if os.path.isdir(self._folder) else None
+
+    def _pass_on(self, reply: Reply) -> None:
+        assert self._process.stdout is not None
+        with self._process.stdout as replies:
+            any(line.endswith(GREETING) for line in replies)  # Python may print as it starts
+            for message in read_messages(replies):
+                reply(message)
+        lost = "the connection to Ray was lost: its head, or the link to it, is down"
+        reply(("failed", "The private Ray has died" if self._folder else lost))
+
+
+def _short_temporary() -> str:
+    folder = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
+    fits = len(os.fsencode(folder)) <= _LONGEST_TEMPORARY and os.path.isdir(folder)
+    return folder if fits or os.name != "posix" else "/tmp"

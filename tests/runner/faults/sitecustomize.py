@@ -1,6 +1,6 @@
 """Faults for real workers. Python imports this at start when its folder is on PYTHONPATH.
 
-FAULT_RAY      "always": a private Ray starts however short the job. "only": it gets every task
+FAULT_RAY      a private Ray starts however short the job
 FAULT_GRACE    seconds that deadlines allow beyond a task's own
 FAULT_MACOS    Ray finds no fate-sharing in the kernel, as on macOS
 FAULT_LOG      a folder, in which each process notes where it has its crsim from
@@ -24,7 +24,7 @@ FAULTS = {key[6:].lower(): value for key, value in os.environ.items() if key.sta
 
 
 def faulty(advance, source):
-    def step(span, stop):
+    def step(setting, part):
         if "log" in FAULTS:
             note = Path(FAULTS["log"], f"{os.getppid()}-{os.getpid()}")
             if not note.exists():  # a kill must not find it half rewritten
@@ -33,11 +33,11 @@ def faulty(advance, source):
             hold.unlink()
             time.sleep(120)
         time.sleep(1 if Path(FAULTS.get("brake", "")).is_file() else float(FAULTS.get("pace", 0)))
-        if int(FAULTS.get("raise", -1)) in span.runs:
+        if int(FAULTS.get("raise", -1)) in part.span.runs:
             raise ZeroDivisionError("a planted fault")
-        if int(FAULTS.get("die", -1)) in span.runs:
+        if int(FAULTS.get("die", -1)) in part.span.runs:
             os.kill(os.getpid(), signal.SIGKILL)
-        return advance(span, stop)
+        return advance(setting, part)
 
     return step
 
@@ -46,22 +46,12 @@ def plant_in_task(module):
     module._advance = faulty(module._advance, module.__file__)
 
 
-def plant_in_handover(module):
+def plant_in_workers(module):
     if "ray" in FAULTS:
         module.LONG_JOB_SECONDS = 0
-    if FAULTS.get("ray") == "only":
-        slots = module.LocalWorkers.slots
-
-        def slots_once_ray_is_up(self):
-            while not (self._ray or self._does_without_ray or self._stopped()):
-                self._tend_ray()
-                time.sleep(0.02)
-            return slots(self)
-
-        module.LocalWorkers.slots = slots_once_ray_is_up
 
 
-def plant_in_deadlines(module):
+def plant_in_dispatch(module):
     if "grace" in FAULTS:
         module.GRACE_SECONDS = float(FAULTS["grace"])
 
@@ -74,8 +64,8 @@ def plant_in_ray(module):
 PLANTS = {
     "ray._private.utils": plant_in_ray,
     "crsim.runner.task": plant_in_task,
-    "crsim.runner.ray.handover": plant_in_handover,
-    "crsim.runner.deadlines": plant_in_deadlines,
+    "crsim.runner.workers": plant_in_workers,
+    "crsim.runner.dispatch": plant_in_dispatch,
 }
 
 

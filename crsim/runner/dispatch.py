@@ -1,0 +1,326 @@
+"""Which node gets which task, and what is done when a node is late, fails or leaves.
+
+Left to itself, Ray keeps one queue for all tasks, and one silent node can jam it for minutes. So
+every task here is sent to a named node, and waits only behind that node's own tasks. Three rules
+then keep a job going, none of which waits for Ray to notice anything:
+
+1. A node gets work only while it answers. One that is new, has been idle or is late must first
+   answer a probe.
+2. A task that is overdue is sent out again, ahead of new work, and again until an answer comes.
+   Tasks are pure, so the first answer counts. No event ever restarts a task's clock.
+3. A task that fails goes to another node. If it succeeds there, the first node was at fault, and
+   after a few such faults that node is set aside. Only if it fails again is a run blamed.
+"""
+
+import itertools
+import math
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from crsim.errors import CrsimError
+from crsim.runner.cost import generation_seconds
+from crsim.runner.progress import Display
+from crsim.runner.task import PROBE, Answer, Lost, Task
+from crsim.runner.workers import Node, Workers
+from crsim.terminal import counted
+
+# A task is overdue after this long, plus the time for itself and for one task before it.
+GRACE_SECONDS = 10.0
+_SLOTS_PER_CORE = 2  # so that a core finds its next task waiting
+_FRESH_SECONDS = 5.0  # for which an answer vouches for its node
+_PROBE_SECONDS = 10.0  # between probes of a node that does not answer
+_START_SECONDS = 120.0  # for which a probe is waited for
+_STRIKES = 3
+_REST_SECONDS = 20.0  # before a node that was set aside is tried again
+# With every node set aside, a job ends after this long: before any work is done, and after some.
+_HOPE_SECONDS = (10.0, 300.0)
+_CHECK_SECONDS = 0.25
+
+
+@dataclass(eq=False)
+class _Host:
+    """A node, and how it has behaved."""
+
+    node: Node
+    attempts: dict[int, "_Attempt"] = field(default_factory=dict)
+    load: int = 0  # its attempts at tasks, but for the overdue ones
+    is_ready: bool = False  # to get work
+    is_silent: bool = False
+    heard: float = -math.inf
+    next_probe: float = 0.0
+    failures: int = 0  # since its last success
+    strikes: int = 0  # those of them that were its own fault
+    fault: str = ""  # why it is set aside
+
+    @property
+    def room(self) -> int:
+        slots = min(self.node.cores, 1) if self.fault else _SLOTS_PER_CORE * self.node.cores
+        return max(0, slots - self.load) if self.is_ready else 0
+
+
+@dataclass(eq=False)
+class _Order:
+    """A task, until its first answer."""
+
+    task: Task
+    owner: Any
+    sent: int = 0  # attempts so far
+    out: int = 0  # those that have not ended
+    due: float = math.inf  # when it is sent again
+    failure: tuple[_Host, Lost] | None = None
+
+
+@dataclass(eq=False)
+class _Attempt:
+    order: _Order | None  # None for a probe
+    host: _Host
+    seconds: float  # that it should take at most
+    due: float  # infinite once it no longer counts as load
+    limit: float  # when it is cancelled, since a stopped worker may hold the node's only CPU
+
+
+class Dispatcher:
+    """Gets each task answered once. With `limit`, at most that many tasks are out at a time."""
+
+    def __init__(
+        self,
+        workers: Workers,
+        display: Display,
+        *,
+        limit: int | None = None,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self._workers, self._display, self._limit = workers, display, limit or math.inf
+        self._hosts: dict[str, _Host] = {}
+        self._attempts: dict[int, _Attempt] = {}
+        self._orders: set[_Order] = set()
+        self._waiting: dict[_Order, None] = {}  # for a node, oldest first
+        self._numbers = itertools.count()
+        self._paces: dict[str, float] = {}  # seconds for a generation, by setting
+        self._losses: Counter[str] = Counter()  # for the log
+        self._clock, self._read_at = clock, clock()
+        self._now = self._next_check = self._last_hope = 0.0
+        self._update_hosts()
+
+    def __bool__(self) -> bool:
+        return bool(self._orders)
+
+    def cores(self) -> int:
+        """The cores that are neither silent nor set aside."""
+        return int(min(sum(host.node.cores for host in self._sound()), self._limit))
+
+    def room(self) -> int:
+        """How many more tasks to submit now."""
+        hosts = self._hosts.values()
+        free = min(sum(host.room for host in hosts), self._limit - sum(h.load for h in hosts))
+        return int(free) - len(self._waiting)
+
+    def submit(self, task: Task, owner: Any) -> None:
+        """`owner` comes back with the task's answer."""
+        order = _Order(task, owner)
+        self._orders.add(order)
+        if not self._place(order):
+            self._waiting[order] = None
+
+    def collect(
+        self, timeout: float, has_more: bool
+    ) -> Iterator[tuple[Any, Task, Node, Answer | Lost]]:
+        """The tasks that have ended, after at most `timeout`. `has_more`: others are to come."""
+        for number, outcome in self._workers.ended(timeout):
+            if attempt := self._attempts.get(number):
+                self._forget(number)
+                if (order := self._judge(attempt, outcome)) is not None:
+                    self._orders.remove(order)
+                    self._waiting.pop(order, None)
+                    yield order.owner, order.task, attempt.host.node, outcome
+        # No node is to blame for the driver's own pause, as after Ctrl-Z, or for its cut link.
+        before, self._read_at = self._read_at, self._clock()
+        self._now += 0 if self._workers.is_cut_off() else min(self._read_at - before, 2.0)
+        if self._now >= self._next_check or not self._attempts:
+            self._next_check = self._now + _CHECK_SECONDS
+            self._update_hosts()
+            self._check_deadlines()
+            self._probe(has_more)
+            self._check_hope()
+            while self._losses:
+                what, count = self._losses.popitem()
+                self._display.log(f"{counted(count, 'task')} {what}")
+        for order in list(self._waiting):
+            if self._place(order):
+                del self._waiting[order]
+            elif not order.failure:
+                break
+
+    def _sound(self) -> list[_Host]:
+        hosts = self._hosts.values()
+        return [host for host in hosts if host.node.cores and not (host.is_silent or host.fault)]
+
+    def _place(self, order: _Order) -> bool:
+        """Send a task to the best node that has room for it, and say whether there was one."""
+        hosts = list(self._hosts.values())
+        if sum(host.load for host in hosts) >= self._limit:
+            return False
+        if order.failure:
+            others = [host for host in self._sound() if host is not order.failure[0]]
+            hosts = [host for host in others if not host.failures] or others or hosts
+        if not (hosts := [host for host in hosts if host.room]):
+            return False
+        if order.sent:  # a task that is late already should take no chances
+            hosts = [host for host in hosts if self._is_fresh(host)] or hosts
+            hosts = [
+                h for h in hosts if all(a.order != order for a in h.attempts.values())
+            ] or hosts
+        host = min(hosts, key=lambda host: host.load / host.node.cores)
+        # A task stops when its time is up, but it always finishes a generation.
+        seconds = order.task.seconds + max(
+            self._paces.get(key) or generation_seconds(setting.params, setting.every)
+            for key, setting in order.task.settings.items()
+        )
+        ahead = max((a.seconds for a in host.attempts.values() if a.due < math.inf), default=0)
+        # A thread cannot be cancelled, and its task cannot be lost.
+        allowed = GRACE_SECONDS + seconds + max(seconds, ahead) if host.node.is_ray else 1e18
+        order.due = self._now + (allowed / 3 if order.due <= self._now else allowed)
+        order.sent, order.out, host.load = order.sent + 1, order.out + 1, host.load + 1
+        # Each attempt may take twice as long, so that a task which is merely slow still finishes.
+        limit = self._now + allowed * 2 ** min(order.sent, 30)
+        self._send(_Attempt(order, host, seconds, self._now + allowed, limit))
+        return True
+
+    def _is_fresh(self, host: _Host) -> bool:
+        return self._now - host.heard <= _FRESH_SECONDS or not host.node.is_ray
+
+    def _send(self, attempt: _Attempt) -> None:
+        number = next(self._numbers)
+        self._attempts[number] = attempt.host.attempts[number] = attempt
+        task = attempt.order.task if attempt.order else PROBE
+        self._workers.submit(number, attempt.host.node, task)
+
+    def _forget(self, number: int, *, is_unanswered: bool = False) -> None:
+        attempt = self._attempts.pop(number)
+        del attempt.host.attempts[number]
+        attempt.host.load -= attempt.due < math.inf
+        if attempt.order:
+            attempt.order.out -= 1
+        if is_unanswered:
+            self._workers.cancel(number)
+            self._send_again(attempt.order)
+
+    def _send_again(self, order: _Order | None) -> None:
+        if order and order in self._orders and not order.out:
+            self._waiting[order] = None
+
+    def _judge(self, attempt: _Attempt, outcome: Answer | Lost) -> _Order | None:
+        """Learn from the end of an attempt. Returns its order if that has ended with it."""
+        host, order = attempt.host, attempt.order
+        if isinstance(outcome, Lost):
+            lost: Lost | None = outcome
+        else:
+            if host.is_silent:
+                self._display.log(f"{host.node.name} answers again")
+            host.heard, host.is_silent = self._now, False
+            host.is_ready = not host.fault or not order or host.is_ready
+            lost = next((Lost(*fault[1:]) for fault in outcome.faults if fault.traceback), None)
+            if outcome.work and not lost:
+                self._succeed(host, outcome)
+        if lost:
+            host.failures += 1
+            if lost.unfit or not order:
+                self._strike(host, lost)
+            if order and not lost.unfit:
+                self._losses[f"failed on {host.node.name}: {lost.error}"] += 1
+        if not order or order not in self._orders:
+            return None
+        if not lost:
+            if order.failure and order.failure[0] is not host:
+                self._strike(*order.failure)
+            return order
+        has_other_node = any(other is not host for other in self._sound())
+        if not (lost.unfit or order.out) and (order.failure or not has_other_node):
+            is_same_node = order.failure and order.failure[0] is host
+            if not (is_same_node and has_other_node):
+                return order
+        if not lost.unfit:
+            order.failure = host, lost
+            self._display.lost(host.node.name, lost.error)
+        self._send_again(order)
+        return None
+
+    def _succeed(self, host: _Host, answer: Answer) -> None:
+        if host.fault:
+            self._display.log(f"{host.node.name} works again")
+        host.failures, host.strikes, host.fault, host.is_ready = 0, 0, "", True
+        for setting, (generations, seconds) in answer.work.items():
+            self._paces[setting] = seconds / generations
+
+    def _strike(self, host: _Host, lost: Lost) -> None:
+        host.strikes += bool(host.failures)
+        if (lost.unfit or host.strikes >= _STRIKES) and host.node.id in self._hosts:
+            if not host.fault:
+                self._display.warn(f"{host.node.name} is set aside, since it fails: {lost.error}")
+            host.fault, host.is_ready = lost.error, False
+            host.next_probe = self._now + _REST_SECONDS
+
+    def _update_hosts(self) -> None:
+        nodes = {node.id: node for node in self._workers.nodes()}
+        for key in [key for key in self._hosts if key not in nodes]:
+            host = self._hosts.pop(key)
+            held = sum(attempt.order in self._orders for attempt in host.attempts.values())
+            self._display.log(f"{host.node.name} has left")
+            if held:
+                self._losses[f"lost with {host.node.name}"] += held
+                self._display.lost(host.node.name, "the node has left")
+            for number in list(host.attempts):
+                self._forget(number, is_unanswered=True)
+        for key, node in nodes.items():
+            if key not in self._hosts and node.is_ray:
+                self._display.log(f"{node.name} has joined, with {counted(node.cores, 'CPU')}")
+            self._hosts.setdefault(key, _Host(node, is_ready=not node.is_ray)).node = node
+
+    def _check_deadlines(self) -> None:
+        for number, attempt in list(self._attempts.items()):
+            host = attempt.host
+            if self._now >= attempt.due:
+                attempt.due, host.load = math.inf, host.load - 1
+                self._losses[f"overdue on {host.node.name}"] += 1
+                self._display.overdue(host.node.name)
+                if not self._is_fresh(host):
+                    self._fall_silent(host)
+            elif self._now >= attempt.limit:
+                self._forget(number, is_unanswered=True)
+        for order in self._orders:
+            if self._now >= order.due:
+                self._waiting[order] = None
+
+    def _fall_silent(self, host: _Host) -> None:
+        if not host.is_silent:
+            self._display.log(f"{host.node.name} does not answer, and gets no work until it does")
+        host.is_silent, host.is_ready = True, False
+
+    def _probe(self, has_more: bool) -> None:
+        """Idle nodes are probed only when they are needed, so that an autoscaler can end them."""
+        hosts = self._hosts.values()
+        is_needed = has_more or self._waiting or any(host.load > host.node.cores for host in hosts)
+        for host in hosts:
+            if not (host.load or self._is_fresh(host)):
+                host.is_ready = False
+            if host.is_ready or not is_needed or self._now < host.next_probe:
+                continue
+            if sum(other.node.cores for other in hosts if other.is_ready) >= self._limit:
+                return
+            probes = sum(not attempt.order for attempt in host.attempts.values())
+            if probes and self._now - host.heard > 3 * _PROBE_SECONDS and host.next_probe:
+                self._fall_silent(host)
+            # A new node starts all of its workers at once.
+            for _ in range(1 if host.next_probe else int(min(host.node.cores, self._limit))):
+                self._send(_Attempt(None, host, 0.0, math.inf, self._now + _START_SECONDS))
+            host.next_probe = self._now + _PROBE_SECONDS
+
+    def _check_hope(self) -> None:
+        hosts = [host for host in self._hosts.values() if host.node.cores]
+        if not hosts or not all(host.fault for host in hosts):
+            self._last_hope = self._now
+        elif self._now - self._last_hope > _HOPE_SECONDS[bool(self._paces)]:
+            raise CrsimError(f"no node can compute. On {hosts[0].node.name}: {hosts[0].fault}")

@@ -1,1 +1,0 @@
-"""What the runner needs of the operating system: CPUs, threads, processes and signals."""
