@@ -95,7 +95,7 @@ def catalog_of(root: Path, manifest: Manifest, files: list[DataFile]) -> Catalog
         for piece in file.pieces:
             pieces[piece.span.setting].append(piece)
     repeats = set()
-    for setting_id in pieces:
+    for setting_id in [key for key in pieces if pieces[key][1:]]:
         fullest_first = sorted(pieces[setting_id], key=lambda piece: -len(piece.names))
         pieces[setting_id], shared = once_each(fullest_first)
         repeats |= shared

@@ -20,6 +20,7 @@ import re
 import struct
 import zlib
 from collections.abc import Iterable, Sequence
+from functools import cache
 from itertools import chain, groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -86,7 +87,8 @@ def united(groups: Iterable[Names]) -> Names:
 
 def computed_for(settings: Iterable[Setting]) -> Names:
     """The statistics that this release computes for any of `settings`."""
-    return united(statistic_names(setting.params) for setting in settings)
+    by_traits = {tuple(setting.params.traits.items()): setting.params for setting in settings}
+    return united(map(statistic_names, by_traits.values()))
 
 
 def schema(statistics: Names) -> "pl.Schema":
@@ -126,7 +128,8 @@ def encode(chunks: Sequence[spans.Chunk], columns: Names) -> Encoded:
         length = buffer.write(zlib.compress(b"".join(chunk.populations for chunk in group), 1))
         runs = [first.runs.start, last.runs.stop]
         entries.append([first.setting, *runs, first.start, first.stop, offset, length])
-        nulls.append([name for name in columns if name not in group[0].names])
+        names = group[0].names
+        nulls.append([] if names == columns else [name for name in columns if name not in names])
         every.append(first.every)
     plain = columns == FORMAT_1_STATISTICS and not any(nulls)
     version = 3 if max(every, default=1) > 1 else 1 if plain else 2
@@ -274,11 +277,13 @@ def _rows(chunks: Sequence[spans.Chunk], columns: Names) -> "pl.DataFrame":
     import polars as pl
 
     owner = np.repeat(np.arange(len(chunks)), [chunk.statistics.shape[1] for chunk in chunks])
-    runs, generations = [], []
-    for span in (chunk.span for chunk in chunks):
-        stored = stored_generations(span.start, span.stop, span.every)
-        runs.append(np.arange(span.runs.start, span.runs.stop).repeat(len(stored)))
-        generations.append(np.tile(stored, len(span.runs)))
+
+    @cache  # the settings of a sweep mostly have the same spans
+    def numbers(runs: range, start: int, stop: int, every: int) -> "tuple[NDArray[np.int64], ...]":
+        stored = stored_generations(start, stop, every)
+        return np.arange(runs.start, runs.stop).repeat(len(stored)), np.tile(stored, len(runs))
+
+    runs, generations = zip(*(numbers(*chunk.span[1:]) for chunk in chunks), strict=True)
     keys = {
         "setting": pl.Series([chunk.span.setting for chunk in chunks]).gather(owner),
         "run": np.concatenate(runs),

@@ -153,7 +153,11 @@ class Reader:
         if files & self._repeating:
             # Copies of a row are equal, but for a statistic that one of them lacks.
             found = found.group_by(KEYS).agg(pl.all().max())
-        return found.sort(*([setting.cast(pl.Enum(ids))] if ids[1:] else []), run, generation)
+        place = setting.cast(pl.Enum(ids)).to_physical().cast(pl.Int64) if ids[1:] else pl.lit(0)
+        most_runs, last = max(runs.stop for runs, *_ in alike), max(stop for *_, stop in alike)
+        if len(ids) * most_runs * last >= 2**63:
+            return found.sort([*([place] if ids[1:] else []), run, generation])
+        return found.sort((place * most_runs + run) * last + generation)  # one key is much quicker
 
     def _pieces(self, setting: Setting) -> list[Piece]:
         return self._catalog.pieces[setting.id]

@@ -104,6 +104,11 @@ def bands(setting: Setting, pieces: Sequence[Piece]) -> list[Band]:
 
 def gaps(setting: Setting, pieces: Sequence[Piece], wanted: Sequence[range]) -> list[Gap]:
     """What `pieces` lack of the runs `wanted`: the ends of runs, and holes left by damage."""
+    if not pieces and len(setting.sizes) == 1:  # the usual case, and a sweep may have 100,000
+        planned = filter(None, (common(range(setting.runs), runs) for runs in wanted))
+        return [
+            Gap(Span(setting.id, r, 0, setting.generations, setting.every), None) for r in planned
+        ]
     found = []
     for band in bands(setting, pieces):
         goal = planned_generations(setting, band.runs.start)
@@ -153,7 +158,7 @@ def once_each(pieces: list[Piece]) -> tuple[list[Piece], set[tuple[Path, Path]]]
 
     Also gives the pairs of files that share a row: the one that keeps it, then the other.
     """
-    found = _bands(pieces, []) if pieces[1:] else []
+    found = _bands(pieces, [])
     neighbours = (pair for band in found for pair in pairwise(band.pieces))
     if all(one.span.stop <= other.span.start for one, other in neighbours):
         return pieces, set()
