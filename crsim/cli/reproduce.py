@@ -53,7 +53,7 @@ def reproduce(
     from crsim.paper.claims.rules import judge
     from crsim.paper.reproduction import STUDIES, load_studies, study_targets
     from crsim.runner import launch
-    from crsim.runner.placement import choose_placement
+    from crsim.runner.workers import choose_placement
 
     claims = [claim_named(name) for name in names or []]
     needed = [name for name in STUDIES if not claims or any(name in c.studies for c in claims)]
@@ -78,7 +78,7 @@ def write_replication(studies: "Studies", path: Path, *, most_cpus: int | None =
     from crsim.paper.report.page import replication_report
     from crsim.paper.report.verdicts import claims_csv
     from crsim.paper.reproduction import claims_file
-    from crsim.runner.system.cpus import usable_cpus
+    from crsim.runner.system import usable_cpus
 
     root = studies.results["standard"].path.parent
     table = claims_file(root) if path.parent.resolve() == root.resolve() else None

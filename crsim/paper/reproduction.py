@@ -97,6 +97,12 @@ def load_studies(root: Path, names: Sequence[str] = STUDIES) -> Studies:
     """Refuses a reproduction in which some setting has no finished run to judge by."""
     begun = Studies({name: load(root / name) for name in _begun(root, names)})
     usable = {name: each for name, each in begun.results.items() if begun.fewest_runs(name)}
+    for name, results in usable.items():
+        if (every := max(setting.every for setting in results.settings)) > 1:
+            raise InputError(
+                f"the claims need every generation, but the study {name} in {root} was stored "
+                f"with every = {every}. Move it away, or choose another --out."
+            )
     for name in names:
         if name not in usable and name not in OPTIONAL_STUDIES:
             raise InputError(

@@ -10,10 +10,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from crsim.analysis.regions.ecologies import window_start
 from crsim.analysis.regions.tables import label_runs
 from crsim.analysis.tournaments.episodes import find_episodes
-from crsim.analysis.traces import read_traces
+from crsim.analysis.traces import finished_runs, last_half
 from crsim.errors import InputError
 from crsim.model.params import Params
 from crsim.model.setting import Setting
@@ -77,18 +76,14 @@ class Studies:
         setting = self.setting(study, **where)
         key = (study, setting.id, column)
         if key not in self._series:
-            found = read_traces(reader_of(self.results[study]), [setting], [column])
-            whole = [
-                each.values[column] for each in found if each.generations == setting.generations
-            ]
-            series = np.concatenate([np.empty((0, setting.generations)), *whole])
+            series = finished_runs(reader_of(self.results[study]), setting, column)
             self._series[key] = series[: self.sample(study, **where)]
         return self._series[key]
 
     def late(self, study: str, column: str = "fitness_mean", **where: Any) -> Array:
         """A statistic in the last half of the generations."""
         series = self.series(study, column, **where)
-        return series[:, window_start(series.shape[1]) - 1 :]
+        return series[:, last_half(series.shape[1])[0] - 1 :]
 
     def level(self, study: str, column: str = "fitness_mean", **where: Any) -> Array:
         """Each run's mean over the last half. For fitness, these average to the paper's m̄."""

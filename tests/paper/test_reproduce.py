@@ -216,6 +216,13 @@ def test_an_unfinished_reproduction_gets_no_report(cli, root, tmp_path):
     assert (done.code, "sorts" in done.err, "crsim reproduce" in done.err) == (2, True, True)
 
 
+def test_a_study_that_lacks_generations_is_not_judged(cli, tmp_path):
+    sizes = ["--runs", 2, "--in-process"]
+    assert cli("run", "standard", "--every", 10, "--out", tmp_path / "standard", *sizes).code == 0
+    done = cli("reproduce", "--claim", "most-cooperate", "--out", tmp_path, *sizes)
+    assert (done.code, "every generation" in done.err) == (2, True)
+
+
 @pytest.mark.parametrize("arguments", [["--runs", "0"], ["--workers", "0"], ["--claim", "theorem"]])
 def test_bad_input_writes_nothing(cli, tmp_path, arguments):
     assert cli("reproduce", "--out", tmp_path / "new", *arguments).code == 2
