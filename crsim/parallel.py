@@ -50,7 +50,7 @@ def in_parallel(
             initargs=(os.getpid(),),
         )
         jobs = (delayed(function)(prepare(item)) for item in tracked(items, "Preparing"))
-        with suppress(BrokenExecutor), closing(pool(jobs)) as results:
+        with suppress(BrokenExecutor), closing(pool(_uninterrupted(jobs))) as results:
             for _, answer in zip(tracked(items, doing), results, strict=True):
                 answers.append(answer)
     return answers + [function(prepare(item)) for item in tracked(items[len(answers) :], doing)]
@@ -65,6 +65,18 @@ def rare_garbage_collection() -> Iterator[None]:
         yield
     finally:
         gc.set_threshold(*before)
+
+
+def _uninterrupted(jobs: Iterable[Item]) -> Iterator[Item]:
+    """Hold Ctrl-C back while joblib takes a job. A worker that it starts then inherits the block,
+    and so prints no traceback if Ctrl-C comes before it is ready."""
+    mask = getattr(signal, "pthread_sigmask", lambda *_: ())  # Windows has none
+    for job in jobs:
+        before = mask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            yield job
+        finally:
+            mask(signal.SIG_SETMASK, before)
 
 
 def _start_worker(parent: int) -> None:
