@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import closing, contextmanager, suppress
+from multiprocessing import resource_tracker
 from threading import Thread
 from typing import Any, TypeVar
 
@@ -68,15 +69,17 @@ def rare_garbage_collection() -> Iterator[None]:
 
 
 def _uninterrupted(jobs: Iterable[Item]) -> Iterator[Item]:
-    """Hold Ctrl-C back while joblib takes a job. A worker that it starts then inherits the block,
-    and so prints no traceback if Ctrl-C comes before it is ready."""
-    mask = getattr(signal, "pthread_sigmask", lambda *_: ())  # Windows has none
+    """Block Ctrl-C while joblib takes a job, so that a worker that it starts inherits the block."""
+    if os.name != "posix":
+        yield from jobs
+        return
+    resource_tracker.ensure_running()  # now, since starting it lifts the block
     for job in jobs:
-        before = mask(signal.SIG_BLOCK, [signal.SIGINT])
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         try:
             yield job
         finally:
-            mask(signal.SIG_SETMASK, before)
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _start_worker(parent: int) -> None:

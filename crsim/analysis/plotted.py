@@ -11,9 +11,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from crsim.analysis import aggregate as averages
-from crsim.analysis.regions.ecologies import REGIONS, window_start
+from crsim.analysis import averages
+from crsim.analysis.regions.rules import REGIONS
 from crsim.analysis.regions.tables import region_summary
+from crsim.analysis.traces import last_half
 from crsim.model.params import gene_ranges, own_formulas
 from crsim.model.setting import Setting, planned_generations, stored_count, stored_generations
 from crsim.model.statistics import statistic_names
@@ -103,7 +104,7 @@ def count_rows(
     """
     (x_name, across), (y_name, up) = axes
     counts = np.zeros((len(up) - 1, len(across) - 1))
-    firsts = np.array([window_start(done) * late for done in reader.generations_done(setting)])
+    firsts = np.array([last_half(done)[0] * late for done in reader.generations_done(setting)])
     for run, generation, (x, y) in _slices(reader, setting, [x_name, y_name]):
         row = ((y - up[0]) / (up[1] - up[0])).astype(np.intp).clip(0, len(counts) - 1)
         cells = row * counts.shape[1] + np.searchsorted(across[1:-1], x, side="right")

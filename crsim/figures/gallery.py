@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, Self
 from matplotlib.figure import Figure
 
 from crsim.analysis import sweeps
-from crsim.analysis.aggregate import having_statistic
+from crsim.analysis.averages import having_statistic
 from crsim.analysis.plotted import estimates_by_id
-from crsim.analysis.regions.scope import why_no_regions
+from crsim.analysis.regions.levels import why_no_regions
 from crsim.figures.layout import add_heading, explain_short_forms, own_figure, plot_height
 from crsim.figures.plots import comparisons, sensitivity
 from crsim.figures.plots.densities import plot_gene_density, plot_joint_density

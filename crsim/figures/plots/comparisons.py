@@ -14,10 +14,10 @@ from matplotlib.ticker import PercentFormatter
 from matplotlib.typing import ColorType
 
 from crsim.analysis import sweeps
-from crsim.analysis.aggregate import Window
 from crsim.analysis.compare import compare
 from crsim.analysis.effects import coverage_note, main_effects
 from crsim.analysis.plotted import Array, estimates_by_id, region_shares, without_play
+from crsim.analysis.traces import Window
 from crsim.errors import InputError
 from crsim.figures import layout
 from crsim.figures.layout import Key, axes_or_new, legend_below, say_empty

@@ -10,11 +10,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from matplotlib.typing import ColorType
 
-from crsim.analysis.aggregate import check_statistic
+from crsim.analysis.averages import check_statistic
 from crsim.analysis.plotted import Array, History, count_rows, read_history
-from crsim.analysis.regions.ecologies import window_start
-from crsim.analysis.regions.levels import region_levels
-from crsim.analysis.regions.scope import why_no_regions
+from crsim.analysis.regions.levels import region_levels, why_no_regions
+from crsim.analysis.traces import last_half
 from crsim.errors import InputError
 from crsim.figures.layout import Key, add_colour_bar, axes_or_new, legend_below, say_empty
 from crsim.figures.plots import layers
@@ -116,7 +115,7 @@ def plot_joint_density(
     ax, history = axes_or_new(ax), read_history(reader, setting, statistic)
     if not history:
         return say_empty(ax)
-    late = history.ends >= np.array([window_start(done) for done in history.reached])[:, None]
+    late = history.ends >= np.array([last_half(done)[0] for done in history.reached])[:, None]
     x = _bin_edges(mean_gene, params)
     y = _bin_edges(statistic, params, history.lowest[late], history.highest[late])
     shares = count_rows(reader, setting, [(mean_gene, x), (statistic, y)], late=True)

@@ -13,11 +13,10 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 from matplotlib.typing import ColorType
 
-from crsim.analysis.aggregate import check_statistic, having_statistic
+from crsim.analysis.averages import check_statistic, having_statistic
 from crsim.analysis.intervals import bounds_of, column_means
 from crsim.analysis.plotted import MIDDLE_50, MIDDLE_80, Array, History, read_history
-from crsim.analysis.regions.levels import region_levels
-from crsim.analysis.regions.scope import why_no_regions
+from crsim.analysis.regions.levels import region_levels, why_no_regions
 from crsim.analysis.regions.tables import label_runs
 from crsim.analysis.sweeps import names_of
 from crsim.figures.layout import Key, axes_or_new, drawn_on, legend_below, say_empty

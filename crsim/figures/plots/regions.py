@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from matplotlib.axes import Axes
 from matplotlib.typing import ColorType
 
-from crsim.analysis.regions.scope import why_no_regions
+from crsim.analysis.regions.levels import why_no_regions
 from crsim.errors import InputError
 from crsim.figures import style
 from crsim.figures.layout import drawn_on

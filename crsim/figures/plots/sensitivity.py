@@ -17,7 +17,7 @@ from matplotlib.transforms import Affine2D
 from matplotlib.typing import ColorType
 
 from crsim.analysis import sweeps
-from crsim.analysis.aggregate import check_statistic
+from crsim.analysis.averages import check_statistic
 from crsim.analysis.plotted import Array, Rows, estimates_by_id, middle_of_runs, without_play
 from crsim.errors import InputError
 from crsim.figures import layout
