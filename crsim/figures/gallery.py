@@ -23,11 +23,12 @@ from crsim.figures.plots.evolution import (
     plot_runs,
     plot_strategies,
 )
+from crsim.figures.plots.layers import following_note
 from crsim.figures.plots.maps import MOST_MAPS, Plane, draw_maps, planes_of
 from crsim.figures.style import PAGE_WIDTH, PANEL, Sheet, styled
 from crsim.model.labels import SYMBOLS, Labels, describe
 from crsim.model.params import evolved_genes
-from crsim.model.setting import FOLLOWERS, Setting, shared_changes, varying_fields
+from crsim.model.setting import Setting, shared_changes, varying_fields
 from crsim.results import Results, reader_of
 
 MOST_SETTINGS = 8
@@ -64,8 +65,8 @@ class _Maker:
 
     def about(self, shown: Sequence[Setting]) -> Self:
         """For a sheet of only some of the settings, whose subtitle must say which."""
-        parts = filter(None, [self.subtitle, sensitivity.held_fixed(shown, self.settings)])
-        return replace(self, subtitle=". ".join(parts).removesuffix("."))
+        held = sensitivity.held_fixed(shown, self.settings)
+        return replace(self, subtitle=_joined(self.subtitle, held))
 
     def name(self, kind: str) -> str:
         """The figures of one statistic must not overwrite those of another."""
@@ -118,7 +119,7 @@ def choose_figures(
     labels = Labels(results.settings)
     details: list[Sheet] = []
     # A figure travels without its directory, and --set can make "standard" anything but.
-    subtitle = shared_description(results.settings)
+    subtitle = _joined(shared_description(results.settings), following_note(results.settings))
     for setting, title in zip(shown, titles, strict=True):
         notes, suffix = labels.footnotes([setting]), _suffix(setting, fields)
         maker = _Maker(results, [setting], statistic, suffix, subtitle, notes, width)
@@ -128,7 +129,7 @@ def choose_figures(
         # A narrower choice must not overwrite the figures of the whole experiment.
         suffix = _suffix(settings[0], [name for name in fields if name in where])
         notes = Labels(settings).footnotes()
-        subtitle = ", ".join(filter(None, [shared_description(settings), *_following(settings)]))
+        subtitle = _joined(shared_description(settings), following_note(settings, by_default=True))
         maker = _Maker(results, settings, statistic, suffix, subtitle, notes, width)
         overview = list(_overview(maker))
     return Gallery(settings, statistic, overview, details, len(stored) - len(shown))
@@ -138,17 +139,6 @@ def shared_description(settings: Sequence[Setting]) -> str:
     """What all the settings change of the standard scenario."""
     names = [name for name in shared_changes(settings) if name != "seed"]
     return describe({name: sweeps.value(settings[0], name) for name in names})
-
-
-def _following(settings: Sequence[Setting]) -> list[str]:
-    """What a sweep moves unseen, as in "W follows τ"."""
-    swept = varying_fields(settings)
-    named = {*swept, *shared_changes(settings)}
-    return [
-        f"{SYMBOLS[name]} follows {SYMBOLS[leader]}"
-        for name, (leader, _) in FOLLOWERS.items()
-        if leader in swept and name not in named
-    ]
 
 
 def _overview(make: _Maker) -> Iterator[Sheet]:
@@ -242,6 +232,10 @@ def _details(make: _Maker, title: str, *, strategies: bool) -> Iterator[Sheet]:
     if strategies:
         caption = "The commonest strategies, as shares of the players of all runs."
         yield make.plot("strategies", title, caption, plot_strategies)
+
+
+def _joined(*sentences: str | None) -> str:
+    return ". ".join(each.removesuffix(".") for each in sentences if each)
 
 
 def _suffix(setting: Setting, fields: Sequence[str]) -> str:

@@ -245,11 +245,10 @@ def test_a_traits_mean_is_drawn_for_the_settings_that_have_it(stored, ax):
 def test_effects_say_what_they_rest_on(stored, grid, cli):
     sweep = [{"tau": [1, 3.5]}, {"omega": 0.5}, {"refusal": [0, 1], "tau": 1}]
     results = stored(runs=2, generations=2, model={"players": 4, "iterations": 3}, sweep=sweep)
-    notes = crsim.plot_effects(results).get_legend().get_title().get_text()
-    for text in (" ".join(notes.split()), cli("summary", results.path).out):
+    for text in (notes(crsim.plot_effects(results)), cli("summary", results.path).out):
         assert "Nobody plays in one setting" in text
         assert "Not every combination" in text
-    assert not crsim.plot_effects(grid).get_legend().get_title().get_text()
+    assert "Not every" not in notes(crsim.plot_effects(grid))
 
 
 @pytest.mark.parametrize(
@@ -278,7 +277,7 @@ def test_a_sweep_of_tau_says_that_the_wallflower_payoff_follows(grid):
             1:
         ]
 
-    assert subtitles() == ["W follows τ"]
+    assert subtitles() == ["Following τ: wallflower payoff"]
     assert subtitles(tau=1) == ["τ = 1"]
 
 
@@ -319,9 +318,9 @@ def test_differences_show_the_comparison(grid, ax):
     intervals = np.array(ax.collections[0].get_segments())[:, :, 0]
     assert intervals == pytest.approx(table.select("^difference_ci_.*$").to_numpy())
     assert ax.get_yticklabels()[0].get_text() == "τ = 1, ω = 0.4"
-    assert ax.get_legend().get_title().get_text() == "Baseline: τ = 1.6, ω = 0.7."
-    matched = crsim.plot_differences(grid, matched=True, omega=0.7).get_legend()
-    assert matched.get_title().get_text() == "Baseline: ω = 0.7, all else equal."
+    assert notes(ax).startswith("Baseline: τ = 1.6, ω = 0.7. With so few")
+    matched = crsim.plot_differences(grid, matched=True, omega=0.7)
+    assert notes(matched).startswith("Baseline: ω = 0.7, all else equal.")
 
 
 def test_effects_show_their_table_and_a_layer_finds_its_rows(grid, ax):

@@ -147,7 +147,7 @@ def plot_effects(
     for part in joined:
         ax.plot(mean[part], np.asarray(dots.get_ydata())[part], color=dots.get_color(), lw=0.6)
     layers.name_axis(ax.xaxis, statistic_label(statistic))
-    notes = [coverage_note(table, settings), _no_play_note(results, settings)]
+    notes = [coverage_note(table, settings), *_notes(results, settings, table.to_dicts())]
     legend_below(ax, [_interval_key()], notes)
     return ax
 
@@ -201,7 +201,7 @@ def plot_regions(
     ax.set(xlabel="Share of runs", xlim=(0, 1))
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     keys = [(Patch(color=colour), region_key(region)) for region, colour in colours.items()]
-    legend_below(ax, keys, [*notes, _defaults_note(settings)])
+    legend_below(ax, keys, [*notes, _defaults_note(settings), layers.following_note(settings)])
     return ax
 
 
@@ -217,7 +217,8 @@ def plot_settings(results: Results, *, statistic: str, ax: Axes, setting: list[S
         ax, places, mean, (low, high), layers.Layer(None, results.name, statistic), None
     )
     layers.name_axis(ax.xaxis, statistic_label(statistic))
-    legend_below(ax, [_interval_key()], [_defaults_note(setting), _no_play_note(results, done)])
+    notes = _notes(results, done, [rows[each.id] for each in done])
+    legend_below(ax, [_interval_key()], [_defaults_note(setting), *notes])
 
 
 def _draw_differences(
@@ -253,7 +254,7 @@ def _draw_differences(
     notes = [
         f"Baseline: {baseline}{', all else equal' if baselines[1:] else ''}.",
         _defaults_note(results.settings),
-        _no_play_note(results, results.settings),
+        *_notes(results, results.settings, shown.to_dicts()),
     ]
     if len(shown) < len(done):
         notes.append(f"The {len(shown)} largest of {len(done):,} differences.")
@@ -297,8 +298,9 @@ def _defaults_note(settings: Sequence[Setting]) -> str | None:
     return "A parameter that is not named has its default." if is_shortened else None
 
 
-def _no_play_note(results: Results, settings: Sequence[Setting]) -> str | None:
-    return no_play_note(sum(each.id in without_play(reader_of(results)) for each in settings))
+def _notes(results: Results, settings: Sequence[Setting], rows: list[Any]) -> list[str | None]:
+    idle = sum(each.id in without_play(reader_of(results)) for each in settings)
+    return [layers.following_note(settings), no_play_note(idle), *layers.doubt_notes(rows)]
 
 
 def _interval_key() -> Key:

@@ -103,7 +103,7 @@ def plot_mean(
         return say_empty(ax)
     layers.statistic_axis(ax, statistic)
     layers.add_grid(ax.yaxis)
-    legend_below(ax, keys, notes)
+    legend_below(ax, keys, [*notes, layers.following_note(settings)])
     return ax
 
 
@@ -143,6 +143,7 @@ def plot_runs(
     regions = []
     if not why_no_regions(setting.params):
         regions = label_runs(reader).filter(setting=setting.id)["region"].to_list()
+        regions *= all(regions)  # with `every`, a run's last half may hold no row
     runs, names = len(history.runs), {}
     if is_crowd(runs, history.ends[-1] // setting.every):
         shade_history(ax, reader, setting, statistic, label, color)

@@ -1,7 +1,7 @@
 """What lets plots share axes: each line gets a colour and a name, and each axis a true label."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,16 +12,19 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgb
 from matplotlib.typing import ColorType
 
+from crsim.analysis.notes import NOT_SETTLED
 from crsim.analysis.sweeps import names_of
 from crsim.figures.layout import drawn_on
 from crsim.figures.style import FAINT, INK, PALETTE, WINE, shades
 from crsim.figures.text import WholeTicks, literal
-from crsim.model.setting import Setting
+from crsim.model.labels import SYMBOLS
+from crsim.model.setting import Setting, followers, varying_fields
 from crsim.model.statistics import statistic_label
 from crsim.model.values import one_of
 
 UNFINISHED = "No run is finished yet"
 INTERVAL = "95% interval"
+DOUBTFUL = "With so few, alike or skewed runs, intervals may be too narrow."
 
 _COLOURS = (*PALETTE[:6], WINE, INK)
 
@@ -73,6 +76,36 @@ def next_colours(ax: Axes, count: int, colour: ColorType | None) -> list[str]:
 
 def checked_band(band: str | None) -> str:
     return one_of("band", band or "none", ("quantiles", "sd", "none"))
+
+
+def doubt_notes(rows: Iterable[dict[str, Any]]) -> list[str]:
+    """In brief, what the notes in these rows of a table say."""
+    rows = list(rows)
+    is_narrow = any(row["interval_note"] for row in rows)
+    is_moving = any(NOT_SETTLED in (row["window_note"] or "") for row in rows)
+    return [DOUBTFUL] * is_narrow + ["The window has not settled in every setting."] * is_moving
+
+
+def following_note(settings: Sequence[Setting], *, by_default: bool = False) -> str | None:
+    """What a sweep moves unseen, as in "Following benefit: reward, τ."
+
+    It names the followers that formulas make; or, with `by_default`, those in a sweep without.
+    """
+    swept, moved = varying_fields(settings), dict[str, dict[str, None]]()
+    for setting in settings:
+        if bool(followers(setting, swept).keys() & setting.params.follows.keys()) != by_default:
+            for leader in swept:
+                moved.setdefault(leader, {}).update(dict.fromkeys(followers(setting, [leader])))
+    notes = [
+        f"Following {short_name(leader)}: {', '.join(map(short_name, names))}."
+        for leader, every in moved.items()
+        if (names := [name for name in every if name not in swept])
+    ]
+    return " ".join(notes) or None
+
+
+def short_name(name: str) -> str:
+    return SYMBOLS.get(name, name)
 
 
 def name_axis(axis: Any, text: str, mixed: str = "Value") -> None:

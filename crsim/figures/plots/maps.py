@@ -14,10 +14,11 @@ from matplotlib.patches import Patch, Rectangle
 from matplotlib.typing import ColorType
 
 from crsim.analysis import sweeps
+from crsim.analysis.averages import summary
 from crsim.analysis.plotted import Rows, estimates_by_id, region_shares, without_play
 from crsim.errors import InputError
 from crsim.figures import layout, text
-from crsim.figures.plots.layers import UNFINISHED, name_axis
+from crsim.figures.plots.layers import UNFINISHED, following_note, name_axis
 from crsim.figures.plots.regions import region_colours, region_key, region_symbol, require_regions
 from crsim.figures.plots.sensitivity import check_axis
 from crsim.figures.style import GREY, INK, PAGE_WIDTH, PANEL, ink_on, ramp, styled
@@ -171,7 +172,7 @@ def _values(results: Results, settings: Sequence[Setting], statistic: str) -> di
 
 @lru_cache(1)
 def _summaries(results: Results) -> Rows:
-    return {row["setting"]: row for row in results.summary().to_dicts() if row["runs"]}
+    return {row["setting"]: row for row in summary(reader_of(results)).to_dicts() if row["runs"]}
 
 
 def _draw_maps(
@@ -195,7 +196,11 @@ def _draw_maps(
     if statistic == "region":
         colours = region_colours((region for each in playing.values() for region in each), colour)
         keys = [(Patch(color=each), region_key(region)) for region, each in colours.items()]
-        notes = [label, "Stripes are shares of the runs. The commonest is named.", require_regions(plane.settings)]
+        notes = [
+            label,
+            "Stripes are shares of the runs. The commonest is named.",
+            require_regions(plane.settings),
+        ]
     for ax, grid in zip(panels, grids, strict=True):
         cells = {(xs.index(sweeps.value(s, x)), ys.index(sweeps.value(s, y))): s.id for s in grid}
         _label_axes(ax, plane, xs, ys, len(panels))
@@ -219,7 +224,7 @@ def _draw_maps(
     if mesh is not None:
         name = _scale_name(plane.settings, statistic) if label is None else str(label)
         _add_scale(mesh, panels, name, is_shared=limits is not None)
-    layout.legend_below(panels[0], keys, notes)
+    layout.legend_below(panels[0], keys, [*notes, following_note(plane.settings)])
     layout.join_panels(panels[0].figure, panels)
 
 

@@ -111,7 +111,9 @@ def plot_sensitivity(
     layers.statistic_axis(ax, statistic)
     layers.add_grid(ax.yaxis)
     sample = f"{len(lines)} of {len(every):,} lines." if every != lines else None
-    layout.legend_below(ax, keys, [held_fixed(shown, settings), sample])
+    doubts = layers.doubt_notes(rows[each.id] for each in shown if each.id in rows)
+    notes = [held_fixed(shown, settings), layers.following_note(shown), sample, *doubts]
+    layout.legend_below(ax, keys, notes)
     return ax
 
 
