@@ -108,7 +108,8 @@ def count_rows(
     for run, generation, (x, y) in _slices(reader, setting, [x_name, y_name]):
         row = ((y - up[0]) / (up[1] - up[0])).astype(np.intp).clip(0, len(counts) - 1)
         cells = row * counts.shape[1] + np.searchsorted(across[1:-1], x, side="right")
-        counts.flat += np.bincount(cells[generation >= firsts[run]], minlength=counts.size)
+        found = np.bincount(cells[generation >= firsts[run]], minlength=counts.size)
+        counts += found.reshape(counts.shape)
     return counts
 
 

@@ -5,7 +5,7 @@ so that a long legend never squeezes the data. A figure that the caller made kee
 """
 
 from collections.abc import Iterable, Sequence
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -93,7 +93,7 @@ class _LegendBelow(Legend):
 
     def get_tightbbox(self, renderer: Any = None) -> Any:
         """It keeps within its column by itself, so the layout must make room only below."""
-        box, ax = self.get_window_extent(renderer), cast(Axes, self.axes)
+        box, ax = self.get_window_extent(renderer), self.axes
         is_placed = is_constrained(ax) and not self.is_moved
         return Bbox.from_extents(ax.bbox.x0, box.y0, ax.bbox.x1, box.y1) if is_placed else box
 
@@ -207,7 +207,7 @@ def panel_width(ax: Axes) -> float:
 def join_panels(figure: Any, panels: Sequence[Axes]) -> None:
     """Several panels keep only their outer tick labels, and share axis labels and a legend."""
     if panels[1:]:
-        columns = sum(ax.get_subplotspec().is_first_row() for ax in panels)  # type: ignore[union-attr,misc]
+        columns = sum(ax.get_subplotspec().is_first_row() for ax in panels)  # type: ignore[union-attr]
         names = max(ax.get_xlabel() for ax in panels), max(ax.get_ylabel() for ax in panels)
         for index, ax in enumerate(panels):
             is_left, is_lowest = index % columns == 0, index + columns >= len(panels)
@@ -309,6 +309,6 @@ def _legend(
     look: dict[str, Any] = {"labelspacing": 0.4, "borderaxespad": 0, "fontsize": SMALL, **_SPACING}
     handles = [handle for handle, _ in (*callers, *keys)]
     legend = kind(parent, handles, labels, loc="upper center", ncols=len(columns), **look)
-    legend.set_title(title, {"size": _NOTE_POINTS})
-    legend.get_title().set(color=GREY, multialignment="center")
+    legend.set_title(title)
+    legend.get_title().set(size=_NOTE_POINTS, color=GREY, multialignment="center")
     return legend, max(width - 0.1, width_of(title, _NOTE_POINTS)), height + 0.05

@@ -277,7 +277,7 @@ def test_a_sweep_of_tau_says_that_the_wallflower_payoff_follows(grid):
             1:
         ]
 
-    assert subtitles() == ["Following τ: wallflower payoff"]
+    assert subtitles() == ["Following τ: W"]
     assert subtitles(tau=1) == ["τ = 1"]
 
 

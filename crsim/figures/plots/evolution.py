@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.path import Path
 from matplotlib.ticker import PercentFormatter
 from matplotlib.typing import ColorType
 
@@ -93,7 +94,7 @@ def plot_mean(
                 bars = _interval_bars(history, bounds_of(statistic, setting.params), place, colour)
                 if place or settings[1:]:
                     ax.add_collection(bars)
-                    sample = Line2D([], [], color=GREY, ls="", marker=_CAPPED, ms=8, mfc="none")
+                    sample = Line2D([], [], color=GREY, ls="", marker=Path(_CAPPED), ms=8, mfc="none")
                     keys = [(sample, layers.INTERVAL)]
                     continue
                 drawn.when_joined.append(bars)

@@ -65,9 +65,3 @@ def require_regions(settings: Sequence[Setting]) -> str | None:
     if len(reasons) == len(settings):
         raise InputError(why)
     return f"Not shown: {counted(len(reasons), 'setting')}. {why}" if reasons else None
-
-
-def plot_regions(*a, **k):  # FORWARD
-    from crsim.figures.plots import comparisons
-
-    return comparisons.plot_regions(*a, **k)
