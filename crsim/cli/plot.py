@@ -60,7 +60,7 @@ def plot(
         raise InputError(f"--width is in inches, from 3 to 20, not {width:g}. An inch is 25.4 mm.")
 
     from crsim.figures.style import render_sheets
-    from crsim.runner.system.cpus import usable_cpus
+    from crsim.runner.system import usable_cpus
 
     if studies := _reproduced_studies(directory, choice, statistic, strategies, width):
         from crsim.paper.report.figures import paper_figures
@@ -114,7 +114,7 @@ def report(
     from crsim.figures.gallery import choose_figures
     from crsim.figures.pages.experiment import experiment_report
     from crsim.results import load
-    from crsim.runner.system.cpus import usable_cpus
+    from crsim.runner.system import usable_cpus
 
     results = load(directory)
     gallery = choose_figures(results, choice, statistic, strategies=strategies)

@@ -94,7 +94,9 @@ def plot_mean(
                 bars = _interval_bars(history, bounds_of(statistic, setting.params), place, colour)
                 if place or settings[1:]:
                     ax.add_collection(bars)
-                    sample = Line2D([], [], color=GREY, ls="", marker=Path(_CAPPED), ms=8, mfc="none")
+                    sample = Line2D(
+                        [], [], color=GREY, ls="", marker=Path(_CAPPED), ms=8, mfc="none"
+                    )
                     keys = [(sample, layers.INTERVAL)]
                     continue
                 drawn.when_joined.append(bars)

@@ -164,6 +164,3 @@ def _names(layers: list[Layer]) -> list[str]:
             name = f"{name} ({layer.sample})" if name else f"mean of {layer.sample}"
         names.append(name)
     return names
-
-
-from crsim.figures.style import checked_colour  # FORWARD  # noqa

@@ -1,3 +1,0 @@
-# FORWARD
-# ruff: noqa
-from crsim.parallel import in_parallel

@@ -1,3 +1,0 @@
-# FORWARD
-# ruff: noqa
-from crsim.figures.plots.maps import _summaries as summary_rows

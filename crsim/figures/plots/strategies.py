@@ -1,3 +1,0 @@
-# FORWARD
-# ruff: noqa
-from crsim.figures.plots.evolution import plot_strategies
