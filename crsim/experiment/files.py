@@ -1,6 +1,5 @@
 """Finding experiment files, and reading them however an editor saved them."""
 
-import codecs
 import locale
 import re
 import tomllib
@@ -11,16 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from crsim.errors import InputError
+from crsim.model.edge_lists import unicode_text
 from crsim.model.values import suggestion
+from crsim.store.disk import user_path
 
 MAX_FILE_BYTES = 1_000_000
 
-_MARKED_ENCODINGS = (  # UTF-32 first, since its mark begins with UTF-16's
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _STRINGS_AND_COMMENTS = re.compile(
     r'''"""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*''', re.DOTALL
 )
@@ -31,19 +26,27 @@ _ODD_SPACES = re.compile(
 _LIST_WITH_DECIMAL_COMMAS = re.compile(
     r"\[(?=[^\][]*\d,\d)\s*[-+]?\d+(?:,\d+)?(?:,\s+[-+]?\d+(?:,\d+)?)+,?\s*\]"
 )
-_USE_A_POINT = "Write decimals with a point, as in 1.5, and no commas inside a number."
+USE_A_POINT = "Write decimals with a point, as in 1.5, and no commas inside a number."
 _HINTS = (
     (r"^\s*```", "Remove the Markdown fence around the experiment."),
-    (r"(?i)^\s*(accept|appeal|learn)\s*=\s*\[?\s*[\w(-]", 'Put a formula in quotes: "games + 1".'),
+    (
+        r"(?i)^\s*(accept|appeal|learn|cooperate)\s*=\s*\[?\s*[\w(-]",
+        'Put a formula in quotes: "games + 1".',
+    ),
+    (
+        r"""[{,]\s*(""|\w+)\s*:|^\s*\w+\s*:""",
+        "Write = between a key and its value, as in { tft = 29 }.",
+    ),
     (r"[{,]\s*[A-Za-z]+ +[A-Za-z][\w ]*=", 'Put a name that has spaces in quotes: "tit for tat".'),
     (r'\{(.*,)?\s*""\s*,', 'Put a machine in one pair of quotes: "c: c1 d2, d2 d2".'),
     (r"\{[^}]*$", "A table in braces must end on the line where it begins."),
-    (r"\d,\d", _USE_A_POINT),
+    (r"\d,\d", USE_A_POINT),
     (r"[“”„‘’]", 'Use straight quotes: ".'),
     (r"[^\S \t]|[\u200b-\u200d\u2060\ufeff]", "The line has an invisible character; retype it."),
     (r"[−–]", "Use a plain hyphen for a minus sign."),
     (r"(?<![\w.])\.\d|\d\.(?!\d)", "A decimal point needs a digit on each side, as in 0.5."),
     (r"=\s*(?:True|False|TRUE|FALSE)\b", "No key takes a boolean."),
+    (r"=.*[\w)]\s*[-+*/]\s*[\w(]", 'Put a formula or a path in quotes: "0.3 * reward".'),
     (r"=\s*\[?\s*[A-Za-z]", 'Put words in quotes, as in "moore".'),
     (r"^\s*\[sweep\]", "Start each block with [[sweep]]."),
 )
@@ -62,9 +65,9 @@ def locate(name: str | Path) -> Path:
     if not isinstance(name, str | Path):
         raise InputError(
             f"expected an Experiment, a name or a path, not a {type(name).__name__}. "
-            'Experiment.from_dict takes a dictionary, such as {"model": params.to_dict()}.'
+            'Experiment.from_dict takes a dictionary, such as {"model": params.changes()}.'
         )
-    path, known = Path(name).expanduser(), bundled()
+    path, known = user_path(name, "the experiment"), bundled()
     key = str(name).lower().removesuffix(".toml")
     try:
         if path.exists() and not path.is_dir():
@@ -120,7 +123,7 @@ def parse_toml(text: str) -> dict[str, Any]:
     if found := _LIST_WITH_DECIMAL_COMMAS.search(code):
         line = code.count("\n", 0, found.start()) + 1
         raise InputError(
-            f"line {line}: {found[0][:80]} seems to have a decimal comma. {_USE_A_POINT} "
+            f"line {line}: {found[0][:80]} seems to have a decimal comma. {USE_A_POINT} "
             "If these are whole numbers, put a space after every comma."
         )
     return table
@@ -131,15 +134,9 @@ def _readings(data: bytes) -> Iterator[tuple[str, str]]:
 
     Parameters are ASCII, so a wrong guess can only garble the description, a comment or a path.
     """
-    encoding = next((name for mark, name in _MARKED_ENCODINGS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data:
-        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
-    try:
-        yield data.decode(encoding or "utf-8").lstrip("\ufeff"), ""
+    if (text := unicode_text(data)) is not None:
+        yield text, ""
         return
-    except UnicodeDecodeError:
-        if encoding:
-            raise InputError("this is not a text file") from None
     with suppress(UnicodeDecodeError):
         yield data.decode(locale.getencoding()), locale.getencoding()
     # Byte by byte, so that a UTF-8 file with one stray byte keeps its other accents.
@@ -164,6 +161,6 @@ def _explain(error: str, text: str) -> str:
     else:
         code = _STRINGS_AND_COMMENTS.sub('""', line)
         hint = next((hint for pattern, hint in _HINTS if re.search(pattern, code)), "")
-        if hint == _USE_A_POINT:
+        if hint == USE_A_POINT:
             cause = "a number has a decimal comma"
     return f"line {number}: {line.strip()!r}: {cause[:1].lower()}{cause[1:]}. {hint}".strip()

@@ -1,9 +1,9 @@
 """Machines as short text, and the strategies that the literature knows by name."""
 
 import re
+from difflib import SequenceMatcher
 
 from crsim.errors import InputError
-from crsim.model.values import suggestion
 
 # The first move; then for each state, from 1, the reply and the next state after the partner's c
 # and after its d. All eight one-state machines are here.
@@ -34,10 +34,23 @@ _OTHER_NAMES = {
     "alld": "always defect",
     "defector": "always defect",
     "tft": "tit for tat",
+    "stft": "suspicious tit for tat",
+    "mistrust": "suspicious tit for tat",
+    "atft": "anti tit for tat",
+    "htft": "hard tit for tat",
+    **dict.fromkeys(["tit for 2 tats", "tf2t", "tftt"], "tit for two tats"),
+    **dict.fromkeys(["2 tits for tat", "2tft", "ttft"], "two tits for tat"),
     "grim trigger": "grim",
     "grudger": "grim",
     "win stay lose shift": "Pavlov",
     "wsls": "Pavlov",
+}
+
+# Strategies that no machine can be, with the formula that makes them.
+_NO_MACHINES = {
+    "generous|gtft": '"tit for tat" with cooperate = "intends or luck < 0.3"',
+    "random": 'cooperate = "luck < 0.5"',
+    "extort|^zd|zerodet|memoryone": "a memory-one formula for cooperate",
 }
 
 
@@ -45,12 +58,28 @@ def classic_text(name: str) -> str:
     """The machine of a classic, whatever the letter case and punctuation of `name`."""
     known = {_letters(classic): classic for classic in CLASSICS}
     known |= {_letters(other): classic for other, classic in _OTHER_NAMES.items()}
-    if _letters(str(name)) not in known:
-        raise InputError(
-            f"unknown strategy {name!r}.{suggestion(str(name), CLASSICS)} "
-            f"The classics are: {', '.join(CLASSICS)}"
-        )
-    return CLASSICS[known[_letters(name)]]
+    if (letters := _letters(str(name))) in known:
+        return CLASSICS[known[letters]]
+    for pattern, recipe in _NO_MACHINES.items():
+        if re.search(pattern, letters):
+            raise InputError(f"{name!r:.80} moves by chance, which no machine does. Use {recipe}.")
+    slips = [classic for other, classic in known.items() if _is_slip(letters, other)]
+    hint = f" Did you mean {slips[0]}?" if len(set(slips)) == 1 else ""
+    raise InputError(
+        f"unknown strategy {name!r:.80}.{hint} The classics are: {', '.join(CLASSICS)}"
+    )
+
+
+def _is_slip(typed: str, known: str) -> bool:
+    """Only a slip of one letter counts, since another word or number means another strategy."""
+    if (
+        abs(len(typed) - len(known)) > 1
+        or not re.search("[eiouy]", known)
+        or not (typed + known).isalpha()
+    ):
+        return False
+    shared = sum(block.size for block in SequenceMatcher(None, typed, known).get_matching_blocks())
+    return shared >= max(len(typed), len(known)) - 1
 
 
 def read_table(text: str) -> tuple[str, list[tuple[int, str, int, str]]]:

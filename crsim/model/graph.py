@@ -7,12 +7,23 @@ import re
 import warnings
 import zlib
 from collections.abc import Collection, Hashable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, Protocol
 
 from crsim.errors import InputError
-from crsim.model.values import Copy, FrozenDict, named_copy, suggestion, unwrapped, whole_number
+from crsim.model.edge_lists import read_edges
+from crsim.model.values import (
+    Copy,
+    FrozenDict,
+    named_copy,
+    suggestion,
+    unwrapped,
+    whole_number,
+    within,
+)
 
 if TYPE_CHECKING:
     import numpy as np
@@ -88,10 +99,13 @@ def normalise_graph(given: Any) -> str | Graph:
             whole_number("graph: nodes", given["nodes"], 2, MAX_NODES), str(given["edges"])
         )
     if isinstance(given, Mapping) and [str(key).lower() for key in given] == ["from"]:
-        raise InputError("graph: files of edges cannot be read yet")
+        [path] = given.values()
+        with within(f"graph: {path!s:.120}"):
+            return _graph_of(read_edges(path))
     if is_networkx(given):
-        _check_size(len(given), 0)
-        return graph_of(given.edges(), given.nodes)
+        with within("graph"):
+            _check_size(len(given), 0)
+            return _graph_of(given.edges(), given.nodes)
     raise InputError(f"graph must be {_FORMS}, not {given!r:.80}")
 
 
@@ -119,54 +133,51 @@ def check_graph(params: _Seated) -> None:
             )
         if degree >= players:
             raise InputError(f'graph = "{graph}" needs more than {degree} players, not {players:,}')
-        _check_size(players, edge_count(params))
+        with within("graph"):
+            _check_size(players, edge_count(params))
 
 
-def graph_of(edges: Iterable[tuple[Hashable, Hashable]], nodes: Collection[Hashable]) -> Graph:
-    """The graph in which `nodes` take the seats in sorted order."""
+def _graph_of(edges: Iterable[tuple[Any, Any]], nodes: Iterable[Hashable] = ()) -> Graph:
+    """The graph in which `nodes`, and those that `edges` name, take the seats in sorted order."""
     import numpy as np
 
-    seat = {node: place for place, node in enumerate(_in_order(nodes))}
-    codes, loops = set(), []
+    number = {node: place for place, node in enumerate(nodes)}  # in the order of their coming
+    links, loops = set(), []
     for one, other in edges:
-        low, high = sorted((seat[one], seat[other]))
-        if low == high:
+        a, b = number.setdefault(one, len(number)), number.setdefault(other, len(number))
+        if a == b:
             loops.append(one)
         else:
-            codes.add(low << 16 | high)
-            _check_size(0, len(codes))
-    ordered = np.array(sorted(codes), np.int64)
-    linked = set(np.union1d(ordered >> 16, ordered & 0xFFFF).tolist())
-    if alone := [node for node in seat if seat[node] not in linked]:
+            links.add(a << 16 | b if a < b else b << 16 | a)
+        _check_size(len(number), len(links))
+    ends = np.array(np.divmod(np.fromiter(links, np.int64), 1 << 16))
+    linked = set(np.unique(ends).tolist())
+    if alone := [node for node in number if number[node] not in linked]:
         others = f", like {len(alone) - 1:,} more" if alone[1:] else ""
-        raise InputError(
-            f"graph: the node {alone[0]!r:.40} has no neighbour{others}. Remove or link it."
-        )
-    if not codes:
-        raise InputError("graph: it has no edges")
+        raise InputError(f"the node {alone[0]!r:.40} has no neighbour{others}. Remove or link it.")
+    if not links:
+        raise InputError("there are no edges")
     if loops:
         others = f", and {len(loops) - 1:,} more" if loops[1:] else ""
         warnings.warn(
             f"graph: nobody meets itself, so the loop at node {loops[0]!r:.40} is dropped{others}",
             stacklevel=2,
         )
-    steps = np.diff(ordered, prepend=0).astype("<u4").tobytes()
-    return _stored(len(seat), base64.b64encode(zlib.compress(steps)).decode())
+    seats = np.argsort([number[node] for node in _in_order(number)])
+    low, high = np.sort(seats[ends], axis=0)
+    steps = np.diff(np.sort(low << 16 | high), prepend=0).astype("<u4").tobytes()
+    return _stored(len(number), base64.b64encode(zlib.compress(steps)).decode())
 
 
 def _in_order(nodes: Collection[Any]) -> list[Any]:
     """As numbers if all are numbers, else as Python sorts them, and failing that as text."""
-    try:
-        if not any(math.isnan(float(node)) for node in nodes):
-            return sorted(nodes, key=lambda node: (float(node), str(node)))
-    except (TypeError, ValueError, OverflowError):
-        pass
-    try:
-        # Sets compare without an error, but have no one order.
-        if not any(isinstance(node, frozenset) for node in nodes):
+    with suppress(ArithmeticError):
+        if all(Decimal(str(node)).is_finite() for node in nodes):
+            return sorted(nodes, key=lambda node: (Decimal(str(node)), _as_text(node)))
+    # Sets compare without an error, but have no one order.
+    if not any(isinstance(node, frozenset) for node in nodes):
+        with suppress(TypeError):
             return sorted(nodes)
-    except TypeError:
-        pass
     return sorted(nodes, key=_as_text)
 
 
@@ -178,7 +189,7 @@ def _as_text(node: object) -> tuple[str, str]:
 def _check_size(nodes: int, edges: int) -> None:
     if nodes > MAX_NODES or edges > MAX_EDGES:
         most = f"{MAX_NODES:,} nodes" if nodes > MAX_NODES else f"{MAX_EDGES:,} edges"
-        raise InputError(f"graph: a graph may have at most {most}, and this one has more")
+        raise InputError(f"a graph may have at most {most}, and this one has more")
 
 
 def _standard_name(text: str) -> str | Graph:

@@ -5,45 +5,22 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import pairwise, takewhile
 
-from crsim.model.formulas.names import FORMULAS, PAPERS_FORMULAS
-from crsim.model.params import PARAMETERS, Value
+from crsim.model.declarations import DECLARED, NUMBERS
+from crsim.model.formulas.names import PAPERS_FORMULAS
+from crsim.model.params import DILEMMA, SLACK, Params, evolved_genes, game_name, own_formulas
 from crsim.model.setting import Setting, shared_changes, varying_fields
+from crsim.model.values import Value
+from crsim.model.values import number_text as number_text
 
-SYMBOLS = {
-    "players": "N",
-    "iterations": "I",
-    "elite": "X",
-    "mutation": "μ",
-    "pi0": "π₀",
-    "tau": "τ",
-    "omega": "ω",
-    "refusal": "R",
-    "wallflower": "W",
-    "sucker": "L",
-    "punishment": "D",
-    "reward": "C",
-    "temptation": "H",
-    "selection": "β",
-}
+# The payoffs go by words, since the paper's R for a refusal is the field's R for the reward.
+_PAYOFFS = ("refusal", "wallflower", "sucker", "punishment", "reward", "temptation")
+SYMBOLS = {name: declared.symbol for name, declared in DECLARED.items() if declared.symbol}
+SYMBOLS |= {name: DECLARED[name].label.lower() for name in _PAYOFFS}
 
-_NAMES = {
-    "mutation": "Mutation probability",
-    "pi0": "Initial expected payoff",
-    "tau": "Minimum tolerance level",
-    "omega": "Memory weight",
-    "refusal": "Refusal payoff",
-    "wallflower": "Wallflower payoff",
-    "sucker": "Sucker's payoff",
-    "evolve": "Evolved genes",
-    "selection": "Selection strength",
-    "crossover": "Crossover probability",
-    "accept": "Acceptance rule",
-    "learn": "Learning rule",
-    "traits": "Evolving traits",
-}
+RANDOM_PARTNERS = "random partners"
 
 # The parameters whose value is a text of any length.
-_TEXTS = (*FORMULAS, "founders", "traits")
+_TEXTS = tuple(name for name in DECLARED if name not in NUMBERS and not DECLARED[name].words)
 _LONGEST = 32
 
 
@@ -53,7 +30,13 @@ class Labels:
     def __init__(self, settings: Sequence[Setting]) -> None:
         rows = [setting.to_dict() for setting in settings]
         self._settings = settings
-        self._short = {name: _short_forms(str(row[name]) for row in rows) for name in _TEXTS}
+        self._short = {
+            name: _short_forms(text for row in rows if isinstance(text := row.get(name), str))
+            for name in _TEXTS
+        }
+        at_one = [each.params for each in settings if each.params.omega == 1]
+        # Whether ω = 1 means that partners are random in these settings.
+        self.has_random_partners = bool(at_one) and all(map(has_random_partners, at_one))
         self._short["learn"][PAPERS_FORMULAS["learn"]] = "the paper's"
 
     def value(self, name: str, value: Value | None, *, exact: bool = False) -> str:
@@ -66,8 +49,12 @@ class Labels:
 
     def describe(self, values: Mapping[str, Value | None]) -> str:
         """For a legend, such as "τ = 2.2, appeal: … min(games, 10)"."""
-        short = {name: self.value(name, values[name]) for name in _TEXTS if values.get(name)}
-        return describe({**values, **short})
+        short = {name: self.value(name, x) for name, x in values.items() if isinstance(x, str)}
+        return describe({**values, **short}, random=self.has_random_partners)
+
+    def axis(self, name: str) -> str:
+        """`axis_label`, for a name that may be a trait's."""
+        return axis_label(name, self._settings)
 
     def footnotes(
         self, settings: Sequence[Setting] = (), fields: Collection[str] | None = None
@@ -80,59 +67,81 @@ class Labels:
             f'{name} "{short[text]}" is {text}'
             for name, short in self._short.items()
             if name in fields
-            for text in dict.fromkeys(str(row[name]) for row in rows)
+            for text in dict.fromkeys(str(row.get(name)) for row in rows)
             if text in short
         ]
 
 
-def axis_label(name: str) -> str:
-    if name not in (*PARAMETERS, "seed"):
-        return name  # a trait keeps the spelling that it has in formulas
-    return f"{_NAMES.get(name, name.title())} {SYMBOLS.get(name, '')}".strip()
+def axis_label(name: str, settings: Sequence[Setting] = ()) -> str:
+    """As in "Memory weight ω". A trait of `settings` keeps the spelling that it has in formulas."""
+    if name not in DECLARED or any(name in each.params.traits for each in settings):
+        return "Seed" if name == "seed" else name
+    return f"{DECLARED[name].label} {DECLARED[name].symbol}".strip()
 
 
-def describe(values: Mapping[str, Value | None]) -> str:
-    """Parameter values in a few words, such as "τ = 2.2, Moore". None is a trait not declared."""
-    return ", ".join(_describe(name, value) for name, value in values.items() if value is not None)
+def describe(values: Mapping[str, Value | None], *, random: bool = False) -> str:
+    """Parameter values in a few words, such as "τ = 2.2, Moore". None is a trait not declared.
+
+    With `random`, ω = 1 is called random partners.
+    """
+    words = {name: _describe(name, value) for name, value in values.items() if value is not None}
+    if random and values.get("omega") == 1:
+        words["omega"] = f"{RANDOM_PARTNERS} (ω = 1)"
+    return ", ".join(words.values())
+
+
+def has_random_partners(params: Params) -> bool:
+    """Whether nobody learns, so that every offer goes to a random partner, who accepts it."""
+    is_papers = params.matching == "choice" and not set(own_formulas(params)) - {"cooperate"}
+    is_fixed = not {"tau", "omega"}.intersection(evolved_genes(params))
+    return params.omega == 1 and is_papers and is_fixed and params.pi0 >= params.tau - SLACK
+
+
+def game_note(settings: Sequence[Setting]) -> str | None:
+    """A sentence that names the games, unless every setting plays a prisoner's dilemma."""
+    games = Counter(game_name(setting.params) for setting in settings)
+    if games.keys() <= {DILEMMA}:
+        return None
+    words = {DILEMMA: f"a {DILEMMA}", "snowdrift": "snowdrift", "stag hunt": "a stag hunt"}
+    words |= {"harmony": "harmony"}
+    other = f"none of these: {DILEMMA}, snowdrift, stag hunt or harmony"
+    if len(games) == 1:
+        return f"The game is {words.get(next(iter(games)), other)}."
+    counts = [f"{words[game]} in {games[game]:,}" for game in words if game in games]
+    if rest := games.total() - sum(games[game] for game in words):
+        counts.append(f"none of the four named games in {rest:,}")
+    return f"The game is {', '.join(counts[:-1])} and {counts[-1]} of the settings."
 
 
 def no_play_note(settings: int) -> str | None:
-    """A high fitness in so many settings is no success."""
+    """A sentence that says in how many settings nobody plays, or None if there are none."""
     where = "one setting" if settings == 1 else f"{settings:,} settings"
     return f"Nobody plays in {where}, where fitness is the wallflower payoff." if settings else None
 
 
-def number_text(value: float) -> str:
-    """Six digits, or as many more as keep 0.9999999999999999 from passing for 1."""
-    if isinstance(value, int):
-        return str(value)
-    for digits in range(6, 18):
-        text = f"{value:.{digits}g}"
-        hides_zeros = text != f"{value:#.{digits}g}".rstrip(".")
-        if float(text) == value or not hides_zeros:
-            break
-    return text
-
-
 def _describe(name: str, value: Value) -> str:
+    if name == "offers" and isinstance(value, int):  # a trait of that name is a float
+        return f"{value} offer{'s' * (value > 1)}"
+    if not isinstance(value, str):
+        return f"{SYMBOLS.get(name, name)} = {number_text(value)}"
     if name == "reproduction" and value in ("moran", "fermi"):
-        return f"{str(value).title()} reproduction"
+        return f"{value.title()} reproduction"
     if name == "machine":
-        return str(value).title()
+        return value.title()
     if name == "evolve":
         words = {"none": "no gene", "both": "floating τ and ω"}
-        return words.get(str(value)) or f"floating {SYMBOLS[str(value)]}"
+        return words.get(value) or f"floating {SYMBOLS[value]}"
     if name == "traits":
         return "no evolving trait" if value == "none" else f"evolving {value}"
-    if name in _TEXTS:
-        return f"{name}: {value}"
-    if isinstance(value, str):
-        return f"{value} {name}"
-    return f"{SYMBOLS.get(name, name)} = {number_text(value)}"
+    if name == "graph":
+        return "no graph" if value == "complete" else value
+    if value == "pairs":
+        return "lasting pairs"
+    return f"{name}: {value}" if name in _TEXTS else f"{value} {name}"
 
 
 def _short_forms(texts: Iterable[str]) -> dict[str, str]:
-    """For each long text, the stretch where it departs from the one that it is most like."""
+    """For each long text, a short form that shows where it differs from the most similar text."""
     words = {text: _words(text) for text in dict.fromkeys(texts)}
     # In alphabetical order, the text that begins most like another is its neighbour.
     shared = dict.fromkeys(words, 0)
@@ -153,7 +162,7 @@ def _words(text: str) -> list[str]:
 
 
 def _excerpt(words: Sequence[str], telling: int) -> str:
-    """The whole words that fit, from as early as still shows the word at `telling` and the next."""
+    """Shorten the text, keeping `words[telling]`: the first word that sets it apart."""
 
     def fits(first: int, stop: int) -> bool:
         return len("".join(words[first:stop]).strip("; ")) <= _LONGEST - 2

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 from typing import Any, Self
 
-from crsim.errors import InputError
-from crsim.model.axelrod_players import make_player, read_player
+from crsim.errors import CrsimError, InputError
 from crsim.model.classics import CLASSICS, classic_text, read_table
 from crsim.model.values import MAX_SEED, one_of, whole_number
 
@@ -18,10 +17,22 @@ Transition = tuple[int, str, int, str]
 
 @dataclass(frozen=True, init=False)
 class Machine:
-    """The paper's IPD machine: a Mealy machine with a first move.
+    """A strategy: a Mealy machine with a first move. Moves are "c" and "d".
 
-    Each transition is (state, partner's last move, next state, my move), as in the Axelrod
-    library. Moves are "c" and "d". States are any whole numbers, each with both its transitions.
+    Parameters
+    ----------
+    first_move : {"c", "d"}
+        The move against a stranger.
+    initial_state : int
+        The state after that move.
+    transitions : iterable of (state, partner's last move, next state, my move)
+        As in the Axelrod library. States are any whole numbers, each with both its transitions.
+
+    Examples
+    --------
+    >>> rows = [(0, "c", 0, "c"), (0, "d", 0, "d")]
+    >>> Machine(first_move="c", initial_state=0, transitions=rows).name
+    'tit for tat'
     """
 
     first_move: str
@@ -44,7 +55,20 @@ class Machine:
         return tuple(sorted({state for state, *_ in self.transitions}))
 
     def step(self, state: int, partner_move: str) -> tuple[int, str]:
-        """The next state and my next move, after the partner's move in `state`."""
+        """Answer one move.
+
+        Parameters
+        ----------
+        state : int
+            The state that the machine is in.
+        partner_move : {"c", "d"}
+            What the partner has just played.
+
+        Returns
+        -------
+        (int, str)
+            The next state and the next move.
+        """
         try:
             return self._arrows[state, partner_move]
         except KeyError:
@@ -53,7 +77,18 @@ class Machine:
             ) from None
 
     def moves_against(self, partner: "Machine") -> str:
-        """My moves in an endless game, as the shortest string A:B: first A, then B for ever."""
+        """This machine's moves in an endless game.
+
+        Parameters
+        ----------
+        partner : Machine
+            The other player.
+
+        Returns
+        -------
+        str
+            The shortest text A:B that means first the moves A, and then B for ever.
+        """
         if not isinstance(partner, Machine):
             raise InputError(f"a partner must be a crsim.Machine, not a {type(partner).__name__}")
         visited: dict[tuple[tuple[int, str], tuple[int, str]], None] = {}
@@ -86,19 +121,54 @@ class Machine:
 
     @classmethod
     def classic(cls, name: str) -> Self:
-        """A classic strategy by name, such as "grim". An unknown name lists them all."""
+        """A classic strategy.
+
+        Parameters
+        ----------
+        name : str
+            Such as "grim" or "TFT", in any letter case. An unknown name lists them all.
+
+        Returns
+        -------
+        Machine
+        """
         first_move, transitions = read_table(classic_text(name))
         return cls(first_move=first_move, initial_state=1, transitions=transitions)
 
     @classmethod
     def from_axelrod(cls, player: Any) -> Self:
-        """The machine of an Axelrod `FSMPlayer`. Any other strategy raises `InputError`."""
-        first_move, initial_state, transitions = read_player(player)
-        return cls(first_move=first_move, initial_state=initial_state, transitions=transitions)
+        """The machine of a player of the Axelrod library, as before its first game.
+
+        Parameters
+        ----------
+        player : axelrod.FSMPlayer
+            Any other strategy raises `InputError`.
+
+        Returns
+        -------
+        Machine
+        """
+        _check_is_plain_machine(player)
+        rows = [(s, str(seen), t, str(move)) for s, seen, t, move in player.fsm.transitions()]
+        # Axelrod lets a state that nothing leads to lack a transition.
+        entered = {player.initial_state, *(target for _, _, target, _ in rows)}
+        listed = [state for state, *_ in rows]
+        return cls(
+            first_move=str(player.initial_action),
+            initial_state=player.initial_state,
+            transitions=[row for row in rows if row[0] in entered or listed.count(row[0]) == 2],
+        )
 
     def to_axelrod(self) -> Any:
         """An `axelrod.FSMPlayer` that plays as this machine does."""
-        return make_player(self.first_move, self.initial_state, self.transitions)
+        axelrod = _axelrod()
+        action = {"c": axelrod.Action.C, "d": axelrod.Action.D}
+        rows = tuple((s, action[seen], t, action[move]) for s, seen, t, move in self.transitions)
+        return axelrod.FSMPlayer(
+            transitions=rows,
+            initial_state=self.initial_state,
+            initial_action=action[self.first_move],
+        )
 
     @cached_property
     def _minimised(self) -> "Machine":
@@ -236,3 +306,34 @@ def _transition(row: Transition) -> Transition:
         _state("a next state", target),
         one_of("a move", move, MOVES),
     )
+
+
+def _check_is_plain_machine(player: Any) -> None:
+    axelrod = _axelrod()
+    if isinstance(player, type) and issubclass(player, axelrod.Player):
+        raise InputError(f"expected a player, not its class: write {player.__name__}()")
+    if not isinstance(player, axelrod.Player):
+        raise InputError(f"expected an Axelrod player, not {type(player).__name__}")
+    if not isinstance(player, axelrod.FSMPlayer):
+        raise InputError(
+            f"{player.name} is not a plain machine: only an FSMPlayer has a transition table. "
+            "Machine.classic(name) builds tit for tat, grim and the like"
+        )
+    # Subclasses and transformers keep the table but play by other rules.
+    if getattr(player.strategy, "__func__", None) is not axelrod.FSMPlayer.strategy:
+        raise InputError(
+            f"{player.name} is not a plain machine: it is an FSMPlayer, but code of its own "
+            "decides its moves"
+        )
+
+
+def _axelrod() -> Any:
+    try:
+        import axelrod
+    except ModuleNotFoundError as error:
+        if error.name != "axelrod":
+            raise
+        raise CrsimError(
+            'this needs the Axelrod library: pip install "axelrod>=4.13.1,<4.14"'
+        ) from None
+    return axelrod

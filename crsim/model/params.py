@@ -25,7 +25,7 @@ from crsim.model.declarations import MAX_STATES as MAX_STATES
 from crsim.model.declarations import PARAMETERS as PARAMETERS
 from crsim.model.declarations import normalise as normalise
 from crsim.model.formulas.following import work_out
-from crsim.model.formulas.names import DEFAULT_FORMULAS, known_names, players_names
+from crsim.model.formulas.names import DEFAULT_FORMULAS, PARTNER, known_names, players_names
 from crsim.model.formulas.syntax import (
     check_names,
     names_in,
@@ -54,6 +54,7 @@ from crsim.model.values import (
 from crsim.model.values import Value as Value
 
 MAX_PLAYERS = 2000  # where everybody may meet everybody; on a graph or in pairs it is MAX_NODES
+ELITE_RULE = "two thirds of players"
 DILEMMA = "prisoner's dilemma"
 
 # A partner stays tolerable this far below τ, so that rounding never decides a case that is
@@ -160,7 +161,7 @@ class Params(Declared):
 
 
 # Defaults that depend on another value, which they get from their argument.
-_FOLLOWING_DEFAULTS: dict[str, Callable[..., Any]] = {
+FOLLOWING_DEFAULTS: dict[str, Callable[..., Any]] = {
     "elite": lambda value_of: round(2 * value_of("players") / 3),
     "wallflower": lambda value_of: value_of("tau"),
 }
@@ -171,13 +172,8 @@ Params.__doc__ = inspect.cleandoc(Params.__doc__ or "").replace("{parameters}", 
 
 def trait_value(name: str, value: object) -> Any:
     """A trait's value that is given under the trait's own name."""
-    if name in DECLARED and name not in NUMBERS and not isinstance(value, float | int):
-        try:
-            is_meant_for_parameter = isinstance(normalise(name, value), str | Compound)
-        except InputError:
-            is_meant_for_parameter = False
-        if is_meant_for_parameter and not hasattr(value, "dtype") and name not in DEFAULT_FORMULAS:
-            raise both_at_once(name)
+    if name in DECLARED and name not in NUMBERS and isinstance(value, str):
+        raise both_at_once(name)
     return normalise_trait(name, value)
 
 
@@ -211,6 +207,13 @@ def as_given(params: Params) -> dict[str, Any]:
     return given
 
 
+def given_values(params: Params) -> dict[str, Any]:
+    """`as_given`, with each trait under its own name."""
+    given = as_given(params)
+    traits = given.pop("traits", {})
+    return {**given, **traits}
+
+
 def resized(params: Params, players: int) -> Params:
     """The same game and rules for so many players with no graph. No formula follows the change."""
     kept = {k: x for k, x in params._changes.items() if k not in ("elite", "founders", "graph")}
@@ -226,7 +229,7 @@ def identity(params: Params) -> dict[str, Any]:
 def default_rules(params: Params) -> dict[str, str]:
     """What the parameters follow whose default depends on another."""
     players = {"players": "the graph"} if isinstance(params.graph, Graph) else {}
-    return {"wallflower": "tau", "elite": "two thirds of players", **players}
+    return {"wallflower": "tau", "elite": ELITE_RULE, **players}
 
 
 def _data(value: object) -> Any:
@@ -239,7 +242,7 @@ def _build(params: Params, given: dict[str, Any], traits: Mapping[str, Any]) -> 
     given = {
         name: normalise(name, value)
         for name, value in given.items()
-        if name != "traits" and not (value is None and name in _FOLLOWING_DEFAULTS)
+        if name != "traits" and not (value is None and name in FOLLOWING_DEFAULTS)
     }
     for name in traits.keys() & given.keys():
         if given[name] != DEFAULTS[name]:
@@ -251,7 +254,7 @@ def _build(params: Params, given: dict[str, Any], traits: Mapping[str, Any]) -> 
     numbers = {name: value for name, value in given.items() if name in NUMBERS} | params.traits
     if formulas := {name: value for name, value in numbers.items() if isinstance(value, str)}:
         _follow(params, formulas)
-    for name, default in _FOLLOWING_DEFAULTS.items():
+    for name, default in FOLLOWING_DEFAULTS.items():
         defaults[name] = default(values.get)
         values[name] = values[name] if name in given else defaults[name]
     defaults = DEFAULTS | defaults
@@ -263,7 +266,7 @@ def _build(params: Params, given: dict[str, Any], traits: Mapping[str, Any]) -> 
 
 def _follow(params: Params, formulas: dict[str, str]) -> None:
     values, traits = vars(params), dict(params.traits)
-    unset = {name: rule for name, rule in _FOLLOWING_DEFAULTS.items() if values[name] is None}
+    unset = {name: rule for name, rule in FOLLOWING_DEFAULTS.items() if values[name] is None}
     known = {name: values[name] for name in NUMBERS} | traits
     for name, number in work_out(formulas, known, unset).items():
         with within(f'{name} = "{formulas[name]}"'):
@@ -380,11 +383,10 @@ def has_papers_tournament(params: Params) -> bool:
     return params.matching == "round-robin" or not own_formulas(params)
 
 
-# The parameters that each way to match and to reproduce has no use for.
-_OF_CHOICE = ("accept", "appeal", "learn", "pi0", "tau", "omega", "refusal", "wallflower", "offers")
+# What each way to match and to reproduce has no use for.
 _IGNORED_BY = {
     "choice": ("breakup",),
-    "round-robin": (*_OF_CHOICE, "breakup"),
+    "round-robin": ("accept", "appeal", "learn", "refusal", "wallflower", "offers", "breakup"),
     "pairs": ("appeal", "offers", "refusal"),
     "elite": ("selection",),
     "generational": ("elite", "sort", "selection"),
@@ -394,14 +396,51 @@ _IGNORED_BY = {
 }
 
 
-def ignored_parameters(params: Params) -> dict[str, str]:
-    """The parameters that are off their default to no effect, each with the reason."""
-    reasons = {
-        name: f'{cause} = "{getattr(params, cause)}"'
-        for cause in ("reproduction", "matching")
-        for name in _IGNORED_BY[getattr(params, cause)]
-        if name in params._changes and name not in params.follows
+def names_in_use(params: Params) -> set[str]:
+    """The parameters and traits that have an effect, directly or through what follows them."""
+    idle = {*_IGNORED_BY[params.matching], *_IGNORED_BY[params.reproduction]}
+    idle |= {"sort"} if params.graph != "complete" else set()
+    keys = [key for key in DEFAULT_FORMULAS if key not in idle and key != "learn"]
+    if not any("expected" in names_of(getattr(params, key)) for key in keys):
+        idle |= {"learn", "pi0"}
+    keys += [] if "learn" in idle else ["learn"]
+    used = set(PARAMETERS) - idle - {"tau", "omega"} - params.traits.keys()
+    for key in keys:
+        names = {name.removeprefix(PARTNER) for name in names_of(getattr(params, key))}
+        used |= names if key in params._changes else names - params.traits.keys()
+    used -= set(evolved_genes(params))
+    # The lowest payoff, if it is negative, sets the weights of parents even if nobody gets it.
+    used |= {
+        k for k in ("refusal", "wallflower") if getattr(params, k) < min(0, *payoffs(params)[:4])
     }
-    formulas = [getattr(params, key) for key in own_formulas(params) if key not in reasons]
-    used = set().union(*map(names_of, [*formulas, *params.follows.values()]))
-    return {name: reason for name, reason in reasons.items() if name not in used}
+    rules = {} if "wallflower" in params._changes else {"wallflower": "tau"}
+    rules |= params.follows
+    while more := {n for name in used & rules.keys() for n in names_of(rules[name])} - used:
+        used |= more
+    return used
+
+
+def ignored_parameters(params: Params) -> dict[str, str]:
+    """The parameters that were given a value to no effect, each with the reason."""
+    given = [
+        name for name in params._changes if name in _MAY_BE_IGNORED and name not in params.follows
+    ]
+    used = names_in_use(params) if given else ()
+    return {name: _why_ignored(params, name) for name in given if name not in used}
+
+
+_MAY_BE_IGNORED = {"tau", "omega", "pi0"}.union(*_IGNORED_BY.values())
+
+
+def _why_ignored(params: Params, name: str) -> str:
+    if name in _IGNORED_BY[params.reproduction]:
+        cause = "reproduction"
+    elif name == "sort":
+        return "a graph"
+    elif name in _IGNORED_BY[params.matching] or params.matching == "round-robin":
+        cause = "matching"
+    elif name in evolved_genes(params):
+        cause = "evolve"
+    else:
+        return "formulas that do not depend on it"
+    return f'{cause} = "{getattr(params, cause)}"'

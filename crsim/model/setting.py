@@ -10,15 +10,23 @@ from difflib import SequenceMatcher
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
-from crsim.model.params import PARAMETERS, Params, Value, default_rules, evolved_genes, identity
-from crsim.model.rounding import within_rounding
+from crsim.model.params import (
+    ELITE_RULE,
+    PARAMETERS,
+    Params,
+    Value,
+    default_rules,
+    evolved_genes,
+    identity,
+)
 from crsim.model.traits import both_at_once, trait_ranges
+from crsim.model.values import within_rounding
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-# Parameters whose default depends on another: the one that they follow, and how.
+# FORWARD
 FOLLOWERS = {
     "wallflower": ("tau", "follows tau"),
     "elite": ("players", "is two thirds of players"),
@@ -36,8 +44,17 @@ class Size(NamedTuple):
 class Setting:
     """Parameters and a seed, with the runs and generations that were asked for.
 
-    `sizes` is nearly always one pair. It is more after asking for, say, 40 runs of 500 generations
-    and 1,000 runs of 50: then it is ordered by rising runs and falling generations.
+    Attributes
+    ----------
+    params : Params
+        What is simulated.
+    seed : int
+        With a run's number, it fixes every draw.
+    sizes : tuple of (runs, generations)
+        Nearly always one pair. There are more after asking for, say, 40 runs of 500 generations and
+        1,000 runs of 50, ordered by rising runs and falling generations.
+    every : int
+        Generation 1 and the multiples of this are stored. It is no part of the id.
     """
 
     params: Params
@@ -60,10 +77,12 @@ class Setting:
 
     @property
     def runs(self) -> int:
+        """How many runs were asked for."""
         return self.sizes[-1].runs
 
     @property
     def generations(self) -> int:
+        """How many generations the longest runs have."""
         return self.sizes[0].generations
 
     def to_dict(self) -> dict[str, Value]:
@@ -176,22 +195,30 @@ def shared_note(settings: Sequence[Setting]) -> str:
 
 
 def following_notes(settings: Sequence[Setting]) -> list[str]:
-    """Which parameters follow another and which are pinned, as in "wallflower follows tau"."""
+    """Which values follow others and which are pinned, as in "wallflower (1.6) follows tau"."""
     notes = []
-    for name, (leader, follows) in FOLLOWERS.items():
+    for name in dict.fromkeys(
+        ["wallflower", "elite", *(n for each in settings for n in each.follows)]
+    ):
+        having = [each for each in settings if name in each._values]
         if name == "elite" and all(each.params.reproduction != "elite" for each in settings):
             continue
-        if name == "wallflower" and any("tau" in evolved_genes(each.params) for each in settings):
-            follows = "follows the parameter tau, not the evolving gene"
-        values = [setting._values[name] for setting in settings]
+        values = [setting._values[name] for setting in having]
         low, high = min(values), max(values)
         span = f"{low}" if low == high else f"{low} to {high}"
-        pinned = sum(name in setting._chosen for setting in settings)
-        if not pinned:
+        rules = [each.follows[name] for each in having if name in each.follows]
+        kinds = list(dict.fromkeys(rules))
+        follows = " or ".join(kinds[:4] + ["others"] * (len(kinds) > 4))
+        follows = f"is {follows}" if follows == ELITE_RULE else f"follows {follows}"
+        if follows == "follows tau" and any("tau" in evolved_genes(each.params) for each in having):
+            follows = "follows the parameter tau, not the evolving gene"
+        leader = {"wallflower": "tau", "elite": "players"}.get(name)
+        if len(rules) == len(having):
             notes.append(f"{name} ({span}) {follows}")
-        elif pinned == len(settings) or (low == high and len(_values_of(settings, leader)) > 1):
+        elif leader and (not rules or (low == high and len(_values_of(settings, leader)) > 1)):
             notes.append(f"{name} is pinned at {span} and does not follow {leader}")
         else:
+            pinned = len(having) - len(rules)
             notes.append(f"{name} is pinned in {pinned:,} of the settings, and otherwise {follows}")
     return notes
 

@@ -1,6 +1,8 @@
 """Single values: their checks, whose messages name the key and what is allowed, and their types."""
 
 import math
+import re
+import struct
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -71,6 +73,10 @@ _NAMED: WeakValueDictionary[str, Copy] = WeakValueDictionary()
 _LAST_NAMED: deque[Copy] = deque(maxlen=16)  # a table often outlives its parameters
 
 
+def is_name_of_copy(text: str) -> bool:
+    return bool(re.fullmatch(r"(graph|populations?) [0-9a-f]{8}", text))
+
+
 def named_copy(key: str, text: str, example: str) -> Any:
     """The value that a table calls `text`, such as "graph 1f0c22ab"."""
     if (found := _NAMED.get(text)) is None:
@@ -124,7 +130,7 @@ def one_of(key: str, value: object, allowed: Sequence[str]) -> str:
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence to append to a message if `word` looks like a slip for one of `known`."""
-    nearest = get_close_matches(word.lower(), list(known), n=1)
+    nearest = get_close_matches(word[:80].lower(), list(known), n=1)
     return f" Did you mean {nearest[0]}?" if nearest else ""
 
 
@@ -143,7 +149,7 @@ def lower_keys(table: Mapping[Any, Any]) -> dict[str, Any]:
 def check_key(key: str, known: Sequence[str]) -> None:
     if key not in known:
         listed = ", ".join(known)
-        raise InputError(f"unknown key {key!r}.{suggestion(key, known)} The keys are: {listed}")
+        raise InputError(f"unknown key {key!r:.80}.{suggestion(key, known)} The keys are: {listed}")
 
 
 @contextmanager
@@ -153,6 +159,46 @@ def within(place: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}" if place else str(error)) from None
+
+
+def meant(value: float) -> float:
+    """The short decimal that `value` is within rounding of, or else `value`.
+
+    The margins are so narrow that about one sampled value in ten million falls within them.
+    """
+    five_digits = float(f"{value:.5g}")
+    if math.isclose(value, five_digits, rel_tol=1e-13):
+        return five_digits
+    if abs(value) >= 1000:
+        return value
+    # A sum keeps the error of its larger terms: -0.3 + 0.1 + 0.1 + 0.1 is 3e-17, not 0.
+    four_places = round(value, 4) + 0.0
+    if math.isclose(value, four_places, rel_tol=1e-12, abs_tol=1e-12):
+        return four_places
+    three_digits = float(f"{value:.3g}")
+    fits_float32 = struct.unpack("f", struct.pack("f", value))[0] == value
+    if fits_float32 and math.isclose(value, three_digits, rel_tol=3e-7):
+        return three_digits
+    return value
+
+
+def within_rounding(one: object, other: object) -> bool:
+    """Whether two values of a parameter are equal, or are numbers that only rounding parts."""
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other, rel_tol=1e-13) or meant(one) == meant(other)
+    return one == other
+
+
+def number_text(value: float) -> str:
+    """Six digits, or as many more as keep 0.9999999999999999 from passing for 1."""
+    if isinstance(value, int):
+        return str(value)
+    for digits in range(6, 18):
+        text = f"{value:.{digits}g}"
+        hides_zeros = text != f"{value:#.{digits}g}".rstrip(".")
+        if float(text) == value or not hides_zeros:
+            break
+    return text
 
 
 def _is_number(value: object) -> bool:
@@ -168,7 +214,8 @@ def _as_float(value: object) -> float:
 
 
 def _refusal(key: str, value: object, allowed: str) -> InputError:
-    shown = str(value) if _is_number(value) else repr(value)
+    is_endless = isinstance(value, int) and value.bit_length() > 1000  # `str` might refuse it
+    shown = "so large a number" if is_endless else str(value) if _is_number(value) else repr(value)
     if isinstance(value, bool):
         shown = f"the boolean {shown.lower()}"
     return InputError(f"{key} must be {allowed}, not {shown[:80]}")

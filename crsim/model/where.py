@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from crsim.errors import InputError
-from crsim.model.params import PARAMETERS, Value, normalise
-from crsim.model.rounding import within_rounding
+from crsim.model.declarations import DECLARED, NUMBERS, cell, normalise
+from crsim.model.formulas.syntax import refuse_quoted_number
 from crsim.model.setting import (
     Setting,
     all_fields,
@@ -13,8 +13,15 @@ from crsim.model.setting import (
     nearest_first,
     varying_fields,
 )
-from crsim.model.traits import ranges_as_text
-from crsim.model.values import MAX_SEED, check_key, real_number, whole_number
+from crsim.model.values import (
+    MAX_SEED,
+    Value,
+    check_key,
+    is_name_of_copy,
+    real_number,
+    whole_number,
+    within_rounding,
+)
 
 _MOST_LISTED = 20
 
@@ -32,14 +39,16 @@ def select_settings(
     found = [each for each in candidates if wanted.items() <= each.to_dict().items()]
     if found := found or [each for each in candidates if _is_within_rounding(each, wanted)]:
         return found
-    raise _choose_one(f"{name} has no setting", where, nearest_first(settings, wanted))
+    raise _choose_one(f"{name} has no setting", where, wanted, nearest_first(settings, wanted))
 
 
 def only_setting(name: str, settings: Sequence[Setting], where: Mapping[str, object]) -> Setting:
     """The one setting of the experiment `name` that has these values."""
     found = select_settings(name, settings, where)
     if len(found) > 1:
-        raise _choose_one(f"{name} has {len(found):,} settings", where, found)
+        raise _choose_one(
+            f"{name} has {len(found):,} settings", where, _wanted_values(settings, where), found
+        )
     return found[0]
 
 
@@ -55,23 +64,27 @@ def _wanted_ids(where: Mapping[str, object]) -> set[str] | None:
 def _wanted_values(settings: Sequence[Setting], where: Mapping[str, object]) -> dict[str, Value]:
     """The user's values, checked and written as they are in a setting's columns."""
     wanted: dict[str, Value] = {}
+    traits = {name for each in settings for name in (*each.params.traits, *each.hidden)}
     for key, value in where.items():
         if key == "seed":
             wanted[key] = whole_number(key, value, 0, MAX_SEED)
-        elif key in ("founders", "traits") and isinstance(value, str):
-            wanted[key] = " ".join(value.split())  # as a table shows it
-        elif key == "founders":
-            wanted[key] = str(normalise(key, value) or "random")
-        elif key == "traits":
-            traits = normalise(key, value)
-            wanted |= {name: each for name, each in traits.items() if isinstance(each, float)}
-            wanted[key] = ranges_as_text(traits)
-        elif key in PARAMETERS:
-            wanted[key] = normalise(key, value)
+        elif key in DECLARED and key not in traits:
+            wanted |= _wanted_parameter(key, value)
         elif key != "setting":
             _check_constant_trait(key, settings)
+            refuse_quoted_number(key, value)
             wanted[key] = real_number(key, value)
     return wanted
+
+
+def _wanted_parameter(key: str, given: object) -> dict[str, Value]:
+    if isinstance(given, str) and is_name_of_copy(text := " ".join(given.lower().split())):
+        return {key: text}
+    value = normalise(key, given)
+    if key in NUMBERS and isinstance(value, str):
+        raise InputError(f"{key} must be a number to choose by, not {given!r:.80}")
+    constants = {k: x for k, x in value.items() if isinstance(x, float)} if key == "traits" else {}
+    return {**constants, key: cell(key, value)}
 
 
 def _check_constant_trait(key: str, settings: Sequence[Setting]) -> None:
@@ -86,8 +99,13 @@ def _is_within_rounding(setting: Setting, wanted: Mapping[str, Value]) -> bool:
     return all(within_rounding(values.get(key), value) for key, value in wanted.items())
 
 
-def _choose_one(problem: str, where: Mapping[str, object], listed: Sequence[Setting]) -> InputError:
-    wanted = _wanted_values(listed, where)
+def _choose_one(
+    problem: str,
+    where: Mapping[str, object],
+    wanted: Mapping[str, Value],
+    listed: Sequence[Setting],
+) -> InputError:
+    wanted = dict(wanted)
     named = {*varying_fields(listed), *wanted}
     fields = [name for name in all_fields(listed) if name in named]
     lines = [f"  {describe(each, fields)}  (setting={each.id})" for each in listed[:_MOST_LISTED]]

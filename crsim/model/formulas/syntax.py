@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Callable, Collection, Iterator
 from functools import lru_cache
+from itertools import pairwise
 from numbers import Real
 from typing import NamedTuple, TypeAlias, TypeVar
 
@@ -29,17 +30,29 @@ _ALLOWED = (
     f"and the functions {', '.join(FUNCTIONS)}."
 )
 _STRANGER = re.compile(
-    r"\*\*|//|<<|>>|&&|\|\||(?<![<>=!])=(?!=)|!(?!=)|[^\w .,()+\-*/<>=!]", re.ASCII
+    r"\*\*|//|<<|>>|&&|\|\||=>|=<|<>|===|=!|~=|(?<![<>=!])=(?!=)|!(?!=)|(?:π|pi)_?₀|π_?0"
+    r"|\b(?:AND|And|OR|Or|NOT|Not|IF|If|ELSE|Else|TRUE|FALSE)\b|[^\w .,()+\-*/<>=!]",
+    re.ASCII,
+)
+# A number and what it multiplies, as in "2games". The e of 1e3 is part of the number.
+_NO_TIMES = re.compile(
+    r"(?<![\w.])(?!0[xob][\da-f_]+\b)(?>\d[\d_]*\.?\d*(?:e[-+]?\d+)?|\.\d+(?:e[-+]?\d+)?) ?"
+    r"(?!(?:if|else|and|or|not|in|is)\b)(?=[a-z(])",
+    re.IGNORECASE,
 )
 _INSTEAD = {
-    **dict.fromkeys(["**", "^"], "x * x for a square"),
+    **dict.fromkeys(["**", "^", "pow", "²"], "x * x for a square"),
     **{"&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "=": "== to compare"},
-    **{"τ": "tau", "ω": "omega", "π": "expected", "≥": ">=", "≤": "<=", "≠": "!="},
-    **{"−": "-", "–": "-", "×": "*", "·": "*", "÷": "/", "?": "x if c else y"},
-    **{"True": "1", "False": "0"},
+    **{"=>": ">=", "=<": "<=", "<>": "!=", "=!": "!=", "~=": "!=", "===": "=="},
+    **{"τ": "tau", "ω": "omega", "π": "expected", "μ": "mutation", "β": "selection"},
+    **dict.fromkeys(["π₀", "π0", "π_0", "π_₀", "pi₀", "pi_₀"], "pi0"),
+    **{"≥": ">=", "≤": "<=", "≠": "!=", "?": "x if c else y"},
+    **{"−": "-", "–": "-", "×": "*", "·": "*", "÷": "/", "true": "1", "false": "0"},
+    **{word: f"{word} in lower case" for word in ("and", "or", "not", "if", "else")},
+    **dict.fromkeys(["random", "rand", "uniform", "runif"], "luck for a draw from 0 up to 1"),
 }
 _SHOWN = 35  # characters on each side of a marked place
-_QUOTED_NUMBER = re.compile(r"[-+]?([.,]?\d[\d.,]*(e[-+]?\d+)?|inf|nan)|", re.IGNORECASE)
+_QUOTED_NUMBER = re.compile(r"[-+]?([.,]?\d[\d.,]*(e[-+]?\d+)?|inf|nan)", re.IGNORECASE)
 
 Number = TypeVar("Number", int, float)
 
@@ -118,14 +131,14 @@ def number_or_formula(
     """A number that passes `check`, or the standard text of a formula that stands for one."""
     if not isinstance(value := unwrapped(value), str):
         return check(key, value)
-    if _QUOTED_NUMBER.fullmatch(value.strip()):
-        raise quoted_number(key, value)
+    refuse_quoted_number(key, value)
     return _standard_text(key, value)
 
 
-def quoted_number(key: str, text: str) -> InputError:
-    hint = "with a decimal point and no comma" if "," in text else "without the quotes"
-    return InputError(f"{key} must be a number, not the text {text[:80]!r}: write it {hint}")
+def refuse_quoted_number(key: str, value: object) -> None:
+    if isinstance(value, str) and _QUOTED_NUMBER.fullmatch(value.strip()):
+        hint = "with a decimal point and no comma" if "," in value else "without the quotes"
+        raise InputError(f"{key} must be a number, not the text {value[:80]!r}: write it {hint}")
 
 
 @lru_cache(4096)
@@ -153,6 +166,8 @@ def check_names(key: str, text: str, known: Collection[str]) -> None:
             cause = f"unknown name {name!r}.{suggestion(name, known) or declare}"
             if name in ONLY_IN:
                 cause = f"only {ONLY_IN[name]} can use {name}."
+            elif name.lower() in _INSTEAD:
+                cause = _not_allowed(name)
             elif name in FUNCTIONS:
                 cause = f"{name} is a function, so it needs arguments in parentheses."
             place = re.search(rf"\b{name}\b(?!\()", text)
@@ -170,6 +185,10 @@ def _standard_text(key: str, text: str) -> str:
 def _python_expression(text: str) -> ast.expr:
     if found := _STRANGER.search(text):
         raise _RefusalError(_not_allowed(found[0]), *found.span())
+    if found := _NO_TIMES.search(text):
+        raise _RefusalError(
+            "write * for a product, as in 2 * games.", found.start(), found.end() + 1
+        )
     try:
         with warnings.catch_warnings(action="ignore"):
             return ast.parse(text, mode="eval").body
@@ -208,6 +227,8 @@ def _tree(node: ast.expr, depth: int) -> Tree:
             chain = operation("compare", left, *others)
             return chain._replace(signs=tuple(_OPERATORS[type(sign)] for sign in signs))
         case ast.Call(ast.Name(name) as function, arguments, []):
+            if name.lower() in _INSTEAD:
+                raise _refusal(function, _not_allowed(name))
             if name not in FUNCTIONS:
                 cause = f"unknown function {name!r}.{suggestion(name, FUNCTIONS)} {_ALLOWED}"
                 raise _refusal(function, cause)
@@ -215,6 +236,12 @@ def _tree(node: ast.expr, depth: int) -> Tree:
             if not fewest <= len(arguments) <= most:
                 wanted = "one argument" if most == 1 else f"from {fewest} to {most} arguments"
                 raise _refusal(node, f"{name} takes {wanted}.")
+            for one, other in pairwise(arguments if len(arguments) > 2 else ()):
+                are_whole = all(type(getattr(x, "value", None)) is int for x in (one, other))
+                if are_whole and one.end_col_offset == other.col_offset - 1:
+                    raise _refusal(
+                        other, "this seems to follow a decimal comma. Write 1.5, or 1, 5."
+                    )
             return operation(name, *arguments)
         case ast.Constant(bool() as truth):
             raise _refusal(node, _not_allowed(str(truth)))
@@ -224,7 +251,7 @@ def _tree(node: ast.expr, depth: int) -> Tree:
 
 
 def _not_allowed(part: str) -> str:
-    advice = f"Write {_INSTEAD[part]}." if part in _INSTEAD else _ALLOWED
+    advice = f"Write {_INSTEAD[part.lower()]}." if part.lower() in _INSTEAD else _ALLOWED
     return f"{part!r} is not allowed. {advice}"
 
 
