@@ -75,7 +75,7 @@ def main(arguments: list[str] | None = None) -> None:
         _dispatch(arguments)
     except SystemExit as stop:
         if arguments is None and isinstance(stop.code, int):
-            from crsim.runner.system.background import exit_if_busy
+            from crsim.runner.system import exit_if_busy
 
             exit_if_busy(stop.code)
             gc.freeze()  # the collector's last round would take a tenth of a second or more

@@ -30,9 +30,8 @@ from crsim.forks import require_working_polars
 from crsim.model.setting import Setting, stored_generations
 from crsim.model.statistics import COUNT_STATISTICS, STATISTICS, statistic_names
 from crsim.model.values import MAX_GENERATIONS, MAX_RUNS
-from crsim.store import spans
 from crsim.store.disk import disk_errors
-from crsim.store.spans import Block, Names, Piece, Span, share_of
+from crsim.store.spans import Block, Chunk, Names, Piece, Span, share_of
 
 if TYPE_CHECKING:
     import numpy as np
@@ -110,7 +109,7 @@ def serial_number(name: str) -> int:
     return int(name.partition("-")[0])
 
 
-def encode(chunks: Sequence[spans.Chunk], columns: Names) -> Encoded:
+def encode(chunks: Sequence[Chunk], columns: Names) -> Encoded:
     """A file with the statistics of `chunks`, and nulls in any other of `columns`."""
     import numpy as np
 
@@ -224,7 +223,7 @@ def excerpt(file: DataFile, pieces: Sequence[Piece], columns: Names) -> Encoded:
         rows = rows[low:high]
         wanted = rows["generation"].is_between(span.start + 1, span.stop).to_numpy()
         values = rows[list(piece.names)].to_numpy()[wanted].T
-        chunks.append(spans.Chunk(span, values, read_populations(piece), piece.names))
+        chunks.append(Chunk(span, values, read_populations(piece), piece.names))
     return encode(chunks, columns)
 
 
@@ -272,7 +271,7 @@ def _place(piece: Piece) -> tuple[str, int, int, int]:
     return piece.span.setting, piece.span.start, piece.span.stop, piece.span.runs.start
 
 
-def _rows(chunks: Sequence[spans.Chunk], columns: Names) -> "pl.DataFrame":
+def _rows(chunks: Sequence[Chunk], columns: Names) -> "pl.DataFrame":
     import numpy as np
     import polars as pl
 
@@ -298,9 +297,9 @@ def _rows(chunks: Sequence[spans.Chunk], columns: Names) -> "pl.DataFrame":
     return pl.DataFrame(keys).hstack(statistics).cast(schema(columns))
 
 
-def _side_by_side(chunks: Sequence[spans.Chunk]) -> list[list[spans.Chunk]]:
+def _side_by_side(chunks: Sequence[Chunk]) -> list[list[Chunk]]:
     """Chunks of neighbouring runs over the same generations share one entry of the index."""
-    groups: list[list[spans.Chunk]] = []
+    groups: list[list[Chunk]] = []
     neighbour = None
     for chunk in chunks:
         kind = (chunk.span._replace(runs=range(0)), chunk.names)
@@ -309,7 +308,3 @@ def _side_by_side(chunks: Sequence[spans.Chunk]) -> list[list[spans.Chunk]]:
         groups[-1].append(chunk)
         neighbour = (kind, chunk.span.runs.stop)
     return groups
-
-
-def Chunk(*old):  # FORWARD
-    return spans.Chunk(*old) if len(old) == 4 else spans.Chunk(Span(*old[:4]), *old[4:])

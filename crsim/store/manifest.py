@@ -25,7 +25,6 @@ from crsim.store.disk import (
     INPUTS,
     MANIFEST,
     disk_errors,
-    is_vacant,  # noqa: F401  # FORWARD
     replace_file,
     sync_folder,
 )

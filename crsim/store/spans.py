@@ -64,10 +64,6 @@ class Piece(NamedTuple):
     file: Path
     block: Block
 
-    runs = property(lambda self: self.span.runs)  # FORWARD
-    start = property(lambda self: self.span.start)  # FORWARD
-    stop = property(lambda self: self.span.stop)  # FORWARD
-
 
 class Band(NamedTuple):
     """Neighbouring runs that are stored in the same pieces, which are in order of generation."""
@@ -81,10 +77,6 @@ class Gap(NamedTuple):
 
     span: Span
     source: Piece | None  # has the populations to continue from; None if the span starts at 0
-
-    runs = property(lambda self: self.span.runs)  # FORWARD
-    start = property(lambda self: self.span.start)  # FORWARD
-    stop = property(lambda self: self.span.stop)  # FORWARD
 
 
 class Progress(NamedTuple):

@@ -142,8 +142,8 @@ def test_a_directory_with_nothing_new_names_only_what_the_first_release_knows(tm
 def before_the_last_statistic_was_added():
     advance = task._advance
 
-    def without_it(span, stop):
-        chunk = advance(span, stop)
+    def without_it(*step):
+        chunk = advance(*step)
         return chunk._replace(statistics=chunk.statistics[:-1], names=chunk.names[:-1])
 
     with pytest.MonkeyPatch.context() as patch:

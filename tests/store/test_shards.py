@@ -104,7 +104,7 @@ def test_shards_in_any_order_and_with_overlaps_equal_one_run(four, whole, tmp_pa
 @pytest.mark.parametrize("seed", range(5))
 def test_directories_of_any_sizes_and_chunking_join_and_then_extend(tmp_path, monkeypatch, seed):
     draw = random.Random(seed)
-    monkeypatch.setattr(task, "rows_per_step", lambda params: draw.randint(1, 9))
+    monkeypatch.setattr(task, "step_generations", lambda setting: draw.randint(1, 9))
     monkeypatch.setattr(schedule, "TASK_ROWS", draw.randint(20, 60))
     monkeypatch.setattr(driver, "POOL_ROWS", draw.randint(10, 40))
     sources = [tmp_path / name for name in "abc"]
@@ -204,8 +204,8 @@ def test_different_experiments_open_and_merge_as_one(whole, tmp_path, cli):
 def test_rows_that_disagree_are_refused(whole, tmp_path, monkeypatch, cli):
     advance = task._advance
 
-    def slightly_off(span, stop):
-        chunk = advance(span, stop)
+    def slightly_off(*step):
+        chunk = advance(*step)
         chunk.statistics[3, -1] += 1e-12
         return chunk
 

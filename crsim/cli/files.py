@@ -1,1 +1,0 @@
-from crsim.cli.options import *  # noqa: F403  # FORWARD

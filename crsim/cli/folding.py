@@ -1,1 +1,0 @@
-from crsim.cli.tables import *  # noqa: F403  # FORWARD

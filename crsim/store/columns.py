@@ -1,1 +1,0 @@
-from crsim.store.datafile import *  # noqa: F403  # FORWARD

@@ -1,1 +1,0 @@
-from crsim.store.spans import *  # noqa: F403  # FORWARD

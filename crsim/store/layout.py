@@ -1,1 +1,0 @@
-from crsim.store.disk import *  # noqa: F403  # FORWARD

@@ -1,1 +1,0 @@
-from crsim.store.writer import *  # noqa: F403  # FORWARD

@@ -1,1 +1,0 @@
-from crsim.store.merge import *  # noqa: F403  # FORWARD
