@@ -14,7 +14,7 @@ from crsim.analysis import averages, notes
 from crsim.analysis.compare import compare
 from crsim.analysis.effects import main_effects
 from crsim.analysis.regions.tables import label_runs
-from crsim.analysis.traces import Window
+from crsim.analysis.traces import Window, windows_of
 from crsim.errors import InputError
 from crsim.model.setting import Setting, all_fields, following_notes, shared_note, varying_fields
 from crsim.store.reader import Reader, open_reader
@@ -103,8 +103,14 @@ class Results:
         """
         return with_parameters(self._reader.scan(self.settings), self.settings)
 
-    def by_generation(self) -> pl.DataFrame:
+    def by_generation(self, window: Window | None = None) -> pl.DataFrame:
         """The mean across runs, in each setting and stored generation.
+
+        Parameters
+        ----------
+        window : (int, int), default all generations
+            The first and last generation. The table takes about 300 bytes a row, so give a
+            window for runs of millions of generations.
 
         Returns
         -------
@@ -112,7 +118,8 @@ class Results:
             `generation`, the number of `runs` that have it, and for each statistic X the mean
             `X_mean` and the sample deviation `X_sd` across those runs, as in `fitness_mean_sd`.
         """
-        return with_parameters(averages.by_generation(self._reader), self.settings)
+        checked = None if window is None else windows_of(self.settings, window)[0]
+        return with_parameters(averages.by_generation(self._reader, None, checked), self.settings)
 
     def by_run(self, window: Window | None = None) -> pl.DataFrame:
         """Each run's means over a window: the table for a test or a regression of your own.

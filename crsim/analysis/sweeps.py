@@ -61,9 +61,9 @@ def value(setting: Setting, name: str) -> Any:
 def values_of(settings: Sequence[Setting], name: str) -> list[Any]:
     """A parameter's distinct values in order. Formulas and founders stay in the order given."""
     values = [each for each in dict.fromkeys(value(s, name) for s in settings) if each is not None]
-    if name in CHOICES:
-        return sorted(values, key=CHOICES[name].index)
-    return values if is_text(settings, name) else sorted(values)
+    if not is_text(settings, name):
+        return sorted(values)
+    return sorted(values, key=CHOICES[name].index) if name in CHOICES else values
 
 
 def is_text(settings: Sequence[Setting], name: str) -> bool:
@@ -95,7 +95,8 @@ def unsaid_at_default(settings: Sequence[Setting], fields: Sequence[str]) -> set
     changes = [setting.params.changes().keys() & set(fields) for setting in settings]
     # A word such as "Mealy" is worth saying if the other words are as common.
     common = {name for name in CHOICES if 2 * sum(name in each for each in changes) >= len(changes)}
-    optional = set(fields) & set(PARAMETERS) - common
+    traits = {name for setting in settings for name in setting.params.traits}
+    optional = set(fields) & set(PARAMETERS) - common - traits
     is_grid = any(optional <= each for each in changes)
     return set() if is_grid or len(optional) <= 2 else optional
 

@@ -6,7 +6,7 @@ import pytest
 import crsim
 from crsim import Machine, Params
 from crsim.analysis import sweeps
-from crsim.analysis.regions.levels import region_levels
+from crsim.analysis.regions.levels import region_levels, why_no_regions
 
 SMALL = {"players": 8, "iterations": 20}
 RANGE = {"low": -1, "high": 1}
@@ -98,3 +98,56 @@ def test_a_notebook_shows_the_settings_and_keeps_text_as_text(stored):
     page = results._repr_html_()
     assert "&lt;b&gt;$x$&lt;/b&gt;" in page
     assert "<td>2.5</td><td>1</td><td>1 of 1</td>" in page
+
+
+@pytest.mark.parametrize(
+    ("changes", "reason"),
+    [
+        ({"matching": "pairs"}, "pairs"),
+        ({"graph": "ring"}, "on a graph"),
+        ({"offers": 2}, "several offers"),
+        ({"score": "total"}, "a total"),
+        ({"cooperate": "luck < 0.5", "matching": "round-robin"}, "`cooperate`"),
+        ({"sucker": 2}, "only for the Prisoner's Dilemma"),
+        ({"temptation": 7}, "only for the Prisoner's Dilemma"),
+    ],
+)
+def test_regions_give_the_true_reason(changes, reason):
+    assert reason in why_no_regions(Params(**changes))
+
+
+def test_a_followed_trait_is_the_axis(stored, cli):
+    game = {"traits": {"benefit": 2}, "temptation": "benefit", "reward": "benefit - 1"}
+    game |= {"punishment": 0, "sucker": -1, "pi0": "reward", "tau": "0.3 * reward"}
+    sweep = {"benefit": [1.5, 2, 4], "omega": [0.7, 1]}
+    results = stored(runs=2, generations=2, model=SMALL | game, sweep=sweep)
+    effects = results.main_effects()
+    assert set(effects["parameter"]) == {"benefit", "omega"}
+    assert effects.filter(parameter="benefit")["settings"].to_list() == [2, 2, 2]
+    assert results.compare(matched=True, benefit=2)["benefit"].to_list() == [1.5, 1.5, 4, 4]
+    assert results.compare(matched=True, omega=1)["benefit"].to_list() == [1.5, 2, 4]
+    for words in (["summary"], ["compare", "--where", "benefit=2", "--matched"]):
+        shown = cli(*words, results.path).out
+        assert shown.splitlines()[1].split()[:3] == ["omega", "benefit", "runs"]
+        assert "benefit - 1" in shown
+
+
+def test_notes_name_the_game_and_what_self_play_describes(stored, cli):
+    sweep = [{"sucker": [0, 2]}, {"temptation": 2, "cooperate": "1"}]
+    results = stored(runs=1, generations=1, model=SMALL, sweep=sweep)
+    shown = cli("summary", results.path, "--statistic", "self_cooperators").out
+    assert "Dilemma in 1 setting; snowdrift in 1 setting; a stag hunt in 1 setting" in shown
+    assert "machines alone" in shown
+    assert "The game is snowdrift." in cli("summary", results.path, "--where", "sucker=2").out
+    with pytest.warns(UserWarning, match="machines alone"):
+        results.compare("self_play_types", sucker=2)
+
+
+def test_every_table_takes_graphs_and_pairs_of_ten_thousand(stored):
+    sweep = [{"graph": ["lattice", "ring"]}, {"matching": "pairs"}]
+    model = {"players": 10_000, "iterations": 2, "states": 1}
+    results = stored(runs=2, generations=1, model=model, sweep=sweep)
+    assert results.summary()["regions_note"].null_count() == 0
+    assert results.regions()["region"].null_count() == 6
+    assert results.compare(graph="ring")["p_value"].null_count() == 0
+    assert results.main_effects()["value"].to_list() == ["lattice", "ring"]

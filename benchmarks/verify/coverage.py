@@ -1,0 +1,149 @@
+"""Whether intervals cover as often as they claim, and windows raise no more false alarms.
+
+A large pool of real runs stands for all possible runs, so its mean is the truth. Small
+experiments are drawn from it with replacement, and go through the code that makes crsim's tables.
+"""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from rich import print
+from scipy.stats import qmc
+
+import crsim
+from benchmarks.table import new_table
+from crsim.analysis.compare import Sample, contrasts, samples
+from crsim.analysis.effects import level_means, levels_of
+from crsim.analysis.intervals import UNBOUNDED, Estimates, column_means, have_trend
+from crsim.results import reader_of
+
+STATISTIC = "share_cooperation"
+DRAWS = 4000
+# An interval may miss 5% of the time. Cochran's rule allows a point more, and the draws another.
+MOST_ERRORS = 0.07
+
+SETTINGS = {
+    "standard": {},
+    "random partners": {"omega": 1},
+    "Moore, τ = 2.2": {"machine": "moore", "tau": 2.2},
+}
+RANGES = {"tau": (0.5, 2.5), "omega": (0.1, 0.95), "refusal": (0, 2)}
+POINTS = 100
+
+
+def check(seed: int = 1) -> bool:
+    random = np.random.default_rng(seed)
+    with tempfile.TemporaryDirectory() as folder:
+
+        def pool(name: str, runs: int, generations: int, sweep: list[dict]) -> tuple:
+            definition = {"runs": runs, "generations": generations, "seed": seed, "sweep": sweep}
+            experiment, out = crsim.Experiment.from_dict(definition), Path(folder, name)
+            results = crsim.run(experiment, out=out, in_process=True, progress=False)
+            found, _ = samples(reader_of(results), STATISTIC, None, results.settings, [])
+            return results.settings, found
+
+        _, early = pool("early", 2000, 50, list(SETTINGS.values()))
+        _, late = pool("late", 400, 500, list(SETTINGS.values()))
+        grid = pool("grid", 400, 50, [{"tau": [1.0, 1.6, 2.2], "omega": [0.3, 0.7]}])
+        unit = qmc.LatinHypercube(len(RANGES), seed=seed).random(POINTS)
+        points = qmc.scale(unit, *zip(*RANGES.values(), strict=True)).tolist()
+        cube = pool("cube", 200, 50, [dict(zip(RANGES, p, strict=True)) for p in points])
+    early, late = (dict(zip(SETTINGS, each.values(), strict=True)) for each in (early, late))
+    return all([_check_intervals(early, grid, cube, random), _check_windows(early, late, random)])
+
+
+def _check_intervals(pools: dict, grid: tuple, cube: tuple, random: np.random.Generator) -> bool:
+    table = new_table(
+        f"95% intervals of {STATISTIC}. At most {MOST_ERRORS:.0%} may miss without a note",
+        ["table", "case"],
+        ["runs", "cover", "have a note", "miss without one", "verdict"],
+    )
+    verdicts = []
+
+    def judge(kind: str, case: str, runs: int, found: Estimates, truth, control=False) -> None:
+        bounds = UNBOUNDED if kind == "compare" else (0, 1)
+        low, high = found.interval(bounds)
+        covers = (low <= truth) & (truth <= high)
+        noted = np.array([not control and doubt is not None for doubt in found.doubts(bounds)])
+        silent = np.mean(~covers & ~noted)
+        verdicts.append((silent <= MOST_ERRORS) != control)
+        shares = (f"{share:.1%}" for share in (covers.mean(), noted.mean(), silent))
+        table.add_row(kind, case, str(runs), *shares, "pass" if verdicts[-1] else "FAIL")
+
+    for name, pool in pools.items():
+        for runs in (10, 20, 40, 100, 400):
+            found = column_means(random.choice(pool.values, (runs, DRAWS)))
+            judge("summary", name, runs, found, pool.values.mean())
+    found = column_means(random.choice(pool.values, (40, DRAWS)))
+    judge("summary", f"control: {name}, no notes", 40, found, pool.values.mean(), control=True)
+
+    standard, *others = pools
+    for name in others:
+        one, other = pools[name], pools[standard]
+        for runs, same_seed in ((20, True), (40, True), (40, False)):
+            first, second = random.integers(len(one.runs), size=(2, DRAWS, runs))
+            pairs = [
+                (_drawn(one, mine), _drawn(other, mine if same_seed else theirs))
+                for mine, theirs in zip(first, second, strict=True)
+            ]
+            found = contrasts(pairs, [same_seed] * DRAWS)[2]
+            case = f"{name} less {standard}, {'paired' if same_seed else 'Welch'}"
+            judge("compare", case, runs, found, one.values.mean() - other.values.mean())
+
+    for runs in (4, 20, 40):
+        judge("main_effects", "grid", runs, *_effects(*grid, runs, random))
+    for runs in (4, 8, 20):
+        judge("main_effects", "hypercube", runs, *_effects(*cube, runs, random))
+        judge("main_effects", "hypercube, new points", runs, *_effects(*cube, runs, random, True))
+    found = _effects(*cube, 4, random, independent=True)
+    judge("main_effects", "control: points as independent", 4, *found, control=True)
+    print(table)
+    return all(verdicts)
+
+
+def _effects(settings, pool, runs, random, new_points=False, *, independent=False) -> tuple:
+    """The means of every level in many experiments, and their true values."""
+    levels, found = levels_of(settings), []
+    truth = level_means(levels, pool).value
+    for _ in range(DRAWS // 10):
+        chosen = random.integers(len(pool[settings[0].id].runs), size=runs)
+        drawn, some = {key: _drawn(sample, chosen) for key, sample in pool.items()}, levels
+        if new_points:
+            some = [
+                level._replace(settings=list(random.choice(level.settings, len(level.settings))))
+                for level in levels
+            ]
+        if independent:
+            means = [[drawn[each.id].values.mean() for each in level.settings] for level in levels]
+            found.append(column_means(np.transpose(means)))
+        else:
+            found.append(level_means(some, drawn))
+    return Estimates(*np.concatenate(found, axis=1)), np.tile(truth, len(found))
+
+
+def _check_windows(early: dict, late: dict, random: np.random.Generator) -> bool:
+    """Runs of generations 250 to 500, less their mean trend, are settled by construction."""
+    table = new_table(
+        f"Tables that say that {STATISTIC} has not settled. At most {MOST_ERRORS:.0%} may be false",
+        ["case"],
+        ["runs", "alarms", "verdict"],
+    )
+    settled = {name: pool.trends - pool.trends.mean() for name, pool in late.items()}
+    cases = {name: [trends] for name, trends in settled.items()}
+    cases["all three in one table"] = list(settled.values())
+    cases["control: random partners, 25 to 50"] = [early["random partners"].trends]
+    verdicts = []
+    for name, trends in cases.items():
+        for runs in (10, 40, 100):
+            draws = random.integers(len(trends[0]), size=(DRAWS, runs))
+            matrix = np.transpose(trends)
+            alarms = np.mean([have_trend(column_means(matrix[each])).any() for each in draws])
+            verdicts.append((alarms <= MOST_ERRORS) != name.startswith("control"))
+            table.add_row(name, str(runs), f"{alarms:.1%}", "pass" if verdicts[-1] else "FAIL")
+    print(table)
+    return all(verdicts)
+
+
+def _drawn(sample: Sample, chosen: np.ndarray) -> Sample:
+    return Sample(np.arange(len(chosen)), sample.values[chosen], sample.trends[chosen])

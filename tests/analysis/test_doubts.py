@@ -1,0 +1,160 @@
+"""Intervals stay in range, and tables say when they or their windows cannot be trusted."""
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy import stats
+
+import crsim
+from crsim import Params
+from crsim.analysis import intervals
+from crsim.analysis.compare import Sample
+from crsim.analysis.effects import Level, level_means
+from crsim.analysis.intervals import bounds_of, column_means, have_trend
+from crsim.model.setting import Setting, Size
+from crsim.model.statistics import statistic_names
+
+SMALL = {"players": 8, "iterations": 20}
+
+
+@pytest.fixture(scope="module")
+def settling(stored):
+    """Random players grow alike, and clones that never mutate stay as they are."""
+    stuck = {"founders": {"always defect": 8}, "mutation": 0, "states": 1}
+    return stored(runs=30, generations=8, model=SMALL, sweep=[{}, stuck])
+
+
+@pytest.mark.parametrize(
+    ("values", "doubt"),
+    [
+        (np.linspace(0, 1, 40), None),
+        (np.linspace(0, 1, 19), intervals.FEW),
+        (np.r_[np.linspace(0.95, 1, 39), 0], intervals.SKEWED),
+        (np.full(40, 0.1), intervals.CONSTANT),
+        (np.r_[np.full(39, 0.3), 0.1 + 0.2], intervals.CONSTANT),
+        (np.ones(1), None),  # which has no interval
+    ],
+)
+def test_the_reasons_for_doubt(values, doubt):
+    assert column_means(values[:, None]).doubts((0, 1)) == [doubt]
+
+
+def test_the_interval_of_a_proportion_is_scipys():
+    for count in (0, 3, 20):
+        expected = tuple(stats.binomtest(count, 20).proportion_ci())
+        assert intervals.proportion_interval(count, 20) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"evolve": "both", "refusal": -2, "traits": {"mood": {"low": -3, "high": -1}}},
+        {"matching": "round-robin", "temptation": 9},
+        {"matching": "round-robin", "score": "total", "sucker": -4},
+        {"offers": 7, "score": "total", "founders": {"always cooperate": 7, "always defect": 1}},
+        {"graph": "ring", "matching": "round-robin"},
+        {"matching": "pairs", "players": 9, "wallflower": 8},
+    ],
+)
+def test_no_row_is_out_of_bounds(changes):
+    params = Params(**SMALL | changes)
+    rows = crsim.simulate(params, generations=30)
+    for name in statistic_names(params):
+        low, high = bounds_of(name, params)
+        assert low - 1e-12 <= rows[name].min() <= rows[name].max() <= high + 1e-12, name
+
+
+@pytest.mark.parametrize(
+    ("statistic", "most"), [("share_cooperation", 1), ("fitness_mean", 5), ("tau_mean", 3)]
+)
+def test_intervals_of_two_runs_stay_in_range(stored, statistic, most):
+    sweep = {"omega": [0.3, 0.7, 1], "pi0": [3, 4]}
+    results = stored(runs=2, generations=10, model=SMALL | {"evolve": "tau"}, sweep=sweep)
+    tables = {
+        0: [results.summary(statistic=statistic), results.main_effects(statistic)],
+        -most: [results.compare(statistic, omega=1, matched=True)],
+    }
+    for least, table in ((least, table) for least in tables for table in tables[least]):
+        ends = table.select("^.*ci_(low|high)$").drop("^trend.*$").to_numpy()[:, -2:]
+        assert least <= ends.min() < ends.max() <= most
+        assert table["interval_note"].null_count() == 0
+
+
+def test_a_trend_is_the_rise_of_each_runs_line(settling):
+    with pytest.warns(UserWarning, match="not settled in 1 of 2 rows"):
+        moving, stuck = settling.summary(window=(1, 8), statistic="genetic_diversity").to_dicts()
+    rows = settling.stats().filter(setting=moving["setting"])["genetic_diversity"].to_numpy()
+    trends = 7 * np.polyfit(np.arange(8), rows.reshape(30, 8).T, 1)[0]
+    interval = tuple(stats.ttest_1samp(trends, 0).confidence_interval())
+    assert (moving["trend_ci_low"], moving["trend_ci_high"]) == pytest.approx(interval)
+    assert (stuck["trend"], stuck["window_note"]) == (0, None)
+    assert f"genetic_diversity falls by {-trends.mean():.3f}" in moving["window_note"]
+
+
+def test_every_table_says_that_a_window_has_not_settled(settling, cli):
+    words = [settling.path, "--statistic", "self_play_types", "--window", "1-8"]
+    assert "window has not settled: self_play_types falls" in cli("summary", *words).out
+    shown = cli("compare", *words, "--where", "mutation=0.005").out
+    assert "baseline's window has not settled" in shown
+    with pytest.warns(UserWarning, match="not settled in 1 of 1 row"):
+        settling.compare("self_play_types", (1, 8), mutation=0)
+    assert settling.summary(window=(8, 8))["trend"].null_count() == 2
+
+
+def test_main_effects_say_that_a_window_has_not_settled(stored):
+    results = stored(runs=12, generations=8, model=SMALL, sweep={"tau": [1, 2]})
+    with pytest.warns(UserWarning, match="not settled in 2 of 2 rows"):
+        results.main_effects("genetic_diversity")
+
+
+def test_false_alarms_are_rare_however_many_rows_a_table_has():
+    random = np.random.default_rng(1)
+    tables = [have_trend(column_means(random.normal(size=(20, 50)))) for _ in range(400)]
+    assert 0.02 < np.mean([table.any() for table in tables]) < 0.08
+    assert not have_trend(column_means(np.ones((5, 1))))  # five runs may agree by chance
+    assert have_trend(column_means(np.ones((6, 1))))
+
+
+def test_runs_that_all_agree_prove_no_more_than_their_number(stored):
+    sweep = {"founders": [{"always defect": 8}, {"always cooperate": 8}]}
+    results = stored(runs=3, generations=1, model=SMALL, sweep=sweep)
+    row = results.compare("share_cooperation", setting=results.settings[0]).row(0, named=True)
+    assert (row["difference"], row["p_value"]) == (1, 0.25)
+    assert "same value" in row["interval_note"]
+    assert results.summary(statistic="tau_mean")["interval_note"].null_count() == 2
+
+
+@pytest.mark.parametrize(("runs", "seeds"), [(4, 1), (1, 5), (1, 20), (3, 20)])
+def test_a_sampled_design_covers_though_its_points_share_their_draws(runs, seeds):
+    random, params = np.random.default_rng(runs), Params()
+    settings = [
+        Setting(params=params.replace(tau=point), seed=point % seeds, sizes=(Size(runs, 1),))
+        for point in range(20)
+    ]
+    covered = []
+    for _ in range(300):
+        streams, points = random.normal(size=(seeds, runs)), random.normal(size=20)
+        values = [streams[s.seed] + point for s, point in zip(settings, points, strict=True)]
+        found = {s.id: Sample(np.arange(runs), v, v) for s, v in zip(settings, values, strict=True)}
+        low, high = level_means([Level("tau", "", 0, settings, True)], found).interval()
+        covered.append(low <= 0 <= high)
+    assert 0.92 < np.mean(covered) < 1
+
+
+def test_unequal_windows_are_not_mixed_in_silence(stored):
+    sweep = [{"tau": 1, "generations": 4}, {"tau": 2, "generations": 6}]
+    results = stored(runs=2, model=SMALL, sweep=sweep)
+    with pytest.warns(UserWarning, match="own last half"):
+        assert results.main_effects()["window_note"].str.contains("own last half").all()
+    assert results.main_effects(window=(2, 4))["window_note"].is_null().all()
+
+
+def test_a_trait_keeps_a_name_that_a_newer_column_has(stored, cli):
+    traits = {"trend": 1, "window_note": 2, "interval_note": 3, "score": 4}
+    results = stored(
+        runs=2, generations=2, model=SMALL | {"traits": traits}, sweep={"score": [4, 5]}
+    )
+    for table in (results.summary(), results.compare(score=5)):
+        assert table.select(*traits).row(0) == (1, 2, 3, 4)
+    assert results.main_effects()["position"].equals(pl.Series([4.0, 5]))
+    assert "fewer than 20 runs" in cli("summary", results.path).out
