@@ -16,6 +16,7 @@ from crsim.analysis.effects import main_effects
 from crsim.analysis.regions.tables import label_runs
 from crsim.analysis.traces import Window, windows_of
 from crsim.errors import InputError
+from crsim.model.labels import game_note
 from crsim.model.setting import Setting, all_fields, following_notes, shared_note, varying_fields
 from crsim.store.reader import Reader, open_reader
 from crsim.terminal import counted, printable
@@ -422,9 +423,6 @@ def with_parameters(frame: Frame, settings: Sequence[Setting]) -> Frame:
     return frame.drop(list(columns), strict=False).with_columns(**columns)
 
 
-_with_parameters = with_parameters  # FORWARD
-
-
 def _warned(table: pl.DataFrame, settings: Sequence[Setting], statistic: str) -> pl.DataFrame:
     """A printed frame hides most of its columns, so what changes its meaning is also a warning."""
     if count := table["window_note"].str.contains(notes.NOT_SETTLED).sum():
@@ -456,7 +454,7 @@ def _notebook_html(reader: Reader) -> str:
         settings[_MOST_SHOWN:] and f"The first {_MOST_SHOWN} are shown.",
         shared_note(settings),
         (following := "; ".join(following_notes(settings))) and f"Here {following}.",
-        notes.game_note(settings),
+        game_note(settings),
     ]
     title = tagged("strong", ": ".join(filter(None, [reader.name, reader.description])))
     tables = "summary(), by_run(), compare(), by_generation(), strategies(), regions(), stats()"

@@ -1,14 +1,14 @@
 """What a table must say beside its numbers, so that nobody trusts them too far."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
 import polars as pl
 
 from crsim.analysis.intervals import Estimates, have_trend
 from crsim.analysis.traces import Ints
-from crsim.model.params import DILEMMA, game_name, own_formulas
+from crsim.model.labels import game_note as game_note  # FORWARD
+from crsim.model.params import own_formulas
 from crsim.model.setting import Setting
 from crsim.terminal import counted, number
 
@@ -19,11 +19,6 @@ UNSTORED = "No generation of the window is stored, because of `every`."
 REMEDY = "For the long run, compute more generations or choose a later window."
 
 _MOST_LISTED = 6
-_GAMES = {
-    DILEMMA: "a Prisoner's Dilemma",
-    "stag hunt": "a stag hunt",
-    "none of these": "no Prisoner's Dilemma, snowdrift, stag hunt or harmony",
-}
 
 
 def unsettled(statistic: str, trends: Estimates) -> Notes:
@@ -72,18 +67,6 @@ def notes_under(
     if any(NOT_SETTLED in note for note in found):
         found.append(REMEDY)
     return found
-
-
-def game_note(settings: Sequence[Setting]) -> str | None:
-    """Names the games, unless all are the Prisoner's Dilemma."""
-    games = Counter(game_name(setting.params) for setting in settings)
-    if games.keys() == {DILEMMA}:
-        return None
-    words = {game: _GAMES.get(game, game) for game in games}
-    if len(games) == 1:
-        return f"The game is {words.popitem()[1]}."
-    listed = (f"{words[game]} in {counted(count, 'setting')}" for game, count in games.items())
-    return f"The game is {'; '.join(listed)}."
 
 
 def every_note(settings: Iterable[Setting]) -> str | None:

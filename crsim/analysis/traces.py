@@ -156,8 +156,3 @@ def changes(*keys: NDArray[Any]) -> Ints:
     """The index at which each series of equal keys starts, and lastly the number of keys."""
     changed = np.logical_or.reduce([key[1:] != key[:-1] for key in keys])
     return np.concatenate([[0], np.flatnonzero(changed) + 1, [len(keys[0])]])
-
-
-def read_traces(reader: Reader, settings: Any, columns: Any) -> Any:  # FORWARD
-    matrix = finished_runs(reader, settings[0], columns[0])
-    return [Traces(None, None, settings[0].generations, {columns[0]: matrix})]  # type: ignore[arg-type]

@@ -18,7 +18,7 @@ from crsim.cli.tables import (
     print_settings,
     print_table,
 )
-from crsim.model.labels import SYMBOLS, Labels, no_play_note
+from crsim.model.labels import SYMBOLS, Labels, game_note, no_play_note
 from crsim.model.params import evolved_genes
 from crsim.model.setting import Setting, assignments, varying_fields
 from crsim.model.statistics import statistic_label
@@ -138,7 +138,7 @@ def print_notes(
     from crsim.analysis import notes
 
     about = (
-        notes.game_note(among),
+        game_note(among),
         notes.every_note(among),
         notes.self_play_note(among, statistic),
     )

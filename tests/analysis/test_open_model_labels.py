@@ -136,7 +136,7 @@ def test_notes_name_the_game_and_what_self_play_describes(stored, cli):
     sweep = [{"sucker": [0, 2]}, {"temptation": 2, "cooperate": "1"}]
     results = stored(runs=1, generations=1, model=SMALL, sweep=sweep)
     shown = cli("summary", results.path, "--statistic", "self_cooperators").out
-    assert "Dilemma in 1 setting; snowdrift in 1 setting; a stag hunt in 1 setting" in shown
+    assert "dilemma in 1, snowdrift in 1 and a stag hunt in 1 of the settings" in shown
     assert "machines alone" in shown
     assert "The game is snowdrift." in cli("summary", results.path, "--where", "sucker=2").out
     with pytest.warns(UserWarning, match="machines alone"):

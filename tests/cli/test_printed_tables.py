@@ -4,8 +4,7 @@ import re
 
 import pytest
 
-from crsim.cli.folding import folded, lines
-from crsim.cli.tables import add_prose, new_table
+from crsim.cli.tables import add_prose, folded, lines, new_table
 from crsim.terminal import stdout
 
 SIX = {"tau": [1, 2], "omega": [0.5, 0.9], "pi0": [3, 4], "refusal": [0.5, 1]}

@@ -1,3 +1,0 @@
-# FORWARD
-# ruff: noqa
-from crsim.analysis.regions.levels import why_no_regions

@@ -1,1 +1,0 @@
-from crsim.cli.summary import print_summary  # noqa: F401  # FORWARD
