@@ -35,9 +35,9 @@ def assert_true_rows(folder):
     """The directory is complete, each row is there once, and all equal `simulate`'s to the bit."""
     results = crsim.load(folder)
     runs = [
-        crsim.simulate(setting.params, generations=length, seed=setting.seed, run=run, every=setting.every).select(
-            pl.lit(setting.id).alias("setting"), pl.lit(run, pl.Int64).alias("run"), pl.all()
-        )
+        crsim.simulate(
+            setting.params, generations=length, seed=setting.seed, run=run, every=setting.every
+        ).select(pl.lit(setting.id).alias("setting"), pl.lit(run, pl.Int64).alias("run"), pl.all())
         for setting in results.settings
         for run in range(setting.runs)
         for length in [next(size.generations for size in setting.sizes if run < size.runs)]
@@ -72,7 +72,8 @@ def wait_for(condition, seconds=90):
 
 def with_faults(**faults):
     """The environment that switches on faults/sitecustomize.py."""
-    return {"PYTHONPATH": str(FAULTS), **{f"FAULT_{k.upper()}": str(v) for k, v in faults.items()}}
+    path = os.pathsep.join(map(str, [FAULTS, Path(crsim.__file__).parents[1]]))
+    return {"PYTHONPATH": path, **{f"FAULT_{k.upper()}": str(v) for k, v in faults.items()}}
 
 
 class Process(subprocess.Popen):

@@ -132,7 +132,7 @@ class Dispatcher:
         for number, outcome in self._workers.ended(timeout):
             if attempt := self._attempts.get(number):
                 self._forget(number)
-                if (order := self._judge(attempt, outcome)) is not None:
+                if self._judge(attempt, outcome) and (order := attempt.order):
                     self._orders.remove(order)
                     self._waiting.pop(order, None)
                     yield order.owner, order.task, attempt.host.node, outcome
@@ -212,41 +212,35 @@ class Dispatcher:
         if order and order in self._orders and not order.out:
             self._waiting[order] = None
 
-    def _judge(self, attempt: _Attempt, outcome: Answer | Lost) -> _Order | None:
-        """Learn from the end of an attempt. Returns its order if that has ended with it."""
-        host, order = attempt.host, attempt.order
-        if isinstance(outcome, Lost):
-            lost: Lost | None = outcome
-        else:
+    def _judge(self, attempt: _Attempt, outcome: Answer | Lost) -> bool:
+        """Learn from the end of an attempt, and say whether its task has ended with it."""
+        host, order, lost = attempt.host, attempt.order, outcome
+        if isinstance(outcome, Answer):
             if host.is_silent:
                 self._display.log(f"{host.node.name} answers again")
             host.heard, host.is_silent = self._now, False
-            host.is_ready = not host.fault or not order or host.is_ready
-            lost = next((Lost(*fault[1:]) for fault in outcome.faults if fault.traceback), None)
-            if outcome.work and not lost:
-                self._succeed(host, outcome)
-        if lost:
-            host.failures += 1
-            if lost.unfit or not order:
-                self._strike(host, lost)
-            if order and not lost.unfit:
-                self._losses[f"failed on {host.node.name}: {lost.error}"] += 1
-        if not order or order not in self._orders:
-            return None
-        if not lost:
-            if order.failure and order.failure[0] is not host:
+            host.is_ready |= not (host.fault and order)
+            lost = next((Lost(*fault[1:]) for fault in outcome.faults if fault.traceback), outcome)
+        if isinstance(lost, Answer):
+            if lost.work:
+                self._succeed(host, lost)
+            if order in self._orders and order and order.failure and order.failure[0] is not host:
                 self._strike(*order.failure)
-            return order
-        has_other_node = any(other is not host for other in self._sound())
-        if not (lost.unfit or order.out) and (order.failure or not has_other_node):
-            is_same_node = order.failure and order.failure[0] is host
-            if not (is_same_node and has_other_node):
-                return order
-        if not lost.unfit:
+            return order in self._orders
+        host.failures += 1
+        if is_nodes_fault := lost.unfit or host.fault or not order:
+            self._strike(host, lost)
+        if not order or order not in self._orders:
+            return False
+        self._losses[f"failed on {host.node.name}: {lost.error}"] += 1
+        if not is_nodes_fault:
+            has_failed_elsewhere = order.failure and order.failure[0] is not host
+            if not order.out and (has_failed_elsewhere or self._sound() in ([], [host])):
+                return True
             order.failure = host, lost
             self._display.lost(host.node.name, lost.error)
         self._send_again(order)
-        return None
+        return False
 
     def _succeed(self, host: _Host, answer: Answer) -> None:
         if host.fault:
@@ -257,7 +251,7 @@ class Dispatcher:
 
     def _strike(self, host: _Host, lost: Lost) -> None:
         host.strikes += bool(host.failures)
-        if (lost.unfit or host.strikes >= _STRIKES) and host.node.id in self._hosts:
+        if (lost.unfit or host.fault or host.strikes >= _STRIKES) and host.node.id in self._hosts:
             if not host.fault:
                 self._display.warn(f"{host.node.name} is set aside, since it fails: {lost.error}")
             host.fault, host.is_ready = lost.error, False

@@ -126,6 +126,7 @@ class Driver:
         job.schedule.settle(answer)
 
     def _retry(self, job: Job, task: Task, node: Node, lost: Lost) -> None:
+        self._display.lost(node.name, lost.error)
         for part in task.parts:
             fault = Fault(part, f"{lost.error} (on {node.name})", lost.traceback or lost.error)
             job.schedule.fail(fault, alone=len(task.parts) == 1)

@@ -15,21 +15,21 @@ NODE = "--disable-usage-stats --object-store-memory=100000000"
 CLIENT = "--address ray://head:10001"
 
 
-def start_head(network, *, dashboard=False):
+def start_head(network, *, dashboard=False, patience=3):
     head = network.boot("head")
     head.run(
         f"ray start --head --node-ip-address={head.address} --num-cpus=0 {NODE} "
         f"--include-dashboard={dashboard} --dashboard-host={head.address}",
-        RAY_health_check_failure_threshold="3",  # as in the recipes
+        RAY_health_check_failure_threshold=str(patience),  # 5 is Ray's own
     )
     return head
 
 
-def start_node(network, name, bare, *, pace=0):
+def start_node(network, name, bare, *, pace=0, cpus=1):
     node = network.boot(name, bare=bare)
     node.run("! python -c 'import crsim'")
     node.run(
-        f"mkdir workers; ray start --address=head:6379 --num-cpus=1 {NODE}",
+        f"mkdir workers; ray start --address=head:6379 --num-cpus={cpus} {NODE}",
         **with_faults(pace=pace, log=HOME / "workers"),
     )
     return node

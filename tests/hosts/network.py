@@ -14,7 +14,7 @@ from support import wait_for
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 HOME = Path("/tmp/home")
-NAMES = ("head", "one", "two", "laptop")
+NAMES = ("head", "one", "two", "laptop", "three")
 
 # The host's disk is put together under /mnt, since it will cover the folders that it is made from.
 _BOOT = """
@@ -62,7 +62,7 @@ class Host:
 
     def __init__(self, network, name, *, bare=None, home=None):
         self.name, self.address = name, address(name)
-        self.disk = network.folder / name
+        self.disk = network.folder / f"{name}-{len(network.hosts)}"
         self.home = home or self.disk / "home"
         for folder in (self.disk / "home", self.home):
             folder.mkdir(parents=True, exist_ok=True)
@@ -83,9 +83,12 @@ class Host:
             "COLUMNS": "200",
             "CRSIM_CACHE_DIR": str(cache),
             "RAY_AUTH_TOKEN": network.token,
+            "RAY_worker_niceness": "0",  # as in the recipes
             "RAY_USAGE_STATS_ENABLED": "0",
             "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9",
         }
+        if not bare:  # the installed crsim may be another checkout
+            self.environment["PYTHONPATH"] = str(CHECKOUT)
         needed = [sys.base_prefix, CHECKOUT, sys.prefix, cache, *([bare.parent] if bare else [])]
         covered = [folder for folder in map(Path, needed) if folder.is_relative_to("/tmp")]
         unshare = "unshare --net --mount --uts --ipc --pid --fork --kill-child --mount-proc"
@@ -95,7 +98,9 @@ class Host:
         wait_for((self.disk / "booted").exists, 20)
         [self._init] = psutil.Process(self._machine.pid).children()
 
-        ip(f"link add name to-{name} type veth peer name eth0 netns {self._init.pid}")
+        # A host that boots again keeps its hardware address, which the others remember.
+        card = f"eth0 address 02:00:00:00:00:0{NAMES.index(name) + 1} netns {self._init.pid}"
+        ip(f"link add name to-{name} type veth peer name {card}")
         ip(f"link set to-{name} master switch up")
         self.run(f"ip link set lo up; ip addr add {self.address}/24 dev eth0; ip link set eth0 up")
         if bare:
@@ -127,6 +132,11 @@ class Host:
         for process in self.daemons():
             with suppress(psutil.NoSuchProcess):
                 process.kill()
+
+    def freeze(self):
+        for process in self.daemons():
+            with suppress(psutil.NoSuchProcess):
+                process.suspend()
 
     def set_link(self, state):
         ip(f"link set to-{self.name} {state}")

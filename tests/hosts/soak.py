@@ -1,0 +1,98 @@
+"""Job after job on one cluster, each with a node that fails at a random moment.
+
+    tests/hosts/run soak                 # 20 jobs for each kind of fault, in about an hour
+    ROUNDS=5 tests/hosts/run soak -k cut
+
+Each job prints its longest wait for a commit, from when it first sees a node until it exits.
+"""
+
+import os
+import random
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from check_ray import assert_plain_words, start_head, start_node
+from support import assert_true_rows, wait_for
+
+ROUNDS = int(os.environ.get("ROUNDS", 20))
+LONGEST_WAIT = 40
+# Each run is one step, in which the nodes pause. So a job takes time, but little CPU.
+JOB = "standard --generations 20 --runs 1 --set players=8 --set 'seed={from=1, to=%d, step=1}'"
+
+
+def freeze(node, draw, ended, boot):
+    node.freeze()
+
+
+def cut(node, draw, ended, boot):
+    node.set_link("down")
+
+
+def flapping(node, draw, ended, boot):
+    while not ended.is_set():
+        for state in ("down", "up"):
+            node.set_link(state)
+            ended.wait(draw.uniform(1, 12))
+
+
+def churn(node, draw, ended, boot):
+    while not ended.is_set():
+        node.power_off()
+        node = boot("three" if node.name == "two" else "two")
+        ended.wait(draw.uniform(0, 10))
+
+
+def size_of(path):
+    return path.stat().st_size if path.exists() else 0
+
+
+def longest_wait(network, head, bare, fault, seed):
+    """Run one job beside a sound node, while `fault` befalls a node with two CPUs."""
+    draw, ended, out = random.Random(seed), threading.Event(), head.home / f"out-{seed}"
+
+    def boot(name):
+        return start_node(network, name, bare, pace=0.4, cpus=2)
+
+    def befall(node):
+        if not draw.random() < 0.3:  # or else it fails as the driver joins
+            wait_for(lambda: size_of(out / "commits.txt") or ended.is_set(), 300)
+        ended.wait(draw.uniform(0, 4))
+        fault(node, draw, ended, boot)
+
+    victim = boot("two")
+    job = JOB % (120 if fault is churn else draw.randint(40, 60))
+    driver = head.start(f"crsim run {job} --out {out.name} --address auto")
+    log = out / "crsim.log"
+    wait_for(lambda: (log.exists() and "joined" in log.read_text()) or driver.poll(), 300)
+    with ThreadPoolExecutor() as threads:
+        faults, times, size = threads.submit(befall, victim), [time.monotonic()], 0
+        while driver.poll() is None and time.monotonic() - times[-1] < 5 * LONGEST_WAIT:
+            if size_of(out / "commits.txt") > size:
+                size = size_of(out / "commits.txt")
+                times.append(time.monotonic())
+            time.sleep(0.1)
+        times.append(time.monotonic())
+        ended.set()
+        faults.result()
+    for host in network.hosts[2:]:  # which leaves Ray more silent nodes to believe in
+        host.power_off()
+    assert driver.poll() == 0, driver.output + log.read_text()
+    assert_plain_words(driver.output)
+    assert_true_rows(out)
+    wait = max(later - earlier for earlier, later in zip(times, times[1:], strict=False))
+    return wait, f"of {times[-1] - times[0]:.0f} s; {log.read_text().count('overdue')} overdue"
+
+
+@pytest.mark.parametrize("fault", [freeze, cut, flapping, churn])
+def test_no_wait_passes_40_seconds(network, bare, capsys, fault):
+    head, waits = start_head(network, patience=5), []
+    start_node(network, "one", bare, pace=0.4)
+    head.run(f"crsim run {JOB % 1} --out warm --address auto")  # which compiles the engine
+    for seed in range(ROUNDS):
+        wait, more = longest_wait(network, head, bare, fault, seed)
+        waits.append(wait)
+        with capsys.disabled():
+            print(f"\n{fault.__name__} {seed + 1}: longest wait {wait:.1f} s {more}", end="")
+    assert max(waits) <= LONGEST_WAIT
