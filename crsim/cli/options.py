@@ -91,7 +91,7 @@ DryRun = Annotated[bool, typer.Option("--dry-run", metavar="", help="Only show t
 
 def parse_assignments(assignments: Iterable[str] | None, *, option: str) -> dict[str, Any]:
     """KEY=VALUE pairs. A value is written as in an experiment file; a word needs no quotes."""
-    from crsim.experiment.assignments import parse_value
+    from crsim.experiment.overrides import parse_value
 
     found: dict[str, Any] = {}
     for assignment in assignments or ():
@@ -111,12 +111,10 @@ def parse_assignments(assignments: Iterable[str] | None, *, option: str) -> dict
 
 
 def parse_where(conditions: Iterable[str] | None) -> dict[str, Any]:
-    from crsim.experiment.founders import resolved_founders
+    from crsim.experiment.sources import resolved
 
     where = parse_assignments(conditions, option="--where")
-    if "founders" in where:
-        where["founders"] = resolved_founders(where["founders"])
-    return where
+    return {key: resolved(key, value) for key, value in where.items()}
 
 
 def parse_span(text: str | None, *, option: str) -> tuple[int, int] | None:
