@@ -9,6 +9,8 @@ from pathlib import Path
 
 import numpy as np
 from rich import print
+from scipy.optimize import brentq
+from scipy.special import softmax
 from scipy.stats import qmc
 
 import crsim
@@ -123,26 +125,41 @@ def _effects(settings, pool, runs, random, new_points=False, *, independent=Fals
 
 
 def _check_windows(early: dict, late: dict, random: np.random.Generator) -> bool:
-    """Runs of generations 250 to 500, less their mean trend, are settled by construction."""
     table = new_table(
         f"Tables that say that {STATISTIC} has not settled. At most {MOST_ERRORS:.0%} may be false",
         ["case"],
         ["runs", "alarms", "verdict"],
     )
-    settled = {name: pool.trends - pool.trends.mean() for name, pool in late.items()}
-    cases = {name: [trends] for name, trends in settled.items()}
-    cases["all three in one table"] = list(settled.values())
-    cases["control: random partners, 25 to 50"] = [early["random partners"].trends]
+    cases = {f"{name}, 250 to 500": [pool] for name, pool in late.items()}
+    cases["all three in one table"] = list(late.values())
+    # Most of these runs do rise, and only rare collapses make up for it. This is shown, not judged.
+    cases["limit: Moore, τ = 2.2, 25 to 50"] = [early["Moore, τ = 2.2"]]
+    cases["control: random partners, 25 to 50"] = [early["random partners"]]
     verdicts = []
-    for name, trends in cases.items():
-        for runs in (10, 40, 100):
-            draws = random.integers(len(trends[0]), size=(DRAWS, runs))
-            matrix = np.transpose(trends)
-            alarms = np.mean([have_trend(column_means(matrix[each])).any() for each in draws])
-            verdicts.append((alarms <= MOST_ERRORS) != name.startswith("control"))
-            table.add_row(name, str(runs), f"{alarms:.1%}", "pass" if verdicts[-1] else "FAIL")
+    for name, pools in cases.items():
+        is_control = name.startswith("control")
+        for runs in (10, 20, 40, 100):
+            trends = [
+                random.choice(p.trends, (DRAWS, runs), p=None if is_control else _settled(p.trends))
+                for p in pools
+            ]
+            alarms = np.mean([have_trend(column_means(t)).any() for t in np.stack(trends, axis=2)])
+            verdict = "-"
+            if not name.startswith("limit"):
+                verdicts.append((alarms <= MOST_ERRORS) != is_control)
+                verdict = "pass" if verdicts[-1] else "FAIL"
+            table.add_row(name, str(runs), f"{alarms:.1%}", verdict)
     print(table)
     return all(verdicts)
+
+
+def _settled(trends: np.ndarray) -> np.ndarray:
+    """The most even chances of drawing each run under which the mean trend is exactly 0.
+
+    Subtracting the mean instead would give every run that stands still a trend that it never had.
+    """
+    tilt = brentq(lambda tilt: trends @ np.exp(tilt * trends), -200, 200)
+    return softmax(tilt * trends)
 
 
 def _drawn(sample: Sample, chosen: np.ndarray) -> Sample:
