@@ -4,9 +4,10 @@ The number of mutants is a birth–death chain, whose steps are estimated from t
 are kept as logarithms, so that 10⁻⁵⁰⁰ is as good a number as any. Zero is −∞.
 """
 
+import re
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import combinations, permutations, product
 from typing import Any, NamedTuple
 
@@ -16,12 +17,15 @@ from numpy.typing import NDArray
 from scipy.special import log_expit, logsumexp
 
 from crsim.analysis.intervals import t_quantile
-from crsim.engine.simulation import checked_params, generations_a_second, tournaments_of
+from crsim.engine.recording import fitness_in_runs
+from crsim.engine.simulation import checked_params, generations_a_second
 from crsim.errors import InputError
 from crsim.forks import require_working_polars
-from crsim.model.genome import encode
-from crsim.model.machine import Machine, as_machine, fitted, machine_text
-from crsim.model.params import MAX_STATES, Params, evolved_genes, has_papers_tournament, payoffs
+from crsim.model import params as rules
+from crsim.model.founders import genes_text, read_strategy
+from crsim.model.genome import Player, as_player
+from crsim.model.machine import Machine, fitted, machine_text
+from crsim.model.params import MAX_STATES, Params
 from crsim.model.rounding import warn_of_rounding
 from crsim.model.values import MAX_SEED, whole_number
 from crsim.terminal import tracked
@@ -31,11 +35,17 @@ MAX_TOURNAMENTS = 1_000_000
 
 _PAIRS_AT_A_TIME = 4_000_000  # of players, whose fitness the Fermi rule compares
 
+_ONE_AT_A_TIME = ("moran", "fermi", "death-birth")
 # Nothing mutates, crosses over or evolves here, and each machine gets the states that it needs.
 _UNUSED = ("elite", "sort", "mutation", "crossover", "founders", "machine", "states", "evolve")
+# Under these parameters all seats are alike, so that only the number of mutants matters.
+_SERVED = """
+    players iterations sucker punishment reward temptation refusal wallflower pi0 tau omega noise
+    matching offers breakup accept appeal learn cooperate traits score reproduction selection
+"""
 
 Floats = NDArray[np.float64]
-Pair = tuple[Machine, Machine]  # the resident and the mutant
+Pair = tuple[Player, Player]  # the resident and the mutant
 
 
 class Step(NamedTuple):
@@ -47,7 +57,7 @@ class Step(NamedTuple):
 
 
 def invasion(
-    strategies: Iterable[str | Machine],
+    strategies: Iterable[str | Machine] | Mapping[str, str | Machine],
     params: Params | None = None,
     *,
     tournaments: int = 200,
@@ -57,33 +67,46 @@ def invasion(
 
     Parameters
     ----------
-    strategies : list of str or Machine
-        Classics' names, machines, or machines as text.
+    strategies : list of str or Machine, or a dict of them by label
+        Classics' names, machines, or machines as text. A text may go on with the player's own τ, ω
+        or traits, as in ``"grim with tau=2.2"``. ``"grim with tau=[1.6, 2.2]"`` stands for both.
     params : Params, default the standard scenario with ``reproduction="moran"``
+        `reproduction` is "moran", "fermi" or "death-birth", and there is no graph.
     tournaments : int, default 200
-        How often each mixture of two strategies is played.
+        How often each mixture of two strategies is played. Four times as many halve an interval.
     seed : int, default 1
 
     Returns
     -------
     polars.DataFrame
-        For each ``resident`` and ``mutant``, the chance ``fixation`` with its 95% interval.
-        ``resident_share`` is the resident's share of the time when mutants are rare.
+        A row for each ``resident`` and ``mutant``, and then the seed and the parameters.
+
+        - ``fixation``: the chance that the mutant takes over.
+        - ``fixation_ci_low``, ``fixation_ci_high``: its 95% interval.
+        - ``log10_fixation``: it holds chances too small for a float, and is null for zero.
+        - ``exact``: whether no randomness went into the chance.
+        - ``resident_share``: the resident's share of the time when mutants are rare. It is null
+          if that depends on which strategy is there first.
+
+    Examples
+    --------
+    >>> table = crsim.invasion({"strict": "defect once with tau=2.5", "lenient": "defect once"})
     """
     require_working_polars()
-    machines = _checked_machines(strategies)
-    params = _checked_rules(params, machines)
+    named = _labelled(strategies)
+    params = _checked_rules(params, named.values())
+    labels, players = list(named), [_player(each, params) for each in named.values()]
     tournaments = whole_number("tournaments", tournaments, 2, MAX_TOURNAMENTS)
     seed = whole_number("seed", seed, 0, MAX_SEED)
     # Each pair is played in one order, so that its answer does not depend on the list's.
-    distinct = sorted(set(machines), key=machine_text)
+    distinct = sorted(set(players), key=lambda one: (machine_text(one.machine), _genes(one)))
     pairs = [pair for pair in combinations(distinct, 2) if not _play_alike(pair, params)]
     steps = _steps(pairs, params, tournaments, seed)
 
-    labels, size = _labels(machines), len(machines)
+    size = len(players)
     logs, rows = np.full((size, size), -np.inf), []
     for resident, mutant in permutations(range(size), 2):
-        pair = (machines[resident], machines[mutant])
+        pair = (players[resident], players[mutant])
         logs[resident, mutant], numbers = _fixation(steps.get(pair), params, tournaments)
         rows.append({"resident": labels[resident], "mutant": labels[mutant], **numbers})
     shares = np.repeat(resident_shares(logs), size - 1)
@@ -117,7 +140,8 @@ def _steps(
 ) -> dict[Pair, list[Step]]:
     """The steps of 1 to N − 1 mutants, for each pair and for its reverse."""
     steps: dict[Pair, list[Step]] = {pair: [] for pair in pairs}
-    is_pairwise = params.matching == "round-robin" and not params.noise
+    is_pairwise = _is_pairwise(params)
+    tournaments = tournaments if _is_random(params) else 1
     earned = {pair: _pair_payoffs(pair, params) for pair in pairs if is_pairwise}
     mixtures = list(product(pairs, range(1, params.players)))
     for pair, count in tracked(mixtures, "Playing the mixtures"):
@@ -145,12 +169,20 @@ def step_chances(params: Params, count: int, mutants: Floats, residents: Floats)
         lead = params.selection * (mutants[:, :, None] - residents[:, None, :])
         looks = np.log(count * others / (size * (size - 1)) / lead[0].size)
         return np.asarray(looks + logsumexp(log_expit([lead, -lead]), axis=(2, 3)))
-    floor = min(0.0, *payoffs(params))
-    weights = np.array([(side - floor).clip(0).mean(axis=1) for side in (mutants, residents)])
-    weights[:, ~weights.any(axis=0)] = 1  # if nobody has any weight, the parent is anyone
-    parent = weights * [[count], [others]]
+    fitness = np.empty((len(mutants), size))
+    fitness[:, :count], fitness[:, count:] = mutants, residents
+    lowest = fitness.min(axis=1)[:, None] if params.score == "total" else min(rules.payoffs(params))
+    weights = (fitness - np.minimum(lowest, 0)).clip(0)
+    is_excluded = params.reproduction == "death-birth"  # the one who dies is then no parent
+    chances = []
+    for side, victims in (np.split(weights, [count], 1), np.split(weights, [count], 1)[::-1]):
+        own = side.sum(axis=1)[:, None]
+        total = own + (victims.sum(axis=1)[:, None] - is_excluded * victims)
+        # If nobody has any weight, the parent is anyone.
+        anyone = np.full(total.shape, side.shape[1] / (size - is_excluded))
+        chances.append(np.divide(own, total, out=anyone, where=total > 0).sum(axis=1) / size)
     with np.errstate(divide="ignore"):
-        return np.asarray(np.log(parent / parent.sum(axis=0) * [[others / size], [count / size]]))
+        return np.log(chances)
 
 
 def mean_step(by_tournament: Floats) -> Step:
@@ -210,85 +242,138 @@ def _play(
     pair: Pair, count: int, params: Params, tournaments: int, seed: int
 ) -> Iterator[tuple[Floats, Floats]]:
     """The fitness of `count` mutants and of the residents, some tournaments at a time."""
-    resident, mutant = (encode(machine, params) for machine in pair)
-    population = np.array([mutant] * count + [resident] * (params.players - count))
+    players = [pair[1]] * count + [pair[0]] * (params.players - count)
     # Every mixture has draws of its own, which makes the steps' errors independent.
     runs = range(count * MAX_TOURNAMENTS, count * MAX_TOURNAMENTS + tournaments)
     at_a_time = max(min(generations_a_second(params), _PAIRS_AT_A_TIME // params.players**2), 1)
     for first in range(0, tournaments, at_a_time):
-        some = runs[first : first + at_a_time]
-        populations = np.tile(population, (len(some), 1, 1))
-        fitness, _ = tournaments_of(params, populations, seed=seed, runs=some)
+        fitness = fitness_in_runs(params, players, seed=seed, runs=runs[first : first + at_a_time])
         yield fitness[:, :count], fitness[:, count:]
 
 
 def _pair_payoffs(pair: Pair, params: Params) -> Floats:
     """The mean payoffs of resident (0) and mutant (1), as [player, partner], in a round-robin."""
-    games = np.array([[encode(each, params) for each in game] for game in product(pair, repeat=2)])
-    fitness, _ = tournaments_of(params.replace(players=2), games, seed=0, runs=range(len(games)))
-    return np.asarray(fitness[:, 0].reshape(2, 2))
+    duel = rules.resized(params, 2)
+    games = [fitness_in_runs(duel, game, seed=0, runs=[0]) for game in product(pair, repeat=2)]
+    return np.array(games)[:, 0, 0].reshape(2, 2)
 
 
 def _round_robin(earned: Floats, count: int, params: Params) -> tuple[Floats, Floats]:
     """The fitness of `count` mutants and of the residents, who each meet all but themselves."""
+    divisor = 1 if params.score == "total" else params.players - 1
     partners = np.array([params.players - count, count]) - np.eye(2)
-    resident, mutant = (earned * partners).sum(axis=1) / (params.players - 1)
+    resident, mutant = (earned * partners).sum(axis=1) / divisor
     return np.array([[mutant]]), np.array([[resident]])
 
 
 def _is_random(params: Params) -> bool:
-    has_no_choice = params.matching == "round-robin" or params.players == 2
-    return not (has_no_choice and has_papers_tournament(params))
+    if params.matching == "round-robin":
+        return bool(params.noise) or "luck" in rules.built_in_names(params, "cooperate")
+    return not (params.players == 2 and rules.has_papers_tournament(params))
+
+
+def _is_pairwise(params: Params) -> bool:
+    """Whether what two players earn from each other is certain, whoever else is there."""
+    of_all = rules.built_in_names(params, "cooperate") & {"reputation", "players", "elite"}
+    return params.matching == "round-robin" and not (_is_random(params) or of_all)
 
 
 def _play_alike(pair: Pair, params: Params) -> bool:
-    """Whether no game can tell the two apart. Noise would lead them into their other states."""
-    plays = {one.moves_against(other) for one, other in product(pair, repeat=2)}
-    return len(plays) == 1 and not params.noise
+    """Whether no game can tell the two apart.
+
+    Noise, or a formula for the move, would lead the machines into their other states.
+    """
+    if params.noise or "cooperate" in rules.own_formulas(params):
+        return False
+    plays = {one.machine.moves_against(other.machine) for one, other in product(pair, repeat=2)}
+    has_no_choice = params.matching == "round-robin"
+    return len(plays) == 1 and (has_no_choice or _genes(pair[0]) == _genes(pair[1]))
 
 
-def _labels(machines: Sequence[Machine]) -> list[str]:
-    """A classic's name or else the machine's text. One that is given again gets a number."""
-    labels, uses = [], Counter[Machine]()
-    for machine in machines:
-        uses[machine] += 1
-        again = f" ({uses[machine]})" if uses[machine] > 1 else ""
-        labels.append((machine.name or machine_text(machine)) + again)
-    return labels
+def _genes(player: Player) -> list[float]:
+    return [player.tau, player.omega, *player.traits.values()]
 
 
-def _checked_machines(strategies: object) -> list[Machine]:
-    is_list = isinstance(strategies, Iterable) and not isinstance(strategies, str)
-    given = list(strategies) if is_list else [strategies]  # type: ignore[call-overload]
-    whole_number("the number of strategies", len(given), 2, MAX_STRATEGIES)
-    smallest = (as_machine(strategy).minimised() for strategy in given)
-    return [fitted(machine, kind="mealy", states=MAX_STATES) for machine in smallest]
+def _labelled(strategies: Any) -> dict[str, Any]:
+    """The strategies by their labels. A label that comes again gets a number."""
+    if isinstance(strategies, Mapping):
+        given = list(strategies.items())
+        if not all(isinstance(label, str) and label.strip() for label in strategies):
+            raise InputError(
+                f"a strategy's label must be text, and these are {[*strategies]!r:.80}"
+            )
+    else:
+        is_list = isinstance(strategies, Iterable) and not isinstance(strategies, str)
+        given = [("", each) for each in (strategies if is_list else [strategies])]
+    each_one = [
+        (label + (f" {value}" if label and value else "") or label_of(strategy), strategy)
+        for label, listed in given
+        for value, strategy in spelt_out(listed)
+    ]
+    whole_number("the number of strategies", len(each_one), 2, MAX_STRATEGIES)
+    named, uses = {}, Counter[str]()
+    for label, strategy in each_one:
+        uses[label] += 1
+        named[label + (f" ({uses[label]})" if uses[label] > 1 else "")] = strategy
+    return named
 
 
-def _checked_rules(given: Params | None, machines: Sequence[Machine]) -> Params:
+def spelt_out(strategy: Any) -> list[tuple[str, Any]]:
+    """Each value in a text such as "grim with tau=[1.6, 2.2]", with the strategy that has it."""
+    lists = list(re.finditer(r"=\s*\[([^][]*)\]", strategy)) if isinstance(strategy, str) else []
+    if lists[1:]:
+        raise InputError(f"{strategy!r:.80}: only one of a strategy's values can be a list")
+    if not lists:
+        return [("", strategy)]
+    before, after = strategy[: lists[0].start()], strategy[lists[0].end() :]
+    return [(value.strip(), f"{before}={value}{after}") for value in lists[0][1].split(",")]
+
+
+def label_of(strategy: Any) -> str:
+    """A classic's name or else the machine's text, followed by the player's own values."""
+    machine, own = read_strategy(strategy)
+    if own and strategy.lower().split()[0] == "with":
+        return genes_text(own).strip()
+    return (machine.name or machine_text(machine.minimised())) + genes_text(own)
+
+
+def _player(strategy: Any, params: Params) -> Player:
+    player = as_player(strategy, params)
+    machine = fitted(player.machine.minimised(), kind="mealy", states=MAX_STATES)
+    return Player(machine, player.tau, player.omega).with_traits(player.traits)
+
+
+def _checked_rules(given: Params | None, strategies: Iterable[Any]) -> Params:
     params = checked_params(given)
     warn_of_rounding(params)
-    if genes := evolved_genes(params):
-        raise InputError(
-            f"in an invasion the players differ only in their machines, so {genes[0]} cannot "
-            "evolve. Give it one value for all."
+    for strategy, gene in product(strategies, rules.evolved_genes(params)):
+        if gene not in read_strategy(strategy)[1]:
+            raise InputError(
+                f"nothing mutates in an invasion, so {gene} cannot evolve. Give it one value for "
+                f'all, or give each strategy its own, as in "tit for tat with {gene}=0.5".'
+            )
+    if params.reproduction == "elite":
+        if given is not None and not why_no_invasion(params.replace(reproduction="moran")):
+            # This is the default of Params, so it need not be what the caller chose.
+            warnings.warn(f'{why_no_invasion(params)} This result is for "moran".', stacklevel=3)
+        params = params.replace(reproduction="moran")
+    if reason := why_no_invasion(params):
+        raise InputError(reason)
+    return params.replace(founders=None)
+
+
+def why_no_invasion(params: Params) -> str | None:
+    if params.graph != "complete":
+        return (
+            "on a graph the chance of a takeover depends on where the mutants sit, and not only on "
+            'their number, which is all that an invasion follows. See "Count takeovers on a graph" '
+            "in docs/recipes.md."
         )
-    if params.reproduction == "generational":
-        raise InputError(no_chain(params.reproduction))
-    if params.reproduction == "elite" and given is not None:
-        # This is the default of Params, so it need not be what the caller chose.
-        warnings.warn(f'{no_chain("elite")} This result is for "moran".', stacklevel=3)
-    return params.replace(
-        reproduction="fermi" if params.reproduction == "fermi" else "moran",
-        machine="mealy",
-        states=max(params.states, *(len(machine.states) for machine in machines)),
-        elite=None,
-        founders=None,
-    )
-
-
-def no_chain(reproduction: str) -> str:
-    return (
-        f'an invasion needs reproduction = "moran" or "fermi", which replace one player at a time, '
-        f'and not "{reproduction}".'
-    )
+    if params.reproduction not in _ONE_AT_A_TIME:
+        return (
+            'an invasion needs reproduction = "moran", "fermi" or "death-birth", which replace one '
+            f'player at a time, and not "{params.reproduction}".'
+        )
+    for name in params.changes().keys() - {*_SERVED.split(), *_UNUSED}:
+        return f"the method of an invasion has not been shown to hold with {name}."
+    return None

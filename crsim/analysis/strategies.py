@@ -3,6 +3,7 @@
 Only a run's last population is stored, so the runs are played again. That is exact.
 """
 
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
@@ -13,6 +14,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from crsim.analysis.sweeps import spread
+from crsim.analysis.tournaments.players import MACHINES_ALONE
 from crsim.analysis.tournaments.replay import reach
 from crsim.engine.simulation import Populations, arrows_of, generations_a_second
 from crsim.errors import InputError
@@ -20,7 +22,7 @@ from crsim.forks import require_working_polars
 from crsim.model.classics import CLASSICS
 from crsim.model.genome import encode
 from crsim.model.machine import MOVES, Machine, shortest_play
-from crsim.model.params import Params
+from crsim.model.params import Params, own_formulas
 from crsim.model.setting import Setting
 from crsim.model.values import whole_number
 from crsim.store.reader import Reader
@@ -63,6 +65,8 @@ def strategies(
     """The share of all players that has each self-play: see `Results.strategies`."""
     require_working_polars()
     settings = settings or reader.settings
+    if any("cooperate" in own_formulas(setting.params) for setting in settings):
+        warnings.warn(MACHINES_ALONE, stacklevel=3)
     wanted = None if generations is None else _checked(generations, settings)
     work = [census for setting in settings for census in _plan(reader, setting, wanted)]
     counts: dict[str, Counter[tuple[int, Kind]]] = {setting.id: Counter() for setting in settings}

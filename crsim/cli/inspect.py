@@ -1,6 +1,7 @@
 """`crsim inspect`."""
 
 import io
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
@@ -11,8 +12,10 @@ import typer
 
 from crsim.cli import options
 from crsim.cli.tables import new_table, print_line, print_table
-from crsim.model.params import evolved_genes
-from crsim.model.setting import Setting, describe, shared_changes
+from crsim.errors import InputError
+from crsim.model.params import Params, evolved_genes, own_formulas
+from crsim.model.setting import Setting, describe, shared_changes, stored_count
+from crsim.model.values import one_of
 from crsim.terminal import counted, number, printable, say, stderr
 
 if TYPE_CHECKING:
@@ -23,6 +26,7 @@ if TYPE_CHECKING:
 commands = typer.Typer()
 
 _network = partial(typer.Option, rich_help_panel="The network")
+_figure = partial(typer.Option, rich_help_panel="The drawing")
 _file = partial(options.path_option, metavar="FILE", rich_help_panel="Files to write")
 _SUFFIXES = {
     "--html": (".html", ".htm"),
@@ -30,7 +34,6 @@ _SUFFIXES = {
     "--figure": (".png", ".svg", ".pdf"),
 }
 _MOST_BEHAVIOURS, _MOST_PLAYERS = 12, 60
-_LONGEST_PLAY = 14
 _UNGROUPED = ("player", "run", "start", "peak", "end")  # typed into commands, so without commas
 _HEADINGS = {"self_play": "self-play", "tau": "τ", "omega": "ω", "bob_play": "Bobs play"}
 _HEADINGS |= {"raquels": "Raquels", "bobs": "Bobs", "fitness_mean": "mean fitness"}
@@ -55,7 +58,21 @@ def inspect(
     ] = None,
     html: Annotated[Path | None, _file(help="An offline page that plays the tournament.")] = None,
     graphml: Annotated[Path | None, _file(help="The network, for Gephi or igraph.")] = None,
-    figure: Annotated[Path | None, _file(help="The network, drawn: .png, .svg or .pdf.")] = None,
+    figure: Annotated[Path | None, _file(help="A drawing: .png, .svg or .pdf.")] = None,
+    draw: Annotated[
+        str | None,
+        _figure(
+            metavar="WHAT",
+            help="network; seats, the default on a graph; or pairs, the default in lasting pairs.",
+        ),
+    ] = None,
+    by: Annotated[
+        str | None,
+        _figure(metavar="NAME", help="What colours the players: strategy, fitness, a gene, ..."),
+    ] = None,
+    also: Annotated[
+        str | None, _figure(metavar="G,G,...", help="More generations whose seats are drawn.")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Replay one generation, and show its players, behaviours and social network."""
@@ -63,21 +80,51 @@ def inspect(
     span = options.parse_span(iterations, option="--iterations")
     window = {"first": span[0], "last": span[1]} if span else {}
     asked = {"--html": html, "--graphml": graphml, "--figure": figure}
-    files = [options.checked_file(key, path, _SUFFIXES[key]) for key, path in asked.items() if path]
+    files = {key: options.checked_file(key, at, _SUFFIXES[key]) for key, at in asked.items() if at}
+    if (draw or by or also) and not figure:
+        raise InputError("--draw, --by and --also describe a drawing, so give --figure FILE too")
+    draw = draw and one_of("--draw", draw, ("network", "seats", "pairs"))
+    if also and not (
+        re.fullmatch(r"\s*\d{1,13}(\s*,\s*\d{1,13})*\s*", also) and draw in (None, "seats")
+    ):
+        raise InputError("--also takes generations whose seats are drawn, as in --also 1,10,50")
 
     from crsim.analysis.tournaments.network import caption, measure_network, network
     from crsim.analysis.tournaments.players import behaviours_of, describe_players
-    from crsim.analysis.tournaments.replay import replay
+    from crsim.analysis.tournaments.replay import replay, replays
     from crsim.results import load, reader_of
 
     results = load(directory)
+    title, reader = f"{results.name}, run {run}, generation {generation}", reader_of(results)
+    # All files are made before any is written, so that a refusal leaves nothing behind.
+    made: dict[Path, bytes] = {}
     with stderr.status("Replaying"):
-        played = replay(reader_of(results), run=run, generation=generation, where=choice)
+        played = replay(reader, run=run, generation=generation, where=choice)
         graph = network(played, threshold=threshold, **window)
         players = describe_players(played)
-        title = f"{results.name}, run {run}, generation {generation}"
-        # All are made before any is written, so that a refusal leaves nothing behind.
-        made = {path: _content(path, played, graph, title) for path in files}
+        if html:
+            from crsim.figures.pages.tournament import tournament_page
+
+            page = tournament_page(played, graph=graph, title=printable(title))
+            made[files["--html"]] = page.encode()
+        if graphml:
+            made[files["--graphml"]] = _graphml(played, graph)
+        if figure:
+            from crsim.figures.diagrams import network as networks
+            from crsim.figures.diagrams import pairs, seats
+            from crsim.figures.style import render
+
+            draw = "seats" if also else draw or _usual_drawing(played.params, span or threshold)
+            if draw == "seats":
+                others = set(map(int, also.split(","))) - {generation} if also else set()
+                seats.check_seats([played] * (1 + len(others)))
+                every = [played, *replays(reader, played.setting, run, others)]
+                drawn = seats.seats_figure(sorted(every, key=lambda each: each.generation), by)
+            elif draw == "pairs":
+                drawn = pairs.pairs_figure(played, *span or (1, None), by)
+            else:
+                drawn = networks.network_figure(graph, by)
+            made[files["--figure"]] = render(drawn, figure.suffix.lower()[1:])
     for path, content in made.items():
         options.write_whole(path, content)
     report = {
@@ -92,28 +139,29 @@ def inspect(
         "players": players.to_dicts(),
         "network": graph.graph | asdict(measure_network(graph)),
     }
+    if played.params.matching == "pairs":
+        games = played.pairs()["games"]
+        report["pairs"] = {"formed": len(games), "longest": games.max(), "games": games.sum()}
     if as_json:
         for row, player in zip(report["players"], played.players, strict=True):
             row["machine"] = asdict(player.machine.minimised())
         options.print_json(report)
     else:
         _print_players(title, report, played.setting)
+        if "pairs" in report:
+            _print_pairs(**report["pairs"])
         _print_network(caption(graph.graph, report["network"]["shape"]), report["network"])
     for path in made:
         say(f"Wrote {path}")
 
 
-def _content(path: Path, played: "Replay", graph: "nx.Graph", title: str) -> bytes:
-    suffix = path.suffix.lower()
-    if suffix in _SUFFIXES["--html"]:
-        from crsim.figures.pages.tournament import tournament_page
+def _usual_drawing(params: Params, chose_network: object) -> str:
+    if params.matching == "pairs":
+        return "pairs"
+    return "network" if params.graph == "complete" or chose_network else "seats"
 
-        return tournament_page(played, graph=graph, title=printable(title)).encode()
-    if suffix in _SUFFIXES["--figure"]:
-        from crsim.figures.diagrams.network import network_figure
-        from crsim.figures.style import render
 
-        return render(network_figure(graph), suffix[1:])
+def _graphml(played: "Replay", graph: "nx.Graph") -> bytes:
     import networkx as nx
 
     file, labelled = io.BytesIO(), graph.copy()
@@ -123,11 +171,17 @@ def _content(path: Path, played: "Replay", graph: "nx.Graph", title: str) -> byt
 
 
 def _print_players(title: str, report: Row, setting: Setting) -> None:
+    from crsim.analysis.notes import game_note
+    from crsim.analysis.tournaments.players import MACHINES_ALONE
+
     genes = list(evolved_genes(setting.params))
     changes = describe(setting, [name for name in shared_changes([setting]) if name != "seed"])
     print_line(title, "bold")
     print_line(f"Setting {setting.id}: {changes or 'standard parameters'}, seed {setting.seed}")
-    print_line(_describe_statistics(report["statistics"]) + "\n")
+    is_stored = stored_count(report["generation"] - 1, report["generation"], setting.every)
+    print_line(_describe_statistics(report["statistics"], bool(is_stored)))
+    notes = [game_note([setting]), "cooperate" in own_formulas(setting.params) and MACHINES_ALONE]
+    print_line("".join(f"{note}\n" for note in notes if note))
 
     words = ["behaviour", "self_play", "role", "plays_like"]
     numbers = ["players", "strategies", *genes, "fitness"]
@@ -140,16 +194,22 @@ def _print_players(title: str, report: Row, setting: Setting) -> None:
     print_line("")
 
 
-def _describe_statistics(statistics: Row) -> str:
+def _describe_statistics(statistics: Row, is_stored: bool) -> str:
+    check = "The replay equals the stored row" if is_stored else "This generation has no stored row"
     kinds = ("cooperation", "defection", "exploitation", "refusal", "wallflower")
     shares = {kind: statistics[f"share_{kind}"] for kind in kinds}
     return (
         "Fitness {fitness_mean:.3f}, from {fitness_min:.3f} to {fitness_max:.3f}. ".format_map(
             statistics
         )
-        + "The replay equals the stored row.\nPayoffs: "
+        + f"{check}.\nPayoffs: "
         + ", ".join(f"{share:.1%} {kind}" for kind, share in shares.items() if share)
     )
+
+
+def _print_pairs(formed: int, longest: int, games: int) -> None:
+    print_line(f"{counted(formed, 'pair')} formed", "bold")
+    print_line(f"They played {games / formed:.1f} games on average, and {longest:,} at most.\n")
 
 
 def _print_network(caption: str, network: Row) -> None:
@@ -184,10 +244,12 @@ def print_rows(rows: Sequence[Row], words: list[str], numbers: list[str], most: 
 
 
 def _cell(key: str, value: Any) -> str:
+    from crsim.analysis.tournaments.players import short_play
+
     if isinstance(value, float):
         return number(value)
-    if key == "self_play" and len(value) > _LONGEST_PLAY:
-        return f"{value[: _LONGEST_PLAY - 1]}…"
+    if key == "self_play":
+        return short_play(value)
     if isinstance(value, int) and key not in _UNGROUPED:
         return f"{value:,}"
     return "" if value is None else str(value)

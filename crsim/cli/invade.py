@@ -1,6 +1,7 @@
 """`crsim invade`."""
 
 import math
+import re
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -26,7 +27,8 @@ def invade(
         list[str],
         typer.Argument(
             metavar="STRATEGY...",
-            help='Two or more classics, such as "tit for tat", or machines as "c: c1 d2, d2 d2".',
+            help='Two or more, such as "tit for tat", "c: c1 d2, d2 d2", "grim with tau=2.2" or '
+            '"strict=grim with tau=2.2". "grim with tau=[1.6, 2.2]" stands for both.',
         ),
     ],
     assignments: Annotated[
@@ -53,7 +55,9 @@ def invade(
     figure = figure and options.checked_figure(figure)
     settings = _settings(options.parse_assignments(assignments, option="--set"), seed)
     tables = [
-        invasion(strategies, setting.params, tournaments=tournaments, seed=setting.seed)
+        invasion(
+            _with_labels(strategies), setting.params, tournaments=tournaments, seed=setting.seed
+        )
         for setting in settings
     ]
     if figure:  # before the table, whose reader may close the pipe
@@ -68,8 +72,22 @@ def invade(
         say(f"Wrote {figure}")
 
 
+def _with_labels(words: list[str]) -> list[str] | dict[str, str]:
+    """The strategies by their labels, if some are written as LABEL=STRATEGY."""
+    found = [re.fullmatch(r"(?is)((?:(?!\bwith\b)[^=])+)=(.*)", word) for word in words]
+    if not any(found):
+        return words
+    labelled = {
+        (match[1].strip() if match else word.split("=[")[0]): match[2] if match else word
+        for word, match in zip(words, found, strict=True)
+    }
+    if len(labelled) < len(words):
+        raise InputError("two strategies have the same label")
+    return labelled
+
+
 def _settings(assignments: dict[str, Any], seed: int | None) -> tuple[Setting, ...]:
-    from crsim.analysis.invasion import no_chain
+    from crsim.analysis.invasion import why_no_invasion
     from crsim.experiment.definition import Experiment, overridden
 
     for key in assignments.keys() & {"runs", "generations"}:
@@ -77,8 +95,8 @@ def _settings(assignments: dict[str, Any], seed: int | None) -> tuple[Setting, .
     moran = Experiment.from_dict({"model": {"reproduction": "moran"}})
     settings = overridden(moran, set=assignments, seed=seed).settings
     for setting in settings:
-        if setting.params.reproduction not in ("moran", "fermi"):
-            raise InputError(no_chain(setting.params.reproduction))
+        if reason := why_no_invasion(setting.params):
+            raise InputError(reason)
         for name, reason in ignored_parameters(setting.params).items():
             warnings.warn(f"{name} has no effect with {reason}", stacklevel=1)
     return settings

@@ -16,6 +16,7 @@ from crsim.analysis.tournaments.played import Tournament
 from crsim.analysis.tournaments.players import find_roles
 from crsim.analysis.tournaments.replay import Position, play_checked, reach
 from crsim.errors import InputError
+from crsim.model.params import DILEMMA, game_name
 from crsim.model.setting import Setting
 from crsim.store.reader import Reader
 from crsim.terminal import counted, tracked
@@ -25,6 +26,19 @@ _COLUMNS: dict[str, type[pl.DataType]] = {
     **dict.fromkeys(("run", "start", "peak", "end", "raquels", "bobs"), pl.Int64),
     "bob_play": pl.String,
     **dict.fromkeys(("raquel_fitness", "bob_fitness", "fitness_mean"), pl.Float64),
+}
+
+# The parameters under which the definition of an episode holds, and why it fails under others.
+_SERVED = """
+    players iterations sucker punishment reward temptation refusal wallflower pi0 tau omega matching
+    accept appeal learn traits machine states evolve founders reproduction elite sort crossover
+    mutation selection score breakup
+"""
+_NOT_SERVED = {
+    "noise": "Raquels and Bobs are defined by their exact moves, so there are none under noise.",
+    "cooperate": "Raquels and Bobs are defined by their machines, which `cooperate` overrules.",
+    "offers": "Bobs are known by latching onto one partner, and here they make several offers.",
+    "graph": "In an episode most Bobs seek a few Raquels, whom on a graph they cannot reach.",
 }
 
 
@@ -75,8 +89,18 @@ def find_episodes(
 
 
 def why_no_episodes(setting: Setting) -> str | None:
-    if setting.params.noise:
-        return "Raquels and Bobs are defined by their exact moves, so there are none under noise."
+    params = setting.params
+    if setting.every > 1:
+        return (
+            "The search for episodes needs every generation, but with "
+            f"every = {setting.every} only some are stored."
+        )
+    if game_name(params) != DILEMMA:
+        return "Raquels and Bobs are roles in a Prisoner's Dilemma, which these payoffs are not."
+    if params.matching == "pairs":
+        return "Bobs latch on by their offers, and in lasting pairs nobody makes any."
+    for name in sorted(params.changes().keys() - set(_SERVED.split())):
+        return _NOT_SERVED.get(name, f"Episodes have not been defined for {name}.")
     return None
 
 

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import bdtrc
 
-from crsim.analysis.tournaments.played import Tournament, count_events, window
+from crsim.analysis.tournaments.played import Tournament, count_events, links, window
 from crsim.analysis.tournaments.players import describe_players
 from crsim.errors import InputError
-from crsim.model.params import Params
+from crsim.model.graph import edge_count, neighbours
+from crsim.model.params import MAX_PLAYERS, Params, own_formulas
 from crsim.model.values import whole_number
 
 # At the default threshold, random choice would explain at most this share of the ties.
@@ -53,7 +54,7 @@ def network(
         The iterations whose games count, both included.
     threshold : int, optional
         The fewest games that make a tie. The default is the lowest number at which random choice
-        would explain at most one tie in twenty.
+        would explain at most one tie in twenty. In lasting pairs it is 1.
 
     Returns
     -------
@@ -68,6 +69,8 @@ def network(
         threshold = chance_threshold(params, games.data, last - first + 1)
     threshold = whole_number("the threshold", threshold, 1, last - first + 1)
     graph = nx.Graph(first=first, last=last, threshold=threshold, games=int(games.sum()))
+    if "cooperate" in own_formulas(params):
+        graph.graph["cooperate"] = params.cooperate
     for row in players.iter_rows(named=True):
         player = row.pop("player")
         # GraphML has no null.
@@ -90,16 +93,22 @@ def caption(view: Mapping[str, Any], shape: str) -> str:
 def chance_threshold(params: Params, games: NDArray[np.int64], iterations: int) -> int:
     """Benjamini and Hochberg's threshold for the pairs' `games`, against random choice.
 
-    A pair then meets with probability 1 − (1 − 1/(N − 1))² in each iteration, so its games are
-    binomial. If no count is unlikely enough, the answer is a game in every iteration.
-    Noise and formulas leave each player one offer an iteration, so this holds for them too.
+    A player with d possible partners then offers to a given one with probability K/d, where K is
+    `offers`, so a pair's games are binomial. If no count is unlikely enough, the answer is a game
+    in every iteration. Lasting pairs are all drawn at random, so there every pair is a tie.
     """
-    if params.matching == "round-robin":
-        return iterations
-    pairs = params.players * (params.players - 1) / 2
-    meeting = 1 - (1 - 1 / (params.players - 1)) ** 2
+    if params.matching != "choice":
+        return 1 if params.matching == "pairs" else iterations
+    if (graph := neighbours(params)) is None:
+        degrees, pairs = np.full((2, 1), params.players - 1), np.array([edge_count(params)])
+    else:
+        degrees, pairs = np.unique(np.diff(graph[0])[links(params)], axis=1, return_counts=True)
+    meeting = 1 - (1 - np.minimum(params.offers / degrees, 1)).prod(axis=0)
     # How many pairs have at least 1 game, at least 2, and so on: by chance, and as played.
-    by_chance = pairs * bdtrc(np.arange(iterations), iterations, meeting)
+    by_chance = sum(
+        count * bdtrc(np.arange(iterations), iterations, chance)
+        for count, chance in zip(pairs, meeting, strict=True)
+    )
     seen = np.bincount(games, minlength=iterations + 1)[:0:-1].cumsum()[::-1]
     unlikely = by_chance <= _FALSE_TIES * np.maximum(seen, 1)
     return 1 + int(unlikely.argmax()) if unlikely.any() else iterations
@@ -123,8 +132,7 @@ def measure_network(graph: nx.Graph) -> Measures:
     check_graph(graph)
     tied = nx.Graph(graph.edges())
     sizes = [len(group) for group in nx.connected_components(tied)]
-    adjacency = nx.to_numpy_array(graph, weight=None)
-    players, degrees = len(graph), adjacency.sum(axis=1)
+    players, degrees = len(graph), np.array([ties for _, ties in graph.degree], dtype=float)
     paths = float((degrees * (degrees - 1)).sum())
     spread = float((degrees.max(initial=0) - degrees).sum())
     hubs = find_hubs(tied)
@@ -139,8 +147,15 @@ def measure_network(graph: nx.Graph) -> Measures:
         max_degree=int(degrees.max(initial=0)),
         density=float(nx.density(graph)),
         centralisation=spread / ((players - 1) * (players - 2)) if players > 2 else 0.0,
-        clustering=float((adjacency @ adjacency * adjacency).sum()) / paths if paths else 0.0,
+        clustering=_closed_paths(tied) / paths if paths else 0.0,
     )
+
+
+def _closed_paths(graph: nx.Graph) -> float:
+    if len(graph) > MAX_PLAYERS:
+        return 2.0 * float(sum(nx.triangles(graph).values()))
+    adjacency = nx.to_numpy_array(graph, weight=None)  # far faster if the graph is dense
+    return float((adjacency @ adjacency * adjacency).sum())
 
 
 def check_graph(graph: object) -> None:
@@ -198,11 +213,16 @@ def _connected_centre(graph: nx.Graph) -> list[int]:
     tied = sum(ties > 0 for _, ties in graph.degree)
     # Peel off the player with the fewest ties inside until those left are nearly all tied.
     inside = {player: graph.degree[player] for player in graph if player in group}
-    while sum(inside.values()) < _NEARLY_ALL * len(inside) * (len(inside) - 1):
-        weakest = min(inside, key=inside.__getitem__)
-        del inside[weakest]
-        for partner in inside.keys() & graph[weakest].keys():
+    place, ends = {player: n for n, player in enumerate(inside)}, sum(inside.values())
+    queue = nx.utils.BinaryHeap()
+    for player, ties in inside.items():
+        queue.insert(player, (ties, place[player]))
+    while ends < _NEARLY_ALL * len(inside) * (len(inside) - 1):
+        weakest, _ = queue.pop()
+        ends -= 2 * inside.pop(weakest)
+        for partner in filter(inside.__contains__, graph[weakest]):
             inside[partner] -= 1
+            queue.insert(partner, (inside[partner], place[partner]))
     centre = [player for player, ties in inside.items() if ties > 1]
     outer = group.difference(centre)
     layer = [next(iter(graph[player])) for player in outer if graph.degree[player] == 1]
@@ -217,14 +237,18 @@ def _star_centres(graph: nx.Graph) -> list[int]:
     degree = {player: ties for player, ties in graph.degree if ties}
     hubs: list[int] = []
     left = dict(degree)  # the ties that no hub explains yet
+    place, queue = {player: n for n, player in enumerate(left)}, nx.utils.BinaryHeap()
+    for player, ties in left.items():
+        queue.insert(player, (-ties, place[player]))
     while left and len(hubs) < len(degree) / 3:
-        best = max(left, key=left.__getitem__)
+        best, _ = queue.pop()
         if left[best] < _FEWEST_SPOKES:
             break
         hubs.append(best)
         del left[best]
-        for partner in left.keys() & graph[best].keys():
+        for partner in filter(left.__contains__, graph[best]):
             left[partner] -= 1
+            queue.insert(partner, (-left[partner], place[partner]), allow_increase=True)
     spokes = sum(ties < degree[player] for player, ties in left.items())
     spoke_ties = sum(degree[player] - ties for player, ties in left.items())
     other_ties = sum(left.values()) / 2

@@ -15,8 +15,10 @@ from crsim.engine.simulation import checked_params
 from crsim.errors import InputError
 from crsim.forks import require_working_polars
 from crsim.model.draws import Draws, Purpose
-from crsim.model.genome import Player, decode, genome_bits
-from crsim.model.machine import MOVES, Machine, as_machine
+from crsim.model.founders import read_strategy
+from crsim.model.genome import Player, as_player, decode, genome_bits
+from crsim.model.graph import MAX_NODES, edge_count, neighbours
+from crsim.model.machine import MOVES, Machine
 from crsim.model.params import MAX_PLAYERS, Params, normalise, payoffs
 from crsim.model.rounding import warn_of_rounding
 from crsim.model.statistics import Outcome
@@ -84,14 +86,29 @@ class Tournament:
             each. A game is one row. Its ``player`` made the offer, or else has the lower number.
         """
         first, last = window(self.params, first, last)
-        size, chosen = len(self.players), self.params.matching == "choice"
-        rows = (last - first + 1) * (2 * size if chosen else size * (size - 1) // 2)
+        params, size = self.params, self.params.players
+        each = {"choice": 2 * size * params.offers, "pairs": size}
+        rows = (last - first + 1) * each.get(params.matching, edge_count(params))
         if rows > MAX_EVENTS:
             raise InputError(
                 f"these iterations have up to {rows:,} events, and {MAX_EVENTS:,} can be listed: "
                 "choose fewer with first= and last="
             )
         return _event_frame(events_between(self, first, last), self.params)
+
+    def pairs(self) -> pl.DataFrame:
+        """List the pairs of a tournament with ``matching="pairs"``, in the order that they formed.
+
+        Returns
+        -------
+        polars.DataFrame
+            ``player`` and ``partner``; their ``first`` and ``last`` iteration and number of
+            ``games``; the ``move`` and ``partner_move`` of their first game; and ``parted``, which
+            is false if they were still together at the end. Two who meet again are a new pair.
+        """
+        if self.params.matching != "pairs":
+            raise InputError(f'there are no lasting pairs with matching = "{self.params.matching}"')
+        return _pair_frame(self)
 
     def __repr__(self) -> str:
         return (
@@ -114,12 +131,13 @@ def tournament(
     Parameters
     ----------
     machines : list of Machine or str
-        A machine, a classic's name or a machine's text for each player. Their number takes the
-        place of ``params.players``.
+        A machine, a classic's name or a machine's text for each player. A text may go on with the
+        player's own values, as in ``"grim with tau=2.2"``. Their number takes the place of
+        ``params.players``, and on a graph they sit in this order.
     params : Params, default the standard scenario
     seed : int, default 0
     tau, omega : float or list of float, default that of `params`
-        One value for all players, or one for each.
+        One value for all players, or one for each. A player's text may not name it too.
     traits : dict, optional
         Likewise for each trait. An evolving trait that is not given is drawn at random.
 
@@ -140,15 +158,11 @@ def tournament(
             raise InputError("give each player's .machine, and its genes as tau= and omega=")
         if not isinstance(machine, Machine | str):
             raise InputError(f"a player must be a crsim.Machine, not a {type(machine).__name__}")
-    entrants = [as_machine(each) for each in given]
-    size = whole_number("the number of players", len(entrants), 2, MAX_PLAYERS)
-    elite = params.elite if size == params.players else None
-    params = params.replace(players=size, elite=elite, founders=None)
+    size = whole_number("the number of players", len(given), 2, MAX_NODES)
+    elite = {} if size == params.players else {"elite": None}
+    params = params.replace(players=size, founders=None, **elite)
     seed = whole_number("seed", seed, 0, MAX_SEED)
-    taus = _each("tau", params.tau if tau is None else tau, size)
-    omegas = _each("omega", params.omega if omega is None else omega, size)
-    owned = _traits_of_each({} if traits is None else traits, params, seed)
-    players = tuple(map(Player.with_traits, map(Player, entrants, taus, omegas), owned))
+    players = _with_genes(given, params, seed, {"tau": tau, "omega": omega}, traits)
     return _play(players, params, entrants=players, seed=seed)
 
 
@@ -159,6 +173,22 @@ def play_generation(
     bits = np.unpackbits(population, axis=1)[:, : genome_bits(params)]
     players = tuple(_decode(row.tobytes(), params) for row in bits)
     return _play(players, params, entrants=population, seed=seed, run=run, generation=generation)
+
+
+def check_tournament(played: object) -> None:
+    if not isinstance(played, Tournament):
+        raise InputError(
+            "expected a tournament, as from results.replay or crsim.tournament, "
+            f"not a {type(played).__name__}"
+        )
+
+
+def links(params: Params) -> NDArray[np.int64]:
+    """Two rows, with the lower and the higher seat of each two players who may meet."""
+    if (graph := neighbours(params)) is None:
+        return np.array(np.triu_indices(params.players, 1))
+    ends = np.array([np.repeat(np.arange(params.players), np.diff(graph[0])), graph[1]])
+    return ends[:, ends[0] < ends[1]]
 
 
 def window(params: Params, first: int, last: int | None) -> tuple[int, int]:
@@ -182,15 +212,14 @@ def count_events(played: Tournament, first: int = 1, last: int | None = None) ->
     first, last = window(played.params, first, last)
     shape = (len(played.players),) * 2
     games, refusals = csr_array(shape, dtype=np.int64), csr_array(shape, dtype=np.int64)
-    if played.params.matching == "round-robin":  # every iteration has the same pairs
-        repeats, first, last = last - first + 1, 1, 1
-    else:
-        repeats = 1
+    if played.params.matching == "round-robin":
+        pairs = links(played.params)
+        return [csr_array((np.full(pairs.shape[1], last - first + 1), pairs), shape), refusals]
     for events in events_between(played, first, last):
         ends = np.array([events.player, events.partner])
         is_game = events.settles & (events.outcome < Outcome.REFUSAL)
         is_refusal = events.settles & (events.outcome == Outcome.REFUSAL)
-        games += csr_array((np.full(is_game.sum(), repeats), np.sort(ends[:, is_game], 0)), shape)
+        games += csr_array((np.full(is_game.sum(), 1), np.sort(ends[:, is_game], 0)), shape)
         refusals += csr_array((np.full(is_refusal.sum(), 1), ends[:, is_refusal]), shape)
     return [games, refusals]
 
@@ -228,6 +257,35 @@ def _event_frame(blocks: Iterable[Events], params: Params) -> pl.DataFrame:
     )
 
 
+def _pair_frame(played: Tournament) -> pl.DataFrame:
+    """A pair lasts until one of its players is next seen alone, or in a new pair."""
+    require_working_polars()
+    changes, end = [], played.params.iterations
+    for events in events_between(played, 1, end):
+        block = pl.DataFrame(events._asdict()).with_columns(first=pl.col("iteration") + 1)
+        changes.append(block.filter(pl.col("is_new") | (pl.col("player") == pl.col("partner"))))
+    own = pl.concat(changes)
+    partners = own.filter("is_new").with_columns(player="partner", is_new=False)
+    last = (pl.col("first").shift(-1).over("player") - 1).fill_null(end)
+    moves = dict(enumerate(MOVES))
+    return (
+        pl.concat([own, partners])
+        .sort("first", "player")
+        .with_columns(last=last)
+        .filter("is_new")
+        .select(
+            "player",
+            "partner",
+            "first",
+            "last",
+            games=pl.col("last") - pl.col("first") + 1,
+            move=(pl.col("outcome") // 2).replace_strict(moves, return_dtype=pl.String),
+            partner_move=(pl.col("outcome") % 2).replace_strict(moves, return_dtype=pl.String),
+            parted=pl.col("last") < end,
+        )
+    )
+
+
 def _each(name: str, given: Any, size: int) -> list[float]:
     is_many = isinstance(given, Iterable) and getattr(given, "ndim", 1) > 0
     values = list(given) if is_many else [given] * size
@@ -237,21 +295,32 @@ def _each(name: str, given: Any, size: int) -> list[float]:
     return [float(check(name, value)) for value in values]
 
 
-def _traits_of_each(given: object, params: Params, seed: int) -> list[dict[str, float]]:
-    if not isinstance(given, Mapping):
-        raise InputError(f"traits must be a dictionary of names, not a {type(given).__name__}")
-    for name in given.keys() - params.traits.keys():
+def _with_genes(
+    strategies: list[Any], params: Params, seed: int, papers: dict[str, Any], traits: object
+) -> tuple[Player, ...]:
+    """Each gene comes from the player's text, or from the arguments, or else from `params`."""
+    if not isinstance(traits := {} if traits is None else traits, Mapping):
+        raise InputError(f"traits must be a dictionary of names, not a {type(traits).__name__}")
+    for name in traits.keys() - params.traits.keys():
         raise InputError(
             f"params declares no trait {name!r}.{suggestion(str(name), params.traits)}"
         )
-    draws, everyone = Draws(seed, 0, 0, Purpose.FOUNDING), range(params.players)
+    given = {name: value for name, value in papers.items() if value is not None} | dict(traits)
+    draws = Draws(seed, 0, 0, Purpose.FOUNDING)
     drawn = {
-        name: [low + (high - low) * draws.uniform() for _ in everyone]
+        name: [low + (high - low) * draws.uniform() for _ in strategies]
         for name, (low, high) in trait_ranges(params.traits).items()
     }
-    values = {**params.traits, **drawn, **given}
-    columns = {name: _each(name, values[name], params.players) for name in params.traits}
-    return [{name: column[n] for name, column in columns.items()} for n in everyone]
+    values = {"tau": params.tau, "omega": params.omega, **params.traits, **drawn, **given}
+    columns = {name: _each(name, value, len(strategies)) for name, value in values.items()}
+    players = []
+    for seat, strategy in enumerate(strategies):
+        machine, own = as_player(strategy, params).machine, read_strategy(strategy)[1]
+        for name in own.keys() & given.keys():
+            raise InputError(f"{name} is given twice: in {strategy!r:.80}, and as an argument")
+        genes = {name: column[seat] for name, column in columns.items()} | own
+        players.append(Player(machine, genes.pop("tau"), genes.pop("omega")).with_traits(genes))
+    return tuple(players)
 
 
 def _play(players: tuple[Player, ...], params: Params, **source: Any) -> Tournament:

@@ -2,21 +2,37 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from functools import cache
 from string import ascii_uppercase
 
 import polars as pl
 
-from crsim.analysis.tournaments.played import Tournament, count_events
-from crsim.errors import InputError
+from crsim.analysis.tournaments.played import Tournament, check_tournament, count_events
 from crsim.forks import require_working_polars
 from crsim.model.classics import CLASSICS
+from crsim.model.formulas.names import PARTNER
+from crsim.model.genome import Player
 from crsim.model.machine import Machine
+from crsim.model.params import (
+    DILEMMA,
+    MAX_PLAYERS,
+    built_in_names,
+    game_name,
+    names_of,
+    own_formulas,
+)
 from crsim.model.statistics import Outcome
-from crsim.model.traits import trait_ranges
 
 # A Bob's one defection is "at or near the beginning": among its first four moves.
 BOB_PLAYS = ("d:c", "cd:c", "ccd:c", "cccd:c")
 COOPERATES = "c:c"
+
+MACHINES_ALONE = (
+    "Self-play and names describe the machines alone, whose moves `cooperate` may change."
+)
+
+_FEWER_PARTNERS = 30
+_LONGEST_PLAY = 14
 
 
 def describe_players(played: Tournament) -> pl.DataFrame:
@@ -32,40 +48,47 @@ def describe_players(played: Tournament) -> pl.DataFrame:
         A row for each player. Players share a ``strategy`` (0, 1, ...) if they play alike against
         every possible partner, and a ``behaviour`` (A, B, ...) if they play alike against every
         machine in this population. The commonest come first.
+
+        - ``self_play``, ``name``, ``states``: of the player's minimised machine.
+        - ``plays_like``: a classic that nobody in this population could tell from it.
+        - ``role``: "Raquel", "Bob" or null.
+        - ``tau``, ``omega``, each trait in which players differ, and ``fitness``.
+        - ``games``, ``partners``, ``refused``, ``wallflower``: counts of its games, distinct
+          partners, refused offers and wallflower payoffs.
     """
-    if not isinstance(played, Tournament):
-        raise InputError(
-            "expected a tournament, as from results.replay or crsim.tournament, "
-            f"not a {type(played).__name__}"
-        )
-    machines = [player.machine.minimised() for player in played.players]
-    counts = Counter(machines)
-    strategy = {machine: rank for rank, (machine, _) in enumerate(counts.most_common())}
-    behaviour, likeness, is_noisy = {}, {}, played.params.noise > 0
-    classics = [] if is_noisy else [Machine.classic(name) for name in CLASSICS]
-    groups = [[machine] for machine in strategy] if is_noisy else group_by_behaviour(machines)
-    roles = [None] * len(machines) if is_noisy else find_roles(machines)
-    for rank, group in enumerate(groups):
-        like = next((one.name for one in classics if _play_alike(one, group[0], counts)), None)
-        for machine in group:
-            behaviour[machine], likeness[machine] = _letters(rank), machine.name or like
+    check_tournament(played)
+    params, machines = played.params, [player.machine.minimised() for player in played.players]
+    strategy = {machine: rank for rank, (machine, _) in enumerate(Counter(machines).most_common())}
+    genes = {name: [genes_of(one)[name] for one in played.players] for name in own_genes(played)}
+    likeness = [machine.name for machine in machines]
+    roles: Sequence[str | None] = [None] * len(machines)
+    if "cooperate" in own_formulas(params):
+        uses_machine = "intends" in built_in_names(params, "cooperate")
+        used = names_of(params.cooperate)
+        deciding = [values for name, values in genes.items() if used & {name, PARTNER + name}]
+        kinds = list(zip(machines if uses_machine else roles, *deciding, strict=True))
+        order = {kind: rank for rank, (kind, _) in enumerate(Counter(kinds).most_common())}
+        ranks, likeness = [order[kind] for kind in kinds], [None] * len(machines)
+    elif params.noise:
+        ranks = [strategy[machine] for machine in machines]
+    else:
+        groups = group_by_behaviour(machines)
+        rank_of = {machine: rank for rank, group in enumerate(groups) for machine in group}
+        ranks, like = [rank_of[machine] for machine in machines], _classics_like(groups, machines)
+        likeness = [name or like[rank] for name, rank in zip(likeness, ranks, strict=True)]
+        roles = find_roles(machines) if game_name(params) == DILEMMA else roles
     met = count_events(played)[0] > 0
     return pl.DataFrame(
         {
             "player": range(len(machines)),
-            "behaviour": [behaviour[machine] for machine in machines],
+            "behaviour": [_letters(rank) for rank in ranks],
             "self_play": [machine.self_play for machine in machines],
             "role": pl.Series(roles, dtype=pl.String),
-            "plays_like": pl.Series([likeness[machine] for machine in machines], dtype=pl.String),
+            "plays_like": pl.Series(likeness, dtype=pl.String),
             "name": pl.Series([machine.name for machine in machines], dtype=pl.String),
             "strategy": [strategy[machine] for machine in machines],
             "states": [len(machine.states) for machine in machines],
-            "tau": [float(player.tau) for player in played.players],
-            "omega": [float(player.omega) for player in played.players],
-            **{
-                trait: [float(player.traits[trait]) for player in played.players]
-                for trait in trait_ranges(played.params.traits)
-            },
+            **genes,
             "fitness": played.fitness,
             "games": played.outcomes[:, : Outcome.REFUSAL].sum(axis=1, dtype=int),
             "partners": (met + met.T).sum(axis=1, dtype=int),
@@ -106,11 +129,26 @@ def behaviours_of(players: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def genes_of(player: Player) -> dict[str, float]:
+    return {"tau": player.tau, "omega": player.omega, **player.traits}
+
+
+def own_genes(played: Tournament) -> list[str]:
+    """τ, ω, and the traits that evolve or in which some player departs from the parameters."""
+    traits = played.params.traits.items()
+    own = (name for name, value in traits if any(p.traits[name] != value for p in played.players))
+    return ["tau", "omega", *own]
+
+
+def short_play(self_play: str) -> str:
+    return self_play if len(self_play) <= _LONGEST_PLAY else f"{self_play[: _LONGEST_PLAY - 1]}…"
+
+
 def group_by_behaviour(machines: Sequence[Machine]) -> list[list[Machine]]:
     """The distinct machines, in groups that no member of the population can tell apart."""
     counts = Counter(machines)
     settled, groups = [], [list(counts)]
-    for partner in counts:
+    for partner in _partners(machines):
         split: dict[tuple[int, str], list[Machine]] = defaultdict(list)
         for number, group in enumerate(groups):
             for machine in group:
@@ -132,11 +170,13 @@ def find_roles(machines: Sequence[Machine]) -> list[str | None]:
     role unless both kinds are present and together are most of the population.
     """
     bobs = Counter(machine for machine in machines if machine.self_play in BOB_PLAYS)
+    judges = {bob: bobs[bob] for bob in _partners(machines) if bob in bobs}
     raquels = {
         machine
         for machine in set(machines)
         if machine.self_play == COOPERATES
-        and 2 * sum(count for bob, count in bobs.items() if _charms(machine, bob)) > bobs.total()
+        and 2 * sum(count for bob, count in judges.items() if _charms(machine, bob))
+        > sum(judges.values())
     }
     if not raquels or 2 * (bobs.total() + sum(one in raquels for one in machines)) <= len(machines):
         return [None] * len(machines)
@@ -147,8 +187,25 @@ def _charms(raquel: Machine, bob: Machine) -> bool:
     return raquel.moves_against(bob) == COOPERATES and bob.moves_against(raquel) in BOB_PLAYS
 
 
-def _play_alike(one: Machine, other: Machine, partners: Counter[Machine]) -> bool:
-    return all(one.moves_against(partner) == other.moves_against(partner) for partner in partners)
+def _partners(machines: Sequence[Machine]) -> list[Machine]:
+    """Those against whom machines are compared. In a huge population, all would take too long."""
+    most = _FEWER_PARTNERS if len(machines) > MAX_PLAYERS else None
+    return [machine for machine, _ in Counter(machines).most_common(most)]
+
+
+def _classics_like(groups: list[list[Machine]], machines: Sequence[Machine]) -> list[str | None]:
+    """For each group, the first classic that none of the `machines` can tell from it."""
+    partners, classics = _partners(machines), {name: Machine.classic(name) for name in CLASSICS}
+    moves_of = cache(lambda name, partner: classics[name].moves_against(partners[partner]))
+    found = []
+    for group in groups:
+        names = list(classics)
+        for number, partner in enumerate(partners):
+            moves = group[0].moves_against(partner)
+            if not (names := [name for name in names if moves_of(name, number) == moves]):
+                break
+        found.append(names[0] if names else None)
+    return found
 
 
 def _letters(rank: int) -> str:

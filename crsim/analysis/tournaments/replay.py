@@ -1,6 +1,6 @@
 """Any generation of a stored run, played again. A run is a pure function, so this is exact."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
@@ -37,12 +37,21 @@ class Position(NamedTuple):
 
 def replay(reader: Reader, *, run: int, generation: int, where: Mapping[str, Any]) -> Replay:
     """Play one generation again, from the nearest checkpoint. `where` picks the setting."""
-    setting = reader.setting(where)
-    run, generation = _checked_choice(reader, setting, run, generation)
-    stored = reader.scan([setting], window=(generation, generation), runs=range(run, run + 1))
-    rows = stored.collect().to_dicts()
-    position = reach(reader, setting, [run], generation)
-    return play_checked(setting, run, position, rows[0] if rows else {})
+    return next(replays(reader, reader.setting(where), run, [generation]))
+
+
+def replays(
+    reader: Reader, setting: Setting, run: int, generations: Iterable[int]
+) -> Iterator[Replay]:
+    """Some generations of one run in ascending order, each reached from the one before."""
+    position = None
+    for number, generation in sorted(_checked_choice(reader, setting, run, g) for g in generations):
+        position = reach(reader, setting, [number], generation, position)
+        stored = reader.scan(
+            [setting], window=(generation, generation), runs=range(number, number + 1)
+        )
+        rows = stored.collect().to_dicts()
+        yield play_checked(setting, number, position, rows[0] if rows else {})
 
 
 def population(
@@ -111,8 +120,9 @@ def _checked_choice(reader: Reader, setting: Setting, run: int, generation: int)
     if run not in begun:
         raise InputError(f"there is no run {run}; the stored runs are {_spans(begun)}")
     if not 1 <= generation <= done[run]:
+        kind = "stored" if setting.every == 1 else "computed"
         raise InputError(
-            f"run {run} has no generation {generation}; its stored generations are 1 to {done[run]}"
+            f"run {run} has no generation {generation}; its {kind} generations are 1 to {done[run]}"
         )
     return run, generation
 

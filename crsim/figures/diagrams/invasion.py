@@ -1,5 +1,6 @@
-"""The usual diagram of evolutionary game theory for who can invade whom."""
+"""Who can invade whom: the usual diagram of arrows, and the pairwise invasibility plot."""
 
+import re
 from itertools import combinations
 from math import copysign
 from typing import Any, NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PatchCollection, PolyCollection
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
@@ -17,6 +19,7 @@ from crsim.errors import InputError
 from crsim.figures.diagrams.canvas import Points, Scale, frame, xy
 from crsim.figures.layout import (
     Key,
+    add_colour_bar,
     add_heading,
     axes_or_new,
     legend_below,
@@ -30,13 +33,15 @@ from crsim.figures.style import (
     INK,
     PAGE_WIDTH,
     SILVER,
+    VERMILION,
     checked_colour,
     ink_on,
     shades,
     styled,
 )
 from crsim.figures.text import fitted, height_of, percent, width_of
-from crsim.model.labels import describe
+from crsim.model.founders import read_strategy
+from crsim.model.labels import describe, number_text
 from crsim.model.params import Params
 
 _COLUMNS = ("resident", "mutant", "fixation", "fixation_ci_low", "fixation_ci_high", "players")
@@ -50,6 +55,9 @@ _NAME_POINTS = 9
 _NUMBER_POINTS = 8
 _MOST_NUMBERS = 21  # arrows; any more would be buried under their numbers
 _ROUNDING = 1e-9
+_GREEK = {"tau": "tolerance τ", "omega": "memory ω"}
+
+_Rows = dict[tuple[str, str], dict[str, Any]]  # by resident and mutant
 
 
 class _Arrow(NamedTuple):
@@ -69,20 +77,27 @@ def draw_invasion(
     """Draw who can invade whom.
 
     An arrow leads from a resident to each mutant that takes over more often than a neutral one.
+    Three or more strategies that differ only in the value of one gene, and have no labels of your
+    own, give the pairwise invasibility plot instead: resident against mutant, coloured by fixation
+    over neutral.
 
     Parameters
     ----------
     table : polars.DataFrame
-        From `invasion`, with up to 20 strategies.
+        From `invasion`. A diagram of arrows holds 20 strategies.
     ax : matplotlib.axes.Axes, default those of a new figure
     label : str, optional
         A title.
     color : color, default blue
-        Of the discs.
+        Of the discs, or of the cells in which the mutant is favoured.
 
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> crsim.draw_invasion(crsim.invasion("defect once with tau=[1.6, 2.2, 2.5]"))
     """
     if not (isinstance(table, pl.DataFrame) and set(_COLUMNS) <= set(table.columns) and len(table)):
         raise InputError("expected a table from crsim.invasion, with all its columns")
@@ -91,6 +106,11 @@ def draw_invasion(
     if len(rows) < len(table):
         raise InputError("the table has a pair of strategies twice: draw one invasion at a time")
     names = list(dict.fromkeys(name for pair in rows for name in pair))
+    if gene := _only_difference(names):
+        ax = axes_or_new(ax, (4.4, 3.6))
+        _draw_invasibility(ax, rows, *gene, colour)
+        _set_title(ax, label)
+        return ax
     if len(names) > _MOST_STRATEGIES:
         raise InputError(f"a diagram holds {_MOST_STRATEGIES} strategies, not {len(names)}")
     places = dict(zip(names, _ring(len(names)), strict=True))
@@ -115,8 +135,7 @@ def draw_invasion(
         if share is not None:
             scale.write(place, percent(share), size=_NAME_POINTS / 72, colour=ink_on(fill))
         scale.write(spots[name], texts[name], size=_NAME_POINTS / 72, va="center")
-    if label is not None:
-        ax.set_title(fitted(str(label), room_of(ax) - 0.2, 9.5), loc="center")
+    _set_title(ax, label)
     keys: list[Key] = []
     if arrows:
         keys.append((Line2D([], [], color=INK, lw=1, marker=">", ms=4), "is invaded by"))
@@ -133,7 +152,9 @@ def draw_invasion(
 @styled()
 def invasion_figure(*tables: pl.DataFrame) -> Figure:
     """A diagram for each table, on a figure of their own and without pyplot."""
-    count = tables[0]["resident"].n_unique()
+    names = tables[0]["resident"].unique(maintain_order=True).to_list()
+    gene = _only_difference(names)
+    count = 4 if gene else len(names)
     columns = 2 if tables[1:] and count <= 5 else 1
     rows, width = -(-len(tables) // columns), PAGE_WIDTH if columns == 2 or count > 6 else 5.0
     figure = own_figure((width, rows * (1.4 if count == 2 else 0.75 * width / columns + 0.2)))
@@ -143,12 +164,80 @@ def invasion_figure(*tables: pl.DataFrame) -> Figure:
     changed = {name for name, value in values[0].items() if value != standard.get(name)}
     said = {*changed, "matching"} - {*varying, "seed"}
     shared = {name: value for name, value in values[0].items() if name in said}
-    add_heading(figure, "Who can invade whom", describe(shared))
+    kind = re.sub(rf"\b{gene[0]}=\S+", f"{gene[0]}=…", names[0]) if gene else ""
+    add_heading(figure, "Who can invade whom" + (kind and f": {kind}"), describe(shared))
     panels = [figure.add_subplot(rows, columns, index + 1) for index in range(len(tables))]
     for ax, table, each in zip(panels, tables, values, strict=True):
         draw_invasion(table, ax=ax, label=describe({name: each[name] for name in varying}) or None)
     share_legend(figure, panels)
     return figure
+
+
+def _set_title(ax: Axes, label: str | None) -> None:
+    if label is not None:
+        ax.set_title(fitted(str(label), room_of(ax) - 0.2 - ax.axison, 9.5), loc="center")
+
+
+def _only_difference(names: list[str]) -> tuple[str, dict[str, float]] | None:
+    """The one gene in which three or more strategies differ, and its value in each."""
+    try:
+        machines, owns = zip(*map(read_strategy, names), strict=True)
+    except InputError:  # these are the user's own labels
+        return None
+    genes = [gene for gene in owns[0] if len({own.get(gene) for own in owns}) > 1]
+    is_alike = len(set(machines)) == 1 and all(own.keys() == owns[0].keys() for own in owns)
+    if not (is_alike and len(genes) == 1 and len(names) >= 3):
+        return None
+    return genes[0], {name: own[genes[0]] for name, own in zip(names, owns, strict=True)}
+
+
+def _draw_invasibility(
+    ax: Axes, rows: _Rows, gene: str, values: dict[str, float], colour: ColorType
+) -> None:
+    ticks = sorted(set(values.values()))
+    logs, unsure = np.where(np.eye(len(ticks)), 0, np.nan), []
+    for (resident, mutant), row in rows.items():
+        x, y = ticks.index(values[resident]), ticks.index(values[mutant])
+        chance, low, high = _advantages(row)
+        logs[y, x] = np.log10(max(chance, 1e-300))
+        if low <= 1 + _ROUNDING and high >= 1 - _ROUNDING and high - low > _ROUNDING:
+            unsure.append((x, y))
+    # No mutant can do better than N times a neutral one, so the scale ends there at the latest.
+    most = np.log10(max(row["players"] for row in rows.values()))
+    end = float(np.clip(np.nanmax(np.abs(logs)), 0.02, most))
+    shading = LinearSegmentedColormap.from_list("advantage", [VERMILION, "#F5F5F5", colour], 255)
+    edges = np.arange(len(ticks) + 1) - 0.5
+    lines = {"ec": "white", "lw": 0.5} if len(ticks) <= 30 else {}
+    mesh = ax.pcolormesh(edges, edges, logs, cmap=shading, vmin=-end, vmax=end, **lines)
+    ax.plot(edges[[0, -1]], edges[[0, -1]], color=GREY, lw=0.7)
+    keys: list[Key] = []
+    if unsure:
+        (dots,) = ax.plot(*np.transpose(unsure), ".", color=GREY, ms=min(3, 50 / len(ticks)))
+        keys.append((dots, "too close to neutral to tell"))
+    texts = [number_text(value) for value in ticks]
+    fit = (room_of(ax) - 1.5) / (max(map(width_of, texts)) + 0.06)
+    step = int(np.ceil(len(ticks) / max(fit, 2)))
+    for axis, who in ((ax.xaxis, "Resident"), (ax.yaxis, "Mutant")):
+        axis.set_ticks(range(0, len(ticks), step), texts[::step])
+        axis.set_label_text(f"{who}'s {_GREEK.get(gene, gene)}")
+    ax.spines[:].set_visible(False)
+    ax.tick_params(length=0)
+    beyond = "min" if np.nanmin(logs) < -end else "neither"
+    bar = add_colour_bar(mesh, [ax], "Fixation over neutral", extend=beyond)
+    top = 10**end
+    steps = [k for k in (100, 10, 3) if k <= top][:2] if top >= 3 else [int(100 * top) / 100]
+    marks = sorted({1, *steps, *(1 / k for k in steps)})
+    bar.set_ticks(
+        np.log10(marks).tolist(),
+        labels=[f"{mark:.2g}×" if mark < 1 else f"{mark:g}×" for mark in marks],
+    )
+    legend_below(ax, keys)
+
+
+def _advantages(row: dict[str, Any]) -> list[float]:
+    """The chance of fixation and the ends of its interval, as multiples of a neutral mutant's."""
+    chances = (row["fixation"] if row[name] is None else row[name] for name in _COLUMNS[2:5])
+    return [chance * row["players"] for chance in chances]
 
 
 def _ring(count: int) -> Points:
@@ -158,9 +247,7 @@ def _ring(count: int) -> Points:
     return np.asarray(radius * np.exp(1j * turns))
 
 
-def _links(
-    rows: dict[tuple[str, str], dict[str, Any]], places: dict[str, complex]
-) -> tuple[list[_Arrow], list[Points]]:
+def _links(rows: _Rows, places: dict[str, complex]) -> tuple[list[_Arrow], list[Points]]:
     """The arrows, and the ends of the dashed lines. An advantage must be beyond its interval."""
     arrows, drifts = [], []
     for pair in combinations(places, 2):
@@ -168,11 +255,10 @@ def _links(
         for resident, mutant in (pair, pair[::-1]):
             if (row := rows.get((resident, mutant))) is None:
                 continue
-            chance, low, high = (row[name] for name in _COLUMNS[2:5])
-            low, high = (chance if end is None else end for end in (low, high))
-            if low * row["players"] > 1 + _ROUNDING:
-                favoured.append((places[resident], places[mutant], chance * row["players"]))
-            may_drift |= high * row["players"] >= 1 - _ROUNDING
+            chance, low, high = _advantages(row)
+            if low > 1 + _ROUNDING:
+                favoured.append((places[resident], places[mutant], chance))
+            may_drift |= high >= 1 - _ROUNDING
         for start, end, advantage in favoured:
             ends = _between_rims(start, end, aside=0.08 * (len(favoured) - 1))
             arrows.append(_Arrow(*ends, advantage))

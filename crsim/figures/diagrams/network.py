@@ -14,17 +14,19 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 
 from crsim.analysis.tournaments import network as networks
+from crsim.analysis.tournaments.players import MACHINES_ALONE, short_play
 from crsim.errors import InputError
 from crsim.figures.diagrams import canvas
 from crsim.figures.diagrams.canvas import Points, Scale, bounds, extent, frame, pushed_apart
+from crsim.figures.diagrams.colours import REST
 from crsim.figures.layout import axes_or_new, grow, legend_below, own_figure, room_of
 from crsim.figures.style import GREY, PALETTE, ink_on, styled
 from crsim.figures.text import fitted, literal
+from crsim.model.params import names_of
 
 _RADIUS = 0.24
 _LEAST_VIEW = (6.0, 4.0)
 _MOST_NUMBERED = 100
-_REST = "#C9CED4"
 _GAP = 0.66  # the least distance between two players, where a tie is about 1 long
 _MOST_UNTANGLED = 40
 
@@ -94,7 +96,7 @@ def draw_network(graph: nx.Graph, *, by: str | None = None, ax: Axes | None = No
     ax.set_title(fitted(_title(graph, measures.shape), room_of(ax) - 0.2, 9.5), loc="center")
     dot = {"ls": "", "marker": "o", "ms": 7}
     keys = [(Line2D([], [], color=kind.colour, **dot), kind.entry) for kind in kinds if kind.label]
-    legend_below(ax, keys)
+    legend_below(ax, keys, [MACHINES_ALONE] * ("cooperate" in graph.graph))
     return ax
 
 
@@ -132,31 +134,32 @@ def colour_players(graph: nx.Graph, by: str | None = None) -> list[Kind]:
     if by == "role":  # so that Bobs have one colour in every figure
         ranked.sort(key=lambda group: str(group[0]))
     kinds = [
-        Kind(_label(value, [graph.nodes[one] for one in players], by), colour, players)
+        Kind(_label(value, graph, players, by), colour, players)
         for (value, players), colour in zip(ranked, PALETTE, strict=False)
     ]
-    return kinds + ([Kind("others" if kinds else "", _REST, rest)] if rest else [])
+    return kinds + ([Kind("others" if kinds else "", REST, rest)] if rest else [])
 
 
-def _label(value: object, members: list[dict[str, Any]], by: str) -> str:
+def _label(value: object, graph: nx.Graph, players: list[Any], by: str) -> str:
     """The value, and what else all of its players have in common."""
+    members = [graph.nodes[player] for player in players]
     shared = {
         key: str(word)
         for key, word in members[0].items()
         if key != by and all(member.get(key) == word for member in members)
     }
-    words = [_shortened(shared["self_play"])] if "self_play" in shared else []
+    words = [short_play(shared["self_play"])] if "self_play" in shared else []
     if "role" in shared or "name" in shared:
         words.append(shared.get("role") or shared["name"])
     elif "plays_like" in shared and by not in ("role", "name"):
         words.append(f"like {shared['plays_like']}")
+    if "cooperate" in graph.graph:  # the genes that it names matter too, and perhaps alone
+        used = names_of(graph.graph["cooperate"])
+        genes = [key for key in shared if key in used and isinstance(members[0][key], float)]
+        words = words * ("intends" in used) + [f"{key} = {members[0][key]:.3g}" for key in genes]
     label = f"{value:.4g}" if isinstance(value, float) else str(value)
-    label = _shortened(label) if by == "self_play" else label
+    label = short_play(label) if by == "self_play" else label
     return f"{label} ({', '.join(words)})" if words else label
-
-
-def _shortened(self_play: str) -> str:
-    return self_play if len(self_play) <= 16 else self_play[:15] + "…"
 
 
 def _title(graph: nx.Graph, shape: str) -> str:

@@ -8,17 +8,18 @@ import numpy as np
 import polars as pl
 
 from crsim.analysis.tournaments.network import caption, measure_network, network
-from crsim.analysis.tournaments.played import Tournament
-from crsim.analysis.tournaments.players import describe_players
+from crsim.analysis.tournaments.played import Tournament, links
+from crsim.analysis.tournaments.players import MACHINES_ALONE, describe_players, own_genes
 from crsim.errors import InputError
 from crsim.figures.diagrams.machine import MOST_STATES, draw_machine
 from crsim.figures.diagrams.network import colour_players, place_in_ring, place_players
+from crsim.figures.diagrams.seats import LATTICE_STEP, is_ring, seat_places
 from crsim.figures.pages.templating import fill_page
 from crsim.figures.style import PALETTE, ink_on, new_figure, render
+from crsim.model.graph import lattice_side
 from crsim.model.machine import Machine
-from crsim.model.params import PARAMETERS, Params, payoffs
+from crsim.model.params import Params, own_formulas, payoffs
 from crsim.model.statistics import Outcome
-from crsim.model.traits import trait_ranges
 
 # About 7 bytes each, and a browser still answers the slider at once.
 MOST_EVENTS = 2_000_000
@@ -70,8 +71,7 @@ def tournament_page(
         "payoffs": payoffs(played.params),
         "iterations": played.params.iterations,
         "view": {key: graph.graph[key] for key in ("first", "last", "threshold")},
-        "layouts": {"ties": _xy(place_players(graph, order)), "ring": _xy(place_in_ring(order))},
-        "layout": "ring" if measures.isolated > len(graph) / 4 else "ties",
+        **_layouts(played.params, graph, order),
         "events": _pack_events(played),
     }
     return fill_page(
@@ -80,11 +80,12 @@ def tournament_page(
         changes={
             name: value
             for name, value in played.params.columns().items()
-            if (name in played.params.changes() or name not in PARAMETERS)
+            if (name in played.params.changes() or name in played.params.traits)
             and name not in ("players", "iterations")
         },
-        columns=_columns(played.params),
+        columns=_columns(played),
         is_noisy=played.params.noise > 0,
+        machines_note=MACHINES_ALONE if "cooperate" in own_formulas(played.params) else "",
         fitness=float(np.mean(played.fitness)),
         caption=caption(graph.graph, measures.shape),
         kinds=kinds,
@@ -93,10 +94,25 @@ def tournament_page(
     )
 
 
-def _columns(params: Params) -> list[tuple[str, str, str]]:
+def _layouts(params: Params, graph: nx.Graph, order: list[int]) -> dict[str, Any]:
+    """The ways to place the players, the one that the page opens on, and a graph's own edges."""
+    layouts = {"ties": _xy(place_players(graph, order)), "ring": _xy(place_in_ring(order))}
+    if params.graph == "complete":
+        is_loose = nx.number_of_isolates(graph) > len(graph) / 4
+        return {"layouts": layouts, "layout": "ring" if is_loose else "ties", "links": ""}
+    return {
+        "layouts": {"seats": _xy(dict(enumerate(seat_places(params)))), **layouts},
+        "layout": "seats",
+        "links": b64encode(links(params).T.astype("<u2").tobytes()).decode(),
+        "torus": LATTICE_STEP * (lattice_side(params) or 0),
+        "is_ring": is_ring(params),
+    }
+
+
+def _columns(played: Tournament) -> list[tuple[str, str, str]]:
     """The table of players: a column of `describe_players`, its heading, and its CSS class."""
-    words = ["behaviour", "self_play", *([] if params.noise else ["role"]), "plays_like"]
-    genes = {"tau": "τ", "omega": "ω"} | {trait: trait for trait in trait_ranges(params.traits)}
+    words = ["behaviour", "self_play", *([] if played.params.noise else ["role"]), "plays_like"]
+    genes = {"tau": "τ", "omega": "ω"} | {trait: trait for trait in own_genes(played)[2:]}
     headings = {"self_play": "Self-play", "plays_like": "Plays like"} | genes
     classes = dict.fromkeys(words, "text") | dict.fromkeys([*genes, "fitness"], "decimal")
     record = ["fitness", "games", "partners", "refused", "wallflower"]

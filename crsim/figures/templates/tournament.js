@@ -12,6 +12,7 @@ const start = unpack(data.events.start, Uint32Array);
 const offerer = unpack(data.events.player, Uint16Array);
 const partner = unpack(data.events.partner, Uint16Array);
 const outcome = unpack(data.events.outcome, Uint8Array);
+const links = unpack(data.links, Uint16Array);  // both ends of each edge, if there is a graph
 
 // A game's outcome is 2 × the offerer's move + the partner's move, where defection is 1.
 const REFUSAL = 4, WALLFLOWER = 5;
@@ -61,6 +62,11 @@ function placePlayers() {
   discs.forEach((disc, player) => {
     disc.setAttribute("transform", `translate(${places[player]}) scale(0.01)`);
   });
+  let edges = "";
+  for (let end = 0; view.layout === "seats" && end < links.length; end += 2) {
+    edges += line(places[links[end]], places[links[end + 1]]);
+  }
+  $("links").setAttribute("d", edges);
 }
 
 // For each pair that met in the window, how often each kind of event befell it.
@@ -77,10 +83,20 @@ function countPairs() {
   return { pairs, totals };
 }
 
-// A line along a row of players arches over those between its ends.
 function line([x1, y1], [x2, y2]) {
+  if (view.layout === "seats" && data.torus) {
+    // Neighbours across the lattice's border get a stub each.
+    const [dx, dy] = [x2 - x1, y2 - y1].map((d) => (d - data.torus * Math.round(d / data.torus)) / 2);
+    return `M${x1},${y1}l${dx},${dy}M${x2},${y2}l${-dx},${-dy}`;
+  }
+  if (view.layout === "seats" && data.is_ring) {
+    const [x, y] = [(x1 + x2) / 2, (y1 + y2) / 2];
+    const inward = 1 - 0.8 * Math.max(Math.hypot(x2 - x1, y2 - y1) - 1, 0) / (Math.hypot(x, y) || 1);
+    return `M${x1},${y1}Q${x * inward},${y * inward} ${x2},${y2}`;
+  }
+  // A line along a row of players arches over those between its ends.
   const isBetween = ([x, y]) => Math.abs(y - y1) < 0.02 && (x - x1) * (x - x2) < 0;
-  const arches = Math.abs(y1 - y2) < 0.02 && data.layouts[view.layout].some(isBetween);
+  const arches = size <= 300 && Math.abs(y1 - y2) < 0.02 && data.layouts[view.layout].some(isBetween);
   return `M${x1},${y1}${arches ? `Q${(x1 + x2) / 2},${y1 - 0.8} ` : "L"}${x2},${y2}`;
 }
 
