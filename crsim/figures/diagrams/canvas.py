@@ -20,7 +20,7 @@ Points = NDArray[np.complex128]
 Floats = NDArray[np.float64]
 Links = NDArray[np.int64]
 
-_MOST_BY_STRESS = 200  # nodes; the time of that method grows with their square
+_MOST_BY_STRESS = 300  # nodes; the time of that method grows with their square
 
 
 def frame(ax: Axes, points: Points, *, margin: float, least: tuple[float, float]) -> None:

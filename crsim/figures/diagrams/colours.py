@@ -99,11 +99,17 @@ def _by_machine(machines: list[list[Machine]], by: str | None, notes: list[str])
     kind_of = {one: one.self_play if by == "self_play" else one for one in counts}
     kinds = Counter(kind_of[machine] for some in machines for machine in some)
     colour: dict[Machine | str, str] = {}
-    for kind, _ in kinds.most_common(_MOST_KINDS):
+    # In the order of their names, so that the same kinds get the same colours in every figure.
+    chief = sorted((kind for kind, _ in kinds.most_common(_MOST_KINDS)), key=_name)
+    for kind in chief:
         play = kind if isinstance(kind, str) else kind.self_play
         fitting = _COOPERATORS if play == "c:c" else _DEFECTORS if play.endswith(":d") else _MIXED
-        choices = (*fitting, *_MIXED, *_DEFECTORS[::-1], *_COOPERATORS[::-1])
-        colour[kind] = next(each for each in choices if each not in colour.values())
+        if free := [each for each in fitting if each not in colour.values()]:
+            colour[kind] = free[0]
+    spare = (
+        each for each in (*_MIXED, style.WINE, *_COOPERATORS[::-1]) if each not in colour.values()
+    )
+    colour |= {kind: next(spare) for kind in chief if kind not in colour}
     keys: list[Key] = [(Patch(color=each), _name(kind)) for kind, each in colour.items()]
     keys += [(Patch(color=REST), "others")] * (len(kinds) > len(colour))
     if by == "self_play":

@@ -1,25 +1,36 @@
 """Lasting pairs: who was with whom over time, and how long pairs lasted."""
 
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter, PercentFormatter, StrMethodFormatter
+from matplotlib.ticker import (
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    PercentFormatter,
+    StrMethodFormatter,
+)
 
 from crsim.analysis.tournaments.played import Tournament, check_tournament, window
 from crsim.figures import layout
 from crsim.figures.diagrams.canvas import Floats
 from crsim.figures.diagrams.colours import colours_by
-from crsim.figures.style import BLUE, ORANGE, PAGE_WIDTH, VERMILION, ink_on, styled
+from crsim.figures.style import GREEN, INK, PAGE_WIDTH, PURPLE, ink_on, styled
 from crsim.terminal import counted
 
 _MOST_ROWS = 20
 _USUAL_ITERATIONS = 150
 _BAR = 0.36  # the height of one player's bar, where a row is 1 high
-_OPENINGS = (("both cooperated", BLUE), ("one defected", ORANGE), ("both defected", VERMILION))
+_OPENINGS: dict[str, dict[str, Any]] = {
+    "both cooperated": {"color": GREEN, "lw": 1.8},
+    "one defected": {"color": PURPLE, "lw": 1.8},
+    "both defected": {"color": INK, "lw": 1, "ls": (0, (3, 2))},
+}
 
 
 @styled()
@@ -74,11 +85,11 @@ def pairs_figure(
 
 
 def share_lasting(pairs: pl.DataFrame) -> Floats:
-    """The share of pairs that reach 1, 2, ... games, as far as any pair was seen."""
+    """The share of pairs that reach 1, 2, ... games, up to one more than any pair played."""
     games, parted = pairs["games"].to_numpy(), pairs["parted"].to_numpy()
-    ended = np.bincount(games, weights=parted)[1:-1]
-    went_on = np.bincount(games)[::-1].cumsum()[::-1][2:]
-    return np.cumprod([1, *(went_on / (went_on + ended))])
+    ended = np.bincount(games, weights=parted)[1:]
+    went_on = len(games) - np.bincount(games).cumsum()[1:]
+    return np.cumprod([1, *(1 - ended / np.maximum(went_on + ended, 1))])
 
 
 def _span(played: Tournament, first: int, last: int | None) -> tuple[int, int]:
@@ -95,7 +106,7 @@ def _draw_timeline(
     chosen = np.linspace(0, total - 1, min(total, _MOST_ROWS)).round()
     row_of = {int(lane): row for row, lane in enumerate(chosen)}
     per_inch = (last - first + 1) / (layout.room_of(ax) - 0.4)  # iterations
-    bars, threads, owners, spinners = [], [], [], []
+    bars, threads, bar_colours, thread_colours = [], [], [], []
     left_at: dict[int, tuple[float, float]] = {}
     for lane, start, end, *two in _in_lanes(pairs, total):
         if lane not in row_of:
@@ -109,18 +120,20 @@ def _draw_timeline(
             near, far = row_of[lane] + side * 0.015, row_of[lane] + side * _BAR
             middle, colour = (near + far) / 2, colours.players[0][player]
             bars.append([(left, near), (right, near), (right, far), (left, far)])
-            owners.append(colour)
+            bar_colours.append(colour)
             if player in left_at:
                 threads.append(_thread(left_at[player], (left, middle)))
-                spinners.append(colour)
+                thread_colours.append(colour)
             left_at[player] = right, middle
             if min(right, last) - max(left, first) > (0.06 + 0.05 * len(str(player))) * per_inch:
                 at = (max(left, first - 0.5) + 0.025 * per_inch, middle)
                 look = {"size": 5, "va": "center_baseline", "in_layout": False}
                 ax.text(*at, str(player), color=ink_on(tuple(colour)), **look)
     faint = float(np.clip(12 / np.sqrt(len(threads) + 1), 0.12, 0.6))
-    ax.add_collection(LineCollection(threads, colors=spinners, lw=0.45, alpha=faint, zorder=1))
-    ax.add_collection(PolyCollection(bars, facecolors=owners, lw=0, zorder=2))
+    ax.add_collection(
+        LineCollection(threads, colors=thread_colours, lw=0.45, alpha=faint, zorder=1)
+    )
+    ax.add_collection(PolyCollection(bars, facecolors=bar_colours, lw=0, zorder=2))
     ax.set(xlim=(first - 0.5, last + 0.5), ylim=(len(row_of) - 0.4, -0.6), xlabel="Iteration")
     ax.set(yticks=[], title="Who was with whom")
     if total > len(row_of):
@@ -163,17 +176,15 @@ def _thread(start: tuple[float, float], end: tuple[float, float]) -> Floats:
 def _draw_lengths(ax: Axes, pairs: pl.DataFrame) -> None:
     defections = (pl.col("move") == "d").cast(pl.Int8) + (pl.col("partner_move") == "d")
     keys: list[layout.Key] = []
-    for count, (opening, colour) in enumerate(_OPENINGS):
+    for count, (opening, look) in enumerate(_OPENINGS.items()):
         if len(some := pairs.filter(defections == count)):
             shares = share_lasting(some)
-            if some.filter(pl.col("games") == len(shares))["parted"].all():
-                shares = np.append(shares, 0)
             games = np.arange(1, len(shares) + 1)
-            look = {"marker": "o", "ms": 3, "markevery": [0], "lw": 2 - 0.4 * count}
-            (line,) = ax.step(games, shares, where="post", color=colour, clip_on=False, **look)
+            (line,) = ax.step(games, shares, where="post", clip_on=False, **look)
             keys.append((line, f"{opening} ({counted(len(some), 'pair')})"))
     ax.set(xscale="log", ylim=(0, 1.03), xlabel="Games together", ylabel="Pairs that last")
     ax.set(xlim=(1, max(np.max(pairs["games"].to_numpy()) + 1, 10)), title="How long pairs lasted")
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if ax.get_xlim()[1] < 300 else (1,)))
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     ax.xaxis.set_minor_formatter(NullFormatter())
     ax.yaxis.set_major_formatter(PercentFormatter(1))

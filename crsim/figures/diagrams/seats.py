@@ -16,7 +16,7 @@ from crsim.figures import layout
 from crsim.figures.diagrams.canvas import Floats, Points, Scale, bounds, frame, xy
 from crsim.figures.diagrams.colours import colours_by
 from crsim.figures.diagrams.network import place_players
-from crsim.figures.style import INK, PAGE_WIDTH, ink_on, styled
+from crsim.figures.style import PAGE_WIDTH, ink_on, styled
 from crsim.figures.text import SMALL
 from crsim.model.graph import lattice_side, neighbours
 from crsim.model.params import Params
@@ -27,7 +27,7 @@ LATTICE_STEP = 0.8
 _MOST_NUMBERED = 100
 _MOST_VECTORS = 5000  # more links than this are drawn as pixels, or a PDF would be slow to open
 _RADIUS = 0.24
-_LINK = "#D0D5DB"
+_LINK, _PLAYED = "#E6E9ED", "#46505A"
 
 
 @styled()
@@ -159,10 +159,12 @@ def _draw_graph(ax: Axes, played: Tournament, colours: Floats) -> list[layout.Ke
         scale.add(lines, width=thickness)
 
     # Lines stay visible in a large drawing, and many of them must not make a blot.
-    pen = max(1, width / 14) ** 0.6 * min(1.0, 3 * len(places) / len(links(params)[0])) ** 0.6
-    add_lines(links(params), 0.025 * pen, colors=_LINK)
+    pen = max(1, width / 14) ** 0.3 * min(1.0, 3 * len(places) / len(links(params)[0])) ** 0.6
+    add_lines(links(params), 0.11 * pen, colors=_LINK)
     if games.nnz:
-        add_lines(games.coords, (0.006 + 0.06 * games.data / params.iterations) * pen, colors=INK)
+        add_lines(
+            games.coords, (0.006 + 0.06 * games.data / params.iterations) * pen, colors=_PLAYED
+        )
     size = 2 * _RADIUS * (max(1, width / 40) if bends else 1.15)
     look = {"units": "xy", "offsets": xy(places), "offset_transform": ax.transData, "zorder": 2}
     discs = EllipseCollection(size, size, 0, fc=colours, ec="white", **look)
@@ -171,8 +173,8 @@ def _draw_graph(ax: Axes, played: Tournament, colours: Floats) -> list[layout.Ke
         for seat, (place, colour) in enumerate(zip(places, colours, strict=True)):
             scale.write(place, str(seat), size=1.1 * _RADIUS, colour=ink_on(tuple(colour)))
     return [
-        (Line2D([], [], color=_LINK), "may meet"),
-        (Line2D([], [], color=INK), "played; thicker for more games"),
+        (Line2D([], [], color=_LINK, lw=4), "may meet"),
+        (Line2D([], [], color=_PLAYED), "played; thicker for more games"),
     ]
 
 
