@@ -306,7 +306,7 @@ def _labelled(strategies: Any) -> dict[str, Any]:
         is_list = isinstance(strategies, Iterable) and not isinstance(strategies, str)
         given = [("", each) for each in (strategies if is_list else [strategies])]
     each_one = [
-        (label + (f" {value}" if label and value else "") or label_of(strategy), strategy)
+        (f"{label} {value}".strip() if label else label_of(strategy), strategy)
         for label, listed in given
         for value, strategy in spelt_out(listed)
     ]

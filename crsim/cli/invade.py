@@ -74,16 +74,20 @@ def invade(
 
 def _with_labels(words: list[str]) -> list[str] | dict[str, str]:
     """The strategies by their labels, if some are written as LABEL=STRATEGY."""
+    from crsim.analysis.invasion import label_of, spelt_out
+
     found = [re.fullmatch(r"(?is)((?:(?!\bwith\b)[^=])+)=(.*)", word) for word in words]
     if not any(found):
         return words
-    labelled = {
-        (match[1].strip() if match else word.split("=[")[0]): match[2] if match else word
-        for word, match in zip(words, found, strict=True)
-    }
-    if len(labelled) < len(words):
+    labelled = []
+    for word, match in zip(words, found, strict=True):
+        if match:
+            labelled.append((match[1].strip(), match[2].strip()))
+        else:
+            labelled += [(label_of(each), each) for _, each in spelt_out(word)]
+    if len(dict(labelled)) < len(labelled):
         raise InputError("two strategies have the same label")
-    return labelled
+    return dict(labelled)
 
 
 def _settings(assignments: dict[str, Any], seed: int | None) -> tuple[Setting, ...]:

@@ -5,7 +5,8 @@ import pytest
 
 import crsim
 from crsim import Machine, Params
-from crsim.analysis.tournaments.episodes import cast_of, find_candidates
+from crsim.analysis.tournaments.episodes import cast_of, find_candidates, why_no_episodes
+from crsim.model.setting import Setting, Size
 
 RAQUEL, BOB, TFT, ALLD = map(Machine.classic, ("allc", "defect once", "tft", "alld"))
 
@@ -129,3 +130,19 @@ def test_any_experiment_can_be_searched(unfinished, found):
     assert unfinished.episodes(players=5).is_empty()
     with pytest.raises(crsim.InputError, match="no setting with players=4"):
         unfinished.episodes(players=4)
+
+
+@pytest.mark.parametrize(
+    ("changes", "reason"),
+    [
+        ({"noise": 0.1}, "under noise"),
+        ({"cooperate": "1"}, "`cooperate` overrules"),
+        ({"offers": 2}, "several offers"),
+        ({"matching": "pairs"}, "in lasting pairs"),
+        ({"graph": "ring"}, "on a graph"),
+        ({"sucker": 2}, "Prisoner's Dilemma"),
+    ],
+)
+def test_other_models_are_left_out_with_their_own_reason(changes, reason):
+    setting = Setting(params=Params(**changes), seed=1, sizes=(Size(1, 1),))
+    assert reason in why_no_episodes(setting)

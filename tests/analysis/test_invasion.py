@@ -69,21 +69,36 @@ def test_noise_tells_apart_those_that_would_play_alike():
 
 @pytest.mark.parametrize(
     "changes",
-    [{}, {"sucker": -2}, {"reproduction": "fermi", "selection": 0.8}],
+    [
+        {},
+        {"sucker": -2},
+        {"reproduction": "fermi", "selection": 0.8},
+        {"reproduction": "death-birth"},
+        {"reproduction": "death-birth", "score": "total", "sucker": -2},
+    ],
 )
-@pytest.mark.parametrize("fitness", [[0.2, 4.0, 1.0, 2.5, 0.0], [0.0] * 5])
+@pytest.mark.parametrize("fitness", [[0.2, 4, 1, 2.5, -1], [0.0] * 5, [0, 0, 0, 0, 3]])
 def test_the_chances_are_those_of_the_plain_models_step(changes, fitness):
-    params, trials = rules(players=5, states=1, **changes), 3000
+    params, trials = rules(players=5, states=1, **changes), 1000
     genomes = [[int(seat < 2)] * genome_bits(params) for seat in range(5)]
     after = [reproduce(genomes, fitness, params, partial(Draws, 1, n, 1)) for n in range(trials)]
     mutants = [sum(genome[0] for genome in each) for each in after]
     logs = invasion.step_chances(params, 2, np.array([fitness[:2]]), np.array([fitness[2:]]))
     up, down = np.exp(logs).ravel()
     expected = trials * np.array([down, 1 - up - down, up])
-    assert stats.chisquare(np.bincount(mutants)[1:], expected).pvalue > 0.001
+    seen = np.bincount(mutants, minlength=4)[1:]
+    assert stats.chisquare(seen[expected > 0], expected[expected > 0]).pvalue > 0.001
 
 
-@pytest.mark.parametrize("changes", [{}, {"reproduction": "fermi", "selection": 3}])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"reproduction": "fermi", "selection": 3},
+        {"reproduction": "death-birth", "offers": 2, "score": "total"},
+        {"reproduction": "death-birth", "matching": "pairs", "accept": "partner_cooperated"},
+    ],
+)
 def test_whole_runs_under_partner_choice_fix_as_often(changes):
     params, runs = rules(players=4, iterations=4, states=1, **changes), 4000
     found = row(crsim.invasion(["tft", "alld"], params, tournaments=2000), "tit for tat")
@@ -104,12 +119,36 @@ def test_the_interval_is_as_wide_as_the_estimates_scatter():
     assert errors.mean() == pytest.approx(found["fixation"].std(), rel=0.25)
 
 
-def test_a_round_robin_from_its_pairs_equals_the_whole_tournament():
-    params, pair = rules(players=7, matching="round-robin"), ("Pavlov", "bully")
-    machines = tuple(map(Machine.classic, pair))
-    mutants, residents = invasion._round_robin(invasion._pair_payoffs(machines, params), 3, params)
-    played = crsim.tournament([machines[1]] * 3 + [machines[0]] * 4, params)
-    assert played.fitness == pytest.approx([mutants.item()] * 3 + [residents.item()] * 4)
+@pytest.mark.parametrize("changes", [{}, {"score": "total"}, {"cooperate": "intends or games > 5"}])
+def test_a_round_robin_from_its_pairs_equals_the_whole_tournament(changes, monkeypatch):
+    params, pair = rules(players=7, matching="round-robin", **changes), ("Pavlov", "bully")
+    from_pairs = crsim.invasion(pair, params)
+    monkeypatch.setattr(invasion, "_is_pairwise", lambda params: False)
+    whole = crsim.invasion(pair, params)
+    assert whole["exact"].all()
+    assert from_pairs["fixation"].to_list() == pytest.approx(whole["fixation"].to_list())
+
+
+def test_players_take_their_own_genes_into_an_invasion():
+    params = rules(players=6, iterations=20)
+    strategies = {"strict": "allc with tau=2.2", "lenient": "allc", "Bob": "defect once"}
+    own = crsim.invasion(strategies, params, tournaments=20).filter(mutant="Bob")
+    chance = dict(own.select("resident", "fixation").rows())
+    assert chance["strict"] < 1 / 6 < chance["lenient"]
+    # A gene that both have is as good as the parameter, but for the wallflower payoff.
+    both = crsim.invasion(["allc with tau=2.2", "alld with tau=2.2"], params, tournaments=20)
+    shared = crsim.invasion(PAIR, params.replace(tau=2.2, wallflower=1.6), tournaments=20)
+    assert both["fixation"].equals(shared["fixation"])
+    assert both["mutant"][0] == "always defect with tau=2.2"
+
+
+def test_one_machine_is_not_neutral_against_itself_if_a_formula_tells_the_two_apart():
+    params = rules(players=4, matching="round-robin", cooperate="kind", traits={"kind": 0})
+    table = crsim.invasion("with kind=[1, 0]", params)
+    assert row(table, "with kind=0")["fixation"] == pytest.approx(55 / 83)
+    assert table["exact"].all()
+    by_luck = crsim.invasion("with kind=[1, 0.5]", params.replace(cooperate="luck < kind"))
+    assert not by_luck["exact"].any()
 
 
 def test_a_pair_does_not_depend_on_the_rest_of_the_list():
@@ -148,6 +187,10 @@ def test_the_papers_reproduction_gives_way_to_morans_with_a_warning():
         ("grim", {}, "number of strategies"),
         (["grim", "grin"], {}, "Did you mean grim"),
         (["grim", 3], {}, "a strategy is"),
+        (["grim with tua=2", "grim"], {}, "Did you mean tau"),
+        ("grim with tau=[1, 2] and omega=[0, 1]", {}, "only one of"),
+        ({1: "grim", 2: "tft"}, {}, "label must be text"),
+        (PAIR, {"graph": "ring"}, "Count takeovers on a graph"),
         (PAIR, {"evolve": "tau"}, "tau cannot evolve"),
         (PAIR, {"reproduction": "generational"}, "one player at a time"),
     ],
@@ -165,3 +208,10 @@ def test_the_command_shows_a_table_for_each_value(cli, tmp_path):
     assert f"{55 / 83:.4g}" in cli(*words, "--figure", tmp_path / "invasion.svg").out
     assert (tmp_path / "invasion.svg").stat().st_size
     assert cli("invade", *PAIR, "--set", "reproduction=elite").code == 2
+
+
+def test_the_command_takes_labels_and_lists_of_values(cli):
+    words = ["strict = grim with tau=2.2", "allc", "bully with tau=[1, 2]", "--set", "players=2"]
+    found = {each["resident"]: None for each in cli("invade", *words, "--json").json()}
+    assert list(found) == ["strict", "always cooperate", "bully with tau=1", "bully with tau=2"]
+    assert "same label" in cli("invade", "a=grim", "a=tft").err

@@ -95,3 +95,16 @@ def test_a_bad_choice_lists_the_valid_ones(sweep, choice, words):
     with pytest.raises(InputError) as refusal:
         sweep.replay(**{"run": 0, "generation": 1} | choice)
     assert [word for word in words if word not in str(refusal.value)] == []
+
+
+def test_a_generation_that_was_not_stored_replays_as_in_the_full_run(stored, cli):
+    model = {"players": 9, "iterations": 10, "graph": "lattice", "reproduction": "death-birth"}
+    full, thin = (stored(runs=2, generations=47, every=k, model=model) for k in (1, 10))
+    for generation in (1, 20, 23, 47):
+        choice = {"run": 1, "generation": generation}
+        assert thin.replay(**choice).statistics == full.replay(**choice).statistics
+        assert thin.population(**choice) == full.population(**choice)
+    assert thin.strategies([7, 47]).equals(full.strategies([7, 47]))
+    assert "no stored row" in cli("inspect", thin.path, "--run", 0, "--generation", 23).out
+    with pytest.raises(InputError, match="needs every generation"):
+        thin.episodes()
