@@ -22,11 +22,11 @@ from crsim.engine.simulation import checked_params, generations_a_second
 from crsim.errors import InputError
 from crsim.forks import require_working_polars
 from crsim.model import params as rules
+from crsim.model.doubts import warn_of_doubts
 from crsim.model.founders import genes_text, read_strategy
 from crsim.model.genome import Player, as_player
 from crsim.model.machine import Machine, fitted, machine_text
 from crsim.model.params import MAX_STATES, Params
-from crsim.model.rounding import warn_of_rounding
 from crsim.model.values import MAX_SEED, whole_number
 from crsim.terminal import tracked
 
@@ -96,6 +96,7 @@ def invasion(
     named = _labelled(strategies)
     params = _checked_rules(params, named.values())
     labels, players = list(named), [_player(each, params) for each in named.values()]
+    warn_of_doubts(params, [player.machine for player in players])
     tournaments = whole_number("tournaments", tournaments, 2, MAX_TOURNAMENTS)
     seed = whole_number("seed", seed, 0, MAX_SEED)
     # Each pair is played in one order, so that its answer does not depend on the list's.
@@ -345,7 +346,6 @@ def _player(strategy: Any, params: Params) -> Player:
 
 def _checked_rules(given: Params | None, strategies: Iterable[Any]) -> Params:
     params = checked_params(given)
-    warn_of_rounding(params)
     for strategy, gene in product(strategies, rules.evolved_genes(params)):
         if gene not in read_strategy(strategy)[1]:
             raise InputError(

@@ -13,6 +13,7 @@ import typer
 from crsim.cli import options
 from crsim.cli.tables import new_table, print_line, print_table
 from crsim.errors import InputError
+from crsim.model.labels import game_note
 from crsim.model.params import Params, evolved_genes, own_formulas
 from crsim.model.setting import Setting, describe, shared_changes, stored_count
 from crsim.model.values import one_of
@@ -171,7 +172,6 @@ def _graphml(played: "Replay", graph: "nx.Graph") -> bytes:
 
 
 def _print_players(title: str, report: Row, setting: Setting) -> None:
-    from crsim.analysis.notes import game_note
     from crsim.analysis.tournaments.players import MACHINES_ALONE
 
     genes = list(evolved_genes(setting.params))

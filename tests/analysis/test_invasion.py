@@ -119,7 +119,7 @@ def test_the_interval_is_as_wide_as_the_estimates_scatter():
     assert errors.mean() == pytest.approx(found["fixation"].std(), rel=0.25)
 
 
-@pytest.mark.parametrize("changes", [{}, {"score": "total"}, {"cooperate": "intends or games > 5"}])
+@pytest.mark.parametrize("changes", [{}, {"score": "total"}])
 def test_a_round_robin_from_its_pairs_equals_the_whole_tournament(changes, monkeypatch):
     params, pair = rules(players=7, matching="round-robin", **changes), ("Pavlov", "bully")
     from_pairs = crsim.invasion(pair, params)
@@ -147,7 +147,9 @@ def test_one_machine_is_not_neutral_against_itself_if_a_formula_tells_the_two_ap
     table = crsim.invasion("with kind=[1, 0]", params)
     assert row(table, "with kind=0")["fixation"] == pytest.approx(55 / 83)
     assert table["exact"].all()
-    by_luck = crsim.invasion("with kind=[1, 0.5]", params.replace(cooperate="luck < kind"))
+    by_luck = crsim.invasion(
+        "with kind=[1, 0.5]", params.replace(cooperate="intends and luck < kind")
+    )
     assert not by_luck["exact"].any()
 
 

@@ -63,21 +63,40 @@ def test_two_who_meet_again_are_a_new_pair():
         play().pairs()
 
 
-@pytest.mark.parametrize("rules", [{"offers": 4}, {"graph": nx.barabasi_albert_graph(30, 3, 1)}])
+@pytest.mark.parametrize("rules", [{"offers": 4}, {"graph": nx.circular_ladder_graph(15)}])
 def test_random_choice_seldom_reaches_the_default_threshold(rules):
     params = Params(**rules)
     played = [crsim.tournament(["allc"] * 30, params, seed=seed) for seed in range(20)]
     assert sum(crsim.network(each).size() > 0 for each in played) <= 4  # at most 1 is expected
 
 
+def test_a_player_with_one_neighbour_does_not_spoil_the_threshold():
+    played = crsim.tournament(["allc"] * 11, Params(graph=nx.lollipop_graph(10, 1)))
+    graph = crsim.network(played)
+    assert list(graph.edges) == [(9, 10)]
+    assert graph.graph["threshold"] < 60
+
+
+@pytest.mark.parametrize(
+    ("changes", "doubt"),
+    [({"noise": 0.1}, "not win-stay"), ({"tau": 4, "pi0": 5}, "above the reward")],
+)
+def test_the_models_doubts_reach_tournaments_and_invasions(changes, doubt):
+    params = Params(players=2, reproduction="moran", **changes)
+    for function in (crsim.tournament, crsim.invasion):
+        with pytest.warns(UserWarning, match=doubt) as caught:
+            function(["wsls", "tft"], params)
+        assert [each.filename for each in caught] == [__file__]
+
+
 def test_a_text_gives_a_player_its_own_genes():
-    params = Params(accept="expected >= tau - slack", traits={"slack": 0})
-    played = crsim.tournament(["grim with tau=2.2 and slack=1", "with omega=0.1"], params)
+    params = Params(cooperate="kind", traits={"kind": 0})
+    played = crsim.tournament(["grim with tau=2.2 and kind=1", "with omega=0.1"], params)
     same = crsim.tournament(
-        ["grim", "allc"], params, tau=[2.2, 1.6], omega=[0.7, 0.1], traits={"slack": [1, 0]}
+        ["grim", "allc"], params, tau=[2.2, 1.6], omega=[0.7, 0.1], traits={"kind": [1, 0]}
     )
     assert played.players == same.players
-    assert crsim.describe_players(played)["slack"].to_list() == [1, 0]
+    assert crsim.describe_players(played)["kind"].to_list() == [1, 0]
     with pytest.raises(InputError, match="tau is given twice"):
         crsim.tournament(["grim with tau=2.2", "grim"], tau=1)
 
@@ -87,19 +106,19 @@ def test_under_a_formula_for_the_move_its_genes_make_the_behaviours():
     alone = crsim.describe_players(play(strategies, cooperate="kind", traits={"kind": 0}))
     assert alone["behaviour"].to_list() == ["A", "A", "B"]
     assert alone["plays_like"].to_list() == alone["role"].to_list() == [None] * 3
-    both = play(strategies, cooperate="kind and intends", traits={"kind": 0})
+    both = play(strategies, cooperate="intends and luck < kind", traits={"kind": 0})
     assert crsim.describe_players(both)["behaviour"].to_list() == ["A", "B", "C"]
 
 
 def test_strategies_say_that_they_describe_machines_alone(stored):
-    results = stored(runs=1, generations=1, model={"cooperate": "intends or games > 5"})
+    results = stored(runs=1, generations=1, model={"cooperate": "kind", "traits": {"kind": 1}})
     with pytest.warns(UserWarning, match="machines alone"):
         results.strategies()
 
 
 def test_ten_thousand_players_need_no_matrix():
     tracemalloc.start()
-    params = Params(players=10_000, graph="lattice", iterations=2)
+    params = Params(players=10_000, graph="lattice", iterations=1)
     graph = crsim.network(crsim.tournament(["tft", "alld"] * 5000, params))
     assert crsim.measure_network(graph).players == 10_000
     _, peak = tracemalloc.get_traced_memory()

@@ -104,13 +104,16 @@ def chance_threshold(params: Params, games: NDArray[np.int64], iterations: int) 
     else:
         degrees, pairs = np.unique(np.diff(graph[0])[links(params)], axis=1, return_counts=True)
     meeting = 1 - (1 - np.minimum(params.offers / degrees, 1)).prod(axis=0)
+    # A player with no choice plays at any threshold, which says nothing about the others.
+    if (is_forced := meeting == 1).all():
+        return iterations
     # How many pairs have at least 1 game, at least 2, and so on: by chance, and as played.
     by_chance = sum(
         count * bdtrc(np.arange(iterations), iterations, chance)
-        for count, chance in zip(pairs, meeting, strict=True)
+        for count, chance in zip(pairs[~is_forced], meeting[~is_forced], strict=True)
     )
     seen = np.bincount(games, minlength=iterations + 1)[:0:-1].cumsum()[::-1]
-    unlikely = by_chance <= _FALSE_TIES * np.maximum(seen, 1)
+    unlikely = by_chance <= _FALSE_TIES * np.maximum(seen - pairs[is_forced].sum(), 1)
     return 1 + int(unlikely.argmax()) if unlikely.any() else iterations
 
 

@@ -14,13 +14,13 @@ from crsim.engine.recording import Events, Recording
 from crsim.engine.simulation import checked_params
 from crsim.errors import InputError
 from crsim.forks import require_working_polars
+from crsim.model.doubts import warn_of_doubts
 from crsim.model.draws import Draws, Purpose
 from crsim.model.founders import read_strategy
 from crsim.model.genome import Player, as_player, decode, genome_bits
 from crsim.model.graph import MAX_NODES, edge_count, neighbours
 from crsim.model.machine import MOVES, Machine
 from crsim.model.params import MAX_PLAYERS, Params, normalise, payoffs
-from crsim.model.rounding import warn_of_rounding
 from crsim.model.statistics import Outcome
 from crsim.model.traits import trait_ranges
 from crsim.model.values import MAX_SEED, real_number, suggestion, whole_number
@@ -150,7 +150,6 @@ def tournament(
     >>> played = crsim.tournament(["tit for tat"] * 29 + ["always defect"])
     """
     params = checked_params(params)
-    warn_of_rounding(params)
     is_many = isinstance(machines, Iterable) and not isinstance(machines, str)
     given: list[Any] = list(machines) if is_many else [machines]
     for machine in given:
@@ -163,6 +162,7 @@ def tournament(
     params = params.replace(players=size, founders=None, **elite)
     seed = whole_number("seed", seed, 0, MAX_SEED)
     players = _with_genes(given, params, seed, {"tau": tau, "omega": omega}, traits)
+    warn_of_doubts(params, [player.machine for player in players])
     return _play(players, params, entrants=players, seed=seed)
 
 
