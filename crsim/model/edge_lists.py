@@ -5,7 +5,9 @@ import csv
 import os
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Collection, Iterator, Sequence
+from decimal import Decimal
 from itertools import chain, islice
 from pathlib import Path
 
@@ -19,20 +21,21 @@ _MARKED_ENCODINGS = (  # UTF-32 first, since its mark begins with UTF-16's
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
-_WHOLE = re.compile(r"\+?(-?\d{1,40})([.,]0*)?")
-_COMMENT = re.compile(r"""\s*["']?(#(?!N/A|REF!)|%|//|sep=.\s*$)""")
+_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)(e[-+]?\d{1,2})?", re.IGNORECASE)
+_COMMENT = re.compile(r"""\s*["']?(#(?![A-Z/0]+[!?]|N/A)|%|//|```|sep=.\s*$)""")
 # A comment after an edge, or the attributes that networkx writes there.
-_TAIL = re.compile(r"\s+#(\s.*)?$|[\s,;]+\{.*\}\s*$")
+_TAIL = re.compile(r"\s#(\s.*)?$|[\s,;]\{.*$")
 _WEIGHTED_WITH_SPACES = re.compile(r"[^\s,;]+ +[^\s,;]+ +-?\d+([.,]\d+)?")
-# What the two ends of an edge are called in a header.
+_OTHER_FORMAT = re.compile(r"(?i)\s*([<{\[]|(di)?graph\b[ \w]*[{\[]|\*vertices|%%matrixmarket)")
+_NO_NODE = re.compile(r"NaN|nan|NA|(?i:#?n/a|#\w+[/\d]*[!?]|null|total|-)")
+
+# What a header calls the two ends of an edge. No node is likely to have the sure names.
+_SURE_ENDS = ("(source|from)(node)?(id|name)?", "(target|to)(node)?(id|name)?")
 _ENDS = (
-    r"(source|src|from|start|tail|sender|origin|ego|u|i|x|(node|vertex|player|id|v|n|name)?(1|a))"
-    r"(node)?(id|name)?",
-    r"(target|dst|dest|to|end|head|receiver|destination|alter|v|j|y|(node|vertex|player|id|v|n|name)?"
-    r"(2|b))(node)?(id|name)?",
+    f"{_SURE_ENDS[0]}|src|start|tail|sender|origin|ego|u|i|x|(node|vertex|player|id|v|n|name)?[1a]",
+    f"{_SURE_ENDS[1]}|dst|dest|destination|end|head|receiver|alter|v|j|y"
+    "|(node|vertex|player|id|v|n|name)?[2b]",
 )
-_NO_NODE = {"", "na", "n/a", "#n/a", "#ref!", "nan", "null", "none", "total", "sum", "-"}
 
 Row = tuple[int, list[str]]  # a line's number and its cells
 
@@ -65,17 +68,18 @@ def read_edges(path: object) -> Iterator[tuple[str, str]]:
     number, top = first[0]
     columns = _header_columns(top, [cells for _, cells in first[1:]])
     edges = _edges(chain(first[bool(columns) :], rows), columns, top, separator)
-    if columns or all(map(_NUMBER.fullmatch, top[:2])) or len(first) == 1:
+    if columns or any(map(_NUMBER.fullmatch, top[:2])) or len(first) == 1:
         yield from edges
         return
-    # With names for nodes, the first line is an edge if its nodes come again.
+    # With names for nodes, the first line is an edge if one of its nodes comes again.
     ends, is_edge = next(edges), False
     for edge in edges:
-        is_edge = is_edge or edge[0] in ends or edge[1] in ends
-        yield edge
+        if edge != ends:
+            is_edge = is_edge or edge[0] in ends or edge[1] in ends
+            yield edge
     if is_edge:
         yield ends
-    elif _named_columns(top) != (0, 1):
+    elif _named_columns(top, _ENDS) != (0, 1):
         raise InputError(
             f"line {number}: {' and '.join(ends):.80} come on no other line, so this may be a "
             "header or an edge. Call a header's columns source and target, or add such a header."
@@ -96,10 +100,8 @@ def _lines(path: object) -> Iterator[tuple[int, str]]:
     if data.startswith((b"PK\3\4", b"\x1f\x8b", b"\xd0\xcf\x11\xe0", b"PAR1")):
         raise InputError("this is not a text file. Unpack it, or save it as CSV.")
     text = unicode_text(data)
-    text = data.decode("cp1252", "surrogateescape") if text is None else text
-    if re.match(
-        r"(?i)\s*([<{\[]|(graph|digraph|strict)\b[^\n,;\t]*[{\[]|\*vertices|%%matrixm)", text
-    ):
+    text = data.decode("latin-1") if text is None else text
+    if _OTHER_FORMAT.match(text):
         raise InputError(
             "this is no plain list of edges. Save it with two nodes on each line, or read it with "
             "networkx and give that graph in Python."
@@ -156,72 +158,87 @@ def _refuse_matrix(rows: Sequence[Row]) -> None:
 
 
 def _is_title(cells: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
-    """Whether these are words above a header, or above edges between numbers."""
-    if len(cells) > 1 and (_named_columns(cells) or not any(map(_is_header, below[:3]))):
+    """Whether these are words above a header, or a lone text above edges between numbers."""
+    if _named_columns(cells, _SURE_ENDS) or all(map(_NUMBER.fullmatch, cells)):
         return False
-    is_table = any(map(_is_header, below[:3])) or all(map(_NUMBER.fullmatch, below[-1][:2]))
-    return is_table and not all(map(_NUMBER.fullmatch, cells))
+    is_above_numbers = len(cells) == 1 and all(map(_NUMBER.fullmatch, below[-1][:2]))
+    return is_above_numbers or any(_named_columns(row, _SURE_ENDS) for row in below[:3])
 
 
-def _is_header(cells: Sequence[str]) -> bool:
-    """Whether no node is likely to have these names."""
-    columns = _named_columns(cells)
-    return (
-        columns is not None
-        and all(len(cells[place]) > 1 for place in columns)
-        and len(cells[columns[0]]) > 3
-    )
-
-
-def _named_columns(cells: Sequence[str]) -> tuple[int, int] | None:
-    """The columns that `cells` names as the two ends of an edge."""
-    words = [
-        "" if _NUMBER.fullmatch(cell) else re.sub(r"[\W_]", "", cell.lower()) for cell in cells
-    ]
-    one, other = ([n for n, word in enumerate(words) if re.fullmatch(end, word)] for end in _ENDS)
+def _named_columns(cells: Sequence[str], ends: tuple[str, str]) -> tuple[int, int] | None:
+    """The two columns that have these names, from left to right."""
+    words = [re.sub(r"[\W_]", "", cell.lower()) * (not cell.isdigit()) for cell in cells]
+    one, other = ([n for n, word in enumerate(words) if re.fullmatch(end, word)] for end in ends)
     return (min(one[0], other[0]), max(one[0], other[0])) if one and other else None
 
 
 def _header_columns(top: Sequence[str], below: Sequence[Sequence[str]]) -> tuple[int, int] | None:
     """The columns of the nodes if `top` is certainly a header, and otherwise None."""
-    if not below or len(top) < 2:
-        return None
-    is_over_numbers = [
-        not _NUMBER.fullmatch(cell)
-        and all(_NUMBER.fullmatch(row[n]) for row in below if row[n:])
-        and any(row[n:] for row in below)
-        for n, cell in enumerate(top)
-    ]
-    is_index = len(top) > 2 and top[0].lower() in ("", "id", "edge", "index", "unnamed: 0")
-    # A name over a column of numbers may also be a node among numbered ones, as a hub is.
-    is_header = all(is_over_numbers[:2]) or any(is_over_numbers[2:]) or is_index
-    if not (is_header or _is_header(top)):
-        return None
-    return _named_columns(top) or ((1, 2) if is_index else (0, 1))
+
+    def is_over_numbers(place: int) -> bool:
+        column = [row[place] for row in below if row[place:] and row[place]]
+        are_numbers = bool(column) and all(map(_NUMBER.fullmatch, column))
+        return are_numbers and not _NUMBER.fullmatch(top[place])
+
+    if (columns := _named_columns(top, _SURE_ENDS)) or len(top) < 2 or not below:
+        return columns
+    has_index = 2 < len(top) == len(below[0]) and top[0].lower() in ("", "id", "edge", "index")
+    # One name over a column of numbers may be a node among numbered ones, as a hub is.
+    over_numbers = [is_over_numbers(place) for place in range(len(top))]
+    if has_index or all(over_numbers[:2]) or any(over_numbers[2:]):
+        return _named_columns(top, _ENDS) or ((1, 2) if has_index else (0, 1))
+    return None
 
 
 def _edges(
     rows: Iterator[Row], columns: tuple[int, int] | None, top: list[str], separator: str
 ) -> Iterator[tuple[str, str]]:
+    """`top` is the first row, and `columns` is None if that is no header."""
     (one, other), nodes = columns or (0, 1), dict[str, str]()
     for number, cells in rows:
         if columns and cells == top:  # several files were joined
             continue
-        if len(cells) <= other or not (cells[one] and cells[other]):
-            fault = "an edge needs two nodes, and every node a neighbour"
-        elif (len(cells) > len(top) and (columns or len(cells) > 3)) or (
-            separator == " "
-            and not columns
-            and (len(cells) != len(top) or not all(map(_NUMBER.fullmatch, cells[2:])))
-        ):
-            fault = "write one edge on each line, and a name that has spaces or commas in quotes"
-        else:
-            fault = ""
+        try:
+            if len(cells) <= other or not (cells[one] and cells[other]):
+                raise InputError("an edge needs two nodes, and every node a neighbour")
+            if separator == " " and not columns:
+                fits = len(cells) == len(top) and all(map(_NUMBER.fullmatch, cells[2:]))
+            else:
+                fits = len(cells) <= max(len(top), 0 if columns else 3)
+            if not fits:
+                raise InputError("write one edge a line, and put a name of several words in quotes")
             for cell in (cells[one], cells[other]):
                 if cell not in nodes:
-                    nodes[cell] = str(int(whole[1])) if (whole := _WHOLE.fullmatch(cell)) else cell
-                    if cell.lower() in _NO_NODE and cell != "Nan":
-                        fault = f"{cell} does not look like a node. Remove the line, or rename it"
-        if fault:
-            raise InputError(f"line {number}: {separator.join(cells)!r:.80}: {fault}")
+                    nodes[cell] = _node(cell, nodes)
+        except InputError as error:
+            raise InputError(f"line {number}: {separator.join(cells)!r:.80}: {error}") from None
         yield nodes[cells[one]], nodes[cells[other]]
+    _warn_of_slips(list(dict.fromkeys(nodes.values())))
+
+
+def _node(cell: str, known: Collection[str]) -> str:
+    """A whole number is one node however it is written, as in 7, 07, 7.0 and 7e0."""
+    if _NO_NODE.fullmatch(cell):
+        raise InputError(f"{cell} does not look like a node. Remove the line, or rename the node.")
+    if not (len(cell) < 50 and _NUMBER.fullmatch(cell)):
+        return cell
+    twins = [cell[:-4]] if cell.endswith((".000", ",000")) else [f"{cell}.000", f"{cell},000"]
+    if any(twin in known for twin in twins):
+        raise InputError("a number may have a thousands separator. Write nodes without one.")
+    number = Decimal(cell.replace(",", "."))
+    return str(int(number)) if number == int(number) else cell
+
+
+def _warn_of_slips(nodes: Sequence[str]) -> None:
+    """A slip in a name makes another node, and so another graph."""
+    words = [node for node in nodes if not node.lstrip("-").isdigit()]
+    if words and 3 * len(words) < len(nodes):
+        doubt = f"most nodes are whole numbers, but {words[0]!r:.40} is not"
+        warnings.warn(f"graph: {doubt}. If that is a slip, correct it.", stacklevel=2)
+    spellings: dict[str, str] = {}
+    for node in words:
+        plain = " ".join(unicodedata.normalize("NFKC", node).casefold().rstrip(".").split())
+        if (other := spellings.setdefault(plain, node)) != node:
+            doubt = f"{other!r:.40} and {node!r:.40} count as two nodes"
+            warnings.warn(f"graph: {doubt}. If they are one, spell them alike.", stacklevel=2)
+            break

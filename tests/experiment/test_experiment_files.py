@@ -9,6 +9,7 @@ import pytest
 from support import Process
 
 import crsim
+from crsim.experiment.definition import command_line, doubts
 from crsim.experiment.files import bundled
 
 TEXT = """\
@@ -105,7 +106,7 @@ REFUSED = {
     "[model]\nruns = 2": "runs is not a parameter: move it to the top",
     "[model]\ntau = [1, 2]": "Put a list or range under [[sweep]]",
     "[model]\nomega = 1.5": "omega must be a number from 0 to 1, not 1.5",
-    "[model]\nplayers = 30.5": "players must be a whole number from 2 to 2,000",
+    "[model]\nplayers = 30.5": "players must be a whole number from 2 to 10,000",
     '[model]\nmachine = "more"': 'machine must be one of "mealy", "moore"',
     "[model]\nmachine = moore": "line 2: 'machine = moore'",
     "[model]\ntau = 1\nTau = 2": "tau is given twice",
@@ -123,7 +124,14 @@ REFUSED = {
     "```toml\nruns = 4\n```": "Remove the Markdown fence",
     "[[sweep]]\ntau = [1,5, 2,5]": "line 2: [1,5, 2,5] seems to have a decimal comma",
     "[[sweep]]\nomega = [0,5]": "omega",
-    "[model]\ntemptation = 7": "no prisoner's dilemma: sucker + temptation < 2 × reward",
+    "[model]\ntau = 0.3 * reward": "Put a formula or a path in quotes",
+    '[model]\nfounders = { "tft": 29 }': "Write = between a key and its value",
+    "[model]\ngraph = { from = '~nobody/edges.csv' }": "there is no home folder",
+    "[model]\ngraph = { from = 'edges.csv' }": "there is no file of edges at",
+    f"[model]\nfounders = {{ from = '{'x' * 5000}', generation = 1 }}": "too long",
+    "every = 0": "every must be a whole number from 1",
+    "generations = 1000000000001": "generations must be",
+    "runs = 1e7\ngenerations = 1e12\nevery = 1e12": "generations in all are more than",
     "[model]\nelite = 20\n[[sweep]]\nplayers = [30, 10]": "with players = 10: elite must be",
     "[[sweep]]\ntau = { from = 0, to = 1, step = 1e-12 }": "limit of 100,000 settings",
     "[[sweep]]\n"
@@ -149,11 +157,42 @@ def test_bad_input_exits_2_with_the_file_and_the_cause(tmp_path, monkeypatch, cl
     assert list(tmp_path.iterdir()) == [tmp_path / "mine.toml"]
 
 
-def test_every_bundled_experiment_loads_without_a_doubt(cli):
+def test_the_largest_experiments(read):
+    [setting] = read("runs = 1\ngenerations = 1e12\nseed = 9223372036854775807").settings
+    assert (setting.generations, setting.seed) == (10**12, 2**63 - 1)
+    assert read("runs = 1e7\n".ljust(1_000_000, "#")).settings[0].runs == 10**7
+
+
+def test_every_is_no_part_of_an_id_and_two_blocks_get_all_their_rows(read):
+    [setting] = read("every = 100\n[[sweep]]\n[[sweep]]\nevery = 250").settings
+    assert (setting.id, setting.every) == ("se7a297c44d4501c", 50)
+
+
+@pytest.mark.parametrize("name", [5, None, "", "two\nlines"])
+def test_a_name_is_a_line_of_text(name):
+    with pytest.raises(crsim.InputError, match="name must be a line of text"):
+        crsim.Experiment.from_dict({"runs": 1}, name=name)
+
+
+@pytest.mark.parametrize("path", ["~nobody/mine.toml", "x" * 5000, "a\0b"], ids=range(3))
+def test_an_impossible_path_is_refused(path):
+    with pytest.raises(crsim.InputError, match="the experiment cannot be"):
+        crsim.Experiment.load(path)
+
+
+def test_the_recorded_command_names_no_other_study(tmp_path):
+    (tmp_path / "standard.toml").write_text("runs = 1")
+    assert (
+        command_line(crsim.Experiment.load(tmp_path / "standard.toml")) == "crsim run standard.toml"
+    )
+    assert command_line(crsim.Experiment.load("standard")) == "crsim run standard"
+    made = crsim.Experiment.from_dict({"runs": 1}, name="standard")
+    assert command_line(made) == "# defined in Python with crsim.Experiment.from_dict"
+
+
+def test_every_bundled_experiment_loads_without_a_doubt():
     assert {"floating", "standard"} <= bundled().keys()
-    for name in bundled():
-        planned = cli("run", name, "--dry-run", "--out", "/nowhere")
-        assert (planned.code, planned.err) == (0, "")
+    assert [doubt for name in bundled() for doubt in doubts(crsim.Experiment.load(name))] == []
     floating = crsim.Experiment.load("floating").settings
     assert [(s.params.evolve, s.params.machine, s.runs, s.generations) for s in floating] == [
         ("tau", "moore", 196, 2000),

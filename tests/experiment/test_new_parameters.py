@@ -52,6 +52,11 @@ def standard_with(*assignments):
         ("appeal=[min(1,5), -games,]", ["min(1, 5)", "-games"]),
         ("""appeal=["max(games, 2)", 'luck']""", ["max(games, 2)", "luck"]),
         ('Appeal="luck"', ["luck"]),
+        ("cooperate=[intends, luck<0.5]", ["intends", "luck < 0.5"]),
+        ("tau=[0.3*reward,min(1,pi0), 2]", [0.9, 1, 2]),
+        ("graph=[ring 6,complete]", ["ring 6", "complete"]),
+        ("founders={'TFT':29}", [{"tit for tat": 29}]),
+        ("founders=2 grim; 1 [d: c2 d1, c1 c1]", [{"grim": 2, "d: c2 d1, c1 c1": 1}]),
         ("reproduction=[moran, Fermi]", ["moran", "fermi"]),
         ("noise={from=0,to=0.02,step=0.01}", [0, 0.01, 0.02]),
         ("traits={k=1, j={low=-0.2,high=0.2}}", [{"k": 1, "j": GENE}]),
@@ -76,6 +81,11 @@ def test_set_needs_no_quotes_and_the_history_gives_it_back(assignment, values):
         (["traits={patience=1}", "patiense=2"], "Did you mean patience?"),
         (["traits={k=[1, 2]}"], "give its values under its own name"),
         (["tau=[1,05]"], "decimal comma"),
+        (["accept=[expected>1,5, expected>2,5]"], "decimal comma"),
+        (["accept=[expected>1,5]"], "decimal comma"),
+        (["tau=[0,3*reward, 0,5*reward]"], "decimal comma"),
+        (["founders={tft:29}"], "Write = between"),
+        (["founders={tft with tau=2.2=29}"], "tau does not evolve"),
         (["selection=-1"], "selection must be a number from 0 to"),
         (["founders={c: c1 d2, d2 d2=1}"], "Put a machine in one pair of quotes"),
         (["appeal=[]"], "empty list"),
@@ -102,6 +112,14 @@ def test_a_trait_is_an_axis_of_the_settings_that_have_it():
     assert traits("traits={k=7}") == [{"k": 7}]
 
 
+def test_a_directory_keeps_its_settings_and_their_order_when_values_are_added(mixed):
+    stored = stored_experiment(read_manifest(mixed.path))
+    more = overridden(stored, runs=5, set={"k": [0.3, 0.1]}).settings
+    assert [each.id for each in more[:3]] == [each.id for each in mixed.settings]
+    assert {each.runs for each in more} == {5}
+    assert [each.params.traits["k"] for each in more[3:]] == [0.3, 0.3, 0.1]
+
+
 def test_founders_keep_their_order():
     first, second = standard_with("founders=[{grim=1, bully=2}, {bully=2, grim=1}]")
     assert (str(first.founders), str(second.founders)) == ("1 grim; 2 bully", "2 bully; 1 grim")
@@ -118,7 +136,7 @@ def test_a_directory_gives_back_its_experiment_and_extends_by_a_trait(mixed, cli
     assert stored_experiment(read_manifest(mixed.path)).settings == mixed.settings
     source = {**MIXED, "sweep": MIXED["sweep"][:1]}
     crsim.run(crsim.Experiment.from_dict(source), out=tmp_path, in_process=True, progress=False)
-    assert cli("resume", tmp_path, "--set", "k=[0, 0.1, 0.2]", "--in-process").code == 0
+    assert cli("resume", tmp_path, "--set", "k=0.2", "--in-process").code == 0
     extended = crsim.load(tmp_path).by_run()
     assert extended["k"].to_list() == [0, 0, 0.1, 0.1, 0.2, 0.2]
     assert extended["fitness_mean"][:4].equals(mixed.by_run()["fitness_mean"][:4])
@@ -151,22 +169,8 @@ def test_stored_founders_are_found_beside_the_file_and_leave_no_path(
     Path("study/next.toml").write_text(f"runs = 1\ngenerations = 2\n[model]\n{pointer}")
     assert cli("run", "study/next.toml", "--out", "a", "--in-process").code == 0
     typed = pointer.replace("'ancestors'", "study/ancestors")
-    assert (
-        cli(
-            "run",
-            "standard",
-            "--set",
-            typed,
-            "--generations",
-            1,
-            "--runs",
-            1,
-            "--out",
-            "b",
-            "--in-process",
-        ).code
-        == 0
-    )
+    small = ["--generations", 1, "--runs", 1, "--in-process"]
+    assert cli("run", "standard", "--set", typed, "--out", "b", *small).code == 0
     assert cli("summary", "a", "--where", typed).code == 0
     shutil.rmtree("study")
     assert cli("resume", "a", "--generations", 3, "--in-process").code == 0

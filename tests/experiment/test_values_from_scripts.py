@@ -1,5 +1,7 @@
 """Values as NumPy makes them, and tables of settings."""
 
+import csv
+import io
 import re
 import shlex
 from functools import partial
@@ -11,8 +13,8 @@ import polars as pl
 import pytest
 
 import crsim
-from crsim.model.labels import number_text
-from crsim.model.rounding import meant, rounding_doubts
+from crsim.model.doubts import rounding_doubts
+from crsim.model.values import meant, number_text
 from crsim.model.where import only_setting
 
 PAGE = (Path(__file__).parents[2] / "docs" / "experiments.md").read_text(encoding="utf-8")
@@ -103,8 +105,30 @@ def test_a_frame_has_a_setting_in_each_row(frame):
         settings(frame({"tau": []}))
 
 
-def test_a_null_leaves_the_default():
-    assert settings(pl.DataFrame({"tau": [2, None]})) == settings([{"tau": 2}, {}])
+@pytest.mark.parametrize(
+    "read",
+    [
+        pl.read_csv,
+        pd.read_csv,
+        lambda file: pd.read_csv(file).convert_dtypes(),
+        lambda file: pd.read_csv(file).to_dict("records"),
+        lambda file: pl.read_csv(file).to_dicts(),
+        lambda file: list(csv.DictReader(file)),
+    ],
+    ids=range(6),
+)
+def test_an_empty_cell_leaves_the_model_and_a_blank_row_is_no_setting(read):
+    sheet = io.StringIO("tau,players,sort,\n2,,heap,\n,,,\npi0 / 2,8,,\n,,,\n")
+    assert settings(read(sheet)) == settings(
+        [{"tau": 2, "sort": "heap"}, {"tau": 1.5, "players": 8}]
+    )
+
+
+def test_what_is_no_empty_cell():
+    assert len(settings([{}, {"founders": None, "tau": 2}, {"founders": {"tft": 1}}])) == 3
+    assert len(settings([{"founders": None}, {"founders": {"tft": 1}}])) == 2
+    with pytest.raises(crsim.InputError, match="tau must be a finite number"):
+        settings(pl.DataFrame({"tau": [2, float("nan")]}))
 
 
 @pytest.mark.filterwarnings("error::UserWarning")

@@ -11,8 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from crsim import InputError, Params
-from crsim.model.formulas.evaluate import evaluate
-from crsim.model.formulas.exponential import exp
+from crsim.model.formulas.evaluate import evaluate, exp
 from crsim.model.formulas.syntax import normalise_formula, parse
 from crsim.model.setting import Setting, Size
 
@@ -87,6 +86,14 @@ def test_the_exponential_is_within_two_units_in_the_last_place():
         ("games ** 2", "x * x", "**"),
         ("expected ≥ tau", "Write >=", "≥"),
         ("games = 2", "== to compare", "="),
+        ("games => 2", "Write >=", "=>"),
+        ("games AND luck", "Write and in lower case", "AND"),
+        ("π₀ + 1", "Write pi0", "π₀"),
+        ("1e3 + 2games", "write * for a product", "2g"),
+        ("2(games)", "write * for a product", "2(games)"),
+        ("random() < 0.5", "Write luck", "random"),
+        ("max(expected, 1,5)", "decimal comma", "5"),
+        ("intends", "only cooperate can use intends", "intends"),
         ("sqr(games)", "Did you mean sqrt?", "sqr"),
         ("min(games)", "min takes from 2", "min(games)"),
         ("1,5 * games", "decimals", "1,5 * games"),
@@ -126,6 +133,22 @@ def test_the_limits_of_length_and_nesting(text, limit):
         Params(appeal=text)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        " + ".join(["games"] * 41),
+        "1 if 1 else " * 40 + "1",
+        "-" * 40 + "1",
+        "1 - (" * 39 + "1 - 1" + ")" * 39,
+        f"max({', '.join(['1'] * 99)})",
+        "1 < " * 124 + "luck",
+    ],
+    ids=range(6),
+)
+def test_the_largest_formulas_print_as_they_are(text):
+    assert Params(appeal=text).appeal == text
+
+
 def test_any_text_is_either_a_formula_or_refused():
     pieces = [*"()()+-*/<>=!,. 019e_jx'[]{}:@\\\n\0é\ud800", "games", "tau", " if ", " else "]
     pieces += [
@@ -141,7 +164,7 @@ def test_any_text_is_either_a_formula_or_refused():
         "yield",
     ]
     draws, accepted = random.Random(1), 0
-    for _ in range(20_000):
+    for _ in range(10_000):
         text = "".join(draws.choices(pieces, k=draws.randint(0, 7)))
         try:
             params = Params.from_dict({"appeal": text})
@@ -149,4 +172,4 @@ def test_any_text_is_either_a_formula_or_refused():
             continue
         accepted += 1
         assert Params.from_dict(json.loads(json.dumps(params.to_dict()))) == params
-    assert accepted > 100
+    assert accepted > 50

@@ -7,19 +7,18 @@ import pickle
 import pytest
 
 from crsim import InputError, Machine, Params
-from crsim.model.draws import Draws, Purpose
 from crsim.model.founders import Population
-from crsim.model.genome import decode
+from crsim.model.genome import as_player, decode
 from crsim.model.machine import as_machine
 from crsim.model.params import genome_layout
-from crsim.model.plain.found import found
+from crsim.model.plain.evolution import found
 from crsim.model.statistics import STATISTICS
 
 RANGE = {"low": -1, "high": 1}
 
 
 def first_players(params, run=0):
-    return [decode(bits, params) for bits in found(params, Draws(1, run, 0, Purpose.FOUNDING))]
+    return [decode(bits, params) for bits in found(params, seed=1, run=run)]
 
 
 @pytest.mark.parametrize("kind", ["mealy", "moore"])
@@ -40,6 +39,52 @@ def test_founders_are_equal_by_content_and_differ_by_order():
     spellings = [{"TFT": 2}, {"c: c1 d1": 2}, {renumbered: 1, "tit for tat": 1, "grim": 0}]
     assert len({Params(founders=each) for each in spellings}) == 1
     assert Params(founders={"tft": 1, "grim": 1}) != Params(founders={"grim": 1, "tft": 1})
+
+
+@pytest.mark.parametrize(
+    ("name", "classic"),
+    [
+        *((name, "tit for two tats") for name in ("Tit For 2 Tats", "TF2T")),
+        ("STFT", "suspicious tit for tat"),
+        ("[c: c1 d2, d2 d2]", "grim"),
+    ],
+)
+def test_other_names_of_classics(name, classic):
+    assert as_machine(name).name == classic
+
+
+def test_a_founder_gets_the_nearest_gene_and_the_others_stay_random():
+    params = Params(players=3, evolve="both", traits={"tag": RANGE})
+    chosen = first_players(
+        params.replace(founders={"grim with Tag=-1 and tau = 2.2": 1, "with omega=1": 1})
+    )
+    drawn = first_players(params)
+    assert chosen[0].tau == 3 * 48059 / 65535  # 2.2 is 48059 / 65535 of the range
+    assert (chosen[0].omega, chosen[0].traits) == (drawn[0].omega, {"tag": -1})
+    assert (chosen[1].machine.name, chosen[1].omega) == ("always cooperate", 1)
+    assert (chosen[1].tau, chosen[1].traits, chosen[2]) == (drawn[1].tau, drawn[1].traits, drawn[2])
+
+
+def test_a_player_has_its_own_values_and_otherwise_the_settings():
+    params = Params(traits={"k": 1, "j": 2})
+    player = as_player("tft with k=0.5 and tau=2", params)
+    assert (player.tau, player.omega, player.traits) == (2, 0.7, {"j": 2, "k": 0.5})
+    assert (
+        player
+        == as_player("c: c1 d1 with tau=2.0 and k=.5", params)
+        == pickle.loads(pickle.dumps(player))
+    )
+    assert player != as_player("tft with tau=2", params)
+    assert len({player, as_player("tft with tau=2", params), player._replace(tau=2)}) == 2
+    with pytest.raises(InputError, match="its own tau, omega, j, k, but no noise"):
+        as_player("tft with noise=0.1", params)
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 4, 5])
+def test_each_run_has_its_part_of_the_stored_populations(size):
+    parts = [bytes(range(run, run + size)) for run in range(7)]
+    stored = Population.of("", b"".join(parts), runs=7)
+    assert [stored.of_run(run) for run in range(7)] == parts
 
 
 def test_a_machine_that_fits_only_in_its_smallest_form_is_accepted():
@@ -98,7 +143,14 @@ def test_a_trait_shadows_nothing(name):
         ({"traits": {f"t{k}": 0 for k in range(9)}}, "at most 8"),
         ({"traits": {"tag": {"low": 1, "high": 1}}}, "low must be less than high"),
         ({"traits": {"tag": {"from": 0, "to": 1}}}, "low = 0, high = 1"),
-        ({"traits": {"tag": "1"}}, "tag must be a finite number"),
+        ({"traits": {"tag": "1"}}, "tag must be a number, not the text"),
+        ({"founders": {"tft with tau=2": 1}}, 'tau does not evolve.* evolve = "tau"'),
+        ({"founders": {"tft with tau=4": 1}, "evolve": "tau"}, "tau must be a number from 0 to 3"),
+        ({"founders": {"tft with tau=2,2": 1}}, "each a number with a decimal point"),
+        ({"founders": {"tft with tau=2 and tau=1": 1}}, "tau is given twice"),
+        ({"founders": {"generous tit for tat": 1}}, 'cooperate = "intends or luck'),
+        ({"founders": {"tit for 3 tats": 1}}, "'tit for 3 tats'. The classics are"),
+        ({"founders": {"Win-Shift Lose-Stay": 1}}, "Stay'. The classics are"),
         ({"noise": 1.5}, "noise must be a number from 0 to 1"),
         ({"selection": -1}, "selection must be a number from 0"),
         ({"appeal": None}, "must be a formula"),

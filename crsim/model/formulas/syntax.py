@@ -35,11 +35,8 @@ _STRANGER = re.compile(
     re.ASCII,
 )
 # A number and what it multiplies, as in "2games". The e of 1e3 is part of the number.
-_NO_TIMES = re.compile(
-    r"(?<![\w.])(?!0[xob][\da-f_]+\b)(?>\d[\d_]*\.?\d*(?:e[-+]?\d+)?|\.\d+(?:e[-+]?\d+)?) ?"
-    r"(?!(?:if|else|and|or|not|in|is)\b)(?=[a-z(])",
-    re.IGNORECASE,
-)
+_NO_TIMES = re.compile(r"(?<![\w.])(?>[\d.]+(?:e[-+]?\d+)?) ?(?!(?:if|else|and|or)\b)[a-z(]")
+_WRITE_TIMES = "write * for a product, as in 2 * games."
 _INSTEAD = {
     **dict.fromkeys(["**", "^", "pow", "²"], "x * x for a square"),
     **{"&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "=": "== to compare"},
@@ -185,14 +182,12 @@ def _standard_text(key: str, text: str) -> str:
 def _python_expression(text: str) -> ast.expr:
     if found := _STRANGER.search(text):
         raise _RefusalError(_not_allowed(found[0]), *found.span())
-    if found := _NO_TIMES.search(text):
-        raise _RefusalError(
-            "write * for a product, as in 2 * games.", found.start(), found.end() + 1
-        )
     try:
         with warnings.catch_warnings(action="ignore"):
             return ast.parse(text, mode="eval").body
     except SyntaxError as error:
+        if found := _NO_TIMES.search(text):
+            raise _RefusalError(_WRITE_TIMES, *found.span()) from None
         column = min(max((error.offset or len(text)) - 1, 0), len(text) - 1)
         cause = error.msg.partition(". ")[0]
         raise _RefusalError(f"{cause}. {_ALLOWED}", column, column + 1) from None
@@ -243,6 +238,8 @@ def _tree(node: ast.expr, depth: int) -> Tree:
                         other, "this seems to follow a decimal comma. Write 1.5, or 1, 5."
                     )
             return operation(name, *arguments)
+        case ast.Call(ast.Constant() | ast.BinOp()):
+            raise _refusal(node, _WRITE_TIMES)
         case ast.Constant(bool() as truth):
             raise _refusal(node, _not_allowed(str(truth)))
         case ast.Tuple([_, _, *_]):

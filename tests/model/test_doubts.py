@@ -1,0 +1,108 @@
+"""Experiments that do not test what their author thinks get one warning, with the remedy."""
+
+import warnings
+
+import pytest
+
+import crsim
+from crsim.experiment.definition import doubts, overridden
+from crsim.model.doubts import warn_of_doubts
+
+SHIFTED = {"reward": 1, "sucker": -1, "temptation": 2, "punishment": 0}
+SCALED = {"tau": "0.3 * reward", "pi0": "reward", "refusal": "punishment"}
+TENFOLD = {"reward": 30, "temptation": 50, "punishment": 10}
+MORAN = {"players": 5, "reproduction": "moran", "mutation": 0, "founders": {"TFT": 4, "AllD": 1}}
+GENE = {"low": 0, "high": 1}
+
+
+def doubts_of(model, sweep=None):
+    return doubts(crsim.Experiment.from_dict({"model": model, "sweep": sweep}, name="mine"))
+
+
+@pytest.mark.parametrize(
+    ("model", "sweep", "words"),
+    [
+        (
+            SHIFTED,
+            {"omega": [0.5, 0.7, 1]},
+            ["above the reward", "in 2 of 3", 'tau = "punishment +'],
+        ),
+        (SHIFTED | {"matching": "pairs"}, None, ["above the reward"]),
+        ({"tau": 3.1, "pi0": 4}, None, ["above the reward", "Lower tau"]),
+        (TENFOLD, None, ["but not tau = 1.6, pi0 = 3", 'pi0 = "reward"']),
+        (SHIFTED | {"tau": 0.3, "pi0": 1}, None, ["but not refusal = 1"]),
+        ({"pi0": 1}, None, ["nobody will ever play", "Raise pi0"]),
+        ({"traits": {"k": 0}}, {"k": [0, 1]}, ["k has no effect", "in 2 of 2", "Name it in one"]),
+        ({"traits": {"k": 0}, "appeal": "games"}, [{"k": [0, 1]}, {"appeal": "k"}], ["k has no"]),
+        *(
+            ({"matching": "round-robin"}, {name: [0.5, 1]}, [f"{name} has no effect with matching"])
+            for name in ("pi0", "tau", "omega", "refusal", "wallflower", "breakup")
+        ),
+        ({}, {"matching": ["choice", "round-robin"], "tau": [1.6, 2]}, ["tau has no", "in 1 of 4"]),
+        ({"matching": "pairs", "offers": 2}, None, ["offers has no effect"]),
+        ({"graph": "ring", "sort": "heap"}, None, ["sort has no effect with a graph"]),
+        ({"evolve": "omega", "omega": 1}, None, ['omega has no effect with evolve = "omega"']),
+        ({"learn": "payoff"}, {"omega": [0.7, 1]}, ["omega has no effect with formulas"]),
+        ({"accept": "1", "appeal": "luck", "pi0": 2}, None, ["pi0 has no effect"]),
+        (MORAN, None, ["hybrids", "crossover = 0"]),
+        ({"founders": {"wsls": 3}, "noise": 0.1}, None, ["not win-stay", "cooperated == partner_"]),
+        (
+            crsim.Params().to_dict(),
+            {"tau": [1, 2]},
+            ["wallflower stays at 1.6", "params.changes()"],
+        ),
+    ],
+)
+def test_one_warning_with_its_remedy(model, sweep, words):
+    [doubt] = doubts_of(model, sweep)
+    assert [word for word in words if word not in doubt] == []
+
+
+@pytest.mark.parametrize(
+    ("model", "sweep"),
+    [
+        (SHIFTED | SCALED, {"matching": ["choice", "round-robin", "pairs"]}),
+        (SHIFTED | {"matching": "round-robin"}, None),
+        ({}, {"sucker": [-1, 2], "temptation": [2, 5]}),
+        ({"tau": 2}, {"matching": ["choice", "round-robin"]}),
+        ({"traits": {"b": 3}, "temptation": "b + 1"}, {"b": [3, 4]}),
+        ({"traits": {"tag": GENE}}, None),
+        ({"traits": {"k": 1}}, [{"appeal": "expected + k * games"}, {}]),
+        ({"matching": "round-robin", "cooperate": "luck < omega", "omega": 0.5}, None),
+        ({"matching": "round-robin", "refusal": -1}, None),  # it is the floor of the weights
+        ({"evolve": "tau", "tau": 2}, None),  # the wallflower payoff follows it
+        (MORAN | {"crossover": 0}, None),
+        (crsim.Params().to_dict(), {"omega": [0.5, 1]}),
+    ],
+)
+def test_a_sound_experiment_gets_none(model, sweep):
+    assert doubts_of(model, sweep) == []
+
+
+def test_the_remedy_for_the_scale_is_the_papers_scenario_in_the_papers_game():
+    [doubt] = doubts_of(SHIFTED)
+    remedy = dict(part.split(" = ") for part in doubt.split("as with ")[1][:-1].split(", "))
+    remedy = {name: formula.strip('"') for name, formula in remedy.items()}
+    assert crsim.Params(**remedy) == crsim.Params()
+    assert doubts(overridden(crsim.Experiment.from_dict({"model": SHIFTED}), set=remedy)) == []
+
+
+@pytest.mark.parametrize("name", ["pi0", "tau", "omega", "refusal"])
+def test_what_is_said_to_have_no_effect_has_none(name):
+    small = crsim.Params(players=6, iterations=9, matching="round-robin")
+    with warnings.catch_warnings(action="ignore"):
+        rows = [
+            crsim.simulate(each, generations=4) for each in (small, small.replace(**{name: 0.5}))
+        ]
+    assert (
+        rows[0]
+        .drop(f"{name}_mean", strict=False)
+        .equals(rows[1].drop(f"{name}_mean", strict=False))
+    )
+
+
+def test_one_set_of_parameters_is_doubted_too():
+    with pytest.warns(UserWarning, match="even a steady cooperator"):
+        warn_of_doubts(crsim.Params(**SHIFTED))
+    with pytest.warns(UserWarning, match="Pavlov under noise"):
+        warn_of_doubts(crsim.Params(noise=0.1), [crsim.Machine.classic("wsls")])
