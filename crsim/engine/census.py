@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from crsim.engine.compiler.jit import kernel, signed
 from crsim.engine.records import (
     FIRST_TRAIT,
@@ -19,6 +21,15 @@ from crsim.engine.records import (
     Pool,
     Rules,
 )
+from crsim.model.draws import GAMMA
+
+SCRAMBLE = np.uint64(GAMMA)  # the high bits of a product with this depend on all of the other's
+
+
+@kernel
+def next_stored(generation: int, every: int) -> int:
+    """The first generation after this one that has a row."""
+    return (generation // every + 1) * every if generation else 1
 
 
 @kernel
@@ -34,7 +45,7 @@ def take_census(rules: Rules, pool: Pool, players: Players, table: Array, at: in
         punishment += players.outcomes[n, PUNISHMENT]
         refusal += players.outcomes[n, REFUSAL]
         wallflower += players.outcomes[n, WALLFLOWER]
-        nice += pool.start[n] & NICE != 0
+        nice += pool.start[pool.slot[n]] & NICE != 0
     total = reward + 2 * sucker + punishment + refusal + wallflower  # each L has its H
     table[ROW.fitness_mean, at], table[ROW.fitness_sd, at] = mean_and_sd(players.fitness, size)
     table[ROW.fitness_min, at], table[ROW.fitness_max, at] = lowest, highest
@@ -57,7 +68,11 @@ def take_census(rules: Rules, pool: Pool, players: Players, table: Array, at: in
 
 @kernel
 def mean_and_sd(values: Array, size: int) -> tuple[float, float]:
-    excess = squares = 0.0
+    differing, excess, squares = 0, 0.0, 0.0
+    for n in range(size):
+        differing += values[n] != values[0]
+    if not differing:  # as for a gene that does not evolve
+        return values[0] + 0.0, 0.0
     for n in range(size):
         excess += values[n] - values[0]
     mean = values[0] + excess / size
@@ -68,13 +83,20 @@ def mean_and_sd(values: Array, size: int) -> tuple[float, float]:
 
 @kernel
 def self_play_types(rules: Rules, pool: Pool) -> int:
-    types = 0
-    for slot in range(signed(rules.players)):
-        known = 0
-        while known < types and not same_self_play(pool, slot, pool.types[known]):
-            known += 1
-        if known == types:
-            pool.types[types] = slot
+    """A hash table: `pool.types` holds a chain's first seat, and `pool.order` links the chain."""
+    size, types = signed(rules.players), 0
+    for chain in range(size):
+        pool.types[chain] = size
+    for seat in range(size):
+        slot, digest = signed(pool.slot[seat]), np.uint64(0)
+        for word in range(4):
+            digest = (digest + pool.self_play[slot, word]) * SCRAMBLE
+        chain = signed(digest >> np.uint64(32)) * size >> 32
+        known = pool.types[chain]
+        while known < size and not same_self_play(pool, slot, signed(pool.slot[known])):
+            known = pool.order[known]
+        if known == size:
+            pool.order[seat], pool.types[chain] = pool.types[chain], seat
             types += 1
     return types
 

@@ -1,10 +1,10 @@
-"""Section 2: generations of tournaments and genetic steps."""
+"""Section 2: generations, each a whole tournament and a step of reproduction."""
 
-from crsim.engine.census import take_census
+from crsim.engine.census import next_stored, take_census
 from crsim.engine.compiler.jit import entry, signed
-from crsim.engine.genomes import load_population
+from crsim.engine.genomes import load_population, save_population
 from crsim.engine.records import OUTCOMES, Array, Ecology
-from crsim.engine.reproduce import reproduce
+from crsim.engine.reproduce import reproduce, reproduce_on_graph
 from crsim.engine.tournament import play_tournament
 
 
@@ -15,33 +15,37 @@ def evolve(
     are_new: bool,
     start: int,
     stop: int,
+    every: int,
     genomes: Array,
     table: Array,
     scores: Array,
+    on_graph: bool | None,
 ) -> None:
     """Take each run's `genomes` from `start` generations to `stop`, and fill `table`.
 
     `are_new` genomes are drawn first. Unless `scores` is empty, it gets each player's counts of
     the outcomes, and then its fitness, in each run's last generation. A formula that fails ends
-    the call.
+    the call. `on_graph` is None without a graph, so that Numba leaves that code out.
     """
     rules, pool, players = ecology.rules, ecology.pool, ecology.players
-    row = 0
+    row = signed(0)
     for run in range(len(run_keys)):
-        rules.run_key = run_keys[run]
+        rules.run_key, due = run_keys[run], next_stored(start, every)
         load_population(rules, pool, genomes, run, are_new)
         for generation in range(start + 1, stop + 1):
             rules.generation = generation
             play_tournament(ecology)
             if players.failed_iteration:
                 return
-            take_census(rules, pool, players, table, row)
-            reproduce(rules, pool, players)
-            row += 1
-        for n in range(signed(rules.players)):
-            for word in range(rules.genome_words):
-                genomes[run, n, word] = pool.genome[pool.slot[n], word]
-            if len(scores):
-                for outcome in range(OUTCOMES):
-                    scores[run, n, outcome] = players.outcomes[n, outcome]
-                scores[run, n, OUTCOMES] = players.fitness[n]
+            if generation == due:
+                take_census(rules, pool, players, table, row)
+                row, due = row + 1, next_stored(generation, every)
+            if on_graph is None:
+                reproduce(rules, pool, players)
+            else:
+                reproduce_on_graph(ecology)
+        save_population(rules, pool, genomes, run)
+        for n in range(signed(rules.players) if len(scores) else 0):
+            for outcome in range(OUTCOMES):
+                scores[run, n, outcome] = players.outcomes[n, outcome]
+            scores[run, n, OUTCOMES] = players.fitness[n]

@@ -31,30 +31,46 @@ _COOPERATING = 0x55555555  # the even positions
 
 
 @kernel
-def found(rules: Rules, pool: Pool) -> None:
-    """Draw the genomes, into slots that are all zero."""
-    rules.generation = 0
-    open_stream(rules, signed(FOUNDING))
-    for slot in range(signed(rules.players)):
-        for k in range(rules.fields):
-            start, width = signed(rules.field[k, FIELD_START]), signed(rules.field[k, FIELD_WIDTH])
-            value = below(rules, signed(rules.states) if rules.field[k, FIELD_IS_STATE] else 2)
-            flip_bits(pool, slot, start, width, value)
+def load_population(rules: Rules, pool: Pool, genomes: Array, run: int, is_new: bool) -> None:
+    """Give each player the slot of its seat's number."""
+    read_population(rules, pool, genomes, run, is_new, signed(0))
+    for seat in range(signed(rules.players)):
+        pool.slot[seat] = seat
+        decode(rules, pool, seat)
 
 
 @kernel
-def load_population(rules: Rules, pool: Pool, genomes: Array, run: int, is_new: bool) -> None:
-    for n in range(signed(rules.players)):
-        pool.slot[n] = n
-        for word in range(rules.genome_words):
-            pool.genome[n, word] = genomes[run, n, word]
-    if is_new:
-        found(rules, pool)
+def read_population(
+    rules: Rules, pool: Pool, genomes: Array, run: int, is_new: bool, first: int
+) -> None:
+    """Copy a run's genomes to the rows from `first` on. New ones come as zeros, and are drawn."""
+    rules.generation = 0
+    open_stream(rules, signed(FOUNDING))
     for bit in range(32 * rules.genome_words):
         pool.ones[bit] = 0
-    for slot in range(signed(rules.players)):
-        count_ones(rules, pool, slot, signed(1))
-        decode(rules, pool, slot)
+    for seat in range(signed(rules.players)):
+        for word in range(rules.genome_words):
+            pool.genome[first + seat, word] = genomes[run, seat, word]
+        for k in range(rules.fields * is_new):
+            start, width = signed(rules.field[k, FIELD_START]), signed(rules.field[k, FIELD_WIDTH])
+            value = below(rules, signed(rules.states) if rules.field[k, FIELD_IS_STATE] else 2)
+            flip_bits(pool, first + seat, start, width, value)
+        count_ones(rules, pool, first + seat, signed(1))
+
+
+@kernel
+def save_population(rules: Rules, pool: Pool, genomes: Array, run: int) -> None:
+    for seat in range(signed(rules.players)):
+        for word in range(rules.genome_words):
+            genomes[run, seat, word] = pool.genome[pool.slot[seat], word]
+
+
+@kernel
+def same_genome(rules: Rules, pool: Pool, slot: int, other: int) -> bool:
+    difference = 0
+    for word in range(rules.genome_words):
+        difference |= pool.genome[slot, word] ^ pool.genome[other, word]
+    return difference == 0
 
 
 @kernel

@@ -127,7 +127,6 @@ NUMBERS: dict[str, Any] = {f.name: f.type for f in fields(Declared) if f.type in
 CONSTANTS = tuple(name for name in NUMBERS if name not in ("tau", "omega"))
 
 DEFAULTS: dict[str, Any] = {each.name: each.default for each in fields(Declared)}
-CHOICES["reproduction"] = CHOICES["reproduction"][:4]  # FORWARD: until the engine has death-birth
 
 
 def check_parameter_name(key: object, traits: Iterable[str] = ()) -> None:

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import combinations
 
 from crsim.model.draws import Draws, Purpose
+from crsim.model.founders import Lineup
 from crsim.model.genome import Bits, decode, founder_bits, genome_fields
 from crsim.model.params import Params
 from crsim.model.plain.play import Tournament, add
@@ -15,7 +15,7 @@ from crsim.model.traits import trait_ranges
 
 def evolve(params: Params, *, generations: int, seed: int, run: int) -> Iterator[dict[str, float]]:
     """Each generation's statistics."""
-    genomes = found(params, Draws(seed, run, 0, Purpose.FOUNDING))
+    genomes = found(params, seed=seed, run=run)
     for generation in range(1, generations + 1):
         draws = partial(Draws, seed, run, generation)
         played = Tournament([decode(genome, params) for genome in genomes], params, draws)
@@ -23,13 +23,16 @@ def evolve(params: Params, *, generations: int, seed: int, run: int) -> Iterator
         genomes = reproduce(genomes, played.fitness, params, draws)
 
 
-def found(params: Params, draws: Draws) -> list[Bits]:
+def found(params: Params, *, seed: int, run: int) -> list[Bits]:
     """Every bit is drawn, and then `founders` overwrites those that it fixes."""
+    draws, seating = (Draws(seed, run, 0, each) for each in (Purpose.FOUNDING, Purpose.SEATING))
     genomes = [random_genome(params, draws) for _ in range(params.players)]
-    for n, fixed in enumerate(founder_bits(params)):
+    for n, fixed in enumerate(founder_bits(params, run)):
         genomes[n] = [
             own if bit is None else bit for own, bit in zip(genomes[n], fixed, strict=True)
         ]
+    if params.graph != "complete" and isinstance(params.founders, Lineup):
+        genomes.sort(key=lambda _: seating.uniform())
     return genomes
 
 
@@ -41,7 +44,8 @@ def take_census(genomes: Sequence[Bits], played: Tournament) -> dict[str, float]
     counts = [sum(column) for column in zip(*played.outcomes, strict=True)]
     reward, sucker, temptation, punishment, refusal, wallflower = counts
     self_plays = [player.machine.self_play for player in played.players]
-    distances = [sum(map(int.__xor__, a, b)) for a, b in combinations(genomes, 2)]
+    # Two genomes differ in a bit if one of them has it set and the other does not.
+    distance = sum(bits.count(0) * bits.count(1) for bits in zip(*genomes, strict=True))
     census = {
         **mean_and_sd("fitness", played.fitness),
         "fitness_min": min(played.fitness),
@@ -55,7 +59,7 @@ def take_census(genomes: Sequence[Bits], played: Tournament) -> dict[str, float]
         "share_wallflower": wallflower / sum(counts),
         "self_cooperators": self_plays.count("c:c"),
         "self_play_types": len(set(self_plays)),
-        "genetic_diversity": sum(distances) / (len(distances) * len(genomes[0])),
+        "genetic_diversity": distance / (math.comb(len(genomes), 2) * len(genomes[0])),
     }
     for name in trait_ranges(played.params.traits):
         census |= mean_and_sd(name, [player.traits[name] for player in played.players])

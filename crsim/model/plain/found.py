@@ -1,1 +1,0 @@
-from crsim.model.plain.evolution import found as found  # FORWARD

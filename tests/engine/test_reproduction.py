@@ -1,0 +1,224 @@
+"""Reproduction on graphs, founders, `every`, and steps that keep their counts."""
+
+import os
+import signal
+import threading
+import time
+
+import networkx
+import numpy as np
+import pytest
+from cases import seeded
+from hypothesis import given
+from hypothesis import strategies as st
+
+import crsim
+from crsim import Params
+from crsim.engine import simulation
+from crsim.engine.cost import generation_seconds, generations_per_call, keeps_counts, setup_seconds
+from crsim.engine.simulation import advance
+from crsim.errors import FormulaError
+from crsim.model.founders import Population
+from crsim.model.params import CHOICES, genome_layout
+from crsim.model.plain.evolution import evolve
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # odd settings are meant here
+
+ONE_BIRTH = ("moran", "fermi", "death-birth")
+PAYOFFS = ("reward", "sucker", "temptation", "punishment")
+GAMES = [(3, 0, 5, 1)] * 2 + [(1, -1, 2, 0), (1, 0, 1.8, 0), (-1, -0.3, 0.1, -2), (0, 0, 0, 0)]
+STAR_WITH_A_TAIL = networkx.Graph([(0, 1), (0, 2), (0, 3), (0, 4), (4, 5), (5, 6)])
+PLACES = [
+    *({"players": size} for size in (2, 3, 7)),
+    {"players": 5, "graph": "ring"},
+    {"players": 8, "graph": "ring 4"},
+    {"players": 9, "graph": "lattice"},
+    {"graph": STAR_WITH_A_TAIL},
+    {"graph": networkx.path_graph(2)},
+]
+# It depends on the genes of both players, and on nothing else but their match.
+FORMULA = {
+    "cooperate": "(cooperated == partner_cooperated if tag < partner_tag else intends)"
+    " / (gap + abs(tag - partner_tag))",
+    "traits": {"tag": {"low": 0, "high": 1}, "gap": 1},
+}
+
+
+@st.composite
+def parameters(draw, places, rules, tournaments):
+    def one_of(*values):
+        return draw(st.sampled_from(values))
+
+    params = Params.from_dict(
+        {
+            **one_of(*places),
+            **one_of(*tournaments),
+            **dict(zip(PAYOFFS, one_of(*GAMES), strict=True)),
+            **{name: one_of(*CHOICES[name]) for name in ("machine", "sort", "score")},
+            "reproduction": one_of(*rules),
+            "iterations": one_of(1, 4, 11),
+            "states": one_of(1, 1, 2, 3, 17),
+            "evolve": one_of("none", "none", "tau"),
+            "mutation": one_of(0, 0.005, 0.05, 0.3),
+            "crossover": one_of(0, 0.5, 1),
+            "selection": one_of(0, 1, 50),
+            "tau": one_of(-5, 1.6),
+            "founders": one_of(None, None, {"always defect": 1, "always cooperate": 1}),
+        }
+    )
+    return params.replace(elite=draw(st.integers(1, params.players)))
+
+
+def assert_equals_plain(params, generations, seed=1, run=0, every=1):
+    fast = crsim.simulate(params, generations=generations, seed=seed, run=run, every=every)
+    slow = enumerate(evolve(params, generations=generations, seed=seed, run=run), 1)
+    assert fast.to_dicts() == [
+        {"generation": number, **row} for number, row in slow if number == 1 or number % every == 0
+    ]
+
+
+def by_whole_tournaments(params, **span):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(simulation, "keeps_counts", lambda _: False)
+        return advance(params, **span)
+
+
+ROUND_ROBIN = {"matching": "round-robin"}
+TOURNAMENTS = [{}, {"matching": "pairs"}, ROUND_ROBIN, ROUND_ROBIN, ROUND_ROBIN | {"noise": 0.1}]
+
+
+@seeded(120)
+@given(
+    parameters(PLACES, CHOICES["reproduction"], [*TOURNAMENTS, ROUND_ROBIN | FORMULA]),
+    st.integers(0, 2**63 - 1),
+    st.sampled_from([1, 1, 3]),
+)
+def test_runs_equal_the_plain_model(params, seed, every):
+    generations = 12 if params.reproduction in ONE_BIRTH else 4
+    assert_equals_plain(params, generations, seed, seed % 5, every)
+
+
+LARGER = [
+    *({"players": size} for size in (31, 32, 33, 70)),
+    {"players": 49, "graph": "lattice 8"},
+    {"graph": networkx.karate_club_graph()},
+]
+
+
+@seeded(80)
+@given(
+    parameters(PLACES + LARGER * 2, ONE_BIRTH, [ROUND_ROBIN] * 4 + [ROUND_ROBIN | FORMULA]),
+    st.integers(0, 300),
+    st.sampled_from([1, 7, 1000]),
+)
+def test_kept_counts_equal_whole_tournaments_wherever_a_run_is_cut(params, cut, every):
+    assert keeps_counts(params)
+    span = {"seed": cut, "every": every}
+    rows, last = by_whole_tournaments(params, runs=[4], start=0, stop=300, **span)
+    early, middle = advance(params, runs=[0, 4], start=0, stop=cut, **span)
+    late, end = advance(params, runs=[4], start=cut, stop=300, populations=middle[1:], **span)
+    assert np.hstack([np.hsplit(early, 2)[1], late]).tobytes() == rows.tobytes()
+    assert np.array_equal(end, last)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"noise": 0.1},
+        {"cooperate": "luck < 0.5"},
+        {"cooperate": "reputation > 0.5"},
+        {"matching": "choice"},
+    ],
+)
+def test_counts_are_not_kept_where_a_match_depends_on_more_than_its_players(changes):
+    assert not keeps_counts(Params.from_dict(ROUND_ROBIN | {"reproduction": "moran"} | changes))
+
+
+def test_a_formula_fails_a_run_of_steps_only_in_a_match_that_takes_place():
+    """It fails between clones. At first there are none, though each type meets itself."""
+    rule = FORMULA | {"traits": FORMULA["traits"] | {"gap": 0}}
+    params = Params(players=3, reproduction="moran", crossover=0, mutation=0, **ROUND_ROBIN, **rule)
+    assert_equals_plain(params, 1)
+    with pytest.raises(FormulaError, match="cooperate"):
+        crsim.simulate(params, generations=50)
+
+
+@pytest.mark.parametrize("sort", CHOICES["sort"])
+@pytest.mark.parametrize("players", [320, 321])
+def test_ranking_on_both_sides_of_the_change_of_method(sort, players):
+    params = Params(players=players, matching="pairs", iterations=1, states=1, sort=sort)
+    assert_equals_plain(params, 2)
+
+
+def test_the_largest_population_keeps_its_counts():
+    params = Params(players=10_000, graph="lattice", reproduction="moran", **ROUND_ROBIN)
+    span = {"seed": 1, "runs": [0], "start": 0, "stop": 8}
+    assert all(map(np.array_equal, advance(params, **span), by_whole_tournaments(params, **span)))
+
+
+def test_named_founders_are_seated_at_random_on_a_graph_and_stored_ones_as_given():
+    lineup = {"always defect": 1, "always cooperate": 3}
+    params = Params(players=4, graph="ring", states=1, founders=lineup)
+    first = advance(params, seed=1, runs=range(400), start=0, stop=0)[1]
+    assert (abs(np.count_nonzero(first[..., 0], axis=0) - 100) < 30).all()
+
+    each = params.replace(founders=Population.of(genome_layout(params), first.tobytes(), 400))
+    assert np.array_equal(advance(each, seed=2, runs=[7, 3], start=0, stop=0)[1], first[[7, 3]])
+    assert_equals_plain(each, 3, run=7)
+    with pytest.raises(crsim.InputError, match="400 runs were copied"):
+        crsim.simulate(each, generations=1, run=400)
+
+
+def test_founders_keep_their_own_genes():
+    params = Params(players=4, evolve="tau", founders={"grim with tau=2.25": 4}, iterations=5)
+    assert crsim.simulate(params, generations=1)["tau_mean"][0] == pytest.approx(2.25, abs=3e-5)
+    assert_equals_plain(params, 3)
+
+
+def test_one_cooperator_takes_over_a_ring_as_theory_says():
+    params = Params(
+        players=8,
+        graph="ring",
+        reproduction="death-birth",
+        founders={"always cooperate": 1, "always defect": 7},
+        **dict(zip(PAYOFFS, (1.7, 0.7, 1.9, 0.9), strict=True)),
+        **ROUND_ROBIN | {"states": 1, "mutation": 0, "crossover": 0},
+    )
+    last = advance(params, seed=1, runs=range(20_000), start=0, stop=500, every=500)[1]
+    defectors = np.count_nonzero(last[..., 0], axis=1)
+    assert set(defectors) == {0, 8}
+    # Four standard errors. Without selection it would be 0.125.
+    assert (defectors == 0).mean() == pytest.approx(0.157618, abs=0.0103)
+
+
+def test_simulate_names_the_cause_when_its_table_cannot_fit():
+    with pytest.raises(crsim.InputError, match=r"136,000.0 GB.*larger `every`"):
+        crsim.simulate(generations=10**12)
+    with pytest.raises(crsim.InputError, match="every"):
+        crsim.simulate(generations=10, every=0)
+
+
+def test_ctrl_c_does_not_wait_for_a_long_generation(monkeypatch):
+    began, may_end = threading.Event(), threading.Event()
+
+    def long_generation(*_, **__):
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])  # as deaf as compiled code
+        began.set()
+        may_end.wait(20)
+        ended.append(time.time())
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+
+    ended = []
+    monkeypatch.setattr(simulation, "advance", long_generation)
+    threading.Thread(target=lambda: began.wait(60) and os.kill(os.getpid(), signal.SIGINT)).start()
+    with pytest.raises(KeyboardInterrupt):
+        crsim.simulate(Params(players=2000, iterations=10**6), generations=1)
+    assert not ended
+    may_end.set()
+
+
+@pytest.mark.parametrize("place", [{"players": 2000}, {"players": 10_000, "graph": "lattice"}])
+def test_a_call_of_steps_outweighs_its_set_up(place):
+    params = Params(reproduction="fermi", **ROUND_ROBIN, **place)
+    steps = generations_per_call(params, every=1000, seconds=0.01)
+    assert steps * generation_seconds(params, 1000) > 5 * setup_seconds(params)
