@@ -7,13 +7,19 @@ from importlib import import_module
 from importlib.metadata import version
 
 # Imported on demand, so that the processes which time the engine load Numba by their own settings.
-PARTS = {
+ENGINE = {
     "studies": "engine.studies",
-    "rules": "engine.rules",
-    "reproduction": "engine.reproduction",
     "sizes": "engine.sizes",
-    "compile": "engine.compile_time",
+    "rules": "engine.rules",
+    "meetings": "engine.meetings",
+    "growth": "engine.growth",
+    "reproduction": "engine.reproduction",
+    "steps": "steps.steps",
     "games": "games.games",
+    "compile": "engine.compile_time",
+}
+PARTS = ENGINE | {
+    "cpus": "engine.cpus",
     "job": "whole_job.floating",
     "everyday": "whole_job.everyday",
     "runner": "runner.main",
@@ -24,8 +30,10 @@ def main() -> None:
     from llvmlite.binding import get_host_cpu_name
 
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
-    parts = parser.parse_args().parts or list(PARTS)
+    known = f"any of {', '.join(PARTS)}, or engine for the first {len(ENGINE)}; all by default"
+    parser.add_argument("parts", nargs="*", help=known)
+    asked = parser.parse_args().parts or list(PARTS)
+    parts = [part for name in asked for part in (ENGINE if name == "engine" else [name])]
     if unknown := [part for part in parts if part not in PARTS]:
         parser.error(f"unknown part {unknown[0]!r}; the parts are {', '.join(PARTS)}")
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numba", "ray", "polars"))

@@ -1,5 +1,6 @@
 """The engine against plain.c, on one core."""
 
+import math
 import subprocess
 import tempfile
 import time
@@ -14,6 +15,7 @@ from benchmarks.baseline import FLAGS, built_plain
 from benchmarks.table import new_table
 from benchmarks.targets import (
     engine_process,
+    grown,
     runnable_targets,
     timed_compile,
     timed_runs,
@@ -22,8 +24,8 @@ from benchmarks.targets import (
 from crsim import Params
 from crsim.model.params import CHOICES
 
-# Each turn has a seed of its own, and gives every contender the same work.
-TURNS = 8
+# Each turn has a seed of its own. plain.c takes a share of the runs, since its time varies little.
+TURNS, PLAIN_SHARE = 8, 0.2
 RULES = CHOICES["reproduction"]
 
 # Several formulas of each kind that the engine tells apart.
@@ -45,6 +47,8 @@ NEW_RULES = {
     "luck: exploration": Params(appeal="expected + 0.5 * luck"),
     "luck: second chances": Params(accept="expected >= tau or luck < 0.05"),
     "luck: soft threshold": Params(accept="luck < 1 / (1 + exp(5 * (tau - expected)))"),
+    "move: win-stay": Params(cooperate="cooperated == partner_cooperated"),
+    "move: generous": Params(cooperate="intends or luck < 0.1"),
 }
 
 
@@ -54,26 +58,77 @@ class Work(NamedTuple):
     runs: int  # in a turn
     generations: int
     baseline: Params | None = None  # what plain.c runs, if not the same
+    is_general: bool = False  # whether crsim's shortcuts are switched off
+
+
+FLOATING_TAU = Work("floating τ", Params(machine="moore", evolve="tau"), 8, 2000)
+STANDARD = Work("standard", Params(), 5, 500)
+PAIRS = Params(matching="pairs", breakup=0.05)
+LATTICE = Params(players=100, graph="lattice")
 
 
 def studies() -> None:
-    """The paper's studies and large populations, with the engine compiled for each CPU."""
+    """The paper's studies, and large populations."""
     works = [
-        Work("floating τ", Params(machine="moore", evolve="tau"), 8, 2000),
+        FLOATING_TAU,
         Work("floating ω", Params(machine="moore", evolve="omega"), 8, 2000),
-        Work("standard", Params(), 5, 500),
+        STANDARD,
         Work("refusal = 3", Params(refusal=3), 5, 500),
         Work("omega = 1", Params(omega=1), 5, 500),
         Work("60 players × 400", Params(players=60, iterations=400), 5, 100),
         Work("300 players", Params(players=300), 1, 50),
     ]
-    compare("Studies", works, runnable_targets())
+    compare("Studies", works)
 
 
 def rules() -> None:
     """Noise and formulas. plain.c has neither, and runs its standard scenario."""
-    works = [Work(name, params, 5, 300, Params()) for name, params in NEW_RULES.items()]
-    compare("New rules", works, runnable_targets())
+    compare("Rules", [Work(name, params, 5, 300, Params()) for name, params in NEW_RULES.items()])
+
+
+def meetings() -> None:
+    """Who meets whom. The first row shows what the general tournament does with no shortcut."""
+    round_robin = LATTICE.replace(matching="round-robin", reproduction="generational")
+    works = [
+        STANDARD._replace(name="standard, general tournament", is_general=True),
+        Work("offers = 3", Params(offers=3), 2, 300, Params()),
+        Work("pairs", PAIRS, 10, 500),
+        Work("pairs, out-for-tat", PAIRS.replace(accept="partner_cooperated"), 10, 500),
+        Work("pairs, 1,000 players", PAIRS.replace(players=1000), 1, 100),
+        Work("10 × 10 lattice, choice", LATTICE, 5, 300),
+        Work("32 × 32 lattice, choice", LATTICE.replace(players=1024), 1, 100),
+        Work("10 × 10 lattice, round-robin", round_robin, 5, 300),
+    ]
+    compare("Who meets whom", works)
+
+
+def cpus() -> None:
+    """The engine compiled for lesser CPUs, while plain.c keeps the whole of this one."""
+    forgiveness = Work("forgiveness", NEW_RULES["since: forgiveness"], 5, 300, Params())
+    compare("CPUs", [FLOATING_TAU, STANDARD, forgiveness], runnable_targets())
+
+
+def growth() -> None:
+    """Ten times the players. Each size has a new process, so that its memory can be seen."""
+    table = new_table(
+        "From 1,000 players to 10,000, for 200 generations",
+        ["work"],
+        ["seconds", "growth", "MB", "growth"],
+    )
+    works = {
+        "pairs": (PAIRS, 1000),
+        "ring 4, choice": (Params(graph="ring 4"), 1000),
+        "lattice, choice, from 1,024": (LATTICE, 1024),
+    }
+    for name, (params, fewer) in works.items():
+        costs, cells = [], []
+        for players in (fewer, 10_000):
+            with engine_process("this CPU") as engine:
+                costs.append(engine.submit(grown, params, players, 200).result())
+        for small, large in zip(*costs, strict=True):
+            cells += [f"{small:.2f} to {large:.2f}", f"{large / small:.1f}×"]
+        table.add_row(name, *cells)
+    print(table)
 
 
 def reproduction() -> None:
@@ -89,22 +144,29 @@ def reproduction() -> None:
 def sizes() -> None:
     """Populations on both sides of the engine's word boundaries."""
     works = [Work(f"{n} players", Params(players=n), 5, 100) for n in (31, 32, 33, 63, 64, 65)]
-    compare("Sizes", works, ["this CPU"])
+    compare("Sizes", works)
 
 
 def compile_time() -> None:
-    """The first use on a machine, and each later start."""
-    table = new_table("Importing and compiling, seconds", ["cache"], ["engine", "a formula"])
+    """The first use on a machine, and each later start. Each row adds to those above it."""
+    works = {
+        "the standard scenario": Params(),
+        "a formula": NEW_RULES["luck: soft threshold"],
+        "a graph": LATTICE,
+        "steps that keep their counts": Params(matching="round-robin", reproduction="fermi"),
+    }
+    table = new_table("Importing and compiling, seconds", ["for"], ["first time", "later"])
+    times = []
     with tempfile.TemporaryDirectory() as cache:
-        for state in ("empty", "filled"):
+        for _ in ("empty", "filled"):
             with engine_process("this CPU", CRSIM_CACHE_DIR=cache) as process:
-                both = (Params(), NEW_RULES["luck: soft threshold"])
-                seconds = [process.submit(timed_compile, params).result() for params in both]
-            table.add_row(state, *(f"{each:.1f}" for each in seconds))
+                times.append(list(process.map(timed_compile, works.values())))
+    for name, *seconds in zip(works, *times, strict=True):
+        table.add_row(name, *(f"{each:.1f}" for each in seconds))
     print(table)
 
 
-def compare(title: str, works: Sequence[Work], targets: Sequence[str]) -> None:
+def compare(title: str, works: Sequence[Work], targets: Sequence[str] = ("this CPU",)) -> None:
     table = new_table(
         f"{title}: µs a generation, and the ratio to plain.c ({' '.join(FLAGS[:2])})",
         ["work"],
@@ -113,23 +175,24 @@ def compare(title: str, works: Sequence[Work], targets: Sequence[str]) -> None:
     with ExitStack() as stack:
         plain = stack.enter_context(built_plain())
         engines = {target: stack.enter_context(engine_process(target)) for target in targets}
-        for name, params, runs, generations, baseline in works:
-            seconds: dict[str, float] = defaultdict(float)
+        for name, params, runs, generations, baseline, is_general in works:
+            each: dict[str, float] = defaultdict(float)
+            scale, fewer = 1e6 / (TURNS * generations), math.ceil(PLAIN_SHARE * runs)
             for seed in range(1, TURNS + 1):
                 command = plain.command(
-                    baseline or params, runs=runs, generations=generations, seed=seed
+                    baseline or params, runs=fewer, generations=generations, seed=seed
                 )
                 start = time.perf_counter()
                 subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-                seconds["plain.c"] += time.perf_counter() - start
+                each["plain.c"] += (time.perf_counter() - start) * scale / fewer
                 digests = set()
                 for target, engine in engines.items():
-                    took, rows = engine.submit(timed_runs, params, runs, generations, seed).result()
-                    seconds[target] += took
+                    job = engine.submit(timed_runs, params, runs, generations, seed, is_general)
+                    took, rows = job.result()
+                    each[target] += took * scale / runs
                     digests.add(rows)
                 if len(digests) > 1:
                     raise SystemExit(f"{name}: the rows differ from one CPU to another")
-            each = {who: took * 1e6 / (TURNS * runs * generations) for who, took in seconds.items()}
             ratios = (f"{each[t]:,.1f} {each['plain.c'] / each[t]:5.1f}×" for t in targets)
             table.add_row(name, f"{each['plain.c']:,.0f}", *ratios)
     if len(targets) > 1:

@@ -1,5 +1,5 @@
-"""The long statistical checks: crsim against plain.c, and against the Axelrod library.
+"""The long statistical checks: crsim against plain.c, the Axelrod library and theory.
 
-Neither shares code or random numbers with crsim, so only the distributions of their results can
-agree with its own.
+Neither program shares code or random numbers with crsim, so only the distributions of their results
+can agree with its own.
 """

@@ -1,6 +1,8 @@
-"""Noise and the Moran process, against Axelrod's `Match` and `MoranProcess`."""
+"""Noise, memory-one players and the Moran process, against Axelrod's `Match` and `MoranProcess`."""
 
+import re
 from collections.abc import Callable
+from functools import partial
 from itertools import combinations
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -11,6 +13,7 @@ from rich import print
 from scipy.stats import sem
 
 import crsim
+from benchmarks.games import MEMORY_ONE
 from benchmarks.table import new_table
 from benchmarks.verify.agreement import Comparison, check_agreement, two_tests
 from crsim import Params
@@ -31,6 +34,20 @@ PLAYERS: dict[str, Callable[[], Any]] = {
         ((1, C, 1, C), (1, D, 2, D), (2, C, 2, D), (2, D, 1, C)), initial_state=1, initial_action=C
     ),
 }
+# A memory-one player's chances of cooperating after cc, cd, dc and dd, with its own move first.
+EXTORTIONER, GENEROUS, WIN_STAY, MUDDLED = (
+    "with cc=0.8889 and cd=0.5 and dc=0.3333 and dd=0",
+    "with cc=1 and cd=0.3333 and dc=1 and dd=0.3333",
+    "with cc=1 and cd=0 and dc=0 and dd=1",
+    "with cc=0.7 and cd=0.1 and dc=0.9 and dd=0.4",
+)
+PLAYERS |= {
+    text: partial(axelrod.MemoryOnePlayer, tuple(map(float, re.findall(r"=(\S+)", text))))
+    for text in (EXTORTIONER, GENEROUS, WIN_STAY, MUDDLED)
+}
+CLASSICS = list(PLAYERS)[:6]
+# Axelrod's always begin with c.
+BY_CHANCES = {"cooperate": f"games == 0 or {MEMORY_ONE.cooperate}", "traits": MEMORY_ONE.traits}
 
 
 class Study(NamedTuple):
@@ -54,13 +71,23 @@ PAVLOVS = new_study("noisy Pavlovs", {"Pavlov": 2}, 200, noise=0.05, iterations=
 ONE_DEFECTOR = new_study(
     "Moran, 1 defector in 4", {"always defect": 1, "always cooperate": 3}, 2000, **MORAN
 )
+EXTORTION = new_study("extortion", {EXTORTIONER: 1, GENEROUS: 1}, 400, **BY_CHANCES)
 STUDIES = (
     PAVLOVS,
     new_study("noisy tit for tats", {"tit for tat": 2}, 200, noise=0.05, iterations=1000),
-    new_study("six noisy classics", dict.fromkeys(PLAYERS, 1), 200, noise=0.1, iterations=50),
+    new_study("six noisy classics", dict.fromkeys(CLASSICS, 1), 200, noise=0.1, iterations=50),
     # Two players who tolerate anything play in every iteration, by way of the code for choice.
     new_study(
         "noise under choice", {"grim": 1, "Pavlov": 1}, 400, noise=0.02, matching="choice", tau=0
+    ),
+    EXTORTION,
+    new_study("noisy win-stay, lose-shift", {WIN_STAY: 2}, 200, noise=0.05, **BY_CHANCES),
+    new_study(
+        "three noisy memory-ones",
+        {EXTORTIONER: 1, WIN_STAY: 1, MUDDLED: 1},
+        200,
+        noise=0.1,
+        **BY_CHANCES,
     ),
     ONE_DEFECTOR,
     new_study("Moran, 3 defectors in 6", {"always defect": 3, "tit for tat": 3}, 400, **MORAN),
@@ -68,6 +95,7 @@ STUDIES = (
 )
 # Each is run by crsim, and compared with Axelrod's sample of the study that it was changed from.
 CONTROLS = (
+    (EXTORTION.changed("control: noise 0.02 against none", noise=0.02), EXTORTION),
     (PAVLOVS.changed("control: noise 0.055 against 0.05", noise=0.055), PAVLOVS),
     (ONE_DEFECTOR.changed("control: H = 3.5 against 5", temptation=3.5), ONE_DEFECTOR),
 )

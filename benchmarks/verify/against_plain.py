@@ -1,4 +1,4 @@
-"""The paper's model: the floating studies' known values, and crsim against plain.c."""
+"""The floating studies' known values, and crsim against plain.c."""
 
 import math
 import os
@@ -29,6 +29,17 @@ class Study(NamedTuple):
 FLOATING_TAU = Study("floating τ", Params(machine="moore", evolve="tau"), 196, 2000)
 FLOATING_OMEGA = Study("floating ω", Params(machine="moore", evolve="omega"), 203, 2000)
 STANDARD = Study("standard", Params())
+PAIRS = Study("pairs", Params(matching="pairs", breakup=0.05))
+LATTICE = Params(players=25, graph="lattice")
+MORAN, FERMI, DEATH_BIRTH = (
+    Study(
+        f"lattice, {rule}",
+        LATTICE.replace(matching="round-robin", reproduction=rule, states=2),
+        800,
+        200,
+    )
+    for rule in ("moran", "fermi", "death-birth")
+)
 STUDIES = (
     FLOATING_TAU,
     FLOATING_OMEGA,
@@ -44,8 +55,22 @@ STUDIES = (
     Study("random sort", Params(sort="random")),
     Study("both genes", Params(evolve="both")),
     Study("45 players", Params(players=45), runs=200),
+    PAIRS,
+    Study(
+        "31 in pairs, out-for-tat", PAIRS.params.replace(players=31, accept="partner_cooperated")
+    ),
+    Study("lattice", LATTICE),
+    Study("lattice, generational", LATTICE.replace(reproduction="generational")),
+    MORAN,
+    FERMI,
+    DEATH_BIRTH,
 )
-CONTROL = STANDARD._replace(name="control: ω = 0.75 against 0.7", params=Params(omega=0.75))
+# Each is run by crsim, and compared with plain.c's sample of the study beside it.
+CONTROLS = {
+    Study("control: ω = 0.75 against 0.7", Params(omega=0.75)): STANDARD,
+    Study("control: breakup 0.1 against 0.05", PAIRS.params.replace(breakup=0.1)): PAIRS,
+    MORAN._replace(name="control: Moran against death-birth"): DEATH_BIRTH,
+}
 
 # Means over generations 1001–2000, with their standard errors, as measured with plain.c.
 KNOWN_VALUES = (
@@ -62,11 +87,11 @@ def check() -> bool:
     print("Running crsim and plain.c; this takes a few minutes.")
     with built_plain() as plain, ThreadPoolExecutor(os.cpu_count()) as pool:
         pending = pool.map(lambda study: plain_rows(plain, study), STUDIES)
-        ours = {study: crsim_rows(study) for study in (*STUDIES, CONTROL)}
+        ours = {study: crsim_rows(study) for study in (*STUDIES, *CONTROLS)}
         theirs = dict(zip(STUDIES, pending, strict=True))
     comparisons = [compared(study, ours[study], theirs[study]) for study in STUDIES]
-    control = compared(CONTROL, ours[CONTROL], theirs[STANDARD])
-    return all([check_known_values(ours), check_agreement("plain.c", comparisons, [control])])
+    controls = [compared(study, ours[study], theirs[other]) for study, other in CONTROLS.items()]
+    return all([check_known_values(ours), check_agreement("plain.c", comparisons, controls)])
 
 
 def plain_rows(plain: Plain, study: Study) -> pl.DataFrame:

@@ -1,0 +1,136 @@
+"""Long runs in which a generation changes one player: against whole tournaments and EGTtools."""
+
+import pickle
+import subprocess
+import sys
+import tempfile
+import time
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rich import print
+
+from benchmarks.table import new_table
+from crsim import Params
+from crsim.engine.simulation import advance, warm_up
+
+EVERY, RUNS, PIECES = 1000, 4, 10
+EARLIER = "87aea6e"  # the last release that plays a whole tournament for each step
+
+# That release is too slow for whole runs. It takes a few steps from points along the present ones.
+_EARLIER_STEPS = """
+import pickle, sys, time
+from crsim import Params
+from crsim.engine.simulation import advance, warm_up
+changes, spans = pickle.load(sys.stdin.buffer)
+warm_up()
+start = time.perf_counter()
+tables = [advance(Params(**changes), **span)[0] for span in spans]
+pickle.dump((time.perf_counter() - start, tables), sys.stdout.buffer)
+"""
+
+Span = dict[str, Any]  # the keywords of `advance`
+
+
+def steps() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        among_all(Path(folder) if unpack_earlier(folder) else None)
+    on_a_lattice()
+
+
+def among_all(earlier: Path | None) -> None:
+    table = new_table(
+        f"Round-robin with every = {EVERY}: µs a step, and how many times faster crsim is",
+        ["rule", "states", "players"],
+        ["crsim", EARLIER, "EGTtools"],
+    )
+    for rule in ("fermi", "moran"):
+        for states, players in ((1, 100), (1, 1000), (16, 100), (16, 1000)):
+            params = Params(
+                players=players, states=states, matching="round-robin", reproduction=rule
+            )
+            ours, points = time_steps(params, 1_000_000 if states == 1 else 200_000)
+            others = [
+                time_earlier(earlier, params, points) if earlier else None,
+                time_egttools(params) if (rule, states) == ("fermi", 1) else None,
+            ]
+            ratios = (f"{each * 1e6:,.1f} {each / ours:7,.0f}×" if each else "" for each in others)
+            table.add_row(rule, str(states), f"{players:,}", f"{ours * 1e6:.3f}", *ratios)
+    table.caption = (
+        f"The rows of {EARLIER} equal the present ones."
+        if earlier
+        else f"Git has no {EARLIER} here."
+    ) + ("" if find_spec("egttools") else " EGTtools is not installed.")
+    print(table)
+
+
+def on_a_lattice() -> None:
+    table = new_table(
+        f"Death-birth on a lattice, round-robin, every = {EVERY}: µs a step",
+        ["states"],
+        ["100 players", "10,000 players", "ratio"],
+    )
+    rules: dict[str, Any] = {
+        "graph": "lattice",
+        "matching": "round-robin",
+        "reproduction": "death-birth",
+    }
+    for states in (1, 16):
+        few, many = (
+            time_steps(Params(players=players, states=states, **rules), 2_000_000)[0]
+            for players in (100, 10_000)
+        )
+        table.add_row(str(states), f"{few * 1e6:.3f}", f"{many * 1e6:.3f}", f"{many / few:.1f}×")
+    print(table)
+
+
+def time_steps(params: Params, length: int) -> tuple[float, list[Span]]:
+    """The seconds of a step, in runs made of several calls, and where each call ended."""
+    warm_up(params)
+    span: Span = {"seed": 1, "runs": range(RUNS), "start": 0}
+    points, start = [], time.perf_counter()
+    for stop in range(length // PIECES, length + 1, length // PIECES):
+        populations = advance(params, stop=stop, every=EVERY, **span)[1]
+        points.append(span := span | {"start": stop, "populations": populations})
+    return (time.perf_counter() - start) / (RUNS * length), points
+
+
+def unpack_earlier(folder: str) -> bool:
+    command = ["git", "-C", str(Path(__file__).parents[1]), "archive", EARLIER, "crsim"]
+    try:
+        archive = subprocess.run(command, check=True, capture_output=True).stdout
+    except (OSError, subprocess.CalledProcessError):
+        return False
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return True
+
+
+def time_earlier(folder: Path, params: Params, points: list[Span]) -> float:
+    few = 2_000_000 // params.players**2
+    spans = [point | {"stop": point["start"] + few} for point in points]
+    question = pickle.dumps((params.changes(), spans))
+    command = [sys.executable, "-c", _EARLIER_STEPS]  # which imports from its working directory
+    answer = subprocess.run(command, cwd=folder, input=question, check=True, stdout=subprocess.PIPE)
+    seconds, tables = pickle.loads(answer.stdout)
+    if not np.array_equal(tables, [advance(params, **span)[0] for span in spans]):
+        raise SystemExit(f"the rows of {EARLIER} differ for {params.changes()}")
+    return float(seconds) / (len(spans) * RUNS * few)
+
+
+def time_egttools(params: Params, length: int = 500_000) -> float | None:
+    """Always cooperate, always defect and tit for tat, from their matrix of mean payoffs."""
+    if not find_spec("egttools"):
+        return None
+    from egttools import games, numerical
+
+    first = 1 / params.iterations
+    game = games.Matrix2PlayerGameHolder(
+        3, np.array([[3, 0, 3], [5, 1, 1 + 4 * first], [3, 1 - first, 3]])
+    )
+    process = numerical.PairwiseComparisonNumerical(params.players, game, 100_000)
+    counts = np.bincount(np.arange(params.players) % 3).astype(np.uint64)
+    start = time.perf_counter()
+    process.run_with_mutation(length, params.selection, params.mutation, counts)
+    return (time.perf_counter() - start) / length
