@@ -136,8 +136,6 @@ def _compute(
     from crsim.runner.workers import choose_placement
 
     deadline = math.inf if limit is None else launch.deadline_of(limit, started_at())
-    if what["every"] is None:
-        del what["every"]
     if dry_run:
         workers = choose_placement(**where).workers
         print_plans(launch.preview([target], verify=True, **what), workers=workers)

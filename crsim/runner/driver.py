@@ -35,7 +35,7 @@ _OVERTIME = 1.25  # a task may take this much longer than was guessed, before it
 # Rows too few for a file of their own are encoded by the driver: at most this many a second.
 _DRIVER_ROWS = 200_000
 _DEMAND = 64  # more cores that an autoscaler is asked for, or as many as there are
-_RECORD_SECONDS = 30
+_CHECK_SECONDS, _RECORD_SECONDS = 1, 30
 # A job stops before the disk is full, with this much left, or with this share of a small disk.
 _RESERVE_BYTES, _RESERVE_SHARE = 100_000_000, 0.02
 
@@ -138,7 +138,7 @@ class Driver:
         self._display.update(self._schedules, cores, lacks_cpus=workers.is_open and not cores)
         now = time.monotonic()
         if now >= self._next_check:
-            self._next_check = now + 1
+            self._next_check = now + _CHECK_SECONDS
             for job in self._jobs:
                 self._check_disk(job)
             tasks = sum(each.seconds_queued() for each in self._schedules) / task_seconds(cores)

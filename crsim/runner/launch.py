@@ -13,11 +13,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from crsim.errors import InputError
-from crsim.experiment.definition import Experiment, overridden
+from crsim.experiment.definition import Experiment, doubts, overridden
 from crsim.forks import require_working_polars
 from crsim.model.setting import Setting
 from crsim.runner.driver import carry_out
-from crsim.runner.plan import Plan, doubts, make_plan
+from crsim.runner.plan import Plan, make_plan
 from crsim.runner.ray.address import check_lasting, check_reachable
 from crsim.runner.workers import choose_placement
 from crsim.store.catalog import read_catalog
@@ -108,7 +108,7 @@ def run(
     2
     """
     what: dict[str, Any] = {"runs": runs, "generations": generations, "seed": seed, "set": set}
-    what |= {"every": every} if every is not None else {}
+    what["every"] = every
     where: dict[str, Any] = {"workers": workers, "address": address, "in_process": in_process}
     where["deadline"] = deadline_of(time_limit, time.monotonic())
     [plan] = run_many([(experiment, out)], **where, progress=progress, may_be_scratch=True, **what)

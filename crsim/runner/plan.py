@@ -1,25 +1,17 @@
 """What a directory lacks of an experiment, and what computing that will take."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 from crsim.errors import InputError
-from crsim.experiment.definition import Experiment
+from crsim.experiment.definition import Experiment, asks_every
 from crsim.model.genome import population_shape
-from crsim.model.labels import number_text
 from crsim.model.params import (
-    SLACK,
-    Params,
-    evolved_genes,
     has_papers_tournament,
-    ignored_parameters,
-    own_formulas,
 )
-from crsim.model.rounding import rounding_doubts
 from crsim.model.setting import Setting, describe, nearest_first, varying_fields, widened
 from crsim.model.traits import trait_ranges
 from crsim.runner.cost import setup_seconds, usual_seconds
@@ -29,7 +21,6 @@ from crsim.store.manifest import Manifest
 from crsim.store.shards import Shard, runs_of
 from crsim.store.spans import Gap, Names, Progress, gaps, progress_of, tally
 from crsim.store.writer import is_tidy
-from crsim.terminal import counted
 
 # Measured on compressed rows: of an evolving population, of each evolving trait's two columns, and
 # of a population of clones.
@@ -114,7 +105,18 @@ def make_plan(
     asked = {setting.id for setting in experiment.settings}
     if lacking := [setting for setting in stored.values() if setting.id not in asked]:
         raise InputError(_conflict(root, lacking, experiment.settings))
-    settings = tuple(_as_stored(each, stored.get(each.id), root) for each in experiment.settings)
+    settings = tuple(
+        replace(each, every=old.every)
+        if (old := stored.get(each.id)) and old.every != each.every
+        else each
+        for each in experiment.settings
+    )
+    for kept, given in zip(settings, experiment.settings, strict=True):
+        if kept is not given and asks_every(experiment):
+            raise InputError(
+                f"{root} was computed with every = {kept.every:,}, and a stored setting keeps "
+                f"its own. Leave out every = {given.every:,}, or give `crsim run` another --out."
+            )
     widest = tuple(widened(each, stored.get(each.id, each).sizes) for each in settings)
     manifest = Manifest(
         name=experiment.name,
@@ -134,35 +136,6 @@ def make_plan(
     )
 
 
-def _as_stored(asked: Setting, stored: Setting | None, root: Path) -> Setting:
-    if stored is None or stored.every == asked.every:
-        return asked
-    if asked.every > 1:
-        raise InputError(
-            f"{root} was computed with every = {stored.every:,}, and a stored setting keeps "
-            f"its own. Leave out every = {asked.every:,}, or give `crsim run` another --out."
-        )
-    return replace(asked, every=stored.every)
-
-
-def doubts(experiment: Experiment) -> list[str]:
-    """What is allowed, but probably not meant."""
-    every = [setting.params for setting in experiment.settings]
-    of_all = f"of {counted(len(every), 'setting')} of {experiment.name}"
-    ignored = Counter(pair for params in every for pair in ignored_parameters(params).items())
-    found = [
-        f"{name} has no effect with {reason}, in {count:,} {of_all}"
-        for (name, reason), count in ignored.items()
-    ]
-    if idle := list(filter(_nobody_plays, every)):
-        found.append(
-            f"pi0 < tau in {len(idle):,} {of_all} "
-            f"(pi0 = {number_text(idle[0].pi0)}, tau = {number_text(idle[0].tau)}): "
-            "nobody is tolerable at the start, so nobody will ever play"
-        )
-    return found + rounding_doubts(every)
-
-
 def guessed_seconds(setting: Setting, missing: Sequence[Gap]) -> float:
     """The time that one core will take. It sizes tasks and estimates, and never touches a row."""
     runs, generations = tally(missing)
@@ -180,15 +153,6 @@ def _disk_bytes(setting: Setting, missing: Sequence[Gap], every: int) -> int:
     checkpoints = runs + generations // step_generations(setting)
     populations = checkpoints * math.prod(population_shape(params)) // 2
     return evolving * row_bytes + (rows - evolving) * _SETTLED_ROW_BYTES + populations
-
-
-def _nobody_plays(params: Params) -> bool:
-    return (
-        params.pi0 < params.tau - SLACK
-        and params.matching == "choice"
-        and "tau" not in evolved_genes(params)
-        and "accept" not in own_formulas(params)
-    )
 
 
 def _conflict(root: Path, lacking: Sequence[Setting], asked: Sequence[Setting]) -> str:

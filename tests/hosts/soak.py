@@ -11,6 +11,7 @@ import random
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 
 import pytest
 from check_ray import assert_plain_words, start_head, start_node
@@ -81,7 +82,7 @@ def longest_wait(network, head, bare, fault, seed):
     assert driver.poll() == 0, driver.output + log.read_text()
     assert_plain_words(driver.output)
     assert_true_rows(out)
-    wait = max(later - earlier for earlier, later in zip(times, times[1:], strict=False))
+    wait = max(later - earlier for earlier, later in pairwise(times))
     return wait, f"of {times[-1] - times[0]:.0f} s; {log.read_text().count('overdue')} overdue"
 
 

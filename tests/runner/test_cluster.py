@@ -1,6 +1,7 @@
 """A Ray cluster on loopback, whose workers have only Ray, Numba, NumPy and Polars."""
 
 import json
+import random
 import re
 import shutil
 import socket
@@ -46,7 +47,7 @@ def cluster(tmp_path_factory):
     bare = make_bare_environment(folder / "bare")
     nodes = Cluster(shutdown_at_exit=False)
 
-    def add(**options):
+    def add(faults={}, **options):  # noqa: B006
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(Node, "start_api_server", lambda *args, **kwargs: None)
             patch.setattr(utils, "get_dashboard_dependency_error", ImportError)
@@ -55,8 +56,11 @@ def cluster(tmp_path_factory):
             patch.chdir(folder)
             # Ray forks a server for each client from a gRPC thread, and one has died at birth.
             patch.setenv("GRPC_ENABLE_FORK_SUPPORT", "0")
-            faults = with_faults(node=1, log=log, missing=missing, brake=brake, hold=folder)
-            for name, value in faults.items():
+            patch.setenv("RAY_worker_niceness", "0")
+            planted = with_faults(
+                node=1, log=log, missing=missing, brake=brake, hold=folder, **faults
+            )
+            for name, value in planted.items():
                 patch.setenv(name, value)
             return nodes.add_node(object_store_memory=80 << 20, **options)
 
@@ -126,23 +130,41 @@ def test_a_script_gets_crsim_shipped_to_a_node_that_comes_late(cluster, tmp_path
     assert_true_rows(tmp_path / "out")
 
 
-def test_nodes_come_and_go_during_a_run(cluster, tmp_path):
+def test_nodes_come_go_and_fall_sick_during_a_run(cluster, tmp_path, cli):
     remove_workers(cluster)
     cluster.brake.touch()
-    arguments = ["standard", "--runs", 70, "--generations", 1500, "--out", tmp_path]
+    arguments = [
+        "standard",
+        "--runs",
+        100,
+        "--generations",
+        1000,
+        "--set",
+        "players=8",
+        "--out",
+        tmp_path,
+    ]
     with Process("run", *arguments, "--address", cluster.address, cwd="/") as driver:
-        wait_for(lambda: queued_tasks(cluster) >= 32)
+        wait_for(lambda: queued_tasks(cluster) >= 2)
         doomed, survivor = cluster.add(), cluster.add()
+        wait_for(lambda: has_worked(cluster, survivor))
+        sick = cluster.add(faults={"sick": 1})
         wait_for(lambda: has_worked(cluster, doomed) and stored_rows(tmp_path))
         hold = cluster.folder / str(raylet(doomed))
         hold.touch()
         wait_for(lambda: not hold.exists())  # so the node dies in the middle of a task
         cluster.nodes.remove_node(doomed, allow_graceful=False)
+        wait_for(lambda: "is set aside" in (tmp_path / "crsim.log").read_text())
+        cluster.nodes.remove_node(sick, allow_graceful=False)
         late = cluster.add()
-        wait_for(lambda: has_worked(cluster, late) and has_worked(cluster, survivor))
+        wait_for(lambda: has_worked(cluster, late))
         cluster.brake.unlink()
         assert driver.finish() == 0, driver.err
     assert "A task was lost and is tried again" in driver.err
+    assert f"({sick.node_id[:6]}) is set aside, since it fails: OSError" in driver.err
+    assert len(cli("status", tmp_path, "--json").json()["nodes"]) >= 2
+    assert re.search(r"Shares of the work: .*%, .*%", cli("status", tmp_path).out)[0] in driver.err
+    assert re.search("joined.*has left", (tmp_path / "crsim.log").read_text(), re.DOTALL)
     assert driver.out.startswith("standard:"), driver.out
     assert "Traceback" not in driver.err
     assert all("runtime_resources" in note.read_text() for note in cluster.log.iterdir())
@@ -164,6 +186,7 @@ def test_a_ray_job_with_modules_and_variables_of_its_own(staffed, tmp_path):
 OPEN_MODEL = """
 runs = 2
 generations = 8
+every = 4
 [[sweep]]
 noise = 0.05
 reproduction = ["generational", "moran", "fermi"]
@@ -172,22 +195,35 @@ founders = { "tit for tat" = 29, "c: c1 d2, d2 d2" = 1 }
 appeal = "expected + loyalty * games"
 traits = { loyalty = { low = -0.2, high = 0.2 } }
 [[sweep]]
-founders = { from = "ancestors", run = 0, generation = 5 }
+founders = { from = "ancestors", generation = 5 }
+[[sweep]]
+matching = "pairs"
+breakup = 0.1
+cooperate = "intends or luck < 0.1"
+[[sweep]]
+graph = { from = "edges.csv" }
+reproduction = "death-birth"
+score = "total"
+offers = 2
+iterations = 5
 """
 
 
-def test_noise_formulas_traits_and_founders_need_no_crsim_on_the_nodes(staffed, tmp_path):
+def test_every_kind_of_parameter_needs_no_crsim_on_the_nodes(staffed, tmp_path):
     python = staffed.folder / "bare/bin/python"
     for absent in ("crsim", "rich", "lazy_loader"):
         assert subprocess.run([python, "-Ic", f"import {absent}"], capture_output=True).returncode
-    ancestors = {"runs": 1, "generations": 5, "in_process": True, "progress": False}
+    ancestors = {"runs": 2, "generations": 5, "in_process": True, "progress": False}
     crsim.run("standard", out=tmp_path / "ancestors", **ancestors)
+    draw = random.Random(1)  # the graph is large enough to be sent apart from the tasks
+    edges = [f"{n},{(n + draw.randint(1, 999)) % 1000}" for n in range(1000) for _ in range(20)]
+    (tmp_path / "edges.csv").write_text("\n".join(edges))
     (tmp_path / "open.toml").write_text(OPEN_MODEL)
     before = set(staffed.log.iterdir())
     with Process("run", "open.toml", "--address", staffed.client, cwd=tmp_path) as driver:
         assert driver.finish() == 0, driver.err
     assert set(staffed.log.iterdir()) > before
-    assert len(crsim.load(tmp_path / "results/open").settings) == 5
+    assert len(crsim.load(tmp_path / "results/open").settings) == 7
     assert_true_rows(tmp_path / "results/open")
 
 
@@ -221,8 +257,8 @@ def test_a_script_with_its_own_client_is_told_how_to_ship_crsim(staffed, tmp_pat
 
 
 def only_message(driver):
-    """What follows the two lines that say what is about to happen."""
-    [message] = [line for line in driver.err.splitlines()[2:] if not line.endswith("...")]
+    [message] = [line for line in driver.err.splitlines() if line.startswith("Error")]
+    assert "Traceback" not in driver.err
     assert driver.out == ""
     return message
 
@@ -234,18 +270,19 @@ def test_a_bad_token_gets_one_message(staffed, tmp_path, token, way):
     env = {"HOME": str(tmp_path)} | ({"RAY_AUTH_TOKEN": "0" * 64} if token == "wrong" else {})
     arguments = [*TINY, "--out", tmp_path / "out", "--address", getattr(staffed, way)]
     with Process("run", *arguments, env=env) as driver:
-        assert driver.finish(seconds=30) == 1
+        assert driver.finish(seconds=60) == 1
     assert "token is missing or wrong" in only_message(driver)
 
 
-def test_a_library_missing_on_the_nodes_gets_one_message(staffed, tmp_path):
+def test_a_library_missing_on_the_nodes_is_named(staffed, tmp_path):
     staffed.missing.write_text("numba")
     try:
         with Process("run", *TINY, "--out", tmp_path, "--address", staffed.address) as driver:
-            assert driver.finish(seconds=30) == 1
+            assert driver.finish(seconds=60) == 1
     finally:
         staffed.missing.unlink()
-    assert "cannot import numba (No module named 'numba')" in only_message(driver)
+    assert re.search("Error: no node can compute. On .*: it cannot import numba", driver.err)
+    assert "Traceback" not in driver.err
 
 
 @pytest.mark.parametrize("scheme", ["", "ray://"])

@@ -1,26 +1,25 @@
 """What crsim says when a cluster, or a place on it, is not fit for use. No Ray is started."""
 
+import itertools
 import re
-import threading
 import tomllib
 import warnings
-from contextlib import closing
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
 import crsim
-from crsim.runner.ray import cluster, connection, jobs, node
-from crsim.runner.ray.remote import RemoteTasks
+from crsim.runner import workers
+from crsim.runner.ray import address, relay, remote
 from crsim.runner.task import SetupError
-from crsim.runner.workers import RayLostError
 
 
 def test_a_node_is_asked_for_the_libraries_that_crsim_requires():
     project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
-    for name, (lowest, too_new) in node.LIBRARIES.items():
+    for name, (lowest, too_new) in remote.LIBRARIES.items():
         assert f"{name}>={lowest},<{too_new}" in project["dependencies"]
-    node.check_libraries()
+    remote.check_libraries()
 
 
 @pytest.mark.parametrize(
@@ -29,9 +28,9 @@ def test_a_node_is_asked_for_the_libraries_that_crsim_requires():
 )
 def test_a_node_with_another_version_is_refused(monkeypatch, name, version):
     monkeypatch.setattr(f"{name}.__version__", version)
-    node.check_libraries.cache_clear()
+    remote.check_libraries.cache_clear()
     with pytest.raises(SetupError, match=f"has {name} {version}. .*pip install .*'{name}>="):
-        node.check_libraries()
+        remote.check_libraries()
 
 
 def test_results_are_refused_in_a_ray_jobs_temporary_folder(cli, tmp_path, monkeypatch):
@@ -53,57 +52,53 @@ def test_a_ray_job_says_where_its_results_go_and_whether_they_outlive_the_pod(mo
     monkeypatch.setenv("RAY_JOB_CONFIG_JSON_ENV_VAR", "{}")
     monkeypatch.delenv("KUBERNETES_SERVICE_HOST", raising=False)
     with pytest.warns(match=re.escape(f"go to {Path.cwd() / 'out'} on")):
-        jobs.check_lasting(Path("out"))
+        address.check_lasting(Path("out"))
     monkeypatch.setenv("KUBERNETES_SERVICE_HOST", "kubernetes")
     monkeypatch.setattr("os.path.ismount", lambda path: str(path) in ("/", "/volume"))
     with warnings.catch_warnings(action="error"):
-        jobs.check_lasting(Path("/volume/out"))
+        address.check_lasting(Path("/volume/out"))
     with pytest.warns(match="deleted with this pod"):
-        jobs.check_lasting(Path("/elsewhere/out"))
+        address.check_lasting(Path("/elsewhere/out"))
 
 
-def collect_for_a_while(workers):
-    for _ in range(100):
-        assert not list(workers.collect([], timeout=0.01))
-
-
-def test_a_silent_ray_is_reported_and_then_given_up(monkeypatch):
-    link = threading.Event()
-    monkeypatch.setattr(RemoteTasks, "ended", lambda self, timeout: link.wait() and [])
-    for name, seconds in {"LATE": 0, "WARN": 0.02, "GIVE_UP": 0.05}.items():
-        monkeypatch.setattr(connection, f"_{name}_SECONDS", seconds)
-    with closing(connection.RayWorkers(cores=1)) as workers:
-        with pytest.warns(match="has not answered") as said, pytest.raises(RayLostError):
-            collect_for_a_while(workers)
-        link.set()
-    assert len(said) == 1
+@pytest.mark.parametrize("has_joined", [False, True])
+def test_a_silent_cluster_is_reported_and_given_up_after_two_minutes(monkeypatch, has_joined):
+    clock, display, connection = itertools.count(), Mock(), Mock()
+    monkeypatch.setattr(workers, "time", Mock(monotonic=lambda: next(clock)))
+    monkeypatch.setattr(workers, "Relay", connection)
+    placement = workers.Placement("cluster", None, "ray://head")
+    cluster = workers.Workers(placement, 1, display, core_seconds_left=float, stopped=bool)
+    if has_joined:
+        connection.call_args.args[0](("nodes", []))
+    with pytest.raises(crsim.CrsimError, match="has not answered for 2 min"):
+        [list(cluster.ended(0)) for _ in range(121)]
+    [warning] = display.warn.mock_calls
+    assert ("Its head may be busy" in warning.args[0]) != has_joined
 
 
 @pytest.mark.parametrize(
-    ("error", "kind", "words"),
+    ("error", "words"),
     [
-        (BrokenPipeError(32, "Broken pipe"), RayLostError, "^the connection to Ray was lost[^.]*$"),
-        (KeyError("a fault of our own"), KeyError, "a fault of our own"),
+        (BrokenPipeError(32, "Broken pipe"), "^the connection to Ray was lost[^.]*$"),
+        (KeyError("a fault of our own"), "KeyError: 'a fault of our own'"),
     ],
 )
-def test_only_a_lost_connection_is_reworded(monkeypatch, error, kind, words):
-    def fail(self, timeout):
-        raise error
-
-    monkeypatch.setattr(RemoteTasks, "ended", fail)
-    with closing(connection.RayWorkers(cores=1)) as workers, pytest.raises(kind, match=words):
-        collect_for_a_while(workers)
+def test_only_a_lost_connection_is_reworded(error, words):
+    assert re.search(words, remote._failure(error)[1])
 
 
-def test_another_ray_or_python_is_named(monkeypatch):
-    def refuse(**options):
-        from ray._private.utils import check_version_info
+def test_a_busy_head_is_asked_again_and_not_taken_for_a_wrong_port(monkeypatch):
+    busy = ConnectionAbortedError("Initialization failure: Starting Ray client server failed.")
+    monkeypatch.setenv("RAY_OVERRIDE_JOB_RUNTIME_ENV", "1")
+    monkeypatch.setattr(relay, "_init", init := Mock(side_effect=[busy, busy, None]))
+    relay._join("ray://head")
+    assert init.call_count == 3
+    assert "overloaded" in relay._cause(busy, "ray://head")
 
+
+def test_another_ray_or_python_is_named():
+    from ray._private.utils import check_version_info
+
+    with pytest.raises(RuntimeError) as refusal:
         check_version_info({"ray_version": "2.9.0", "python_version": "3.8.1"}, "node")
-
-    monkeypatch.setattr(cluster, "init_ray", refuse)
-    with (
-        pytest.raises(cluster.CrsimError, match=r"it has Ray 2\.9\.0 and Python 3\.8\.1, and this"),
-        cluster.joined_ray("auto"),
-    ):
-        pass
+    assert "it has Ray 2.9.0 and Python 3.8.1, and this" in relay._cause(refusal.value, "auto")

@@ -235,7 +235,7 @@ def test_a_task_that_fails_everywhere_is_blamed_and_no_node():
 
 def test_a_cluster_of_unfit_nodes_ends_the_job():
     cluster = Cluster(Machine("one", 2, "unfit"), Machine("two", 2, "unfit"))
-    with pytest.raises(CrsimError, match="no node can compute. On one: no numba"):
+    with pytest.raises(CrsimError, match=r"no node can compute\. On one: no numba"):
         work(cluster, 10)
     assert cluster.now < 15
 
@@ -253,7 +253,7 @@ def test_an_undisturbed_job_runs_each_task_once(options):
     cluster = Cluster(Machine("one", 4), Machine("two", 2), seconds=lambda name: 3)
     _, _, display = work(cluster, 60, **options)
     assert [cluster.started[name] for name in range(60)] == [1] * 60
-    assert not (display.overdue.called or cluster.cancelled)
+    assert (display.overdue.called, cluster.cancelled) == (False, 0)
     assert cluster.now == pytest.approx(180 / options.get("limit", 6), abs=5)
 
 

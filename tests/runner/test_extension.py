@@ -3,6 +3,7 @@
 import random
 import shutil
 
+import polars as pl
 import pytest
 from support import SMALL, assert_true_rows, compute, contents, data_files
 
@@ -146,3 +147,33 @@ def test_a_finished_directory_is_not_even_locked(tmp_path):
     (tmp_path / ".lock").unlink(missing_ok=True)
     (tmp_path / ".lock").mkdir()  # which cannot be locked, as in a read-only directory
     assert compute(tmp_path).stats().height == 156
+
+
+def test_every_stores_the_full_runs_rows_and_a_stored_setting_keeps_its_own(
+    tmp_path, cli, monkeypatch
+):
+    whole = compute(tmp_path / "whole", generations=25).stats()
+    monkeypatch.setattr(task, "step_generations", lambda setting: 3)  # so some steps have no row
+    out = tmp_path / "out"
+    compute(out, every=10)
+    assert cli("resume", out, "--generations", 25, "--in-process").code == 0
+    assert (
+        compute(out, generations=25)
+        .stats()
+        .equals(whole.filter(pl.col("generation").is_in([1, 10, 20])))
+    )
+    assert "Complete: 13 of 13 runs, 325 of 325 generations" in cli("status", out).out
+    for other in (1, 5):
+        refused = cli("resume", out, "--every", other)
+        assert (refused.code, "keeps its own" in refused.err) == (2, True)
+
+
+def test_work_between_two_stored_rows_is_committed(tmp_path, computed):
+    compute(tmp_path, every=1000, generations=10)
+    compute(tmp_path, every=1000, generations=20)
+    assert sum(computed) == 13 * 20
+
+
+def test_an_experiment_made_in_python_records_no_command(tmp_path):
+    compute(tmp_path)
+    assert "crsim run" not in (tmp_path / "experiment.json").read_text()

@@ -13,6 +13,7 @@ import crsim
 from crsim.runner import schedule, task
 
 TINY = ["standard", "--runs", 4, "--generations", 10]
+ON_RAY = ["--address", "local"]
 
 
 @pytest.fixture
@@ -89,7 +90,7 @@ def test_a_setting_that_always_fails_is_given_up_and_the_others_finish(tmp_path,
 def test_a_run_that_kills_its_worker_is_retried_a_bounded_number_of_times(tmp_path, cli):
     out = tmp_path / "out"
     with Process(
-        "run", *TINY, "--runs", 2, "--out", out, env=with_faults(ray="only", die=1)
+        "run", *TINY, "--runs", 2, "--out", out, *ON_RAY, env=with_faults(die=1)
     ) as driver:
         assert driver.finish() == 1
     assert driver.out == ""
@@ -109,8 +110,8 @@ def test_a_killed_worker_a_stopped_one_and_a_full_memory_cost_nothing(tmp_path):
     out, log = tmp_path / "out", tmp_path / "log"
     log.mkdir()
     full = {"RAY_memory_usage_threshold": "0.0001"}
-    env = with_faults(ray="only", log=log, pace=0.5, grace=1) | full
-    job = [*TINY, "--set", "tau=[1.2, 1.4, 1.6, 1.8, 2.0, 2.2]", "--workers", 1]
+    env = with_faults(log=log, pace=0.5, grace=1) | full
+    job = [*TINY, "--set", "tau=[1.2, 1.4, 1.6, 1.8, 2.0, 2.2]", "--workers", 1, *ON_RAY]
     with Process("run", *job, "--out", out, env=env) as driver:
         [first] = wait_for(lambda: os.listdir(log))
         os.kill(int(first.partition("-")[2]), signal.SIGKILL)
@@ -119,20 +120,26 @@ def test_a_killed_worker_a_stopped_one_and_a_full_memory_cost_nothing(tmp_path):
         os.kill(int(second.partition("-")[2]), signal.SIGSTOP)
         assert driver.finish() == 0, driver.err
         wait_for(lambda: not driver.family(), seconds=10)
-    assert "A task was lost and is tried again. WorkerCrashedError" in driver.err
+    assert (
+        "A task was lost and is tried again. On the private Ray: WorkerCrashedError" in driver.err
+    )
     assert driver.err.count("A task is overdue") == 1
     assert driver.out.startswith("standard:")
+    events = r"Started.*joined.*1 task failed on .*WorkerCrashed.*overdue.*Computed.*Ended: done"
+    assert re.search(events, (out / "crsim.log").read_text(), re.DOTALL)
     assert_true_rows(out)
 
 
-def test_a_private_ray_that_dies_leaves_a_message_and_no_process(tmp_path):
+def test_a_private_ray_that_dies_costs_nothing_and_leaves_no_process(tmp_path):
+    out, env = tmp_path / "out", with_faults(log=tmp_path, pace=0.5)
     with Process(
-        "run", *TINY, "--out", tmp_path / "out", env=with_faults(ray="only", log=tmp_path, pace=30)
+        "run", *TINY, "--set", "tau=[1.2, 1.4, 1.6, 1.8]", "--out", out, *ON_RAY, env=env
     ) as driver:
         raylet = wait_for(lambda: list(tmp_path.glob("*-*")))[0].name.partition("-")[0]
         driver.family()
         os.kill(int(raylet), signal.SIGKILL)
-        assert driver.finish(seconds=30) == 1
+        assert driver.finish() == 0, driver.err
         wait_for(lambda: not driver.family(), seconds=10)
-    assert f"crsim resume {tmp_path / 'out'}" in driver.err
+    assert "has died. The work goes on in this process." in driver.err
     assert "Ray's logs are kept in" in driver.err
+    assert_true_rows(out)

@@ -1,19 +1,24 @@
 """Real signals to real drivers, before and after their private Ray is up."""
 
+import math
 import os
 import re
 import signal
 import time
+from datetime import timedelta
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
 from support import COMMAND, Process, assert_true_rows, stored_rows, wait_for, with_faults
 
 import crsim
-from crsim.runner.system import signals
+from crsim.runner import system, task
+from crsim.runner.launch import deadline_of
 
 LONG = ["standard", "--runs", 2, "--generations", 20_000, "--set", "states=2"]
+ON_RAY = ["--address", "local"]
 PACE = 0.6  # so that a signal finds the runs half way
 
 
@@ -22,23 +27,23 @@ def ray_folders():
 
 
 @pytest.mark.parametrize(
-    ("number", "send", "faults"),
+    ("number", "send", "where"),
     [
-        pytest.param(signal.SIGINT, os.killpg, {}, id="ctrl-c before Ray"),
-        pytest.param(signal.SIGINT, os.killpg, {"ray": "only"}, id="ctrl-c"),
-        pytest.param(signal.SIGTERM, os.kill, {}, id="sigterm before Ray"),
-        pytest.param(signal.SIGTERM, os.killpg, {"ray": "only"}, id="sigterm to all"),
+        pytest.param(signal.SIGINT, os.killpg, [], id="ctrl-c before Ray"),
+        pytest.param(signal.SIGINT, os.killpg, ON_RAY, id="ctrl-c"),
+        pytest.param(signal.SIGTERM, os.kill, [], id="sigterm before Ray"),
+        pytest.param(signal.SIGTERM, os.killpg, ON_RAY, id="sigterm to all"),
     ],
 )
-def test_a_signal_ends_everything_and_resume_continues_mid_run(tmp_path, cli, number, send, faults):
+def test_a_signal_ends_everything_and_resume_continues_mid_run(tmp_path, cli, number, send, where):
     out, before = tmp_path / "my results", ray_folders()
-    with Process("run", *LONG, "--out", out, env=with_faults(pace=PACE, **faults)) as driver:
+    with Process("run", *LONG, "--out", out, *where, env=with_faults(pace=PACE)) as driver:
         wait_for(lambda: stored_rows(out))
-        assert any(each.name() == "raylet" for each in driver.family()) == bool(faults)
+        assert any(each.name() == "raylet" for each in driver.family()) == bool(where)
         send(driver.pid, number)
         assert driver.finish(seconds=15) == 128 + number
         assert driver.err.endswith(f"kept. To continue:\n  crsim resume '{out}'\n")
-        assert not re.search("Traceback|SIGTERM|lost", driver.err)
+        assert not re.search("Traceback|SIGTERM|lost|died", driver.err)
         assert driver.out == ""
         wait_for(lambda: not driver.family(), seconds=10)
     assert ray_folders() == before
@@ -55,9 +60,9 @@ def test_a_signal_ends_everything_and_resume_continues_mid_run(tmp_path, cli, nu
 def test_a_killed_driver_frees_its_directory_and_takes_ray_with_it(tmp_path, cli):
     """As on macOS, where the kernel would leave Ray running, and under a script's process group."""
     out, before = tmp_path / "out", ray_folders()
-    env = with_faults(ray="only", macos=True, pace=PACE)
+    env = with_faults(macos=True, pace=PACE)
     wrapper = ["sh", "-c", '"$@"; exit', "sh", *COMMAND]
-    with Process("run", *LONG, "--out", out, env=env, command=wrapper) as script:
+    with Process("run", *LONG, "--out", out, *ON_RAY, env=env, command=wrapper) as script:
         wait_for(lambda: stored_rows(out))
         [driver] = psutil.Process(script.pid).children()
         assert os.getpgid(driver.pid) == script.pid  # the group that Ctrl-C goes to
@@ -81,25 +86,92 @@ def test_a_killed_driver_frees_its_directory_and_takes_ray_with_it(tmp_path, cli
 
 
 def test_a_second_ctrl_c_is_held_too_unless_the_first_has_gone_unheeded(monkeypatch):
-    with signals.held_signals() as stopped:
+    with system.held_signals() as stopped:
         signal.raise_signal(signal.SIGINT)
         signal.raise_signal(signal.SIGINT)
         assert stopped()
-        monkeypatch.setattr(signals, "_PATIENCE_SECONDS", 0)
+        monkeypatch.setattr(system, "_PATIENCE_SECONDS", 0)
         with pytest.raises(KeyboardInterrupt):
             signal.raise_signal(signal.SIGINT)
     assert signal.getsignal(signal.SIGINT) != stopped.note
 
 
-def test_ctrl_c_while_ray_starts_and_the_engine_compiles(tmp_path):
+def test_a_ray_that_hangs_as_it_starts_does_not_hold_a_signal_up(tmp_path):
+    """Meanwhile the engine is being compiled."""
     out, cold = tmp_path / "out", {"CRSIM_CACHE_DIR": str(tmp_path / "cache")}
     before = ray_folders()
     with Process("run", "standard", "--out", out, env=cold | with_faults(ray="always")) as driver:
-        wait_for(lambda: any(process.name() == "gcs_server" for process in driver.family()))
-        time.sleep(0.2)
-        os.killpg(driver.pid, signal.SIGINT)
-        assert driver.finish(seconds=15) == 130
+        wait_for(lambda: [each for each in driver.family() if each.name() == "gcs_server"])[
+            0
+        ].suspend()
+        driver.terminate()
+        assert driver.finish(seconds=10) == 143
         assert f"crsim resume {out}" in driver.err
         assert "Traceback" not in driver.err
         wait_for(lambda: not driver.family(), seconds=10)
     assert ray_folders() == before
+
+
+def test_a_time_limit_commits_and_the_same_command_goes_on(tmp_path, cli, monkeypatch):
+    steps, advance = [], task._advance
+
+    def hourly(setting, part):
+        steps.append(part)
+        time.sleep(0.2)
+        return advance(setting, part)
+
+    monkeypatch.setattr(task, "_advance", hourly)
+    monkeypatch.setattr(task, "step_generations", lambda setting: 2)
+    monkeypatch.setattr("crsim.runner.driver.TASK_SECONDS", 0.01)
+    clock = SimpleNamespace(monotonic=lambda: time.monotonic() + 3600 * len(steps))
+    monkeypatch.setattr("crsim.runner.driver.time", clock)
+    command = [
+        "run",
+        "standard",
+        "--runs",
+        1,
+        "--generations",
+        40,
+        "--out",
+        tmp_path,
+        "--in-process",
+    ]
+    stopped = cli(*command, "--time-limit", "3h30m")
+    assert stopped.code == 3
+    assert stopped.err.endswith(
+        f"time limit. What was done is kept. To continue:\n  crsim resume {tmp_path}\n"
+    )
+    assert 0 < stored_rows(tmp_path) <= 8
+    assert "Ended: time limit" in (tmp_path / "crsim.log").read_text()
+    monkeypatch.undo()
+    assert cli(*command, "--time-limit", "3h30m").code == 0
+    assert_true_rows(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "limit",
+    [
+        "3h30m",
+        " 3 H 30 min",
+        "3.5 hours",
+        "210m",
+        "12600",
+        "03:30:00",
+        "0-3:30:0",
+        12600,
+        timedelta(hours=3.5),
+    ],
+)
+def test_the_ways_to_write_a_time_limit(limit):
+    assert 12600 - 60 < deadline_of(limit, 0) < 12600
+
+
+@pytest.mark.parametrize(
+    "limit",
+    ["", "soon", "0s", "-5m", "30m3h", "3:30", "9" * 5000, True, 0, math.nan, [1]],
+    ids=lambda limit: str(limit)[:9],
+)
+def test_a_bad_time_limit_is_refused_and_nothing_written(tmp_path, limit):
+    with pytest.raises(crsim.InputError, match="as in 3h30m"):
+        crsim.run("standard", out=tmp_path / "out", time_limit=limit)
+    assert not list(tmp_path.iterdir())

@@ -1,26 +1,24 @@
-"""Limits on threads and address space, and a private Ray that cannot start."""
+"""Limits on threads, address space and disk, and a private Ray that cannot start."""
 
+import json
 import os
+import re
 import resource
 import sys
-import threading
-import time
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 from support import COMMAND, Process, assert_true_rows, compute, with_faults
 
-from crsim.runner import task
-from crsim.runner.progress import Display
-from crsim.runner.ray import handover, local
-from crsim.runner.system import limits
+from crsim.runner import system, workers
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the limits are Linux's")
 
 
 @pytest.fixture
 def long_job(monkeypatch):
-    monkeypatch.setattr(handover, "LONG_JOB_SECONDS", 0)
+    monkeypatch.setattr(workers, "LONG_JOB_SECONDS", 0)
 
 
 def test_a_run_under_ulimit_v_names_the_limit_and_finishes_without_ray(tmp_path):
@@ -42,11 +40,11 @@ def test_a_run_with_too_few_threads_names_the_limit(tmp_path, capsys, monkeypatc
     monkeypatch.setattr(os, "getuid", lambda: 54321)  # an ordinary user, with no other process
     compute(tmp_path, in_process=False)
     assert "threads, and `ulimit -u` (130) leaves 130." in capsys.readouterr().err
-    assert "`ulimit -u` (130)" in limits.limits_in_force()
+    assert "`ulimit -u` (130)" in system.limits_in_force()
     assert_true_rows(tmp_path)
 
     monkeypatch.setattr(os, "getuid", lambda: 0)
-    assert limits.why_no_room_for_ray(2) is None
+    assert system.why_no_room_for_ray(2) is None
 
 
 def test_a_cgroup_above_our_own_limits_threads_too(tmp_path):
@@ -60,32 +58,34 @@ def test_a_cgroup_above_our_own_limits_threads_too(tmp_path):
     for name, text in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    assert limits._free_threads(tmp_path)["the cgroup's pids.max (100)"] == 70
+    assert system._free_threads(tmp_path)["the cgroup's pids.max (100)"] == 70
 
 
-def test_a_ray_that_fails_to_start_keeps_its_logs_and_costs_no_work(
-    tmp_path, capsys, monkeypatch, long_job
-):
-    def fail(folder, *arguments):
-        Path(folder, "raylet.err").write_text("the reason")
-        raise OSError("no socket")
-
-    def slow_until_ray_fails(span, stop, advance=task._advance):
-        if not failed.is_set():
-            time.sleep(0.1)
-        return advance(span, stop)
-
-    def warn(display, message, warn=Display.warn):
-        failed.set()
-        warn(display, message)
-
-    failed = threading.Event()
-    monkeypatch.setattr(local, "_ray_in", fail)
-    monkeypatch.setattr(task, "_advance", slow_until_ray_fails)
-    monkeypatch.setattr(task, "rows_per_step", lambda params: 12)
-    monkeypatch.setattr(Display, "warn", warn)
-    compute(tmp_path, in_process=False, runs=200)
+def test_a_ray_that_cannot_start_keeps_its_logs_and_costs_no_work(tmp_path, capsys, monkeypatch):
+    monkeypatch.setenv("RAY_gcs_server_port_wait_time_s", "0")
+    compute(tmp_path, in_process=False, address="local")
     cause, logs = capsys.readouterr().err.splitlines()
-    assert cause == "A private Ray: no socket. The work goes on in this process."
-    assert Path(logs.removeprefix("Ray's logs are kept in "), "raylet.err").exists()
+    assert re.fullmatch("A private Ray cannot start: .*. The work goes on in this process.", cause)
+    assert list(Path(logs.removeprefix("Ray's logs are kept in ")).rglob("gcs_server.out"))
+    assert (
+        json.loads((tmp_path / "experiment.json").read_text())["history"][0]["ray"] == "in-process"
+    )
     assert_true_rows(tmp_path)
+
+
+def test_a_full_temporary_folder_costs_no_work(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("tempfile.mkdtemp", Mock(side_effect=OSError(28, "No space left")))
+    compute(tmp_path, in_process=False, address="local")
+    assert "No space left. The work goes on in this process." in capsys.readouterr().err
+    assert_true_rows(tmp_path)
+
+
+def test_a_job_warns_as_its_disk_fills_and_stops_before_it_is_full(tmp_path, cli, monkeypatch):
+    free = iter([10**12, 2 * 10**8, 15 * 10**7, 10**7])
+    monkeypatch.setattr("shutil.disk_usage", lambda path: Mock(total=10**12, free=next(free)))
+    monkeypatch.setattr("crsim.runner.driver._CHECK_SECONDS", 0)
+    ran = cli("run", "standard", "--runs", 10_000, "--out", tmp_path, "--in-process")
+    assert ran.code == 1
+    assert ran.err.count("The disk may fill up: 200.0 MB is free") == 1
+    assert re.search(r"nearly full: 10.0 MB is free.*To continue:\n  crsim resume", ran.err)
+    assert "nearly full" in (tmp_path / "crsim.log").read_text()

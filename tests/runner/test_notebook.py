@@ -9,7 +9,10 @@ import nbclient
 import nbformat
 from support import assert_true_rows, stored_rows, with_faults
 
-LONG = "crsim.run('standard', out='long', runs=2, generations=20_000, set={'states': 2})"
+LONG = (
+    "crsim.run('standard', out='long', runs=2, generations=20_000, "
+    "set={'states': 2}, address='local')"
+)
 
 
 def test_a_notebook_shows_live_progress_and_an_interrupt_keeps_the_work(tmp_path):
@@ -26,7 +29,7 @@ def test_a_notebook_shows_live_progress_and_an_interrupt_keeps_the_work(tmp_path
             return super().process_message(message, cell, index)
 
     Client(notebook, timeout=120, allow_errors=True).execute(
-        cwd=tmp_path, env=os.environ | with_faults(ray="only", pace=0.3)
+        cwd=tmp_path, env=os.environ | with_faults(pace=0.3)
     )
     interrupted, finished = (cell.outputs for cell in notebook.cells[1:])
     assert any(re.match(r"[█░]{30} \d+% 0/2 runs, [\d,]+ generations/s", each) for each in frames)

@@ -1,43 +1,43 @@
 """The Ray that crsim starts for itself, and the one that a script brings."""
 
 import ipaddress
+import json
 import os
 import pty
 import re
 import sys
 from contextlib import suppress
+from pathlib import Path
 
 import psutil
 from support import COMMAND, Process, assert_true_rows, wait_for, with_faults
 
 SCRIPT = """
-import itertools, os, sys
-from concurrent.futures import ThreadPoolExecutor, wait
+import os, sys
+from concurrent.futures import ThreadPoolExecutor
 import crsim
-from support import compute
+
+def compute(out, **where):
+    crsim.run("standard", runs=3, generations=10, out=out, progress=False, **where)
 
 environment = dict(os.environ)
-with ThreadPoolExecutor() as threads:
-    calls = [threads.submit(compute, out, in_process=False, workers=1) for out in ("private", "2")]
-    for lines in itertools.count(1):
-        print("meanwhile")
-        if not wait(calls, 0.2).not_done:
-            break
-assert all(call.result() for call in calls)
-print(lines, "lines")
-import ray
-assert not ray.is_initialized()
+ThreadPoolExecutor().submit(compute, "private", address="local", workers=1).result()
+assert "ray" not in sys.modules
 assert all(os.environ.get(name) == value for name, value in environment.items())
-assert not {"RAY_AUTH_TOKEN", "PYTHONBREAKPOINT"} & os.environ.keys() - environment.keys()
 
+import ray
 ray._private.node.Node.start_api_server = lambda *args, **kwargs: None
-ray.init(address="local", num_cpus=2, include_dashboard=False, object_store_memory=100 << 20)
-job = ray.get_runtime_context().get_job_id()
-compute("callers", in_process=False)
-assert ray.get(ray.remote(lambda: 7).remote()) == 7
-assert ray.get_runtime_context().get_job_id() == job
+ray._private.utils.get_dashboard_dependency_error = ImportError
+os.environ["RAY_worker_niceness"] = "0"
+ray.init(address="local", num_cpus=1, include_dashboard=False, object_store_memory=100 << 20)
+compute("callers")
+ray.get(ray.remote(compute).remote(os.path.abspath("nested")))  # which holds the only CPU
 print("still running")
 """
+
+
+def history(folder):
+    return json.loads((folder / "experiment.json").read_text())["history"][-1]
 
 
 def addresses(processes):
@@ -65,7 +65,7 @@ def test_a_long_job_moves_to_a_ray_on_loopback_and_leaves_only_results(tmp_path)
     arguments += ["--set", f"iterations={list(range(1, 151))}"]
     env = with_faults(log=log, brake=brake) | {"HOME": str(home)}
     with Process(*arguments, command=command, cwd=tmp_path, env=env) as driver:
-        seen, commands = set(), set()
+        seen, commands, niceness, logs = set(), set(), set(), {}
 
         def watch():
             if len(os.listdir(log)) > 1:
@@ -75,6 +75,11 @@ def test_a_long_job_moves_to_a_ray_on_loopback_and_leaves_only_results(tmp_path)
             for process in family:
                 with suppress(psutil.Error):
                     commands.add(" ".join(process.cmdline()[:3]))
+                    niceness.add(process.nice())
+                    for file in process.open_files():
+                        with suppress(OSError):
+                            if file.path.endswith("agent.log"):
+                                logs[file.path] = Path(file.path).read_text()
             return driver.poll() is not None
 
         wait_for(watch)
@@ -87,9 +92,16 @@ def test_a_long_job_moves_to_a_ray_on_loopback_and_leaves_only_results(tmp_path)
     assert any("raylet" in command for command in commands)
     assert not any("dashboard.py" in command for command in commands)  # it probes cloud metadata
     assert not list(home.iterdir())
+    assert niceness == {os.nice(0)}
+    assert logs
+    assert "Traceback" not in str(logs)
+    used = history(tmp_path / "results" / "standard")
+    assert (used["ray"], set(used["nodes"])) == ("private", {"this process", "the private Ray"})
 
     assert driver.out.startswith("standard: The standard scenario\n")
-    ours = r"standard: 150|Comput|Starting Ray with 3|Compiling|\d+%: |Next|  crsim"
+    ours = (
+        r"standard: 150|Comput|Starting a private Ray with 3|Shares|Compiling|\d+%: |Next|  crsim"
+    )
     assert [line for line in driver.err.splitlines() if not re.match(ours, line)] == []
     assert "\x1b" not in driver.out + driver.err
     assert_true_rows(tmp_path / "results" / "standard")
@@ -107,22 +119,23 @@ def test_a_terminal_shows_a_live_bar_then_the_summary(tmp_path):
                 shown += more
         os.close(ours)
         assert driver.wait() == 0
-    order = (
-        r"40 runs.*━.*\d+/40 runs, [\d,]+ generations/s, [\d.]+ s left.*95% interval.*crsim plot"
-    )
+    order = r"40 runs.*━.*\d+/40 runs, [\d,]+ generations/s, [\d.]+ s left, 1 worker \d+% busy.*95% interval.*crsim plot"
     assert re.search(order, shown.decode(), re.DOTALL)
     assert shown.rfind(b"\x1b[?25h") > shown.rfind(b"\x1b[?25l")  # the cursor is back
 
 
-def test_a_script_gets_a_private_ray_or_keeps_its_own(tmp_path):
-    env = with_faults(ray="only")
-    env["PYTHONPATH"] += os.pathsep + os.path.dirname(sys.modules["support"].__file__)
-    with Process(command=[sys.executable, "-c", SCRIPT], cwd=tmp_path, env=env) as script:
-        assert script.finish() == 0, script.err
+def test_a_script_gets_a_private_ray_or_keeps_its_own_even_within_a_task(tmp_path):
+    with Process(command=[sys.executable, "-c", SCRIPT], cwd=tmp_path, env=with_faults()) as script:
+        assert script.finish(seconds=200) == 0, script.err
     assert "still running" in script.out
-    assert f"\n{script.out.count('meanwhile')} lines" in script.out
-    assert_true_rows(tmp_path / "private")
-    assert_true_rows(tmp_path / "callers")
+    for folder, ray in {
+        "private": "private",
+        "callers": "caller's",
+        "nested": "in-process",
+    }.items():
+        assert history(tmp_path / folder)["ray"] == ray
+        assert_true_rows(tmp_path / folder)
+    assert history(tmp_path / "private")["nodes"] == {"the private Ray": 30}
 
 
 def test_a_short_job_needs_no_ray_and_a_finished_one_no_cluster(tmp_path):
@@ -130,7 +143,8 @@ def test_a_short_job_needs_no_ray_and_a_finished_one_no_cluster(tmp_path):
     arguments = ["run", "standard", "--runs", 4, "--generations", 50, "--out", tmp_path]
     with Process(*arguments, command=[sys.executable, "-c", check]) as driver:
         assert driver.finish() == 0
-    assert "numba" in driver.out.split()
+    assert "without Ray" in driver.err
+    assert history(tmp_path)["ray"] == "in-process"
     assert "ray" not in driver.out.split()
     assert_true_rows(tmp_path)
 

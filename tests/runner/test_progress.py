@@ -7,54 +7,54 @@ from types import SimpleNamespace
 import pytest
 from support import assert_true_rows, compute
 
-from crsim import Experiment, Params
+from crsim import Experiment
 from crsim.engine import simulation
 from crsim.runner import progress, task
-from crsim.runner.cost import rows_per_step, usual_seconds
 from crsim.runner.plan import make_plan
 from crsim.runner.schedule import Schedule
 from crsim.runner.task import Answer
 
 
-def line_after(seconds, rows, models, folder, monkeypatch, capsys):
+def line_after(seconds, rows, models, folder, monkeypatch, capsys, quiet=0):
     """The progress line when `rows` of the first experiment are done, and none of the others."""
-    clock = SimpleNamespace(monotonic=lambda: 0.0)
+    clock = SimpleNamespace(monotonic=lambda: 1.0)
     monkeypatch.setattr(progress, "time", clock)
     size = {"runs": 100, "generations": 1000}
     plans = [
         make_plan(Experiment.from_dict({**size, "model": m}), folder, verify=False) for m in models
     ]
-    jobs = [SimpleNamespace(schedule=Schedule(plan)) for plan in plans]
-    display = progress.Display(plans, shown=True)
+    schedules, display = list(map(Schedule, plans)), progress.Display(plans, shown=True)
     setting = plans[0].experiment.settings[0]
-    jobs[0].schedule.settle(Answer([], [], [], [], {setting.id: (rows, seconds)}, seconds))
-    clock.monotonic = lambda: seconds
-    workers = SimpleNamespace(cores=lambda: 1)
-    display.update(
-        SimpleNamespace(
-            jobs=jobs, tasks=1, seconds=seconds, workers=workers, first_loss="", compiling=None
-        )
-    )
+    schedules[0].settle(Answer([], [], [], [], {setting.id: (rows, seconds)}, seconds))
+    clock.monotonic = lambda: 1 + seconds
+    display.count("node", rows, seconds)
+    clock.monotonic = lambda: 1 + seconds + quiet
+    display.update(schedules, 2, lacks_cpus=False)
     return capsys.readouterr().err
+
+
+def test_a_long_silence_is_shown_in_place_of_the_pace(tmp_path, monkeypatch, capsys):
+    line = line_after(10, 20_000, [{}], tmp_path, monkeypatch, capsys, quiet=45)
+    assert line == "20%: 0/100 runs, nothing has come back for 45 s, 2 workers\n"
+
+
+def test_many_nodes_shares_fit_on_a_line():
+    assert progress.shares({"a": 1, "b": 299, "c": 700}) == "c 70%, b 30%, a 0.1%"
+    assert progress.shares(dict.fromkeys(map(str, range(100)), 5)).endswith("88 other nodes 88%")
 
 
 def test_the_time_left_of_several_experiments_follows_from_the_rate(tmp_path, monkeypatch, capsys):
     line = line_after(10, 20_000, [{}, {"tau": 2}], tmp_path, monkeypatch, capsys)
-    assert line == "10%: 0/200 runs, 2,000 generations/s, 90 s left, 1 worker\n"
+    assert line == "10%: 0/200 runs, 2,000 generations/s, 90 s left, 2 workers 50% busy\n"
 
 
 def test_no_rate_is_shown_when_costlier_settings_are_to_come(tmp_path, monkeypatch, capsys):
     line = line_after(10, 100_000, [{}, {"iterations": 1500}], tmp_path, monkeypatch, capsys)
-    share, left = re.fullmatch(r"(\d+)%: 0/200 runs, (\d+) s left, 1 worker\n", line).groups()
+    share, left = re.fullmatch(
+        r"(\d+)%: 0/200 runs, (\d+) s left, 2 workers 50% busy\n", line
+    ).groups()
     assert 80 < int(left) < 100
     assert int(share) == pytest.approx(100 * 10 / (10 + int(left)), abs=1)
-
-
-def test_the_guessed_cost_follows_how_often_formulas_are_judged():
-    changes = [{}, {"noise": 0.02}, {"appeal": "expected + since"}, {"appeal": "expected + luck"}]
-    costs = [usual_seconds(Params(**each)) for each in changes]
-    assert costs == sorted(set(costs))
-    assert 100_000 / rows_per_step(Params(reproduction="moran")) < 100  # checkpoints of a long run
 
 
 def test_a_compile_is_announced_once_and_holds_no_task(tmp_path, monkeypatch, capsys):
@@ -64,7 +64,7 @@ def test_a_compile_is_announced_once_and_holds_no_task(tmp_path, monkeypatch, ca
     def counting(given):
         answer = compute_task(given)
         if answer.compiling:
-            handed_back.append(answer.rest == given.spans)
+            handed_back.append(answer.rest == given.parts)
             if len(handed_back) == 3:
                 compiled.set()
         return answer

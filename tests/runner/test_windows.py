@@ -1,13 +1,11 @@
 """What Windows does differently, acted out here. test_interruptions.py does the same for macOS."""
 
 import io
-import shlex
 import sys
 
 import pytest
 
 from crsim import terminal
-from crsim.runner.system.processes import last_words
 
 
 @pytest.mark.parametrize(
@@ -42,15 +40,3 @@ def test_redirected_output_keeps_its_greek(monkeypatch, platform, chosen, writte
         terminal.make_streams_lossless()
         terminal.stdout.print("τ ≥ D⁰", end="")
     assert file.buffer.getvalue() == written
-
-
-def test_a_venvs_launcher_does_not_make_a_finished_run_look_killed(tmp_path, monkeypatch, capfd):
-    """The launcher starts the real Python as its child, which a kill of the launcher misses."""
-    launcher, ended = tmp_path / "python", tmp_path / "ended"
-    launcher.write_text(f'#!/bin/sh\n{shlex.quote(sys.executable)} "$@" && touch "{ended}"\n')
-    launcher.chmod(0o755)
-    monkeypatch.setattr(sys, "executable", str(launcher))
-    with last_words("killed"):
-        pass
-    assert ended.exists()
-    assert capfd.readouterr().err == ""

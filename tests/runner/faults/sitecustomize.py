@@ -8,6 +8,7 @@ FAULT_PACE     seconds that each step of a task takes at least
 FAULT_BRAKE    while this file exists, each step takes a second
 FAULT_HOLD     a folder. A worker whose raylet has a file there deletes it, and hangs in its step
 FAULT_RAISE    this run raises
+FAULT_SICK     every run raises, as on a full disk
 FAULT_DIE      this run kills its worker, as the kernel does when memory runs out
 FAULT_NODE     the process stands for another machine, which has no checkout
 FAULT_MISSING  a file that names a library which that machine lacks
@@ -35,6 +36,8 @@ def faulty(advance, source):
         time.sleep(1 if Path(FAULTS.get("brake", "")).is_file() else float(FAULTS.get("pace", 0)))
         if int(FAULTS.get("raise", -1)) in part.span.runs:
             raise ZeroDivisionError("a planted fault")
+        if "sick" in FAULTS:
+            raise OSError(28, "No space left on device")
         if int(FAULTS.get("die", -1)) in part.span.runs:
             os.kill(os.getpid(), signal.SIGKILL)
         return advance(setting, part)
