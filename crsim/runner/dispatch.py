@@ -20,8 +20,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from crsim.engine.cost import generation_seconds
 from crsim.errors import CrsimError
-from crsim.runner.cost import generation_seconds
 from crsim.runner.progress import Display
 from crsim.runner.task import PROBE, Answer, Lost, Task
 from crsim.runner.workers import Node, Workers
@@ -33,6 +33,7 @@ _SLOTS_PER_CORE = 2  # so that a core finds its next task waiting
 _FRESH_SECONDS = 5.0  # for which an answer vouches for its node
 _PROBE_SECONDS = 10.0  # between probes of a node that does not answer
 _START_SECONDS = 120.0  # for which a probe is waited for
+_SILENT_SECONDS = 25.0  # after which a node that owes only probes counts as silent
 _STRIKES = 3
 _REST_SECONDS = 20.0  # before a node that was set aside is tried again
 # With every node set aside, a job ends after this long: before any work is done, and after some.
@@ -304,8 +305,8 @@ class Dispatcher:
                 continue
             if sum(other.node.cores for other in hosts if other.is_ready) >= self._limit:
                 return
-            probes = sum(not attempt.order for attempt in host.attempts.values())
-            if probes and self._now - host.heard > 3 * _PROBE_SECONDS and host.next_probe:
+            limits = [attempt.limit for attempt in host.attempts.values() if not attempt.order]
+            if limits and self._now - max(limits[0] - _START_SECONDS, host.heard) > _SILENT_SECONDS:
                 self._fall_silent(host)
             # A new node starts all of its workers at once.
             for _ in range(1 if host.next_probe else int(min(host.node.cores, self._limit))):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
+from crsim.engine.cost import setup_seconds, usual_seconds
 from crsim.errors import InputError
 from crsim.experiment.definition import Experiment, asks_every
 from crsim.model.genome import population_shape
@@ -14,7 +15,6 @@ from crsim.model.params import (
 )
 from crsim.model.setting import Setting, describe, nearest_first, varying_fields, widened
 from crsim.model.traits import trait_ranges
-from crsim.runner.cost import setup_seconds, usual_seconds
 from crsim.runner.task import step_generations
 from crsim.store.catalog import Catalog, catalog_to_extend, has_leftovers
 from crsim.store.manifest import Manifest

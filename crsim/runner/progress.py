@@ -8,8 +8,8 @@ from itertools import chain, repeat
 from textwrap import shorten
 from typing import NamedTuple
 
+from crsim.engine.cost import usual_seconds
 from crsim.model.params import Params, own_formulas
-from crsim.runner.cost import usual_seconds
 from crsim.runner.plan import Plan
 from crsim.runner.schedule import Schedule
 from crsim.terminal import LiveBar, counted, duration, printable, say, shell_word

@@ -13,17 +13,16 @@ from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from crsim.engine.cost import generations_per_call
 from crsim.errors import CrsimError, FormulaError
 from crsim.model.genome import population_shape
 from crsim.model.setting import Setting
 from crsim.model.statistics import statistic_names
-from crsim.runner.cost import generations_per_call
 from crsim.runner.system import in_background
 from crsim.store.datafile import Encoded, encode
 from crsim.store.spans import Chunk, Span, share_of
 
 _COMPILE_WAIT_SECONDS = 1.0
-_STEP_ROWS = 20_000
 _ROW_BYTES = 100  # a population of this size is as much work to store as a row
 
 # Tasks on several threads take turns to import and to start a compile.
@@ -92,7 +91,7 @@ class SetupError(CrsimError):
 
 def step_generations(setting: Setting) -> int:
     """Generations in one call of the engine, which cannot be interrupted."""
-    return min(generations_per_call(setting.params, setting.every), _STEP_ROWS * setting.every)
+    return generations_per_call(setting.params, setting.every)
 
 
 def compute(task: Task) -> Answer:

@@ -3,11 +3,12 @@
     tests/hosts/run soak                 # 20 jobs for each kind of fault, in about an hour
     ROUNDS=5 tests/hosts/run soak -k cut
 
-Each job prints its longest wait for a commit, from when it first sees a node until it exits.
+Each job prints its waits for a commit: the first, in which workers start, and the longest other.
 """
 
 import os
 import random
+import re
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -49,7 +50,7 @@ def size_of(path):
     return path.stat().st_size if path.exists() else 0
 
 
-def longest_wait(network, head, bare, fault, seed):
+def waits_of_a_job(network, head, bare, fault, seed):
     """Run one job beside a sound node, while `fault` befalls a node with two CPUs."""
     draw, ended, out = random.Random(seed), threading.Event(), head.home / f"out-{seed}"
 
@@ -82,8 +83,7 @@ def longest_wait(network, head, bare, fault, seed):
     assert driver.poll() == 0, driver.output + log.read_text()
     assert_plain_words(driver.output)
     assert_true_rows(out)
-    wait = max(later - earlier for earlier, later in pairwise(times))
-    return wait, f"of {times[-1] - times[0]:.0f} s; {log.read_text().count('overdue')} overdue"
+    return [later - earlier for earlier, later in pairwise(times)], log.read_text()
 
 
 @pytest.mark.parametrize("fault", [freeze, cut, flapping, churn])
@@ -92,8 +92,13 @@ def test_no_wait_passes_40_seconds(network, bare, capsys, fault):
     start_node(network, "one", bare, pace=0.4)
     head.run(f"crsim run {JOB % 1} --out warm --address auto")  # which compiles the engine
     for seed in range(ROUNDS):
-        wait, more = longest_wait(network, head, bare, fault, seed)
-        waits.append(wait)
+        (first, *later), log = waits_of_a_job(network, head, bare, fault, seed)
+        waits += [first, *later]
+        again = sum(map(int, re.findall(r"(\d+) tasks? (?:overdue|lost|failed)", log)))
         with capsys.disabled():
-            print(f"\n{fault.__name__} {seed + 1}: longest wait {wait:.1f} s {more}", end="")
+            print(
+                f"\n{fault.__name__} {seed + 1}: first rows after {first:.1f} s, then the longest "
+                f"wait {max(later):.1f} s in {sum(later):.0f} s; {again} tasks sent again",
+                end=" ",
+            )
     assert max(waits) <= LONGEST_WAIT

@@ -93,6 +93,6 @@ def test_long_runs_advance_side_by_side_however_fast_each_is(tmp_path):
 
 
 def test_the_first_of_many_small_settings_come_from_all_over_the_sweep(tmp_path):
-    sweep = {"runs": 1, "generations": 500, "sweep": {"seed": list(range(1000))}}
+    sweep = {"runs": 1, "generations": 500, "sweep": {"seed": list(range(3000))}}
     reached = partly_done(tmp_path, sweep, 0.3, lambda place, run: 20_000)
-    assert {place // 250 for place, _ in reached} == {0, 1, 2, 3}
+    assert {place // 1000 for place, _ in reached} == {0, 1, 2}

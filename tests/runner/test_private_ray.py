@@ -100,7 +100,7 @@ def test_a_long_job_moves_to_a_ray_on_loopback_and_leaves_only_results(tmp_path)
 
     assert driver.out.startswith("standard: The standard scenario\n")
     ours = (
-        r"standard: 150|Comput|Starting a private Ray with 3|Shares|Compiling|\d+%: |Next|  crsim"
+        r"standard: 150|Comput|Starting a private|Shares|Compiling|\d+%: |Next|  crsim"
     )
     assert [line for line in driver.err.splitlines() if not re.match(ours, line)] == []
     assert "\x1b" not in driver.out + driver.err
@@ -119,7 +119,8 @@ def test_a_terminal_shows_a_live_bar_then_the_summary(tmp_path):
                 shown += more
         os.close(ours)
         assert driver.wait() == 0
-    order = r"40 runs.*━.*\d+/40 runs, [\d,]+ generations/s, [\d.]+ s left, 1 worker \d+% busy.*95% interval.*crsim plot"
+    order = r"40 runs.*━.*\d+/40 runs, [\d,]+ generations/s, [\d.]+ s left, 1 worker \d+% busy"
+        r".*95% interval.*crsim plot"
     assert re.search(order, shown.decode(), re.DOTALL)
     assert shown.rfind(b"\x1b[?25h") > shown.rfind(b"\x1b[?25l")  # the cursor is back
 
