@@ -65,13 +65,15 @@ setup_commands:
 head_setup_commands: []
 worker_setup_commands: []
 
-# Tasks can wait on a silent node until Ray declares it dead: after 40 s with this threshold.
+# At Ray's own niceness of 15, any busy process on a node starves the workers.
 head_start_ray_commands:
   - ray stop
   - >-
-    ulimit -n 65536; RAY_health_check_failure_threshold=3
+    ulimit -n 65536; RAY_worker_niceness=0
     ray start --head --port=6379 --object-manager-port=8076
     --autoscaling-config=~/ray_bootstrap_config.yaml --dashboard-host=127.0.0.1 --disable-usage-stats
 worker_start_ray_commands:
   - ray stop
-  - ulimit -n 65536; ray start --address=$RAY_HEAD_IP:6379 --object-manager-port=8076
+  - >-
+    ulimit -n 65536; RAY_worker_niceness=0
+    ray start --address=$RAY_HEAD_IP:6379 --object-manager-port=8076

@@ -20,8 +20,8 @@ export RAY_AUTH_TOKEN RAY_TMPDIR
 free_port=$(python -c 'import socket; print(socket.create_server(("", 0)).getsockname()[1])')
 # Ray would kill crsim's small workers when other jobs fill a node's memory.
 export RAY_memory_monitor_refresh_ms=0
-# Tasks can wait on a silent node until Ray declares it dead: after 40 s with this, not 65 s.
-export RAY_health_check_failure_threshold=3
+# At Ray's own niceness of 15, any busy process on a node starves the workers.
+export RAY_worker_niceness=0
 # When the job ends, there is nothing for a node to wait for.
 export RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S=0
 log=slurm-$SLURM_JOB_ID-ray.log
@@ -33,11 +33,14 @@ head_ip=$({ getent ahostsv4 "$SLURMD_NODENAME" || true; hostname -I | tr ' ' '\n
     awk '!found && $1 ~ /^[0-9.]+$/ && $1 !~ /^127\./ { print $1; found = 1 }')
 : "${head_ip:?$SLURMD_NODENAME has no IPv4 address}"
 
-# Every Ray node is a job step, so SLURM ends it with the job. Some versions of srun do not
-# inherit --cpus-per-task. A large head leaves two CPUs to the driver.
+# Every Ray node is a job step, so SLURM ends it with the job. Each then removes Ray's folder on its
+# node, since /tmp is often kept from job to job.
+ray_start=(bash -c 'trap : TERM; mkdir -p -m 700 "$RAY_TMPDIR"; ray start "$@"; rm -rf "$RAY_TMPDIR"' -)
+
+# Some versions of srun do not inherit --cpus-per-task. A large head leaves two CPUs to the driver.
 cpus=$SLURM_CPUS_PER_TASK
 srun --nodes=1 --ntasks=1 --cpus-per-task="$cpus" --nodelist="$SLURMD_NODENAME" \
-    ray start --head "${node[@]}" --node-ip-address="$head_ip" --port=0 \
+    "${ray_start[@]}" --head "${node[@]}" --node-ip-address="$head_ip" --port=0 \
     --ray-client-server-port="$free_port" --include-dashboard=false \
     --num-cpus=$((cpus > 4 ? cpus - 2 : cpus)) >> "$log" 2>&1 &
 head=$!
@@ -54,7 +57,7 @@ others=$((SLURM_JOB_NUM_NODES - 1))
 if ((others > 0)); then
     srun --nodes="$others" --ntasks="$others" --cpus-per-task="$cpus" \
         --exclude="$SLURMD_NODENAME" --no-kill --kill-on-bad-exit=0 --wait=0 \
-        ray start --address="$address" "${node[@]}" --num-cpus="$cpus" >> "$log" 2>&1 &
+        "${ray_start[@]}" --address="$address" "${node[@]}" --num-cpus="$cpus" >> "$log" 2>&1 &
 fi
 
 # With exec, SLURM's signal reaches crsim itself.

@@ -15,18 +15,19 @@ NODE = "--disable-usage-stats --object-store-memory=100000000"
 CLIENT = "--address ray://head:10001"
 
 
-def start_head(network, *, dashboard=False, patience=3):
+def start_head(network, *, dashboard=False):
     head = network.boot("head")
     head.run(
         f"ray start --head --node-ip-address={head.address} --num-cpus=0 {NODE} "
         f"--include-dashboard={dashboard} --dashboard-host={head.address}",
-        RAY_health_check_failure_threshold=str(patience),  # 5 is Ray's own
     )
     return head
 
 
-def start_node(network, name, bare, *, pace=0, cpus=1):
+def start_node(network, name, bare, *, pace=0, cpus=1, small_disk=False):
     node = network.boot(name, bare=bare)
+    if small_disk:
+        node.run("mkdir /tmp/ray; mount -t tmpfs -o size=20m none /tmp/ray")
     node.run("! python -c 'import crsim'")
     node.run(
         f"mkdir workers; ray start --address=head:6379 --num-cpus={cpus} {NODE}",
@@ -63,9 +64,11 @@ def test_a_wrong_address_is_explained(network):
         ("head:10001", "ray://"),
         (f"{head.address}:6379", "ray://"),  # the laptop is no node of the cluster
     ]:
-        driver = laptop.start(f"crsim run {TINY} --address {where}")
-        assert driver.finish(60) == 1
-        assert advice in driver.output.rpartition(where)[2]
+        driver = laptop.start(f"exec crsim run {TINY} --address {where}")
+        wait_for(lambda: advice in driver.output.rpartition(where)[2], 60)  # noqa: B023
+        if driver.poll() is None:  # it would wait on, in case the head is merely busy
+            driver.terminate()
+        assert driver.finish(15) in (1, 143)
         assert_plain_words(driver.output)
 
 
@@ -99,25 +102,32 @@ def test_a_client_outlasts_a_short_cut(network, bare):
     assert_true_rows(laptop.home / "out")
 
 
-@pytest.mark.parametrize("fault", ["cut link", "power off", "off while idle"])
-def test_a_silent_node_delays_the_run_by_under_a_minute(network, bare, fault):
+@pytest.mark.parametrize("when", ["from the start", "later"])
+def test_a_node_with_a_full_disk_is_named_and_the_job_goes_on(network, bare, when):
     head = start_head(network)
     start_node(network, "one", bare, pace=1)
-    began = time.monotonic()
-    head.run(f"crsim run {LONG} --out alone --address auto")
-    alone = time.monotonic() - began
-
-    doomed = start_node(network, "two", bare, pace=600)
-    began = time.monotonic()
-    driver = head.start(f"crsim run {LONG} --out out --address auto")
-    # Until Ray declares an idle node dead, it keeps asking that node for workers.
-    if fault != "off while idle":
-        wait_for(lambda: list(doomed.home.glob("workers/*")))  # it is in the middle of a task
-    doomed.set_link("down") if fault == "cut link" else doomed.power_off()
-    assert driver.finish(alone + 60 - (time.monotonic() - began)) == 0
-    print(f"{time.monotonic() - began:.0f} s, against {alone:.0f} s on the sound node alone")
-    assert_plain_words(driver.output)
+    sick = start_node(network, "two", bare, pace=1, small_disk=True)
+    if when == "later":
+        driver = under_way(head, "--address auto")
+    sick.run("cat /dev/zero > /tmp/ray/filler || true")
+    if when == "later":  # new workers need room for their logs
+        [each.kill() for each in sick.daemons() if each.name().startswith("ray::")]
+    else:
+        driver = head.start(f"crsim run {LONG} --out out --address auto")
+    assert driver.finish() == 0
+    print((head.home / "out/crsim.log").read_text())
+    assert re.search(
+        "two is set aside|two does not answer|two has left",
+        (head.home / "out/crsim.log").read_text(),
+    )
     assert_true_rows(head.home / "out")
+
+
+def test_a_private_ray_with_a_full_temporary_folder_costs_nothing(network):
+    host = network.boot("laptop")
+    host.run("mkdir /tmp/small; mount -t tmpfs -o size=8k none /tmp/small")
+    host.run(f"crsim run {TINY} --out out --address local", RAY_TMPDIR="/tmp/small")
+    assert_true_rows(host.home / "out")
 
 
 @pytest.mark.parametrize("where", ["--address auto", CLIENT], ids=["on the head", "client"])

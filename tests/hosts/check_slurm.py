@@ -70,6 +70,7 @@ def assert_no_ray_is_left(network):
         return names - {"munged", "slurmctld", "slurmscriptd", "slurmd"}
 
     wait_for(lambda: not others(), 20)
+    assert not [folder for host in network.hosts for folder in host.disk.glob("ray*")]
 
 
 def test_a_ray_job_stops_before_its_time_limit_and_the_next_continues(network, login):

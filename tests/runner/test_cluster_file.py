@@ -63,3 +63,9 @@ def test_every_node_installs_this_checkout_with_a_matching_ray(config):
         script = "\n".join(commands)
         assert re.search(r"cd ~/checkout .* '\.\[cluster\]' ray==(\S+)", script)[1] in ray.specifier
         assert "ray-wheels" not in script
+
+
+def test_no_recipe_leaves_the_workers_at_rays_niceness(config):
+    for kind in ("head", "worker"):
+        assert "RAY_worker_niceness=0 ray start" in config[f"{kind}_start_ray_commands"][-1]
+    assert "export RAY_worker_niceness=0" in (ROOT / "recipes/slurm-ray.sh").read_text()

@@ -1,4 +1,4 @@
-"""The dispatcher, on a simulated cluster and clock. tests/hosts/soak does the same on real Ray."""
+"""The dispatcher, on a simulated cluster and clock. tests/hosts does the same on real Ray."""
 
 import heapq
 import itertools

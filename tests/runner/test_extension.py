@@ -128,15 +128,15 @@ def test_resume_extends_a_long_axis(tmp_path, cli):
 
 
 def test_a_driver_stops_when_its_directory_is_made_anew(tmp_path, monkeypatch):
-    out, advance = tmp_path / "out", task._advance
+    out, settle = tmp_path / "out", schedule.Schedule.settle
 
-    def replace_the_directory(setting, part):
-        monkeypatch.setattr(task, "_advance", advance)
+    def replace_the_directory(*arguments):
+        monkeypatch.undo()
         shutil.rmtree(out)
         compute(out, seed=9)
-        return advance(setting, part)
+        settle(*arguments)
 
-    monkeypatch.setattr(task, "_advance", replace_the_directory)
+    monkeypatch.setattr(schedule.Schedule, "settle", replace_the_directory)
     with pytest.raises(crsim.CrsimError, match="was deleted or moved"):
         compute(out)
     assert_true_rows(out)

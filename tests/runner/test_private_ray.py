@@ -99,9 +99,7 @@ def test_a_long_job_moves_to_a_ray_on_loopback_and_leaves_only_results(tmp_path)
     assert (used["ray"], set(used["nodes"])) == ("private", {"this process", "the private Ray"})
 
     assert driver.out.startswith("standard: The standard scenario\n")
-    ours = (
-        r"standard: 150|Comput|Starting a private|Shares|Compiling|\d+%: |Next|  crsim"
-    )
+    ours = r"standard: 150|Comput|Starting a private|Shares|Compiling|\d+%: |Next|  crsim"
     assert [line for line in driver.err.splitlines() if not re.match(ours, line)] == []
     assert "\x1b" not in driver.out + driver.err
     assert_true_rows(tmp_path / "results" / "standard")
@@ -120,7 +118,7 @@ def test_a_terminal_shows_a_live_bar_then_the_summary(tmp_path):
         os.close(ours)
         assert driver.wait() == 0
     order = r"40 runs.*━.*\d+/40 runs, [\d,]+ generations/s, [\d.]+ s left, 1 worker \d+% busy"
-        r".*95% interval.*crsim plot"
+    order += r".*95% interval.*crsim plot"
     assert re.search(order, shown.decode(), re.DOTALL)
     assert shown.rfind(b"\x1b[?25h") > shown.rfind(b"\x1b[?25l")  # the cursor is back
 

@@ -1,7 +1,6 @@
 """Job after job on one cluster, each with a node that fails at a random moment.
 
-    tests/hosts/run soak                 # 20 jobs for each kind of fault, in about an hour
-    ROUNDS=5 tests/hosts/run soak -k cut
+    ROUNDS=20 tests/hosts/run -k faults     # 20 jobs for each kind of fault, in about an hour
 
 Each job prints its waits for a commit: the first, in which workers start, and the longest other.
 """
@@ -18,7 +17,7 @@ import pytest
 from check_ray import assert_plain_words, start_head, start_node
 from support import assert_true_rows, wait_for
 
-ROUNDS = int(os.environ.get("ROUNDS", 20))
+ROUNDS = int(os.environ.get("ROUNDS", 1))
 LONGEST_WAIT = 40
 # Each run is one step, in which the nodes pause. So a job takes time, but little CPU.
 JOB = "standard --generations 20 --runs 1 --set players=8 --set 'seed={from=1, to=%d, step=1}'"
@@ -88,7 +87,7 @@ def waits_of_a_job(network, head, bare, fault, seed):
 
 @pytest.mark.parametrize("fault", [freeze, cut, flapping, churn])
 def test_no_wait_passes_40_seconds(network, bare, capsys, fault):
-    head, waits = start_head(network, patience=5), []
+    head, waits = start_head(network), []
     start_node(network, "one", bare, pace=0.4)
     head.run(f"crsim run {JOB % 1} --out warm --address auto")  # which compiles the engine
     for seed in range(ROUNDS):
