@@ -13,6 +13,8 @@ from .experiment.definition import Experiment as Experiment
 from .figures.diagrams.invasion import draw_invasion as draw_invasion
 from .figures.diagrams.machine import draw_machine as draw_machine
 from .figures.diagrams.network import draw_network as draw_network
+from .figures.diagrams.pairs import draw_pairs as draw_pairs
+from .figures.diagrams.seats import draw_seats as draw_seats
 from .figures.pages.tournament import tournament_page as tournament_page
 from .figures.plots.comparisons import plot_differences as plot_differences
 from .figures.plots.comparisons import plot_effects as plot_effects

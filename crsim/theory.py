@@ -6,6 +6,7 @@ strings. Section 5.2.2 asks which histories of payoffs make a partner intolerabl
 """
 
 import re
+import warnings
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,9 +15,9 @@ from itertools import pairwise, product
 from math import perm
 
 from crsim.errors import InputError
+from crsim.model.doubts import rounding_doubts
 from crsim.model.machine import MOVES, Machine
 from crsim.model.params import DILEMMA, MAX_STATES, Params, game_name, own_formulas
-from crsim.model.rounding import warn_of_rounding
 from crsim.model.values import whole_number
 
 __all__ = [
@@ -276,7 +277,8 @@ def tolerance(history: str, params: Params | None = None) -> Tolerance:
                 f"the boundaries of tolerance follow from the paper's equation {_EQUATIONS[key]}, "
                 f"which {key} = {getattr(params, key)!r} replaces. Leave {key} at its default."
             )
-    warn_of_rounding(params)
+    for doubt in rounding_doubts([params]):
+        warnings.warn(doubt, stacklevel=2)
     letters = str(history).strip().upper()
     if not re.fullmatch(f"[{''.join(PAYOFF_LETTERS)}]{{1,{MAX_HISTORY}}}", letters):
         raise InputError(
