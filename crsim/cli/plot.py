@@ -1,7 +1,7 @@
 """`crsim plot` and `crsim report`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -43,10 +43,7 @@ def plot(
     statistic: options.Statistic = FITNESS,
     strategies: Strategies = False,
     width: Annotated[
-        float | None,
-        typer.Option(
-            metavar="INCHES", help="Of every figure, such as 3.4 for a journal's column. 3 to 20."
-        ),
+        float | None, typer.Option(metavar="INCHES", help="Such as 3.4, for a journal's column.")
     ] = None,
 ) -> None:
     """Draw the figures that fit an experiment, finished or not."""
@@ -70,9 +67,7 @@ def plot(
         from crsim.figures.gallery import choose_figures
         from crsim.results import load
 
-        gallery = choose_figures(
-            load(directory), choice, statistic, strategies=strategies, width=width
-        )
+        gallery = choose_figures(load(directory), choice, statistic, strategies, width)
         sheets, left_out = gallery.overview + gallery.details, gallery.left_out
     rendered = render_sheets(sheets, suffixes, cpus=usable_cpus())
     written = [
@@ -117,17 +112,13 @@ def report(
     from crsim.runner.system import usable_cpus
 
     results = load(directory)
-    gallery = choose_figures(results, choice, statistic, strategies=strategies)
+    gallery = choose_figures(results, choice, statistic, strategies)
     write_whole(path, experiment_report(results, gallery, cpus=usable_cpus()).encode())
     stdout.print(printable(path), soft_wrap=True)
 
 
 def _reproduced_studies(
-    directory: Path,
-    choice: dict[str, Any],
-    statistic: str,
-    strategies: bool,
-    width: float | None = None,
+    directory: Path, choice: object, statistic: str, strategies: bool, width: float | None = None
 ) -> "Studies | None":
     """The paper's studies, if `directory` is the folder of a reproduction."""
     if (directory / MANIFEST).exists():

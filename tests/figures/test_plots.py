@@ -256,8 +256,8 @@ def test_effects_say_what_they_rest_on(stored, grid, cli):
     [
         (
             {"tau": [1.6, 2], "omega": [0.7, 0.5], "refusal": [1, 0]},
-            "τ = 1.6, ω = 0.7, R = 1",
-            "τ = 2, ω = 0.5, R = 0",
+            "τ = 1.6, ω = 0.7, refusal payoff = 1",
+            "τ = 2, ω = 0.5, refusal payoff = 0",
         ),
         (
             [{"tau": [1.6, 2]}, {"omega": 0.5}, {"reproduction": "moran"}],
@@ -277,7 +277,7 @@ def test_a_sweep_of_tau_says_that_the_wallflower_payoff_follows(grid):
             1:
         ]
 
-    assert subtitles() == ["Following τ: W"]
+    assert subtitles() == ["Following τ: wallflower payoff"]
     assert subtitles(tau=1) == ["τ = 1"]
 
 
@@ -318,7 +318,7 @@ def test_differences_show_the_comparison(grid, ax):
     intervals = np.array(ax.collections[0].get_segments())[:, :, 0]
     assert intervals == pytest.approx(table.select("^difference_ci_.*$").to_numpy())
     assert ax.get_yticklabels()[0].get_text() == "τ = 1, ω = 0.4"
-    assert notes(ax).startswith("Baseline: τ = 1.6, ω = 0.7. With so few")
+    assert notes(ax).startswith("Baseline: τ = 1.6, ω = 0.7. Intervals may")
     matched = crsim.plot_differences(grid, matched=True, omega=0.7)
     assert notes(matched).startswith("Baseline: ω = 0.7, all else equal.")
 

@@ -3,8 +3,8 @@
 from crsim.analysis import averages, notes, sweeps
 from crsim.figures.gallery import Gallery, shared_description
 from crsim.figures.pages.templating import fill_page, pictures, software
-from crsim.model.labels import SYMBOLS, Labels, no_play_note
-from crsim.model.params import evolved_genes
+from crsim.model.labels import SYMBOLS, Labels, game_note, no_play_note
+from crsim.model.params import evolved_genes, names_in_use
 from crsim.model.setting import following_notes, varying_fields
 from crsim.model.statistics import statistic_label
 from crsim.results import Results, reader_of
@@ -25,6 +25,8 @@ def experiment_report(results: Results, gallery: Gallery, *, cpus: int) -> str:
     # A column for each of many parameters would push the numbers out of view.
     is_named = len(fields) > _MOST_FIELDS and bool(sweeps.unsaid_at_default(settings, fields))
     values = [setting.to_dict() for setting in settings]
+    in_use = {"seed"}.union(*(names_in_use(setting.params) for setting in settings))
+    used = {name: value for name, value in values[0].items() if name in in_use}
     genes = {gene: SYMBOLS.get(gene, gene) for s in settings for gene in evolved_genes(s.params)}
     means = {"share_cooperation": "Cooperation"} | {f"{g}_mean": f"Mean {genes[g]}" for g in genes}
     if statistic != "fitness_mean":
@@ -53,7 +55,7 @@ def experiment_report(results: Results, gallery: Gallery, *, cpus: int) -> str:
         no_play=no_play_note(sum(row["share_wallflower"] == 1 for _, row in rows)),
         doubts=notes.notes_under(summary, row_names.__getitem__ if fields else None),
         remarks=[
-            notes.game_note(settings),
+            game_note(settings),
             notes.every_note(settings),
             notes.self_play_note(settings, statistic),
         ],
@@ -62,7 +64,7 @@ def experiment_report(results: Results, gallery: Gallery, *, cpus: int) -> str:
         overview=drawn[: len(gallery.overview)],
         details=drawn[len(gallery.overview) :],
         left_out=gallery.left_out,
-        shared={k: v for k, v in values[0].items() if all(each.get(k) == v for each in values)},
+        shared={k: v for k, v in used.items() if all(each.get(k) == v for each in values)},
         history=reader.history,
         software=software([results]),
     )

@@ -141,13 +141,16 @@ def plot_effects(
             rows.append(_Row(text, 1 / stride if index else 1.6, index % stride == 0))
         if not is_text:
             joined.append(slice(len(rows) - len(values), len(rows)))
-    mean, low, high = table.select("mean", "ci_low", "ci_high").to_numpy().T
+    numbers = table.select("mean", "ci_low", "ci_high").to_numpy().T
     layer = layers.Layer(label, results.name, statistic)
-    dots = _draw_estimates(ax, _place_rows(ax, rows), mean, (low, high), layer, color)
+    dots = _draw_estimates(ax, _place_rows(ax, rows), numbers, layer, color)
     for part in joined:
-        ax.plot(mean[part], np.asarray(dots.get_ydata())[part], color=dots.get_color(), lw=0.6)
+        ax.plot(*np.asarray(dots.get_xydata())[part].T, color=dots.get_color(), lw=0.6)
     layers.name_axis(ax.xaxis, statistic_label(statistic))
-    notes = [coverage_note(table, settings), *_notes(results, settings, table.to_dicts())]
+    notes = [
+        coverage_note(table, settings),
+        *_notes(results, settings, statistic, table.to_dicts()),
+    ]
     legend_below(ax, [_interval_key()], notes)
     return ax
 
@@ -212,12 +215,9 @@ def plot_settings(results: Results, *, statistic: str, ax: Axes, setting: list[S
     names = sweeps.names_of([[each] for each in done], setting)
     places = _place_rows(ax, [_Row(name) for name in names], reuse=False)
     numbers = [[rows[each.id][key] for each in done] for key in ("mean", "ci_low", "ci_high")]
-    mean, low, high = np.array(numbers, float)
-    _draw_estimates(
-        ax, places, mean, (low, high), layers.Layer(None, results.name, statistic), None
-    )
+    _draw_estimates(ax, places, numbers, layers.Layer(None, results.name, statistic), None)
     layers.name_axis(ax.xaxis, statistic_label(statistic))
-    notes = _notes(results, done, [rows[each.id] for each in done])
+    notes = _notes(results, done, statistic, [rows[each.id] for each in done])
     legend_below(ax, [_interval_key()], [_defaults_note(setting), *notes])
 
 
@@ -240,10 +240,9 @@ def _draw_differences(
     difference, low, high, p_value = columns.to_numpy().T
     ax.axvline(0, color=INK, lw=0.7, zorder=1)
     layer = layers.Layer(label, results.name, statistic)
-    dots = _draw_estimates(ax, places, difference, (low, high), layer, colour)
-    doubtful = ~(p_value < _SIGNIFICANT)
-    heights = np.asarray(dots.get_ydata())[doubtful]
-    ax.plot(difference[doubtful], heights, "o", color=dots.get_color(), mfc="white", ms=4.5)
+    dots = _draw_estimates(ax, places, (difference, low, high), layer, colour)
+    hollow = np.asarray(dots.get_xydata())[~(p_value < _SIGNIFICANT)]
+    ax.plot(*hollow.T, "o", color=dots.get_color(), mfc="white", ms=4.5)
     quantity = statistic_label(statistic)
     quantity = quantity if quantity.startswith("SD") else quantity[0].lower() + quantity[1:]
     layers.name_axis(ax.xaxis, f"Difference in {quantity}", mixed="Difference")
@@ -254,7 +253,7 @@ def _draw_differences(
     notes = [
         f"Baseline: {baseline}{', all else equal' if baselines[1:] else ''}.",
         _defaults_note(results.settings),
-        *_notes(results, results.settings, shown.to_dicts()),
+        *_notes(results, results.settings, statistic, shown.to_dicts()),
     ]
     if len(shown) < len(done):
         notes.append(f"The {len(shown)} largest of {len(done):,} differences.")
@@ -262,12 +261,11 @@ def _draw_differences(
     return ax
 
 
-def _draw_estimates(
-    ax: Axes, places: Array, values: Array, ends: Sequence[Array], layer: layers.Layer, colour: Any
-) -> Line2D:
+def _draw_estimates(ax: Axes, places: Array, ends: Any, layer: layers.Layer, colour: Any) -> Line2D:
+    values, low, high = np.array(ends, float)
     (colour,) = layers.next_colours(ax, 1, colour)
     places = places + _SHIFTS[layers.count_layers(ax) % len(_SHIFTS)]
-    ax.hlines(places, ends[0], ends[1], color=colour, lw=1.3)
+    ax.hlines(places, low, high, color=colour, lw=1.3)
     (dots,) = ax.plot(values, places, "o", color=colour, ms=4.5)
     layers.add_layer(ax, dots, layer)
     layers.add_grid(ax.xaxis)
@@ -298,9 +296,9 @@ def _defaults_note(settings: Sequence[Setting]) -> str | None:
     return "A parameter that is not named has its default." if is_shortened else None
 
 
-def _notes(results: Results, settings: Sequence[Setting], rows: list[Any]) -> list[str | None]:
+def _notes(results: Results, settings: Sequence[Setting], statistic: str, rows: Any) -> list[Any]:
     idle = sum(each.id in without_play(reader_of(results)) for each in settings)
-    return [layers.following_note(settings), no_play_note(idle), *layers.doubt_notes(rows)]
+    return [no_play_note(idle), *layers.sweep_notes(settings, statistic, rows)]
 
 
 def _interval_key() -> Key:

@@ -106,7 +106,7 @@ def plot_mean(
         return say_empty(ax)
     layers.statistic_axis(ax, statistic)
     layers.add_grid(ax.yaxis)
-    legend_below(ax, keys, [*notes, layers.following_note(settings)])
+    legend_below(ax, keys, [*notes, *layers.sweep_notes(settings, statistic)])
     return ax
 
 

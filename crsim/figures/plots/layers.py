@@ -1,7 +1,7 @@
 """What lets plots share axes: each line gets a colour and a name, and each axis a true label."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,14 +17,14 @@ from crsim.analysis.sweeps import names_of
 from crsim.figures.layout import drawn_on
 from crsim.figures.style import FAINT, INK, PALETTE, WINE, shades
 from crsim.figures.text import WholeTicks, literal
-from crsim.model.labels import SYMBOLS
+from crsim.model.labels import SYMBOLS, Labels
 from crsim.model.setting import Setting, followers, varying_fields
 from crsim.model.statistics import statistic_label
 from crsim.model.values import one_of
 
 UNFINISHED = "No run is finished yet"
 INTERVAL = "95% interval"
-DOUBTFUL = "With so few, alike or skewed runs, intervals may be too narrow."
+DOUBTFUL = "Intervals may be too narrow: runs are few, alike or skewed."
 
 _COLOURS = (*PALETTE[:6], WINE, INK)
 
@@ -78,12 +78,23 @@ def checked_band(band: str | None) -> str:
     return one_of("band", band or "none", ("quantiles", "sd", "none"))
 
 
-def doubt_notes(rows: Iterable[dict[str, Any]]) -> list[str]:
-    """In brief, what the notes in these rows of a table say."""
-    rows = list(rows)
-    is_narrow = any(row["interval_note"] for row in rows)
-    is_moving = any(NOT_SETTLED in (row["window_note"] or "") for row in rows)
-    return [DOUBTFUL] * is_narrow + ["The window has not settled in every setting."] * is_moving
+def sweep_notes(
+    settings: Sequence[Setting], statistic: str = "", rows: Sequence[dict[str, Any]] = ()
+) -> list[str | None]:
+    """What a reader must know before comparing these settings, whose estimates are in `rows`."""
+    is_mixed = statistic.startswith("fitness") and len({s.params.score for s in settings}) > 1
+    is_moving = any(NOT_SETTLED in str(row["window_note"]) for row in rows)
+    cautions = {
+        "Fitness is a total in some settings, and a mean in others.": is_mixed,
+        DOUBTFUL: any(row["interval_note"] for row in rows),
+        "Not every window has settled.": is_moving,
+    }
+    return [following_note(settings), *filter(cautions.__getitem__, cautions)]
+
+
+def random_note(settings: Sequence[Setting], *axes: str) -> str | None:
+    is_due = "omega" in axes and Labels(settings).has_random_partners
+    return "At ω = 1, players have random partners." if is_due else None
 
 
 def following_note(settings: Sequence[Setting], *, by_default: bool = False) -> str | None:
@@ -97,15 +108,11 @@ def following_note(settings: Sequence[Setting], *, by_default: bool = False) -> 
             for leader in swept:
                 moved.setdefault(leader, {}).update(dict.fromkeys(followers(setting, [leader])))
     notes = [
-        f"Following {short_name(leader)}: {', '.join(map(short_name, names))}."
+        f"Following {SYMBOLS.get(leader, leader)}: {', '.join(names)}."
         for leader, every in moved.items()
-        if (names := [name for name in every if name not in swept])
+        if (names := [SYMBOLS.get(name, name) for name in every if name not in swept])
     ]
     return " ".join(notes) or None
-
-
-def short_name(name: str) -> str:
-    return SYMBOLS.get(name, name)
 
 
 def name_axis(axis: Any, text: str, mixed: str = "Value") -> None:

@@ -1,7 +1,6 @@
 """A statistic, or the regions of the runs, over two parameters."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 from itertools import combinations, product
 from typing import Any, NamedTuple
 
@@ -15,14 +14,14 @@ from matplotlib.typing import ColorType
 
 from crsim.analysis import sweeps
 from crsim.analysis.averages import summary
-from crsim.analysis.plotted import Rows, estimates_by_id, region_shares, without_play
+from crsim.analysis.plotted import estimates_by_id, region_shares, without_play
 from crsim.errors import InputError
 from crsim.figures import layout, text
-from crsim.figures.plots.layers import UNFINISHED, following_note, name_axis
+from crsim.figures.plots.layers import UNFINISHED, name_axis, random_note, sweep_notes
 from crsim.figures.plots.regions import region_colours, region_key, region_symbol, require_regions
 from crsim.figures.plots.sensitivity import check_axis
 from crsim.figures.style import GREY, INK, PAGE_WIDTH, PANEL, ink_on, ramp, styled
-from crsim.model.labels import Labels, axis_label
+from crsim.model.labels import Labels
 from crsim.model.params import SLACK, evolved_genes, has_papers_tournament
 from crsim.model.setting import Setting, varying_fields
 from crsim.model.statistics import statistic_label, statistic_names
@@ -96,12 +95,12 @@ def plot_heatmap(
         choices = "; ".join(sweeps.spread(sweeps.names_of(plane.grids), 10))
         problem = f"{len(plane.grids):,} grids. Choose one: {choices}"
         raise InputError(f"{plane.x} and {plane.y} form {problem}")
-    values = _values(results, plane.settings, statistic)
+    values, titles = _values(results, plane.settings, statistic), sweeps.names_of(plane.grids)
     if ax is None:
-        figure = layout.own_figure((PAGE_WIDTH, PANEL[1]) if plane.grids[1:] else PANEL, shown=True)
-    panels = (
-        [layout.axes_or_new(ax)] if ax else layout.add_panels(figure, sweeps.names_of(plane.grids))
-    )
+        size = (PAGE_WIDTH, PANEL[1]) if titles[1:] else PANEL
+        panels = layout.add_panels(layout.own_figure(size, shown=True), titles)
+    else:
+        panels = [layout.axes_or_new(ax)]
     _draw_maps(results, plane, panels, values, statistic, limits, label, color)
     return panels[0]
 
@@ -131,21 +130,14 @@ def planes_of(settings: Sequence[Setting]) -> list[Plane]:
 def _chosen_plane(settings: Sequence[Setting], x: str | None, y: str | None) -> Plane:
     for name in filter(None, (x, y)):
         check_axis(settings, name)
-    if x and y:
-        planes = [Plane(x, y, sweeps.grids(settings, x, y))] if x != y else []
-    else:
-        planes = [
-            turned
-            for plane in planes_of(settings)
-            for turned in (plane, Plane(plane.y, plane.x, plane.grids))
-            if x in (None, turned.x) and y in (None, turned.y)
-        ]
-    if not (planes and planes[0].grids):
-        swept = ", ".join(sweeps.swept(settings)) or "none"
-        raise InputError(
-            f"{x or 'x'} and {y or 'y'} form no grid. The swept parameters are: {swept}"
-        )
-    return planes[0]
+    for plane in planes_of(settings):
+        for turned in (plane, Plane(plane.y, plane.x, plane.grids)):
+            if x in (None, turned.x) and y in (None, turned.y):
+                return turned
+    if x and y and x != y and (grids := sweeps.grids(settings, x, y)):  # one may be the seed
+        return Plane(x, y, grids)
+    swept = ", ".join(sweeps.swept(settings)) or "none"
+    raise InputError(f"{x or 'x'} and {y or 'y'} form no grid. The swept parameters are: {swept}")
 
 
 def _values(results: Results, settings: Sequence[Setting], statistic: str) -> dict[str, Any]:
@@ -158,7 +150,7 @@ def _values(results: Results, settings: Sequence[Setting], statistic: str) -> di
     elif statistic in stored:
         values = {key: row["mean"] for key, row in estimates_by_id(reader, statistic).items()}
     else:
-        rows = _summaries(results)
+        rows = {row["setting"]: row for row in summary(reader).to_dicts() if row["runs"]}
         numeric = [k for row in rows.values() for k, v in row.items() if isinstance(v, int | float)]
         known = list(dict.fromkeys([*stored, "region", *numeric]))
         if rows and statistic not in known:
@@ -168,11 +160,6 @@ def _values(results: Results, settings: Sequence[Setting], statistic: str) -> di
             )
         values = {key: row[statistic] for key, row in rows.items()}
     return {each.id: values[each.id] for each in settings if values.get(each.id) is not None}
-
-
-@lru_cache(1)
-def _summaries(results: Results) -> Rows:
-    return {row["setting"]: row for row in summary(reader_of(results)).to_dicts() if row["runs"]}
 
 
 def _draw_maps(
@@ -192,26 +179,23 @@ def _draw_maps(
         return
     xs, ys = (sweeps.values_of(plane.settings, name) for name in (x, y))
     playing = {key: value for key, value in values.items() if key not in idle}
-    keys, notes, mesh = list[layout.Key](), [], None
+    keys, mesh = list[layout.Key](), None
+    notes = [random_note(plane.settings, x, y), *sweep_notes(plane.settings, statistic)]
     if statistic == "region":
         colours = region_colours((region for each in playing.values() for region in each), colour)
         keys = [(Patch(color=each), region_key(region)) for region, each in colours.items()]
-        notes = [
-            label,
-            "Stripes are shares of the runs. The commonest is named.",
-            require_regions(plane.settings),
-        ]
+        notes += [label, require_regions(plane.settings), "Stripes are shares of the runs."]
     for ax, grid in zip(panels, grids, strict=True):
         cells = {(xs.index(sweeps.value(s, x)), ys.index(sweeps.value(s, y))): s.id for s in grid}
         _label_axes(ax, plane, xs, ys, len(panels))
         has_games = statistic != "region" and _name_games(ax, grid, {x: xs, y: ys})
         is_written = not has_games and len(xs) * len(ys) <= _MOST_WRITTEN
         if statistic == "region":
-            _divide_cells(ax, cells, playing, colours, is_written=is_written)
+            _divide_cells(ax, cells, playing, colours, is_written)
         elif playing:
             norm = Normalize(*(limits or (min(playing.values()), max(playing.values()))))
-            look = {"norm": norm, "cmap": "viridis" if colour is None else ramp(colour)}
-            mesh = _colour_cells(ax, cells, values, playing, look, is_written=is_written)
+            scale = "viridis" if colour is None else ramp(colour)
+            mesh = _colour_cells(ax, cells, playing, is_written, norm=norm, cmap=scale)
         hatched = [
             Rectangle((column - 0.5, row - 0.5), 1, 1)
             for column, row in product(range(len(xs)), range(len(ys)))
@@ -224,7 +208,7 @@ def _draw_maps(
     if mesh is not None:
         name = _scale_name(plane.settings, statistic) if label is None else str(label)
         _add_scale(mesh, panels, name, is_shared=limits is not None)
-    layout.legend_below(panels[0], keys, [*notes, following_note(plane.settings)])
+    layout.legend_below(panels[0], keys, notes)
     layout.join_panels(panels[0].figure, panels)
 
 
@@ -247,30 +231,22 @@ def _label_axes(ax: Axes, plane: Plane, xs: list[Any], ys: list[Any], panels: in
     else:
         text.number_cells(ax.xaxis, columns)
     ax.set(xlim=(-0.5, len(xs) - 0.5), ylim=(-0.5, len(ys) - 0.5), xlabel="", ylabel="")
-    name_axis(ax.xaxis, axis_label(plane.x))
-    name_axis(ax.yaxis, axis_label(plane.y))
+    name_axis(ax.xaxis, labels.axis(plane.x))
+    name_axis(ax.yaxis, labels.axis(plane.y))
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0)
 
 
-def _colour_cells(
-    ax: Axes,
-    cells: Cells,
-    values: dict[str, Any],
-    playing: dict[str, Any],
-    look: dict[str, Any],
-    *,
-    is_written: bool,
-) -> QuadMesh:
+def _colour_cells(ax: Axes, cells: Cells, values: Any, is_written: bool, **look: Any) -> QuadMesh:
     x, y = (np.arange(-0.5, limit[1] + 0.5) for limit in (ax.get_xlim(), ax.get_ylim()))
     numbers = np.full((len(y) - 1, len(x) - 1), np.nan)
     for (column, row), key in cells.items():
         numbers[row, column] = values.get(key, np.nan)
     mesh = ax.pcolormesh(x, y, numbers, ec="white", lw=0.8 * is_written, **look)
     mesh.set_rasterized(not is_written)
-    digits, texts = 3 if 0 < np.ptp(list(playing.values())) < 0.1 else 2, []
+    digits, texts = 3 if 0 < np.ptp(list(values.values())) < 0.1 else 2, []
     for cell, key in cells.items():
-        if is_written and (number := playing.get(key)) is not None:
+        if is_written and (number := values.get(key)) is not None:
             form = f".{digits}f" if isinstance(number, float) and abs(number) < 100 else ".4g"
             ink = ink_on(tuple(mesh.to_rgba(number)))
             texts.append(ax.text(*cell, format(number, form), color=ink, **_IN_CELL))
@@ -278,9 +254,7 @@ def _colour_cells(
     return mesh
 
 
-def _divide_cells(
-    ax: Axes, cells: Cells, shares: dict[str, Any], colours: dict[str, str], *, is_written: bool
-) -> None:
+def _divide_cells(ax: Axes, cells: Cells, shares: Any, colours: Any, is_written: bool) -> None:
     """Each cell is a small stacked bar, so that neither a tie nor a narrow lead looks solid."""
     strips, texts, side = [], [], 0.94 if is_written else 1
     for (column, row), key in cells.items():

@@ -61,7 +61,8 @@ def mark_levels(ax: Axes, levels: Mapping[str, float]) -> str | None:
 def require_regions(settings: Sequence[Setting]) -> str | None:
     """Refuses if no setting has regions. If only some lack them, returns a note that says why."""
     reasons = [reason for setting in settings if (reason := why_no_regions(setting.params))]
-    why = " ".join(dict.fromkeys(reasons))
+    kinds = list(dict.fromkeys(reasons))
     if len(reasons) == len(settings):
-        raise InputError(why)
+        raise InputError(" ".join(kinds))
+    why = kinds[0] if len(kinds) == 1 else "Regions hold only for the paper's tournament and game."
     return f"Not shown: {counted(len(reasons), 'setting')}. {why}" if reasons else None

@@ -24,7 +24,7 @@ from crsim.figures import layout
 from crsim.figures.plots import layers
 from crsim.figures.style import GREY, styled
 from crsim.figures.text import name_columns, room_of
-from crsim.model.labels import Labels, axis_label
+from crsim.model.labels import Labels
 from crsim.model.setting import Setting, all_fields, shared_changes, varying_fields
 from crsim.model.values import check_key
 from crsim.results import Results, reader_of
@@ -76,7 +76,7 @@ def plot_sensitivity(
     reader = reader_of(results)
     settings = reader.select(where)
     check_statistic(statistic, settings)
-    band, x = layers.checked_band(band), _axis(settings, x)
+    band, x = layers.checked_band(band), check_axis(settings, x)
     every, rows = sweeps.lines(settings, x), estimates_by_id(reader, statistic)
     lines, ax = sweeps.spread(every, MOST_LINES), layout.axes_or_new(ax)
     shown = [setting for line in lines for setting in line]
@@ -107,12 +107,12 @@ def plot_sensitivity(
         if has_bars and room:
             _set_side_by_side(ax, [each for each in ax.get_children() if each not in earlier], room)
         layers.add_layer(ax, drawn, layers.Layer(label, results.name, statistic, line))
-    layers.name_axis(ax.xaxis, axis_label(x))
+    layers.name_axis(ax.xaxis, Labels(settings).axis(x))
     layers.statistic_axis(ax, statistic)
     layers.add_grid(ax.yaxis)
     sample = f"{len(lines)} of {len(every):,} lines." if every != lines else None
-    doubts = layers.doubt_notes(rows[each.id] for each in shown if each.id in rows)
-    notes = [held_fixed(shown, settings), layers.following_note(shown), sample, *doubts]
+    notes = [held_fixed(shown, settings), sample, layers.random_note(shown, x)]
+    notes += layers.sweep_notes(shown, statistic, [rows[s.id] for s in shown if s.id in rows])
     layout.legend_below(ax, keys, notes)
     return ax
 
@@ -158,23 +158,16 @@ def draw_sensitivities(
     layout.join_panels(figure, axes)
 
 
-def check_axis(settings: Sequence[Setting], name: str) -> None:
-    check_key(name, all_fields(settings))
-    if not sweeps.lines(settings, name):
-        raise InputError(
-            f"no two of these settings differ in {name} alone. For a sampled design, "
-            "plot_effects shows each parameter's effect"
-        )
-
-
-def _axis(settings: Sequence[Setting], name: str | None) -> str:
+def check_axis(settings: Sequence[Setting], name: str | None) -> str:
     """The parameter that was named, or the swept one if there is no choice."""
-    if name is None:
-        swept = sweeps.swept(settings)
-        if len(swept) != 1:
-            raise InputError(f"name x. The swept parameters are: {', '.join(swept) or 'none'}")
-        return swept[0]
-    check_axis(settings, name)
+    swept = sweeps.swept(settings)
+    if name is None and len(swept) != 1:
+        raise InputError(f"name x. The swept parameters are: {', '.join(swept) or 'none'}")
+    check_key(name := name or swept[0], all_fields(settings))
+    if not sweeps.lines(settings, name):
+        advice = "For a sampled design, plot_effects shows each parameter's effect"
+        advice = f"The swept parameters are: {', '.join(swept)}" if swept else advice
+        raise InputError(f"no two of these settings differ in {name} alone. {advice}")
     return name
 
 
