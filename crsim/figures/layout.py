@@ -48,7 +48,7 @@ class Drawn(Artist):
         self.scale: object = None  # what a map's colours mean
         self.shifts: list[Affine2D] = []  # how far each line is moved sideways
         self.while_alone: dict[str, Any] = {}  # by key, the marks that a second line removes
-        self.when_joined: list[Any] = []  # and the marks that it brings
+        self.when_joined: list[Any] = []  # the bars that it brings, with their key and notes
         self.inches: dict[str, float] = {}  # the height that the figure gained for each part
 
 

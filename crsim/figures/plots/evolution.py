@@ -15,7 +15,7 @@ from matplotlib.ticker import PercentFormatter
 from matplotlib.typing import ColorType
 
 from crsim.analysis.averages import check_statistic, having_statistic
-from crsim.analysis.intervals import bounds_of, column_means
+from crsim.analysis.intervals import Bounds, bounds_of, column_means
 from crsim.analysis.plotted import MIDDLE_50, MIDDLE_80, Array, History, read_history
 from crsim.analysis.regions.levels import region_levels, why_no_regions
 from crsim.analysis.regions.tables import label_runs
@@ -80,27 +80,18 @@ def plot_mean(
     settings, band = having_statistic(statistic, reader.select(where)), layers.checked_band(band)
     if len(settings) > MOST_MEANS:
         reader.setting(where)  # refuses, and lists them
-    ax = axes_or_new(ax)
-    drawn, keys, notes = drawn_on(ax), list[Key](), []
-    for setting, colour in zip(
-        settings, layers.next_colours(ax, len(settings), color), strict=True
-    ):
+    ax, keys, notes = axes_or_new(ax), list[Key](), []
+    colours = layers.next_colours(ax, len(settings), color)
+    for setting, colour in zip(settings, colours, strict=True):
         if begun := read_history(reader, setting, statistic):
-            place = len(drawn.layers)
             layer = layers.Layer(label, results.name, statistic, [setting])
-            history, said = draw_mean(ax, begun, layer, color=colour, ls=_DASHES[place % 3])
+            dashes = _DASHES[layers.count_layers(ax) % len(_DASHES)]
+            history, said = draw_mean(ax, begun, layer, color=colour, ls=dashes)
             notes += said
             if len(history.runs) > 1 and band == "quantiles":
-                bars = _interval_bars(history, bounds_of(statistic, setting.params), place, colour)
-                if place or settings[1:]:
-                    ax.add_collection(bars)
-                    sample = Line2D(
-                        [], [], color=GREY, ls="", marker=Path(_CAPPED), ms=8, mfc="none"
-                    )
-                    keys = [(sample, layers.INTERVAL)]
-                    continue
-                drawn.when_joined.append(bars)
-            if len(history.runs) > 1 and band != "none":
+                _add_intervals(ax, history, bounds_of(statistic, setting.params), colour)
+            is_alone = layers.count_layers(ax) == len(settings) == 1
+            if len(history.runs) > 1 and (band == "sd" or (band == "quantiles" and is_alone)):
                 keys = _draw_bands(ax, history, band, colour)
     if not notes:
         return say_empty(ax)
@@ -229,14 +220,17 @@ def is_crowd(runs: int, generations: int) -> bool:
     return runs > 50 or (runs >= 20 and runs * generations > 20_000)
 
 
-def _interval_bars(history: History, bounds: Any, place: int, colour: str) -> LineCollection:
+def _add_intervals(ax: Axes, history: History, bounds: Bounds, colour: str) -> None:
     """Bands of several lines would merge, so each line has bars at generations of its own."""
-    offset = (0.5, 0.17, 0.83, 0.33, 0.67, 0.97)[place % MOST_MEANS]
+    offset = (0.5, 0.17, 0.83, 0.33, 0.67, 0.97)[(layers.count_layers(ax) - 1) % MOST_MEANS]
     at = np.unique(((np.arange(_BARS) + offset) / _BARS * len(history.ends)).astype(int))
-    low, high = column_means(history.means[:, at]).interval(bounds)
+    means = column_means(history.means[:, at])
     x = history.generations[at, None] + 0.02 * (history.ends[-1] - 1) * _CAPPED[:, 0]
-    y = np.where(_CAPPED[:, 1] < 0, low[:, None], high[:, None])
-    return LineCollection(list(np.stack([x, y], axis=2)), colors=colour, lw=0.9, zorder=2.5)
+    y = np.where(_CAPPED[:, 1] < 0, *np.array(means.interval(bounds))[:, :, None])
+    bars = LineCollection(list(np.stack([x, y], axis=2)), colors=colour, lw=0.9, zorder=2.5)
+    sample = Line2D([], [], color=GREY, ls="", marker=Path(_CAPPED), ms=8, mfc="none")
+    drawn_on(ax).when_joined.append((bars, sample, [layers.DOUBTFUL] * any(means.doubts(bounds))))
+    layers.join_layers(ax)
 
 
 def _draw_bands(ax: Axes, history: History, band: str, colour: str) -> list[Key]:

@@ -40,22 +40,29 @@ class Layer(NamedTuple):
 
 
 def add_layer(ax: Axes, line: Artist, layer: Layer) -> None:
-    """Name all lines anew. The second one also takes away the first one's spread of runs."""
+    """Name all the lines anew, since a new one may change what sets them apart."""
     drawn = drawn_on(ax)
     drawn.layers[line] = layer._replace(label=None if layer.label is None else str(layer.label))
     drawn.layers = {each: drawn.layers[each] for each in ax.lines if each in drawn.layers}
-    if len(drawn.layers) > 1:
-        for key, mark in drawn.while_alone.items():
-            drawn.keys.pop(key, None)
-            if mark in ax.collections:
-                mark.remove()
-        for mark in drawn.when_joined:
-            ax.add_collection(mark)
-        drawn.while_alone, drawn.when_joined = {}, []
     names = dict(zip(drawn.layers, _names(list(drawn.layers.values())), strict=True))
     for each, name in names.items():
         each.set_label(literal(name))
     drawn.names = {each: name for each, name in names.items() if name}
+    join_layers(ax)
+
+
+def join_layers(ax: Axes) -> None:
+    """Among several lines, the spread of one line's runs gives way to the intervals of all."""
+    if len((drawn := drawn_on(ax)).layers) > 1:
+        for key, mark in drawn.while_alone.items():
+            drawn.keys.pop(key, None)
+            if mark in ax.collections:
+                mark.remove()
+        for bars, sample, notes in drawn.when_joined:
+            ax.add_collection(bars)
+            drawn.keys[INTERVAL] = sample
+            drawn.notes += notes
+        drawn.while_alone, drawn.when_joined = {}, []
 
 
 def count_layers(ax: Axes) -> int:
