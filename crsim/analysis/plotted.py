@@ -26,7 +26,7 @@ Rows = dict[str, dict[str, Any]]  # a table's rows, by the id of their setting
 MIDDLE_80, MIDDLE_50 = (0.1, 0.9), (0.25, 0.75)
 
 _MOST_POINTS = 2000  # along one line; more would only overprint
-_STRETCHES = 500  # into which a longer run is cut, at most
+_STRETCHES = 250  # into which a longer run is cut, at most
 _MOST_CELLS = 2_000_000
 
 

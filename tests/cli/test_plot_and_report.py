@@ -5,6 +5,7 @@ import shutil
 from dataclasses import replace
 
 import pytest
+from PIL import Image
 
 from crsim.figures.gallery import Gallery
 from crsim.figures.pages.experiment import experiment_report
@@ -24,7 +25,19 @@ def copied(results, tmp_path, *, size=None, **changes):
 
 
 def test_plot_writes_each_format_and_lists_the_files(cli, standard, tmp_path):
-    done = cli("plot", standard.path, "--out", tmp_path, "--format", "png,SVG", "--format", "pdf")
+    done = cli(
+        "plot",
+        standard.path,
+        "--out",
+        tmp_path,
+        "--format",
+        "png,SVG",
+        "--format",
+        "pdf",
+        "--width",
+        3.4,
+    )
+    assert Image.open(tmp_path / "runs.png").width == 3.4 * 300
     assert done.code == 0
     assert sorted(done.out.splitlines()) == sorted(map(str, tmp_path.iterdir()))
     for suffix, start in {"png": b"\x89PNG", "svg": b"<?xml", "pdf": b"%PDF"}.items():
@@ -78,6 +91,8 @@ def test_a_users_text_stays_text(cli, standard, tmp_path):
     ("arguments", "message"),
     [
         (["plot", "--format", "jpeg"], "png"),
+        (["plot", "--width", "86"], "inches"),
+        (["plot", "--width", "nan"], "inches"),
         (["plot", "--where", "tua=1"], "tau"),
         (["plot", "--statistic", "share_coop"], "share_cooperation"),
         (["plot", "--where", "tau=9"], "no setting"),
@@ -103,7 +118,19 @@ def test_any_statistic_gets_figures_of_its_own(cli, standard, tmp_path):
     assert all("Share of refusals" in file.read_text("utf-8") for file in files)
 
 
-def test_the_report_on_formulas_and_traits(cli, stored, tmp_path):
+def test_the_method_holds_only_what_was_run(stored):
+    results = stored(runs=1, generations=1, model={"players": 4, "matching": "round-robin"})
+    page = experiment_report(
+        results, Gallery(list(results.settings), "fitness_mean", [], [], 0), cpus=1
+    )
+    assert "No command: defined in Python" in page
+    assert "crsim run" not in page
+    assert "<code>mutation&nbsp;" in page
+    assert "<code>omega&nbsp;" not in page
+
+
+def test_the_report_on_formulas_and_traits(cli, stored, tmp_path, monkeypatch):
+    monkeypatch.setattr("crsim.runner.system.usable_cpus", lambda: 1)  # workers are slow to start
     loyal = {"appeal": "expected + loyalty * games", "traits": {"loyalty": {"low": 0, "high": 1}}}
     model = {"players": 4, "iterations": 5}
     results = stored(runs=2, generations=3, model=model, sweep=[loyal, {"noise": 0.1}])

@@ -18,6 +18,7 @@ from crsim.analysis.sweeps import names_of
 from crsim.figures.gallery import choose_figures
 from crsim.figures.plots.regions import region_symbol
 from crsim.figures.style import render
+from crsim.model.params import game_name
 from crsim.results import reader_of
 
 
@@ -107,10 +108,10 @@ def test_a_long_run_is_averaged_in_stretches_and_keeps_its_extremes(stored, ax):
     results = stored(runs=1, generations=9001, model={"players": 6, "iterations": 8})
     line, extremes = crsim.plot_runs(results, ax=ax).collections
     (path,), fitness = line.get_segments(), results.stats()["fitness_mean"].to_numpy()
-    assert path[:-1, 1] == pytest.approx(fitness[:9000].reshape(-1, 20).mean(axis=1))
-    assert path[[0, -1], 0].tolist() == [10.5, 9001]
+    assert path[:-1, 1] == pytest.approx(fitness[:9000].reshape(-1, 50).mean(axis=1))
+    assert path[[0, -1], 0].tolist() == [25.5, 9001]
     assert tuple(extremes.get_paths()[0].get_extents().intervaly) == (fitness.min(), fitness.max())
-    assert "stretches of 20 generations" in notes(ax)
+    assert "stretches of 50 generations" in notes(ax)
 
 
 def test_sensitivity_shows_the_summary(grid, ax):
@@ -370,6 +371,59 @@ def test_maps_with_the_same_limits_share_a_colour_bar(grid):
     for ax, high in zip(figure.subplots(1, 3), (3, 3, 4), strict=True):
         crsim.plot_heatmap(grid, limits=(0, high), ax=ax)
     assert [bar.get_ylim() for bar in figure.axes[3:]] == [(0, 3), (0, 4)]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("x", ["sucker", "temptation"])
+def test_the_plane_of_games_names_each_in_its_corner(stored, ax, x):
+    model = {"players": 2, "iterations": 2, "reward": 1, "punishment": 0, "matching": "round-robin"}
+    sweep = [{"sucker": [-1, 0.5, 1], "temptation": [0, 2]}]
+    results = stored(runs=1, generations=1, model=model, sweep=sweep)
+    crsim.plot_heatmap(results, x=x, ax=ax)
+    order = 1 if x == "sucker" else -1
+    assert len(ax.texts) == 4
+    for text in ax.texts:
+        is_high = text.xy[::order]
+        corner = results.setting(sucker=(-1, 1)[is_high[0]], temptation=(0, 2)[is_high[1]])
+        assert text.get_text() == game_name(corner.params).lower()
+    borders = ax.lines[0].get_xdata()[0], ax.lines[-1].get_ydata()[0]
+    assert borders[::order] == pytest.approx((2 / 3, 0.5))
+
+
+def test_a_trait_that_others_follow_is_the_axis_and_random_partners_are_named(stored):
+    payoffs = {"temptation": "benefit", "reward": "benefit - 1", "punishment": 0, "sucker": -1}
+    model = payoffs | {"players": 4, "iterations": 3, "traits": {"benefit": 2}, "tau": 0}
+    sweep = [{"benefit": [2, 3, 4], "omega": [0.7, 1]}]
+    results = stored(runs=1, generations=2, model=model, sweep=sweep)
+    ax = crsim.plot_sensitivity(results, x="benefit")
+    assert (ax.get_xlabel(), list(ax.lines[0].get_xdata())) == ("benefit", [2, 3, 4])
+    assert notes(ax) == "Following benefit: reward, temptation."
+    assert legend(ax) == ["ω = 0.7", "random partners (ω = 1)"]
+    assert "At ω = 1, players have random partners." in notes(crsim.plot_heatmap(results))
+
+
+@pytest.mark.parametrize(("generations", "stretch"), [(25, 1), (12_000, 10)])
+def test_the_plots_use_the_stored_generations(stored, generations, stretch):
+    model = {"players": 2, "iterations": 2, "states": 1, "evolve": "tau", "reproduction": "moran"}
+    results = stored(runs=2, generations=generations, every=5, model=model)
+    rows = results.stats().with_columns(part=(pl.col("generation") - 1) // (5 * stretch))
+    means = rows.group_by("part" if stretch > 1 else "generation", maintain_order=True).mean()
+    ax = crsim.plot_gene_density(results)
+    assert ax.lines[0].get_ydata() == pytest.approx(means["tau_mean"].to_numpy())
+    assert ax.collections[0].get_array().sum(axis=0).tolist() == pytest.approx(
+        [1] * ax.collections[0].get_array().shape[1]
+    )
+    assert ("stretches of 50 generations" if stretch > 1 else "One generation in 5") in notes(ax)
+
+
+def test_a_lattice_gets_a_figure_of_its_grid(stored):
+    results = stored(
+        runs=1, generations=8, model={"players": 9, "iterations": 2, "graph": "lattice"}
+    )
+    sheet = choose_figures(results, {}, width=3.4).details[-1]
+    figure = pickle.loads(pickle.dumps(sheet.draw()))
+    assert (sheet.name, figure.get_figwidth()) == ("lattice", 3.4)
+    assert [ax.get_title("left") for ax in figure.axes] == [f"Generation {g}" for g in (1, 2, 4, 8)]
 
 
 def test_noise_has_no_regions_levels_or_boundary(stored):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from figure_text import text_faults
+from matplotlib.figure import Figure
 
 import crsim
 from crsim.figures.diagrams.invasion import invasion_figure
@@ -37,7 +38,7 @@ SWEEPS = {
 def test_the_figures_of_an_awkward_sweep(stored, name):
     model = {"players": 4, "iterations": 6}
     results = stored(runs=2, generations=2, model=model, sweep=SWEEPS[name])
-    gallery = choose_figures(results, {})
+    gallery = choose_figures(results, {}, width=None if name == "sampled" else 3.4)
     kinds = {sheet.name.split("-")[0]: sheet for sheet in [*gallery.overview, gallery.details[1]]}
     figures = {kind: sheet.draw() for kind, sheet in kinds.items()}
     if name == "long values":
@@ -49,6 +50,23 @@ def test_the_figures_of_an_awkward_sweep(stored, name):
     assert {kind: text_faults(figure) for kind, figure in figures.items()} == {
         kind: [] for kind in figures
     }
+
+
+@pytest.mark.parametrize("name", [name for name in crsim.__all__ if name.startswith("plot_")])
+def test_every_plot_fits_a_journals_column(grid, floating, name):
+    """Half of them on the caller's axes, and the others in their own figure, made narrow."""
+    one, share = {"tau": 1, "omega": 0.4}, {"statistic": "share_cooperation"}
+    how = {"plot_mean": share, "plot_sensitivity": share | {"x": "tau"}, "plot_heatmap": share}
+    how |= {
+        "plot_effects": share,
+        "plot_regions": {},
+        "plot_strategies": one | {"generations": [1, 2]},
+    }
+    results, where = (floating, {}) if "density" in name else (grid, how.get(name, one | share))
+    ax = Figure(figsize=(3.4, 3), layout="constrained").add_subplot() if len(name) % 2 else None
+    figure = getattr(crsim, name)(results, ax=ax, **where).figure
+    figure.set_figwidth(3.4)
+    assert text_faults(figure) == []
 
 
 def test_close_levels_keep_their_names_apart_after_a_change_of_scale(floating):

@@ -137,18 +137,19 @@ def draw_mean(
     """A line for the mean across runs. Returns the runs that it rests on, and notes about them."""
     history = begun.throughout(layer.settings[0])
     x, runs = history.generations, counted(len(history.runs), "run")
-    look.setdefault("lw", 1.3 if len(x) <= 500 else 0.7)
+    look.setdefault("lw", 1.3 if len(x) <= 150 else 0.8)
     (line,) = ax.plot(x, np.nanmean(history.means, axis=0), marker="o" * (len(x) == 1), **look)
     layers.add_layer(ax, line, layer._replace(sample=runs))
     layers.generation_axis(ax, history.ends[-1])
     is_cut = history.means.shape != begun.means.shape
     note = "Not all runs have come equally far. A mean counts only those that span its whole line."
-    return history, [note * is_cut, stretch_note(history)]
+    return history, [note * is_cut, stretch_note(history, layer.settings[0])]
 
 
-def stretch_note(history: History, more: str = "") -> str:
-    note = f"Each run is averaged over stretches of {history.stretch:,} generations.{more}"
-    return note if history.stretch else ""
+def stretch_note(history: History, setting: Setting, more: str = "") -> str:
+    if history.stretch:
+        return f"Each run is averaged over stretches of {history.stretch:,} generations.{more}"
+    return f"One generation in {setting.every:,} is stored." if setting.every > 1 else ""
 
 
 def shade_history(

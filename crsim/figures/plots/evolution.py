@@ -143,7 +143,7 @@ def plot_runs(
         shade_history(ax, reader, setting, statistic, label, color)
         notes = [f"{'' if label is None else f'{label}: '}{runs:,} runs{_by_region(regions)}."]
     else:
-        notes = [stretch_note(history, " Pale bands reach its extremes.")]
+        notes = [stretch_note(history, setting, " Pale: its extremes.")]
         if regions and color is None and not ax.collections:
             colours = region_colours(regions)
             _draw_runs(ax, history, [colours[region] for region in regions])
@@ -225,7 +225,8 @@ def _add_intervals(ax: Axes, history: History, bounds: Bounds, colour: str) -> N
     offset = (0.5, 0.17, 0.83, 0.33, 0.67, 0.97)[(layers.count_layers(ax) - 1) % MOST_MEANS]
     at = np.unique(((np.arange(_BARS) + offset) / _BARS * len(history.ends)).astype(int))
     means = column_means(history.means[:, at])
-    x = history.generations[at, None] + 0.02 * (history.ends[-1] - 1) * _CAPPED[:, 0]
+    last = history.ends[-1]
+    x = (history.generations[at, None] + 0.02 * (last - 1) * _CAPPED[:, 0]).clip(max=last)
     y = np.where(_CAPPED[:, 1] < 0, *np.array(means.interval(bounds))[:, :, None])
     bars = LineCollection(list(np.stack([x, y], axis=2)), colors=colour, lw=0.9, zorder=2.5)
     sample = Line2D([], [], color=GREY, ls="", marker=Path(_CAPPED), ms=8, mfc="none")
