@@ -203,12 +203,12 @@ def _details(make: _Maker, *, strategies: bool) -> Iterator[Sheet]:
 
 
 def _draw_lattice(results: Results, setting: Setting, run: int, last: int, figure: Figure) -> None:
-    from crsim.figures.diagrams.seats import fill_with_seats  # which imports the engine
+    from crsim.analysis.tournaments.replay import replays  # which imports the engine
+    from crsim.figures.diagrams.seats import fill_with_seats
 
-    # Most changes early, so each step is several times as long as the one before.
+    # A lattice changes fastest at first, so each step is several times as long as the last.
     generations = np.unique(np.geomspace(1, last, 4).round().astype(int)).tolist()
-    replay = partial(results.replay, run=run, setting=setting)
-    fill_with_seats(figure, [replay(generation=generation) for generation in generations])
+    fill_with_seats(figure, list(replays(reader_of(results), setting, run, generations)))
 
 
 def _joined(*sentences: str | None) -> str:

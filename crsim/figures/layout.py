@@ -213,7 +213,7 @@ def join_panels(figure: Any, panels: Sequence[Axes]) -> None:
             is_left, is_lowest = index % columns == 0, index + columns >= len(panels)
             is_last_row = index // columns == (len(panels) - 1) // columns
             ax.tick_params(labelleft=is_left, labelbottom=is_lowest)
-            ax.set_xlabel(fitted(names[0] * is_last_row, 0.8 * room_of(ax)), size=SMALL)
+            ax.set_xlabel(fitted(names[0] * is_last_row, panel_width(ax) + 0.22), size=SMALL)
             ax.set_ylabel(fitted(names[1] * is_left, max(0.6 * room_of(ax), 1.1)), size=SMALL)
         share_legend(figure, panels)
 

@@ -377,17 +377,18 @@ def test_maps_with_the_same_limits_share_a_colour_bar(grid):
 @pytest.mark.parametrize("x", ["sucker", "temptation"])
 def test_the_plane_of_games_names_each_in_its_corner(stored, ax, x):
     model = {"players": 2, "iterations": 2, "reward": 1, "punishment": 0, "matching": "round-robin"}
-    sweep = [{"sucker": [-1, 0.5, 1], "temptation": [0, 2]}]
+    sweep = [{"sucker": [-1, 0.5, 1.5], "temptation": [0, 2]}]
     results = stored(runs=1, generations=1, model=model, sweep=sweep)
     crsim.plot_heatmap(results, x=x, ax=ax)
     order = 1 if x == "sucker" else -1
     assert len(ax.texts) == 4
     for text in ax.texts:
         is_high = text.xy[::order]
-        corner = results.setting(sucker=(-1, 1)[is_high[0]], temptation=(0, 2)[is_high[1]])
+        corner = results.setting(sucker=(-1, 0.5)[is_high[0]], temptation=(0, 2)[is_high[1]])
         assert text.get_text() == game_name(corner.params).lower()
-    borders = ax.lines[0].get_xdata()[0], ax.lines[-1].get_ydata()[0]
+    borders = ax.lines[0].get_xdata()[0], ax.lines[2].get_ydata()[0]
     assert borders[::order] == pytest.approx((2 / 3, 0.5))
+    assert [line.get_xydata()[0].tolist()[::order] for line in ax.lines[4:]] == [[2, 1]]
 
 
 def test_a_trait_that_others_follow_is_the_axis_and_random_partners_are_named(stored):
@@ -407,7 +408,8 @@ def test_the_plots_use_the_stored_generations(stored, generations, stretch):
     model = {"players": 2, "iterations": 2, "states": 1, "evolve": "tau", "reproduction": "moran"}
     results = stored(runs=2, generations=generations, every=5, model=model)
     rows = results.stats().with_columns(part=(pl.col("generation") - 1) // (5 * stretch))
-    means = rows.group_by("part" if stretch > 1 else "generation", maintain_order=True).mean()
+    parts = rows.group_by("part" if stretch > 1 else "generation", maintain_order=True)
+    means = parts.agg(pl.mean("tau_mean"))
     ax = crsim.plot_gene_density(results)
     assert ax.lines[0].get_ydata() == pytest.approx(means["tau_mean"].to_numpy())
     assert ax.collections[0].get_array().sum(axis=0).tolist() == pytest.approx(

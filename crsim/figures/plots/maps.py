@@ -286,6 +286,12 @@ def _name_games(ax: Axes, grid: Sequence[Setting], axes: dict[str, list[Any]]) -
             at = float(np.interp(borders[name], values, range(len(values))))
             draw_line(at, color="white", lw=1.8)
             draw_line(at, color=INK, lw=0.7)
+    # A high temptation is no dilemma if taking turns pays, and no snowdrift if the sucker gains.
+    for s, t in ((each.params.sucker, each.params.temptation) for each in grid):
+        if t > reward and (s > reward or (s < punishment and s + t > 2 * reward)):
+            cell = [axes[name].index(s if name == "sucker" else t) for name in axes]
+            (cross,) = ax.plot(*cell, "X", ms=4, color=INK, mec="white", mew=0.4)
+            layout.drawn_on(ax).keys["none of these games"] = cross
     dilemma, points = ("prisoner's dilemma", 8) if text.room_of(ax) > 3 else ("dilemma", 6.5)
     games = {(0, 0): "stag hunt", (0, 1): dilemma, (1, 0): "harmony", (1, 1): "snowdrift"}
     for corner in product(*sides.values()):
