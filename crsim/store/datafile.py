@@ -247,6 +247,8 @@ def _listed(path: Path, listing: Any, end: int) -> DataFile:
         ):
             raise ValueError(entry)
         names = tuple(name for name in columns if name not in nulls) if nulls else columns
+        if "fitness_mean" not in names:
+            raise ValueError(names)
         span = Span(setting, range(low, high), start, stop, every)
         pieces.append(Piece(span, names, path, Block(offset, length, span.runs)))
     return DataFile(path, columns, pieces)

@@ -53,9 +53,7 @@ _FORMAT_2_WORDS = _FORMAT_2_PARAMETERS.union(
 
 _INPUT_NAME = re.compile(rf"{INPUTS}/(graph|founders)-([0-9a-f]{{16}})\.json")
 # What crsim reads of an entry in the history. Any of these may be absent.
-_FACTS: dict[str, type] = {"versions": dict, "nodes": dict} | dict.fromkeys(
-    ("time", "command", "platform", "ray", "ended"), str
-)
+_FACTS: dict[str, type] = {"time": str, "command": str, "platform": str, "versions": dict}
 
 # The settings last read, by their text, so that a thousand shards share one copy of them. Those
 # last written are kept too if they are many, since a command goes on to open what it wrote.
@@ -204,12 +202,16 @@ def _refusal(stored: Any) -> str | None:
     """Why this is for another program or release, as a sentence without its subject."""
     if not isinstance(stored, dict) or stored.get("program") != "crsim":
         return f"is not a results directory: its {MANIFEST} is not crsim's"
-    if (version := _field(stored, "format_version", int)) > NEWEST_FORMAT:
+    if (
+        version := whole_number("format_version", stored["format_version"], 1, 10**9)
+    ) > NEWEST_FORMAT:
         return (
             f"is in format version {version}, and crsim {__version__} "
             f"reads up to format version {NEWEST_FORMAT}. Use a newer crsim."
         )
-    if (version := _field(stored, "model_version", int)) != MODEL_VERSION:
+    if (
+        version := whole_number("model_version", stored["model_version"], 1, 10**9)
+    ) != MODEL_VERSION:
         return (
             f"was computed with model version {version}, and crsim "
             f"{__version__} has model version {MODEL_VERSION}, whose numbers differ. "
@@ -228,12 +230,9 @@ def _refusal(stored: Any) -> str | None:
 
 def _manifest(root: Path, stored: dict[str, Any]) -> Manifest:
     history = _tables(stored, "history")
-    json.dumps(history, allow_nan=False)  # raises for a number that `--json` could not print
     for entry in history:
         for key in _FACTS.keys() & entry.keys():
             _field(entry, key, _FACTS[key])
-        for count in entry.get("nodes", {}).values():
-            whole_number("a node's share", count, 0, MAX_RUNS * MAX_GENERATIONS)
     return Manifest(
         name=_field(stored, "name", str),
         description=_field(stored, "description", str),
@@ -306,7 +305,7 @@ def _setting(entry: dict[str, Any], given: dict[str, Any]) -> Setting:
 
 def _field(table: Mapping[str, Any], key: str, kind: type[Kind]) -> Kind:
     if not isinstance(value := table[key], kind):
-        words = {int: "a whole number", str: "text", list: "a list", dict: "a table"}
+        words: dict[type, str] = {str: "text", list: "a list", dict: "a table"}
         raise ValueError(f"{key:.40} must be {words[kind]}, not {json.dumps(value):.60}")
     return value
 

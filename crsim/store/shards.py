@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from crsim.errors import InputError
+from crsim.model.graph import edge_count
 from crsim.model.params import Params
 from crsim.model.setting import Setting
 
@@ -78,8 +79,11 @@ def partition(settings: Sequence[Setting], parts: int) -> Iterator[tuple[int, st
 def _cost(params: Params) -> int:
     """The rough cost of a generation. Unlike the runner's estimate, it is never tuned."""
     players, changed = params.players, params.changes().keys()
+    if "graph" in changed or params.matching == "pairs":
+        links = 0 if params.matching == "pairs" else edge_count(params)
+        return 20 * (params.iterations * (players + links) + players * params.states)
     games = params.iterations * (20 * players if params.matching == "choice" else players**2)
-    if changed & {"accept", "appeal", "learn"}:
+    if changed & {"accept", "appeal", "learn", "cooperate", "offers"}:
         games *= 8
     elif "noise" in changed:
         games *= 3
