@@ -1,0 +1,136 @@
+"""Each parameter of the wider model, from the command line to a table and back."""
+
+import shutil
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+import crsim
+from crsim.model.declarations import PARAMETERS
+from crsim.model.setting import following_notes, varying_fields
+
+SMALL = "runs = 2\ngenerations = 3\n[model]\niterations = 8\nstates = 2\n"
+DONATION = """traits = { benefit = 2 }
+temptation = "benefit"
+reward = "benefit - 1"
+punishment = 0
+sucker = -1
+pi0 = "reward"
+tau = "0.3 * reward"
+refusal = "punishment"
+"""
+# What the model needs besides, the key, and two values as they are typed.
+CASES = [
+    ("", "offers", "1", "3"),
+    ("", "matching", "choice", "pairs"),
+    ('matching = "pairs"', "breakup", "0", "0.25"),
+    ("", "cooperate", "intends", "cooperated == partner_cooperated"),
+    ("", "score", "mean", "total"),
+    ("", "reproduction", "elite", "death-birth"),
+    ("players = 9", "graph", "ring 4", "lattice"),
+    ("players = 4", "graph", "complete", "{from=edges.csv}"),
+    ("", "sucker", "0", "2"),
+    (DONATION, "benefit", "1.1", "4"),
+    ('evolve = "tau"', "founders", "random", "{tit for tat with tau=2.2=5}"),
+    ("", "founders", "random", "{from=first, generation=2}"),
+]
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("edges.csv").write_text("source,target\na,b\nb,c\nc,a\nc,d\n")
+    Path("first.toml").write_text(SMALL)
+    return crsim.run("first.toml", out="first", in_process=True, progress=False)
+
+
+@pytest.mark.parametrize(("model", "key", "one", "other"), CASES, ids=[case[3] for case in CASES])
+def test_swept_selected_resumed_sharded_merged_exported_and_read_back(
+    folder, cli, model, key, one, other
+):
+    def succeeds(*words):
+        printed = cli(*words)
+        assert printed.code == 0, printed.err
+        return printed
+
+    Path("mine.toml").write_text(SMALL + model)
+    for shard in (1, 2):
+        swept = ["--set", f"{key}=[{one}, {other}]", "--shard", f"{shard}/2", "--in-process"]
+        succeeds("run", "mine.toml", *swept, "--out", f"part{shard}")
+    succeeds("merge", "part1", "part2", "--out", "whole")
+    succeeds(
+        "run",
+        "mine.toml",
+        "--set",
+        f"{key}={other}",
+        "--generations",
+        1,
+        "--out",
+        "grown",
+        "--in-process",
+    )
+    [chosen] = succeeds("summary", "whole", "--where", f"{key}={other}", "--json").json()
+    shutil.rmtree("first")
+    Path("edges.csv").unlink()
+    succeeds("resume", "grown", "--set", f"{key}={one}", "--generations", 3, "--in-process")
+
+    whole, grown = crsim.load("whole"), crsim.load("grown")
+    assert varying_fields(whole.settings) == varying_fields(grown.settings) == [key]
+    assert chosen["setting"] == whole.settings[1].id == grown.settings[0].id
+    assert (
+        grown.stats()
+        .sort("setting", maintain_order=True)
+        .equals(whole.stats().sort("setting", maintain_order=True))
+    )
+    first, second = (
+        whole.stats().filter(setting=each.id)["fitness_mean"] for each in whole.settings
+    )
+    assert not first.equals(second)
+
+    succeeds("export", "whole", "summary.csv", "--level", "summary")
+    for table in (whole.summary(), pl.read_csv("summary.csv")):
+        design = table.select(name for name in table.columns if name in (*PARAMETERS, "seed", key))
+        again = crsim.Experiment.from_dict({"runs": 2, "generations": 3, "sweep": design})
+        assert again.settings == whole.settings
+
+
+def test_a_setting_remembers_what_follows_what(folder, cli):
+    Path("donation.toml").write_text(f"{SMALL}{DONATION}[[sweep]]\nbenefit = [1.1, 2]")
+    crsim.run("donation.toml", out="out", in_process=True, progress=False)
+    printed = cli("resume", "out", "--set", "benefit=4", "--in-process").out
+    assert "reward (0.1 to 3.0) follows benefit - 1" in " ".join(printed.split())
+    settings = crsim.load("out").settings
+    assert [each.params.wallflower for each in settings] == [0.03, 0.3, 0.9]
+    assert "tau (0.03 to 0.9) follows 0.3 * reward" in following_notes(settings)
+
+
+def test_formulas_for_a_number_can_be_an_axis_themselves():
+    sweep = {"tau": ["0.3 * reward", "0.5 * reward"], "reward": [3, 4]}
+    assert varying_fields(crsim.Experiment.from_dict({"sweep": sweep}).settings) == [
+        "tau",
+        "reward",
+    ]
+
+
+def test_every_run_goes_on_from_its_own_population(folder, cli):
+    Path("next.toml").write_text(
+        "[model]\nstates = 2\nfounders = { from = 'first', generation = 3 }"
+    )
+    refused = cli("run", "next.toml", "--in-process")
+    assert (refused.code, "populations of 2 runs were copied" in refused.err) == (2, True)
+    later = crsim.run(
+        "next.toml", runs=2, generations=1, out="next", in_process=True, progress=False
+    )
+    for run in (0, 1):
+        assert later.population(run=run, generation=1) == folder.population(run=run, generation=3)
+    assert cli("resume", "next", "--runs", 3, "--in-process").code == 2
+
+
+def test_a_graph_is_taken_from_results(folder):
+    given = {"graph": {"from": "edges.csv"}}
+    first = crsim.run("first.toml", set=given, out="out", in_process=True, progress=False)
+    again = crsim.Experiment.from_dict({"model": {"graph": {"from": "out"}}})
+    assert again.settings[0].params.graph == first.setting().params.graph
+    with pytest.raises(crsim.InputError, match="holds 0 graphs"):
+        crsim.Experiment.from_dict({"model": {"graph": {"from": "first"}}})
