@@ -34,7 +34,7 @@ _HINTS = (
         'Put a formula in quotes: "games + 1".',
     ),
     (
-        r"""[{,]\s*(""|\w+)\s*:|^\s*\w+\s*:""",
+        r"""[{,]\s*(""|\w+)\s*:|\{\s*""\s*\}|^\s*\w+\s*:""",
         "Write = between a key and its value, as in { tft = 29 }.",
     ),
     (r"[{,]\s*[A-Za-z]+ +[A-Za-z][\w ]*=", 'Put a name that has spaces in quotes: "tit for tat".'),

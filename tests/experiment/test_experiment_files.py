@@ -126,7 +126,7 @@ REFUSED = {
     "[[sweep]]\nomega = [0,5]": "omega",
     "[model]\ntau = 0.3 * reward": "Put a formula or a path in quotes",
     '[model]\nfounders = { "tft": 29 }': "Write = between a key and its value",
-    "[model]\ngraph = { from = '~nobody/edges.csv' }": "there is no home folder",
+    "[model]\ngraph = { from = '~alcie/edges.csv' }": "there is no home folder",
     "[model]\ngraph = { from = 'edges.csv' }": "there is no file of edges at",
     f"[model]\nfounders = {{ from = '{'x' * 5000}', generation = 1 }}": "too long",
     "every = 0": "every must be a whole number from 1",
@@ -174,7 +174,7 @@ def test_a_name_is_a_line_of_text(name):
         crsim.Experiment.from_dict({"runs": 1}, name=name)
 
 
-@pytest.mark.parametrize("path", ["~nobody/mine.toml", "x" * 5000, "a\0b"], ids=range(3))
+@pytest.mark.parametrize("path", ["~alcie/mine.toml", "x" * 5000, "a\0b"], ids=range(3))
 def test_an_impossible_path_is_refused(path):
     with pytest.raises(crsim.InputError, match="the experiment cannot be"):
         crsim.Experiment.load(path)

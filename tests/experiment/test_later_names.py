@@ -93,5 +93,9 @@ def test_a_directory_of_the_release_is_selected_resumed_and_exported(tmp_path, c
     assert cli("resume", out, "--set", "score=2", "--generations", 5, "--in-process").code == 0
     assert cli("export", out, tmp_path / "all.csv", "--level", "summary").code == 0
     assert pl.read_csv(tmp_path / "all.csv")["score"].to_list() == [-1, -1, 1, 1, None, 2, 2]
-    # A replay is refused unless it gives the stored row.
-    assert before.replay(run=1, generation=4, score=-1, graph=1).params.score == "mean"
+    # The stored rows are the release's, and the plain model still gives them.
+    setting = before.setting(score=-1, graph=1)
+    rows = before.stats().filter(setting=setting.id, run=1)["fitness_mean"].to_list()
+    assert rows == [
+        row["fitness_mean"] for row in evolve(setting.params, generations=4, seed=1, run=1)
+    ]

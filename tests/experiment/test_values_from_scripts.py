@@ -128,7 +128,7 @@ def test_what_is_no_empty_cell():
     assert len(settings([{}, {"founders": None, "tau": 2}, {"founders": {"tft": 1}}])) == 3
     assert len(settings([{"founders": None}, {"founders": {"tft": 1}}])) == 2
     with pytest.raises(crsim.InputError, match="tau must be a finite number"):
-        settings(pl.DataFrame({"tau": [2, float("nan")]}))
+        settings(pl.DataFrame({"tau": [2.0, float("nan")]}))
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
