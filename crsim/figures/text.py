@@ -177,6 +177,8 @@ def _cell_name(names: Sequence[str], place: float, _: int = 0) -> str:
 
 def _fit_cells(ax: Axes, words: dict[Text, list[str]], _: RendererBase) -> None:
     width, height = np.divide(_inches(ax), [np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())])
+    if any(text.get_bbox_patch() for text in words):  # its box must leave half of the cell in view
+        height /= 2
     for between, count in ((" ", 2), ("\n", 2), ("", 1), ("", 0)):
         for text, each in words.items():
             text.set_text(between.join(each[:count]))

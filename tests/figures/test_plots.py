@@ -319,7 +319,7 @@ def test_differences_show_the_comparison(grid, ax):
     intervals = np.array(ax.collections[0].get_segments())[:, :, 0]
     assert intervals == pytest.approx(table.select("^difference_ci_.*$").to_numpy())
     assert ax.get_yticklabels()[0].get_text() == "τ = 1, ω = 0.4"
-    assert notes(ax).startswith("Baseline: τ = 1.6, ω = 0.7. Intervals may")
+    assert notes(ax).startswith("Baseline: τ = 1.6, ω = 0.7. Some intervals may")
     matched = crsim.plot_differences(grid, matched=True, omega=0.7)
     assert notes(matched).startswith("Baseline: ω = 0.7, all else equal.")
 

@@ -24,7 +24,7 @@ from crsim.model.values import one_of
 
 UNFINISHED = "No run is finished yet"
 INTERVAL = "95% interval"
-DOUBTFUL = "Intervals may be too narrow: runs are few, alike or skewed."
+DOUBTFUL = "Some intervals may be too narrow."
 
 _COLOURS = (*PALETTE[:6], WINE, INK)
 

@@ -134,17 +134,15 @@ def panels_along(settings: Sequence[Setting], x: str) -> list[list[Setting]]:
     """
     lines = sweeps.lines(settings, x)
     on_lines = [setting for line in lines for setting in line]
-    others = varying_fields([line[0] for line in lines])
-    if len(lines) <= MOST_LINES or len(set(others) - {x}) == 1:
+    values = {name: sweeps.values_of(on_lines, name) for name in varying_fields(on_lines)}
+    others = sorted(values.keys() - {x}, key=lambda name: (len(values[name]), name))
+    if len(lines) <= MOST_LINES or len(others) == 1:
         return [on_lines]
-    across = min(set(others) - {x}, key=lambda name: (len(sweeps.values_of(on_lines, name)), name))
-    panels = [
-        [setting for setting in on_lines if sweeps.value(setting, across) == value]
-        for value in sweeps.values_of(on_lines, across)
-    ]
+    across, within = others[0], others[-1]
+    panels = [[s for s in on_lines if sweeps.value(s, across) == each] for each in values[across]]
     # One legend serves all the panels, so they must have the same lines.
-    names = {tuple(sweeps.names_of(sweeps.lines(panel, x))) for panel in panels}
-    return panels if len(set(others) - {x}) == 2 and len(panels) <= 6 and len(names) == 1 else []
+    are_alike = all(sweeps.values_of(panel, within) == values[within] for panel in panels)
+    return panels if len(others) == 2 and len(panels) <= 6 and are_alike else []
 
 
 def draw_sensitivities(
