@@ -2,6 +2,7 @@
 
 import dataclasses
 import pickle
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -11,6 +12,8 @@ from crsim import InputError, Params
 from crsim.model.declarations import DECLARED, NUMBERS
 from crsim.model.params import game_name, resized
 
+PAGE = (Path(__file__).parents[2] / "docs" / "model.md").read_text(encoding="utf-8")
+TABLE = PAGE.split("## ")[1]
 DONATION = Params(
     traits={"b": 2, "c": "b / 2"}, temptation="b", reward="b - 1", punishment=0, sucker=-1,
     pi0="reward", tau="0.3 * reward",
@@ -39,6 +42,7 @@ def test_changes_leave_out_defaults_that_were_written_out():
 def test_type_limits_and_docstring_follow_from_the_declaration(name):
     assert f"\n{name} : " in Params.__doc__
     assert DECLARED[name].meaning in " ".join(Params.__doc__.split())
+    assert f"`{name}`" in TABLE
     if name not in NUMBERS:
         return
     roomy = {"players": 10_000, "matching": "pairs"}
