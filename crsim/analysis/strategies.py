@@ -99,7 +99,8 @@ def _plan(reader: Reader, setting: Setting, wanted: list[int] | None) -> Iterato
 
 def _count(reader: Reader, census: Census) -> dict[tuple[int, Kind], int]:
     """How many players of each kind each generation has."""
-    position, populations = None, []
+    position = None
+    populations: list[Populations] = []
     for generation in census.generations:
         position = reach(reader, census.setting, census.runs.tolist(), generation, position)
         populations.extend(position.populations)

@@ -122,7 +122,7 @@ def inspect(
                 every = [played, *replays(reader, played.setting, run, others)]
                 drawn = seats.seats_figure(sorted(every, key=lambda each: each.generation), by)
             elif draw == "pairs":
-                drawn = pairs.pairs_figure(played, *span or (1, None), by)
+                drawn = pairs.pairs_figure(played, window.get("first", 1), window.get("last"), by)
             else:
                 drawn = networks.network_figure(graph, by)
             made[files["--figure"]] = render(drawn, figure.suffix.lower()[1:])

@@ -55,7 +55,7 @@ def test_a_replay_starts_from_the_nearest_checkpoint(sweep, spans, generation, e
 
 
 def test_a_long_way_is_gone_in_steps(sweep, spans, monkeypatch):
-    monkeypatch.setattr(replay, "generations_a_second", lambda params: 4)
+    monkeypatch.setattr(replay, "generations_per_call", lambda params, every: 4)
     sweep.replay(run=0, generation=11, evolve="both")
     assert spans == [(0, 4), (4, 8), (8, 10)]
 

@@ -7,16 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crsim.analysis.tournaments.played import Tournament, play_generation
-from crsim.engine.simulation import Populations, advance, generations_a_second
+from crsim.engine.cost import generations_per_call
+from crsim.engine.simulation import Populations, advance
 from crsim.errors import CrsimError, InputError
 from crsim.model.founders import Population
 from crsim.model.params import genome_layout
 from crsim.model.setting import Setting
-from crsim.model.values import MAX_SEED, whole_number
+from crsim.model.values import MAX_GENERATIONS, MAX_SEED, whole_number
 from crsim.store.reader import Reader
 
 _WORTH_A_CHECKPOINT = 200  # generations that reading a stored population would save
-_NO_ROWS = 10**12  # as `every`, this spares the engine the statistics of each generation
+_NO_ROWS = MAX_GENERATIONS  # as `every`, this spares the engine the statistics of each generation
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -84,7 +85,7 @@ def reach(
             found.sort(key=lambda each: each[0].start)
             done, populations = stop, np.concatenate([some for _, some in found])
     while done < generation - 1 or populations is None:
-        stop = min(generation - 1, done + generations_a_second(params))
+        stop = min(generation - 1, done + generations_per_call(params, _NO_ROWS))
         span: dict[str, Any] = {"start": done, "stop": stop, "every": _NO_ROWS}
         _, populations = advance(
             params, seed=setting.seed, runs=runs, populations=populations, **span

@@ -154,7 +154,7 @@ def pushed_apart(points: Points, gap: float) -> Points:
         apart = points[one] - points[other]
         push = 0.5 * apart * (gap / np.abs(apart) - 1)
         np.add.at(points, np.append(one, other), np.append(push, -push))
-    return points
+    return np.asarray(points)
 
 
 def _cost_of_places(

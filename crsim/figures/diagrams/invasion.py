@@ -207,7 +207,7 @@ def _draw_invasibility(
     end = float(np.clip(np.nanmax(np.abs(logs)), 0.02, most))
     shading = LinearSegmentedColormap.from_list("advantage", [VERMILION, "#F5F5F5", colour], 255)
     edges = np.arange(len(ticks) + 1) - 0.5
-    lines = {"ec": "white", "lw": 0.5} if len(ticks) <= 30 else {}
+    lines: dict[str, Any] = {"ec": "white", "lw": 0.5} if len(ticks) <= 30 else {}
     mesh = ax.pcolormesh(edges, edges, logs, cmap=shading, vmin=-end, vmax=end, **lines)
     ax.plot(edges[[0, -1]], edges[[0, -1]], color=GREY, lw=0.7)
     keys: list[Key] = []
@@ -215,13 +215,15 @@ def _draw_invasibility(
         (dots,) = ax.plot(*np.transpose(unsure), ".", color=GREY, ms=min(3, 50 / len(ticks)))
         keys.append((dots, "too close to neutral to tell"))
     texts = [number_text(value) for value in ticks]
-    fit = (room_of(ax) - 1.5) / (max(map(width_of, texts)) + 0.06)
-    step = int(np.ceil(len(ticks) / max(fit, 2)))
+    room = room_of(ax) - 1.6  # inches for the cells
+    step = int(np.ceil(len(ticks) * 0.14 / max(room, 0.3)))
+    is_tight = (max(map(width_of, texts)) + 0.04) * len(ticks) / step > room
+    ax.tick_params("x", labelrotation=90 * is_tight)
     for axis, who in ((ax.xaxis, "Resident"), (ax.yaxis, "Mutant")):
         axis.set_ticks(range(0, len(ticks), step), texts[::step])
         axis.set_label_text(f"{who}'s {_GREEK.get(gene, gene)}")
     ax.spines[:].set_visible(False)
-    ax.tick_params(length=0)
+    ax.tick_params(length=0, labelsize=8)
     beyond = "min" if np.nanmin(logs) < -end else "neither"
     bar = add_colour_bar(mesh, [ax], "Fixation over neutral", extend=beyond)
     top = 10**end

@@ -94,7 +94,7 @@ def draw_network(graph: nx.Graph, *, by: str | None = None, ax: Axes | None = No
         scale.add(PatchCollection(discs, fc=kind.colour, ec="white", zorder=2), width=0.025)
 
     ax.set_title(fitted(_title(graph, measures.shape), room_of(ax) - 0.2, 9.5), loc="center")
-    dot = {"ls": "", "marker": "o", "ms": 7}
+    dot: dict[str, Any] = {"ls": "", "marker": "o", "ms": 7}
     keys = [(Line2D([], [], color=kind.colour, **dot), kind.entry) for kind in kinds if kind.label]
     legend_below(ax, keys, [MACHINES_ALONE] * ("cooperate" in graph.graph))
     return ax

@@ -127,7 +127,7 @@ def _draw_timeline(
             left_at[player] = right, middle
             if min(right, last) - max(left, first) > (0.06 + 0.05 * len(str(player))) * per_inch:
                 at = (max(left, first - 0.5) + 0.025 * per_inch, middle)
-                look = {"size": 5, "va": "center_baseline", "in_layout": False}
+                look: dict[str, Any] = {"size": 5, "va": "center_baseline", "in_layout": False}
                 ax.text(*at, str(player), color=ink_on(tuple(colour)), **look)
     faint = float(np.clip(12 / np.sqrt(len(threads) + 1), 0.12, 0.6))
     ax.add_collection(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -148,13 +149,13 @@ def _draw_graph(ax: Axes, played: Tournament, colours: Floats) -> list[layout.Ke
     frame(ax, places, margin=0.5, least=(6, 4))
     scale, games = Scale(ax), count_events(played)[0].tocoo()
 
-    def add_lines(ends: Sequence[Floats], thickness: Floats | float, **look: object) -> None:
+    def add_lines(ends: Any, thickness: Floats | float, **look: Any) -> None:
         start, end = places[ends[0], None], places[ends[1], None]
         along, middle = np.linspace(0, 1, 13 if bends else 2), (start + end) / 2
         # On a ring, a link that passes other seats bends inward, so as not to hide behind them.
         bend = 1.6 * np.maximum(np.abs(end - start) - 1, 0) * np.exp(1j * np.angle(middle))
         curves = start + (end - start) * along - bends * bend * along * (1 - along)
-        lines = LineCollection(np.dstack([curves.real, curves.imag]), zorder=1, **look)
+        lines = LineCollection(list(np.dstack([curves.real, curves.imag])), zorder=1, **look)
         lines.set_rasterized(len(curves) > _MOST_VECTORS)
         scale.add(lines, width=thickness)
 
@@ -166,7 +167,12 @@ def _draw_graph(ax: Axes, played: Tournament, colours: Floats) -> list[layout.Ke
             games.coords, (0.006 + 0.06 * games.data / params.iterations) * pen, colors=_PLAYED
         )
     size = 2 * _RADIUS * (max(1, width / 40) if bends else 1.15)
-    look = {"units": "xy", "offsets": xy(places), "offset_transform": ax.transData, "zorder": 2}
+    look: dict[str, Any] = {
+        "units": "xy",
+        "offsets": xy(places),
+        "offset_transform": ax.transData,
+        "zorder": 2,
+    }
     discs = EllipseCollection(size, size, 0, fc=colours, ec="white", **look)
     scale.add(discs, width=0.025 * (len(places) <= 1000))
     if len(places) <= _MOST_NUMBERED and width < 7 * layout.room_of(ax) / 2:
