@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -90,6 +91,7 @@ def resume(
 
 def print_plans(plans: Sequence["Plan"], *, workers: int | None) -> None:
     """What --dry-run shows. `workers` is None on a cluster, whose size is not known yet."""
+    from crsim.runner.plan import guessed_seconds
     from crsim.runner.progress import plan_line
 
     for plan in plans:
@@ -99,8 +101,9 @@ def print_plans(plans: Sequence["Plan"], *, workers: int | None) -> None:
     if not (runs := sum(plan.runs_left for plan in plans)):
         stdout.print("Nothing is left to compute.")
         return
-    cores, disk = min(workers or 1, runs), sum(plan.disk_bytes() for plan in plans)
-    seconds = sum(plan.core_seconds() for plan in plans) / cores + _START_SECONDS
+    cores, disk = min(workers or 1, runs), sum(plan.disk_bytes for plan in plans)
+    missing = [each for plan in plans for each in plan.missing]
+    seconds = sum(guessed_seconds(*each) for each in missing) / cores + _START_SECONDS
     seconds += _SETTING_SECONDS * sum(len(plan.wanted) for plan in plans)
     generations = counted(sum(plan.generations_left for plan in plans), "generation")
     lines = [
@@ -116,11 +119,19 @@ def print_plans(plans: Sequence["Plan"], *, workers: int | None) -> None:
 
 def _suggest_every(plan: "Plan", disk: int) -> list[str]:
     """A power of ten that brings the disk well down, but leaves each run 100 rows."""
+    from crsim.runner.plan import guessed_bytes
+
     settings = [setting for setting, _ in plan.missing]
     now = max(setting.every for setting in settings)
     most = math.floor(math.log10(max(setting.generations for setting in settings) / 100))
     every = 10 ** min(most, math.ceil(math.log10(10 * now * disk / _LARGE_BYTES)))
-    if every <= now or (smaller := plan.disk_bytes(every)) > disk / 2:
+    if (
+        every <= now
+        or (
+            smaller := sum(guessed_bytes(replace(s, every=every), gaps) for s, gaps in plan.missing)
+        )
+        > disk / 2
+    ):
         return []
     return [
         f"With --every {every}, only generation 1 and the multiples of {every:,} are stored: "

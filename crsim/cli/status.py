@@ -125,7 +125,7 @@ def _print_one(found: _Status) -> None:
     if report["nodes"]:
         from crsim.runner.progress import shares
 
-        _line(f"Shares of the work: {shares(report['nodes'])}.")
+        _line(shares(report["nodes"]))
     if not report["complete"] and (found.catalog.root / LOG).is_file():
         _line(f"The log is {found.catalog.root / LOG}.")
     _print_faults(found)

@@ -101,7 +101,7 @@ class Dispatcher:
         self._waiting: dict[_Order, None] = {}  # for a node, oldest first
         self._numbers = itertools.count()
         self._paces: dict[str, float] = {}  # seconds for a generation, by setting
-        self._losses: Counter[str] = Counter()  # for the log
+        self._mishaps: Counter[str] = Counter()  # of tasks, until they are logged
         self._clock, self._read_at = clock, clock()
         self._now = self._next_check = self._last_hope = 0.0
         self._update_hosts()
@@ -133,7 +133,7 @@ class Dispatcher:
         for number, outcome in self._workers.ended(timeout):
             if attempt := self._attempts.get(number):
                 self._forget(number)
-                if self._judge(attempt, outcome) and (order := attempt.order):
+                if self._judge(attempt.host, order := attempt.order, outcome) and order:
                     self._orders.remove(order)
                     self._waiting.pop(order, None)
                     yield order.owner, order.task, attempt.host.node, outcome
@@ -146,8 +146,8 @@ class Dispatcher:
             self._check_deadlines()
             self._probe(has_more)
             self._check_hope()
-            while self._losses:
-                what, count = self._losses.popitem()
+            while self._mishaps:
+                what, count = self._mishaps.popitem()
                 self._display.log(f"{counted(count, 'task')} {what}")
         for order in list(self._waiting):
             if self._place(order):
@@ -170,10 +170,9 @@ class Dispatcher:
         if not (hosts := [host for host in hosts if host.room]):
             return False
         if order.sent:  # a task that is late already should take no chances
+            holders = {a.host for h in hosts for a in h.attempts.values() if a.order is order}
             hosts = [host for host in hosts if self._is_fresh(host)] or hosts
-            hosts = [
-                h for h in hosts if all(a.order != order for a in h.attempts.values())
-            ] or hosts
+            hosts = [host for host in hosts if host not in holders] or hosts
         host = min(hosts, key=lambda host: host.load / host.node.cores)
         # A task stops when its time is up, but it always finishes a generation.
         seconds = order.task.seconds + max(
@@ -213,45 +212,44 @@ class Dispatcher:
         if order and order in self._orders and not order.out:
             self._waiting[order] = None
 
-    def _judge(self, attempt: _Attempt, outcome: Answer | Lost) -> bool:
+    def _judge(self, host: _Host, order: _Order | None, outcome: Answer | Lost) -> bool:
         """Learn from the end of an attempt, and say whether its task has ended with it."""
-        host, order, lost = attempt.host, attempt.order, outcome
+        order, is_probe = order if order in self._orders else None, not order
         if isinstance(outcome, Answer):
             if host.is_silent:
                 self._display.log(f"{host.node.name} answers again")
             host.heard, host.is_silent = self._now, False
-            host.is_ready |= not (host.fault and order)
-            lost = next((Lost(*fault[1:]) for fault in outcome.faults if fault.traceback), outcome)
-        if isinstance(lost, Answer):
-            if lost.work:
-                self._succeed(host, lost)
-            if order in self._orders and order and order.failure and order.failure[0] is not host:
-                self._strike(*order.failure)
-            return order in self._orders
+            host.is_ready |= is_probe or not host.fault
+            if not (raised := [fault for fault in outcome.faults if fault.traceback]):
+                self._succeed(host, order, outcome)
+                return bool(order)
+            outcome = Lost(raised[0].error)
         host.failures += 1
-        if is_nodes_fault := lost.unfit or host.fault or not order:
-            self._strike(host, lost)
-        if not order or order not in self._orders:
+        if is_nodes_fault := outcome.unfit or host.fault or is_probe:
+            self._strike(host, outcome)
+        if not order:
             return False
-        self._losses[f"failed on {host.node.name}: {lost.error}"] += 1
+        self._report("lost", f"failed on {host.node.name} ({outcome.error})")
         if not is_nodes_fault:
             has_failed_elsewhere = order.failure and order.failure[0] is not host
             if not order.out and (has_failed_elsewhere or self._sound() in ([], [host])):
                 return True
-            order.failure = host, lost
-            self._display.lost(host.node.name, lost.error)
+            order.failure = host, outcome
         self._send_again(order)
         return False
 
-    def _succeed(self, host: _Host, answer: Answer) -> None:
-        if host.fault:
-            self._display.log(f"{host.node.name} works again")
-        host.failures, host.strikes, host.fault, host.is_ready = 0, 0, "", True
+    def _succeed(self, host: _Host, order: _Order | None, answer: Answer) -> None:
         for setting, (generations, seconds) in answer.work.items():
             self._paces[setting] = seconds / generations
+        if answer.work:
+            if host.fault:
+                self._display.log(f"{host.node.name} works again")
+            host.failures, host.strikes, host.fault, host.is_ready = 0, 0, "", True
+            if order and order.failure:
+                self._strike(*order.failure)
 
     def _strike(self, host: _Host, lost: Lost) -> None:
-        host.strikes += bool(host.failures)
+        host.strikes += bool(host.failures)  # not if it has succeeded since
         if (lost.unfit or host.fault or host.strikes >= _STRIKES) and host.node.id in self._hosts:
             if not host.fault:
                 self._display.warn(f"{host.node.name} is set aside, since it fails: {lost.error}")
@@ -262,12 +260,10 @@ class Dispatcher:
         nodes = {node.id: node for node in self._workers.nodes()}
         for key in [key for key in self._hosts if key not in nodes]:
             host = self._hosts.pop(key)
-            held = sum(attempt.order in self._orders for attempt in host.attempts.values())
             self._display.log(f"{host.node.name} has left")
-            if held:
-                self._losses[f"lost with {host.node.name}"] += held
-                self._display.lost(host.node.name, "the node has left")
-            for number in list(host.attempts):
+            for number, attempt in list(host.attempts.items()):
+                if attempt.order in self._orders:
+                    self._report("lost", f"went with {host.node.name}, which has left")
                 self._forget(number, is_unanswered=True)
         for key, node in nodes.items():
             if key not in self._hosts and node.is_ray:
@@ -279,8 +275,7 @@ class Dispatcher:
             host = attempt.host
             if self._now >= attempt.due:
                 attempt.due, host.load = math.inf, host.load - 1
-                self._losses[f"overdue on {host.node.name}"] += 1
-                self._display.overdue(host.node.name)
+                self._report("overdue", f"became overdue on {host.node.name}")
                 if not self._is_fresh(host):
                     self._fall_silent(host)
             elif self._now >= attempt.limit:
@@ -288,6 +283,11 @@ class Dispatcher:
         for order in self._orders:
             if self._now >= order.due:
                 self._waiting[order] = None
+
+    def _report(self, kind: str, mishap: str) -> None:
+        """The log counts them all, and the terminal shows the first of each kind."""
+        self._mishaps[mishap] += 1
+        self._display.note(f"A task {mishap}, and is tried again.", style="yellow", key=kind)
 
     def _fall_silent(self, host: _Host) -> None:
         if not host.is_silent:

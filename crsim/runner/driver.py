@@ -4,15 +4,14 @@ import shutil
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing
-from dataclasses import dataclass, field, replace
-from functools import partial
-from importlib.metadata import version
-from typing import Any
+from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 from crsim.errors import CrsimError, TimeLimitError
 from crsim.experiment.definition import command_line
-from crsim.model.setting import Setting, label
+from crsim.model.setting import label
 from crsim.runner.dispatch import Dispatcher
 from crsim.runner.plan import Plan
 from crsim.runner.progress import Display
@@ -26,9 +25,8 @@ from crsim.store.writer import POOL_ROWS, Writer
 from crsim.terminal import byte_size, counted, shell_word
 
 TASK_SECONDS = 1.0
-# On a large cluster tasks are made longer, so that the driver gets at most this many a second.
-_TASKS_A_SECOND = 200
-_LONGEST_SECONDS = 10.0
+# On a large cluster tasks are made longer, so that the driver gets about this many a second.
+_TASKS_A_SECOND, _LONGEST_SECONDS = 200, 10.0
 # Tasks shrink toward the end, so that all workers finish together.
 _SHORTEST_SECONDS = 0.05
 _OVERTIME = 1.25  # a task may take this much longer than was guessed, before it stops
@@ -45,61 +43,111 @@ def task_seconds(cores: int) -> float:
     return min(max(TASK_SECONDS, cores / _TASKS_A_SECOND), _LONGEST_SECONDS)
 
 
-@dataclass(eq=False)
-class Job:
+class _Job(NamedTuple):
     """One directory's part of the work."""
 
     schedule: Schedule
     writer: Writer
-    nodes: Counter[str] = field(default_factory=Counter)  # the generations that each has computed
-    ray_tasks: int = 0
-    bytes_needed: int = 0  # as guessed at the start
+    nodes: Counter[str]  # the generations that each has computed
 
 
 class Driver:
-    def __init__(self, jobs: Sequence[Job], placement: Placement, display: Display) -> None:
-        self._jobs, self._placement, self._display = jobs, placement, display
-        self._schedules = [job.schedule for job in jobs]
+    """Carries out plans. Its caller holds the lock of every directory that needs writing."""
+
+    def __init__(self, plans: Sequence[Plan], placement: Placement, *, progress: bool) -> None:
+        self._placement, self._display = placement, Display(plans, shown=progress)
+        self._schedules = [Schedule(plan) for plan in plans if plan.needs_writing]
+        self._jobs: list[_Job] = []
         self._next_check, self._next_record = 0.0, time.monotonic() + _RECORD_SECONDS
 
-    def drive(
-        self,
-        workers: Workers,
-        stopped: Callable[[], bool],
-        meanwhile: Callable[[], object] | None = None,
-    ) -> None:
+    def run(self, deadline: float, meanwhile: Callable[[], object] | None = None) -> None:
+        """Stop at `deadline` on the monotonic clock. Once work is under way, call `meanwhile`."""
+        display = self._display
+        with held_signals() as interrupted, ExitStack() as stack:
+            display.introduce()
+            for schedule in self._schedules:
+                self._begin(schedule, stack.enter_context(closing(Writer(schedule.plan.root))))
+            try:
+                if any(self._schedules):
+                    self._drive(lambda: interrupted() or time.monotonic() >= deadline, meanwhile)
+            except CrsimError as error:
+                display.log(f"Ended: failed: {error}")
+                with suppress(CrsimError):
+                    self._record(ended="failed")
+                if error.__cause__:  # the disk's own errors have their advice
+                    raise
+                raise CrsimError(f"{str(error).rstrip('.')}. {self._advice()}") from None
+            display.conclude()
+            failed = [each for each in self._schedules if each.failures]
+            is_late = time.monotonic() >= deadline and any(s.runs_left for s in self._schedules)
+            endings = {"interrupted": interrupted(), "time limit": is_late, "failed": failed}
+            ending = next((name for name, holds in endings.items() if holds), "done")
+            display.log(f"Ended: {ending}")
+            self._record(ended=ending)
+        if interrupted():
+            display.note(f"Interrupted. What was done is kept. {display.how_to_continue}")
+            interrupted.deliver()
+        if is_late:
+            kept = f"What was done is kept. {display.how_to_continue}"
+            raise TimeLimitError(f"Stopped at the time limit. {kept}")
+        if failed:
+            # Only a formula fails without a traceback.
+            may_pass = any(failure.traceback for each in failed for failure in each.failures)
+            mend = "They would fail again. Mend the formula, and run it with another --out."
+            advice = self._advice() if may_pass else mend
+            raise CrsimError("\n".join([*map(_failure_report, failed), advice]))
+
+    def _begin(self, schedule: Schedule, writer: Writer) -> None:
+        """Record the command in its directory. The settings themselves say how to rerun it."""
+        plan, kind, command = (
+            schedule.plan,
+            self._placement.kind,
+            command_line(schedule.plan.experiment),
+        )
+        entry = history_entry(
+            command,
+            **({"shard": str(plan.manifest.shard)} if plan.manifest.shard else {}),
+            settings=len(plan.experiment.settings),
+            runs=plan.runs,
+            rows=plan.rows,
+            rows_missing=sum(gap.span.rows for _, gaps in plan.missing for gap in gaps),
+            ray="in-process" if kind == "machine" or not schedule else kind,
+            workers=self._placement.workers,
+        )
+        writer.prepare(
+            replace(plan.manifest, history=(*plan.manifest.history, entry)), plan.catalog
+        )
+        writer.log(f"Started, with {counted(plan.generations_left, 'generation')} to go: {command}")
+        self._jobs.append(_Job(schedule, writer, Counter()))
+        self._display.logs.append(writer.log)
+
+    def _drive(self, stopped: Callable[[], bool], meanwhile: Callable[[], object] | None) -> None:
         """Work until nothing is left or `stopped()`. Whatever has come back is then committed."""
-        limit = None if self._placement.is_local else self._placement.workers
-        dispatcher = Dispatcher(workers, self._display, limit=limit)
-        try:
+        placement, display, schedules = self._placement, self._display, self._schedules
+        cores = min(placement.workers or 1, sum(each.runs_left for each in schedules))
+        with display.live(), ExitStack() as stack:
+            workers = Workers(
+                placement, cores, display, partial(core_seconds_left, schedules), stopped
+            )
+            stack.callback(workers.close)
+            for job in self._jobs:
+                stack.callback(job.writer.flush)
+            limit = None if placement.is_local else placement.workers
+            dispatcher = Dispatcher(workers, display, limit=limit)
             while not stopped():
-                self._hand_out(dispatcher)
-                if not (dispatcher or any(self._schedules)):
+                cores = min(dispatcher.cores(), placement.workers or dispatcher.cores())
+                self._hand_out(dispatcher, max(1, cores))
+                if not (dispatcher or any(schedules)):
                     break
-                for job, task, node, outcome in dispatcher.collect(0.1, any(self._schedules)):
-                    if isinstance(outcome, Answer):
-                        self._accept(job, task, node, outcome)
-                    else:
-                        self._retry(job, task, node, outcome)
-                    job.writer.record(job.schedule.failures)
-                self._tend(workers, dispatcher.cores())
-                if meanwhile and self._display.generations:
+                for job, task, node, outcome in dispatcher.collect(0.1, any(schedules)):
+                    self._take_back(job, task, node, outcome)
+                self._tend(workers, cores)
+                if meanwhile and display.generations:
                     in_background(meanwhile)
                     meanwhile = None
-        finally:
-            for job in self._jobs:
-                job.writer.flush()
 
-    def record(self, **facts: Any) -> None:
-        """Write into each directory's history what has really been used."""
-        ray = "private" if self._placement.is_local else self._placement.kind
-        for job in self._jobs:
-            used = {"ray": ray if job.ray_tasks else "in-process", "nodes": dict(job.nodes)}
-            job.writer.amend(**(used if job.nodes else {}), **facts)
-
-    def _hand_out(self, dispatcher: Dispatcher) -> None:
-        room, cores = dispatcher.room(), max(1, dispatcher.cores())
-        file_rows = min(POOL_ROWS, _DRIVER_ROWS // cores + 1)
+    def _hand_out(self, dispatcher: Dispatcher, cores: int) -> None:
+        room, file_rows = dispatcher.room(), min(POOL_ROWS, _DRIVER_ROWS // cores + 1)
         for job in self._jobs:
             while job.schedule and room > 0:
                 queued = sum(each.seconds_queued() for each in self._schedules)
@@ -110,148 +158,71 @@ class Driver:
                     dispatcher.submit(task, job)
                     room -= 1
 
-    def _accept(self, job: Job, task: Task, node: Node, answer: Answer) -> None:
-        if isinstance(answer.rows, Encoded):
-            job.writer.add_file(answer.rows)
+    def _take_back(self, job: _Job, task: Task, node: Node, outcome: Answer | Lost) -> None:
+        if isinstance(outcome, Lost):
+            error = f"{outcome.error} (on {node.name})"
+            for part in task.parts:
+                fault = Fault(part, error, outcome.traceback or error)
+                job.schedule.fail(fault, alone=len(task.parts) == 1)
         else:
-            job.writer.add_chunks(answer.rows)
-        if made := sum(generations for generations, _ in answer.work.values()):
-            self._display.count(node.name, made, answer.seconds)
-            job.nodes[node.name] += made
-            job.ray_tasks += node.is_ray
-            if job.ray_tasks == node.is_ray == 1:
-                self._next_record = 0.0
-        if answer.compiling:
-            self._display.compiling(task.settings[answer.rest[0].span.setting].params)
-        job.schedule.settle(answer)
-
-    def _retry(self, job: Job, task: Task, node: Node, lost: Lost) -> None:
-        self._display.lost(node.name, lost.error)
-        for part in task.parts:
-            fault = Fault(part, f"{lost.error} (on {node.name})", lost.traceback or lost.error)
-            job.schedule.fail(fault, alone=len(task.parts) == 1)
+            if isinstance(outcome.rows, Encoded):
+                job.writer.add_file(outcome.rows)
+            else:
+                job.writer.add_chunks(outcome.rows)
+            if made := sum(generations for generations, _ in outcome.work.values()):
+                if not job.nodes or (node.is_ray and not self._display.ray_tasks):
+                    self._next_record = 0.0
+                self._display.count(node.name, made, outcome.seconds, is_ray=node.is_ray)
+                job.nodes[node.name] += made
+            if outcome.compiling:
+                self._display.compiling(task.settings[outcome.rest[0].span.setting].params)
+            job.schedule.settle(outcome)
+        job.writer.record(job.schedule.failures)
 
     def _tend(self, workers: Workers, cores: int) -> None:
         """Commit, show progress, and now and then look at the disk and the demand for nodes."""
         for job in self._jobs:
             job.writer.tend()
         self._display.update(self._schedules, cores, lacks_cpus=workers.is_open and not cores)
-        now = time.monotonic()
-        if now >= self._next_check:
+        if (now := time.monotonic()) >= self._next_check:
             self._next_check = now + _CHECK_SECONDS
-            for job in self._jobs:
-                self._check_disk(job)
+            for schedule in self._schedules:
+                self._check_disk(schedule)
             tasks = sum(each.seconds_queued() for each in self._schedules) / task_seconds(cores)
             runs = sum(each.runs_left for each in self._schedules)
-            useful = min(int(tasks) + cores, runs, self._placement.workers or runs)
-            workers.want(min(max(useful, 1) - cores, max(cores, _DEMAND)) if useful >= cores else 0)
+            useful = min(max(1, cores + int(tasks)), runs, self._placement.workers or runs)
+            workers.want(max(0, min(useful - cores, max(cores, _DEMAND))))
         if now >= self._next_record:
             self._next_record = now + _RECORD_SECONDS
-            self.record()
+            self._record()
 
-    def _check_disk(self, job: Job) -> None:
-        root, disk = job.schedule.plan.root, shutil.disk_usage(job.schedule.plan.root)
-        share_left = job.schedule.generations_left / max(1, job.schedule.plan.generations_left)
-        if (needed := job.bytes_needed * share_left) <= disk.free - _reserve(
-            disk.total
-        ) or not needed:
-            return
-        room = f"{byte_size(disk.free)} is free, and the rest may need {byte_size(needed)}"
-        if disk.free < min(_reserve(disk.total), 4 * needed):
-            raise CrsimError(f"the disk of {root} is nearly full: {room}. Make room there")
-        self._display.warn(f"The disk may fill up: {room}.", key=f"disk of {root}")
+    def _check_disk(self, schedule: Schedule) -> None:
+        plan, (total, _, free) = schedule.plan, shutil.disk_usage(schedule.plan.root)
+        needed = plan.disk_bytes * schedule.generations_left / max(1, plan.generations_left)
+        reserve = min(_RESERVE_BYTES, _RESERVE_SHARE * total, 4 * needed)
+        room = f"{byte_size(free)} is free, and the rest may need {byte_size(needed)}"
+        if total and free < reserve:  # some file systems give no size
+            raise CrsimError(f"the disk of {plan.root} is nearly full: {room}. Make room there")
+        if total and free < needed:
+            self._display.warn(f"The disk may fill up: {room}.", key="disk")
 
+    def _record(self, **facts: Any) -> None:
+        """Add to each directory's history what has really been used."""
+        ray = "private" if self._placement.is_local else self._placement.kind
+        for _, writer, nodes in self._jobs:
+            used = {"ray": ray if self._display.ray_tasks else "in-process", "nodes": dict(nodes)}
+            writer.amend(**(used if nodes else {}), versions=_versions(), **facts)
 
-def _reserve(total: int) -> float:
-    return min(_RESERVE_BYTES, _RESERVE_SHARE * total)
-
-
-def carry_out(
-    plans: Sequence[Plan],
-    placement: Placement,
-    *,
-    progress: bool,
-    deadline: float,
-    meanwhile: Callable[[Sequence[Setting]], object] | None,
-) -> None:
-    """Compute what the plans lack, but stop at `deadline` on the monotonic clock.
-
-    The caller holds the lock of every directory that needs writing.
-    """
-    display = Display(plans, shown=progress)
-    with held_signals() as interrupted, ExitStack() as stack:
-        display.introduce()
-        jobs = [_begin(plan, placement, stack) for plan in plans if plan.needs_writing]
-        display.logs = [job.writer.log for job in jobs]
-        schedules, driver = [job.schedule for job in jobs], Driver(jobs, placement, display)
-
-        def stopped() -> bool:
-            return interrupted() or time.monotonic() >= deadline
-
-        try:
-            if any(schedules):
-                cores = min(placement.workers or 1, sum(each.runs_left for each in schedules))
-                left = partial(core_seconds_left, schedules)
-                with (
-                    display.live(),
-                    closing(
-                        Workers(placement, cores, display, core_seconds_left=left, stopped=stopped)
-                    ) as workers,
-                ):
-                    settings = plans[0].manifest.settings
-                    driver.drive(workers, stopped, meanwhile and partial(meanwhile, settings))
-        except CrsimError as error:
-            _end(driver, display, "failed", f": {error}")
-            if error.__cause__:  # the disk's own errors have their advice
-                raise
-            advice = f"{limits_in_force()} {display.how_to_continue}".lstrip()
-            raise CrsimError(f"{str(error).rstrip('.')}. {advice}") from None
-        display.conclude(sum(job.ray_tasks for job in jobs))
-        failures = [failure for each in schedules for failure in each.failures]
-        is_cut_short = stopped() and any(each.generations_left for each in schedules)
-        endings = {"interrupted": interrupted(), "time limit": is_cut_short, "failed": failures}
-        _end(driver, display, next((key for key, holds in endings.items() if holds), "done"))
-    kept = f"What was done is kept. {display.how_to_continue}"
-    if interrupted():
-        display.note(f"Interrupted. {kept}")
-        interrupted.deliver()
-    if is_cut_short:
-        raise TimeLimitError(f"Stopped at the time limit. {kept}")
-    if failures:
-        advice = f"{limits_in_force()} {display.how_to_continue}".lstrip()
-        if not any(failure.traceback for failure in failures):  # only a formula fails so
-            advice = "They would fail again. Mend the formula, and run it with another --out."
-        reports = (_failure_report(each) for each in schedules if each.failures)
-        raise CrsimError("\n".join([*reports, advice]))
+    def _advice(self) -> str:
+        return f"{limits_in_force()} {self._display.how_to_continue}".lstrip()
 
 
-def _begin(plan: Plan, placement: Placement, stack: ExitStack) -> Job:
-    """Record the command in its directory. The settings themselves say how to rerun it."""
-    shard, command = plan.manifest.shard, command_line(plan.experiment)
-    entry = history_entry(
-        command,
-        **({"shard": str(shard)} if shard else {}),
-        settings=len(plan.experiment.settings),
-        runs=plan.runs,
-        rows=plan.rows,
-        rows_missing=sum(each.rows - each.rows_done for each in plan.progress),
-        ray="in-process" if placement.kind == "machine" or not plan.missing else placement.kind,
-        workers=placement.workers,
-        versions={name: version(name) for name in ("numba", "numpy", "polars", "ray")},
-    )
-    writer = stack.enter_context(closing(Writer(plan.root)))
-    writer.prepare(replace(plan.manifest, history=(*plan.manifest.history, entry)), plan.catalog)
-    writer.log(f"Started, with {counted(plan.generations_left, 'generation')} to go: {command}")
-    return Job(Schedule(plan), writer, bytes_needed=plan.disk_bytes())
+@cache
+def _versions() -> object:
+    from importlib.metadata import version  # which is slow, so the first task goes before it
 
-
-def _end(driver: Driver, display: Display, ending: str, cause: str = "") -> None:
-    display.log(f"Ended: {ending}{cause}")
-    try:
-        driver.record(ended=ending)
-    except CrsimError:
-        if not cause:  # or else it would hide that cause
-            raise
+    libraries = {name: version(name) for name in ("numba", "numpy", "polars", "ray")}
+    return history_entry("", versions=libraries)["versions"]
 
 
 def _failure_report(schedule: Schedule) -> str:

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, nullcontext
 from datetime import timedelta
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,12 +17,12 @@ from crsim.errors import InputError
 from crsim.experiment.definition import Experiment, doubts, overridden
 from crsim.forks import require_working_polars
 from crsim.model.setting import Setting
-from crsim.runner.driver import carry_out
+from crsim.runner.driver import Driver
 from crsim.runner.plan import Plan, make_plan
 from crsim.runner.ray.address import check_lasting, check_reachable
 from crsim.runner.workers import choose_placement
 from crsim.store.catalog import read_catalog
-from crsim.store.disk import user_path
+from crsim.store.disk import MANIFEST, user_path
 from crsim.store.lock import locked
 from crsim.store.shards import Shard
 from crsim.store.writer import tidy
@@ -107,11 +108,10 @@ def run(
     >>> results.summary().height
     2
     """
-    what: dict[str, Any] = {"runs": runs, "generations": generations, "seed": seed, "set": set}
-    what["every"] = every
-    where: dict[str, Any] = {"workers": workers, "address": address, "in_process": in_process}
-    where["deadline"] = deadline_of(time_limit, time.monotonic())
-    [plan] = run_many([(experiment, out)], **where, progress=progress, may_be_scratch=True, **what)
+    what = {"runs": runs, "generations": generations, "every": every, "seed": seed, "set": set}
+    how: dict[str, Any] = {"workers": workers, "address": address, "in_process": in_process, **what}
+    how["deadline"] = deadline_of(time_limit, time.monotonic())
+    [plan] = run_many([(experiment, out)], **how, progress=progress, may_be_scratch=True)
     return opened(plan.root)
 
 
@@ -176,7 +176,9 @@ def run_many(
             for plan in plans:
                 locks.enter_context(locked(plan.root))
             plans = [_final(plan) for plan in plans]
-        carry_out(plans, placement, progress=progress, deadline=deadline, meanwhile=meanwhile)
+        Driver(plans, placement, progress=progress).run(
+            deadline, meanwhile and partial(meanwhile, plans[0].manifest.settings)
+        )
     return plans
 
 
@@ -186,13 +188,11 @@ def preview(
     """Check all input, warn of what is doubtful, and say what is missing. Nothing is written."""
     plans = []
     for given, out in targets:
-        root = None if out is None else user_path(out, "out")
         loaded = given if isinstance(given, Experiment) else Experiment.load(given)
         experiment = overridden(loaded, **overrides)
         name = experiment.name + (f"-shard-{shard.part}-of-{shard.parts}" if shard else "")
-        plans.append(
-            make_plan(experiment, root or Path("results", name), shard=shard, verify=verify)
-        )
+        root = Path("results", name) if out is None else user_path(out, "out")
+        plans.append(make_plan(experiment, root, shard=shard, verify=verify))
         for doubt in doubts(experiment):
             warnings.warn(doubt, stacklevel=4)
     return plans
@@ -201,6 +201,8 @@ def preview(
 def _final(previewed: Plan) -> Plan:
     """The plan that counts is made under the lock, since another driver may have written before."""
     experiment, root, shard = previewed.experiment, previewed.root, previewed.manifest.shard
+    if not (previewed.catalog.manifest.settings or (root / MANIFEST).exists()):
+        return previewed
     plan = make_plan(experiment, root, shard=shard, verify=True)
     if plan.is_tidy:
         return plan

@@ -10,12 +10,10 @@ from crsim.engine.cost import setup_seconds, usual_seconds
 from crsim.errors import InputError
 from crsim.experiment.definition import Experiment, asks_every
 from crsim.model.genome import population_shape
-from crsim.model.params import (
-    has_papers_tournament,
-)
+from crsim.model.params import has_papers_tournament
 from crsim.model.setting import Setting, describe, nearest_first, varying_fields, widened
 from crsim.model.traits import trait_ranges
-from crsim.runner.task import step_generations
+from crsim.runner.task import POPULATION_BYTES_A_ROW, step_generations
 from crsim.store.catalog import Catalog, catalog_to_extend, has_leftovers
 from crsim.store.manifest import Manifest
 from crsim.store.shards import Shard, runs_of
@@ -27,7 +25,7 @@ from crsim.store.writer import is_tidy
 _ROW_BYTES, _TRAIT_BYTES, _SETTLED_ROW_BYTES = 52, 13, 2
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Plan:
     experiment: Experiment
     catalog: Catalog  # the directory as it is
@@ -57,11 +55,11 @@ class Plan:
 
     @cached_property
     def runs_left(self) -> int:
-        return sum(tally(found)[0] for _, found in self.missing)
+        return sum(each.runs - each.runs_done for each in self.progress)
 
     @cached_property
     def generations_left(self) -> int:
-        return sum(tally(found)[1] for _, found in self.missing)
+        return self.generations - sum(each.generations_done for each in self.progress)
 
     @property
     def asks_for_less(self) -> bool:
@@ -81,14 +79,10 @@ class Plan:
         changed = self.manifest != self.catalog.manifest
         return bool(self.missing) or changed or has_leftovers(self.catalog) or not self.is_tidy
 
-    def core_seconds(self) -> float:
-        return sum(guessed_seconds(setting, found) for setting, found in self.missing)
-
-    def disk_bytes(self, every: int = 0) -> int:
-        """A guess at the room that the missing rows need, as planned or with this `every`."""
-        return sum(
-            _disk_bytes(setting, found, every or setting.every) for setting, found in self.missing
-        )
+    @cached_property
+    def disk_bytes(self) -> int:
+        """A guess at the room that the missing rows need."""
+        return sum(guessed_bytes(*each) for each in self.missing)
 
 
 def make_plan(
@@ -96,44 +90,29 @@ def make_plan(
 ) -> Plan:
     """Reads `root` and writes nothing. Refuses a directory that is meant for something else."""
     catalog = catalog_to_extend(root, verify=verify)
-    if shard and catalog.manifest.settings and catalog.manifest.shard != shard:
-        other = (
-            f"shard {catalog.manifest.shard}" if catalog.manifest.shard else "a whole experiment"
-        )
+    old = catalog.manifest
+    if shard and old.settings and old.shard != shard:
+        other = f"shard {old.shard}" if old.shard else "a whole experiment"
         raise InputError(f"{root} holds {other}. Give shard {shard} an --out of its own.")
-    stored = {setting.id: setting for setting in catalog.manifest.settings}
-    asked = {setting.id for setting in experiment.settings}
-    if lacking := [setting for setting in stored.values() if setting.id not in asked]:
+    places = {setting.id: place for place, setting in enumerate(experiment.settings)}
+    if lacking := [setting for setting in old.settings if setting.id not in places]:
         raise InputError(_conflict(root, lacking, experiment.settings))
-    settings = tuple(
-        replace(each, every=old.every)
-        if (old := stored.get(each.id)) and old.every != each.every
-        else each
-        for each in experiment.settings
-    )
-    for kept, given in zip(settings, experiment.settings, strict=True):
-        if kept is not given and asks_every(experiment):
-            raise InputError(
-                f"{root} was computed with every = {kept.every:,}, and a stored setting keeps "
-                f"its own. Leave out every = {given.every:,}, or give `crsim run` another --out."
-            )
-    widest = tuple(widened(each, stored.get(each.id, each).sizes) for each in settings)
-    manifest = Manifest(
-        name=experiment.name,
-        description=experiment.description,
-        settings=widest,
-        shard=shard,
-        history=catalog.manifest.history,
-    )
-    wanted = runs_of(shard, settings)
-    missing = [
-        (setting, found)
-        for setting, runs in wanted
-        if (found := gaps(setting, catalog.pieces[setting.id], runs))
-    ]
-    return Plan(
-        experiment=experiment, catalog=catalog, manifest=manifest, wanted=wanted, missing=missing
-    )
+    asked, widest = list(experiment.settings), list(experiment.settings)
+    for stored in old.settings:
+        place = places[stored.id]
+        if (every := asked[place].every) != stored.every:
+            if asks_every(experiment):
+                raise InputError(
+                    f"{root} was computed with every = {stored.every:,}, and a setting keeps "
+                    f"its own. Leave out every = {every:,}, or give `crsim run` another --out."
+                )
+            asked[place] = replace(asked[place], every=stored.every)
+        widest[place] = widened(asked[place], stored.sizes)
+    manifest = replace(old, name=experiment.name, description=experiment.description)
+    wanted = runs_of(shard, asked)
+    lacks = [(each, gaps(each, catalog.pieces[each.id], runs)) for each, runs in wanted]
+    manifest = replace(manifest, settings=tuple(widest), shard=shard)
+    return Plan(experiment, catalog, manifest, wanted, [each for each in lacks if each[1]])
 
 
 def guessed_seconds(setting: Setting, missing: Sequence[Gap]) -> float:
@@ -143,15 +122,18 @@ def guessed_seconds(setting: Setting, missing: Sequence[Gap]) -> float:
     return generations * usual_seconds(params, setting.every) + runs * setup_seconds(params)
 
 
-def _disk_bytes(setting: Setting, missing: Sequence[Gap], every: int) -> int:
-    params, (runs, generations) = setting.params, tally(missing)
+def guessed_bytes(setting: Setting, missing: Sequence[Gap]) -> int:
+    """The room that the rows and the checkpoints will take."""
+    params, every, (runs, generations) = setting.params, setting.every, tally(missing)
     rows = sum(gap.span._replace(every=every).rows for gap in missing)
     # Without mutation, one genome takes over within about players² generations.
     settles = not params.mutation and has_papers_tournament(params)
     evolving = min(rows, runs * (1 + params.players**2 // every)) if settles else rows
     row_bytes = _ROW_BYTES + _TRAIT_BYTES * len(trait_ranges(params.traits))
-    checkpoints = runs + generations // step_generations(setting)
-    populations = checkpoints * math.prod(population_shape(params)) // 2
+    # A task keeps a checkpoint for each step, or only its last if they would outweigh the rows.
+    size, steps = math.prod(population_shape(params)), generations // step_generations(setting)
+    fewest = int(guessed_seconds(setting, missing)) + rows * POPULATION_BYTES_A_ROW // size
+    populations = (runs + min(steps, fewest)) * size // 2
     return evolving * row_bytes + (rows - evolving) * _SETTLED_ROW_BYTES + populations
 
 

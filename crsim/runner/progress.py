@@ -2,8 +2,8 @@
 
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from itertools import chain, repeat
 from textwrap import shorten
 from typing import NamedTuple
@@ -37,12 +37,11 @@ class Display:
     def __init__(self, plans: Sequence[Plan], *, shown: bool) -> None:
         self.logs: list[Callable[[str], None]] = []
         self.generations: Counter[str] = Counter()  # by the node that computed them
-        self.busy_seconds = 0.0
+        self.ray_tasks, self.busy_seconds = 0, 0.0
         self._plans, self._shown = plans, shown
         self._runs = sum(plan.runs for plan in plans)
-        self._share_missing = sum(plan.generations_left for plan in plans) / max(
-            1, sum(plan.generations for plan in plans)
-        )
+        generations = max(1, sum(plan.generations for plan in plans))
+        self._share_missing = sum(plan.generations_left for plan in plans) / generations
         costs = [usual_seconds(s.params, s.every) for plan in plans for s, _ in plan.missing]
         # Among settings of unlike cost, today's generations a second say nothing of the time left.
         self._shows_rate = max(costs, default=0) <= 1.05 * min(costs, default=0)
@@ -68,11 +67,6 @@ class Display:
         words = f"crsim was killed. What was committed is kept. {self.how_to_continue}"
         return printable(words) if self._shown else ""
 
-    @property
-    def working_seconds(self) -> float:
-        """From the start of the first task to the end of the latest."""
-        return self._answered - self._first_task
-
     def log(self, message: str) -> None:
         for log in self.logs:
             log(message)
@@ -89,15 +83,6 @@ class Display:
             say(message, style="yellow")
             self.log(message)
         self._said.update([key] if key else [])
-
-    def lost(self, node: str, error: str) -> None:
-        self.note(
-            f"A task was lost and is tried again. On {node}: {error}", style="yellow", key="lost"
-        )
-
-    def overdue(self, node: str) -> None:
-        message = f"A task is overdue on {node}, and is handed out again. The first answer counts."
-        self.note(message, style="yellow", key="overdue")
 
     def compiling(self, params: Params) -> None:
         formulas = "; ".join(f"{key} = {getattr(params, key)}" for key in own_formulas(params))
@@ -120,13 +105,12 @@ class Display:
         if not self._bar.is_live:
             self.note(doing)
 
-    @contextmanager
-    def live(self) -> Iterator[None]:
-        with self._bar.live(self._shown):
-            yield
+    def live(self) -> AbstractContextManager[None]:
+        return self._bar.live(self._shown)
 
-    def count(self, node: str, generations: int, seconds: float) -> None:
+    def count(self, node: str, generations: int, seconds: float, *, is_ray: bool) -> None:
         """Note a task that has brought work."""
+        self.ray_tasks += is_ray
         self._answered = time.monotonic()
         self._first_task = self._first_task or self._answered - seconds
         self.generations[node] += generations
@@ -157,16 +141,14 @@ class Display:
             self.log(line)
             self._next_log = now + _LOG_SECONDS
 
-    def conclude(self, ray_tasks: int) -> None:
+    def conclude(self) -> None:
+        """Say how much was computed, and where."""
         if made := self.generations.total():
-            how = f"as {counted(ray_tasks, 'Ray task')}" if ray_tasks else "without Ray"
-            closing = (
-                f"Computed {counted(made, 'generation')} "
-                f"in {duration(time.monotonic() - self._began)} "
-                f"({_rate(made / self.working_seconds)} a second once started), {how}."
-            )
-            if ray_tasks:
-                closing += f"\nShares of the work: {shares(self.generations)}."
+            how = f"as {counted(self.ray_tasks, 'Ray task')}" if self.ray_tasks else "without Ray"
+            rate = _rate(made / (self._answered - self._first_task))
+            took = f"in {duration(time.monotonic() - self._began)} ({rate} a second once started)"
+            closing = f"Computed {counted(made, 'generation')} {took}, {how}."
+            closing += f"\n{shares(self.generations)}" if self.ray_tasks else ""
             self.note(closing)
             self.log(closing)
 
@@ -206,10 +188,8 @@ def _rate(rate: float) -> str:
 def plan_line(plan: Plan) -> str:
     """An experiment's size, its directory, and how much of it is left."""
     name, shard, left = plan.experiment.name, plan.manifest.shard, plan.generations_left
-    sizes = {"setting": len(plan.experiment.settings), "run": plan.runs}
-    size = ", ".join(
-        counted(n, noun) for noun, n in (sizes | {"generation": plan.generations}).items()
-    )
+    sizes = (len(plan.experiment.settings), plan.runs, plan.generations)
+    size = ", ".join(map(counted, sizes, ("setting", "run", "generation")))
     line = f"{name}{f', shard {shard}' if shard else ''}: {size} in {plan.root}"
     if not left:
         return f"{line} (all done already)"
@@ -217,9 +197,9 @@ def plan_line(plan: Plan) -> str:
 
 
 def shares(generations: Mapping[str, int]) -> str:
-    """As in "node-a 60%, node-b 40%", with the largest shares first."""
+    """A sentence with each node's share of the generations, the largest first."""
     ranked, total = Counter(generations).most_common(), sum(generations.values())
-    if others := ranked[_NODES_NAMED + 1 :] and ranked[_NODES_NAMED:]:
+    if len(others := ranked[_NODES_NAMED:]) > 1:
         ranked[_NODES_NAMED:] = [(f"{len(others):,} other nodes", sum(n for _, n in others))]
-    percents = ((name, 100 * count / total) for name, count in ranked)
-    return ", ".join(f"{name} {percent:.{int(percent < 1)}f}%" for name, percent in percents)
+    each = (f"{name} {n / total:.{int(100 * n < total)}%}" for name, n in ranked)
+    return f"Shares of the work: {', '.join(each)}."

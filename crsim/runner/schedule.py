@@ -13,7 +13,7 @@ from functools import lru_cache
 
 from crsim.model.setting import Setting
 from crsim.runner.plan import Plan, guessed_seconds
-from crsim.runner.task import Answer, Fault, Part
+from crsim.runner.task import TASK_ROWS, Answer, Fault, Part
 from crsim.store.datafile import read_populations
 from crsim.store.spans import Piece, Span, share_of, tally
 from crsim.store.writer import Failure
@@ -23,8 +23,6 @@ ATTEMPTS = 4
 # other runs are left for the next resume.
 FAILURES_IN_A_ROW = 20
 
-# These bound the memory of a task, however fast its rows come.
-TASK_ROWS = 150_000
 _TASK_PARTS = 500
 
 _COHORT_RUNS = 100

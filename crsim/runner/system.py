@@ -26,9 +26,6 @@ _RAY_BYTES, _THREAD_BYTES = 1_200_000_000, 72 << 20
 
 _unfinished: set[Future[Any]] = set()
 
-for _old in ("cpus", "background"):  # FORWARD
-    sys.modules[f"{__name__}.{_old}"] = sys.modules[__name__]
-
 
 def usable_cpus(root: Path = Path("/")) -> int:
     """The least of the affinity mask, the cgroup quotas and a SLURM allocation."""

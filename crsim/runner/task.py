@@ -23,7 +23,8 @@ from crsim.store.datafile import Encoded, encode
 from crsim.store.spans import Chunk, Span, share_of
 
 _COMPILE_WAIT_SECONDS = 1.0
-_ROW_BYTES = 100  # a population of this size is as much work to store as a row
+TASK_ROWS = 150_000  # bounds the memory of a task and of its file, however fast rows come
+POPULATION_BYTES_A_ROW = 100  # a population of this size is as much work to store as a row
 
 # Tasks on several threads take turns to import and to start a compile.
 _turn = threading.Lock()
@@ -104,8 +105,10 @@ def compute(task: Task) -> Answer:
     faults: list[Fault] = []
     finished = []
     work: dict[str, tuple[int, float]] = {}
-    compiling = False
-    while queue and (not (chunks or faults) or time.perf_counter() - began < task.seconds):
+    compiling, size = False, 0
+    while queue and size < TASK_ROWS:
+        if (chunks or faults) and time.perf_counter() - began >= task.seconds:
+            break
         span = queue[0].span
         setting = task.settings[span.setting]
         if compiling := not _has_code(setting):
@@ -123,7 +126,7 @@ def compute(task: Task) -> Answer:
         except Exception as error:
             faults.append(Fault(part, f"{type(error).__name__}: {error}", traceback.format_exc()))
             continue
-        _append(chunks, chunk)
+        size += _append(chunks, chunk)
         generations, seconds = work.get(span.setting, (0, 0.0))
         seconds += time.perf_counter() - step_began
         work[span.setting] = generations + step.generations, seconds
@@ -131,7 +134,6 @@ def compute(task: Task) -> Answer:
             queue.appendleft(Part(part.span._replace(start=step.stop), chunk.populations))
         else:
             finished.append(step)
-    size = sum(c.statistics.shape[1] + len(c.populations) // _ROW_BYTES for c in chunks)
     output = encode(chunks, task.columns) if size >= task.file_rows else chunks
     seconds = time.perf_counter() - began
     return Answer(output, list(queue), faults, finished, work, seconds, compiling)
@@ -158,19 +160,21 @@ def _advance(setting: Setting, part: Part) -> Chunk:
     return Chunk(span, statistics, after.tobytes(), statistic_names(params))
 
 
-def _append(chunks: list[Chunk], new: Chunk) -> None:
-    """Two steps of one run become one chunk if the population between them outweighs its rows."""
+def _append(chunks: list[Chunk], new: Chunk) -> int:
+    """Add a step, and return its size in rows.
+
+    Two steps of one run become one chunk if the population between them outweighs its rows.
+    """
     import numpy as np
 
-    old = chunks[-1] if chunks and len(new.span.runs) == 1 else None
-    if (
-        old
-        and (*old.span[:2], old.span.stop) == (*new.span[:2], new.span.start)
-        and len(old.populations) > _ROW_BYTES * old.statistics.shape[1]
-    ):
-        statistics = np.hstack([chunks.pop().statistics, new.statistics])
-        new = new._replace(span=new.span._replace(start=old.span.start), statistics=statistics)
+    span, weight = new.span, len(new.populations) // POPULATION_BYTES_A_ROW
+    old = chunks[-1].span if chunks and len(span.runs) == 1 else None
+    if old and (*old[:2], old.stop) == (*span[:2], span.start) and weight > old.rows:
+        statistics = np.hstack([chunks[-1].statistics, new.statistics])
+        chunks[-1] = new._replace(span=span._replace(start=old.start), statistics=statistics)
+        return span.rows
     chunks.append(new)
+    return span.rows + weight
 
 
 def _has_code(setting: Setting) -> bool:

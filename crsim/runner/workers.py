@@ -7,6 +7,7 @@ threads work on until it answers, and take over again if it fails.
 
 import os
 import pickle
+import sys
 import threading
 import time
 import warnings
@@ -20,7 +21,7 @@ from crsim.model.values import whole_number
 from crsim.runner import task as tasks
 from crsim.runner.progress import Display
 from crsim.runner.ray import address as addresses
-from crsim.runner.ray.connection import OwnConnection, Relay, is_connected, is_within_a_task
+from crsim.runner.ray.connection import Connection, is_within_a_task
 from crsim.runner.system import in_background, limits_in_force, usable_cpus, why_no_room_for_ray
 from crsim.runner.task import Answer, Lost, Task
 from crsim.terminal import counted, duration, say
@@ -62,7 +63,7 @@ def choose_placement(*, workers: int | None, address: str | None, in_process: bo
         if address or workers not in (None, 1):
             raise InputError("--in-process uses no Ray, so it takes no --address or --workers")
         return Placement("in-process", 1)
-    if is_connected():
+    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
         if address not in (None, "auto"):
             message = f"Ray is connected already, and is used instead of {address}"
             warnings.warn(message, stacklevel=2)
@@ -92,31 +93,31 @@ class Workers:
         placement: Placement,
         cores: int,
         display: Display,
-        *,
         core_seconds_left: Callable[[], float],
         stopped: Callable[[], bool],
     ) -> None:
         self._placement, self._cores, self._display = placement, cores, display
         self._core_seconds_left, self._stopped = core_seconds_left, stopped
+        self._is_private = placement.is_local
         self._inbox: SimpleQueue[tuple[Any, ...]] = SimpleQueue()
         self._threads = min(cores, usable_cpus())
         self._turns = threading.Semaphore(self._threads)
-        self._ray: Relay | OwnConnection | None = None
+        self._ray: Connection | None = None
         self._ray_nodes: list[Node] = []
         self._may_start_ray = placement.kind == "machine"
         self._uses_threads = placement.kind in ("machine", "in-process")
-        self.is_open = self._is_closed = False  # open: Ray has answered
+        self.is_open = self._is_closed = self._keeps_logs = False  # open: Ray has answered
         self._silence, self._read_at, self._wanted = 0.0, time.monotonic(), 0
         if placement.kind == "private":
             self._start_private_ray()
         elif placement.kind == "cluster":
             display.stage(f"Joining the cluster ({placement.address})")
-            self._ray = Relay(self._inbox.put, display.last_words, address=placement.address)
+            self._ray = Connection(self._inbox.put, display.last_words, address=placement.address)
         elif placement.kind == "caller's":
             display.stage("Starting workers on the Ray of this process")
             # Tasks like the caller may hold every CPU, so it works on the one that it holds.
             self._uses_threads = is_within_a_task()
-            self._ray = OwnConnection(self._inbox.put)
+            self._ray = Connection(self._inbox.put)
         else:
             display.stage(f"Computing on {counted(self._threads, 'thread')} of this process")
 
@@ -176,38 +177,34 @@ class Workers:
         self._is_closed = True
         self._close_ray()
 
-    @property
-    def _is_private(self) -> bool:
-        return self._placement.is_local
-
     def _start_private_ray(self) -> None:
         self._may_start_ray = False
         if reason := why_no_room_for_ray(self._cores):
             return self._lose_ray(f"Ray is not started: {reason}")
         self._display.stage(f"Starting a private Ray with {counted(self._cores, 'worker')}")
         try:
-            self._ray = Relay(self._inbox.put, self._display.last_words, cores=self._cores)
+            self._ray = Connection(self._inbox.put, self._display.last_words, cores=self._cores)
         except (OSError, CrsimError) as error:
             self._lose_ray(f"A private Ray cannot start: {error}")
 
     def _hear(self, kind: str, *content: Any) -> Iterator[tuple[int, Answer | Lost]]:
-        # A private Ray counts as silent until its first worker answers.
-        if kind == "ended" or self.is_open or not self._is_private:
+        """A private Ray has opened only once a worker has answered, and must keep its one node."""
+        if self.is_open or not self._is_private:
             self._silence, self.is_open = 0.0, True
-        if kind == "nodes":
-            self._ray_nodes = [Node(*node) for node in content[0]]
-        elif kind == "failed":
+        if kind == "failed":
             self._lose_ray(content[0])
-        elif kind == "ended":
-            number, outcome = content
-            if isinstance(outcome, bytes):
-                self._uses_threads &= not self._is_private
-                outcome = pickle.loads(outcome)
-            elif self._is_private and isinstance(self._ray, Relay):
-                self._ray.keeps_logs = True
-                if outcome.unfit:
-                    return self._lose_ray(f"A private Ray cannot compute: {outcome.error}")
-            yield number, outcome
+        elif kind == "nodes":
+            self._ray_nodes = [Node(*node) for node in content[0]]
+            if self._is_private and self.is_open and not self._ray_nodes:
+                self._lose_ray("The private Ray has died")
+        elif isinstance(outcome := content[1], bytes):
+            self.is_open, self._uses_threads = True, self._uses_threads and not self._is_private
+            yield content[0], pickle.loads(outcome)
+        elif self._is_private and (outcome.unfit or not self.is_open):
+            self._lose_ray(f"A private Ray cannot compute: {outcome.error}")
+        else:
+            self._keeps_logs = True
+            yield content[0], outcome
 
     def _count_silence(self) -> None:
         """Waits are added up, since by the clock a suspended driver would blame Ray."""
@@ -232,12 +229,10 @@ class Workers:
         if not self._is_private:
             raise CrsimError(reason)
         self._display.warn(f"{reason}. The work goes on in this process.")
-        if isinstance(self._ray, Relay):
-            self._ray.keeps_logs = True
+        self._uses_threads = self._keeps_logs = True
         self._close_ray()
-        self._uses_threads = True
 
     def _close_ray(self) -> None:
         ray, self._ray, self._ray_nodes = self._ray, None, []
-        if ray and (logs := ray.close()):
+        if ray and (logs := ray.close(self._keeps_logs)):
             say(f"Ray's logs are kept in {logs}", style="yellow")

@@ -154,9 +154,8 @@ class Command(subprocess.Popen):
     def __init__(self, arguments, environment, *, log):
         self._log = log
         with log.open("w") as file:
-            super().__init__(
-                arguments, env=environment, stdin=subprocess.DEVNULL, stdout=file, stderr=file
-            )
+            streams = {"stdin": subprocess.DEVNULL, "stdout": file, "stderr": file}
+            super().__init__(arguments, env=environment, start_new_session=True, **streams)
 
     @property
     def output(self):

@@ -17,6 +17,7 @@ from bare_node import make_bare_environment
 from support import Process, assert_true_rows, stored_rows, wait_for, with_faults
 
 import crsim
+from crsim.runner.ray.relay import python_for
 
 TINY = ["standard", "--runs", 2, "--generations", 10]
 
@@ -36,7 +37,7 @@ def free_port():
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     """A head that takes no tasks, as in cluster.yaml. `add()` starts a node with one CPU."""
-    from ray._private import utils
+    from ray._private import services, utils
     from ray._private.node import Node
     from ray.cluster_utils import Cluster
 
@@ -51,6 +52,9 @@ def cluster(tmp_path_factory):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(Node, "start_api_server", lambda *args, **kwargs: None)
             patch.setattr(utils, "get_dashboard_dependency_error", ImportError)
+            patch.setattr(
+                services, "_build_python_executable_command_memory_profileable", python_for
+            )
             if nodes.head_node:
                 patch.setattr(sys, "executable", str(bare / "python"))
             patch.chdir(folder)
@@ -160,7 +164,7 @@ def test_nodes_come_go_and_fall_sick_during_a_run(cluster, tmp_path, cli):
         wait_for(lambda: has_worked(cluster, late))
         cluster.brake.unlink()
         assert driver.finish() == 0, driver.err
-    assert "A task was lost and is tried again" in driver.err
+    assert ", and is tried again" in driver.err
     assert f"({sick.node_id[:6]}) is set aside, since it fails: OSError" in driver.err
     assert len(cli("status", tmp_path, "--json").json()["nodes"]) >= 2
     assert re.search(r"Shares of the work: .*%, .*%", cli("status", tmp_path).out)[0] in driver.err

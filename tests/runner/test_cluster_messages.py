@@ -65,9 +65,9 @@ def test_a_ray_job_says_where_its_results_go_and_whether_they_outlive_the_pod(mo
 def test_a_silent_cluster_is_reported_and_given_up_after_two_minutes(monkeypatch, has_joined):
     clock, display, connection = itertools.count(), Mock(), Mock()
     monkeypatch.setattr(workers, "time", Mock(monotonic=lambda: next(clock)))
-    monkeypatch.setattr(workers, "Relay", connection)
+    monkeypatch.setattr(workers, "Connection", connection)
     placement = workers.Placement("cluster", None, "ray://head")
-    cluster = workers.Workers(placement, 1, display, core_seconds_left=float, stopped=bool)
+    cluster = workers.Workers(placement, 1, display, float, bool)
     if has_joined:
         connection.call_args.args[0](("nodes", []))
     with pytest.raises(crsim.CrsimError, match="has not answered for 2 min"):

@@ -253,7 +253,7 @@ def test_an_undisturbed_job_runs_each_task_once(options):
     cluster = Cluster(Machine("one", 4), Machine("two", 2), seconds=lambda name: 3)
     _, _, display = work(cluster, 60, **options)
     assert [cluster.started[name] for name in range(60)] == [1] * 60
-    assert (display.overdue.called, cluster.cancelled) == (False, 0)
+    assert (display.note.called, cluster.cancelled) == (False, 0)
     assert cluster.now == pytest.approx(180 / options.get("limit", 6), abs=5)
 
 

@@ -9,6 +9,7 @@ from support import SMALL, assert_true_rows, compute, contents, data_files
 
 import crsim
 from crsim.runner import driver, schedule, task
+from crsim.store.catalog import read_catalog
 
 
 @pytest.fixture
@@ -177,3 +178,18 @@ def test_work_between_two_stored_rows_is_committed(tmp_path, computed):
 def test_an_experiment_made_in_python_records_no_command(tmp_path):
     compute(tmp_path)
     assert "crsim run" not in (tmp_path / "experiment.json").read_text()
+
+
+def test_a_long_run_of_cheap_steps_has_small_files_and_few_checkpoints(tmp_path, monkeypatch):
+    monkeypatch.setattr(task, "step_generations", lambda setting: 10)
+    monkeypatch.setattr(task, "TASK_ROWS", 50)
+    monkeypatch.setattr(driver, "POOL_ROWS", 1)
+    monkeypatch.setattr(driver, "_SHORTEST_SECONDS", 60)
+    monkeypatch.setattr(driver, "TASK_SECONDS", 60)
+    definition = {"runs": 1, "generations": 300, "model": {"reproduction": "moran"}}
+    compute(tmp_path / "all", definition)
+    assert max(pl.read_parquet(file).height for file in data_files(tmp_path / "all")) <= 60
+    compute(tmp_path / "few", definition, every=100)
+    [pieces] = read_catalog(tmp_path / "few", verify=False).pieces.values()
+    assert len(pieces) == 1
+    assert_true_rows(tmp_path / "few")

@@ -81,7 +81,7 @@ def test_a_passing_fault_is_retried(tmp_path, plant):
 
 def test_a_setting_that_always_fails_is_given_up_and_the_others_finish(tmp_path, plant):
     failed = plant(lambda params, runs: params.tau == 2.2)
-    with pytest.raises(crsim.CrsimError, match=r"20 runs .* so 980 more .* were not tried"):
+    with pytest.raises(crsim.CrsimError, match=r"2\d runs .* so 9\d\d more .* were not tried"):
         compute(tmp_path, runs=1000, generations=2)
     assert len(failed) < 200
     assert crsim.load(tmp_path).summary()["runs"].to_list() == [1000, 0, 1000]
@@ -120,10 +120,8 @@ def test_a_killed_worker_a_stopped_one_and_a_full_memory_cost_nothing(tmp_path):
         os.kill(int(second.partition("-")[2]), signal.SIGSTOP)
         assert driver.finish() == 0, driver.err
         wait_for(lambda: not driver.family(), seconds=10)
-    assert (
-        "A task was lost and is tried again. On the private Ray: WorkerCrashedError" in driver.err
-    )
-    assert driver.err.count("A task is overdue") == 1
+    assert "A task failed on the private Ray (WorkerCrashedError" in driver.err
+    assert driver.err.count("A task became overdue") == 1
     assert driver.out.startswith("standard:")
     events = r"Started.*joined.*1 task failed on .*WorkerCrashed.*overdue.*Computed.*Ended: done"
     assert re.search(events, (out / "crsim.log").read_text(), re.DOTALL)

@@ -82,7 +82,7 @@ def test_a_full_temporary_folder_costs_no_work(tmp_path, capsys, monkeypatch):
 
 def test_a_job_warns_as_its_disk_fills_and_stops_before_it_is_full(tmp_path, cli, monkeypatch):
     free = iter([10**12, 2 * 10**8, 15 * 10**7, 10**7])
-    monkeypatch.setattr("shutil.disk_usage", lambda path: Mock(total=10**12, free=next(free)))
+    monkeypatch.setattr("shutil.disk_usage", lambda path: (10**12, 0, next(free)))
     monkeypatch.setattr("crsim.runner.driver._CHECK_SECONDS", 0)
     ran = cli("run", "standard", "--runs", 10_000, "--out", tmp_path, "--in-process")
     assert ran.code == 1

@@ -30,7 +30,7 @@ def test_the_disk_estimate_is_right_within_a_factor_of_three(tmp_path, model):
     }
     plan = make_plan(crsim.Experiment.from_dict(definition), tmp_path, verify=False)
     compute(tmp_path, definition)
-    assert 1 / 3 < plan.disk_bytes() / stored_bytes(tmp_path) < 3
+    assert 1 / 3 < plan.disk_bytes / stored_bytes(tmp_path) < 3
 
 
 @pytest.mark.parametrize("more", [["--dry-run"], ["--in-process"]])

@@ -27,7 +27,7 @@ def line_after(seconds, rows, models, folder, monkeypatch, capsys, quiet=0):
     setting = plans[0].experiment.settings[0]
     schedules[0].settle(Answer([], [], [], [], {setting.id: (rows, seconds)}, seconds))
     clock.monotonic = lambda: 1 + seconds
-    display.count("node", rows, seconds)
+    display.count("node", rows, seconds, is_ray=False)
     clock.monotonic = lambda: 1 + seconds + quiet
     display.update(schedules, 2, lacks_cpus=False)
     return capsys.readouterr().err
@@ -39,8 +39,10 @@ def test_a_long_silence_is_shown_in_place_of_the_pace(tmp_path, monkeypatch, cap
 
 
 def test_many_nodes_shares_fit_on_a_line():
-    assert progress.shares({"a": 1, "b": 299, "c": 700}) == "c 70%, b 30%, a 0.1%"
-    assert progress.shares(dict.fromkeys(map(str, range(100)), 5)).endswith("88 other nodes 88%")
+    assert (
+        progress.shares({"a": 1, "b": 299, "c": 700}) == "Shares of the work: c 70%, b 30%, a 0.1%."
+    )
+    assert progress.shares(dict.fromkeys(map(str, range(100)), 5)).endswith("88 other nodes 88%.")
 
 
 def test_the_time_left_of_several_experiments_follows_from_the_rate(tmp_path, monkeypatch, capsys):

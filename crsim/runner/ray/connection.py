@@ -17,12 +17,13 @@ import sys
 import tempfile
 from concurrent.futures import wait
 from contextlib import suppress
+from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
 from crsim.model.values import Copy
 from crsim.runner.ray.relay import GREETING, read_messages, write_messages
-from crsim.runner.ray.remote import PACKAGE, Remote, Reply
+from crsim.runner.ray.remote import LOST, PACKAGE, Remote, Reply
 from crsim.runner.system import in_background, kill_family
 from crsim.runner.task import Task
 
@@ -32,11 +33,6 @@ _LARGE_BYTES = 20_000
 _LONGEST_TEMPORARY = 20
 
 
-def is_connected() -> bool:
-    """Whether the caller has connected this process to a Ray."""
-    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
-
-
 def is_within_a_task() -> bool:
     """Whether this process is one of Ray's workers."""
     from ray._private import worker
@@ -44,10 +40,37 @@ def is_within_a_task() -> bool:
     return bool(worker.global_worker.mode == worker.WORKER_MODE)
 
 
-class _Connection:
-    def __init__(self) -> None:
+class Connection:
+    """To the cluster at `address`, a private Ray with `cores`, or else the caller's own Ray.
+
+    If the driver is killed, its relay prints `last_words`, and ends with the Ray that it started.
+    """
+
+    def __init__(self, reply: Reply, last_words: str = "", address: str = "", cores: int = 0):
         self._requests: SimpleQueue[tuple[Any, ...] | None] = SimpleQueue()
         self._keys: dict[Copy, str] = {}  # of the copies seen so far; empty for a small one
+        self._folder = tempfile.mkdtemp(prefix="crsim", dir=_short_temporary()) if cores else ""
+        self._relay = None
+        if not (address or cores):
+            requests = iter(self._requests.get, None)
+            self._sender = in_background(lambda: Remote("caller's", reply).serve(requests))
+            return
+        options = json.dumps([address, cores, self._folder, last_words])
+        path = os.pathsep.join(filter(None, [str(PACKAGE.parent), os.environ.get("PYTHONPATH")]))
+        # In a process group of its own, Ray does not get the Ctrl-C that is meant for the driver.
+        apart: dict[str, Any] = {"process_group": 0}
+        if sys.platform == "win32":
+            apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+        self._relay = relay = subprocess.Popen(
+            [sys.executable, "-Pc", "from crsim.runner.ray.relay import main; main()", options],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | {"PYTHONPATH": path},
+            **apart,
+        )
+        atexit.register(self.close)  # the driver may be on a thread that never gets that far
+        self._sender = in_background(lambda: write_messages(self._requests, relay.stdin))
+        in_background(lambda: self._pass_on(relay.stdout, reply))
 
     def send(self, method: str, *arguments: object) -> None:
         """Have a method of `Remote` called."""
@@ -78,71 +101,31 @@ class _Connection:
                 self.send("share", self._keys[copy], pickled)
         return self._keys[copy]
 
-
-class OwnConnection(_Connection):
-    """The Ray that the caller's script is connected to. It stays connected."""
-
-    def __init__(self, reply: Reply) -> None:
-        super().__init__()
-        requests = iter(self._requests.get, None)
-        self._thread = in_background(lambda: Remote("caller's", reply).serve(requests))
-
-    def close(self) -> None:
-        """Cancel what is out, unless Ray does not answer."""
-        self._requests.put(None)
-        wait([self._thread], _LEAVE_SECONDS)
-
-
-class Relay(_Connection):
-    """A relay that joins the cluster at `address`, or else starts a private Ray with `cores`.
-
-    If the driver is killed, the relay prints `last_words`, and ends with the Ray that it started.
-    """
-
-    def __init__(self, reply: Reply, last_words: str, *, address: str = "", cores: int = 0) -> None:
-        super().__init__()
-        self.keeps_logs = False
-        self._folder = "" if address else tempfile.mkdtemp(prefix="crsim", dir=_short_temporary())
-        options = json.dumps([address, cores, self._folder, last_words])
-        path = os.pathsep.join(filter(None, [str(PACKAGE.parent), os.environ.get("PYTHONPATH")]))
-        # In a process group of its own, Ray does not get the Ctrl-C that is meant for the driver.
-        apart: dict[str, Any] = {"process_group": 0}
-        if sys.platform == "win32":
-            apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
-        self._process = subprocess.Popen(
-            [sys.executable, "-Pc", "from crsim.runner.ray.relay import main; main()", options],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | {"PYTHONPATH": path},
-            **apart,
-        )
-        atexit.register(self.close)  # the driver may be on a thread that never gets that far
-        in_background(lambda: write_messages(self._requests, self._process.stdin))
-        in_background(lambda: self._pass_on(reply))
-
-    def close(self) -> str | None:
-        """Leave the cluster or end the private Ray. Returns the folder of any kept logs."""
+    def close(self, keeps_logs: bool = False) -> str | None:
+        """Cancel what is out, and end a private Ray. Returns the folder of any logs it leaves."""
         atexit.unregister(self.close)
+        if not self._relay:
+            self._requests.put(None)
+            wait([self._sender], _LEAVE_SECONDS)
+            return None
         if not self._folder:
             self.send("leave")
             with suppress(subprocess.TimeoutExpired):
-                self._process.wait(_LEAVE_SECONDS)
-        if self._process.returncode is None:
-            kill_family(self._process.pid)
-            self._process.wait()
+                self._relay.wait(_LEAVE_SECONDS)
+        if self._relay.returncode is None:
+            kill_family(self._relay.pid)
+            self._relay.wait()
         self._requests.put(None)
-        if self._folder and not (self.keeps_logs and os.listdir(self._folder)):
+        if self._folder and not (keeps_logs and any(Path(self._folder).glob("*"))):
             shutil.rmtree(self._folder, ignore_errors=True)
         return self._folder if os.path.isdir(self._folder) else None
 
-    def _pass_on(self, reply: Reply) -> None:
-        assert self._process.stdout is not None
-        with self._process.stdout as replies:
-            any(line.endswith(GREETING) for line in replies)  # Python may print as it starts
-            for message in read_messages(replies):
+    def _pass_on(self, pipe: Any, reply: Reply) -> None:
+        with pipe:
+            any(line.endswith(GREETING) for line in pipe)  # Python may print as it starts
+            for message in read_messages(pipe):
                 reply(message)
-        lost = "the connection to Ray was lost: its head, or the link to it, is down"
-        reply(("failed", "The private Ray has died" if self._folder else lost))
+        reply(("failed", "The private Ray has died" if self._folder else LOST))
 
 
 def _short_temporary() -> str:

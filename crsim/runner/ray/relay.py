@@ -130,7 +130,7 @@ def _start(cores: int, folder: str) -> None:
         RAY_AUTH_TOKEN=secrets.token_hex(32),  # or Ray would write one into the user's home
         RAY_worker_niceness="0",  # at Ray's own 15, any busy process starves the workers
     )
-    from ray._private import node, ray_constants, services, utils
+    from ray._private import node, services, utils
 
     class LeanNode(node.Node):
         def start_api_server(self, *args: Any, **kwargs: Any) -> None:
@@ -153,10 +153,6 @@ def _start(cores: int, folder: str) -> None:
             while not gcs.get_all_node_info() and time.monotonic() < deadline:
                 time.sleep(0.02)
 
-    def python_for(component: str, *args: Any) -> list[str]:
-        is_agent = component == ray_constants.PROCESS_TYPE_DASHBOARD_AGENT
-        return [sys.executable, "-uP", *(["-c", _BARE_AGENT] if is_agent else [])]
-
     vars(node)["Node"] = LeanNode
     vars(services)["_build_python_executable_command_memory_profileable"] = python_for
     vars(utils)["get_dashboard_dependency_error"] = ImportError  # so the agent serves no port
@@ -174,6 +170,11 @@ def _start(cores: int, folder: str) -> None:
             "memory_monitor_refresh_ms": 0,
         },
     )
+
+
+def python_for(component: str, *args: Any) -> list[str]:
+    """How Ray is to start the Python of one of its processes."""
+    return [sys.executable, "-uP", *(["-c", _BARE_AGENT] if component == "dashboard_agent" else [])]
 
 
 def _is_busy(error: Exception) -> bool:

@@ -29,6 +29,7 @@ from crsim.version import __version__
 Reply = Callable[[tuple[Any, ...]], None]
 
 PACKAGE = Path(__file__).resolve().parents[2]
+LOST = "the connection to Ray was lost: its head, or the link to it, is down"
 
 # A worker has one core. Polars and NumPy would start a thread for each core of the machine, and the
 # C library would reserve 64 MB of address space for each thread.
@@ -214,7 +215,7 @@ def _failure(error: BaseException) -> tuple[str, object]:
     """Ray reports a lost connection in the words of sockets or gRPC, such as "Broken pipe"."""
     libraries = {kind.__module__.partition(".")[0] for kind in type(error).__mro__}
     if (isinstance(error, OSError) and not error.filename) or libraries & {"grpc", "ray"}:
-        return "failed", "the connection to Ray was lost: its head, or the link to it, is down"
+        return "failed", LOST
     return "failed", f"a call to Ray failed: {type(error).__name__}: {error}"
 
 

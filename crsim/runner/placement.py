@@ -1,1 +1,0 @@
-from crsim.runner.workers import choose_placement as choose_placement  # FORWARD
