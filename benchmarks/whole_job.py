@@ -1,6 +1,7 @@
-"""Commands from start to exit: `run floating` against two plain.c processes, and everyday ones."""
+"""Commands from start to exit: `run floating` against plain.c, everyday ones, and large ones."""
 
 import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -29,6 +30,15 @@ _MANY_SETTINGS = [
         f"omega={[n / 50 for n in range(50)]}",
     ),
 ]
+_SMALL_SETTINGS = (
+    *("run", "standard", "--runs", "2", "--generations", "10", "--out", "small"),
+    *("--set", "players=10", "--set", "iterations=20"),
+    *("--set", "tau={from=0, to=2.97, step=0.03}", "--set", "omega={from=0, to=0.99, step=0.01}"),
+)
+_LONG_RUN = (
+    *("run", "standard", "--runs", "1", "--set", "reproduction=fermi"),
+    *("--set", "matching=round-robin", "--set", "mutation=0.05"),
+)
 
 
 def floating() -> None:
@@ -152,3 +162,49 @@ def time_everyday(checkout: Path, *, with_report: bool = True) -> dict[str, tupl
             found["reproduce --runs 40"] = timed("reproduce", "--runs", "40")
             found["its report alone"] = timed("reproduce", "--runs", "40")
         return found
+
+
+def large() -> None:
+    """Many small settings against their estimate, and one long run under a cap of address space."""
+    table = new_table("Large jobs, in 4 GB of address space", ["crsim"], ["seconds", "peak MB"])
+    with tempfile.TemporaryDirectory() as folder:
+        run_capped(folder, *_LONG_RUN, "--generations", "2", "--out", "compile")
+        *_, plan = run_capped(folder, *_SMALL_SETTINGS, "--dry-run")
+        estimate = next(line for line in plan.splitlines() if line.startswith("Estimated time"))
+        for name, arguments in {
+            "run, 10,000 small settings": _SMALL_SETTINGS,
+            "run, 10 million generations": (
+                *_LONG_RUN,
+                "--generations",
+                "10000000",
+                "--out",
+                "long",
+            ),
+            "its summary": ("summary", "long"),
+            "its summary of 100 rows": ("summary", "long", "--window", "101-200"),
+            "its export": ("export", "long", "long.parquet"),
+            "its plot": ("plot", "long"),
+        }.items():
+            seconds, peak, _ = run_capped(folder, *arguments)
+            table.add_row(name, f"{seconds:.1f}", f"{peak:,.0f}")
+    table.caption = f"For the small settings, --dry-run says: {estimate}"
+    print(table)
+
+
+def run_capped(folder: str, *arguments: str) -> tuple[float, float, str]:
+    """The seconds, the peak memory in MB and the output of a command."""
+    start = time.perf_counter()
+    with subprocess.Popen(
+        [sys.executable, "-m", "crsim", *arguments],
+        cwd=folder,
+        env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (4 * 10**9,) * 2),
+    ) as process:
+        printed = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"crsim {' '.join(arguments)} failed:\n{printed}")
+    return time.perf_counter() - start, usage.ru_maxrss / 1e3, printed

@@ -14,7 +14,7 @@ from crsim.model.setting import Setting
 from crsim.model.values import one_of
 from crsim.results import Results, reader_of, with_parameters
 from crsim.store.disk import STATS, whole_file
-from crsim.store.reader import Reader, stretches
+from crsim.store.reader import Reader
 
 LEVELS = ("runs", "generations", "by_run", "summary")
 
@@ -72,7 +72,7 @@ def _parts(
         yield from (batch.collect() for batch in reader.batches(settings, window=window))
     else:
         yield averages.by_generation(reader, settings[:1], (1, 1)).clear()
-        for some, stretch in stretches(settings, window):
+        for some, stretch in reader.stretches(settings, window):
             yield averages.by_generation(reader, some, stretch)
 
 

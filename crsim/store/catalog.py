@@ -193,8 +193,8 @@ def listed_files(root: Path) -> list[str]:
     """A line that a crash left unfinished is no file's name, and is passed over."""
     if not (root / COMMITS).is_file():
         return []
-    lines = (root / COMMITS).read_text(encoding="ascii", errors="replace").split()
-    return list(filter(FILE_NAME.fullmatch, lines))
+    words = (root / COMMITS).read_text(encoding="ascii", errors="replace").split()
+    return list(filter(FILE_NAME.fullmatch, words))
 
 
 def _read_catalog(root: Path, verify: bool) -> Catalog:

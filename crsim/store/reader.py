@@ -20,21 +20,11 @@ from crsim.store.catalog import Catalog, read_catalog
 from crsim.store.datafile import KEYS, computed_for, read_populations, scan_files, schema
 from crsim.store.disk import user_path
 from crsim.store.merge import join, warn_of_omissions
-from crsim.store.spans import (
-    Names,
-    Piece,
-    Progress,
-    Span,
-    bands,
-    common,
-    progress_of,
-    unbroken,
-)
+from crsim.store.spans import Piece, Progress, Span, bands, common, progress_of, unbroken
 
 Answer = TypeVar("Answer")
 Packed = NDArray[np.uint8]
-# The first and the last generation, or a function that gives them for each setting.
-Windows = tuple[int, int] | Callable[[Setting], tuple[int, int]] | None
+Window = tuple[int, int]  # the first and the last generation
 
 
 class Reader:
@@ -53,14 +43,6 @@ class Reader:
         # The columns of every batch, after the setting, run and generation.
         self.statistics = computed_for(self.settings)
 
-    def statistics_of(self, setting: Setting) -> Names:
-        """The statistics that every stored row of `setting` has. The others may be null.
-
-        They are those of another setting's traits, or were added after some rows were stored.
-        """
-        stored = {piece.names for piece in self._pieces(setting)}
-        return tuple(name for name in computed_for([setting]) if all(name in s for s in stored))
-
     def setting(self, where: Mapping[str, Any]) -> Setting:
         """The one setting that has these values."""
         return only_setting(self.name, self.settings, where)
@@ -74,25 +56,39 @@ class Reader:
         settings: Sequence[Setting],
         rows: int = 100_000,
         *,
-        window: Windows = None,
+        window: Window | None = None,
         runs: range | None = None,
     ) -> Iterator[pl.LazyFrame]:
         """The stored rows in order of setting, run and generation, at most `rows` at a time.
 
         A run that has more rows than that comes alone, in slices. No other run is cut. The cuts
-        follow from the settings and not from the files, so sums over batches are the same to the
+        do not depend on how rows are grouped in files, so sums over batches are the same to the
         last bit. Only the files that reach into `window` and `runs` are opened.
         """
-        wanted = (span for setting in settings for span in _planned(setting, window, runs))
+        wanted = (span for setting in settings for span in self._begun(setting, window, runs))
         return (batch for batch in map(self._batch, _cuts(wanted, rows)) if batch is not None)
 
     def scan(
-        self, settings: Sequence[Setting], *, window: Windows = None, runs: range | None = None
+        self,
+        settings: Sequence[Setting],
+        *,
+        window: Window | None = None,
+        runs: range | None = None,
     ) -> pl.LazyFrame:
         """The rows of `batches` as one query."""
         # Smaller batches would make the query itself long.
         parts = list(self.batches(settings, 400_000, window=window, runs=runs))
         return pl.concat(parts or [pl.LazyFrame(schema=schema(self.statistics))], parallel=False)
+
+    def stretches(
+        self, settings: Sequence[Setting], window: Window | None, rows: int = 50_000
+    ) -> Iterator[tuple[list[Setting], Window]]:
+        """Some settings and a part of `window` at a time, of at most `rows` stored generations."""
+        by_id = {setting.id: setting for setting in settings}
+        longest = (span for each in settings for span in self._begun(each, window, range(1)))
+        for spans in filter(None, _cuts(longest, rows)):
+            last = max(span.stop for span in spans)
+            yield [by_id[span.setting] for span in spans], (spans[0].start + 1, last)
 
     def progress(self, setting: Setting) -> Progress:
         return progress_of(setting, self._pieces(setting), [range(setting.runs)])
@@ -116,9 +112,8 @@ class Reader:
         if not (earlier := [piece for piece in of_run if piece.span.stop < generation]):
             return 0, None
         piece = max(earlier, key=lambda piece: piece.span.stop)
-        return piece.span.stop, self._populations(setting, piece)[
-            run - piece.span.runs.start
-        ].copy()
+        populations = self._populations(setting, piece)
+        return piece.span.stop, populations[run - piece.span.runs.start].copy()
 
     def populations_after(
         self, setting: Setting, generation: int, runs: NDArray[np.int64]
@@ -131,10 +126,26 @@ class Reader:
                     wanted = runs[low:high] - piece.span.runs.start
                     yield slice(low, high), self._populations(setting, piece)[wanted]
 
+    def _begun(self, setting: Setting, window: Window | None, runs: range | None) -> Iterator[Span]:
+        """A span for each size of `setting`, within `window`, `runs` and what is computed."""
+        held = range(max((piece.span.runs.stop for piece in self._pieces(setting)), default=0))
+        runs = held if runs is None else common(held, runs)
+        first, last = window or (1, setting.generations)
+        low, last = 0, min(last, self.last_generation(setting))
+        for size in setting.sizes:
+            if first <= (stop := min(last, size.generations)):
+                chosen = common(range(low, size.runs), runs)
+                yield Span(setting.id, chosen, first - 1, stop, setting.every)
+            low = size.runs
+
     def _batch(self, spans: Sequence[Span]) -> pl.LazyFrame | None:
         """The rows of `spans`, or None if no file has any."""
-        pieces = self._catalog.pieces
-        files = {p.file for span in spans for p in pieces[span.setting] if p.span.overlaps(span)}
+        files = {
+            piece.file
+            for span in spans
+            for piece in self._catalog.pieces[span.setting]
+            if piece.span.overlaps(span) and piece.span.rows
+        }
         if not files:
             return None
         ids = list(dict.fromkeys(span.setting for span in spans))
@@ -190,28 +201,6 @@ def remembered(compute: Callable[[Reader], Answer]) -> Callable[[Reader], Answer
         return answers[reader]
 
     return answer
-
-
-def stretches(
-    settings: Sequence[Setting], window: tuple[int, int] | None, rows: int = 50_000
-) -> Iterator[tuple[list[Setting], tuple[int, int]]]:
-    """Some settings and a part of `window` at a time, with at most `rows` stored generations."""
-    by_id = {setting.id: setting for setting in settings}
-    longest_runs = (span for setting in settings for span in _planned(setting, window, range(1)))
-    for spans in filter(None, _cuts(longest_runs, rows)):
-        last = max(span.stop for span in spans)
-        yield [by_id[span.setting] for span in spans], (spans[0].start + 1, last)
-
-
-def _planned(setting: Setting, window: Windows, runs: range | None) -> Iterator[Span]:
-    """What `setting` is meant to hold within `window` and `runs`: a span for each of its sizes."""
-    first, last = window(setting) if callable(window) else window or (1, setting.generations)
-    low = 0
-    for size in setting.sizes:
-        chosen = range(low, size.runs) if runs is None else common(range(low, size.runs), runs)
-        if first <= (stop := min(last, size.generations)):
-            yield Span(setting.id, chosen, first - 1, stop, setting.every)
-        low = size.runs
 
 
 def _cuts(spans: Iterable[Span], rows: int) -> Iterator[list[Span]]:

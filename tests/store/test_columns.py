@@ -52,10 +52,8 @@ def _a_file_for_each_task(monkeypatch):
 
 def test_settings_with_different_traits_share_their_columns(tmp_path):
     results = compute(tmp_path, with_traits("tag", "loyalty"))
-    reader, (plain, *_, tagged, _) = reader_of(results), results.settings
+    reader, (*_, tagged, _) = reader_of(results), results.settings
     assert reader.statistics == (*STATISTICS, "loyalty_mean", "loyalty_sd", "tag_mean", "tag_sd")
-    assert reader.statistics_of(plain) == STATISTICS
-    assert reader.statistics_of(tagged) == (*STATISTICS, "tag_mean", "tag_sd")
     rows = results.stats().filter(pl.col("tag_mean").is_not_null())
     assert rows["setting"].to_list() == [tagged.id] * 24
     assert_true_rows(tmp_path)
@@ -161,7 +159,6 @@ def test_a_directory_may_lack_a_statistic(tmp_path):
     before = contents(out / "stats")
     old = compute(out)
     assert contents(out / "stats") == before
-    assert reader_of(old).statistics_of(old.settings[0]) == STATISTICS[:-1]
     assert old.stats()[added].is_null().all()
     assert old.by_generation()[f"{added}_mean"].is_null().all()
     assert old.replay(run=1, generation=12, tau=2.2).generation == 12

@@ -121,18 +121,16 @@ def test_a_window_opens_only_its_own_files(full, monkeypatch):
 
 
 def test_a_table_of_generations_is_exported_in_parts(full, tmp_path, cli, monkeypatch):
-    monkeypatch.setattr(reader.stretches, "__defaults__", (5,))
+    monkeypatch.setattr(reader.Reader.stretches, "__defaults__", (5,))
     assert cli("export", full.path, tmp_path / "t.parquet", "--level", "generations").code == 0
     assert pl.read_parquet(tmp_path / "t.parquet").equals(full.by_generation())
 
 
-def test_the_longest_run_is_read_by_its_rows(tmp_path):
-    """A trillion generations cannot be computed here, so only the plan is that long."""
-    rows = compute(tmp_path, every=10**9).stats()
+def test_reading_costs_what_is_stored_and_not_what_is_planned(tmp_path):
+    rows = compute(tmp_path).stats()
     stored = json.loads((tmp_path / "experiment.json").read_text())
     for setting in stored["settings"]:
         setting["sizes"] = [{"runs": 10**7, "generations": 10**12}]
     (tmp_path / "experiment.json").write_text(json.dumps(stored))
     source = reader_of(crsim.load(tmp_path))
-    assert source.scan(source.settings, runs=range(5)).collect().equals(rows[:, :19])
-    assert source.scan(source.settings, window=(1, 1)).collect().equals(rows[:, :19])
+    assert source.scan(source.settings).collect().equals(rows[:, :19])

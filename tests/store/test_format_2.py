@@ -18,11 +18,11 @@ DIGESTS = json.loads(STORED.with_suffix(".json").read_text())
 pytestmark = pytest.mark.filterwarnings("ignore:.*shard 1 of 2 is missing")
 
 
-def digests(folder):
+def digests(folder, columns=DIGESTS["columns"]):
     """For each setting, the SHA-256 of its columns as little-endian doubles, with -9 for null."""
     return {
         setting: hashlib.sha256(
-            rows.select(DIGESTS["columns"]).fill_null(-9).to_numpy().astype("<f8").tobytes("F")
+            rows.select(columns).fill_null(-9).to_numpy().astype("<f8").tobytes("F")
         ).hexdigest()
         for (setting,), rows in crsim.load(folder).stats().group_by("setting")
     }
