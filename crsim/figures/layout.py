@@ -5,7 +5,7 @@ so that a long legend never squeezes the data. A figure that the caller made kee
 """
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -20,6 +20,7 @@ from matplotlib.transforms import Affine2D, Bbox, offset_copy
 from crsim.figures.style import GREY, PANEL, embed_truetype, styled
 from crsim.figures.text import SMALL, column_of, fitted, height_of, width_of
 from crsim.figures.text import room_of as room_of
+from crsim.model.setting import Setting
 
 # A sample of a mark, and what it means.
 Key = tuple[Artist, str]
@@ -31,13 +32,23 @@ _SPACING = {"handlelength": 1.6, "handletextpad": 0.5, "columnspacing": 1.3, "bo
 _AROUND_TEXT = sum(_SPACING.values()) * SMALL / 72
 
 
+class Layer(NamedTuple):
+    """What a line shows. Its name is made of whatever sets it apart from the other lines."""
+
+    label: str | None  # the caller's name for all the lines of one plot
+    experiment: str
+    statistic: str
+    settings: Sequence[Setting] = ()
+    sample: str = ""  # as in "40 runs"
+
+
 class Drawn(Artist):
     """What earlier plots put on some axes. It is an unseen artist, so `ax.clear()` forgets it."""
 
     def __init__(self) -> None:
         super().__init__()
         self.set(visible=False, in_layout=False)
-        self.layers: dict[Artist, Any] = {}  # each line's `Layer`
+        self.layers: dict[Artist, Layer] = {}
         self.names: dict[Artist, str] = {}  # of the lines in the legend
         self.keys: dict[str, Artist] = {}
         self.notes: list[str] = []

@@ -20,7 +20,7 @@ from crsim.analysis.plotted import Array, estimates_by_id, region_shares, withou
 from crsim.analysis.traces import Window
 from crsim.errors import InputError
 from crsim.figures import layout
-from crsim.figures.layout import Key, axes_or_new, legend_below, say_empty
+from crsim.figures.layout import Key, Layer, axes_or_new, legend_below, say_empty
 from crsim.figures.plots import layers
 from crsim.figures.plots.regions import region_colours, region_key, require_regions
 from crsim.figures.style import GREY, INK, styled
@@ -142,7 +142,7 @@ def plot_effects(
         if not is_text:
             joined.append(slice(len(rows) - len(values), len(rows)))
     numbers = table.select("mean", "ci_low", "ci_high").to_numpy().T
-    layer = layers.Layer(label, results.name, statistic)
+    layer = Layer(label, results.name, statistic)
     dots = _draw_estimates(ax, _place_rows(ax, rows), numbers, layer, color)
     for part in joined:
         ax.plot(*np.asarray(dots.get_xydata())[part].T, color=dots.get_color(), lw=0.6)
@@ -215,7 +215,7 @@ def plot_settings(results: Results, *, statistic: str, ax: Axes, setting: list[S
     names = sweeps.names_of([[each] for each in done], setting)
     places = _place_rows(ax, [_Row(name) for name in names], reuse=False)
     numbers = [[rows[each.id][key] for each in done] for key in ("mean", "ci_low", "ci_high")]
-    _draw_estimates(ax, places, numbers, layers.Layer(None, results.name, statistic), None)
+    _draw_estimates(ax, places, numbers, Layer(None, results.name, statistic), None)
     layers.name_axis(ax.xaxis, statistic_label(statistic))
     notes = _notes(results, done, statistic, [rows[each.id] for each in done])
     legend_below(ax, [_interval_key()], [_defaults_note(setting), *notes])
@@ -239,7 +239,7 @@ def _draw_differences(
     columns = shown.select("difference", "difference_ci_low", "difference_ci_high", "p_adjusted")
     difference, low, high, p_value = columns.to_numpy().T
     ax.axvline(0, color=INK, lw=0.7, zorder=1)
-    layer = layers.Layer(label, results.name, statistic)
+    layer = Layer(label, results.name, statistic)
     dots = _draw_estimates(ax, places, (difference, low, high), layer, colour)
     hollow = np.asarray(dots.get_xydata())[~(p_value < _SIGNIFICANT)]
     ax.plot(*hollow.T, "o", color=dots.get_color(), mfc="white", ms=4.5)
@@ -261,7 +261,7 @@ def _draw_differences(
     return ax
 
 
-def _draw_estimates(ax: Axes, places: Array, ends: Any, layer: layers.Layer, colour: Any) -> Line2D:
+def _draw_estimates(ax: Axes, places: Array, ends: Any, layer: Layer, colour: Any) -> Line2D:
     values, low, high = np.array(ends, float)
     (colour,) = layers.next_colours(ax, 1, colour)
     places = places + _SHIFTS[layers.count_layers(ax) % len(_SHIFTS)]

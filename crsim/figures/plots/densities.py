@@ -15,7 +15,7 @@ from crsim.analysis.plotted import Array, History, count_rows, read_history
 from crsim.analysis.regions.levels import region_levels, why_no_regions
 from crsim.analysis.traces import last_half
 from crsim.errors import InputError
-from crsim.figures.layout import Key, add_colour_bar, axes_or_new, legend_below, say_empty
+from crsim.figures.layout import Key, Layer, add_colour_bar, axes_or_new, legend_below, say_empty
 from crsim.figures.plots import layers
 from crsim.figures.plots.regions import mark_levels
 from crsim.figures.style import INK, PALETTE, VERMILION, ramp, styled
@@ -72,7 +72,7 @@ def plot_gene_density(
         return say_empty(ax)
     shade_history(ax, reader, setting, statistic, label, color)
     colour = layers.next_colours(ax, 1, color)[0] if color or layers.count_layers(ax) else VERMILION
-    layer = layers.Layer(label, results.name, statistic, [setting])
+    layer = Layer(label, results.name, statistic, [setting])
     _, notes = draw_mean(ax, history, layer, color=colour, lw=1.1, path_effects=_OUTLINE)
     legend_below(ax, _mark_boundary(ax.axhline, setting.params, statistic), notes)
     return ax
@@ -131,9 +131,7 @@ def plot_joint_density(
     return ax
 
 
-def draw_mean(
-    ax: Axes, begun: History, layer: layers.Layer, **look: Any
-) -> tuple[History, list[str]]:
+def draw_mean(ax: Axes, begun: History, layer: Layer, **look: Any) -> tuple[History, list[str]]:
     """A line for the mean across runs. Returns the runs that it rests on, and notes about them."""
     history = begun.throughout(layer.settings[0])
     x, runs = history.generations, counted(len(history.runs), "run")

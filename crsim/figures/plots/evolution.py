@@ -20,7 +20,7 @@ from crsim.analysis.plotted import MIDDLE_50, MIDDLE_80, Array, History, read_hi
 from crsim.analysis.regions.levels import region_levels, why_no_regions
 from crsim.analysis.regions.tables import label_runs
 from crsim.analysis.sweeps import names_of
-from crsim.figures.layout import Key, axes_or_new, drawn_on, legend_below, say_empty
+from crsim.figures.layout import Key, Layer, axes_or_new, drawn_on, legend_below, say_empty
 from crsim.figures.plots import layers
 from crsim.figures.plots.densities import draw_mean, shade_history, stretch_note
 from crsim.figures.plots.regions import mark_levels, region_colours, region_key, region_symbol
@@ -84,7 +84,7 @@ def plot_mean(
     colours = layers.next_colours(ax, len(settings), color)
     for setting, colour in zip(settings, colours, strict=True):
         if begun := read_history(reader, setting, statistic):
-            layer = layers.Layer(label, results.name, statistic, [setting])
+            layer = Layer(label, results.name, statistic, [setting])
             dashes = _DASHES[layers.count_layers(ax) % len(_DASHES)]
             history, said = draw_mean(ax, begun, layer, color=colour, ls=dashes)
             notes += said

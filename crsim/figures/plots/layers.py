@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -14,7 +14,7 @@ from matplotlib.typing import ColorType
 
 from crsim.analysis.notes import NOT_SETTLED
 from crsim.analysis.sweeps import names_of
-from crsim.figures.layout import drawn_on
+from crsim.figures.layout import Layer, drawn_on
 from crsim.figures.style import FAINT, INK, PALETTE, WINE, shades
 from crsim.figures.text import WholeTicks, literal
 from crsim.model.labels import SYMBOLS, Labels
@@ -27,16 +27,6 @@ INTERVAL = "95% interval"
 DOUBTFUL = "Some intervals may be too narrow."
 
 _COLOURS = (*PALETTE[:6], WINE, INK)
-
-
-class Layer(NamedTuple):
-    """What a line shows. Its name is made of whatever sets it apart from the other lines."""
-
-    label: str | None  # the caller's name for all the lines of one plot
-    experiment: str
-    statistic: str
-    settings: Sequence[Setting] = ()
-    sample: str = ""  # as in "40 runs"
 
 
 def add_layer(ax: Axes, line: Artist, layer: Layer) -> None:

@@ -106,7 +106,7 @@ def plot_sensitivity(
         (drawn,) = ax.plot(at, mean, color=colour, marker=marker, zorder=3, **look)
         if has_bars and room:
             _set_side_by_side(ax, [each for each in ax.get_children() if each not in earlier], room)
-        layers.add_layer(ax, drawn, layers.Layer(label, results.name, statistic, line))
+        layers.add_layer(ax, drawn, layout.Layer(label, results.name, statistic, line))
     layers.name_axis(ax.xaxis, Labels(settings).axis(x))
     layers.statistic_axis(ax, statistic)
     layers.add_grid(ax.yaxis)
