@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import product
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
@@ -132,9 +132,9 @@ def _is_list(given: object) -> bool:
 def _axis(key: str, given: Any, folder: Path | None = None) -> tuple[Any, ...] | Range:
     if _is_range(key, given):
         return _range(key, given)
-    values = given if _is_list(given) else [given]
-    if isinstance(values, range) and values[MAX_SETTINGS:]:
-        raise _too_long(key)
+    values = list(islice(given, MAX_SETTINGS + 1)) if _is_list(given) else [given]
+    if len(values) > MAX_SETTINGS:
+        raise _too_long(key.removeprefix(TRAIT))
     if found := tuple(dict.fromkeys(_checked(key, unwrapped(each), folder) for each in values)):
         return found
     raise InputError(

@@ -14,7 +14,7 @@ from crsim.model.genome import population_shape
 from crsim.model.graph import Graph
 from crsim.model.params import genome_layout
 from crsim.model.setting import planned_generations
-from crsim.model.values import MAX_GENERATIONS, check_key, lower_keys, whole_number, within
+from crsim.model.values import check_key, lower_keys, whole_number, within
 from crsim.model.where import select_settings
 from crsim.store.disk import user_path
 from crsim.store.manifest import read_manifest
@@ -42,15 +42,14 @@ def _founders(table: Mapping[str, Any], folder: Path | None) -> Population:
         raise InputError(f"generation is missing. Write, for example, {EXAMPLE}")
     where, root = _where(table), _locate(table["from"], folder, "results directory")
 
-    from crsim.analysis.tournaments.replay import population
+    from crsim.analysis.tournaments.replay import population, reach
     from crsim.store.reader import open_reader
 
     reader = open_reader(root)
     if "run" in table:
         return population(reader, run=table["run"], generation=table["generation"], where=where)
     setting = reader.setting(where)
-    most = min(setting.generations, MAX_GENERATIONS)
-    generation = whole_number("generation", table["generation"], 1, most)
+    generation = whole_number("generation", table["generation"], 1, setting.generations)
     runs = [run for run in range(setting.runs) if planned_generations(setting, run) >= generation]
     done = reader.generations_done(setting)
     if lacking := [run for run in runs if done[run] < generation]:
@@ -62,11 +61,8 @@ def _founders(table: Mapping[str, Any], folder: Path | None) -> Population:
         raise InputError(
             f"the populations of all runs exceed the limit of {MAX_COPIED_BYTES:,} bytes"
         )
-    where = {"setting": setting.id}
-    each = (population(reader, run=run, generation=generation, where=where) for run in runs)
-    return Population.of(
-        genome_layout(setting.params), b"".join(p.packed() for p in each), len(runs)
-    )
+    packed = reach(reader, setting, runs, generation).populations.tobytes()
+    return Population.of(genome_layout(setting.params), packed, len(runs))
 
 
 def _graph(table: Mapping[str, Any], folder: Path | None) -> object:

@@ -159,7 +159,7 @@ def check_number(name: str, value: object) -> Any:
 def cell(name: str, value: Any) -> Value:
     """A parameter's value as a table has it."""
     declared = DECLARED[name]
-    return declared.text(value) if declared.read else value  # type: ignore[no-any-return]
+    return declared.text(value) if declared.read else value
 
 
 def documentation() -> str:

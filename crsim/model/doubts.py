@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from crsim.model.founders import Lineup, read_strategy
 from crsim.model.machine import Machine
 from crsim.model.params import (
+    LEAVE_OUT,
     SLACK,
     Params,
     evolved_genes,
@@ -66,7 +67,8 @@ _UNUSED = ("since no formula that plays a part uses that trait", "Name it in one
 def _unused(params: Params) -> list[str]:
     """The constant traits that nothing uses. A gene that nothing uses is a control for drift."""
     constant = [name for name, value in params.traits.items() if isinstance(value, float)]
-    return [name for name in constant if name not in names_in_use(params)]
+    used = names_in_use(params) if constant else ()
+    return [name for name in constant if name not in used]
 
 
 def _without_effect(all_params: Sequence[Params]) -> Counter[tuple[str, str, str]]:
@@ -78,7 +80,7 @@ def _without_effect(all_params: Sequence[Params]) -> Counter[tuple[str, str, str
     idle: defaultdict[str, list[tuple[Params, str, str]]] = defaultdict(list)
     for params in all_params:
         for name, reason in ignored_parameters(params).items():
-            idle[name].append((params, f"with {reason}", "Leave it out, or change that."))
+            idle[name].append((params, f"with {reason}", LEAVE_OUT))
         for name in _unused(params):
             idle[name].append((params, *_UNUSED))
     found: Counter[tuple[str, str, str]] = Counter()

@@ -27,6 +27,10 @@ class Lineup(Compound):
         return FrozenDict(machines=self.machines)
 
     def __str__(self) -> str:
+        return self._text
+
+    @cached_property
+    def _text(self) -> str:
         strategies = ((count, *read_strategy(text)) for text, count in self.machines)
         return "; ".join(f"{n} {machine_label(m)}{genes_text(own)}" for n, m, own in strategies)
 
@@ -48,9 +52,11 @@ class Population(Copy):
 
     @classmethod
     def of(cls, layout: str, packed: bytes, runs: int | None = None) -> "Population":
+        """From genomes as `numpy.packbits` packs them, player by player and run by run."""
         return cls(layout, base64.b64encode(packed).decode(), runs)
 
     def packed(self) -> bytes:
+        """The genomes as `of` takes them."""
         return base64.b64decode(self.genomes, validate=True)
 
     def of_run(self, run: int) -> bytes:

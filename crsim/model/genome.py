@@ -28,9 +28,16 @@ class _Player(NamedTuple):
 
 
 class Player(_Player):
-    """A strategy, with the tolerance, memory and `traits` by which it picks partners.
+    """A strategy, with the values by which it picks partners. It unpacks as (machine, tau, omega).
 
-    It unpacks as (machine, tau, omega).
+    Attributes
+    ----------
+    machine : Machine
+        Its strategy.
+    tau, omega : float
+        Its tolerance and its memory weight.
+    traits : mapping
+        Its value of each trait. Two players are equal only if these are too.
     """
 
     traits: Mapping[str, float] = FrozenDict()
@@ -54,7 +61,7 @@ class Player(_Player):
     def __repr__(self) -> str:
         return super().__repr__()[:-1] + (f", traits={self.traits})" if self.traits else ")")
 
-    def _replace(self, **changes: Any) -> "Player":  # type: ignore[override]
+    def _replace(self, **changes: Any) -> "Player":
         return super()._replace(**changes).with_traits(self.traits)
 
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, cast
 
 from crsim.errors import InputError
 from crsim.model.edge_lists import read_edges
@@ -90,7 +90,8 @@ def lattice_side(params: _Seated) -> int | None:
 
 def normalise_graph(given: Any) -> str | Graph:
     """A named graph as its standard text, and any other as a `Graph`."""
-    if isinstance(given := unwrapped(given), Graph):
+    given = cast(Any, unwrapped(given))
+    if isinstance(given, Graph):
         return given
     if isinstance(given, str):
         return _standard_name(" ".join(given.lower().split()))

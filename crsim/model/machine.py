@@ -1,5 +1,6 @@
 """A strategy for the iterated prisoner's dilemma, as a finite state machine."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
@@ -185,18 +186,25 @@ class Machine:
         return Machine(first_move=self.first_move, initial_state=1, transitions=transitions)
 
     def _equivalent_states(self) -> dict[int, int]:
-        """Moore's algorithm: split blocks of states until no partner can tell two of one apart."""
-        block, blocks = dict.fromkeys(self.states, 0), 1
-        while True:
-            numbers: dict[object, int] = {}
-            finer = {}
-            for state in self.states:
-                (on_c, reply_c), (on_d, reply_d) = self.step(state, "c"), self.step(state, "d")
-                future = (reply_c, reply_d, block[on_c], block[on_d])
-                finer[state] = numbers.setdefault(future, len(numbers))
-            if len(numbers) == blocks:
-                return block
-            block, blocks = finer, len(numbers)
+        """Hopcroft's algorithm: split blocks until no partner can tell two states of one apart."""
+        sources, by_replies = defaultdict(list), defaultdict(set)
+        for state, seen, target, _ in self.transitions:
+            sources[target, seen].append(state)
+            by_replies[self._arrows[state, "c"][1], self._arrows[state, "d"][1]].add(state)
+        blocks = list(by_replies.values())
+        block = {state: number for number, states in enumerate(blocks) for state in states}
+        for splitter in blocks:  # the list grows meanwhile
+            for entering in [[s for t in splitter for s in sources[t, seen]] for seen in MOVES]:
+                parts = defaultdict(set)
+                for state in entering:
+                    parts[block[state]].add(state)
+                for number, part in parts.items():
+                    if len(part) < len(whole := blocks[number]):
+                        # Only the smaller part is a new splitter, which keeps this quick.
+                        blocks.append(part if 2 * len(part) <= len(whole) else whole - part)
+                        whole -= blocks[-1]
+                        block |= dict.fromkeys(blocks[-1], len(blocks) - 1)
+        return block
 
     @cached_property
     def _arrows(self) -> dict[tuple[int, str], tuple[int, str]]:

@@ -54,6 +54,7 @@ from crsim.model.values import (
 from crsim.model.values import Value as Value
 
 MAX_PLAYERS = 2000  # where everybody may meet everybody; on a graph or in pairs it is MAX_NODES
+LEAVE_OUT = "Leave it out, or change that."
 ELITE_RULE = "two thirds of players"
 DILEMMA = "prisoner's dilemma"
 
@@ -62,6 +63,12 @@ DILEMMA = "prisoner's dilemma"
 SLACK = 1e-9
 
 _GENE_RANGES = {"tau": (0.0, 3.0), "omega": (0.0, 1.0)}
+# Defaults that depend on another value, which they get from their argument.
+FOLLOWING_DEFAULTS: dict[str, Callable[..., Any]] = {
+    "elite": lambda value_of: round(2 * value_of("players") / 3),
+    "wallflower": lambda value_of: value_of("tau"),
+}
+_DEFAULT_CELLS = {name: cell(name, value) for name, value in DEFAULTS.items()}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,7 +98,7 @@ class Params(Declared):
         given = {name: value for name, value in vars(self).items() if value is not DEFAULTS[name]}
         _build(self, given, normalise_traits(self.traits))
         for name, reason in ignored_parameters(self).items():
-            warnings.warn(f"{name} has no effect with {reason}", stacklevel=3)
+            warnings.warn(f"{name} has no effect with {reason}. {LEAVE_OUT}", stacklevel=3)
 
     @classmethod
     def from_dict(cls, values: Mapping[str, object]) -> Self:
@@ -139,15 +146,14 @@ class Params(Declared):
         if "traits" in changes:
             for name in normalise_traits(changes["traits"]).keys() & given.keys():
                 raise both_at_once(name)
-        return self.from_dict(given | changes)
+        return self.from_dict({**given, **changes})
 
     def to_dict(self) -> dict[str, Any]:
         """Every parameter by name, as data that JSON can hold and `from_dict` can read.
 
         As the model of an experiment this pins `wallflower` and `elite`, and `changes` does not.
         """
-        values = vars(self)
-        return {name: _data(values[name]) for name in PARAMETERS if name not in self.traits}
+        return self._all(DEFAULTS, self.changes())
 
     def changes(self) -> dict[str, Any]:
         """Like `to_dict`, but only the parameters that are not at their default."""
@@ -155,16 +161,19 @@ class Params(Declared):
 
     def columns(self) -> dict[str, Value]:
         """One number or text for each parameter, and then each constant trait, as in tables."""
-        values = vars(self)
-        found = {name: cell(name, values[name]) for name in PARAMETERS if name not in self.traits}
+        found = self._all(_DEFAULT_CELLS, {k: cell(k, x) for k, x in self._changes.items()})
         return found | {name: x for name, x in self.traits.items() if isinstance(x, float)}
 
-
-# Defaults that depend on another value, which they get from their argument.
-FOLLOWING_DEFAULTS: dict[str, Callable[..., Any]] = {
-    "elite": lambda value_of: round(2 * value_of("players") / 3),
-    "wallflower": lambda value_of: value_of("tau"),
-}
+    def _all(self, defaults: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+        """Every parameter but those whose name a trait has."""
+        values = (
+            defaults
+            | {name: getattr(self, name) for name in ("players", *FOLLOWING_DEFAULTS)}
+            | changes
+        )
+        for name in self.traits:
+            values.pop(name, None)
+        return values
 
 
 Params.__doc__ = inspect.cleandoc(Params.__doc__ or "").replace("{parameters}", documentation())
@@ -238,7 +247,7 @@ def _data(value: object) -> Any:
 
 def _build(params: Params, given: dict[str, Any], traits: Mapping[str, Any]) -> None:
     """Fill `params` with the `given` values, checked, and with defaults for the others."""
-    values, unless = vars(params), given.get("players", DEFAULTS["players"])
+    players = given.get("players", DEFAULTS["players"])
     given = {
         name: normalise(name, value)
         for name, value in given.items()
@@ -247,20 +256,19 @@ def _build(params: Params, given: dict[str, Any], traits: Mapping[str, Any]) -> 
     for name in traits.keys() & given.keys():
         if given[name] != DEFAULTS[name]:
             raise both_at_once(name)
-    values.update(DEFAULTS | given, traits=FrozenDict(traits))
-    defaults = {"players": params.graph.nodes if isinstance(params.graph, Graph) else 30}
-    if isinstance(unless, UnlessAGraphSays):
-        values["players"] = params.graph.nodes if isinstance(params.graph, Graph) else int(unless)
-    numbers = {name: value for name, value in given.items() if name in NUMBERS} | params.traits
+    values, defaults = vars(params), dict(DEFAULTS)
+    values.update(DEFAULTS, **given, traits=FrozenDict(traits))
+    if isinstance(params.graph, Graph):
+        defaults["players"] = params.graph.nodes
+    if isinstance(players, UnlessAGraphSays):
+        values["players"] = params.graph.nodes if isinstance(params.graph, Graph) else int(players)
+    numbers = {name: value for name, value in given.items() if name in NUMBERS} | values["traits"]
     if formulas := {name: value for name, value in numbers.items() if isinstance(value, str)}:
         _follow(params, formulas)
     for name, default in FOLLOWING_DEFAULTS.items():
         defaults[name] = default(values.get)
         values[name] = values[name] if name in given else defaults[name]
-    defaults = DEFAULTS | defaults
-    values["_changes"] = {
-        name: values[name] for name in PARAMETERS if values[name] != defaults[name]
-    }
+    values["_changes"] = {k: values[k] for k, default in defaults.items() if values[k] != default}
     _check_together(params)
 
 

@@ -26,11 +26,8 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-# FORWARD
-FOLLOWERS = {
-    "wallflower": ("tau", "follows tau"),
-    "elite": ("players", "is two thirds of players"),
-}
+
+_JSON = json.JSONEncoder(sort_keys=True)
 
 
 class Size(NamedTuple):
@@ -72,7 +69,7 @@ class Setting:
 
         The leading letter keeps spreadsheets and CSV readers from taking it for a number.
         """
-        text = json.dumps([identity(self.params), self.seed], sort_keys=True)
+        text = _JSON.encode([identity(self.params), self.seed])
         return "s" + hashlib.sha256(text.encode()).hexdigest()[:15]
 
     @property
@@ -92,7 +89,9 @@ class Setting:
     @cached_property
     def _values(self) -> dict[str, Value]:
         values = {"seed": self.seed, **self.params.columns()}
-        return {name: value for name, value in values.items() if name not in self.hidden}
+        for name in self.hidden:
+            values.pop(name, None)
+        return values
 
     @cached_property
     def follows(self) -> dict[str, str]:
@@ -101,7 +100,7 @@ class Setting:
         by_default = {
             name: rule for name, rule in default_rules(self.params).items() if name not in given
         }
-        return by_default | self.params.follows
+        return {**by_default, **self.params.follows}
 
     @cached_property
     def _chosen(self) -> frozenset[str]:
@@ -142,7 +141,7 @@ def stored_generations(start: int, stop: int, every: int) -> "NDArray[np.int64]"
 
 def followers(setting: Setting, names: Iterable[str]) -> dict[str, str]:
     """The values that move when any of `names` does, each with its formula."""
-    moved, found = set(names), {}
+    moved, found = set(names), dict[str, str]()
     while more := {
         name: rule
         for name, rule in setting.follows.items()
@@ -217,6 +216,8 @@ def following_notes(settings: Sequence[Setting]) -> list[str]:
             notes.append(f"{name} ({span}) {follows}")
         elif leader and (not rules or (low == high and len(_values_of(settings, leader)) > 1)):
             notes.append(f"{name} is pinned at {span} and does not follow {leader}")
+        elif not leader:
+            notes.append(f"{name} {follows} in {len(rules):,} of the settings")
         else:
             pinned = len(having) - len(rules)
             notes.append(f"{name} is pinned in {pinned:,} of the settings, and otherwise {follows}")

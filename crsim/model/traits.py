@@ -46,7 +46,9 @@ _RANGE_AS_TEXT = re.compile(r"\s*(\w+) (\S+) to (\S+)\s*")
 
 def normalise_traits(given: object) -> FrozenDict:
     """Each name, in alphabetical order, with a number, a formula or {"low": ..., "high": ...}."""
-    given = {} if given is None else _ranges_from_text(given) if isinstance(given, str) else given
+    if given is None:
+        return FrozenDict()
+    given = _ranges_from_text(given) if isinstance(given, str) else given
     if not isinstance(given, Mapping):
         raise InputError(
             "traits must be a table such as { patience = 0.5, loyalty = { low = 0, high = 1 } }, "

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import re
 import shlex
 from functools import partial
@@ -13,6 +14,7 @@ import polars as pl
 import pytest
 
 import crsim
+from crsim.experiment.blocks import checked_block
 from crsim.model.doubts import rounding_doubts
 from crsim.model.values import meant, number_text
 from crsim.model.where import only_setting
@@ -122,6 +124,13 @@ def test_an_empty_cell_leaves_the_model_and_a_blank_row_is_no_setting(read):
     assert settings(read(sheet)) == settings(
         [{"tau": 2, "sort": "heap"}, {"tau": 1.5, "players": 8}]
     )
+
+
+def test_the_longest_axis():
+    assert len(checked_block({"seed": range(100_000)})["seed"]) == 100_000
+    for axis in (range(100_001), itertools.count()):
+        with pytest.raises(crsim.InputError, match="more values than the limit"):
+            settings({"seed": axis})
 
 
 def test_what_is_no_empty_cell():

@@ -87,6 +87,22 @@ def test_each_run_has_its_part_of_the_stored_populations(size):
     assert [stored.of_run(run) for run in range(7)] == parts
 
 
+def test_the_largest_machines_as_text():
+    def counter(states):
+        return "c: " + "".join(f"c{n} c{n}, " for n in range(2, states + 1)) + "d1 d1"
+
+    assert Params(states=64, founders={counter(64): 30}).founders
+    for states in (65, 9999):
+        with pytest.raises(InputError, match=f"needs {states} states"):
+            Params(states=64, founders={counter(states): 1})
+
+
+def test_the_most_traits_with_the_longest_names():
+    assert len(Params(traits={letter * 30: RANGE for letter in "abcdefgh"}).traits) == 8
+    with pytest.raises(InputError, match="up to 30"):
+        Params(traits={"a" * 31: 1})
+
+
 def test_a_machine_that_fits_only_in_its_smallest_form_is_accepted():
     player = first_players(Params(states=1, founders={"c: c2 d2, c1 d1": 1}))[0]
     assert player.machine.name == "tit for tat"

@@ -12,7 +12,6 @@ PAPERS_FORMULAS = {
     "learn": "expected if omega == 1 else payoff + omega * (expected - payoff)",
 }
 DEFAULT_FORMULAS = PAPERS_FORMULAS | {"cooperate": "intends"}
-FORMULAS = tuple(PAPERS_FORMULAS)  # FORWARD
 
 # What a player knows of a partner. These change only when the two meet...
 OF_THE_PAIR = ("expected", "games", "defections", "refusals", "cooperated", "partner_cooperated")

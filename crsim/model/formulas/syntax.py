@@ -126,7 +126,7 @@ def number_or_formula(
     key: str, value: object, check: Callable[[str, object], Number]
 ) -> Number | str:
     """A number that passes `check`, or the standard text of a formula that stands for one."""
-    if not isinstance(value := unwrapped(value), str):
+    if isinstance(value, float | int) or not isinstance(value := unwrapped(value), str):
         return check(key, value)
     refuse_quoted_number(key, value)
     return _standard_text(key, value)

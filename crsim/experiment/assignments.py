@@ -1,1 +1,0 @@
-from crsim.experiment.overrides import parse_value as parse_value  # FORWARD
