@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from crsim.analysis import notes
-from crsim.analysis.intervals import Estimates, Floats, bounds_of, means_of
+from crsim.analysis.intervals import ROUNDING, Estimates, Floats, bounds_of, means_of
 from crsim.analysis.regions.tables import region_summary
 from crsim.analysis.traces import (
     Ints,
@@ -20,9 +20,8 @@ from crsim.analysis.traces import (
     Window,
     changes,
     generations_done,
-    read_stretch,
+    read_stretches,
     rows_in,
-    stretches,
     windows_of,
 )
 from crsim.errors import InputError
@@ -40,9 +39,9 @@ class AcrossRuns:
     column exactly its value with a deviation of exactly 0.
     """
 
-    def __init__(self, stretch: Stretch, generations: Ints, statistics: Iterable[str]) -> None:
-        self._owners, self._generations = np.array(stretch.owners), generations
-        self.count = np.zeros((len(stretch.owners), len(generations)), np.int64)
+    def __init__(self, stretch: Stretch, statistics: Iterable[str]) -> None:
+        self._owners, self._generations = np.array(stretch.owners), stretch.generations
+        self.count = np.zeros((len(stretch.owners), len(stretch.generations)), np.int64)
         self._sums = {name: np.zeros((3, *self.count.shape)) for name in statistics}
 
     def add(self, traces: Traces) -> None:
@@ -99,9 +98,9 @@ class RunMeans:
         self._products = {name: np.zeros(len(self.runs)) for name in estimated}
         self._deviations = {name: np.zeros(len(settings)) for name in estimated}
         self._lowest = {name: np.full(len(settings), np.inf) for name in estimated}
-        for stretch, generations in stretches(reader, settings, windows):
-            across = AcrossRuns(stretch, generations, estimated)
-            for traces in read_stretch(reader, settings, names, stretch):
+        for stretch in read_stretches(reader, settings, names, windows):
+            across = AcrossRuns(stretch, estimated)
+            for traces in stretch.traces:
                 traces = traces.of_runs(counted[offsets[traces.owners] + traces.runs])
                 if traces.runs.size:
                     across.add(traces)
@@ -112,10 +111,10 @@ class RunMeans:
         count, t, tt = self._times
         self.means = {name: origin + total / count for name, (origin, total) in self._sums.items()}
         spread = np.where(count > 1, tt - t * t / count, np.nan)
-        self.trends = {
-            name: (products - self._sums[name][1] * t / count) / spread
-            for name, products in self._products.items()
-        }
+        self.trends = {}
+        for name, products in self._products.items():
+            trends = (products - self._sums[name][1] * t / count) / spread
+            self.trends[name] = np.where(abs(trends) <= ROUNDING * abs(self.means[name]), 0, trends)
 
     def _add(self, traces: Traces, runs: Ints, every: int) -> None:
         generations, owner = traces.generations, traces.owners[0]
@@ -178,12 +177,12 @@ def by_generation(
     numbers = [f"{name}_{kind}" for name in names for kind in ("mean", "sd")]
     schema = dict.fromkeys(("setting", "generation", "runs"), pl.Int64())
     parts = [pl.DataFrame(schema=schema | dict.fromkeys(numbers, pl.Float64()))]
-    for stretch, generations in stretches(reader, settings, windows):
-        across = AcrossRuns(stretch, generations, names)
-        for traces in read_stretch(reader, settings, names, stretch):
+    for stretch in read_stretches(reader, settings, names, windows):
+        across = AcrossRuns(stretch, names)
+        for traces in stretch.traces:
             across.add(traces)
-        cells = owners, steps = np.nonzero(across.count)
-        columns = [np.array(stretch.owners)[owners], generations[steps], across.count[cells]]
+        cells = rows, steps = np.nonzero(across.count)
+        columns = [np.array(stretch.owners)[rows], stretch.generations[steps], across.count[cells]]
         columns += [each[cells] for name in names for each in across.mean_and_sd(name)]
         parts.append(pl.DataFrame(columns, parts[0].schema, orient="col", nan_to_null=True))
     table = pl.concat(parts)

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -157,12 +158,11 @@ def samples(
     means = RunMeans(reader, settings, window, estimated=[statistic], every=every)
     has_it = ~np.isnan(means.means[statistic])
     cuts = means.owners[has_it].searchsorted(np.arange(len(settings) + 1)).tolist()
-    arrays = [
-        each[has_it] for each in (means.runs, means.means[statistic], means.trends[statistic])
-    ]
+    runs, values, trends = means.runs, means.means[statistic], means.trends[statistic]
+    runs, values, trends = runs[has_it], values[has_it], trends[has_it]
     return {
-        setting.id: Sample(*(array[low:high] for array in arrays))
-        for setting, low, high in zip(settings, cuts, cuts[1:], strict=False)
+        setting.id: Sample(runs[low:high], values[low:high], trends[low:high])
+        for setting, (low, high) in zip(settings, pairwise(cuts), strict=True)
     }, caveats
 
 

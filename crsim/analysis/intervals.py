@@ -68,7 +68,7 @@ def means_of(values: Floats, group: NDArray[np.integer[Any]], groups: int) -> Es
         skew = np.bincount(group, (deviations / np.sqrt(squares)[group]) ** 3, groups)
         error = np.sqrt(squares / (runs * (runs - 1.0)))
     error[error <= ROUNDING * np.abs(mean)] = 0
-    return Estimates(mean, error, runs - 1.0, np.nan_to_num(skew), runs)
+    return Estimates(mean, error, runs.astype(float) - 1, np.nan_to_num(skew), runs)
 
 
 def column_means(matrix: Floats) -> Estimates:
@@ -90,8 +90,8 @@ def difference_of(first: Estimates, second: Estimates) -> Estimates:
 
 
 def t_interval(
-    value: ArrayLike,
-    error: ArrayLike,
+    value: Floats | float,
+    error: Floats | float,
     freedom: ArrayLike,
     bounds: Bounds = UNBOUNDED,
     error_rate: float = ERROR_RATE,
@@ -123,7 +123,7 @@ def proportion_interval(
 
 def sign_floor(runs: ArrayLike) -> Floats:
     """The chance that so many runs all fall on one side of 0, if each side is as likely."""
-    return np.minimum(2.0 ** (1 - np.asarray(runs)), 1)
+    return np.asarray(2.0 ** (1 - np.maximum(runs, 1)))
 
 
 def holm(p_values: Floats) -> Floats:

@@ -18,7 +18,7 @@ NOT_SETTLED = "window has not settled"
 UNSTORED = "No generation of the window is stored, because of `every`."
 REMEDY = "For the long run, compute more generations or choose a later window."
 
-_MOST_LISTED = 6
+MOST_LISTED = 6
 
 
 def unsettled(statistic: str, trends: Estimates) -> Notes:
@@ -57,16 +57,24 @@ def notes_under(
         for row, note in enumerate(table[column]):
             for sentence in re.split(r"(?<=\.) ", note) if note else ():
                 rows.setdefault(sentence, []).append(row)
-        for sentence, having in list(rows.items())[:_MOST_LISTED]:
+        for sentence, having in list(rows.items())[:MOST_LISTED]:
             which = f"in {len(having):,} of {table.height:,}"
-            if name and len(having) <= _MOST_LISTED:
+            if name and len(having) <= MOST_LISTED:
                 which = "; ".join(map(name, having))
             found.append(sentence if len(having) == table.height else f"{sentence[:-1]} ({which}).")
-        if more := len(list(rows)[_MOST_LISTED:]):
+        if more := len(list(rows)[MOST_LISTED:]):
             found.append(f"The column {column} has {counted(more, 'more note')}.")
     if any(NOT_SETTLED in note for note in found):
         found.append(REMEDY)
     return found
+
+
+def marks(table: pl.DataFrame) -> list[str]:
+    """A word for each row's notes, for a table that is too long to name its rows under it."""
+    narrow = table["interval_note"].is_not_null()
+    moving = table["window_note"].str.contains(NOT_SETTLED).fill_null(False)
+    words = ["", "narrow", "unsettled", "narrow, unsettled"]
+    return [words[one + 2 * other] for one, other in zip(narrow, moving, strict=True)]
 
 
 def every_note(settings: Iterable[Setting]) -> str | None:

@@ -1,6 +1,6 @@
 """Windows of generations, and their stored rows as matrices that always fit in memory."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -12,19 +12,12 @@ from crsim.errors import InputError
 from crsim.model.setting import Setting, stored_count, stored_generations
 from crsim.model.values import whole_number
 from crsim.store.reader import Reader
-from crsim.terminal import tracked
+from crsim.terminal import LiveBar
 
 Ints = NDArray[np.int64]
 Window = tuple[int, int]  # the first and the last generation
 
 MOST_ROWS = 100_000  # of one run at a time
-
-
-class Stretch(NamedTuple):
-    """Generations that some settings store alike. The settings are given by their places."""
-
-    owners: list[int]
-    window: Window
 
 
 class Traces(NamedTuple):
@@ -43,6 +36,14 @@ class Traces(NamedTuple):
             return self
         values = {name: matrix[kept] for name, matrix in self.values.items()}
         return Traces(self.owners[kept], self.runs[kept], self.generations, values)
+
+
+class Stretch(NamedTuple):
+    """Generations that some settings store alike, with their rows in order."""
+
+    owners: list[int]
+    generations: Ints
+    traces: Iterator[Traces]
 
 
 def last_half(generations: int) -> Window:
@@ -72,28 +73,44 @@ def rows_in(window: Window, every: int) -> int:
     return stored_count(window[0] - 1, window[1], every)
 
 
-def stretches(
-    reader: Reader, settings: Sequence[Setting], windows: Sequence[Window]
-) -> Iterator[tuple[Stretch, Ints]]:
-    """Cut the settings' windows into stretches, each with its stored generations.
+def read_stretches(
+    reader: Reader,
+    settings: Sequence[Setting],
+    statistics: Sequence[str],
+    windows: Sequence[Window],
+    runs: range | None = None,
+) -> Iterator[Stretch]:
+    """The rows of each setting's window, with a progress bar in a terminal.
 
     A table with a cell for each setting and generation of a stretch has at most `MOST_ROWS` cells.
     """
     alike: dict[tuple[Window, int], list[int]] = {}
+    bar, planned, done = LiveBar(delay=0.5), 0, 0
     for owner, (setting, window) in enumerate(zip(settings, windows, strict=True)):
         alike.setdefault((window, setting.every), []).append(owner)
-    work = []
-    for ((first, last), every), owners in alike.items():
-        last = min(last, max(reader.last_generation(settings[owner]) for owner in owners))
-        length = (MOST_ROWS - 1) * every  # generation 1 may add a row
-        for low in range(first, last + 1, length):
-            window = low, min(low + length - 1, last)
-            if rows := rows_in(window, every):
-                size = MOST_ROWS // rows
-                work += [Stretch(owners[k : k + size], window) for k in range(0, len(owners), size)]
-    for stretch in tracked(work, "Reading the runs"):
-        (first, last), every = stretch.window, settings[stretch.owners[0]].every
-        yield stretch, np.asarray(stored_generations(first - 1, last, every))
+        planned += len(runs or range(setting.runs)) * rows_in(window, setting.every)
+
+    def read(owners: list[int], window: Window) -> Iterator[Traces]:
+        nonlocal done
+        chosen = [settings[owner] for owner in owners]
+        place = {setting.id: owner for setting, owner in zip(chosen, owners, strict=True)}
+        numbers = pl.col(list(dict.fromkeys(statistics))).cast(pl.Float64)
+        for batch in reader.batches(chosen, MOST_ROWS, window=window, runs=runs):
+            bar.show("Reading the runs", done / planned)
+            rows = batch.select("setting", "run", "generation", numbers).collect(engine="in-memory")
+            done += rows.height
+            yield from _traces_in(rows, place, chosen[0].every) if rows.height else ()
+
+    with bar.live():
+        for ((first, last), every), owners in alike.items():
+            last = min(last, max(reader.last_generation(settings[owner]) for owner in owners))
+            length = (MOST_ROWS - 1) * every  # generation 1 may add a row
+            for low in range(first, last + 1, length):
+                high = min(low + length - 1, last)
+                if len(generations := stored_generations(low - 1, high, every)):
+                    size = MOST_ROWS // len(generations)
+                    for some in (owners[k : k + size] for k in range(0, len(owners), size)):
+                        yield Stretch(some, generations, read(some, (low, high)))
 
 
 def read_window(
@@ -101,40 +118,25 @@ def read_window(
     settings: Sequence[Setting],
     statistics: Sequence[str],
     window: Window | None = None,
+    runs: range | None = None,
 ) -> Iterator[Traces]:
     """The stored rows in the `window`, or all. A long run comes in parts, in their order."""
     windows = [window or (1, setting.generations) for setting in settings]
-    for stretch, _ in stretches(reader, settings, windows):
-        yield from read_stretch(reader, settings, statistics, stretch)
+    for stretch in read_stretches(reader, settings, statistics, windows, runs):
+        yield from stretch.traces
 
 
-def read_stretch(
-    reader: Reader,
-    settings: Sequence[Setting],
-    statistics: Sequence[str],
-    stretch: Stretch,
-    runs: range | None = None,
-) -> Iterator[Traces]:
-    """The rows of a stretch in order: by setting, run and generation."""
-    chosen = [settings[owner] for owner in stretch.owners]
-    place = {setting.id: owner for setting, owner in zip(chosen, stretch.owners, strict=True)}
-    numbers = pl.col(list(dict.fromkeys(statistics))).cast(pl.Float64)
-    for batch in reader.batches(chosen, MOST_ROWS, window=stretch.window, runs=runs):
-        rows = batch.select("setting", "run", "generation", numbers).collect(engine="in-memory")
-        if rows.is_empty():
-            continue
-        lengths, ids = rows["setting"].rle().struct.unnest()
-        owner = np.repeat([place[key] for key in ids], lengths.to_numpy())
-        run, generation = rows["run"].to_numpy(), rows["generation"].to_numpy()
-        holes = np.cumsum(np.diff(generation, prepend=0) > chosen[0].every)
-        starts, arrays = changes(owner, run, holes), {n: rows[n].to_numpy() for n in statistics}
-        # Neighbouring runs that have the same generations make a matrix.
-        for low, high in pairwise(changes(generation[starts[:-1]], np.diff(starts))):
-            firsts, cells = starts[low:high], slice(starts[low], starts[high])
-            values = {name: array[cells].reshape(high - low, -1) for name, array in arrays.items()}
-            yield Traces(
-                owner[firsts], run[firsts], generation[firsts[0] : starts[low + 1]], values
-            )
+def _traces_in(rows: pl.DataFrame, place: Mapping[str, int], every: int) -> Iterator[Traces]:
+    """Neighbouring runs that have the same generations, without a hole, make one matrix."""
+    lengths, ids = rows["setting"].rle().struct.unnest()
+    owner = np.repeat([place[key] for key in ids], lengths.to_numpy())
+    run, generation = rows["run"].to_numpy(), rows["generation"].to_numpy()
+    starts = changes(owner, run, np.cumsum(np.diff(generation, prepend=0) > every))
+    arrays = {name: rows[name].to_numpy() for name in rows.columns[3:]}
+    for low, high in pairwise(changes(generation[starts[:-1]], np.diff(starts))):
+        firsts, cells = starts[low:high], slice(starts[low], starts[high])
+        values = {name: array[cells].reshape(high - low, -1) for name, array in arrays.items()}
+        yield Traces(owner[firsts], run[firsts], generation[firsts[0] : starts[low + 1]], values)
 
 
 def finished_runs(reader: Reader, setting: Setting, statistic: str) -> NDArray[np.float64]:

@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from crsim.cli import options
-from crsim.cli.summary import print_notes
+from crsim.cli.summary import note_column, print_notes
 from crsim.cli.tables import footnote, print_line, print_settings
 from crsim.model.setting import Setting, describe, shared_changes, varying_fields
 from crsim.terminal import counted, number, say
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from crsim.results import Results
 
 commands = typer.Typer()
@@ -68,7 +70,7 @@ def compare(
         )
         title = f"{results.name}: {statistic} against {against}"
         print_line(f"{title}, all else equal" if matched else title, "bold")
-        _print_differences(results, pairs, table.to_dicts(), span)
+        _print_differences(results, pairs, table, span)
         print_notes(table, [setting for setting, _ in pairs], statistic, results.settings)
     if figure:
         say(f"Wrote {figure}")
@@ -84,11 +86,12 @@ def _telling(results: "Results", baseline: Setting, wanted: dict[str, Any]) -> l
 def _print_differences(
     results: "Results",
     pairs: list[tuple[Setting, Setting]],
-    rows: list[dict[str, Any]],
+    table: "pl.DataFrame",
     window: tuple[int, int] | None,
 ) -> None:
     from crsim.analysis.traces import windows_of
 
+    rows = table.to_dicts()
     columns = {
         "runs": [_runs(row) for row in rows],
         "mean": [number(row["mean"]) for row in rows],
@@ -103,7 +106,8 @@ def _print_differences(
     if len(set(tests)) > 1:
         columns["test"] = tests
     others = [setting for setting, _ in pairs]
-    print_settings(others, columns, among=results.settings, rest="crsim compare --json")
+    marks, among = note_column(table), results.settings
+    print_settings(others, columns, prose=marks, among=among, rest="crsim compare --json")
     (first, last), *more = set(windows_of(results.settings, window))
     over = "the last half of its generations" if more else f"generations {first:,}–{last:,}"
     notes = [f"Each run counts once, with its mean over {over}."]

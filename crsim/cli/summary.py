@@ -33,7 +33,6 @@ Row = Mapping[str, Any]
 
 # With fewer swept parameters than this, their effects can be read off the table itself.
 _MANY_PARAMETERS = 3
-_MOST_IN_A_NAME = 4
 _HEADINGS = {"fitness_mean": "fitness", "share_cooperation": "cooperation"}
 _HEADINGS |= {f"{gene}_mean": f"mean {SYMBOLS[gene]}" for gene in ("tau", "omega")}
 _REGION_KEY = {
@@ -107,7 +106,7 @@ def print_summary(
     regions = [row["phenomena"] or "-" for row in rows]
     has_regions = any(row["phenomena"] or not row["regions_note"] for row in rows)
     print_line(": ".join(filter(None, [results.name, results.description])), "bold")
-    prose = {"regions": regions} if has_regions else {}
+    prose = note_column(table) | ({"regions": regions} if has_regions else {})
     print_settings(settings, columns, prose=prose, rest="crsim summary --json")
 
     over = "the generations shown" if "generations" in columns else f"generations {_span(rows[0])}"
@@ -131,6 +130,14 @@ def print_summary(
         _print_effects(main_effects(reader, statistic, window, settings), statistic, settings)
 
 
+def note_column(table: "pl.DataFrame") -> dict[str, list[str]]:
+    """Which rows of a long table the notes under it are about, unless they are about all."""
+    from crsim.analysis import notes
+
+    marks = notes.marks(table.head(MOST_ROWS))
+    return {"note": marks} if len(marks) > notes.MOST_LISTED and len(set(marks)) > 1 else {}
+
+
 def print_notes(
     table: "pl.DataFrame", rows: Sequence[Setting], statistic: str, among: Sequence[Setting]
 ) -> None:
@@ -144,13 +151,12 @@ def print_notes(
     )
     for note in filter(None, about):
         footnote(note)
-    fields, labels = varying_fields(among), Labels(among)
 
     def name(row: int) -> str:
-        values = rows[row].to_dict()
+        values, fields, labels = rows[row].to_dict(), varying_fields(among), Labels(among)
         return assignments({key: labels.value(key, values.get(key), exact=True) for key in fields})
 
-    for note in notes.notes_under(table, name if len(fields) <= _MOST_IN_A_NAME else None):
+    for note in notes.notes_under(table, name if len(rows) <= notes.MOST_LISTED else None):
         footnote(note, style="yellow")
 
 

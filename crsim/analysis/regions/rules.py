@@ -92,9 +92,8 @@ def label_ecologies(late: Callable[[], Slices], length: int, scales: Scales) -> 
 
     def are_home(fitness: Array, places: Array) -> Array:
         """A run in no region is at home wherever it stays close to its median."""
-        return np.where(
-            in_region[:, None], places == region[:, None], abs(fitness - median) <= band
-        )
+        is_near = abs(fitness - median) <= band
+        return np.asarray(np.where(in_region[:, None], places == region[:, None], is_near))
 
     # Defectors spike without leaving their region, so their floor is the level to measure from.
     home = are_home(fitness, places)

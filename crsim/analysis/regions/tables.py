@@ -19,10 +19,8 @@ from crsim.analysis.traces import (
     changes,
     generations_done,
     last_half,
-    read_stretch,
     read_window,
     rows_in,
-    stretches,
 )
 from crsim.model.genome import population_shape
 from crsim.model.params import Params
@@ -164,12 +162,11 @@ def _equally_long(
         return [{name: matrix[:, low:high] for name, matrix in traces.values.items()}]
 
     def read(setting: Setting, run: int, window: Window) -> Slices:
-        for stretch, _ in stretches(reader, [setting], [window]):
-            for traces in read_stretch(reader, [setting], COLUMNS, stretch, range(run, run + 1)):
-                yield traces.values
+        for traces in read_window(reader, [setting], COLUMNS, window, range(run, run + 1)):
+            yield traces.values
 
     short = np.flatnonzero([not _is_long(setting) for setting in settings])
-    if chosen := [settings[owner] for owner in short]:
+    if chosen := [settings[owner] for owner in short.tolist()]:
         done, offsets = generations_done(reader, chosen)
         for traces in read_window(reader, chosen, COLUMNS):
             reached = done[offsets[traces.owners] + traces.runs]
@@ -193,7 +190,7 @@ def _label(
     """The labels of one group from `_equally_long`. The settings all store the same generations."""
     edges, window = changes(owners), last_half(length)
     group = [(settings[owners[low]], low, high) for low, high in pairwise(edges)]
-    columns = {"setting": owners, "run": runs, "generations": np.full(len(runs), length)}
+    columns: dict[str, Any] = {"setting": owners, "run": runs, "generations": [length] * len(runs)}
     if rows := rows_in(window, group[0][0].every):
         scales = rules.scales_of([setting.params for setting, *_ in group], np.diff(edges).tolist())
         columns |= rules.label_ecologies(partial(read, window), rows, scales)
