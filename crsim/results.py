@@ -148,7 +148,8 @@ class Results:
         window : (int, int), default each setting's last half
             As in `by_run`. The last half of 50 generations is 25 to 50, as in the paper.
         statistic : str, default "fitness_mean"
-            The statistic X that gets an interval, a trend and notes.
+            The statistic X that gets an interval, a trend and notes. With the default, cooperation
+            and the genes must have settled too.
 
         Returns
         -------
@@ -427,8 +428,8 @@ def _warned(table: pl.DataFrame, settings: Sequence[Setting], statistic: str) ->
     """A printed frame hides most of its columns, so what changes its meaning is also a warning."""
     if count := table["window_note"].str.contains(notes.NOT_SETTLED).sum():
         warnings.warn(
-            f"the window has not settled in {count:,} of {counted(table.height, 'row')}, where "
-            f"{statistic} still moves: see the column window_note. {notes.REMEDY}",
+            f"the window has not settled in {count:,} of {counted(table.height, 'row')}: see the "
+            f"column window_note. {notes.REMEDY}",
             stacklevel=3,
         )
     if note := notes.self_play_note(settings, statistic):

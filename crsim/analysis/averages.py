@@ -25,6 +25,7 @@ from crsim.analysis.traces import (
     windows_of,
 )
 from crsim.errors import InputError
+from crsim.model.params import evolved_genes
 from crsim.model.setting import Setting
 from crsim.model.statistics import statistic_names
 from crsim.model.values import suggestion
@@ -149,8 +150,11 @@ class RunMeans:
             }
         )
 
-    def estimate(self, statistic: str) -> pl.DataFrame:
-        """The paper's footnote 5, with a row for each setting: see `estimates`."""
+    def estimate(self, statistic: str, watched: Sequence[str] = ()) -> pl.DataFrame:
+        """The paper's footnote 5, with a row for each setting: see `estimates`.
+
+        The window must have settled in the statistic, and in the `watched` ones too.
+        """
         means, trends = (self.of_settings(each[statistic]) for each in (self.means, self.trends))
         bounds = tuple(np.array([bounds_of(statistic, s.params) for s in self.settings], float).T)
         unknown = np.where(np.isnan(means.value), np.nan, 0)
@@ -162,7 +166,9 @@ class RunMeans:
             "trend": trends.value,
             **dict(zip(("trend_ci_low", "trend_ci_high"), trends.interval(), strict=True)),
         }
-        unsettled = notes.unsettled(statistic, trends)
+        unsettled = notes.unsettled(
+            {name: self.of_settings(self.trends[name]) for name in (statistic, *watched)}
+        )
         return pl.DataFrame(numbers, nan_to_null=True).with_columns(
             notes.columns(means.doubts(bounds), unsettled, notes.unstored(self.rows))
         )
@@ -238,10 +244,15 @@ def summary(
     check_statistic(statistic, reader.settings)
     estimated = list(dict.fromkeys(["fitness_mean", statistic]))
     usual = [name for name in reader.statistics if re.fullmatch(r".*_mean|share_.*", name)]
-    found = RunMeans(reader, settings, window, estimated=estimated, averaged=usual)
+    # Someone who names no statistic also reads off cooperation and the genes.
+    genes = dict.fromkeys(
+        f"{gene}_mean" for each in settings for gene in evolved_genes(each.params)
+    )
+    watched = [] if estimated[1:] else ["share_cooperation", *genes]
+    found = RunMeans(reader, settings, window, estimated=estimated + watched, averaged=usual)
     table = found.extent()
     for name in estimated:
-        estimate = found.estimate(name)
+        estimate = found.estimate(name, watched)
         table = table.with_columns(**dict(zip(estimate_columns(name), estimate, strict=False)))
         if name == "fitness_mean":
             table = table.with_columns(fitness_lowest=estimate["lowest"])

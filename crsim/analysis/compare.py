@@ -71,7 +71,7 @@ def compare(
         nan_to_null=True,
     )
     trends = _means([sample.trends for sample in found.values()])
-    unsettled = dict(zip(found, notes.unsettled(statistic, trends), strict=True))
+    unsettled = dict(zip(found, notes.unsettled({statistic: trends}), strict=True))
     of_baselines = [unsettled[baseline.id] for _, baseline in pairs]
     return table.with_columns(
         notes.columns(

@@ -52,7 +52,7 @@ def main_effects(
         *pl.DataFrame({"mean": means.value, "ci_low": low, "ci_high": high}, nan_to_null=True),
     ]
     effect = (pl.col("mean").max() - pl.col("mean").min()).over("parameter").alias("effect")
-    doubts, unsettled = means.doubts((lowest, highest)), notes.unsettled(statistic, trends)
+    doubts, unsettled = means.doubts((lowest, highest)), notes.unsettled({statistic: trends})
     return (
         pl.DataFrame(columns)
         .with_columns(effect, *notes.columns(doubts, [caveat] * len(levels), unsettled))

@@ -136,7 +136,9 @@ def holm(p_values: Floats) -> Floats:
 
 def have_trend(trends: Estimates) -> NDArray[np.bool_]:
     """Which mean trends are not 0. If none is, the chance of any alarm is `ERROR_RATE`."""
-    return holm(np.maximum(trends.p_values(), sign_floor(trends.runs))) < ERROR_RATE
+    p_values = np.maximum(trends.p_values(), sign_floor(trends.runs))
+    p_values[(trends.value == 0) & (trends.error == 0)] = np.nan  # a constant needs no test
+    return holm(p_values) < ERROR_RATE
 
 
 def bounds_of(statistic: str, params: Params) -> tuple[float, float]:

@@ -1,8 +1,9 @@
 """What a table must say beside its numbers, so that nobody trusts them too far."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
+import numpy as np
 import polars as pl
 
 from crsim.analysis.intervals import Estimates, have_trend
@@ -21,13 +22,19 @@ REMEDY = "For the long run, compute more generations or choose a later window."
 MOST_LISTED = 6
 
 
-def unsettled(statistic: str, trends: Estimates) -> Notes:
-    """A note wherever the statistic still moves, with 5% false alarms for all rows together."""
-    found: list[str | None] = [None] * len(trends.value)
-    for row in have_trend(trends).nonzero()[0]:
-        trend = trends.value[row]
-        moves = f"{'rises' if trend > 0 else 'falls'} by {number(abs(trend))}"
-        found[row] = f"The {NOT_SETTLED}: {statistic} {moves} across it."
+def unsettled(trends: Mapping[str, Estimates]) -> Notes:
+    """For each row, a note on the first of these statistics that still moves, if any does.
+
+    The tests are adjusted, so that 5% of settled tables have a false alarm.
+    """
+    together = Estimates(*np.concatenate(list(trends.values()), axis=1))
+    moving = have_trend(together).reshape(len(trends), len(together.value) // len(trends))
+    found: list[str | None] = [None] * moving.shape[1]
+    for (statistic, estimates), rows in zip(trends.items(), moving, strict=True):
+        for row in np.flatnonzero(rows):
+            trend = estimates.value[row]
+            moves = f"{'rises' if trend > 0 else 'falls'} by {number(abs(trend))}"
+            found[row] = found[row] or f"The {NOT_SETTLED}: {statistic} {moves} across it."
     return found
 
 
@@ -73,7 +80,7 @@ def marks(table: pl.DataFrame) -> list[str]:
     """A word for each row's notes, for a table that is too long to name its rows under it."""
     narrow = table["interval_note"].is_not_null()
     moving = table["window_note"].str.contains(NOT_SETTLED).fill_null(False)
-    words = ["", "narrow", "unsettled", "narrow, unsettled"]
+    words = ["", "too narrow?", "unsettled", "too narrow? unsettled"]
     return [words[one + 2 * other] for one, other in zip(narrow, moving, strict=True)]
 
 

@@ -101,6 +101,17 @@ def test_every_table_says_that_a_window_has_not_settled(settling, cli):
     assert settling.summary(window=(8, 8))["trend"].null_count() == 2
 
 
+def test_the_default_summary_watches_cooperation_too(stored):
+    # Every payoff is the same, so fitness stands still while mutation brings in cooperation.
+    flat = dict.fromkeys(["sucker", "punishment", "reward", "temptation", "refusal"], 2)
+    start = {"founders": {"always defect": 8}, "mutation": 0.02, "reproduction": "generational"}
+    results = stored(runs=20, generations=10, model=SMALL | flat | start | {"tau": 0})
+    with pytest.warns(UserWarning, match="not settled"):
+        row = results.summary(window=(1, 10)).row(0, named=True)
+    assert row["trend"] == 0
+    assert "share_cooperation rises" in row["window_note"]
+
+
 def test_main_effects_say_that_a_window_has_not_settled(stored):
     results = stored(runs=12, generations=8, model=SMALL, sweep={"tau": [1, 2]})
     with pytest.warns(UserWarning, match="not settled in 2 of 2 rows"):

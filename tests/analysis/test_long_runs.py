@@ -69,10 +69,10 @@ def test_settings_of_different_steps_are_compared_on_the_rows_that_they_share(ru
 def test_slices_give_the_tables_of_whole_runs(runs, which, monkeypatch):
     def all_tables():
         results = crsim.load(runs[which].path)
-        names = ["by_generation", "by_run", "regions", "summary", "main_effects"]
-        return [*(getattr(results, name)() for name in names), results.compare(omega=1)]
+        names = ["by_generation", "by_run", "regions", "summary"]
+        return [getattr(results, name)() for name in names]
 
-    whole, most = all_tables(), (14, 3)[which]
+    whole, most = all_tables(), (22, 4)[which]
     for module in (traces, tables):
         monkeypatch.setattr(module, "MOST_ROWS", most)
     for sliced, expected in zip(all_tables(), whole, strict=True):

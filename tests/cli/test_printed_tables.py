@@ -53,6 +53,16 @@ def test_the_main_effects_of_any_statistic(six, cli):
     )
 
 
+def test_the_notes_say_which_rows_they_are_about(stored, cli):
+    clones = {"founders": {"always defect": 4}, "mutation": 0, "states": 1}
+    sweep = [{"tau": [1, 1.2, 1.4, 1.6, 1.8, 2]}, clones]
+    results = stored(runs=12, generations=8, model={"players": 4}, sweep=sweep)
+    words = ["summary", results.path, "--statistic", "genetic_diversity", "--window", "1-8"]
+    rows = cli(*words).out.splitlines()[3:10]
+    assert ["unsettled" in row for row in rows[::6]] == [True, False]
+    assert "not have been seen (mutation=0.0 states=1" in cli(*words, "--where", "tau=1.6").out
+
+
 def test_a_baseline_among_many_parameters_has_a_short_name(stored, cli):
     sweep = [{"tau": [1.6, 2]}, {"omega": 0.5}, {"refusal": 0}, {"traits": {"k": 1}}]
     results = stored(runs=1, generations=1, model={"players": 4}, sweep=sweep)
