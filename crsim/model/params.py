@@ -26,11 +26,7 @@ from crsim.model.declarations import PARAMETERS as PARAMETERS
 from crsim.model.declarations import normalise as normalise
 from crsim.model.formulas.following import work_out
 from crsim.model.formulas.names import DEFAULT_FORMULAS, PARTNER, known_names, players_names
-from crsim.model.formulas.syntax import (
-    check_names,
-    names_in,
-    parse,
-)
+from crsim.model.formulas.syntax import check_names, names_in, parse
 from crsim.model.founders import Lineup, Population, read_strategy
 from crsim.model.graph import MAX_NODES, Graph, check_graph
 from crsim.model.machine import fitted
@@ -43,14 +39,7 @@ from crsim.model.traits import (
     ranges_as_text,
     trait_ranges,
 )
-from crsim.model.values import (
-    Compound,
-    FrozenDict,
-    real_number,
-    suggestion,
-    whole_number,
-    within,
-)
+from crsim.model.values import Compound, FrozenDict, real_number, suggestion, whole_number, within
 from crsim.model.values import Value as Value
 
 MAX_PLAYERS = 2000  # where everybody may meet everybody; on a graph or in pairs it is MAX_NODES
@@ -166,11 +155,8 @@ class Params(Declared):
 
     def _all(self, defaults: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
         """Every parameter but those whose name a trait has."""
-        values = (
-            defaults
-            | {name: getattr(self, name) for name in ("players", *FOLLOWING_DEFAULTS)}
-            | changes
-        )
+        following = {name: getattr(self, name) for name in ("players", *FOLLOWING_DEFAULTS)}
+        values = defaults | following | changes
         for name in self.traits:
             values.pop(name, None)
         return values
@@ -181,8 +167,16 @@ Params.__doc__ = inspect.cleandoc(Params.__doc__ or "").replace("{parameters}", 
 
 def trait_value(name: str, value: object) -> Any:
     """A trait's value that is given under the trait's own name."""
+    # Text is a formula for the trait, unless it can only be meant for a parameter of that name.
     if name in DECLARED and name not in NUMBERS and isinstance(value, str):
-        raise both_at_once(name)
+        try:
+            meant = normalise(name, value)
+        except InputError:
+            meant = None
+        if meant and (
+            name not in DEFAULT_FORMULAS or names_of(meant) & set(known_names(name, (), ()))
+        ):
+            raise both_at_once(name)
     return normalise_trait(name, value)
 
 
@@ -205,10 +199,8 @@ def with_declared_traits(row: Mapping[str, Any]) -> Mapping[str, Any]:
 
 def as_given(params: Params) -> dict[str, Any]:
     """The fewest values that build `params`, with formulas in place of what they gave."""
-    given = {
-        **params._changes,
-        **{k: x for k, x in params.follows.items() if k not in params.traits},
-    }
+    given = dict(params._changes)
+    given |= {name: rule for name, rule in params.follows.items() if name not in params.traits}
     if own := {name: rule for name, rule in params.follows.items() if name in params.traits}:
         given["traits"] = FrozenDict({**params.traits, **own})
     if isinstance(params.graph, Graph):
@@ -402,27 +394,43 @@ _IGNORED_BY = {
     "death-birth": ("elite", "sort", "selection"),
     "fermi": ("elite", "sort", "crossover"),
 }
+_MAY_BE_IGNORED = {"tau", "omega", "pi0"}.union(*_IGNORED_BY.values())
+
+
+def _idle(params: Params) -> dict[str, str]:
+    """The parameters for which the others leave no part, each with the reason."""
+    idle = {
+        name: f'{cause} = "{getattr(params, cause)}"'
+        for cause in ("matching", "reproduction")
+        for name in _IGNORED_BY[getattr(params, cause)]
+    }
+    if params.graph != "complete":
+        idle.setdefault("sort", "a graph")
+    elif params.matching == "pairs" and params.players % 2 == 0:
+        idle["wallflower"] = 'matching = "pairs" and an even number of players'
+    if params.matching == "choice" and params.accept == "1":
+        idle |= dict.fromkeys(["refusal", "wallflower"], 'accept = "1"')
+    return idle
 
 
 def names_in_use(params: Params) -> set[str]:
     """The parameters and traits that have an effect, directly or through what follows them."""
-    idle = {*_IGNORED_BY[params.matching], *_IGNORED_BY[params.reproduction]}
-    idle |= {"sort"} if params.graph != "complete" else set()
+    idle = {*_idle(params), "tau", "omega", "pi0", *params.traits}  # unless a formula names them
     keys = [key for key in DEFAULT_FORMULAS if key not in idle and key != "learn"]
-    if not any("expected" in names_of(getattr(params, key)) for key in keys):
-        idle |= {"learn", "pi0"}
-    keys += [] if "learn" in idle else ["learn"]
-    used = set(PARAMETERS) - idle - {"tau", "omega"} - params.traits.keys()
+    if any("expected" in names_of(getattr(params, key)) for key in keys):
+        idle.remove("pi0")
+        keys += [] if "learn" in idle else ["learn"]
+    else:
+        idle.add("learn")
+    used = set(PARAMETERS) - idle
     for key in keys:
         names = {name.removeprefix(PARTNER) for name in names_of(getattr(params, key))}
         used |= names if key in params._changes else names - params.traits.keys()
-    used -= set(evolved_genes(params))
+    used -= {name for name in _GENE_RANGES if name in evolved_genes(params)}
     # The lowest payoff, if it is negative, sets the weights of parents even if nobody gets it.
-    used |= {
-        k for k in ("refusal", "wallflower") if getattr(params, k) < min(0, *payoffs(params)[:4])
-    }
-    rules = {} if "wallflower" in params._changes else {"wallflower": "tau"}
-    rules |= params.follows
+    lowest = min(0, *payoffs(params)[:4])
+    used |= {name for name in ("refusal", "wallflower") if getattr(params, name) < lowest}
+    rules = {**({} if "wallflower" in params._changes else {"wallflower": "tau"}), **params.follows}
     while more := {n for name in used & rules.keys() for n in names_of(rules[name])} - used:
         used |= more
     return used
@@ -430,25 +438,12 @@ def names_in_use(params: Params) -> set[str]:
 
 def ignored_parameters(params: Params) -> dict[str, str]:
     """The parameters that were given a value to no effect, each with the reason."""
-    given = [
-        name for name in params._changes if name in _MAY_BE_IGNORED and name not in params.follows
-    ]
-    used = names_in_use(params) if given else ()
-    return {name: _why_ignored(params, name) for name in given if name not in used}
-
-
-_MAY_BE_IGNORED = {"tau", "omega", "pi0"}.union(*_IGNORED_BY.values())
-
-
-def _why_ignored(params: Params, name: str) -> str:
-    if name in _IGNORED_BY[params.reproduction]:
-        cause = "reproduction"
-    elif name == "sort":
-        return "a graph"
-    elif name in _IGNORED_BY[params.matching] or params.matching == "round-robin":
-        cause = "matching"
-    elif name in evolved_genes(params):
-        cause = "evolve"
-    else:
-        return "formulas that do not depend on it"
-    return f'{cause} = "{getattr(params, cause)}"'
+    given = [k for k in params._changes if k in _MAY_BE_IGNORED and k not in params.follows]
+    if not given:
+        return {}
+    reasons = _idle(params) | dict.fromkeys(
+        _GENE_RANGES.keys() & evolved_genes(params), f'evolve = "{params.evolve}"'
+    )
+    other = reasons.get("accept", "formulas that do not depend on it")
+    used = names_in_use(params)
+    return {name: reasons.get(name, other) for name in given if name not in used}

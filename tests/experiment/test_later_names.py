@@ -65,6 +65,12 @@ def test_a_key_means_the_trait(name):
     assert experiment({}, [each.to_dict() for each in settings[:3]]).settings == settings[:3]
 
 
+@pytest.mark.parametrize("name", LATER)
+def test_such_a_trait_may_follow_another(name):
+    params = crsim.Params(traits={"k": 1, name: "2 * k"})
+    assert crsim.Params.from_dict(params.to_dict() | params.follows).replace(k=3).traits[name] == 6
+
+
 @pytest.mark.parametrize(
     "both",
     [
@@ -72,13 +78,14 @@ def test_a_key_means_the_trait(name):
         lambda: crsim.Params(offers=2).replace(traits={"offers": 1}),
         lambda: crsim.Params(traits={"graph": 1}).replace(graph="ring"),
         lambda: experiment({"traits": {"score": 1}, "score": "total"}),
+        lambda: experiment({"traits": {"cooperate": 1}, "cooperate": "luck < 0.5"}),
         lambda: experiment({"offers": 2}, {"traits": {"offers": 1}}),
         lambda: experiment({}, [{"offers": 2}, {"traits": {"offers": 1}}]),
         lambda: experiment({"traits": {"every": 1}}, every=10),
         lambda: overridden(experiment({"traits": {"every": 1}}), every=10),
         lambda: overridden(experiment({"offers": 2}), set={"traits": {"offers": 1}}),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_both_at_once_are_refused(both):
     with pytest.raises(crsim.InputError, match="is declared as a trait, so crsim's own"):

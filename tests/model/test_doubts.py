@@ -1,12 +1,12 @@
 """Experiments that do not test what their author thinks get one warning, with the remedy."""
 
-import warnings
-
 import pytest
 
 import crsim
 from crsim.experiment.definition import doubts, overridden
 from crsim.model.doubts import warn_of_doubts
+from crsim.model.params import ignored_parameters
+from crsim.model.plain.evolution import evolve
 
 SHIFTED = {"reward": 1, "sucker": -1, "temptation": 2, "punishment": 0}
 SCALED = {"tau": "0.3 * reward", "pi0": "reward", "refusal": "punishment"}
@@ -40,6 +40,8 @@ def doubts_of(model, sweep=None):
         ),
         ({}, {"matching": ["choice", "round-robin"], "tau": [1.6, 2]}, ["tau has no", "in 1 of 4"]),
         ({"matching": "pairs", "offers": 2}, None, ["offers has no effect"]),
+        ({"matching": "pairs", "accept": "1"}, {"tau": [1, 2]}, ["tau has no effect"]),
+        ({"accept": "1"}, {"refusal": [0, 1]}, ['refusal has no effect with accept = "1"']),
         ({"graph": "ring", "sort": "heap"}, None, ["sort has no effect with a graph"]),
         ({"evolve": "omega", "omega": 1}, None, ['omega has no effect with evolve = "omega"']),
         ({"learn": "payoff"}, {"omega": [0.7, 1]}, ["omega has no effect with formulas"]),
@@ -87,18 +89,28 @@ def test_the_remedy_for_the_scale_is_the_papers_scenario_in_the_papers_game():
     assert doubts(overridden(crsim.Experiment.from_dict({"model": SHIFTED}), set=remedy)) == []
 
 
-@pytest.mark.parametrize("name", ["pi0", "tau", "omega", "refusal"])
-def test_what_is_said_to_have_no_effect_has_none(name):
-    small = crsim.Params(players=6, iterations=9, matching="round-robin")
-    with warnings.catch_warnings(action="ignore"):
-        rows = [
-            crsim.simulate(each, generations=4) for each in (small, small.replace(**{name: 0.5}))
-        ]
-    assert (
-        rows[0]
-        .drop(f"{name}_mean", strict=False)
-        .equals(rows[1].drop(f"{name}_mean", strict=False))
-    )
+@pytest.mark.parametrize(
+    "model",
+    [
+        {"matching": "round-robin", "reproduction": "fermi"},
+        {"matching": "pairs", "accept": "1", "reproduction": "death-birth"},
+        {"accept": "1", "appeal": "luck", "graph": "ring"},
+        {"evolve": "both", "reproduction": "moran"},
+    ],
+)
+def test_what_is_said_to_have_no_effect_has_none(model):
+    def rows(params):
+        run = evolve(params, generations=6, seed=1, run=0)
+        return [(row["fitness_mean"], row["genetic_diversity"]) for row in run]
+
+    small = crsim.Params.from_dict({"players": 6, "iterations": 9, "states": 2, **model})
+    others = dict.fromkeys(["pi0", "tau", "omega", "refusal", "wallflower", "breakup"], 0.5)
+    others |= {"offers": 2, "sort": "heap", "elite": 2, "crossover": 0, "selection": 9}
+    others |= {"appeal": "games", "learn": "payoff"}
+    changed = [small.replace(**{name: value}) for name, value in others.items()]
+    ignored = [params for params in changed if ignored_parameters(params)]
+    assert len(ignored) >= 5
+    assert all(rows(params) == rows(small) for params in ignored)
 
 
 def test_one_set_of_parameters_is_doubted_too():
