@@ -13,20 +13,19 @@ from numba.core import cgutils
 from numba.extending import NativeValue, models, register_model, unbox
 
 from crsim.engine.compiler.arithmetic import Emitter, Term, Worst
-from crsim.engine.compiler.jit import intrinsic, kernel
+from crsim.engine.compiler.jit import intrinsic, kernel, signed
 from crsim.engine.compiler.lanes import Vector
 from crsim.engine.memory import gene_names
-from crsim.engine.records import CAPACITY, LASTING_PARTS, LINK_ROOM, MOVE, Ecology
+from crsim.engine.records import CAPACITY, LASTING_PARTS, LINK_ROOM, MOVE, Ecology, Players
 from crsim.engine.streams import luck_of
 from crsim.errors import FormulaError
 from crsim.model.draws import Purpose
 from crsim.model.formulas.evaluate import judge
 from crsim.model.formulas.names import DEFAULT_FORMULAS, OF_THE_MOMENT, PARTNER
 from crsim.model.formulas.syntax import Operation, Tree, names_in, parse
-from crsim.model.params import CONSTANTS, Params
+from crsim.model.params import CONSTANTS, Params, own_formulas
 
 _CHOOSING = ("accept", "appeal")
-_DEFAULTS = Params()
 
 
 class Situation(NamedTuple):
@@ -56,6 +55,7 @@ class Situation(NamedTuple):
 
 
 _FIRST_NAME = Situation._fields.index("expected")
+_INPUTS = ("luck", "payoff", *Situation._fields[_FIRST_NAME:])
 
 
 @kernel
@@ -74,32 +74,32 @@ def situation(ecology: Ecology, iteration: int, n: int, m: int, link: int) -> Si
         float(links.defections[link]),
         float(links.refusals[link]),
         float(iteration + 1 - links.last_payoff[link]),
-        0.0 if links.position[link] & MOVE else 1.0,
-        0.0 if links.last_game[link] & 2 * MOVE else 1.0,
-        0.0 if links.last_game[link] & MOVE else 1.0,
+        float(1 - (links.position[link] & MOVE)),
+        float(1 - (links.last_game[link] >> 1)),
+        float(1 - (links.last_game[link] & MOVE)),
         ecology.players.reputation[m],
         float(iteration + 1),
     )
 
 
 class Formulas(types.Type):  # type: ignore[misc]
-    """With `stores_parts`, the costly parts of `accept` and `appeal` are kept for each link.
+    """With `for_shortcut`, the costly parts of `accept` and `appeal` are kept for each link.
 
     `luck < 1 / (1 + exp(tau - expected))` must be judged in every iteration, but its right side
     *lasts* from one meeting of the two players to the next.
     """
 
-    def __init__(self, params: Params, *, stores_parts: bool = False) -> None:
-        self.trees: dict[str, Tree] = {}
-        for key, default in DEFAULT_FORMULAS.items():
-            text = getattr(params, key)
-            is_default = text == default  # whose names no trait takes over
-            self.trees[key] = _placed(parse(text), _places(_DEFAULTS if is_default else params))
+    def __init__(self, params: Params, *, for_shortcut: bool) -> None:
+        self.trees = _DEFAULT_TREES | {
+            key: _placed(parse(getattr(params, key)), _places(params))
+            for key in own_formulas(params)
+        }
         self.names = {key: set(names_in(tree)) for key, tree in self.trees.items()}
         self.lasting: list[Tree] = []
-        if stores_parts and self.uses(OF_THE_MOMENT, _CHOOSING):
+        self.for_shortcut = for_shortcut
+        if for_shortcut and params.matching == "choice" and self.uses(OF_THE_MOMENT, _CHOOSING):
             self.trees |= {key: self._take_lasting_parts(self.trees[key]) for key in _CHOOSING}
-        digest = hashlib.sha256(repr((self.trees, self.lasting)).encode()).hexdigest()
+        digest = hashlib.sha256(repr((self.trees, self.lasting, for_shortcut)).encode()).hexdigest()
         super().__init__(f"Formulas_{digest[:24]}")
 
     def uses(self, names: tuple[str, ...], keys: Iterable[str]) -> bool:
@@ -134,6 +134,11 @@ def _placed(tree: Tree, places: dict[str, str]) -> Tree:
     return places.get(tree, tree) if isinstance(tree, str) else tree
 
 
+_DEFAULT_TREES = {
+    key: _placed(parse(text), _places(Params())) for key, text in DEFAULT_FORMULAS.items()
+}
+
+
 def _is_costly(tree: Tree) -> bool:
     if not isinstance(tree, Operation):
         return False
@@ -150,10 +155,15 @@ def _asks(names: tuple[str, ...], keys: Iterable[str] = DEFAULT_FORMULAS) -> Cal
     return uses
 
 
+@intrinsic
+def is_shortcut(_: Any, formulas: Any) -> Any:
+    return types.boolean(formulas), lambda *_: ir.IntType(1)(formulas.for_shortcut)
+
+
 _LAST_GAME = ("cooperated", "partner_cooperated")
 uses_games, uses_defections = _asks(("games",)), _asks(("defections",))
 uses_refusals, uses_last_game = _asks(("refusals",)), _asks(_LAST_GAME)
-uses_reputation = _asks(("reputation",))
+uses_reputation, uses_since = _asks(("reputation",)), _asks(("since",))
 accept_uses_luck, appeal_uses_luck = _asks(("luck",), ("accept",)), _asks(("luck",), ("appeal",))
 changes_between_meetings = _asks(OF_THE_MOMENT, _CHOOSING)
 counts_matter_to_choice = _asks(("games", "defections", "refusals", *_LAST_GAME), _CHOOSING)
@@ -204,7 +214,9 @@ def unchecked(key: str) -> Callable[..., Any]:
         def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             emitter = Emitter(builder, _Values(context, builder, signature, arguments).look_up)
             term = emitter.emit(formulas.trees[key])
-            parts = [emitter.spread(part, lanes) for part in (term.value, emitter.fails(term))]
+            is_default = formulas.trees[key] == _DEFAULT_TREES[key]  # and so always finite
+            fails = ir.IntType(1)(0) if is_default else emitter.fails(term)
+            parts = [emitter.spread(part, lanes) for part in (term.value, fails)]
             return context.make_tuple(builder, result, parts)
 
         return result(formulas, known, luck, payoff), lower
@@ -216,13 +228,26 @@ def _checked(key: str) -> Callable[..., float]:
     """The formula `key` as a kernel, which draws its luck and notes a failure."""
     evaluate, purpose = unchecked(key), int(Purpose[key.upper()])
 
+    @intrinsic
+    def inputs(_: Any, formulas: Any, known: Any, luck: Any, payoff: Any) -> Any:
+        """Only those that the formula names, so that the others need not be worked out."""
+        result = types.UniTuple(types.float64, len(_INPUTS))
+
+        def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            values, zero = _Values(context, builder, signature, arguments).known, ir.DoubleType()(0)
+            named = [values[name] if name in formulas.names[key] else zero for name in _INPUTS]
+            return context.make_tuple(builder, result, named)
+
+        return result(formulas, known, luck, payoff), lower
+
     @kernel
     def formula(ecology: Ecology, formulas: Formulas, known: Situation, payoff: float) -> float:
         luck = luck_of(ecology.rules, ecology.rules.keys[purpose], known.turn, known.n, known.m)
         value, has_failed = evaluate(formulas, known, luck, payoff)
         if has_failed:
+            culprit = signed(purpose), known.n, known.m
             note_failure(
-                ecology, known, (float(known.n), float(known.m), float(purpose), luck, payoff)
+                ecology.players, known.turn, culprit, inputs(formulas, known, luck, payoff)
             )
         return value
 
@@ -247,25 +272,25 @@ def store_lasting_parts(_: Any, formulas: Any, known: Any) -> Any:
 
 
 @kernel
-def note_failure(ecology: Ecology, known: Situation, more: tuple[float, ...]) -> None:
-    """Keep the inputs of the first formula whose result is not finite."""
-    players = ecology.players
+def note_failure(players: Players, iteration: int, culprit: Any, inputs: Any) -> None:
+    """Keep the first formula whose result is not finite, its two players and its inputs."""
     if not players.failed_iteration:
-        players.failed_iteration = known.turn + 1
-        for place, value in enumerate(more + known[_FIRST_NAME:]):
-            players.failure[place] = value
+        players.failed_iteration = iteration + 1
+        players.culprit[0], players.culprit[1], players.culprit[2] = culprit
+        for place in range(len(inputs)):
+            players.failed_inputs[place] = inputs[place]
 
 
 def raise_failure(ecology: Ecology, params: Params) -> None:
     """Judge that formula again in plain Python, whose message names its inputs."""
     players = ecology["players"]
-    n, m, purpose, *inputs = players["failure"].tolist()
-    values = dict(zip(("luck", "payoff", *Situation._fields[_FIRST_NAME:]), inputs, strict=False))
-    key, n, m = Purpose(int(purpose)).name.lower(), int(n), int(m)
+    purpose, n, m = players["culprit"].tolist()
+    key = Purpose(purpose).name.lower()
     place = (
-        f"generation {ecology['rules']['generation']}, iteration {values['iteration']:.0f}, "
+        f"generation {ecology['rules']['generation']}, iteration {players['failed_iteration']}, "
         f"player {n} about player {m}"
     )
+    values = dict(zip(_INPUTS, players["failed_inputs"].tolist(), strict=False))
     values |= {name: float(getattr(params, name)) for name in CONSTANTS}
     for name, genes in zip(gene_names(params), players["gene"], strict=False):
         values |= {name: float(genes[n]), PARTNER + name: float(genes[m])}

@@ -6,7 +6,7 @@ one player holds about one partner, and `back` is the link of that partner about
 
 import numpy as np
 
-from crsim.engine.compiler.jit import entry, kernel, signed
+from crsim.engine.compiler.jit import entry, kernel, signed, unsigned
 from crsim.engine.formulas import (
     Formulas,
     accept,
@@ -14,6 +14,7 @@ from crsim.engine.formulas import (
     changes_between_meetings,
     cooperate,
     counts_matter_to_choice,
+    is_shortcut,
     learn,
     situation,
     uses_defections,
@@ -21,6 +22,7 @@ from crsim.engine.formulas import (
     uses_last_game,
     uses_refusals,
     uses_reputation,
+    uses_since,
 )
 from crsim.engine.genomes import next_position, outcome_of
 from crsim.engine.records import (
@@ -88,47 +90,59 @@ def update_reputations(rules: Rules, players: Players) -> None:
 
 @kernel
 def choose_and_refuse(ecology: Ecology, formulas: Formulas, iteration: int) -> None:
-    rules, players, graph, links = ecology.rules, ecology.players, ecology.graph, ecology.links
+    rules, players = ecology.rules, ecology.players
     for n in range(signed(rules.players)):
         if changes_between_meetings(formulas) or players.has_news[n]:
             players.has_news[n] = False
             judge_neighbours(ecology, formulas, iteration, n)
+        if players.failed_iteration:
+            return
     for n in range(signed(rules.players)):
         if not players.listed[n]:
             stay_alone(ecology, iteration, n)
         for offer in range(signed(min(rules.offers, players.listed[n]))):
-            link = choose(ecology, iteration, n, offer)
-            m, back = signed(graph.seats[link]), signed(graph.back[link])
-            if links.appeal[back] == -np.inf:
-                receive(ecology, formulas, iteration, n, m, link, signed(REFUSAL))
-                log(ecology, iteration, n, m, signed(REFUSAL))
-            elif links.last_payoff[link] <= iteration:
-                log(ecology, iteration, n, m, play(ecology, formulas, iteration, n, m, link, back))
-            else:  # two who chose each other play once
-                log(ecology, iteration, n, m, signed(ALREADY_PLAYED))
+            make_offer(ecology, formulas, iteration, n, choose(ecology, iteration, n, offer))
+
+
+@kernel
+def make_offer(ecology: Ecology, formulas: Formulas, iteration: int, n: int, link: int) -> None:
+    players, links = ecology.players, ecology.links
+    m, back = signed(ecology.graph.seats[link]), signed(ecology.graph.back[link])
+    mine, yours = links.expected[link], links.expected[back]
+    if links.appeal[back] == -np.inf:
+        outcome = signed(REFUSAL)
+        receive(ecology, formulas, iteration, n, m, link, outcome)
+    elif links.last_payoff[link] <= iteration:
+        outcome = play(ecology, formulas, iteration, n, m, link, back)
+    else:  # two who chose each other play once
+        outcome = signed(ALREADY_PLAYED)
+    log(ecology, iteration, n, m, outcome)
+    players.has_news[n] |= counts_matter_to_choice(formulas) | (links.expected[link] != mine)
+    players.has_news[m] |= counts_matter_to_choice(formulas) | (links.expected[back] != yours)
 
 
 @kernel
 def judge_neighbours(ecology: Ecology, formulas: Formulas, iteration: int, n: int) -> None:
     """Set each neighbour's appeal, and list first those above the cut and then those on it."""
     rules, players, links = ecology.rules, ecology.players, ecology.links
-    cut = LOWEST_APPEAL
     for link in links_of(ecology, n):
-        known = situation(ecology, iteration, n, signed(ecology.graph.seats[link]), link)
+        m = signed(ecology.graph.seats[unsigned(link)])
+        known = situation(ecology, iteration, n, m, signed(unsigned(link)))
         is_tolerated = accept(ecology, formulas, known, 0.0) != 0
         value = appeal(ecology, formulas, known, 0.0)
-        value = links.appeal[link] = value if is_tolerated else -np.inf
-        cut = value if value > cut else cut
+        links.appeal[known.link] = value if is_tolerated else -np.inf
+    if players.failed_iteration:
+        return
+    cut = lowest_chosen_appeal(ecology, n)
     first = end = shortlist_of(ecology, n)
-    if rules.offers > 1 and not players.failed_iteration:
-        cut = lowest_chosen_appeal(ecology, n)
+    if rules.offers > 1:
         for link in links_of(ecology, n):
-            links.shortlist[end] = link
-            end += links.appeal[link] > cut
+            links.shortlist[unsigned(end)] = link
+            end += links.appeal[unsigned(link)] > cut
     players.certain[n] = end - first
     for link in links_of(ecology, n):
-        links.shortlist[end] = link
-        end += links.appeal[link] == cut
+        links.shortlist[unsigned(end)] = link
+        end += links.appeal[unsigned(link)] == cut
     players.listed[n] = end - first
 
 
@@ -142,9 +156,14 @@ def shortlist_of(ecology: Ecology, n: int) -> int:
 def lowest_chosen_appeal(ecology: Ecology, n: int) -> float:
     """Quickselect: keep the side of a pivot on which the last of the `offers` best lies."""
     values, rank, count = ecology.players.appeals, signed(ecology.rules.offers), 0
+    if rank == 1:
+        best = LOWEST_APPEAL
+        for link in links_of(ecology, n):
+            best = max(best, ecology.links.appeal[unsigned(link)])
+        return best
     for link in links_of(ecology, n):
-        values[count] = ecology.links.appeal[link]
-        count += values[count] >= LOWEST_APPEAL
+        value = values[unsigned(count)] = ecology.links.appeal[unsigned(link)]
+        count += value >= LOWEST_APPEAL
     while count >= rank:
         pivot, above, level, kept = values[count >> 1], 0, 0, 0
         for k in range(count):
@@ -152,7 +171,7 @@ def lowest_chosen_appeal(ecology: Ecology, n: int) -> float:
         if above < rank <= above + level:
             return pivot
         for k in range(count):
-            value = values[kept] = values[k]
+            value = values[unsigned(kept)] = values[k]
             kept += value > pivot if rank <= above else value < pivot
         count, rank = kept, rank if rank <= above else rank - above - level
     return LOWEST_APPEAL
@@ -180,10 +199,8 @@ def play_in_pairs(ecology: Ecology, formulas: Formulas, iteration: int) -> None:
     for n in range(signed(rules.players)):
         m = signed(players.partner[n])
         if n < m:
-            mine = accept(ecology, formulas, situation(ecology, iteration, n, m, n), 0.0)
-            yours = accept(ecology, formulas, situation(ecology, iteration, m, n, m), 0.0)
             players.chance[n] *= rules.lasts
-            if mine == 0 or yours == 0 or players.fate[n] >= players.chance[n]:
+            if not stay_together(ecology, formulas, iteration, n, m, players.chance[n]):
                 players.partner[n], players.partner[m] = n, m
         players.singles[singles] = n
         singles += players.partner[n] == n
@@ -198,17 +215,29 @@ def play_in_pairs(ecology: Ecology, formulas: Formulas, iteration: int) -> None:
 
 
 @kernel
-def pair_singles(ecology: Ecology, formulas: Formulas, iteration: int, singles: int) -> None:
-    """A pair lasts while its `fate`, a uniform draw, is below its `chance` of lasting so long."""
-    rules, players = ecology.rules, ecology.players
+def stay_together(
+    ecology: Ecology, formulas: Formulas, iteration: int, n: int, m: int, chance: float
+) -> bool:
+    """A pair breaks up once its `chance` of lasting so long is down to its fate, a uniform draw."""
+    mine = accept(ecology, formulas, situation(ecology, iteration, n, m, n), 0.0)
+    yours = accept(ecology, formulas, situation(ecology, iteration, m, n, m), 0.0)
+    return (mine != 0) & (yours != 0) & (ecology.players.fate[n] < chance)
+
+
+@kernel
+def pair_singles(ecology: Ecology, formulas: Formulas, iteration: int, singles: int) -> int:
+    """Returns the number of new pairs, whose lower players it lists in `players.newly_paired`."""
+    rules, players, pairs = ecology.rules, ecology.players, 0
     go_to(rules, signed(PAIRING), 2 * rules.players * iteration)
     while singles:
         n, m, singles = draw_couple(ecology, singles)
         if n != m:
-            players.partner[n], players.partner[m] = m, n
-            players.fate[min(n, m)], players.chance[min(n, m)] = uniform(rules), 1.0
+            lower = players.newly_paired[pairs] = min(n, m)
+            players.partner[n], players.partner[m], pairs = m, n, pairs + 1
+            players.fate[lower], players.chance[lower] = uniform(rules), 1.0
             meet(ecology, formulas, n, n)
             meet(ecology, formulas, m, m)
+    return pairs
 
 
 @kernel
@@ -272,10 +301,10 @@ def play(
     if ecology.rules.slips:
         mine, yours = slips_of(ecology.rules, iteration, n, m)
         a, b = a ^ mine, b ^ yours
-    receive(ecology, formulas, iteration, n, m, link, outcome_of(a, b))
-    receive(ecology, formulas, iteration, m, n, back, outcome_of(b, a))
     links.position[link] = next_position(pool, a, b)
     links.position[back] = next_position(pool, b, a)
+    receive(ecology, formulas, iteration, n, m, link, outcome_of(a, b))
+    receive(ecology, formulas, iteration, m, n, back, outcome_of(b, a))
     return outcome_of(a, b)
 
 
@@ -293,13 +322,12 @@ def receive(
 ) -> None:
     """Player n learns from a payoff of player m's, and counts what the formulas will ask."""
     rules, players, links = ecology.rules, ecology.players, ecology.links
-    if rules.matching != ROUND_ROBIN:
+    if is_shortcut(formulas) or rules.matching != ROUND_ROBIN:
         known = situation(ecology, iteration, n, m, link)
-        expected = learn(ecology, formulas, known, rules.payoff[outcome])
-        players.has_news[n] |= counts_matter_to_choice(formulas) or expected != known.expected
-        links.expected[link] = expected
+        links.expected[link] = learn(ecology, formulas, known, rules.payoff[outcome])
     players.outcomes[n, outcome] += 1
-    links.last_payoff[link] = iteration + 1
+    if uses_since(formulas) or not is_shortcut(formulas):
+        links.last_payoff[link] = iteration + 1
     if uses_refusals(formulas):
         links.refusals[link] += outcome == REFUSAL
     if outcome != REFUSAL:

@@ -11,7 +11,7 @@ import numpy as np
 
 from crsim.engine.compiler.lanes import LANES
 from crsim.engine.records import ECOLOGY, WHOLE_ECOLOGY, Array, Ecology
-from crsim.engine.shortcuts import GENERAL, code_for, may_skip_cooperators
+from crsim.engine.shortcuts import GENERAL, code_for, do_pairs_settle, may_skip_cooperators
 from crsim.model import genome
 from crsim.model.draws import splitmix
 from crsim.model.graph import neighbours
@@ -94,6 +94,7 @@ def _rules(params: Params) -> dict[str, Any]:
         "lasts": 1 - params.breakup,
         "is_total": params.score == "total",
         "may_skip": may_skip_cooperators(params),
+        "pairs_settle": do_pairs_settle(params),
         "slips": math.ceil(params.noise * 2**32),
         "lowest_payoff": min(0.0, *payoffs(params)),
         "payoff": list(payoffs(params)),

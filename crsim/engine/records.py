@@ -48,10 +48,10 @@ _GENES = FIRST_TRAIT + MAX_TRAITS
 FIELD_START, FIELD_WIDTH, FIELD_IS_STATE = range(3)  # the columns of a `genome.Field`
 
 CAPACITY = 10_016  # seats
-CROWD = 2016  # seats, if everyone may meet everyone
-_WORDS = CROWD // LANES
+_CROWD = 2016  # seats, if everyone may meet everyone
+_WORDS = _CROWD // LANES
 # The spare room keeps a link's entries in different arrays from competing for one cache set.
-LINK_ROOM = CROWD * CROWD + 5 * LANES
+LINK_ROOM = _CROWD * _CROWD + 5 * LANES
 LASTING_PARTS = 2
 GUEST_BOOK = 200 * LANES  # few enough iterations for a byte to count the guests of a lane
 _GENOME_WORDS = 48
@@ -95,6 +95,7 @@ _RULES = record(
     crossover="f8",
     slips="u8",  # a move flips if its draw of 32 bits is below this
     may_skip="?",  # whether a tournament of nice and tolerant players need not be played
+    pairs_settle="?",  # whether a pair of nice and content players lasts until it breaks up
     play="u8",  # the address of the code that plays: the general tournament, or a shortcut
     lowest_payoff="f8",  # or 0 if none is negative
     run_key="u8",
@@ -140,7 +141,8 @@ _PLAYERS = record(
     reputation=("f8", CAPACITY),
     partner=("u2", CAPACITY),  # in a pair, or chosen by a shortcut; itself if it has none
     failed_iteration="u4",  # from 1, or 0 if every formula has given a finite number so far
-    failure=("f8", 16),  # the inputs of the first that has not
+    culprit=("u2", 3),  # that formula's purpose, its player and the partner
+    failed_inputs=("f8", 16),
     # Choice
     has_news=("u1", CAPACITY),  # whether its shortlist may be out of date
     listed=("u2", CAPACITY),  # the length of its shortlist
@@ -149,22 +151,28 @@ _PLAYERS = record(
     # Pairs
     singles=("u2", CAPACITY),
     free=("u2", CAPACITY),  # one player's single neighbours
+    newly_paired=("u2", CAPACITY),
+    single_from=("u4", CAPACITY),  # an iteration; only in the shortcut
     fate=("f8", CAPACITY),  # both are kept by the lower of two partners
     chance=("f8", CAPACITY),
     # Shortcuts that choose in lanes
     seekers="u2",  # how many players still make offers
-    seeking=("u4", _WORDS),  # the set of them
-    content=("u4", _WORDS),  # the set of those who are inert with each other from the start
-    floor=("f8", CROWD),  # the lowest appeal that is tolerable
-    target=("f8", (CROWD, 8)),  # by outcome, what the expectation moves toward
-    best=("f8", (_WORDS, CROWD)),  # the highest appeal in each word of partners
-    favourites=("u4", (_WORDS, CROWD)),  # the set of those in that word who have it
+    seeking=("u4", CAPACITY // LANES),  # the set of them
+    at_ease=(
+        "u4",
+        CAPACITY // LANES,
+    ),  # the set of those who are inert with each other from the start
+    floor=("f8", CAPACITY),  # the lowest appeal that is tolerable
+    target=("f8", (CAPACITY, 8)),  # by outcome, what the expectation moves toward
+    best=("f8", (_WORDS, CAPACITY)),  # the highest appeal in each word of partners
+    favourites=("u4", (_WORDS, CAPACITY)),  # the set of those in that word who have it
     # For each octet of partners and each player, the set with whom a game changes nothing.
-    inert=("u1", (CROWD // 8, CROWD)),
-    eventful=("u4", _WORDS),  # the set of players whose offer can change something
+    inert=("u1", (_CROWD // 8, CAPACITY)),
+    eventful=("u4", CAPACITY // LANES),  # the set of players whose offer can change something
+    chosen=("u1", CAPACITY),  # on a graph, which of its neighbours that is
     guest_entries="u2",
     guest_book=("u1", GUEST_BOOK + 4 * LANES),  # the hosts of the guests not yet counted
-    guests=("i8", CROWD),  # games played on another's offer alone
+    guests=("i8", CAPACITY),  # games played on another's offer alone
     luck=("u4", (2, LANES)),  # of `accept` and `appeal`, for one player and one word of partners
     must_judge="?",  # whether every link is to be judged anew before the next iteration
 )

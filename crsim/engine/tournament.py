@@ -70,18 +70,28 @@ def fitness_of(rules: Rules, players: Players, n: int) -> float:
 
 @kernel
 def all_cooperate(rules: Rules, pool: Pool, players: Players) -> bool:
-    """Whether every payoff is bound to be C: all are nice, and all stay tolerable.
+    """Whether every payoff is bound to be C: all are nice, and all stay tolerable."""
+    certain = True
+    for n in range(signed(rules.players)):
+        tolerant = (rules.pi0 >= players.gene[TAU, n] - SLACK) & is_content(rules, players, n)
+        tolerant |= rules.matching == ROUND_ROBIN
+        certain &= (pool.start[pool.slot[n]] & NICE != 0) & tolerant
+    return certain
+
+
+@kernel
+def is_content(rules: Rules, players: Players, n: int) -> bool:
+    """Whether rewards alone can never make a partner intolerable to player n.
 
     Equation (2) is monotone: if a reward does not take the lowest tolerable expectation lower, it
     takes no other below that either.
     """
-    certain, reward = True, rules.payoff[REWARD]
-    for n in range(signed(rules.players)):
-        floor, omega = players.gene[TAU, n] - SLACK, players.gene[OMEGA, n]
-        stays = (omega == 1) | (reward + omega * (floor - reward) >= floor)
-        tolerant = (rules.pi0 >= floor) & stays | (rules.matching == ROUND_ROBIN)
-        certain &= (pool.start[pool.slot[n]] & NICE != 0) & tolerant
-    return certain
+    floor, omega, reward = (
+        players.gene[TAU, n] - SLACK,
+        players.gene[OMEGA, n],
+        rules.payoff[REWARD],
+    )
+    return (omega == 1) | (reward + omega * (floor - reward) >= floor)
 
 
 @kernel
@@ -125,7 +135,7 @@ def _signature(code: Code, params: Params) -> tuple[Any, Any]:
         return _record_type(False), numba.none
     from crsim.engine.formulas import Formulas
 
-    return _record_type(True), Formulas(params, stores_parts=code is not GENERAL)
+    return _record_type(True), Formulas(params, for_shortcut=code is not GENERAL)
 
 
 @cache

@@ -37,6 +37,12 @@ IN_EVERY_ITERATION = {
     " and reputation + defections / (since + offers) >= b * expected - breakup",
 }
 FORMULA_SETS = [{}, WHEN_PLAYERS_MEET, IN_EVERY_ITERATION]
+MEMORY_ONE = Params(
+    accept="partner_cooperated or stays",
+    cooperate="intends and luck < ((cc if partner_cooperated else cd) if cooperated"
+    " else (dc if partner_cooperated else dd))",
+    traits={"cc": 1, "cd": 1, "dc": 1, "dd": 1, "stays": 1},
+)
 
 
 def seeded(examples):

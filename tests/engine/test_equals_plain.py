@@ -2,15 +2,18 @@
 
 from functools import partial
 
+import networkx as nx
 import numpy as np
 import pytest
 from cases import (
     FORMULA_SETS,
     IN_EVERY_ITERATION,
+    MEMORY_ONE,
     WHEN_PLAYERS_MEET,
     assert_same_as_general,
     assert_same_run,
     assert_same_tournament,
+    graphs,
     machines,
     omegas,
     open_parameters,
@@ -19,7 +22,7 @@ from cases import (
     seeds,
     taus,
 )
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import crsim
@@ -105,6 +108,48 @@ def test_shortcuts_equal_the_general_tournament_at_sizes_too_large_for_the_plain
     assert list(scores.statistics.values()) == last
     fitness = fitness_in_runs(params, population, seed=seed, runs=[1, 0], generation=5)
     assert np.array_equal(fitness[1], scores.fitness)
+
+
+@pytest.mark.parametrize(
+    "code", [shortcuts.ON_GRAPHS, shortcuts.LIVES], ids=lambda code: code.entry
+)
+@seeded(80)
+@given(data=st.data())
+def test_the_shortcuts_for_graphs_and_pairs(code, data):
+    sizes = st.integers(2, 70) | st.sampled_from([9, 25, 36, 33])
+    params = data.draw(parameters(sizes, st.integers(1, 300)))
+    graph = graphs(params.players) | st.just(nx.complete_graph(min(params.players, 33)))
+    changes = {"matching": "choice", "noise": data.draw(st.sampled_from([0, 0, 0.05]))}
+    if code is shortcuts.LIVES:
+        graph |= st.just("complete")
+        changes |= {"matching": "pairs", "breakup": data.draw(st.sampled_from([0, 0.02, 0.3, 1]))}
+        changes |= data.draw(
+            st.sampled_from([{}, {}, MEMORY_ONE.changes() | {"dc": 0.5, "stays": 0}])
+        )
+    graph = data.draw(graph)
+    players = params.players if isinstance(graph, str) else len(graph)
+    params = params.replace(graph=graph, players=players, elite=None, **changes)
+    assume(shortcuts.code_for(params) is code)
+    assert_same_as_general(params, 12, data.draw(seeds))
+
+
+def test_a_hub_with_more_neighbours_than_a_word_holds_is_left_to_the_general_tournament():
+    for spokes, code in ((32, shortcuts.ON_GRAPHS), (33, shortcuts.GENERAL)):
+        params = Params(graph=nx.wheel_graph(spokes + 1), iterations=40)
+        assert shortcuts.code_for(params) is code
+        assert_same_run(params, 1)
+
+
+def test_pairs_that_leave_by_the_last_game_are_played_out_at_once():
+    accept = "(partner_cooperated or defections < a) / (a != 7 or defections < 2)"
+    params = Params(players=7, iterations=40, states=2, matching="pairs", breakup=0.05)
+    for patience in (0, 3):
+        params = params.replace(accept=accept, traits={"a": patience})
+        assert shortcuts.do_pairs_settle(params)
+        rows = crsim.simulate(params, generations=8).drop("generation").to_dicts()
+        assert rows == list(evolve(params, generations=8, seed=1, run=0))
+    with pytest.raises(CrsimError, match=r"accept = .* defections = 2"):
+        crsim.simulate(params.replace(a=7), generations=1)
 
 
 @pytest.mark.parametrize("matching", CHOICES["matching"])

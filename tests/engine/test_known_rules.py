@@ -4,6 +4,7 @@ import networkx as nx
 import numpy as np
 import polars as pl
 import pytest
+from cases import MEMORY_ONE
 
 import crsim
 from crsim import Machine, Params
@@ -65,15 +66,6 @@ def test_a_mutant_that_plays_like_the_residents_takes_over_once_in_n(rule):
     first = advance(params, seed=1, runs=[0], start=0, stop=0)[1][0]
     last = advance(params, seed=1, runs=range(8000), start=0, stop=200)[1]
     assert np.mean((last == first[-1]).all(axis=(1, 2))) == near(1 / 4, 8000)
-
-
-# One set of formulas serves all that follows, since each costs a compile.
-MEMORY_ONE = Params(
-    accept="partner_cooperated or stays",
-    cooperate="intends and luck < ((cc if partner_cooperated else cd) if cooperated"
-    " else (dc if partner_cooperated else dd))",
-    traits={"cc": 1, "cd": 1, "dc": 1, "dd": 1, "stays": 1},
-)
 
 
 def memory_one(strategies, **changes):

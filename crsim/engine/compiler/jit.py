@@ -20,6 +20,8 @@ _OPTIONS = {"fastmath": False, "error_model": "numpy", "_nrt": False, "no_cfunc_
 # Widens a stored number. It also wraps constant arguments: Numba compiles a kernel again for each
 # literal that it is called with.
 signed = cast(Callable[[Any], int], np.int64)
+# For an index in a hot loop: it spares Numba's check for a negative one.
+unsigned = cast(Callable[[Any], int], np.uint32)
 
 
 def kernel(function: Function) -> Function:

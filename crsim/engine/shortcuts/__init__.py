@@ -9,7 +9,10 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
-from crsim.model.formulas.names import OF_THE_PAIR
+import numpy as np
+
+from crsim.model.formulas.names import DEFAULT_FORMULAS, OF_THE_PAIR
+from crsim.model.graph import neighbours
 from crsim.model.params import CONSTANTS, PARAMETERS, Params, built_in_names
 
 
@@ -24,6 +27,8 @@ class Code(NamedTuple):
 GENERAL = Code("general", "play_general", True)
 PAPERS = Code("shortcuts.paper", "play_papers", False)
 JUDGED = Code("shortcuts.judged", "play_judged", True)
+ON_GRAPHS = Code("shortcuts.on_graphs", "play_on_graph", False)
+LIVES = Code("shortcuts.pairs", "play_lives", True)
 MATCHES = Code("shortcuts.round_robin", "play_matches", False)
 
 # Every shortcut serves any value of these.
@@ -35,6 +40,10 @@ _SERVED_BY_ALL = (
 )
 _CHOOSING = ("accept", "appeal", "learn")
 _IN_A_ROUND_ROBIN = ("matching", "graph", "score", *_CHOOSING, "offers", "breakup")
+_IN_PAIRS = ("matching", "graph", "score", "accept", "appeal", "offers", "breakup")
+
+# The names in formulas whose values owe nothing to chance or to any third player.
+_OF_TWO_PLAYERS = {*OF_THE_PAIR, *CONSTANTS, "intends", "payoff", "since", "iteration"}
 
 _DEFAULTS = Params()
 _are_on = ContextVar("shortcuts are on", default=True)
@@ -48,6 +57,11 @@ def code_for(params: Params) -> Code:
         return JUDGED
     if params.matching == "round-robin" and _only(params, *_IN_A_ROUND_ROBIN, "noise"):
         return MATCHES
+    if _only(params, "noise", "score", "breakup", "graph") and _most_neighbours(params) <= 32:
+        return ON_GRAPHS
+    if params.matching == "pairs" and _only(params, *_IN_PAIRS, "noise", "learn", "cooperate"):
+        names = {name for key in DEFAULT_FORMULAS for name in built_in_names(params, key)}
+        return LIVES if names <= {*_OF_TWO_PLAYERS, "luck"} else GENERAL
     return GENERAL
 
 
@@ -58,11 +72,10 @@ def is_fixed_round_robin(params: Params) -> bool:
 
 def has_fixed_matches(params: Params) -> bool:
     """Whether each match depends on its two genomes alone, though a formula may make the moves."""
-    lasting = {*OF_THE_PAIR, *CONSTANTS, "intends", "since", "iteration"}
     return (
         params.matching == "round-robin"
         and _only(params, *_IN_A_ROUND_ROBIN, "cooperate")
-        and built_in_names(params, "cooperate") <= lasting
+        and built_in_names(params, "cooperate") <= _OF_TWO_PLAYERS
     )
 
 
@@ -73,6 +86,13 @@ def may_skip_cooperators(params: Params) -> bool:
     return _only(params, "graph", "offers", "breakup") or is_fixed_round_robin(params)
 
 
+def do_pairs_settle(params: Params) -> bool:
+    """Whether two nice and content partners who stay together after a reward always will."""
+    unmoved = {"cooperated", "partner_cooperated", "defections", *CONSTANTS}
+    is_papers = params.accept == _DEFAULTS.accept
+    return _only(params, *_IN_PAIRS) and (is_papers or built_in_names(params, "accept") <= unmoved)
+
+
 @contextmanager
 def switched_off() -> Iterator[None]:
     """Inside this, the general tournament plays every setting."""
@@ -81,6 +101,11 @@ def switched_off() -> Iterator[None]:
         yield
     finally:
         _are_on.reset(token)
+
+
+def _most_neighbours(params: Params) -> int:
+    graph = neighbours(params)
+    return int(np.diff(graph[0]).max()) if graph else params.players - 1
 
 
 def _only(params: Params, *served: str) -> bool:

@@ -33,7 +33,7 @@ from crsim.engine.compiler.lanes import (
     weave,
     widen,
 )
-from crsim.engine.records import CROWD, GUEST_BOOK, Array, Players, Rules
+from crsim.engine.records import CAPACITY, GUEST_BOOK, Array, Players, Rules
 from crsim.engine.streams import TIES, half_words, tie_index
 
 _NOBODY = 255
@@ -46,16 +46,8 @@ def choose_partners(rules: Rules, players: Players, iteration: int, words: int) 
     """Set `partner`, and leave in `eventful` the offers that can change something, one a pair."""
     for chunk in range(words):
         first = chunk * LANES
-        top = load(players.best, first)
-        for word in range(1, words):
-            best = load(players.best, word * CROWD + first)
-            top = select(best > top, best, top)
-        octet, bit = draw_favourites(rules, players, iteration, first, top, words)
-        inert = load(players.inert, first)
-        for other in range(1, 4 * words):
-            inert = select(octet == other, load(players.inert, other * CROWD + first), inert)
+        octet, bit = draw_offers(rules, players, iteration, chunk, words)
         seeking, everyone = signed(players.seeking[chunk]), load(rules.counting, first)
-        players.eventful[chunk] = seeking & members(inert & bit == 0)
         if words == 1:
             n = convert(everyone, np.uint8)
             m = select(flags_of(seeking), 8 * octet + set_size(bit - 1), n)
@@ -69,6 +61,24 @@ def choose_partners(rules: Rules, players: Players, iteration: int, words: int) 
 
 
 @kernel
+def draw_offers(
+    rules: Rules, players: Players, iteration: int, chunk: int, words: int
+) -> tuple[Lanes, Lanes]:
+    """`draw_favourites` for one word of players. Those whose offer is not inert are `eventful`."""
+    first = chunk * LANES
+    top = load(players.best, first)
+    for word in range(1, words):
+        best = load(players.best, word * CAPACITY + first)
+        top = select(best > top, best, top)
+    octet, bit = draw_favourites(rules, players, iteration, first, top, words)
+    inert = load(players.inert, first)
+    for other in range(1, 4 * words):
+        inert = select(octet == other, load(players.inert, other * CAPACITY + first), inert)
+    players.eventful[chunk] = players.seeking[chunk] & members(inert & bit == 0)
+    return octet, bit
+
+
+@kernel
 def draw_favourites(
     rules: Rules, players: Players, iteration: int, first: int, top: Lanes, words: int
 ) -> tuple[Lanes, Lanes]:
@@ -77,12 +87,12 @@ def draw_favourites(
     a, b, c, d = weave(favourites)
     ties = widen(set_size(a) + set_size(b) + set_size(c) + set_size(d))
     for word in range(1, words):
-        ties = ties + set_size(favourites_at(players, word * CROWD + first, top, words))
+        ties = ties + set_size(favourites_at(players, word * CAPACITY + first, top, words))
     draws = half_words(rules.keys[TIES], tie_index(rules, iteration, first))
     k = convert(convert(draws, np.uint64) * convert(ties, np.uint64) >> 32, np.uint32)
     passed = k * 0
     for word in range(1, words):
-        later, at = k >= set_size(favourites), word * CROWD + first
+        later, at = k >= set_size(favourites), word * CAPACITY + first
         k = select(later, k - set_size(favourites), k)
         passed = select(later, passed + 4, passed)
         favourites = select(later, favourites_at(players, at, top, words), favourites)
@@ -162,7 +172,7 @@ def revise_favourites(players: Players, n: int, m: int, appeal: float, words: in
 @kernel
 def without_favourites(players: Players, chunk: int, word: int) -> int:
     """The set of the seekers in one word of players who have no favourite in one of partners."""
-    first, empty = word * CROWD + chunk * LANES, 0
+    first, empty = word * CAPACITY + chunk * LANES, 0
     for lane in range(0, LANES, 2 * STEP):
         empty |= members(_load_sets(players.favourites, first + lane) == 0) << lane
     return empty & players.seeking[chunk]

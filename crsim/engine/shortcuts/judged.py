@@ -31,7 +31,7 @@ from crsim.engine.formulas import (
     uses_reputation,
 )
 from crsim.engine.general import meet, play, receive, update_reputations
-from crsim.engine.records import CROWD, MOVE, REFUSAL, WALLFLOWER, Ecology, Players, Rules
+from crsim.engine.records import CAPACITY, MOVE, REFUSAL, WALLFLOWER, Ecology, Players, Rules
 from crsim.engine.shortcuts.choose import (
     choose_partners,
     equal_to,
@@ -50,7 +50,7 @@ def play_judged(ecology: Ecology, formulas: Formulas) -> None:
     players.must_judge, room = True, signed(rules.words) * LANES
     for octet in range(4 * rules.words):
         for first in range(0, room, LANES):
-            store(players.inert, octet * CROWD + first, 0)  # every game counts
+            store(players.inert, octet * CAPACITY + first, 0)  # every game counts
     for n in range(signed(rules.players)):
         for m in range(room):
             meet(ecology, formulas, n, n * room + m)
@@ -190,7 +190,7 @@ def find_seekers(rules: Rules, players: Players, words: int) -> None:
     for chunk in range(words):
         everyone, seeking = (1 << min(rules.players - chunk * LANES, LANES)) - 1, 0
         for word in range(words):
-            seeking |= ~equal_to(players.best, word * CROWD + chunk * LANES, -np.inf)
+            seeking |= ~equal_to(players.best, word * CAPACITY + chunk * LANES, -np.inf)
         players.seeking[chunk], alone = everyone & seeking, everyone & ~seeking
         while alone:
             players.outcomes[chunk * LANES + first_member(alone), WALLFLOWER] += 1

@@ -4,6 +4,8 @@ Without noise, two nice machines cooperate for ever. Such a pair is *inert* once
 moves any more, and then its games are only counted.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from crsim.engine.compiler.jit import entry, kernel, signed
@@ -21,7 +23,7 @@ from crsim.engine.compiler.lanes import (
 )
 from crsim.engine.genomes import next_position, outcome_of
 from crsim.engine.records import (
-    CROWD,
+    CAPACITY,
     MOVE,
     NICE,
     OMEGA,
@@ -50,6 +52,14 @@ _HALF = LANES // 2
 _load_half = loader(_HALF)
 
 
+class Side(NamedTuple):
+    """One side of an offer."""
+
+    player: int
+    link: int  # to the other player
+    member: int  # the other's number in this player's sets
+
+
 @entry
 def play_papers(ecology: Ecology, _: None) -> None:
     rules, pool, players, links = ecology.rules, ecology.pool, ecology.players, ecology.links
@@ -62,7 +72,12 @@ def play_papers(ecology: Ecology, _: None) -> None:
         else:
             play_iteration(rules, pool, players, links, iteration, signed(rules.words))
     count_guests(rules, players)
-    # A player has a payoff for each iteration and each guest. Those not counted were rewards.
+    count_rewards(rules, players)
+
+
+@kernel
+def count_rewards(rules: Rules, players: Players) -> None:
+    """A player has a payoff for each iteration and each guest. Those not counted were rewards."""
     for n in range(signed(rules.players)):
         rewards = rules.iterations + players.guests[n]
         for outcome in range(REWARD + 1, OUTCOMES):
@@ -82,43 +97,46 @@ def play_iteration(
     for chunk in range(words):
         offers = signed(players.eventful[chunk])
         while offers:
-            settle_offer(pool, players, links, chunk * LANES + first_member(offers), nice, words)
+            n = chunk * LANES + first_member(offers)
+            m = signed(players.partner[n])
+            mine, yours = Side(n, n * words * LANES + m, m), Side(m, m * words * LANES + n, n)
+            settle_offer(pool, players, links, mine, yours, nice, words)
             offers &= offers - 1
     renew_favourites(rules, players, links, iteration + 1, words)
 
 
 @kernel
-def settle_offer(pool: Pool, players: Players, links: Links, n: int, nice: int, words: int) -> None:
-    """Refuse or play n's offer. It changes only its own pair, so the order of offers is free."""
-    m = signed(players.partner[n])
-    mine, yours = n * words * LANES + m, m * words * LANES + n
-    a, b = signed(links.position[mine]), signed(links.position[yours])
-    if links.expected[yours] < players.floor[m]:
+def settle_offer(
+    pool: Pool, players: Players, links: Links, mine: Side, yours: Side, nice: int, words: int
+) -> None:
+    """Refuse or play an offer. It changes only its own links, so the order of offers is free."""
+    n, m = mine.player, yours.player
+    a, b = signed(links.position[mine.link]), signed(links.position[yours.link])
+    if links.expected[yours.link] < players.floor[m]:
         players.guests[m] -= 1
         players.outcomes[n, REFUSAL] += 1
-        receive(players, links, n, m, signed(REFUSAL), words)
+        receive(players, links, mine, signed(REFUSAL), words)
     elif a & b & nice:  # their states no longer matter, and rewards are counted at the end
-        moved = receive(players, links, n, m, signed(REWARD), words)
-        if not moved | receive(players, links, m, n, signed(REWARD), words):
-            players.inert[m >> 3, n] |= 1 << (m & 7)
-            players.inert[n >> 3, m] |= 1 << (n & 7)
+        moved = receive(players, links, mine, signed(REWARD), words)
+        if not moved | receive(players, links, yours, signed(REWARD), words):
+            players.inert[mine.member >> 3, n] |= 1 << (mine.member & 7)
+            players.inert[yours.member >> 3, m] |= 1 << (yours.member & 7)
     else:
-        links.position[mine] = next_position(pool, a, b)
-        links.position[yours] = next_position(pool, b, a)
+        links.position[mine.link] = next_position(pool, a, b)
+        links.position[yours.link] = next_position(pool, b, a)
         outcome, mirrored = outcome_of(a, b), outcome_of(b, a)
         players.outcomes[n, outcome] += 1
         players.outcomes[m, mirrored] += 1
-        receive(players, links, n, m, outcome, words)
-        receive(players, links, m, n, mirrored, words)
+        receive(players, links, mine, outcome, words)
+        receive(players, links, yours, mirrored, words)
 
 
 @kernel
-def receive(players: Players, links: Links, n: int, m: int, outcome: int, words: int) -> bool:
-    """Player n updates its expectation of m with an outcome. Returns whether that moved it."""
-    pair = n * words * LANES + m
-    before = links.expected[pair]
-    after = links.expected[pair] = updated(players, n, before, outcome)
-    revise_favourites(players, n, m, after, words)
+def receive(players: Players, links: Links, side: Side, outcome: int, words: int) -> bool:
+    """A player updates its expectation with an outcome. Returns whether that moved it."""
+    before = links.expected[side.link]
+    after = links.expected[side.link] = updated(players, side.player, before, outcome)
+    revise_favourites(players, side.player, side.member, after, words)
     return after != before
 
 
@@ -163,49 +181,46 @@ def retire(rules: Rules, players: Players, n: int, iteration: int) -> None:
 def introduce(rules: Rules, pool: Pool, players: Players, links: Links) -> None:
     """Everyone expects π₀ of everyone, and every machine is at its start."""
     size, words = signed(rules.players), signed(rules.words)
-    players.seekers = size
-    for n in range(size):
-        players.floor[n], players.guests[n] = players.gene[TAU, n] - SLACK, 0
-        for outcome in range(OUTCOMES):
-            # With ω = 1, 0 + ω(π − 0) is exactly π, where U + ω(π − U) need not be.
-            players.target[n, outcome] = (
-                rules.payoff[outcome] if players.gene[OMEGA, n] < 1 else 0.0
-            )
+    begin(rules, pool, players)
     for word in range(words):
         first = word * LANES
-        everyone = players.seeking[word] = (1 << min(size - first, LANES)) - 1
-        players.content[word] = content_players(rules, pool, players, first)
+        everyone = (1 << min(size - first, LANES)) - 1
         for chunk in range(words):
-            store(players.best, word * CROWD + chunk * LANES, rules.pi0)
-            store(players.favourites, word * CROWD + chunk * LANES, everyone)
+            store(players.best, word * CAPACITY + chunk * LANES, rules.pi0)
+            store(players.favourites, word * CAPACITY + chunk * LANES, everyone)
         row = select(flags_of(everyone), load(players.best, 0), -np.inf)
         for n in range(size):
             store(links.expected, n * words * LANES + first, row)
             store(links.position, n * words * LANES + first, pool.start[pool.slot[n]])
     for octet in range(4 * words):
-        partners = load(players.inert, 0) * 0 + (players.content[octet >> 2] >> 8 * (octet & 3))
+        partners = load(players.inert, 0) * 0 + (players.at_ease[octet >> 2] >> 8 * (octet & 3))
         for chunk in range(words):
-            inert = select(flags_of(signed(players.content[chunk])), partners, 0)
-            store(players.inert, octet * CROWD + chunk * LANES, inert)
+            inert = select(flags_of(signed(players.at_ease[chunk])), partners, 0)
+            store(players.inert, octet * CAPACITY + chunk * LANES, inert)
     for n in range(size):
         links.expected[n * words * LANES + n] = -np.inf
         players.favourites[n >> 5, n] &= ~(1 << (n & 31))
-        if rules.pi0 < players.floor[n]:
-            retire(rules, players, n, signed(0))
 
 
 @kernel
-def content_players(rules: Rules, pool: Pool, players: Players, first: int) -> int:
-    """The set of those from `first` on who are nice, tolerant, and expect just the reward.
-
-    Any two of them are inert from the start.
-    """
-    found = 0
-    for n in range(first, min(signed(rules.players), first + LANES)):
-        content = (rules.pi0 >= players.floor[n]) & (pool.start[pool.slot[n]] & NICE != 0)
-        content &= updated(players, n, rules.pi0, signed(REWARD)) == rules.pi0
-        found |= signed(content) << (n - first)
-    return 0 if rules.slips else found
+def begin(rules: Rules, pool: Pool, players: Players) -> None:
+    """Any two players who are nice, tolerant, and expect just the reward are inert at once."""
+    players.seekers = 0
+    for word in range(rules.words):
+        players.seeking[word] = players.at_ease[word] = 0
+    for n in range(signed(rules.players)):
+        players.floor[n], players.guests[n] = players.gene[TAU, n] - SLACK, 0
+        for outcome in range(OUTCOMES):
+            # With ω = 1, 0 + ω(π − 0) is exactly π, where U + ω(π − U) need not be.
+            players.target[n, outcome] = rules.payoff[outcome] if players.gene[OMEGA, n] < 1 else 0
+        if rules.pi0 >= players.floor[n]:
+            is_nice = (pool.start[pool.slot[n]] & NICE != 0) & (rules.slips == 0)
+            is_at_ease = is_nice & (updated(players, n, rules.pi0, signed(REWARD)) == rules.pi0)
+            players.at_ease[n >> 5] |= signed(is_at_ease) << (n & 31)
+            players.seeking[n >> 5] |= 1 << (n & 31)
+            players.seekers += 1
+        else:
+            players.outcomes[n, WALLFLOWER] = rules.iterations
 
 
 @kernel

@@ -17,6 +17,7 @@ from crsim.engine.streams import slips_of
 
 # A tally is one number that holds the counts of L, H and D, with this many bits for each.
 _COUNT_BITS = 20
+_MOST = 2**_COUNT_BITS - 1
 
 
 @entry
@@ -69,14 +70,17 @@ def play_noisy_match(rules: Rules, pool: Pool, n: int, m: int, a: int, b: int) -
 @kernel
 def count_games(rules: Rules, players: Players, n: int, m: int, tally: int, times: int) -> None:
     """Add a match to the outcomes of both players, or with `times` = -1 take it away."""
-    rewards = times * signed(rules.iterations)
-    for outcome, mirrored in ((SUCKER, TEMPTATION), (TEMPTATION, SUCKER), (PUNISHMENT, PUNISHMENT)):
-        count = times * (tally // one_game(outcome) % 2**_COUNT_BITS)
-        players.outcomes[n, outcome] += count
-        players.outcomes[m, mirrored] += count
-        rewards -= count
-    players.outcomes[n, REWARD] += rewards
-    players.outcomes[m, REWARD] += rewards
+    rewards = signed(rules.iterations)
+    if tally:
+        suckers, temptations = tally & _MOST, tally >> _COUNT_BITS & _MOST
+        punishments = tally >> 2 * _COUNT_BITS
+        rewards -= suckers + temptations + punishments
+        for player, lost, won in ((n, suckers, temptations), (m, temptations, suckers)):
+            players.outcomes[player, SUCKER] += times * lost
+            players.outcomes[player, TEMPTATION] += times * won
+            players.outcomes[player, PUNISHMENT] += times * punishments
+    players.outcomes[n, REWARD] += times * rewards
+    players.outcomes[m, REWARD] += times * rewards
 
 
 @kernel
