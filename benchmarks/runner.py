@@ -4,15 +4,18 @@ Each measurement is a new process, `python -m benchmarks.runner PROBE ...`, that
 its figures as JSON.
 """
 
+import itertools
 import json
-import os
+import math
+import pickle
 import resource
-import shutil
+import signal
 import subprocess
 import sys
 import tempfile
 import time
-from contextlib import closing, suppress
+from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -25,7 +28,6 @@ model = { machine = "moore" }
 sweep = [{ evolve = "tau", runs = 1960 }, { evolve = "omega", runs = 2030 }]
 """
 _QUICK_TURNS = 5
-_CLUSTER_CORES = 500
 
 
 def main() -> None:
@@ -84,35 +86,23 @@ def reading(folder: Path) -> None:
 
 
 def driver_limit(folder: Path, pace: float) -> None:
-    """Tasks as a cluster of 500 cores gets them: from slow settings, and from the floating studies.
+    """How many cores one driver feeds with the floating studies, whose rows come fastest.
 
     "Here" is by the clock, with Ray and the stand-in worker on the same cores. "At most" is for a
-    head with cores and disk to spare: it rests on the CPU time of the driver's own threads.
+    head with cores and disk to spare: it rests on the CPU time of the busier of the driver's loop
+    and its relay process, and counts all of the relay's threads as one.
     """
-    from crsim.runner.driver import task_seconds
-    from crsim.runner.schedule import TASK_ROWS
-    from crsim.store.writer import THREADS
-
-    seconds = task_seconds(_CLUSTER_CORES)
-    places = {"disk": folder}
-    if os.path.isdir("/dev/shm") and shutil.disk_usage("/dev/shm").free > 2e9:
-        places["memory"] = Path("/dev/shm")
-    # Runs and generations of a task, tasks in all and in flight, and a task's seconds of work.
-    runs = round(min(pace * seconds, TASK_ROWS) / 2000)
-    loads = [(1, 50, 2000, 2 * _CLUSTER_CORES, seconds), (runs, 2000, 100, 16, runs * 2000 / pace)]
     rows = []
-    for place, parent in places.items():
-        for runs, generations, tasks, flying, work in loads:
-            with tempfile.TemporaryDirectory(dir=parent) as out:
-                found = _probe("commits", out, runs, generations, tasks, flying)
-            rate, size = tasks / found["working"], runs * generations
-            busiest = max(found["loop"], (found["cpu"] - found["loop"]) / THREADS)
-            speeds = [size, rate, rate * size, found["bytes"] / found["working"] / 1e6]
-            cores = [rate * work, tasks / busiest * work]
-            rows.append([place, *(f"{figure:,.0f}" for figure in speeds + cores)])
+    for every, cores, tasks in [(1, 500, 100), (100, 5000, 3000)]:
+        with tempfile.TemporaryDirectory(dir=folder) as out:
+            found = _probe("commits", out, every, cores, tasks, pace)
+        rate, work = tasks / found["working"], found["generations"] / pace
+        speeds = [found["rows"], rate, rate * found["rows"], rate * found["bytes"] / 1e6]
+        fed = [rate * work, tasks / max(found["loop"], found["relay"]) * work]
+        rows.append([f"{figure:,.0f}" for figure in (every, cores, *speeds, *fed)])
     headings = ["rows a task", "tasks/s", "rows/s", "MB/s", "cores fed here", "at most"]
-    title = f"What one driver commits. A task takes {seconds} s; a core makes {pace:,.0f} rows/s"
-    _print(title, ["results on"], headings, rows)
+    title = f"What one driver commits, if a core makes {pace:,.0f} generations a second"
+    _print(title, ["every", "tasks as for cores"], headings, rows)
 
 
 def _print(title: str, labels: list[str], figures: list[str], rows: list[list[str]]) -> None:
@@ -142,8 +132,9 @@ def _command(*arguments: str) -> Figures:
     if arguments[0] == "run":
         from crsim.runner.progress import Display
 
-        def conclude(display: Display, driver: Any, seconds: float) -> None:
-            found.update(busy=driver.busy_seconds, working=driver.seconds, ray="ray" in sys.modules)
+        def conclude(display: Display) -> None:
+            working = display._answered - display._first_task
+            found.update(busy=display.busy_seconds, working=working, ray=display.ray_tasks)
 
         Display.conclude = conclude
     try:
@@ -161,58 +152,86 @@ def _by_generation(out: str) -> Figures:
 
 
 def _commits(out: str, *numbers: str) -> Figures:
-    """The real driver, schedule, Ray and writer, with a worker that takes no time to compute.
+    """The real driver, Ray and writer, with a worker that takes no time to compute.
 
-    It answers every task with the same real file of floating-τ rows.
+    One private Ray poses as nodes of 32 cores. Its worker answers every task with the same real
+    file of floating-τ rows.
     """
-    import ray
+    import psutil
 
     from crsim import Experiment
     from crsim.engine.simulation import warm_up
+    from crsim.runner import dispatch, driver, schedule
     from crsim.runner import task as tasks
-    from crsim.runner.driver import Driver, Job
     from crsim.runner.plan import make_plan
-    from crsim.runner.ray.connection import RayWorkers
-    from crsim.runner.ray.local import PrivateRay
-    from crsim.runner.schedule import Schedule
-    from crsim.store.catalog import stored_bytes
-    from crsim.store.writer import Writer
+    from crsim.runner.workers import Node, Placement, Workers
+    from crsim.store.spans import Span
 
-    runs, generations, count, flying = map(int, numbers)
-    model = {"machine": "moore", "evolve": "tau"}
-    experiment = Experiment.from_dict(
-        {"runs": runs * count, "generations": generations, "model": model}
-    )
-    plan, [setting] = make_plan(experiment, Path(out), verify=False), experiment.settings
-    first = tasks.Span(setting.id, setting.params, setting.seed, range(runs), 0, generations)
-    warm_up()
-    recorded = tasks.compute(tasks.Task([first], 60, 1)).rows
+    every, cores, count, pace = (int(float(number)) for number in numbers)
+    seconds, root = driver.task_seconds(cores), Path(out, "results")
+    runs = round(min(pace * seconds, tasks.TASK_ROWS * every) / 2000)
+    # The large files of many tasks would not fit into the small Ray's memory.
+    posed = cores if every > 1 else 8
+    sweep = {"machine": "moore", "evolve": "tau", "seed": list(range(20))}
+    size = {"runs": runs * (count + 5 * posed) // 20, "generations": 2000, "every": every}
+    experiment = Experiment.from_dict(size | {"sweep": sweep})
+    setting = experiment.settings[0]
+    warm_up(setting.params)
+    part = tasks.Part(Span(setting.id, range(runs), 0, 2000, every))
+    recorded = tasks.compute(tasks.Task([part], {setting.id: setting}, 600, 1)).rows
+    Path(out, "recorded").write_bytes(pickle.dumps((recorded, pace)))
 
-    class EvenSchedule(Schedule):
-        def take(self, seconds: float) -> list[tasks.Span]:
-            return super().take(first.rows * self._row_seconds(setting.id))
+    class Replayed(tasks.Task):
+        def __reduce_ex__(self, protocol: object) -> Any:
+            return import_module("benchmarks.runner")._replay, (out, *self)
 
-    with PrivateRay(1).running(), closing(Writer(plan.root)) as writer:
+    nodes, submit, take_back = Workers.nodes, Workers.submit, driver.Driver._take_back
+    readings: list[Figures] = []
 
-        @ray.remote(num_cpus=1, max_retries=0)
-        def replay(task: tasks.Task) -> tasks.Answer:
-            [span] = task.spans
-            done = [(span.setting, span.runs, span.stop)]
-            return tasks.Answer(recorded, [], [], done, {span.setting: (span.rows, 1.0)}, 0.0)
+    def posing(workers: Workers) -> list[Node]:
+        names = map(str, range(max(1, posed // 32) if nodes(workers)[1:] else 0))
+        return [Node(name, name, min(posed, 32)) for name in names]
 
-        workers = RayWorkers(cores=_CLUSTER_CORES, limit=flying)
-        workers._tasks.function = replay
-        ray.get(replay.remote(tasks.Task([first], 0, 0)))  # the worker's imports
-        writer.prepare(plan.manifest, plan.catalog)
-        driver = Driver([Job(EvenSchedule(plan), writer)], workers)
-        clocks = {"working": time.perf_counter, "loop": time.thread_time, "cpu": time.process_time}
-        began = {name: clock() for name, clock in clocks.items()}
-        driver.drive(stopped=lambda: False, watch=lambda: None)
-        took = {name: clock() - began[name] for name, clock in clocks.items()}
-        workers.close()
-    if driver.tasks != count or driver.first_loss:
-        raise SystemExit(f"{driver.tasks} of {count} tasks were committed: {driver.first_loss}")
-    return took | {"bytes": stored_bytes(plan.root)}
+    def submit_replayed(workers: Workers, number: int, node: Node, task: tasks.Task) -> None:
+        submit(workers, number, nodes(workers)[1], Replayed(*task))
+
+    def read_clocks(*arguments: Any) -> None:
+        take_back(*arguments)
+        if (answers := next(counter)) in (count // 5, count // 5 + count):
+            relay = sum(psutil.Process().children()[0].cpu_times()[:2])
+            clocks = {"working": time.perf_counter(), "loop": time.thread_time(), "relay": relay}
+            readings.append(clocks)
+        if answers == count // 5 + count:
+            signal.raise_signal(signal.SIGINT)
+
+    counter = itertools.count()
+    Workers.nodes, Workers.submit, driver.Driver._take_back = posing, submit_replayed, read_clocks
+    schedule.guessed_seconds = lambda _, gaps: sum(gap.span.generations for gap in gaps) / pace
+    driver.task_seconds = lambda _: seconds
+    driver._DRIVER_ROWS //= cores
+    dispatch.GRACE_SECONDS = dispatch._START_SECONDS = dispatch._FRESH_SECONDS = 1e6  # one queue
+    root.mkdir()
+    plan, placement = make_plan(experiment, root, verify=False), Placement("private", 1)
+    with suppress(KeyboardInterrupt):
+        driver.Driver([plan], placement, progress=False).run(math.inf)
+    first, last = readings
+    sizes = {"rows": part.span.rows, "generations": part.span.generations}
+    return {key: last[key] - first[key] for key in last} | sizes | {"bytes": len(recorded.data)}
+
+
+def _replay(out: str, *fields: Any) -> Any:
+    """Unpickles a task on the worker, whose `compute` it first replaces with the stand-in."""
+    from crsim.runner import task as tasks
+
+    def compute(task: tasks.Task) -> tasks.Answer:
+        spans = [part.span for part in task.parts]
+        work = {span.setting: (span.generations, span.generations / pace) for span in spans}
+        return tasks.Answer(recorded if spans else [], [], [], spans, work, 0.0)
+
+    if tasks.compute.__module__ == tasks.__name__:
+        recorded, pace = pickle.loads(Path(out, "recorded").read_bytes())
+        tasks.compute = compute
+    return tasks.Task(*fields)
 
 
 def _peak_megabytes() -> float:

@@ -164,4 +164,4 @@ def _compute(
     else:
         say(f"Done, with no time left for the summary. Next:\n  crsim summary {folder}")
     say(f"  crsim plot {folder}\n  crsim report {folder}")
-    say(f"  crsim export {folder} {shell_word(plan.manifest.name + '.csv')}")
+    say(f"  crsim export {folder} {shell_word(plan.manifest.name + '-rows.csv')}")

@@ -117,7 +117,7 @@ class Dispatcher:
         """How many more tasks to submit now."""
         hosts = self._hosts.values()
         free = min(sum(host.room for host in hosts), self._limit - sum(h.load for h in hosts))
-        return int(free) - len(self._waiting)
+        return 0 if self._workers.is_behind() else int(free) - len(self._waiting)
 
     def submit(self, task: Task, owner: Any) -> None:
         """`owner` comes back with the task's answer."""
@@ -137,11 +137,11 @@ class Dispatcher:
                     self._orders.remove(order)
                     self._waiting.pop(order, None)
                     yield order.owner, order.task, attempt.host.node, outcome
-        # No node is to blame for the driver's own pause, as after Ctrl-Z, or for its cut link.
+        # No node is to blame for the driver's own pause, as after Ctrl-Z, or for its backlog.
         before, self._read_at = self._read_at, self._clock()
-        self._now += 0 if self._workers.is_cut_off() else min(self._read_at - before, 2.0)
-        if self._now >= self._next_check or not self._attempts:
-            self._next_check = self._now + _CHECK_SECONDS
+        self._now += 0 if self._workers.is_behind() else min(self._read_at - before, 2.0)
+        if self._read_at >= self._next_check or not self._attempts:
+            self._next_check = self._read_at + _CHECK_SECONDS
             self._update_hosts()
             self._check_deadlines()
             self._probe(has_more)

@@ -32,6 +32,7 @@ LONG_JOB_SECONDS = 15.0
 # Ray lists its nodes every second. After these silences it counts as cut off, is reported, and is
 # given up.
 _CUT_OFF_SECONDS, _WARN_SECONDS, _GIVE_UP_SECONDS = 5, 15, 120
+_BATCH = 64  # answers that are taken back between two hand-outs
 _MOST_WORKERS = 100_000
 _WORKERS_PER_CPU = 8
 
@@ -126,9 +127,12 @@ class Workers:
         threads = Node("", "this process", self._threads if self._uses_threads else 0, False)
         return [threads, *self._ray_nodes]
 
-    def is_cut_off(self) -> bool:
-        """Whether the link to all of a cluster is silent."""
-        return self._silence > _CUT_OFF_SECONDS and not (self._uses_threads or self._is_private)
+    def is_behind(self) -> bool:
+        """Whether answers are held up by the driver itself, or by its link to a whole cluster."""
+        is_cut_off = self._silence > _CUT_OFF_SECONDS and not (
+            self._uses_threads or self._is_private
+        )
+        return is_cut_off or self._inbox.qsize() > _BATCH
 
     def submit(self, number: int, node: Node, task: Task) -> None:
         """Start a task on a node. `ended` gives its outcome under this number."""
@@ -161,7 +165,7 @@ class Workers:
         if self._may_start_ray and self._core_seconds_left() / self._threads >= LONG_JOB_SECONDS:
             self._start_private_ray()
         with suppress(Empty):
-            for _ in range(max(1, min(self._inbox.qsize(), 256))):
+            for _ in range(max(1, min(self._inbox.qsize(), _BATCH))):
                 kind, *content = self._inbox.get(timeout=timeout)
                 if kind == "raised":
                     raise content[0]

@@ -57,13 +57,13 @@ def waits_of_a_job(network, head, bare, fault, seed):
         return start_node(network, name, bare, pace=0.4, cpus=2)
 
     def befall(node):
-        if not draw.random() < 0.3:  # or else it fails as the driver joins
-            wait_for(lambda: size_of(out / "commits.txt") or ended.is_set(), 300)
-        ended.wait(draw.uniform(0, 4))
+        if seed % 4 < 3:  # or else it fails as the driver joins
+            wait_for(lambda: list(node.home.glob("workers/*")) or ended.is_set(), 300)
+        ended.wait(draw.uniform(0, 3))
         fault(node, draw, ended, boot)
 
     victim = boot("two")
-    job = JOB % (120 if fault is churn else draw.randint(40, 60))
+    job = JOB % (120 if fault is churn else draw.randint(40, 70))
     driver = head.start(f"crsim run {job} --out {out.name} --address auto")
     log = out / "crsim.log"
     wait_for(lambda: (log.exists() and "joined" in log.read_text()) or driver.poll(), 300)

@@ -52,7 +52,7 @@ class Cluster:
     def nodes(self):
         return [machine.node for machine in self.machines.values()]
 
-    def is_cut_off(self):
+    def is_behind(self):
         return False
 
     def submit(self, number, node, task):

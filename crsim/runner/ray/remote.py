@@ -59,7 +59,7 @@ class Remote:
 
     def __init__(self, kind: Literal["private", "cluster", "caller's"], reply: Reply) -> None:
         self._kind, self._reply = kind, reply
-        self._functions: dict[str, Any] = {}  # by node
+        self._functions: dict[str, tuple[Any, float]] = {}  # by node, each with its time
         self._references: dict[int, Any] = {}  # by the driver's number
         self._shared: dict[str, Any] = {}
         self._names: dict[str, str] = {}  # of the living nodes, by id
@@ -86,17 +86,19 @@ class Remote:
     def submit(self, number: int, node: str, task: bytes, keys: list[str], is_probe: bool) -> None:
         """Ray keeps a queue for each function, which can stay jammed after its node is back.
 
-        So each node has a function of its own, and gets a new one with each probe.
+        So each node has a function of its own, and gets a new one with each round of probes.
         """
         import ray
         from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-        if is_probe or node not in self._functions:
+        function, defined = self._functions.get(node, (None, 0.0))
+        if not function or (is_probe and time.monotonic() - defined > _LIST_SECONDS):
             place = NodeAffinitySchedulingStrategy(node, soft=False)
             define = ray.remote(scheduling_strategy=place, **self._options)
-            self._functions[node] = define(_entry(checks=self._kind != "private"))
+            function = define(_entry(checks=self._kind != "private"))
+            self._functions[node] = function, time.monotonic()
         shared = {key: self._shared[key] for key in keys}
-        reference = self._references[number] = self._functions[node].remote(task, **shared)
+        reference = self._references[number] = function.remote(task, **shared)
         reference.future().add_done_callback(partial(self._pass_back, number))
 
     def share(self, key: str, pickled: bytes) -> None:
