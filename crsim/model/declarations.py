@@ -1,14 +1,17 @@
-"""The parameters, each declared once. Its check, column, label and documentation follow."""
+"""The parameters, each declared once, and when each has an effect.
+
+A parameter's check, column, label and documentation all follow from its declaration.
+"""
 # ruff: noqa: RUF009
 
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from crsim.errors import InputError
-from crsim.model.formulas.names import DEFAULT_FORMULAS
-from crsim.model.formulas.syntax import normalise_formula, number_or_formula
+from crsim.model.formulas.names import DEFAULT_FORMULAS, PARTNER
+from crsim.model.formulas.syntax import names_of, normalise_formula, number_or_formula
 from crsim.model.founders import normalise_founders
 from crsim.model.graph import MAX_NODES, normalise_graph
 from crsim.model.traits import normalise_traits, ranges_as_text
@@ -113,6 +116,10 @@ class Declared:
     traits: Mapping[str, Any] = _declare(FrozenDict(), "Evolving traits",
         'Up to 8 names of your own for formulas: constants as in `{"patience": 0.5}`, or genes as '
         'in `{"loyalty": {"low": 0, "high": 1}}`.', read=normalise_traits, text=ranges_as_text)
+
+    # Each number that was given as a formula of others, with that formula. No part of equality.
+    follows: ClassVar[Mapping[str, str]] = FrozenDict()
+    _changes: ClassVar[Mapping[str, Any]]
 # fmt: on
 
 
@@ -175,3 +182,68 @@ def _documented(name: str) -> str:
     meaning += " From {:,} to {:,}.".format(*declared.limits) if declared.limits else ""
     head = f"{name} : {kind}, " + ("optional" if default in (None, {}) else f"default {default!r}")
     return f"{head}\n{textwrap.indent(textwrap.fill(meaning, 88), '    ')}"
+
+
+# What each way to match and to reproduce has no use for.
+_IGNORED_BY = {
+    "choice": ("breakup",),
+    "round-robin": ("accept", "appeal", "learn", "refusal", "wallflower", "offers", "breakup"),
+    "pairs": ("appeal", "offers", "refusal"),
+    "elite": ("selection",),
+    "generational": ("elite", "sort", "selection"),
+    "moran": ("elite", "sort", "selection"),
+    "death-birth": ("elite", "sort", "selection"),
+    "fermi": ("elite", "sort", "crossover"),
+}
+_EVOLVED = {"none": (), "tau": ("tau",), "omega": ("omega",), "both": ("tau", "omega")}
+_MAY_BE_IGNORED = {"tau", "omega", "pi0"}.union(*_IGNORED_BY.values())
+
+
+def _idle(params: Declared) -> dict[str, str]:
+    """The parameters for which the others leave no part, each with the reason."""
+    idle = {
+        name: f'{cause} = "{getattr(params, cause)}"'
+        for cause in ("matching", "reproduction")
+        for name in _IGNORED_BY[getattr(params, cause)]
+    }
+    if params.graph != "complete":
+        idle.setdefault("sort", "a graph")
+    elif params.matching == "pairs" and params.players % 2 == 0:
+        idle["wallflower"] = 'matching = "pairs" and an even number of players'
+    if params.matching == "choice" and params.accept == "1":
+        idle |= dict.fromkeys(["refusal", "wallflower"], 'accept = "1"')
+    return idle
+
+
+def names_in_use(params: Declared) -> set[str]:
+    """The parameters and traits that have an effect, directly or through what follows them."""
+    idle = {*_idle(params), "tau", "omega", "pi0", *params.traits}  # unless a formula names them
+    keys = [key for key in DEFAULT_FORMULAS if key not in idle and key != "learn"]
+    if any("expected" in names_of(getattr(params, key)) for key in keys):
+        idle.remove("pi0")
+        keys += [] if "learn" in idle else ["learn"]
+    else:
+        idle.add("learn")
+    used = set(PARAMETERS) - idle
+    for key in keys:
+        names = {name.removeprefix(PARTNER) for name in names_of(getattr(params, key))}
+        used |= names if key in params._changes else names - params.traits.keys()
+    used -= set(_EVOLVED[params.evolve])
+    # The lowest payoff, if it is negative, sets the weights of parents even if nobody gets it.
+    lowest = min(0, params.reward, params.sucker, params.temptation, params.punishment)
+    used |= {name for name in ("refusal", "wallflower") if getattr(params, name) < lowest}
+    rules = {**({} if "wallflower" in params._changes else {"wallflower": "tau"}), **params.follows}
+    while more := {n for name in used & rules.keys() for n in names_of(rules[name])} - used:
+        used |= more
+    return used
+
+
+def ignored_parameters(params: Declared) -> dict[str, str]:
+    """The parameters that were given a value to no effect, each with the reason."""
+    given = [k for k in params._changes if k in _MAY_BE_IGNORED and k not in params.follows]
+    if not given:
+        return {}
+    reasons = _idle(params) | dict.fromkeys(_EVOLVED[params.evolve], f'evolve = "{params.evolve}"')
+    other = reasons.get("accept", "formulas that do not depend on it")
+    used = names_in_use(params)
+    return {name: reasons.get(name, other) for name in given if name not in used}

@@ -4,6 +4,7 @@ import warnings
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
+from crsim.model.declarations import ignored_parameters, names_in_use
 from crsim.model.founders import Lineup, read_strategy
 from crsim.model.machine import Machine
 from crsim.model.params import (
@@ -12,8 +13,6 @@ from crsim.model.params import (
     Params,
     evolved_genes,
     given_values,
-    ignored_parameters,
-    names_in_use,
     own_formulas,
 )
 from crsim.model.values import meant, number_text

@@ -4,8 +4,7 @@ import inspect
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 from crsim.errors import InputError
 from crsim.model.declarations import CHOICES as CHOICES
@@ -23,10 +22,12 @@ from crsim.model.declarations import (
 )
 from crsim.model.declarations import MAX_STATES as MAX_STATES
 from crsim.model.declarations import PARAMETERS as PARAMETERS
+from crsim.model.declarations import ignored_parameters as ignored_parameters  # FORWARD
+from crsim.model.declarations import names_in_use as names_in_use  # FORWARD
 from crsim.model.declarations import normalise as normalise
 from crsim.model.formulas.following import work_out
-from crsim.model.formulas.names import DEFAULT_FORMULAS, PARTNER, known_names, players_names
-from crsim.model.formulas.syntax import check_names, names_in, parse
+from crsim.model.formulas.names import DEFAULT_FORMULAS, known_names, players_names
+from crsim.model.formulas.syntax import check_names, names_of
 from crsim.model.founders import Lineup, Population, read_strategy
 from crsim.model.graph import MAX_NODES, Graph, check_graph
 from crsim.model.machine import fitted
@@ -44,7 +45,6 @@ from crsim.model.values import Value as Value
 
 MAX_PLAYERS = 2000  # where everybody may meet everybody; on a graph or in pairs it is MAX_NODES
 LEAVE_OUT = "Leave it out, or change that."
-ELITE_RULE = "two thirds of players"
 DILEMMA = "prisoner's dilemma"
 
 # A partner stays tolerable this far below τ, so that rounding never decides a case that is
@@ -78,10 +78,6 @@ class Params(Declared):
     >>> donation.replace(b=1.1).reward
     0.1
     """
-
-    # Each number that was given as a formula of others, with that formula. No part of equality.
-    follows: ClassVar[Mapping[str, str]] = FrozenDict()
-    _changes: ClassVar[Mapping[str, Any]]
 
     def __post_init__(self) -> None:
         given = {name: value for name, value in vars(self).items() if value is not DEFAULTS[name]}
@@ -227,12 +223,6 @@ def identity(params: Params) -> dict[str, Any]:
     return {k: x.identity() if isinstance(x, Compound) else x for k, x in params._changes.items()}
 
 
-def default_rules(params: Params) -> dict[str, str]:
-    """What the parameters follow whose default depends on another."""
-    players = {"players": "the graph"} if isinstance(params.graph, Graph) else {}
-    return {"wallflower": "tau", "elite": ELITE_RULE, **players}
-
-
 def _data(value: object) -> Any:
     return value.data() if isinstance(value, Compound) else value
 
@@ -362,11 +352,6 @@ def own_formulas(params: Params) -> tuple[str, ...]:
     return tuple(key for key in DEFAULT_FORMULAS if key in params._changes)
 
 
-@lru_cache(4096)
-def names_of(formula: str) -> frozenset[str]:
-    return frozenset(names_in(parse(formula)))
-
-
 def built_in_names(params: Params, key: str) -> frozenset[str]:
     """The names in the formula `key` that mean neither τ, ω nor a trait of one of the players."""
     traits = params.traits if key in params._changes else ()
@@ -381,69 +366,3 @@ def has_papers_tournament(params: Params) -> bool:
     if params._changes.keys() - RESERVED_PARAMETERS or params.noise or params.matching == "pairs":
         return False
     return params.matching == "round-robin" or not own_formulas(params)
-
-
-# What each way to match and to reproduce has no use for.
-_IGNORED_BY = {
-    "choice": ("breakup",),
-    "round-robin": ("accept", "appeal", "learn", "refusal", "wallflower", "offers", "breakup"),
-    "pairs": ("appeal", "offers", "refusal"),
-    "elite": ("selection",),
-    "generational": ("elite", "sort", "selection"),
-    "moran": ("elite", "sort", "selection"),
-    "death-birth": ("elite", "sort", "selection"),
-    "fermi": ("elite", "sort", "crossover"),
-}
-_MAY_BE_IGNORED = {"tau", "omega", "pi0"}.union(*_IGNORED_BY.values())
-
-
-def _idle(params: Params) -> dict[str, str]:
-    """The parameters for which the others leave no part, each with the reason."""
-    idle = {
-        name: f'{cause} = "{getattr(params, cause)}"'
-        for cause in ("matching", "reproduction")
-        for name in _IGNORED_BY[getattr(params, cause)]
-    }
-    if params.graph != "complete":
-        idle.setdefault("sort", "a graph")
-    elif params.matching == "pairs" and params.players % 2 == 0:
-        idle["wallflower"] = 'matching = "pairs" and an even number of players'
-    if params.matching == "choice" and params.accept == "1":
-        idle |= dict.fromkeys(["refusal", "wallflower"], 'accept = "1"')
-    return idle
-
-
-def names_in_use(params: Params) -> set[str]:
-    """The parameters and traits that have an effect, directly or through what follows them."""
-    idle = {*_idle(params), "tau", "omega", "pi0", *params.traits}  # unless a formula names them
-    keys = [key for key in DEFAULT_FORMULAS if key not in idle and key != "learn"]
-    if any("expected" in names_of(getattr(params, key)) for key in keys):
-        idle.remove("pi0")
-        keys += [] if "learn" in idle else ["learn"]
-    else:
-        idle.add("learn")
-    used = set(PARAMETERS) - idle
-    for key in keys:
-        names = {name.removeprefix(PARTNER) for name in names_of(getattr(params, key))}
-        used |= names if key in params._changes else names - params.traits.keys()
-    used -= {name for name in _GENE_RANGES if name in evolved_genes(params)}
-    # The lowest payoff, if it is negative, sets the weights of parents even if nobody gets it.
-    lowest = min(0, *payoffs(params)[:4])
-    used |= {name for name in ("refusal", "wallflower") if getattr(params, name) < lowest}
-    rules = {**({} if "wallflower" in params._changes else {"wallflower": "tau"}), **params.follows}
-    while more := {n for name in used & rules.keys() for n in names_of(rules[name])} - used:
-        used |= more
-    return used
-
-
-def ignored_parameters(params: Params) -> dict[str, str]:
-    """The parameters that were given a value to no effect, each with the reason."""
-    given = [k for k in params._changes if k in _MAY_BE_IGNORED and k not in params.follows]
-    if not given:
-        return {}
-    reasons = _idle(params) | dict.fromkeys(
-        _GENE_RANGES.keys() & evolved_genes(params), f'evolve = "{params.evolve}"'
-    )
-    other = reasons.get("accept", "formulas that do not depend on it")
-    used = names_in_use(params)
-    return {name: reasons.get(name, other) for name in given if name not in used}

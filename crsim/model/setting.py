@@ -4,23 +4,18 @@ import hashlib
 import json
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import SequenceMatcher
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
-from crsim.model.params import (
-    ELITE_RULE,
-    PARAMETERS,
-    Params,
-    Value,
-    default_rules,
-    evolved_genes,
-    identity,
-)
+from crsim.model.declarations import PARAMETERS
+from crsim.model.graph import Graph
+from crsim.model.params import Params, evolved_genes, identity
 from crsim.model.traits import both_at_once, trait_ranges
-from crsim.model.values import within_rounding
+from crsim.model.values import Value, within_rounding
 
 if TYPE_CHECKING:
     import numpy as np
@@ -28,6 +23,8 @@ if TYPE_CHECKING:
 
 
 _JSON = json.JSONEncoder(sort_keys=True)
+# What two parameters follow unless they are pinned. The last word of each is that parameter.
+_BY_DEFAULT = {"wallflower": "tau", "elite": "two thirds of players"}
 
 
 class Size(NamedTuple):
@@ -97,10 +94,10 @@ class Setting:
     def follows(self) -> dict[str, str]:
         """Each value that follows others, with its formula, as in {"wallflower": "tau"}."""
         given = {*self.params.changes(), *self.pinned}
-        by_default = {
-            name: rule for name, rule in default_rules(self.params).items() if name not in given
-        }
-        return {**by_default, **self.params.follows}
+        rules = {name: rule for name, rule in _BY_DEFAULT.items() if name not in given}
+        if isinstance(self.params.graph, Graph):
+            rules["players"] = "the graph"
+        return {**rules, **self.params.follows}
 
     @cached_property
     def _chosen(self) -> frozenset[str]:
@@ -195,33 +192,29 @@ def shared_note(settings: Sequence[Setting]) -> str:
 
 def following_notes(settings: Sequence[Setting]) -> list[str]:
     """Which values follow others and which are pinned, as in "wallflower (1.6) follows tau"."""
-    notes = []
-    for name in dict.fromkeys(
-        ["wallflower", "elite", *(n for each in settings for n in each.follows)]
-    ):
-        having = [each for each in settings if name in each._values]
-        if name == "elite" and all(each.params.reproduction != "elite" for each in settings):
-            continue
-        values = [setting._values[name] for setting in having]
-        low, high = min(values), max(values)
-        span = f"{low}" if low == high else f"{low} to {high}"
-        rules = [each.follows[name] for each in having if name in each.follows]
-        kinds = list(dict.fromkeys(rules))
-        follows = " or ".join(kinds[:4] + ["others"] * (len(kinds) > 4))
-        follows = f"is {follows}" if follows == ELITE_RULE else f"follows {follows}"
-        if follows == "follows tau" and any("tau" in evolved_genes(each.params) for each in having):
-            follows = "follows the parameter tau, not the evolving gene"
-        leader = {"wallflower": "tau", "elite": "players"}.get(name)
-        if len(rules) == len(having):
-            notes.append(f"{name} ({span}) {follows}")
-        elif leader and (not rules or (low == high and len(_values_of(settings, leader)) > 1)):
-            notes.append(f"{name} is pinned at {span} and does not follow {leader}")
-        elif not leader:
-            notes.append(f"{name} {follows} in {len(rules):,} of the settings")
-        else:
-            pinned = len(having) - len(rules)
-            notes.append(f"{name} is pinned in {pinned:,} of the settings, and otherwise {follows}")
-    return notes
+    names = dict.fromkeys([*_BY_DEFAULT, *(name for each in settings for name in each.follows)])
+    if all(each.params.reproduction != "elite" for each in settings):
+        del names["elite"]
+    return [_following_note(name, [s for s in settings if name in s._values]) for name in names]
+
+
+def _following_note(name: str, settings: Sequence[Setting]) -> str:
+    values = [setting._values[name] for setting in settings]
+    low, high = min(values), max(values)
+    span = f"{low}" if low == high else f"{low} to {high}"
+    rules = Counter(each.follows[name] for each in settings if name in each.follows)
+    rule = " or ".join([*rules][:4] + ["others"] * (len(rules) > 4))
+    if rule == "tau" and any("tau" in evolved_genes(each.params) for each in settings):
+        rule = "the parameter tau, not the evolving gene"
+    follows = f"is {rule}" if rule == _BY_DEFAULT["elite"] else f"follows {rule}"
+    if not (pinned := len(settings) - rules.total()):
+        return f"{name} ({span}) {follows}"
+    if name not in _BY_DEFAULT:
+        return f"{name} {follows} in {rules.total():,} of the settings"
+    leader = _BY_DEFAULT[name].split()[-1]
+    if not rules or (low == high and len(_values_of(settings, leader)) > 1):
+        return f"{name} is pinned at {span} and does not follow {leader}"
+    return f"{name} is pinned in {pinned:,} of the settings, and otherwise {follows}"
 
 
 def nearest_first(settings: Sequence[Setting], wanted: Mapping[str, Value]) -> list[Setting]:

@@ -39,16 +39,14 @@ def select_settings(
     found = [each for each in candidates if wanted.items() <= each.to_dict().items()]
     if found := found or [each for each in candidates if _is_within_rounding(each, wanted)]:
         return found
-    raise _choose_one(f"{name} has no setting", where, wanted, nearest_first(settings, wanted))
+    raise _choose_one(f"{name} has no setting", where, settings, nearest_first(settings, wanted))
 
 
 def only_setting(name: str, settings: Sequence[Setting], where: Mapping[str, object]) -> Setting:
     """The one setting of the experiment `name` that has these values."""
     found = select_settings(name, settings, where)
     if len(found) > 1:
-        raise _choose_one(
-            f"{name} has {len(found):,} settings", where, _wanted_values(settings, where), found
-        )
+        raise _choose_one(f"{name} has {len(found):,} settings", where, settings, found)
     return found[0]
 
 
@@ -100,12 +98,9 @@ def _is_within_rounding(setting: Setting, wanted: Mapping[str, Value]) -> bool:
 
 
 def _choose_one(
-    problem: str,
-    where: Mapping[str, object],
-    wanted: Mapping[str, Value],
-    listed: Sequence[Setting],
+    problem: str, where: Mapping[str, object], among: Sequence[Setting], listed: Sequence[Setting]
 ) -> InputError:
-    wanted = dict(wanted)
+    wanted = _wanted_values(among, where)
     named = {*varying_fields(listed), *wanted}
     fields = [name for name in all_fields(listed) if name in named]
     lines = [f"  {describe(each, fields)}  (setting={each.id})" for each in listed[:_MOST_LISTED]]

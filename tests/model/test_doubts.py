@@ -4,8 +4,8 @@ import pytest
 
 import crsim
 from crsim.experiment.definition import doubts, overridden
+from crsim.model.declarations import ignored_parameters
 from crsim.model.doubts import warn_of_doubts
-from crsim.model.params import ignored_parameters
 from crsim.model.plain.evolution import evolve
 
 SHIFTED = {"reward": 1, "sucker": -1, "temptation": 2, "punishment": 0}

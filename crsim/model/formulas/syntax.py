@@ -155,6 +155,12 @@ def parse(text: str, key: str = "formula") -> Tree:
         raise _marked(key, text, *refusal.args) from None
 
 
+@lru_cache(4096)
+def names_of(formula: str) -> frozenset[str]:
+    """The names in a formula's text."""
+    return frozenset(names_in(parse(formula)))
+
+
 def check_names(key: str, text: str, known: Collection[str]) -> None:
     """Refuse the first name in a standard text that is not `known`."""
     for name in names_in(parse(text)):
