@@ -10,6 +10,8 @@ import shutil
 import sys
 from pathlib import Path
 
+import filelock  # noqa: F401  # or each try would import these again
+import psutil  # noqa: F401
 from support import compute
 
 import crsim.results  # noqa: F401

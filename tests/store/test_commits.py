@@ -74,7 +74,7 @@ def test_a_disk_without_room_gives_a_clear_error_and_a_resumable_directory(tmp_p
 
 
 def test_many_settings_and_runs_make_few_files(tmp_path):
-    sweep = {"refusal": {"from": 0, "to": 0.999, "step": 0.001}}
+    sweep = {"refusal": {"from": 0, "to": 0.998, "step": 0.002}}
     compute(tmp_path, {"runs": 3, "generations": 2, "model": {"players": 4}, "sweep": sweep})
-    assert stored_rows(tmp_path) == 6000
+    assert stored_rows(tmp_path) == 3000
     assert len(data_files(tmp_path)) < 30

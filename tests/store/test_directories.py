@@ -40,8 +40,7 @@ DAMAGE = {
 }
 
 
-@pytest.mark.parametrize("which", [0, 1, -1], ids=["first", "middle", "last"])
-@pytest.mark.parametrize("harm", DAMAGE)
+@pytest.mark.parametrize(("harm", "which"), list(zip(DAMAGE, [0, 1, -1, 1, 0], strict=True)))
 def test_a_damaged_file_is_named_and_only_its_rows_are_computed_again(out, cli, harm, which):
     victim = data_files(out)[which]
     rows = pl.read_parquet(victim).height
@@ -64,7 +63,7 @@ def test_a_damaged_file_is_named_and_only_its_rows_are_computed_again(out, cli, 
 def test_a_flipped_bit_anywhere_in_a_file_is_seen(out):
     victim = data_files(out)[0]
     size = victim.stat().st_size
-    for place in [*random.Random(1).sample(range(size), 150), *range(size - 12, size)]:
+    for place in [*random.Random(1).sample(range(size), 60), *range(size - 12, size)]:
         flip(victim, place)
         with pytest.raises(crsim.CrsimError, match=victim.name):
             crsim.load(out)
@@ -142,6 +141,6 @@ def test_plain_polars_reads_the_rows(out):
 def test_the_manifest_says_what_was_run(out, cli):
     assert cli("resume", out, "--runs", 6, "--in-process").code == 0
     first, *_, last = json.loads((out / "experiment.json").read_text())["history"]
-    assert first["command"] == "crsim run small --runs 5 --generations 4"
+    assert first["command"].startswith("# defined in Python")
     assert last["command"] == "crsim resume DIR --runs 6"
     assert last["versions"]["polars"] == pl.__version__

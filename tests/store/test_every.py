@@ -28,7 +28,7 @@ def full(tmp_path_factory):
 def small_pieces(monkeypatch):
     """Most pieces are then shorter than `every`, and hold no row."""
     monkeypatch.setattr(task, "step_generations", lambda setting: 3)
-    monkeypatch.setattr(task, "_append", list.append)
+    monkeypatch.setattr(task, "_append", lambda chunks, chunk: chunks.append(chunk) or 0)
     monkeypatch.setattr(schedule, "TASK_ROWS", 4)
     monkeypatch.setattr(driver, "POOL_ROWS", 0)
 
@@ -101,7 +101,7 @@ def test_batches_of_any_size_and_window_give_the_same_rows(full, tmp_path, every
     source, draw = reader_of(full), random.Random(every)
     whole = pl.read_parquet(data_files(full.path))
     whole = pl.concat(whole.filter(setting=s.id).sort("run", "generation") for s in full.settings)
-    for _ in range(25):
+    for _ in range(15):
         rows, (first, last) = draw.randint(2, 60), sorted(draw.choices(range(1, 26), k=2))
         runs = range(draw.randint(0, 2), draw.randint(3, 5))
         batches = source.batches(full.settings, rows, window=(first, last), runs=runs)

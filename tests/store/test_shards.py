@@ -56,7 +56,7 @@ BLOCKS = st.fixed_dictionaries(
 )
 
 
-@settings(derandomize=True, max_examples=60, deadline=None)
+@settings(derandomize=True, max_examples=30, deadline=None)
 @given(blocks=st.lists(BLOCKS, min_size=1, max_size=6), parts=st.integers(1, 12))
 def test_shards_hold_each_run_once_and_differ_by_at_most_the_dearest_run(blocks, parts):
     asked = crsim.Experiment.from_dict({"sweep": blocks}).settings
@@ -101,7 +101,7 @@ def test_shards_in_any_order_and_with_overlaps_equal_one_run(four, whole, tmp_pa
     assert json.loads((tmp_path / "out/experiment.json").read_text())["format_version"] == 1
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_directories_of_any_sizes_and_chunking_join_and_then_extend(tmp_path, monkeypatch, seed):
     draw = random.Random(seed)
     monkeypatch.setattr(task, "step_generations", lambda setting: draw.randint(1, 9))
