@@ -12,7 +12,7 @@ import sys
 import time
 import unicodedata
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from importlib import import_module
 from typing import Any, TypeVar
@@ -72,23 +72,6 @@ def _spell(error: UnicodeError) -> tuple[str, int]:
 def say(message: object, *, style: str = "") -> None:
     """Print on stderr, unwrapped so that commands and paths can be copied."""
     stderr.print(printable(message), style=style, soft_wrap=True)
-
-
-@contextmanager
-def hushed() -> Iterator[None]:
-    """Discard what native libraries write on stderr, while `say` and the progress bar go on."""
-    with ExitStack() as stack:
-        with suppress(OSError):  # the process has no stderr
-            real = os.dup(2)
-            stack.callback(os.close, real)
-            if stderr.file is sys.__stderr__:
-                copy = open(real, "w", 1, stderr.encoding, sys.stderr.errors, closefd=False)  # noqa: SIM115
-                stderr.file = copy
-                stack.callback(setattr, stderr, "file", None)
-            with open(os.devnull, "wb") as nowhere:
-                os.dup2(nowhere.fileno(), 2)
-            stack.callback(os.dup2, real, 2)
-        yield
 
 
 def shell_word(path: os.PathLike[str] | str) -> str:

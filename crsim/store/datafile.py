@@ -93,12 +93,8 @@ def computed_for(settings: Iterable[Setting]) -> Names:
 def schema(statistics: Names) -> "pl.Schema":
     import polars as pl
 
-    numbers = {
-        name: pl.Int64() if name in COUNT_STATISTICS else pl.Float64() for name in statistics
-    }
-    return pl.Schema(
-        {"setting": pl.String(), "run": pl.Int64(), "generation": pl.Int64()} | numbers
-    )
+    kinds = {"setting": pl.String, **dict.fromkeys([*KEYS[1:], *COUNT_STATISTICS], pl.Int64)}
+    return pl.Schema({name: kinds.get(name, pl.Float64)() for name in (*KEYS, *statistics)})
 
 
 def file_name(serial: int, file: Encoded) -> str:
@@ -135,9 +131,8 @@ def encode(chunks: Sequence[Chunk], columns: Names) -> Encoded:
     listing = {"columns": columns, "entries": entries, "nulls": nulls}
     forms = {1: entries, 2: listing, 3: listing | {"every": every}}
     index = json.dumps(forms[version], separators=(",", ":")).encode()
-    mark = _MARKS[version - 1]
-    buffer.write(index + _TRAILER.pack(buffer.tell(), len(index), zlib.crc32(index), mark))
-    buffer.write(footer)
+    trailer = _TRAILER.pack(buffer.tell(), len(index), zlib.crc32(index), _MARKS[version - 1])
+    buffer.write(index + trailer + footer)
     data = buffer.getbuffer()
     return Encoded(np.frombuffer(data, np.uint8), hashlib.sha256(data).hexdigest()[:16])
 
@@ -237,8 +232,10 @@ def _listed(path: Path, listing: Any, end: int) -> DataFile:
     steps = listing["every"] if "every" in listing else [1] * len(entries)
     for entry, nulls, every in zip(entries, listing["nulls"], steps, strict=True):
         setting, low, high, start, stop, offset, length = entry
+        names = tuple(name for name in columns if name not in nulls) if nulls else columns
         if not (
             isinstance(setting, str)
+            and "fitness_mean" in names
             and {*map(type, entry[1:]), type(every)} == {int}
             and 0 <= low < high <= MAX_RUNS
             and 0 <= start < stop <= MAX_GENERATIONS
@@ -246,9 +243,6 @@ def _listed(path: Path, listing: Any, end: int) -> DataFile:
             and 1 <= every <= MAX_GENERATIONS
         ):
             raise ValueError(entry)
-        names = tuple(name for name in columns if name not in nulls) if nulls else columns
-        if "fitness_mean" not in names:
-            raise ValueError(names)
         span = Span(setting, range(low, high), start, stop, every)
         pieces.append(Piece(span, names, path, Block(offset, length, span.runs)))
     return DataFile(path, columns, pieces)

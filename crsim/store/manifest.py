@@ -21,13 +21,7 @@ from crsim.model.params import PARAMETERS, Params, normalise
 from crsim.model.setting import Setting, Size, together
 from crsim.model.values import MAX_GENERATIONS, MAX_RUNS, MAX_SEED, whole_number
 from crsim.store.datafile import FORMAT_1_STATISTICS, computed_for
-from crsim.store.disk import (
-    INPUTS,
-    MANIFEST,
-    disk_errors,
-    replace_file,
-    sync_folder,
-)
+from crsim.store.disk import INPUTS, MANIFEST, disk_errors, replace_file, sync_folder
 from crsim.store.shards import Shard, parse_shard
 from crsim.version import MODEL_VERSION, __version__
 
@@ -70,24 +64,24 @@ class Manifest:
     history: tuple[dict[str, Any], ...] = ()
 
 
-def history_entry(command: str, **facts: Any) -> dict[str, Any]:
+def history_entry(
+    command: str, *, versions: Mapping[str, str] = {}, **facts: Any
+) -> dict[str, Any]:
     """What was done just now, and with what software. An entry names no path and no address."""
-    versions = {"crsim": __version__, "python": platform.python_version()}
     return {
         "time": datetime.now(UTC).isoformat(timespec="seconds"),
         "command": command,
-        **{key: value for key, value in facts.items() if key != "versions"},
+        **facts,
         "platform": f"{platform.system()} {platform.machine()}",
-        "versions": versions | facts.get("versions", {}),
+        "versions": {"crsim": __version__, "python": platform.python_version(), **versions},
     }
 
 
 def write_manifest(root: Path, manifest: Manifest) -> str:
     """Returns the text before the history, which `write_history` can use again."""
     write_input = cache(partial(_write_input, root))
-    entries, version = [], 1
-    if manifest.shard or computed_for(manifest.settings) != FORMAT_1_STATISTICS:
-        version = 2
+    is_plain = not manifest.shard and computed_for(manifest.settings) == FORMAT_1_STATISTICS
+    entries, version = [], 1 if is_plain else 2
     for setting in manifest.settings:
         changes = setting.params.changes()
         version = max(version, _lowest_format(setting, changes))
@@ -202,24 +196,20 @@ def _refusal(stored: Any) -> str | None:
     """Why this is for another program or release, as a sentence without its subject."""
     if not isinstance(stored, dict) or stored.get("program") != "crsim":
         return f"is not a results directory: its {MANIFEST} is not crsim's"
-    if (
-        version := whole_number("format_version", stored["format_version"], 1, 10**9)
-    ) > NEWEST_FORMAT:
+    version = whole_number("format_version", stored["format_version"], 1, 10**9)
+    if version > NEWEST_FORMAT:
         return (
             f"is in format version {version}, and crsim {__version__} "
             f"reads up to format version {NEWEST_FORMAT}. Use a newer crsim."
         )
-    if (
-        version := whole_number("model_version", stored["model_version"], 1, 10**9)
-    ) != MODEL_VERSION:
+    version = whole_number("model_version", stored["model_version"], 1, 10**9)
+    if version != MODEL_VERSION:
         return (
             f"was computed with model version {version}, and crsim "
             f"{__version__} has model version {MODEL_VERSION}, whose numbers differ. "
             f"Use the release named in its {MANIFEST}, or another directory."
         )
-    named = {
-        name for entry in _tables(stored, "settings") for name in _field(entry, "params", dict)
-    }
+    named = {key for entry in _tables(stored, "settings") for key in _field(entry, "params", dict)}
     if unknown := ", ".join(sorted(named.difference(PARAMETERS))):
         return (
             f"uses parameters that crsim {__version__} does not have ({unknown:.200}). "
@@ -285,9 +275,8 @@ def _setting(entry: dict[str, Any], given: dict[str, Any]) -> Setting:
         )
         for size in _tables(entry, "sizes")
     )
-    if not sizes or any(
-        a.runs >= b.runs or a.generations <= b.generations for a, b in pairwise(sizes)
-    ):
+    in_order = all(a.runs < b.runs and a.generations > b.generations for a, b in pairwise(sizes))
+    if not (sizes and in_order):
         raise ValueError("a setting's sizes must rise in runs and fall in generations")
     pinned = _field(entry, "pinned", list) if "pinned" in entry else ()
     follows = _field(entry, "follows", dict) if "follows" in entry else {}

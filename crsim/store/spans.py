@@ -76,7 +76,7 @@ class Gap(NamedTuple):
     """A span that is missing."""
 
     span: Span
-    source: Piece | None  # has the populations to continue from; None if the span starts at 0
+    source: Piece | None  # has the populations to continue from, unless the span starts at 0
 
 
 class Progress(NamedTuple):
@@ -96,11 +96,9 @@ def bands(setting: Setting, pieces: Sequence[Piece]) -> list[Band]:
 
 def gaps(setting: Setting, pieces: Sequence[Piece], wanted: Sequence[range]) -> list[Gap]:
     """What `pieces` lack of the runs `wanted`: the ends of runs, and holes left by damage."""
-    if not pieces and len(setting.sizes) == 1:  # the usual case, and a sweep may have 100,000
-        planned = filter(None, (common(range(setting.runs), runs) for runs in wanted))
-        return [
-            Gap(Span(setting.id, r, 0, setting.generations, setting.every), None) for r in planned
-        ]
+    whole = Span(setting.id, range(setting.runs), 0, setting.generations, setting.every)
+    if not pieces and len(setting.sizes) == 1 and wanted == [whole.runs]:
+        return [Gap(whole, None)]  # the usual case, and a sweep may have 100,000 of them
     found = []
     for band in bands(setting, pieces):
         goal = planned_generations(setting, band.runs.start)
@@ -109,7 +107,7 @@ def gaps(setting: Setting, pieces: Sequence[Piece], wanted: Sequence[range]) -> 
             for source, next_start in zip([None, *band.pieces], [*starts, goal], strict=True):
                 start, stop = source.span.stop if source else 0, min(next_start, goal)
                 if start < stop:
-                    found.append(Gap(Span(setting.id, runs, start, stop, setting.every), source))
+                    found.append(Gap(whole._replace(runs=runs, start=start, stop=stop), source))
     return found
 
 
