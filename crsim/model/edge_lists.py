@@ -14,6 +14,7 @@ from pathlib import Path
 from crsim.errors import InputError
 
 MAX_BYTES = 100_000_000
+MAX_LINES = 2_100_000  # room for the most edges, in both directions
 
 _MARKED_ENCODINGS = (  # UTF-32 first, since its mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -106,18 +107,18 @@ def _lines(path: object) -> Iterator[tuple[int, str]]:
             "this is no plain list of edges. Save it with two nodes on each line, or read it with "
             "networkx and give that graph in Python."
         )
-    for number, found in enumerate(
-        re.finditer(r"([^\r\n]*)(?:\r*\n|\r|$)", text.rstrip("\x1a")), 1
-    ):
-        line = found[1] if found[1].isascii() else _plain(found[1])
-        if line.strip(' \t,;|"') and not _COMMENT.match(line):
+    text = text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"a file of edges may have at most {MAX_LINES:,} lines")
+    for number, line in enumerate((text if text.isascii() else _plain(text)).split("\n"), 1):
+        if line[:1].isdigit() or (line.strip(' \t,;|"') and not _COMMENT.match(line)):
             yield number, _TAIL.sub("", line) if "#" in line or "{" in line else line
 
 
-def _plain(line: str) -> str:
+def _plain(text: str) -> str:
     """With one spelling for each accent, and nothing invisible."""
-    line = re.sub("[\u200b-\u200d\u2060\ufeff]", "", unicodedata.normalize("NFC", line))
-    return re.sub(r"[^\S\t]", " ", line).replace("−", "-")
+    text = re.sub("[\u200b-\u200d\u2060\ufeff]", "", unicodedata.normalize("NFC", text))
+    return re.sub(r"[^\S\t\n]", " ", text).replace("−", "-")
 
 
 def _separator(lines: Sequence[str]) -> str:
@@ -140,7 +141,7 @@ def _rows(lines: Iterator[tuple[int, str]], separator: str) -> Iterator[Row]:
                 [cells] = csv.reader([line], delimiter=separator, skipinitialspace=True)
             except csv.Error as error:
                 raise InputError(f"line {number}: {error}") from None
-        cells = [cell.strip() for cell in cells]
+        cells = list(map(str.strip, cells))
         while cells and not cells[-1]:
             cells.pop()
         if cells:
@@ -195,6 +196,7 @@ def _edges(
 ) -> Iterator[tuple[str, str]]:
     """`top` is the first row, and `columns` is None if that is no header."""
     (one, other), nodes = columns or (0, 1), dict[str, str]()
+    widest = len(top) if columns else max(len(top), 3)
     for number, cells in rows:
         if columns and cells == top:  # several files were joined
             continue
@@ -204,7 +206,7 @@ def _edges(
             if separator == " " and not columns:
                 fits = len(cells) == len(top) and all(map(_NUMBER.fullmatch, cells[2:]))
             else:
-                fits = len(cells) <= max(len(top), 0 if columns else 3)
+                fits = len(cells) <= widest
             if not fits:
                 raise InputError("write one edge a line, and put a name of several words in quotes")
             for cell in (cells[one], cells[other]):

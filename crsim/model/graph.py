@@ -150,7 +150,9 @@ def _graph_of(edges: Iterable[tuple[Any, Any]], nodes: Iterable[Hashable] = ()) 
             loops.append(one)
         else:
             links.add(a << 16 | b if a < b else b << 16 | a)
-        _check_size(len(number), len(links))
+        if len(number) > MAX_NODES or len(links) > MAX_EDGES:
+            break
+    _check_size(len(number), len(links))
     ends = np.array(np.divmod(np.fromiter(links, np.int64), 1 << 16))
     linked = set(np.unique(ends).tolist())
     if alone := [node for node in number if number[node] not in linked]:

@@ -127,6 +127,7 @@ UNCLEAR = {
     "0 1 2 3\n1 2\n2 3\n": "one edge a line",
     "0,1,1\n1,0,1\n1,1,0\n": "adjacency matrix",
     "<?xml version='1.0'?>": "no plain list of edges",
+    "1,2\n" * 2_100_001: "at most 2,100,000 lines",
     "PK\3\4": "save it as CSV",
     "".join(f"{n},{n + 1}\n" for n in range(10_000)) + "never read": "at most 10,000 nodes",
 }
