@@ -6,6 +6,7 @@ children are made.
 
 import numpy as np
 
+from crsim.engine.census import extremes
 from crsim.engine.compiler.arithmetic import exp
 from crsim.engine.compiler.jit import kernel, signed
 from crsim.engine.compiler.lanes import LANES, load, members, select, set_size
@@ -97,10 +98,7 @@ def reproduce_on_graph(ecology: Ecology) -> None:
     open_stream(rules, signed(BREEDING))
     is_one_birth = rules.reproduction != ELITE and rules.reproduction != GENERATIONAL
     if is_one_birth:
-        highest = players.fitness[0]
-        for seat in range(size):
-            highest = max(highest, players.fitness[seat])
-        first, mother, father = next_birth(ecology, floor, highest)
+        first, mother, father = next_birth(ecology, floor, extremes(players.fitness, size)[1])
         if first == NOBODY:
             return
         stop = first + 1
@@ -181,10 +179,7 @@ def weight_floor(rules: Rules, players: Players) -> float:
     """What weights are measured from, so that none is negative."""
     if not rules.is_total:
         return float(rules.lowest_payoff)
-    lowest = 0.0
-    for n in range(signed(rules.players)):
-        lowest = min(lowest, players.fitness[n])
-    return lowest
+    return min(0.0, extremes(players.fitness, signed(rules.players))[0])
 
 
 @kernel

@@ -19,10 +19,11 @@ from crsim.engine.compiler.jit import address_of
 from crsim.engine.compiler.lanes import LANES
 from crsim.engine.cost import generation_seconds, generations_per_call, keeps_counts, setup_seconds
 from crsim.engine.evolution import evolve
+from crsim.engine.ledger import DUEL_TYPES, LEDGER, new_ledger, play_duel
 from crsim.engine.memory import new_ecology, run_key
 from crsim.engine.records import ECOLOGY, MOVE, OUTCOMES, STATE, Ecology
 from crsim.engine.shortcuts import is_fixed_round_robin
-from crsim.engine.steps import DUEL_TYPES, LEDGER, new_ledger, play_duel, take_steps
+from crsim.engine.steps import take_steps
 from crsim.engine.tournament import check_formulas, is_tournament_compiled, load_tournament
 from crsim.errors import InputError
 from crsim.forks import FORK_ADVICE, polars_would_hang

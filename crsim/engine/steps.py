@@ -4,101 +4,59 @@ In a round-robin that leaves nothing to chance, a match depends on its two genom
 counts of the outcomes are kept from step to step, and only a newcomer's matches are played. Counts
 are whole numbers, so every row is the one that a whole tournament would give.
 
-Players with the same genome, a *type*, share one slot of the pool. Without a graph they also share
-their counts, and a newcomer of a known type plays no match at all.
-
-Of these two arguments one is None, so that Numba leaves the code for it out:
+Of two arguments one is None, so that Numba leaves the code for it out:
 
 - `by_types` holds the tally of each slot against each, if there is no graph.
 - `by_links` holds the tally of each link's match, if there is one.
-
-If a formula decides the moves, a match is played in `duel`, as a tournament of two.
 """
 
-from typing import Any, TypeAlias
+from typing import Any
 
 import numba
-import numpy as np
+from llvmlite import ir
 
-from crsim.engine.census import SCRAMBLE, next_stored, take_census
-from crsim.engine.compiler.jit import address_of, call_at, entry, kernel, signed
-from crsim.engine.compiler.lanes import LANES, Lanes, convert, load, store
-from crsim.engine.genomes import count_ones, decode, read_population, same_genome, save_population
-from crsim.engine.memory import new_ecology
+from crsim.engine.census import (
+    describe_genomes,
+    describe_payoffs,
+    describe_players,
+    next_stored,
+)
+from crsim.engine.compiler.jit import entry, intrinsic, kernel, signed
+from crsim.engine.compiler.lanes import LANES
+from crsim.engine.genomes import count_ones, read_population, same_genome, save_population
+from crsim.engine.ledger import (
+    CHILD,
+    Ledger,
+    birth_among_types,
+    count_types,
+    exchange_types,
+    games_each,
+    join,
+    leave,
+    open_ledger,
+    play_slots,
+    score_types,
+)
 from crsim.engine.records import (
-    CAPACITY,
-    ECOLOGY,
+    NICE,
     PUNISHMENT,
     REWARD,
     SUCKER,
-    TEMPTATION,
     Array,
     Ecology,
-    Pool,
-    Rules,
-    record,
 )
 from crsim.engine.reproduce import (
     BREEDING,
-    DEATH_BIRTH,
-    FERMI,
     MORAN,
     NOBODY,
-    another,
     breed,
-    imitates,
     next_birth,
-    spin,
-    weight,
 )
-from crsim.engine.shortcuts import is_fixed_round_robin
-from crsim.engine.shortcuts.round_robin import count_games, one_game, play_match
+from crsim.engine.shortcuts.round_robin import count_games
 from crsim.engine.streams import below, open_stream
-from crsim.engine.tournament import fitness_of, load_tournament, play_tournament, seat_player
-from crsim.model.graph import edge_count
-from crsim.model.params import Params
+from crsim.engine.tournament import fitness_of
 
-Ledger: TypeAlias = Any
-
-_CHILD = CAPACITY  # its row of `pool.genome`
-DUEL_TYPES = (*[numba.from_dtype(ECOLOGY)] * 2, numba.int64, numba.int64)
-_DIGEST_BITS = 16
-COUNT_BITS = 20
-MIRRORED = ((SUCKER, TEMPTATION), (TEMPTATION, SUCKER), (PUNISHMENT, PUNISHMENT))
-LEDGER = record(
-    play_duel="u8",  # the address of that entry, or 0 if machines alone decide the moves
-    types="u2",
-    slots="u2",  # how many have ever been in use at once
-    has_wheel="?",  # whether `fitness` and `pool.wheel` are up to date
-    live=("u2", CAPACITY),  # the slots of the types, and after them the free ones
-    place=("u2", CAPACITY),  # where each slot is in `live`
-    members=("u2", CAPACITY),  # how many players have each slot
-    known=("u2", 2**_DIGEST_BITS),  # by a genome's digest, a slot that may hold it
-    # Without a graph, by slot: a member's count of each outcome but rewards, and its fitness.
-    outcomes=("i4", (PUNISHMENT + 1, CAPACITY)),
-    fitness=("f8", CAPACITY),
-    # On a graph, trees of fitness. Node k has 2k and 2k + 1 below it, and seat n is node N + n.
-    lowest=("f8", 2 * CAPACITY),
-    highest=("f8", 2 * CAPACITY),
-)
-
-
-def new_ledger(
-    params: Params, ecology: Ecology
-) -> tuple[Ledger, Array | None, Array | None, Ecology]:
-    """The last four arguments of `take_steps`."""
-    ledger, duel = np.zeros(1, LEDGER)[0], ecology
-    if not is_fixed_round_robin(params):
-        ledger["play_duel"], duel = address_of(play_duel, DUEL_TYPES), new_ecology(params)
-        load_tournament(duel, params)
-        duel["rules"]["players"], duel["rules"]["has_graph"] = 2, False
-        for name, values in {"starts": [0, 1, 2], "seats": [1, 0], "back": [1, 0]}.items():
-            duel["graph"][name][: len(values)] = values
-    if params.graph != "complete":
-        return ledger, None, np.empty(2 * edge_count(params), np.int64), duel
-    # A row has room for whole lanes, and a length that spreads a column over the cache.
-    slots = params.players + 1
-    return ledger, np.empty((slots, slots + -slots % LANES + 8), np.int64), None, duel
+_CACHED = 1000  # so many players fit in a CPU's second cache
 
 
 @entry
@@ -117,12 +75,12 @@ def take_steps(
     duel: Ecology,
 ) -> None:
     """Do what `evolution.evolve` does. A formula that fails in the duel ends the call."""
-    rules, pool = ecology.rules, ecology.pool
+    rules, pool, players = ecology.rules, ecology.pool, ecology.players
     row = signed(0)
     for run in range(len(run_keys)):
         rules.run_key, due, is_unchanged = run_keys[run], next_stored(start, every), False
-        read_population(rules, pool, genomes, run, are_new, signed(_CHILD))
-        open_ledger(rules, pool, ledger)
+        read_population(rules, pool, genomes, run, are_new, signed(CHILD))
+        open_ledger(rules, pool, players, ledger)
         if by_types is not None and start < stop:
             count_types(ecology, ledger, by_types, duel)
         if by_links is not None and start < stop:
@@ -133,6 +91,8 @@ def take_steps(
             if generation == due:
                 write_row(ecology, ledger, table, row, is_unchanged, by_types)
                 row, due, is_unchanged = row + 1, next_stored(generation, every), True
+            if by_links is not None and rules.players > _CACHED:
+                fetch_ahead(ecology, ledger, by_links, generation)
             rules.generation = generation
             open_stream(rules, signed(BREEDING))
             if by_types is not None:
@@ -141,12 +101,14 @@ def take_steps(
                 seat, mother, father = birth_on_graph(ecology, ledger)
             if seat == NOBODY:
                 continue
-            breed(rules, pool, signed(_CHILD), mother, father)
+            breed(rules, pool, signed(CHILD), mother, father)
             old = signed(pool.slot[seat])
-            if same_genome(rules, pool, old, signed(_CHILD)):
+            if same_genome(rules, pool, old, signed(CHILD)):
                 continue
-            new = join(rules, pool, ledger, signed(_CHILD), mother)
+            new = join(rules, pool, ledger, signed(CHILD), mother)
             pool.slot[seat], is_unchanged = new, False
+            for gene in range(rules.genes):
+                players.gene[gene, seat] = pool.gene[gene, new]
             if by_types is not None:
                 exchange_types(ecology, ledger, by_types, old, new, duel)
             if by_links is not None:
@@ -171,225 +133,25 @@ def write_row(
         for statistic in range(len(table)):
             table[statistic, row] = table[statistic, row - 1]
         return
+    size, types, nice, none = signed(rules.players), signed(0), signed(0), signed(0)
+    totals = players.outcomes[size]  # of all players, which a graph keeps up to date
+    for slot in range(ledger.slots):  # in this order they are quicker to read than as they live
+        pool.ranked[types] = slot
+        types += ledger.members[slot] > 0
+        nice += ledger.members[slot] * (pool.start[slot] & NICE != 0)
     if by_types is not None:
         score_types(rules, ledger)
-        for seat in range(signed(rules.players)):
-            seat_player(rules, pool, players, seat)
-            slot, rewards = pool.slot[seat], games_each(rules)
-            for outcome in range(SUCKER, PUNISHMENT + 1):
-                players.outcomes[seat, outcome] = ledger.outcomes[outcome, slot]
-                rewards -= ledger.outcomes[outcome, slot]
-            players.outcomes[seat, REWARD], players.fitness[seat] = rewards, ledger.fitness[slot]
-    take_census(rules, pool, players, table, row)
-
-
-@kernel
-def play_slots(ecology: Ecology, ledger: Ledger, mine: int, yours: int, duel: Ecology) -> int:
-    """The tally of a match between the genomes in two slots."""
-    rules, pool = ecology.rules, ecology.pool
-    if not ledger.play_duel:
-        return play_match(rules, pool, signed(pool.start[mine]), signed(pool.start[yours]))
-    call_at(ledger.play_duel, (ecology, duel, mine, yours))
-    tally = 0
-    for outcome in range(SUCKER, PUNISHMENT + 1):
-        tally += duel.players.outcomes[0, outcome] * one_game(outcome)
-    return tally
-
-
-@entry
-def play_duel(ecology: Ecology, duel: Ecology, mine: int, yours: int) -> None:
-    for seat, slot in enumerate((mine, yours)):
-        for word in range(duel.rules.genome_words):
-            duel.pool.genome[seat, word] = ecology.pool.genome[slot, word]
-        duel.pool.slot[seat] = seat
-        decode(duel.rules, duel.pool, seat)
-    play_tournament(duel)
-
-
-# Types
-
-
-@kernel
-def open_ledger(rules: Rules, pool: Pool, ledger: Ledger) -> None:
-    """Sort the genomes that have been read into types. A newcomer needs one slot to spare."""
-    ledger.types = ledger.slots = 0
-    for slot in range(rules.players + 1):
-        ledger.live[slot], ledger.place[slot], ledger.members[slot] = slot, slot, 0
-    for seat in range(signed(rules.players)):
-        pool.slot[seat] = join(rules, pool, ledger, _CHILD + seat, signed(0))
-
-
-@kernel
-def join(rules: Rules, pool: Pool, ledger: Ledger, row: int, likely: int) -> int:
-    """Count the genome in `row` as a member of its type, and return the slot of that.
-
-    Of two genomes with the same digest, one may be taken for new when it is not. That costs only
-    its matches.
-    """
-    slot, digest = likely, np.uint64(0)
-    if not holds(rules, pool, ledger, slot, row):
-        for word in range(rules.genome_words):
-            digest = (digest + pool.genome[row, word]) * SCRAMBLE
-        digest >>= np.uint64(64 - _DIGEST_BITS)
-        slot = signed(ledger.known[digest])
-        if not holds(rules, pool, ledger, slot, row):
-            slot = ledger.known[digest] = signed(ledger.live[ledger.types])
-            ledger.types += 1
-            ledger.slots = max(ledger.slots, ledger.types)
-            for word in range(rules.genome_words):
-                pool.genome[slot, word] = pool.genome[row, word]
-            decode(rules, pool, slot)
-    ledger.members[slot] += 1
-    return slot
-
-
-@kernel
-def holds(rules: Rules, pool: Pool, ledger: Ledger, slot: int, row: int) -> bool:
-    return ledger.members[slot] > 0 and same_genome(rules, pool, slot, row)
-
-
-@kernel
-def leave(ledger: Ledger, slot: int) -> None:
-    ledger.members[slot] -= 1
-    if not ledger.members[slot]:
-        ledger.types -= 1
-        last, place = ledger.live[ledger.types], ledger.place[slot]
-        ledger.live[place], ledger.place[last] = last, place
-        ledger.live[ledger.types] = slot
-        ledger.place[slot] = ledger.types
-
-
-# Without a graph
-
-
-@kernel
-def count_types(ecology: Ecology, ledger: Ledger, tallies: Array, duel: Ecology) -> None:
-    for slot in range(signed(ledger.types)):
-        play_types(ecology, ledger, tallies, slot, slot + 1, duel)
-    for slot in range(signed(ledger.types)):
-        count_type(ledger, tallies, slot)
-    ledger.has_wheel = False
-
-
-@kernel
-def exchange_types(
-    ecology: Ecology, ledger: Ledger, tallies: Array, old: int, new: int, duel: Ecology
-) -> None:
-    """Everyone now plays one member more of the type `new`, and one fewer of `old`."""
-    is_first = ledger.members[new] == 1
-    if is_first:
-        play_types(ecology, ledger, tallies, new, signed(ledger.types), duel)
-        count_type(ledger, tallies, new)
-    for first in range(0, signed(ledger.slots), LANES):
-        gained, lost = load(tallies[new], first), load(tallies[old], first)
-        for mine, theirs in MIRRORED:
-            change = convert(count_in(gained, theirs) - count_in(lost, theirs), np.int32)
-            store(ledger.outcomes[mine], first, load(ledger.outcomes[mine], first) + change)
-    if is_first:  # `count_type` had counted the newcomer already
-        for outcome in range(SUCKER, PUNISHMENT + 1):
-            ledger.outcomes[outcome, new] -= count_in(tallies[new, new], outcome)
-    ledger.has_wheel = False
-
-
-@kernel
-def play_types(
-    ecology: Ecology, ledger: Ledger, tallies: Array, slot: int, types: int, duel: Ecology
-) -> None:
-    """Play the type in `slot` against each of the first few that live."""
-    for place in range(types):
-        other = signed(ledger.live[place])
-        tally = tallies[slot, other] = play_slots(ecology, ledger, slot, other, duel)
-        swing = count_in(tally, signed(SUCKER)) - count_in(tally, signed(TEMPTATION))
-        tallies[other, slot] = tally + swing * (one_game(TEMPTATION) - one_game(SUCKER))
-
-
-@kernel
-def count_type(ledger: Ledger, tallies: Array, slot: int) -> None:
-    """A member's outcomes against all other players."""
-    for outcome in range(SUCKER, PUNISHMENT + 1):
-        count = -count_in(tallies[slot, slot], outcome)
-        for other in range(ledger.slots):
-            count += ledger.members[other] * count_in(tallies[slot, other], outcome)
-        ledger.outcomes[outcome, slot] = count
-
-
-@kernel
-def count_in(tally: Lanes, outcome: int) -> Lanes:
-    """How often an outcome occurs in a tally, or in each lane of tallies."""
-    return tally >> COUNT_BITS * (outcome - SUCKER) & 2**COUNT_BITS - 1
-
-
-@kernel
-def birth_among_types(rules: Rules, pool: Pool, ledger: Ledger) -> tuple[int, int, int]:
-    """The seat that is refilled, if any, and the slots of the parents, as `reproduce` draws."""
-    size, outcomes = signed(rules.players), ledger.outcomes
-    seat = below(rules, size)
-    if rules.reproduction == FERMI:
-        mine, yours, advantage = (
-            signed(pool.slot[seat]),
-            signed(pool.slot[another(rules, seat)]),
-            0.0,
-        )
-        if mine != yours:
-            advantage = fitness_from(
-                rules,
-                outcomes[SUCKER, yours],
-                outcomes[TEMPTATION, yours],
-                outcomes[PUNISHMENT, yours],
-            ) - fitness_from(
-                rules,
-                outcomes[SUCKER, mine],
-                outcomes[TEMPTATION, mine],
-                outcomes[PUNISHMENT, mine],
-            )
-        return seat if imitates(rules, advantage) else NOBODY, yours, yours
-    left_out = seat if rules.reproduction == DEATH_BIRTH else size
-    parents = size - (left_out < size)
-    if not ledger.has_wheel:
-        score_types(rules, ledger)
-        floor, total = 0.0 if rules.is_total else rules.lowest_payoff, 0.0
-        for place in range(ledger.types * rules.is_total):
-            floor = min(floor, ledger.fitness[ledger.live[place]])
-        for place in range(parents):
-            total += weight(
-                ledger.fitness[pool.slot[np.uint64(place + (place >= left_out))]], floor
-            )
-            pool.wheel[place] = total
-        ledger.has_wheel = rules.reproduction == MORAN
-    mother, father = spin(rules, pool.wheel, parents), spin(rules, pool.wheel, parents)
-    return (
-        seat,
-        signed(pool.slot[mother + (mother >= left_out)]),
-        signed(pool.slot[father + (father >= left_out)]),
-    )
-
-
-@kernel
-def score_types(rules: Rules, ledger: Ledger) -> None:
-    for first in range(0, signed(ledger.slots), LANES):
-        suckers = convert(load(ledger.outcomes[SUCKER], first), np.float64)
-        temptations = convert(load(ledger.outcomes[TEMPTATION], first), np.float64)
-        punishments = convert(load(ledger.outcomes[PUNISHMENT], first), np.float64)
-        store(ledger.fitness, first, fitness_from(rules, suckers, temptations, punishments))
-
-
-@kernel
-def fitness_from(rules: Rules, suckers: Lanes, temptations: Lanes, punishments: Lanes) -> Lanes:
-    """`tournament.fitness_of`, for one player of a round-robin or for lanes of them."""
-    rewards = games_each(rules) - suckers - temptations - punishments
-    divisor = signed(rules.iterations) if rules.is_total else games_each(rules)
-    return (
-        0.0
-        + rewards / divisor * rules.payoff[REWARD]
-        + suckers / divisor * rules.payoff[SUCKER]
-        + temptations / divisor * rules.payoff[TEMPTATION]
-        + punishments / divisor * rules.payoff[PUNISHMENT]
-    )
-
-
-@kernel
-def games_each(rules: Rules) -> int:
-    return (signed(rules.players) - 1) * signed(rules.iterations)
+        for seat in range(size):
+            players.fitness[seat] = ledger.fitness[pool.slot[seat]]
+        for outcome in (SUCKER, PUNISHMENT):
+            total = 0
+            for slot in range(ledger.slots):
+                total += ledger.members[slot] * ledger.outcomes[outcome, slot]
+            totals[outcome] = total
+        totals[REWARD] = size * games_each(rules) - 2 * totals[SUCKER] - totals[PUNISHMENT]
+    describe_payoffs((totals[REWARD], totals[SUCKER], totals[PUNISHMENT], none, none), table, row)
+    describe_genomes(rules, pool, pool.ranked, types, nice, table, row)
+    describe_players(rules, players, table, row)
 
 
 # On a graph
@@ -399,13 +161,13 @@ def games_each(rules: Rules) -> int:
 def count_links(ecology: Ecology, ledger: Ledger, tallies: Array, duel: Ecology) -> None:
     """A match is kept at the link of its lower player."""
     rules, players, graph = ecology.rules, ecology.players, ecology.graph
-    size = signed(rules.players)
-    for n in range(size):
-        seat_player(rules, ecology.pool, players, n)
+    size, slot = signed(rules.players), ecology.pool.slot
     for n in range(size):
         for link in range(signed(graph.starts[n]), signed(graph.starts[n + 1])):
             if n < graph.seats[link]:
-                play_link(ecology, ledger, tallies, n, signed(graph.seats[link]), link, duel)
+                m = signed(graph.seats[link])
+                tallies[link] = play_slots(ecology, ledger, signed(slot[n]), signed(slot[m]), duel)
+                count_match(ecology, n, m, tallies[link], signed(1))
     for n in range(size):
         players.fitness[n] = fitness_of(rules, players, n)
         ledger.lowest[size + n] = ledger.highest[size + n] = players.fitness[n]
@@ -415,26 +177,63 @@ def count_links(ecology: Ecology, ledger: Ledger, tallies: Array, duel: Ecology)
 
 @kernel
 def replay_seat(ecology: Ecology, ledger: Ledger, tallies: Array, seat: int, duel: Ecology) -> None:
-    rules, pool, players, graph = ecology.rules, ecology.pool, ecology.players, ecology.graph
-    for gene in range(rules.genes):
-        players.gene[gene, seat] = pool.gene[gene, pool.slot[seat]]
+    graph, slot, has_changed = ecology.graph, ecology.pool.slot, False
     for link in range(signed(graph.starts[seat]), signed(graph.starts[seat + 1])):
-        other, kept = signed(graph.seats[link]), signed(min(link, graph.back[link]))
-        n, m, before = min(seat, other), max(seat, other), tallies[kept]
-        count_games(rules, players, n, m, before, signed(-1))
-        play_link(ecology, ledger, tallies, n, m, kept, duel)
-        if tallies[kept] != before:
+        other, kept = signed(graph.seats[link]), min(link, signed(graph.back[link]))
+        n, m = min(seat, other), max(seat, other)
+        tally = play_slots(ecology, ledger, signed(slot[n]), signed(slot[m]), duel)
+        if tally != tallies[kept]:
+            count_match(ecology, n, m, tallies[kept], signed(-1))
+            count_match(ecology, n, m, tally, signed(1))
+            tallies[kept], has_changed = tally, True
             rescore(ecology, ledger, other)
-    rescore(ecology, ledger, seat)
+    if has_changed:
+        rescore(ecology, ledger, seat)
 
 
 @kernel
-def play_link(
-    ecology: Ecology, ledger: Ledger, tallies: Array, n: int, m: int, link: int, duel: Ecology
-) -> None:
-    slot = ecology.pool.slot
-    tallies[link] = play_slots(ecology, ledger, signed(slot[n]), signed(slot[m]), duel)
-    count_games(ecology.rules, ecology.players, n, m, tallies[link], signed(1))
+def fetch_ahead(ecology: Ecology, ledger: Ledger, tallies: Array, generation: int) -> None:
+    """Bring into the cache what the next step will read, and the links of the one after it."""
+    rules, pool, players, graph = ecology.rules, ecology.pool, ecology.players, ecology.graph
+    seat, rules.generation = ledger.next_seat, generation + 2
+    open_stream(rules, signed(BREEDING))
+    ledger.next_seat = below(rules, signed(rules.players))
+    prefetch(graph.seats, graph.starts[ledger.next_seat])
+    prefetch(graph.back, graph.starts[ledger.next_seat])
+    stop = signed(graph.starts[seat + 1])
+    for link in range(signed(graph.starts[seat]), stop + 1):
+        n = graph.seats[link] if link < stop else seat
+        slot = pool.slot[n]
+        prefetch(players.fitness, n)
+        prefetch(players.outcomes[n], 0)
+        prefetch(pool.genome[slot], 0)
+        prefetch(pool.start, slot)
+        for line in (0, LANES // 2):
+            prefetch(pool.arrows, slot * rules.arrow_words * LANES + line)
+        prefetch(tallies, min(link, signed(graph.back[link])))
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        data = context.make_array(array)(context, builder, values[0]).data
+        address = builder.gep(data, [context.cast(builder, values[1], index, numba.int64)])
+        hints = [ir.IntType(32)(hint) for hint in (0, 3, 1)]  # to be read, and kept, as data
+        address = builder.bitcast(address, ir.IntType(8).as_pointer())
+        shape = ir.FunctionType(ir.VoidType(), [each.type for each in (address, *hints)])
+        builder.call(
+            builder.module.declare_intrinsic("llvm.prefetch.p0", (), shape), [address, *hints]
+        )
+
+    return numba.void(array, index), lower
+
+
+@kernel
+def count_match(ecology: Ecology, n: int, m: int, tally: int, times: int) -> None:
+    """For its two players, and in the totals, which stand after the last player."""
+    rules, totals = ecology.rules, signed(ecology.rules.players)
+    count_games(rules, ecology.players, n, m, tally, times)
+    count_games(rules, ecology.players, totals, totals, tally, times)
 
 
 @kernel
