@@ -143,10 +143,10 @@ def _compute(
     target: "Target", what: dict[str, Any], where: dict[str, Any], limit: str | None, dry_run: bool
 ) -> None:
     from crsim.runner import launch
-    from crsim.runner.system import started_at
     from crsim.runner.workers import choose_placement
 
-    deadline = math.inf if limit is None else launch.deadline_of(limit, started_at())
+    # The limit counts from the start of Python, whose imports have used this much CPU time.
+    deadline = launch.deadline_of(limit, time.monotonic() - min(time.process_time(), 1))
     if dry_run:
         workers = choose_placement(**where).workers
         print_plans(launch.preview([target], verify=True, **what), workers=workers)

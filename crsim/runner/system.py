@@ -42,14 +42,6 @@ def usable_cpus(root: Path = Path("/")) -> int:
     return min(filter(None, limits), default=1)
 
 
-def started_at() -> float:
-    """When this command began, on the monotonic clock."""
-    import psutil
-
-    # A process that is older has been something else first, such as a job's shell script.
-    return time.monotonic() - min(max(time.time() - psutil.Process().create_time(), 0), 2)
-
-
 def why_no_room_for_ray(workers: int) -> str | None:
     """The limit under which a private Ray would hang or abort without a word, if there is one."""
     # Each of Ray's processes has about this many threads, and more on a large machine.

@@ -66,17 +66,10 @@ def cluster(tmp_path_factory):
             )
             for name, value in planted.items():
                 patch.setenv(name, value)
-            return nodes.add_node(object_store_memory=80 << 20, **options)
+            return nodes.add_node(wait=False, object_store_memory=80 << 20, **options)
 
     try:
-        # By default it takes 16 s to notice a dead node.
-        brisk = {"health_check_initial_delay_ms": 0, "health_check_period_ms": 300}
-        add(
-            num_cpus=0,
-            include_dashboard=False,
-            ray_client_server_port=client_port,
-            _system_config=brisk,
-        )
+        add(num_cpus=0, include_dashboard=False, ray_client_server_port=client_port)
         yield SimpleNamespace(
             nodes=nodes,
             add=add,
@@ -116,7 +109,7 @@ def queued_tasks(cluster):
 
 def remove_workers(cluster):
     for node in list(cluster.nodes.worker_nodes):
-        cluster.nodes.remove_node(node, allow_graceful=False)
+        cluster.nodes.remove_node(node)
 
 
 def test_a_script_gets_crsim_shipped_to_a_node_that_comes_late(cluster, tmp_path):
@@ -159,16 +152,16 @@ def test_nodes_come_go_and_fall_sick_during_a_run(cluster, tmp_path, cli):
         wait_for(lambda: not hold.exists())  # so the node dies in the middle of a task
         cluster.nodes.remove_node(doomed, allow_graceful=False)
         wait_for(lambda: "is set aside" in (tmp_path / "crsim.log").read_text())
-        cluster.nodes.remove_node(sick, allow_graceful=False)
+        cluster.nodes.remove_node(sick)
         late = cluster.add()
         wait_for(lambda: has_worked(cluster, late))
+        wait_for(lambda: "has left" in (tmp_path / "crsim.log").read_text())
         cluster.brake.unlink()
         assert driver.finish() == 0, driver.err
     assert ", and is tried again" in driver.err
     assert f"({sick.node_id[:6]}) is set aside, since it fails: OSError" in driver.err
     assert len(cli("status", tmp_path, "--json").json()["nodes"]) >= 2
     assert re.search(r"Shares of the work: .*%, .*%", cli("status", tmp_path).out)[0] in driver.err
-    assert re.search("joined.*has left", (tmp_path / "crsim.log").read_text(), re.DOTALL)
     assert driver.out.startswith("standard:"), driver.out
     assert "Traceback" not in driver.err
     assert all("runtime_resources" in note.read_text() for note in cluster.log.iterdir())

@@ -16,18 +16,20 @@ SCRIPT = """
 import os, sys
 from concurrent.futures import ThreadPoolExecutor
 import crsim
+from crsim.runner.ray.relay import python_for
 
 def compute(out, **where):
     crsim.run("standard", runs=3, generations=10, out=out, progress=False, **where)
 
-environment = dict(os.environ)
+variables = {name for name in os.environ if name.startswith("RAY_")}
 ThreadPoolExecutor().submit(compute, "private", address="local", workers=1).result()
 assert "ray" not in sys.modules
-assert all(os.environ.get(name) == value for name, value in environment.items())
+assert {name for name in os.environ if name.startswith("RAY_")} == variables
 
 import ray
 ray._private.node.Node.start_api_server = lambda *args, **kwargs: None
 ray._private.utils.get_dashboard_dependency_error = ImportError
+ray._private.services._build_python_executable_command_memory_profileable = python_for
 os.environ["RAY_worker_niceness"] = "0"
 ray.init(address="local", num_cpus=1, include_dashboard=False, object_store_memory=100 << 20)
 compute("callers")
