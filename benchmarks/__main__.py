@@ -22,6 +22,7 @@ PARTS = ENGINE | {
     "cpus": "engine.cpus",
     "job": "whole_job.floating",
     "everyday": "whole_job.everyday",
+    "large": "whole_job.large",
     "runner": "runner.main",
 }
 

@@ -16,7 +16,7 @@ from benchmarks.table import new_table
 from crsim import Params
 from crsim.engine.simulation import advance, warm_up
 
-EVERY, RUNS, PIECES = 1000, 4, 10
+EVERY, RUNS, PIECES = 1000, 2, 10
 EARLIER = "87aea6e"  # the last release that plays a whole tournament for each step
 
 # That release is too slow for whole runs. It takes a few steps from points along the present ones.
@@ -66,35 +66,37 @@ def among_all(earlier: Path | None) -> None:
     print(table)
 
 
-def on_a_lattice() -> None:
+def on_a_lattice(length: int = 2_000_000) -> None:
+    """A small population soon consists of near clones, so it is also timed at an equal age."""
     table = new_table(
-        f"Death-birth on a lattice, round-robin, every = {EVERY}: µs a step",
+        f"Death-birth on a lattice, every = {EVERY}: µs a step, and how many times that at 10,000",
         ["states"],
-        ["100 players", "10,000 players", "ratio"],
+        ["10,000 players", "100, as many steps", "100, as many for each"],
     )
-    rules: dict[str, Any] = {
-        "graph": "lattice",
-        "matching": "round-robin",
-        "reproduction": "death-birth",
-    }
     for states in (1, 16):
-        few, many = (
-            time_steps(Params(players=players, states=states, **rules), 2_000_000)[0]
-            for players in (100, 10_000)
+        small = Params(
+            players=100,
+            states=states,
+            graph="lattice",
+            matching="round-robin",
+            reproduction="death-birth",
         )
-        table.add_row(str(states), f"{few * 1e6:.3f}", f"{many * 1e6:.3f}", f"{many / few:.1f}×")
+        large = time_steps(small.replace(players=10_000), length)[0]
+        both = time_steps(small, length)[0], time_steps(small, length // 100, 100 * RUNS)[0]
+        ratios = (f"{each * 1e6:.3f} {large / each:5.1f}×" for each in both)
+        table.add_row(str(states), f"{large * 1e6:.3f}", *ratios)
     print(table)
 
 
-def time_steps(params: Params, length: int) -> tuple[float, list[Span]]:
+def time_steps(params: Params, length: int, runs: int = RUNS) -> tuple[float, list[Span]]:
     """The seconds of a step, in runs made of several calls, and where each call ended."""
     warm_up(params)
-    span: Span = {"seed": 1, "runs": range(RUNS), "start": 0}
+    span: Span = {"seed": 1, "runs": range(runs), "start": 0}
     points, start = [], time.perf_counter()
     for stop in range(length // PIECES, length + 1, length // PIECES):
         populations = advance(params, stop=stop, every=EVERY, **span)[1]
         points.append(span := span | {"start": stop, "populations": populations})
-    return (time.perf_counter() - start) / (RUNS * length), points
+    return (time.perf_counter() - start) / (runs * length), points
 
 
 def unpack_earlier(folder: str) -> bool:

@@ -3,7 +3,7 @@
 This module does not import Numba. Its constants are nanoseconds on the machine of the benchmarks.
 """
 
-from crsim.engine.shortcuts import GENERAL, MATCHES, code_for, has_fixed_matches
+from crsim.engine.shortcuts import GENERAL, MATCHES, PAPERS, code_for, has_fixed_matches
 from crsim.model.formulas.names import OF_THE_MOMENT
 from crsim.model.genome import genome_bits
 from crsim.model.graph import edge_count
@@ -11,7 +11,6 @@ from crsim.model.params import Params, built_in_names, own_formulas
 
 _ONE_BIRTH = ("moran", "fermi", "death-birth")
 _MOST_ROWS = 20_000  # in one call of the engine, unless its set-up needs more
-_SETUPS_A_CALL = 10
 
 
 def keeps_counts(params: Params) -> bool:
@@ -34,12 +33,13 @@ def generation_seconds(params: Params, every: int = 1) -> float:
 def usual_seconds(params: Params, every: int = 1) -> float:
     """A first guess at the time of one generation. A schedule corrects it as tasks return."""
     slowest = generation_seconds(params, every)
-    if keeps_counts(params):  # most newcomers are of a known type
-        return slowest / 4
+    if keeps_counts(params):  # a copy is mostly of a known type, and a hybrid is not
+        return slowest / (2 if params.crossover and params.reproduction != "fermi" else 8)
     if params.noise or own_formulas(params):
         return slowest / 1.5
     # The engine's shortcuts gain most on few players who are much alike, as an elite keeps them.
-    return slowest / (6 if params.players <= 32 and params.reproduction == "elite" else 2)
+    are_alike = params.players <= 32 and params.reproduction == "elite"
+    return slowest / (5 if are_alike and code_for(params) in (PAPERS, MATCHES) else 2)
 
 
 def setup_seconds(params: Params) -> float:
@@ -52,10 +52,11 @@ def setup_seconds(params: Params) -> float:
 def generations_per_call(params: Params, every: int = 1, seconds: float = 0.25) -> int:
     """How many generations take `seconds` at worst, or more if the set-up would outweigh them."""
     each = generation_seconds(params, every)
-    in_time = min(seconds / each, _MOST_ROWS * every)
-    return max(
-        1, int(in_time), int(_SETUPS_A_CALL * setup_seconds(params) / each * keeps_counts(params))
-    )
+    least = 1.0
+    if keeps_counts(params):  # 50 set-ups, or 5 if that would take over two seconds
+        setup = setup_seconds(params)
+        least = max(least, min(50 * setup, max(5 * setup, 2)) / each)
+    return int(max(least, min(seconds / each, _MOST_ROWS * every)))
 
 
 def _birth(params: Params) -> float:
@@ -70,9 +71,8 @@ def _match(params: Params) -> float:
     """Two machines soon cycle, unless noise or a formula keeps them from it."""
     if code_for(params) is not MATCHES:
         return 12.0 * params.iterations + 2 * _birth(params) * keeps_counts(params)
-    return 10 + 3 * (
-        params.iterations if params.noise else min(params.iterations, 3 * params.states)
-    )
+    games = params.iterations if params.noise else min(params.iterations, 3 * params.states)
+    return 10 + 3 * games
 
 
 def _tournament(params: Params) -> float:
@@ -80,7 +80,7 @@ def _tournament(params: Params) -> float:
     if params.matching == "round-robin":
         return links / 2 * _match(params)
     if params.matching == "pairs":
-        return 15.0 * size * params.iterations
+        return 20.0 * size * params.iterations
     names = {name for key in ("accept", "appeal") for name in built_in_names(params, key)}
     judgement = 1.5 if "luck" in names else 0.6 if names.intersection(OF_THE_MOMENT) else 0.0
     if code_for(params) is GENERAL:

@@ -221,4 +221,4 @@ def test_ctrl_c_does_not_wait_for_a_long_generation(monkeypatch):
 def test_a_call_of_steps_outweighs_its_set_up(place):
     params = Params(reproduction="fermi", **ROUND_ROBIN, **place)
     steps = generations_per_call(params, every=1000, seconds=0.01)
-    assert steps * generation_seconds(params, 1000) > 5 * setup_seconds(params)
+    assert steps * generation_seconds(params, 1000) > 4 * setup_seconds(params)
