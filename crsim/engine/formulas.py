@@ -21,7 +21,7 @@ from crsim.engine.streams import luck_of
 from crsim.errors import FormulaError
 from crsim.model.draws import Purpose
 from crsim.model.formulas.evaluate import judge
-from crsim.model.formulas.names import DEFAULT_FORMULAS, OF_THE_MOMENT, PARTNER
+from crsim.model.formulas.names import DEFAULT_FORMULAS, OF_THE_MOMENT, OF_THE_PAIR, PARTNER
 from crsim.model.formulas.syntax import Operation, Tree, names_in, parse
 from crsim.model.params import CONSTANTS, Params, own_formulas
 
@@ -145,28 +145,27 @@ def _is_costly(tree: Tree) -> bool:
     return tree.operator in ("/", "sqrt", "exp") or any(map(_is_costly, tree.operands))
 
 
-def _asks(names: tuple[str, ...], keys: Iterable[str] = DEFAULT_FORMULAS) -> Callable[..., bool]:
-    """A function of `Formulas` whose answer is known to the compiler: do `keys` use `names`?"""
+def _known(question: Callable[[Formulas], bool]) -> Callable[[Formulas], bool]:
+    """`question`, for kernels. The compiler knows the answer, and drops the branch not taken."""
 
     @intrinsic
-    def uses(_: Any, formulas: Any) -> Any:
-        return types.boolean(formulas), lambda *_: ir.IntType(1)(formulas.uses(names, keys))
+    def answer(_: Any, formulas: Any) -> Any:
+        return types.boolean(formulas), lambda *_: ir.IntType(1)(question(formulas))
 
-    return uses
-
-
-@intrinsic
-def is_shortcut(_: Any, formulas: Any) -> Any:
-    return types.boolean(formulas), lambda *_: ir.IntType(1)(formulas.for_shortcut)
+    return answer
 
 
-_LAST_GAME = ("cooperated", "partner_cooperated")
-uses_games, uses_defections = _asks(("games",)), _asks(("defections",))
-uses_refusals, uses_last_game = _asks(("refusals",)), _asks(_LAST_GAME)
-uses_reputation, uses_since = _asks(("reputation",)), _asks(("since",))
-accept_uses_luck, appeal_uses_luck = _asks(("luck",), ("accept",)), _asks(("luck",), ("appeal",))
-changes_between_meetings = _asks(OF_THE_MOMENT, _CHOOSING)
-counts_matter_to_choice = _asks(("games", "defections", "refusals", *_LAST_GAME), _CHOOSING)
+def _uses(*names: str, keys: Iterable[str] = DEFAULT_FORMULAS) -> Callable[[Formulas], bool]:
+    return _known(lambda formulas: formulas.uses(names, keys))
+
+
+is_shortcut = _known(lambda formulas: formulas.for_shortcut)
+uses_games, uses_defections, uses_refusals = map(_uses, ("games", "defections", "refusals"))
+uses_since, uses_reputation = _uses("since"), _uses("reputation")
+uses_last_game = _uses("cooperated", "partner_cooperated")
+accept_uses_luck, appeal_uses_luck = (_uses("luck", keys=[key]) for key in _CHOOSING)
+changes_between_meetings = _uses(*OF_THE_MOMENT, keys=_CHOOSING)
+counts_matter_to_choice = _uses(*{*OF_THE_PAIR} - {"expected"}, keys=_CHOOSING)
 
 
 class _Values:

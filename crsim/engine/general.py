@@ -106,6 +106,7 @@ def choose_and_refuse(ecology: Ecology, formulas: Formulas, iteration: int) -> N
 
 @kernel
 def make_offer(ecology: Ecology, formulas: Formulas, iteration: int, n: int, link: int) -> None:
+    """The offer is refused or played. Whoever has learnt something will judge again."""
     players, links = ecology.players, ecology.links
     m, back = signed(ecology.graph.seats[link]), signed(ecology.graph.back[link])
     mine, yours = links.expected[link], links.expected[back]
@@ -148,13 +149,13 @@ def judge_neighbours(ecology: Ecology, formulas: Formulas, iteration: int, n: in
 
 @kernel
 def shortlist_of(ecology: Ecology, n: int) -> int:
-    """Where it starts. It has one place to spare, so that it can be filled without a branch."""
+    """Where player n's shortlist starts. It has a spare place, to be filled without a branch."""
     return ecology.graph.starts[n] + n
 
 
 @kernel
 def lowest_chosen_appeal(ecology: Ecology, n: int) -> float:
-    """Quickselect: keep the side of a pivot on which the last of the `offers` best lies."""
+    """The cut: the lowest appeal that gets an offer. For several offers, quickselect finds it."""
     values, rank, count = ecology.players.appeals, signed(ecology.rules.offers), 0
     if rank == 1:
         best = LOWEST_APPEAL
@@ -320,7 +321,10 @@ def decide(ecology: Ecology, formulas: Formulas, iteration: int, n: int, m: int,
 def receive(
     ecology: Ecology, formulas: Formulas, iteration: int, n: int, m: int, link: int, outcome: int
 ) -> None:
-    """Player n learns from a payoff of player m's, and counts what the formulas will ask."""
+    """Player n learns from a payoff of player m's, and counts what the formulas will ask.
+
+    Shortcuts never call this in a round-robin, and need `last_payoff` only for `since`.
+    """
     rules, players, links = ecology.rules, ecology.players, ecology.links
     if is_shortcut(formulas) or rules.matching != ROUND_ROBIN:
         known = situation(ecology, iteration, n, m, link)

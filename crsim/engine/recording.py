@@ -1,22 +1,23 @@
 """Single tournaments of a population or of hand-built players, with all that happens in them."""
 
 from collections.abc import Iterator, Sequence
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from crsim.engine import shortcuts
 from crsim.engine.census import take_census
-from crsim.engine.compiler.cache import compile_lock
-from crsim.engine.compiler.jit import entry, signed
+from crsim.engine.compiler.jit import address_of, entry, signed
 from crsim.engine.general import ALREADY_PLAYED, NEW_PAIR
 from crsim.engine.memory import new_ecology, run_key, whole
 from crsim.engine.records import OUTCOMES, Array, Ecology
 from crsim.engine.simulation import load_population
 from crsim.engine.tournament import check_formulas, load_tournament, play_tournament
 from crsim.model.genome import Player, encode
+from crsim.model.graph import edge_count
 from crsim.model.params import MAX_STATES, Params
 from crsim.model.statistics import COUNT_STATISTICS, statistic_names
 
@@ -64,10 +65,12 @@ class Recording:
         with shortcuts.switched_off():
             ecology = _seated(params, self.entrants, self.generation)
         rules, log = ecology["rules"], whole(ecology)["log"]
-        most = params.players * (params.offers if params.matching == "choice" else 1)
+        most = params.players  # events in one iteration
         if params.matching != "pairs":
-            links = int(ecology["graph"]["starts"][params.players])
-            most = links // 2 if params.matching == "round-robin" else min(most, links)
+            links = 2 * edge_count(params)
+            most = (
+                links // 2 if params.matching == "round-robin" else min(most * params.offers, links)
+            )
         step, rules["keeps_log"] = max(1, _EVENTS_AT_A_TIME // most), True
         for first in range(0, params.iterations, step):
             rules["first_iteration"], log["entries"] = first, 0
@@ -114,9 +117,8 @@ def _seated(params: Params, entrants: Entrants, generation: int, reused: bool = 
     else:
         roomy = params.replace(machine="mealy", states=MAX_STATES, founders=None)
         ecology = new_ecology(params, reused=reused, layout=roomy)
-        machines = {player.machine: None for player in entrants}
-        genomes = {machine: _encode(machine, roomy) for machine in machines}
-        load_population(ecology, roomy, np.array([genomes[each.machine] for each in entrants]))
+        genomes = [_encode(each.machine, roomy) for each in entrants]
+        load_population(ecology, roomy, np.array(genomes))
         genes = [[each.tau, each.omega, *map(each.traits.get, params.traits)] for each in entrants]
         ecology["pool"]["gene"][: len(genes[0]), : len(entrants)] = np.transpose(genes)
     load_tournament(ecology, params)
@@ -125,18 +127,13 @@ def _seated(params: Params, entrants: Entrants, generation: int, reused: bool = 
 
 
 def _play_runs(ecology: Ecology, params: Params, keys: Array) -> tuple[Array, Array]:
-    _warm_up()
     fitness = np.empty((len(keys), params.players))
     table = np.empty((len(statistic_names(params)), 1))
-    play_runs(ecology, keys, fitness, table)
+    arguments = ecology, keys, fitness, table
+    address_of(play_runs, tuple(map(numba.typeof, arguments)))
+    play_runs(*arguments)
     check_formulas(ecology, params)
     return fitness, table[:, 0]
-
-
-@cache
-def _warm_up() -> None:
-    with compile_lock("play_runs"):
-        play_runs(new_ecology(Params()), np.empty(0, np.uint64), *np.empty((2, 0, 0)))
 
 
 @entry

@@ -12,11 +12,8 @@ import numpy as np
 
 from crsim.engine.compiler.lanes import LANES
 from crsim.model.draws import Purpose
-from crsim.model.params import (
-    CHOICES,
-    CONSTANTS,
-    MAX_STATES,
-)
+from crsim.model.graph import MAX_NODES
+from crsim.model.params import CHOICES, CONSTANTS, MAX_PLAYERS, MAX_STATES
 from crsim.model.statistics import STATISTICS, Outcome
 from crsim.model.traits import MAX_TRAITS
 
@@ -47,9 +44,9 @@ _GENES = FIRST_TRAIT + MAX_TRAITS
 
 FIELD_START, FIELD_WIDTH, FIELD_IS_STATE = range(3)  # the columns of a `genome.Field`
 
-CAPACITY = 10_016  # seats
-_CROWD = 2016  # seats, if everyone may meet everyone
-_WORDS = _CROWD // LANES
+# The most players, on a graph and where everyone may meet everyone, in whole words.
+CAPACITY, _CROWD = (most + -most % LANES for most in (MAX_NODES, MAX_PLAYERS))
+_SET, _WORDS = CAPACITY // LANES, _CROWD // LANES  # the words in a set of either
 # The spare room keeps a link's entries in different arrays from competing for one cache set.
 LINK_ROOM = _CROWD * _CROWD + 5 * LANES
 LASTING_PARTS = 2
@@ -132,6 +129,9 @@ _POOL = record(
     ranked=("u2", CAPACITY),
     keys=("f8", CAPACITY),
     wheel=("f8", CAPACITY),
+    clock="i8",  # it counts the games of matches and only rises, so `met` needs no clearing
+    met=("i8", (2 * MAX_STATES) ** 2),  # by that clock, when two positions last met
+    tally_then=("i8", (2 * MAX_STATES) ** 2),  # after each game of the present match
 )
 
 _PLAYERS = record(
@@ -157,19 +157,16 @@ _PLAYERS = record(
     chance=("f8", CAPACITY),
     # Shortcuts that choose in lanes
     seekers="u2",  # how many players still make offers
-    seeking=("u4", CAPACITY // LANES),  # the set of them
-    at_ease=(
-        "u4",
-        CAPACITY // LANES,
-    ),  # the set of those who are inert with each other from the start
+    seeking=("u4", _SET),  # the set of them
+    at_ease=("u4", _SET),  # the set of those who are inert with each other from the start
     floor=("f8", CAPACITY),  # the lowest appeal that is tolerable
     target=("f8", (CAPACITY, 8)),  # by outcome, what the expectation moves toward
     best=("f8", (_WORDS, CAPACITY)),  # the highest appeal in each word of partners
     favourites=("u4", (_WORDS, CAPACITY)),  # the set of those in that word who have it
     # For each octet of partners and each player, the set with whom a game changes nothing.
     inert=("u1", (_CROWD // 8, CAPACITY)),
-    eventful=("u4", CAPACITY // LANES),  # the set of players whose offer can change something
-    chosen=("u1", CAPACITY),  # on a graph, which of its neighbours that is
+    eventful=("u4", _SET),  # the set of players whose offer can change something
+    chosen=("u1", CAPACITY),  # on a graph, the number of the neighbour who gets its offer
     guest_entries="u2",
     guest_book=("u1", GUEST_BOOK + 4 * LANES),  # the hosts of the guests not yet counted
     guests=("i8", CAPACITY),  # games played on another's offer alone
@@ -207,8 +204,8 @@ _LOG = record(
 )
 
 _PARTS = {"rules": _RULES, "pool": _POOL, "players": _PLAYERS, "graph": _GRAPH}
-# Without the field `end`, Numba would warn that the whole links are a subtype of these.
+# Without the field `end`, Numba would warn that the links of WHOLE_ECOLOGY are a subtype of these.
 ECOLOGY = record(**_PARTS, links=record(**_PAPERS_LINKS, end="u1"))
-# Tournaments that take formulas need this, which is four times as large. It begins like ECOLOGY,
-# so the same memory serves as either.
+# Tournaments that take formulas need this, which is about four times as large. It begins like
+# ECOLOGY, so the same memory serves as either.
 WHOLE_ECOLOGY = record(**_PARTS, links=record(**_LINKS), log=_LOG)

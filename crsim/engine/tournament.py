@@ -4,7 +4,6 @@ The playing itself is compiled apart and called by its address, so that a settin
 code that it needs.
 """
 
-from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -26,9 +25,11 @@ from crsim.engine.records import (
     Pool,
     Rules,
 )
-from crsim.engine.shortcuts import GENERAL, Code, code_for
+from crsim.engine.shortcuts import GENERAL, code_for
 from crsim.engine.streams import stream_key
 from crsim.model.params import SLACK, Params
+
+_ECOLOGY_TYPE, _WHOLE_ECOLOGY_TYPE = map(numba.from_dtype, (ECOLOGY, WHOLE_ECOLOGY))
 
 
 @kernel
@@ -105,18 +106,13 @@ def games_each(ecology: Ecology, n: int) -> int:
 
 def load_tournament(ecology: Ecology, params: Params) -> None:
     """Point `ecology` to the code that plays by `params`, which is compiled if need be."""
-    code = code_for(params)
-    if (key := (code, _signature(code, params))) not in _addresses:
-        module = import_module(f"crsim.engine.{code.module}")
-        _addresses[key] = address_of(getattr(module, code.entry), key[1])
-    ecology["rules"]["play"] = _addresses[key]
+    ecology["rules"]["play"] = address_of(*_code(params))
 
 
 def is_tournament_compiled(params: Params) -> bool:
     """Whether `load_tournament` would return without compiling."""
-    code = code_for(params)
-    signature = _signature(code, params)
-    return (code, signature) in _addresses or is_compiled(code.entry, signature)
+    function, signature = _code(params)
+    return signature in function.overloads or is_compiled(function.__name__, signature)
 
 
 def check_formulas(ecology: Ecology, params: Params) -> None:
@@ -127,17 +123,12 @@ def check_formulas(ecology: Ecology, params: Params) -> None:
         raise_failure(ecology, params)
 
 
-_addresses: dict[tuple[Code, Any], int] = {}
-
-
-def _signature(code: Code, params: Params) -> tuple[Any, Any]:
+def _code(params: Params) -> tuple[Any, tuple[Any, Any]]:
+    """The entry that plays by `params`, and the types of its arguments."""
+    code = code_for(params)
+    function = getattr(import_module(f"crsim.engine.{code.module}"), code.entry)
     if not code.takes_formulas:
-        return _record_type(False), numba.none
+        return function, (_ECOLOGY_TYPE, numba.none)
     from crsim.engine.formulas import Formulas
 
-    return _record_type(True), Formulas(params, for_shortcut=code is not GENERAL)
-
-
-@cache
-def _record_type(is_whole: bool) -> Any:
-    return numba.from_dtype(WHOLE_ECOLOGY if is_whole else ECOLOGY)
+    return function, (_WHOLE_ECOLOGY_TYPE, Formulas(params, for_shortcut=code is not GENERAL))

@@ -41,7 +41,7 @@ from crsim.model.plain.play import Tournament
 from crsim.model.statistics import STATISTICS
 
 # Extreme values are meant here.
-pytestmark = pytest.mark.filterwarnings("ignore:.*(used exactly as given|has no effect)")
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 @seeded(100)

@@ -12,7 +12,7 @@ from crsim.engine.simulation import advance
 from crsim.model.statistics import STATISTICS
 
 # Extreme values are meant here.
-pytestmark = pytest.mark.filterwarnings("ignore:.*(used exactly as given|has no effect)")
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 ROUND_ROBIN = Params(matching="round-robin", iterations=5, states=1, mutation=0)
 

@@ -1,6 +1,7 @@
 """The JIT policy: how kernels and their entries are compiled."""
 
 from collections.abc import Callable
+from functools import cached_property
 from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
@@ -26,12 +27,21 @@ unsigned = cast(Callable[[Any], int], np.uint32)
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other kernels call, into its callers."""
-    return cast(
-        Function,
-        numba.njit(
+    return cast(Function, _Kernel(function))
+
+
+class _Kernel:
+    """Numba's dispatcher is slow to make, so this waits until a caller has to be compiled."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        self.dispatcher = numba.njit(
             pipeline_class=_InlineCompiler, no_cpython_wrapper=True, forceinline=True, **_OPTIONS
-        )(function),
-    )
+        )(self.function)
+        return numba.typeof(self.dispatcher)  # which holds only a weak reference
 
 
 class _InlineLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
@@ -69,8 +79,9 @@ def entry(function: Function) -> Function:
 
 def address_of(function: Any, signature: tuple[Any, ...]) -> int:
     """Where the machine code of an entry is, after loading or compiling it for these types."""
-    with compile_lock(function.__name__, signature):
-        function.compile(signature)
+    if signature not in function.overloads:
+        with compile_lock(function.__name__, signature):
+            function.compile(signature)
     compiled = function.overloads[signature]
     return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 

@@ -1,6 +1,6 @@
 """A round-robin of machines alone, in which each match can be played from start to end."""
 
-from crsim.engine.compiler.jit import entry, kernel, signed
+from crsim.engine.compiler.jit import entry, kernel, signed, unsigned
 from crsim.engine.genomes import next_position, outcome_of
 from crsim.engine.records import (
     NICE,
@@ -16,8 +16,8 @@ from crsim.engine.records import (
 from crsim.engine.streams import slips_of
 
 # A tally is one number that holds the counts of L, H and D, with this many bits for each.
-_COUNT_BITS = 20
-_MOST = 2**_COUNT_BITS - 1
+COUNT_BITS = 20
+_MOST = 2**COUNT_BITS - 1
 
 
 @entry
@@ -41,18 +41,20 @@ def play_matches(ecology: Ecology, _: None) -> None:
 
 @kernel
 def play_match(rules: Rules, pool: Pool, a: int, b: int) -> int:
-    """Two machines end in a cycle. Brent's method finds it, and whole laps are multiplied."""
-    left, tally = signed(rules.iterations), 0
-    mark_a, mark_b, mark_tally, lap, patience = a, b, tally, 0, 1
-    while left and not a & b & NICE:
+    """The tally of two machines at these positions. Once they cycle, the laps are multiplied."""
+    iterations, played, tally = signed(rules.iterations), 0, 0
+    shift, began = rules.state_bits + 1, pool.clock + 1
+    pool.clock, mask = began + iterations, (1 << shift) - 1
+    while played < iterations and not a & b & NICE:
+        both = unsigned((a & mask) << shift | b & mask)
+        if pool.met[both] >= began:
+            then = unsigned(pool.met[both] - began)
+            left, lap = unsigned(iterations - played), unsigned(played - then)
+            before, part = pool.tally_then[then], pool.tally_then[unsigned(then + left % lap)]
+            return tally + signed(left // lap) * (tally - before) + part - before
+        pool.met[both], pool.tally_then[unsigned(played)] = began + played, tally
         tally += one_game(outcome_of(a, b))
-        a, b = next_position(pool, a, b), next_position(pool, b, a)
-        left, lap = left - 1, lap + 1
-        if a == mark_a and b == mark_b:
-            tally += left // lap * (tally - mark_tally)
-            left %= lap
-        elif lap == patience:
-            mark_a, mark_b, mark_tally, lap, patience = a, b, tally, 0, 2 * patience
+        a, b, played = next_position(pool, a, b), next_position(pool, b, a), played + 1
     return tally
 
 
@@ -72,8 +74,8 @@ def count_games(rules: Rules, players: Players, n: int, m: int, tally: int, time
     """Add a match to the outcomes of both players, or with `times` = -1 take it away."""
     rewards = signed(rules.iterations)
     if tally:
-        suckers, temptations = tally & _MOST, tally >> _COUNT_BITS & _MOST
-        punishments = tally >> 2 * _COUNT_BITS
+        suckers, temptations = tally & _MOST, tally >> COUNT_BITS & _MOST
+        punishments = tally >> 2 * COUNT_BITS
         rewards -= suckers + temptations + punishments
         for player, lost, won in ((n, suckers, temptations), (m, temptations, suckers)):
             players.outcomes[player, SUCKER] += times * lost
@@ -86,4 +88,4 @@ def count_games(rules: Rules, players: Players, n: int, m: int, tally: int, time
 @kernel
 def one_game(outcome: int) -> int:
     """What a game adds to a tally. A reward adds nothing."""
-    return 1 << _COUNT_BITS * outcome >> _COUNT_BITS
+    return 1 << COUNT_BITS * outcome >> COUNT_BITS
