@@ -236,10 +236,8 @@ def summary(
     window: Window | None = None,
     statistic: str = "fitness_mean",
     settings: Sequence[Setting] | None = None,
-    *,
-    labelled: int | None = None,
 ) -> pl.DataFrame:
-    """See `Results.summary`. Regions are found for all the settings, or the first `labelled`."""
+    """One row for each setting: see `Results.summary`."""
     settings = settings or reader.settings
     check_statistic(statistic, reader.settings)
     estimated = list(dict.fromkeys(["fitness_mean", statistic]))
@@ -257,10 +255,10 @@ def summary(
         if name == "fitness_mean":
             table = table.with_columns(fitness_lowest=estimate["lowest"])
     means = {name: found.of_settings(found.means[name]).value for name in usual}
-    regions = region_summary(reader, settings[:labelled], short_only=window is not None)
+    regions = region_summary(reader, settings, short_only=window is not None)
     return (
         table.with_columns(pl.DataFrame(means, nan_to_null=True))
-        .join(regions, on="setting", how="left", maintain_order="left")
+        .hstack(regions.drop("setting"))
         .hstack(estimate.select("^trend.*$", "^.*_note$"))
     )
 

@@ -11,8 +11,9 @@ from crsim.analysis.averages import check_statistic
 from crsim.analysis.compare import Sample, samples
 from crsim.analysis.intervals import ROUNDING, Estimates, Floats, bounds_of, means_of, t_quantile
 from crsim.analysis.traces import Ints, Window
-from crsim.model.labels import number_text
 from crsim.model.setting import Setting, varying_fields
+from crsim.model.statistics import statistic_names
+from crsim.model.values import number_text
 from crsim.store.reader import Reader
 
 _BINS = 5
@@ -39,6 +40,10 @@ def main_effects(
     settings = settings or reader.settings
     found, [caveat] = samples(reader, statistic, window, settings, [settings])
     levels = levels_of([setting for setting in settings if found[setting.id].runs.size])
+    if any(
+        found[s.id].runs.size < s.runs for s in settings if statistic in statistic_names(s.params)
+    ):
+        caveat = f"{caveat} {notes.UNFINISHED}".strip()
     means, trends = level_means(levels, found), level_means(levels, found, of_trends=True)
     ends = {setting.id: bounds_of(statistic, setting.params) for setting in settings}
     mean_ends = [np.mean([ends[each.id] for each in level.settings], axis=0) for level in levels]

@@ -8,7 +8,6 @@ import polars as pl
 
 from crsim.analysis.intervals import Estimates, have_trend
 from crsim.analysis.traces import Ints
-from crsim.model.labels import game_note as game_note  # FORWARD
 from crsim.model.params import own_formulas
 from crsim.model.setting import Setting
 from crsim.terminal import counted, number
@@ -17,6 +16,7 @@ Notes = Sequence[str | None]  # a sentence, or nothing, for each row of a table
 
 NOT_SETTLED = "window has not settled"
 UNSTORED = "No generation of the window is stored, because of `every`."
+UNFINISHED = "Only runs that have reached the last of these generations count."
 REMEDY = "For the long run, compute more generations or choose a later window."
 
 MOST_LISTED = 6

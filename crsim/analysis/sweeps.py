@@ -39,17 +39,16 @@ def slices(settings: Sequence[Setting], names: Sequence[str]) -> list[list[Setti
     What follows one of the `names` moves with it. The wallflower payoff may follow τ or stay fixed,
     as may the elite with the players, and whichever reading gives fewer groups is taken.
     """
+    rows = [setting.to_dict() for setting in settings]
+    differing = {name for row in rows for name, _ in row.items() ^ rows[0].items()} - set(names)
     readings: list[dict[tuple[object, ...], list[Setting]]] = [{}, {}]
-    known: dict[tuple[tuple[str, str], ...], dict[str, str]] = {}
-    for setting in settings:
-        if (values := setting.to_dict()).keys() >= set(names):
-            if (rules := tuple(setting.follows.items())) not in known:
-                known[rules] = followers(setting, names)
-            moving = known[rules]
+    for setting, row in zip(settings, rows, strict=True):
+        if row.keys() >= set(names):
+            moving = followers(setting, names)
             written = {name: moving[name] for name in moving if name in setting.params.follows}
             for groups, following in zip(readings, (written, moving), strict=True):
-                others = values | following | dict.fromkeys(names, "")
-                groups.setdefault(tuple(others.items()), []).append(setting)
+                others = (row.get(name) for name in differing if name not in following)
+                groups.setdefault((*sorted(following.items()), *others), []).append(setting)
     return list(min(readings, key=len).values())
 
 

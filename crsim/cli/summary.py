@@ -100,8 +100,8 @@ def print_summary(
 
         if not is_compiled():
             say("Compiling the engine, once for this machine, to find the regions' levels")
-    table = averages.summary(reader, window, statistic, settings, labelled=MOST_ROWS)
-    rows = table.head(MOST_ROWS).to_dicts()
+    table = averages.summary(reader, window, statistic, settings[:MOST_ROWS])
+    rows = table.to_dicts()
     columns = _columns(rows, statistic, settings)
     regions = [row["phenomena"] or "-" for row in rows]
     has_regions = any(row["phenomena"] or not row["regions_note"] for row in rows)
@@ -116,16 +116,12 @@ def print_summary(
         footnote(f"Regions (runs{', in the last half' if window else ''}): {', '.join(key)}.")
     for note in dict.fromkeys(filter(None, (row["regions_note"] for row in rows))):
         footnote(note)
-    print_notes(table, settings, statistic, settings)
+    print_notes(table, settings[:MOST_ROWS], statistic, settings)
     if note := no_play_note(int((table["share_wallflower"] == 1).sum())):
         footnote(note, style="yellow")
     is_stored = table["window_note"].ne_missing(notes.UNSTORED)
     if (is_stored & (table["runs"] < table["runs_planned"])).any():
-        footnote(
-            "Only runs that have reached the last of these generations count. "
-            "`crsim summary --window` picks others.",
-            style="yellow",
-        )
+        footnote(f"{notes.UNFINISHED} `crsim summary --window` picks others.", style="yellow")
     if len(set(varying_fields(settings)) - {"seed"}) >= _MANY_PARAMETERS:
         _print_effects(main_effects(reader, statistic, window, settings), statistic, settings)
 

@@ -54,6 +54,7 @@ def test_unfinished_runs_count_only_in_a_window_that_they_reach(unfinished):
     table = unfinished.compare(players=2)
     assert set(table["runs"]) == {0}
     assert table["p_value"].null_count() == table["difference"].null_count() == table.height
+    assert unfinished.main_effects(window=(1, 20))["window_note"].str.contains("Only runs").all()
     early = unfinished.compare(window=(1, 20), players=2)
     assert early.filter(pl.col("p_adjusted").is_null())["players"].to_list() == [5]
 
