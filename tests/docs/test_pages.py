@@ -11,10 +11,10 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 
 @pytest.mark.parametrize(
-    "page", ["tutorial.md", "formulas.md", "analysis.md", "inspect.md", "python.md"]
+    "page", ["tutorial", "formulas", "analysis", "recipes", "invasion", "inspect", "python"]
 )
 def test_the_code_runs_and_prints_what_the_page_shows(page, follow):
-    follow(page)
+    follow(f"{page}.md")
 
 
 def test_the_page_lists_every_classic():
