@@ -10,7 +10,7 @@ import signal
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, suppress
 from multiprocessing import resource_tracker
 from threading import Thread
 from typing import Any, TypeVar
@@ -57,17 +57,6 @@ def in_parallel(
     return answers + [function(prepare(item)) for item in tracked(items[len(answers) :], doing)]
 
 
-@contextmanager
-def rare_garbage_collection() -> Iterator[None]:
-    """Importing and drawing make so many lasting objects that collecting takes a tenth longer."""
-    before = gc.get_threshold()
-    gc.set_threshold(200_000)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*before)
-
-
 def _uninterrupted(jobs: Iterable[Item]) -> Iterator[Item]:
     """Block Ctrl-C while joblib takes a job, so that a worker that it starts inherits the block."""
     if os.name != "posix":
@@ -91,6 +80,6 @@ def _start_worker(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    gc.set_threshold(200_000)
+    gc.set_threshold(200_000)  # importing and drawing make so many lasting objects
     if os.name == "posix":
         Thread(target=watch, daemon=True).start()

@@ -9,7 +9,6 @@ from crsim.cli import options
 from crsim.cli.options import FORMATS, checked_place, write_whole
 from crsim.errors import InputError
 from crsim.model.values import one_of
-from crsim.parallel import rare_garbage_collection
 from crsim.store.disk import MANIFEST
 from crsim.terminal import counted, printable, say, stdout
 
@@ -28,7 +27,6 @@ Strategies = Annotated[
 
 
 @commands.command()
-@rare_garbage_collection()
 def plot(
     directory: options.Directory,
     out: Annotated[
@@ -84,7 +82,6 @@ def plot(
 
 
 @commands.command()
-@rare_garbage_collection()
 def report(
     directory: options.Directory,
     out: Annotated[

@@ -5,6 +5,7 @@ so that a long legend never squeezes the data. A figure that the caller made kee
 """
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,8 +77,9 @@ class _GrowingLayout(ConstrainedLayoutEngine):
             legend = ax.get_legend()
             if isinstance(legend, _LegendBelow) and abs(legend.room - room_of(ax)) > 0.3:
                 _put_legend(ax)
-        height = fig.get_figheight()
-        self.set(rect=(0, self.below / height, 1, 1 - (self.above + self.below) / height))
+        if self.above or self.below:
+            above, below = np.divide([self.above, self.below], fig.get_figheight())
+            self.set(rect=(0, below, 1, 1 - above - below))
         return super().execute(fig)
 
 
@@ -89,7 +91,7 @@ class _LegendBelow(Legend):
 
     def set_bbox_to_anchor(self, bbox: Any, transform: Any = None) -> None:
         super().set_bbox_to_anchor(bbox, transform)
-        self.is_moved = bbox is not None
+        self.is_moved = True
 
     def get_bbox_to_anchor(self) -> Any:
         if self.is_moved:
@@ -218,7 +220,8 @@ def panel_width(ax: Axes) -> float:
 def join_panels(figure: Any, panels: Sequence[Axes]) -> None:
     """Several panels keep only their outer tick labels, and share axis labels and a legend."""
     if panels[1:]:
-        columns = sum(ax.get_subplotspec().is_first_row() for ax in panels)  # type: ignore[union-attr]
+        columns = len({column_of(ax) for ax in panels})
+        # A panel that has no finished run has no labels.
         names = max(ax.get_xlabel() for ax in panels), max(ax.get_ylabel() for ax in panels)
         for index, ax in enumerate(panels):
             is_left, is_lowest = index % columns == 0, index + columns >= len(panels)
@@ -260,9 +263,8 @@ def share_legend(figure: Figure, panels: Sequence[Axes]) -> None:
         make_room(ax, "legend", 0)
     if entries or notes:
         keys, width = [(handle, text) for text, handle in entries.items()], figure.get_figwidth()
-        legend, _, height = _legend(Legend, figure, keys, notes, width - 0.3)
+        legend, _, height = _legend(figure.legend, keys, notes, width - 0.3)
         legend.set_bbox_to_anchor((width / 2, -0.03), _new_margin(figure, height + 0.06))
-        figure.legends.append(legend)
 
 
 def make_room(ax: Axes, part: str, inches: float) -> None:
@@ -287,19 +289,15 @@ def _put_legend(ax: Axes) -> float:
     labelled = zip(*ax.get_legend_handles_labels(), strict=True)
     callers = [(handle, text) for handle, text in labelled if handle not in drawn.layers]
     keys = [*drawn.names.items(), *((handle, text) for text, handle in drawn.keys.items())]
-    legend, width, height = _legend(_LegendBelow, ax, keys, drawn.notes, room - 0.25, callers)
-    legend.room, legend.width = room, width
+    make = partial(_LegendBelow, ax)
+    legend, width, height = _legend(make, keys, drawn.notes, room - 0.25, callers)
+    legend.room, legend.width, legend.is_moved = room, width, False
     ax.legend_ = legend
     return height
 
 
 def _legend(
-    kind: type[Legend],
-    parent: Axes | Figure,
-    keys: Sequence[Key],
-    notes: Sequence[str],
-    room: float,
-    callers: Sequence[Key] = (),
+    make: Any, keys: Sequence[Key], notes: Sequence[str], room: float, callers: Sequence[Key] = ()
 ) -> tuple[Any, float, float]:
     """A legend with the fewest rows that fit in `room`, and its width and height.
 
@@ -319,7 +317,7 @@ def _legend(
     height += height_of(title, _NOTE_POINTS) + 0.03 if title else 0
     look: dict[str, Any] = {"labelspacing": 0.4, "borderaxespad": 0, "fontsize": SMALL, **_SPACING}
     handles = [handle for handle, _ in (*callers, *keys)]
-    legend = kind(parent, handles, labels, loc="upper center", ncols=len(columns), **look)
+    legend = make(handles, labels, loc="upper center", ncols=len(columns), **look)
     legend.set_title(title)
     legend.get_title().set(size=_NOTE_POINTS, color=GREY, multialignment="center")
     return legend, max(width - 0.1, width_of(title, _NOTE_POINTS)), height + 0.05

@@ -20,7 +20,7 @@ from crsim.analysis.plotted import Array, estimates_by_id, region_shares, withou
 from crsim.analysis.traces import Window
 from crsim.errors import InputError
 from crsim.figures import layout
-from crsim.figures.layout import Key, Layer, axes_or_new, legend_below, say_empty
+from crsim.figures.layout import Layer, axes_or_new, legend_below, say_empty
 from crsim.figures.plots import layers
 from crsim.figures.plots.regions import region_colours, region_key, require_regions
 from crsim.figures.style import GREY, INK, styled
@@ -33,6 +33,7 @@ from crsim.results import Results, reader_of
 ROWS_SIZE = (6.0, 0.75)  # of a figure that has no row yet
 MOST_ROWS = 64
 
+_ESTIMATE = ("mean", "ci_low", "ci_high")
 _MOST_ROOMY = 30
 _SIGNIFICANT = 0.05
 _MOST_NAMED = 7  # values of one parameter
@@ -141,17 +142,12 @@ def plot_effects(
             rows.append(_Row(text, 1 / stride if index else 1.6, index % stride == 0))
         if not is_text:
             joined.append(slice(len(rows) - len(values), len(rows)))
-    numbers = table.select("mean", "ci_low", "ci_high").to_numpy().T
     layer = Layer(label, results.name, statistic)
-    dots = _draw_estimates(ax, _place_rows(ax, rows), numbers, layer, color)
+    dots = _draw_estimates(ax, rows, table.select(_ESTIMATE), layer, color)
     for part in joined:
         ax.plot(*np.asarray(dots.get_xydata())[part].T, color=dots.get_color(), lw=0.6)
     layers.name_axis(ax.xaxis, statistic_label(statistic))
-    notes = [
-        coverage_note(table, settings),
-        *_notes(results, settings, statistic, table.to_dicts()),
-    ]
-    legend_below(ax, [_interval_key()], notes)
+    _explain(ax, results, settings, statistic, table, [coverage_note(table, settings)])
     return ax
 
 
@@ -210,66 +206,60 @@ def plot_regions(
 
 def plot_settings(results: Results, *, statistic: str, ax: Axes, setting: list[Setting]) -> None:
     """A row for each of these settings, for a design in which some lie on no line."""
-    rows = estimates_by_id(reader_of(results), statistic)
-    done = [each for each in setting if each.id in rows]
-    names = sweeps.names_of([[each] for each in done], setting)
-    places = _place_rows(ax, [_Row(name) for name in names], reuse=False)
-    numbers = [[rows[each.id][key] for each in done] for key in ("mean", "ci_low", "ci_high")]
-    _draw_estimates(ax, places, numbers, Layer(None, results.name, statistic), None)
+    known = estimates_by_id(reader_of(results), statistic)
+    done = [each for each in setting if each.id in known]
+    rows = [_Row(name) for name in sweeps.names_of([[each] for each in done], setting)]
+    table = pl.DataFrame([known[each.id] for each in done], infer_schema_length=None)
+    _draw_estimates(ax, rows, table.select(_ESTIMATE), Layer(None, results.name, statistic), None)
     layers.name_axis(ax.xaxis, statistic_label(statistic))
-    notes = _notes(results, done, statistic, [rows[each.id] for each in done])
-    legend_below(ax, [_interval_key()], [_defaults_note(setting), *notes])
+    _explain(ax, results, done, statistic, table, [_defaults_note(setting)])
 
 
 def _draw_differences(
     ax: Axes, results: Results, table: pl.DataFrame, label: str | None, colour: ColorType | None
 ) -> Axes:
-    done = table.drop_nulls("difference")
+    done, every = table.drop_nulls("difference"), results.settings
     if done.is_empty():
         return say_empty(ax, layers.UNFINISHED)
-    shown = done
-    if len(done) > MOST_ROWS:
-        rank = pl.col("difference").abs().rank("ordinal", descending=True)
-        shown = done.filter(rank <= MOST_ROWS)
-    by_id, statistic = {setting.id: setting for setting in results.settings}, done["statistic"][0]
-    names = sweeps.names_of([[by_id[key]] for key in shown["setting"]], results.settings)
-    baselines = [by_id[key] for key in table["baseline"].unique(maintain_order=True)]
-    baseline = sweeps.names_of([baselines], results.settings)[0]
-    places = _place_rows(ax, [_Row(name) for name in names])
-    columns = shown.select("difference", "difference_ci_low", "difference_ci_high", "p_adjusted")
-    difference, low, high, p_value = columns.to_numpy().T
+    shown = done.filter(pl.col("difference").abs().rank("ordinal", descending=True) <= MOST_ROWS)
+    by_id, statistic = {setting.id: setting for setting in every}, done["statistic"][0]
+    rows = [_Row(name) for name in sweeps.names_of([[by_id[k]] for k in shown["setting"]], every)]
     ax.axvline(0, color=INK, lw=0.7, zorder=1)
-    layer = Layer(label, results.name, statistic)
-    dots = _draw_estimates(ax, places, (difference, low, high), layer, colour)
-    hollow = np.asarray(dots.get_xydata())[~(p_value < _SIGNIFICANT)]
+    ends = shown.select("difference", "difference_ci_low", "difference_ci_high")
+    dots = _draw_estimates(ax, rows, ends, Layer(label, results.name, statistic), colour)
+    hollow = np.asarray(dots.get_xydata())[~(shown["p_adjusted"].to_numpy() < _SIGNIFICANT)]
     ax.plot(*hollow.T, "o", color=dots.get_color(), mfc="white", ms=4.5)
     quantity = statistic_label(statistic)
     quantity = quantity if quantity.startswith("SD") else quantity[0].lower() + quantity[1:]
     layers.name_axis(ax.xaxis, f"Difference in {quantity}", mixed="Difference")
-    keys = [
-        (Line2D([], [], ls="", marker="o", ms=4.5, color=GREY, mfc=face), text)
-        for face, text in ((GREY, f"adjusted p < {_SIGNIFICANT}"), ("white", "not significant"))
-    ]
-    notes = [
-        f"Baseline: {baseline}{', all else equal' if baselines[1:] else ''}.",
-        _defaults_note(results.settings),
-        *_notes(results, results.settings, statistic, shown.to_dicts()),
-    ]
-    if len(shown) < len(done):
-        notes.append(f"The {len(shown)} largest of {len(done):,} differences.")
-    legend_below(ax, [*keys, _interval_key()], notes)
+    for face, key in ((GREY, f"adjusted p < {_SIGNIFICANT}"), ("white", "not significant")):
+        layout.drawn_on(ax).keys[key] = Line2D([], [], ls="", marker="o", ms=4.5, c=GREY, mfc=face)
+    baselines = [by_id[key] for key in table["baseline"].unique(maintain_order=True)]
+    baseline = sweeps.names_of([baselines], every)[0] + ", all else equal" * bool(baselines[1:])
+    cut = f"The {len(shown)} largest of {len(done):,} differences." * (len(shown) < len(done))
+    notes = [f"Baseline: {baseline}.", _defaults_note(every), cut]
+    _explain(ax, results, every, statistic, shown, notes)
     return ax
 
 
-def _draw_estimates(ax: Axes, places: Array, ends: Any, layer: Layer, colour: Any) -> Line2D:
-    values, low, high = np.array(ends, float)
+def _draw_estimates(ax: Axes, rows: list[_Row], ends: Any, layer: Layer, colour: Any) -> Line2D:
+    """`ends` is a table with the columns estimate, low and high."""
+    values, low, high = ends.cast(pl.Float64).to_numpy().T
     (colour,) = layers.next_colours(ax, 1, colour)
-    places = places + _SHIFTS[layers.count_layers(ax) % len(_SHIFTS)]
+    places = _place_rows(ax, rows) + _SHIFTS[layers.count_layers(ax) % len(_SHIFTS)]
     ax.hlines(places, low, high, color=colour, lw=1.3)
     (dots,) = ax.plot(values, places, "o", color=colour, ms=4.5)
     layers.add_layer(ax, dots, layer)
     layers.add_grid(ax.xaxis)
     return dots
+
+
+def _explain(
+    ax: Axes, results: Results, settings: Sequence[Setting], statistic: str, table: Any, notes: Any
+) -> None:
+    idle = no_play_note(sum(each.id in without_play(reader_of(results)) for each in settings))
+    notes = [*notes, idle, *layers.sweep_notes(settings, statistic, table.to_dicts())]
+    legend_below(ax, [(Line2D([], [], color=GREY, lw=1.3), layers.INTERVAL)], notes)
 
 
 def _place_rows(ax: Axes, rows: Sequence[_Row], *, reuse: bool = True) -> Array:
@@ -294,12 +284,3 @@ def _defaults_note(settings: Sequence[Setting]) -> str | None:
     """`sweeps.names_of` shortens a long list of parameters in this way."""
     is_shortened = sweeps.unsaid_at_default(settings, varying_fields(settings))
     return "A parameter that is not named has its default." if is_shortened else None
-
-
-def _notes(results: Results, settings: Sequence[Setting], statistic: str, rows: Any) -> list[Any]:
-    idle = sum(each.id in without_play(reader_of(results)) for each in settings)
-    return [no_play_note(idle), *layers.sweep_notes(settings, statistic, rows)]
-
-
-def _interval_key() -> Key:
-    return Line2D([], [], color=GREY, lw=1.3), layers.INTERVAL

@@ -236,12 +236,14 @@ def _add_intervals(ax: Axes, history: History, bounds: Bounds, colour: str) -> N
 
 def _draw_bands(ax: Axes, history: History, band: str, colour: str) -> list[Key]:
     x, values, drawn, keys = history.generations, history.means, drawn_on(ax), list[Key]()
+    mean, sd = values.mean(axis=0), values.std(axis=0, ddof=1)
     if band == "sd":
-        mean, sd = values.mean(axis=0), values.std(axis=0, ddof=1)
         bands = {"± 1 SD": np.array([mean - sd, mean + sd])}
     else:
         edges = np.quantile(values, [*MIDDLE_80, *MIDDLE_50], axis=0)
         bands = {"middle 80%": edges[:2], "middle 50%": edges[2:]}
+        if not np.allclose(mean, mean.clip(*edges[:2]), rtol=0, atol=np.ptp(edges) / 50):
+            drawn.notes.append(layers.OUTSIDE)
     for depth, (name, (low, high)) in enumerate(bands.items(), 1):
         fill = ax.fill_between if len(x) > 1 else ax.vlines
         mark = fill(x, low, high, color=colour, lw=0 if len(x) > 1 else 12, alpha=0.17)

@@ -24,6 +24,7 @@ from crsim.model.values import one_of
 
 UNFINISHED = "No run is finished yet"
 INTERVAL = "95% interval"
+OUTSIDE = "A few distant runs pull the mean out of the bands."
 DOUBTFUL = "Some intervals may be too narrow."
 
 _COLOURS = (*PALETTE[:6], WINE, INK)
@@ -44,6 +45,7 @@ def add_layer(ax: Axes, line: Artist, layer: Layer) -> None:
 def join_layers(ax: Axes) -> None:
     """Among several lines, the spread of one line's runs gives way to the intervals of all."""
     if len((drawn := drawn_on(ax)).layers) > 1:
+        drawn.notes = [note for note in drawn.notes if note != OUTSIDE]
         for key, mark in drawn.while_alone.items():
             drawn.keys.pop(key, None)
             if mark in ax.collections:
