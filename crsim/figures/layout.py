@@ -18,7 +18,7 @@ from matplotlib.legend import Legend
 from matplotlib.text import Annotation, Text
 from matplotlib.transforms import Affine2D, Bbox, offset_copy
 
-from crsim.figures.style import GREY, PANEL, embed_truetype, styled
+from crsim.figures.style import GREY, PANEL, save_for_print, styled
 from crsim.figures.text import SMALL, column_of, fitted, height_of, width_of
 from crsim.figures.text import room_of as room_of
 from crsim.model.setting import Setting
@@ -133,7 +133,7 @@ def own_figure(size: tuple[float, float] = PANEL, *, shown: bool = False) -> Fig
         from matplotlib import pyplot
 
     figure = (pyplot.figure if shown else Figure)(figsize=size, layout=_GrowingLayout())
-    embed_truetype(figure)
+    save_for_print(figure)
     return figure
 
 
@@ -142,7 +142,7 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = PANEL) -> Axes:
     """The caller's axes, or new ones in a pyplot figure."""
     if ax is None:
         return own_figure(size, shown=True).add_subplot()
-    embed_truetype(ax.get_figure(root=True))
+    save_for_print(ax.get_figure(root=True))
     return ax
 
 

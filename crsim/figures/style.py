@@ -12,6 +12,7 @@ from cycler import cycler
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import Colormap, LinearSegmentedColormap, is_color_like, to_hex, to_rgb
 from matplotlib.figure import Figure as Figure
+from matplotlib.gridspec import SubplotParams
 from matplotlib.typing import ColorType
 from PIL import Image
 
@@ -144,14 +145,21 @@ def render_sheets(
     return in_parallel(work, sheets, prepare=lambda sheet: sheet.draw(), cpus=cpus, doing="Drawing")
 
 
-def embed_truetype(figure: Any) -> None:
-    """Make this figure's `savefig` embed TrueType fonts, and change no setting of the caller's."""
-    figure.savefig = partial(_save_with_truetype, figure)
+def save_for_print(figure: Any) -> None:
+    """Make this figure's `savefig` embed TrueType fonts and clip no label, in any style."""
+    figure.savefig = partial(_savefig, figure)
 
 
-def _save_with_truetype(figure: Figure, fname: Any, **how: Any) -> None:
+def _savefig(figure: Any, fname: Any, **how: Any) -> None:
     from matplotlib.backends.backend_pdf import PdfPages
 
+    # Matplotlib's default margins hold neither a legend nor, in a small figure, the labels.
+    is_untouched = vars(figure.subplotpars) == vars(SubplotParams())
+    is_plain = all(ax.get_subplotspec() and ax.get_in_layout() for ax in figure.axes)
+    if is_untouched and is_plain and not (figure.get_layout_engine() or how.get("bbox_inches")):
+        for _ in range(3):  # a new layout may wrap a label anew
+            if not all(figure.bbox_inches.contains(*at) for at in figure.get_tightbbox().corners()):
+                figure.tight_layout(pad=0.4)
     # PdfPages embeds its fonts when it is closed, so its pages must keep the caller's font type.
     with mpl.rc_context({} if isinstance(fname, PdfPages) else _TRUETYPE):
         type(figure).savefig(figure, fname, **how)

@@ -69,6 +69,14 @@ def test_every_plot_fits_a_journals_column(grid, floating, name):
     assert text_faults(figure) == []
 
 
+def test_saving_makes_room_in_a_figure_that_has_no_layout(grid, tmp_path):
+    ax = Figure(figsize=(3.4, 2.4)).add_subplot()
+    crsim.plot_mean(grid, statistic="share_cooperation", tau=1, ax=ax)
+    assert text_faults(ax.figure)
+    ax.figure.savefig(tmp_path / "mean.png")
+    assert text_faults(ax.figure) == []
+
+
 def test_close_levels_keep_their_names_apart_after_a_change_of_scale(floating):
     ax = crsim.plot_joint_density(floating)
     ax.set_ylim(-10, 10)
