@@ -334,7 +334,7 @@ def test_effects_show_their_table_and_a_layer_finds_its_rows(grid, ax):
 
 def test_strategies_are_stacked_and_named(stored, ax):
     founders = {"tit for tat": 3, "always defect": 1}
-    model = {"players": 4, "iterations": 5, "mutation": 0, "elite": 4, "founders": founders}
+    model = {"players": 4, "iterations": 5, "elite": 4, "founders": founders}
     crsim.plot_strategies(stored(runs=2, generations=3, model=model), ax=ax)
     assert legend(ax) == ["tit for tat (c:c)", "always defect (d:d)"]
     assert [band.get_paths()[0].vertices[:, 1].max() for band in ax.collections] == [0.75, 1]
@@ -393,7 +393,8 @@ def test_the_plane_of_games_names_each_in_its_corner(stored, ax, x):
 
 def test_a_trait_that_others_follow_is_the_axis_and_random_partners_are_named(stored):
     payoffs = {"temptation": "benefit", "reward": "benefit - 1", "punishment": 0, "sucker": -1}
-    model = payoffs | {"players": 4, "iterations": 3, "traits": {"benefit": 2}, "tau": 0}
+    model = payoffs | {"players": 4, "iterations": 3, "traits": {"benefit": 2}}
+    model |= {"tau": 0, "pi0": 1, "refusal": 0}
     sweep = [{"benefit": [2, 3, 4], "omega": [0.7, 1]}]
     results = stored(runs=1, generations=2, model=model, sweep=sweep)
     ax = crsim.plot_sensitivity(results, x="benefit")

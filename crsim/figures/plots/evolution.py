@@ -26,6 +26,7 @@ from crsim.figures.plots.densities import draw_mean, shade_history, stretch_note
 from crsim.figures.plots.regions import mark_levels, region_colours, region_key, region_symbol
 from crsim.figures.style import FAINT, GREY, PALETTE, WINE, shades, styled
 from crsim.figures.text import percent
+from crsim.model.params import own_formulas
 from crsim.results import Results, reader_of
 from crsim.terminal import counted
 
@@ -158,7 +159,8 @@ def plot_runs(
     layers.statistic_axis(ax, statistic)
     if statistic == "fitness_mean" and regions:
         notes.append(mark_levels(ax, region_levels(setting.params)) or "")
-    legend_below(ax, [(Line2D([], [], color=c, lw=2), name) for c, name in names.items()], notes)
+    keys = [(Line2D([], [], color=colour, lw=2), name) for colour, name in names.items()]
+    legend_below(ax, keys, [*notes, *layers.sweep_notes([setting], statistic)])
     return ax
 
 
@@ -192,7 +194,8 @@ def plot_strategies(
     from crsim.analysis.strategies import strategies  # which imports the engine
 
     reader = reader_of(results)
-    table = strategies(reader, generations, [reader.setting(where)], by_name=True)
+    setting = reader.setting(where)
+    table = strategies(reader, generations, [setting], by_name=True)
     ax = axes_or_new(ax)
     if table.is_empty():
         return say_empty(ax)
@@ -210,8 +213,12 @@ def plot_strategies(
     layers.name_axis(ax.yaxis, "Share of players")
     ax.set_ylim(0, 1)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
-    note = "Moves against a clone: d:c is one defection, then cooperation for ever."
-    legend_below(ax, [(Patch(color=c), name) for name, c in colours.items()], [label, note])
+    notes = [label, "Moves against a clone: d:c is one defection, then cooperation for ever."]
+    if "cooperate" in own_formulas(setting.params):
+        notes.append("These are the machines alone, without the formula cooperate.")
+    if any(x[0] <= done < x[-1] for done in reader.generations_done(setting)):
+        notes.append("Not all runs have come equally far, so shares may jump where one ends.")
+    legend_below(ax, [(Patch(color=c), name) for name, c in colours.items()], notes)
     return ax
 
 

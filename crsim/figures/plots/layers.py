@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgb
 from matplotlib.typing import ColorType
 
-from crsim.analysis.notes import NOT_SETTLED
+from crsim.analysis.notes import NOT_SETTLED, self_play_note
 from crsim.analysis.sweeps import names_of
 from crsim.figures.layout import Layer, drawn_on
 from crsim.figures.style import FAINT, INK, PALETTE, WINE, shades
@@ -88,7 +88,8 @@ def sweep_notes(
         DOUBTFUL: any(row["interval_note"] for row in rows),
         "Not every window has settled.": is_moving,
     }
-    return [following_note(settings), *filter(cautions.__getitem__, cautions)]
+    notes = [following_note(settings), self_play_note(settings, statistic)]
+    return notes + [caution for caution, is_due in cautions.items() if is_due]
 
 
 def random_note(settings: Sequence[Setting], *axes: str) -> str | None:
