@@ -3,8 +3,9 @@
 from crsim.analysis import averages, notes, sweeps
 from crsim.figures.gallery import Gallery, shared_description
 from crsim.figures.pages.templating import fill_page, pictures, software
+from crsim.model.declarations import names_in_use
 from crsim.model.labels import SYMBOLS, Labels, game_note, no_play_note
-from crsim.model.params import evolved_genes, names_in_use
+from crsim.model.params import evolved_genes
 from crsim.model.setting import following_notes, varying_fields
 from crsim.model.statistics import statistic_label
 from crsim.results import Results, reader_of

@@ -13,10 +13,11 @@ from matplotlib.colors import to_rgb
 from matplotlib.typing import ColorType
 
 from crsim.analysis.notes import NOT_SETTLED, self_play_note
-from crsim.analysis.sweeps import names_of
+from crsim.analysis.sweeps import names_of, values_of
 from crsim.figures.layout import Layer, drawn_on
 from crsim.figures.style import FAINT, INK, PALETTE, WINE, shades
 from crsim.figures.text import WholeTicks, literal
+from crsim.model.declarations import names_in_use
 from crsim.model.labels import SYMBOLS, Labels
 from crsim.model.setting import Setting, followers, varying_fields
 from crsim.model.statistics import statistic_label
@@ -107,10 +108,14 @@ def following_note(settings: Sequence[Setting], *, by_default: bool = False) -> 
         if bool(followers(setting, swept).keys() & setting.params.follows.keys()) != by_default:
             for leader in swept:
                 moved.setdefault(leader, {}).update(dict.fromkeys(followers(setting, [leader])))
+    # A follower that has one value throughout, or no effect, is not worth a mention.
+    named = {name for names in moved.values() for name in names} - set(swept)
+    used = {name for name in named if len(values_of(settings, name)) > 1}
+    used = {name for name in used if any(name in names_in_use(each.params) for each in settings)}
     notes = [
         f"Following {SYMBOLS.get(leader, leader)}: {', '.join(names)}."
         for leader, every in moved.items()
-        if (names := [SYMBOLS.get(name, name) for name in every if name not in swept])
+        if (names := [SYMBOLS.get(name, name) for name in every if name in used])
     ]
     return " ".join(notes) or None
 
