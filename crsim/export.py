@@ -1,7 +1,10 @@
 """A table of results as one CSV or Parquet file, written a batch of rows at a time."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import chain, takewhile
 from pathlib import Path
+from threading import Event
 
 import polars as pl
 from polars.io.plugins import register_io_source
@@ -41,22 +44,20 @@ def export(
         raise InputError(f"--statistic is for --level summary; {level} has every statistic")
     windows_of(reader.settings, window)  # refuses a bad one
     parts = _parts(reader, reader.select(where or {}), level, window, statistic)
-    first = next(parts)
-
-    def source(*_: object) -> Iterator[pl.DataFrame]:
-        yield first
-        yield from parts
-
+    first, stopped = next(parts), Event()
+    rows = takewhile(lambda _: not stopped.is_set(), chain([first], parts))
     # Polars asks for a part only when it has written the last, which a concatenation would not do.
-    table = with_parameters(register_io_source(source, schema=first.schema), reader.settings)
-    try:
-        with whole_file(path) as file:
-            if suffix == ".csv":
-                spreadsheet_safe(table).sink_csv(file)
-            else:
-                table.sink_parquet(file)
-    except pl.exceptions.PolarsError as error:
-        raise CrsimError(f"cannot write {path}: {error}") from None
+    table = register_io_source(lambda *_: rows, schema=first.schema)
+    table = with_parameters(table, reader.settings)
+    sink = spreadsheet_safe(table).sink_csv if suffix == ".csv" else table.sink_parquet
+    # Polars writes on another thread, so that this one can answer a signal.
+    with whole_file(path) as file, ThreadPoolExecutor(1) as writer:
+        try:
+            writer.submit(lambda: sink(file)).result()
+        except pl.exceptions.PolarsError as error:
+            raise CrsimError(f"cannot write {path}: {error}") from None
+        finally:
+            stopped.set()
 
 
 def _parts(
