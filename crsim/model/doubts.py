@@ -36,9 +36,10 @@ def doubts_about(all_params: Sequence[Params], experiment: str) -> list[str]:
         f"{name} has no effect {reason}{among(count)}. {remedy}"
         for (name, reason, remedy), count in _without_effect(all_params).items()
     ]
-    for check in _CHECKS:
-        if faults := [fault for params in all_params if (fault := check(params))]:
-            found.append(f"{faults[0][0]}{among(len(faults))}: {faults[0][1]}")
+    kinds = defaultdict(list)
+    for fault in filter(None, (check(params) for check in _CHECKS for params in all_params)):
+        kinds[fault[0].partition(" (")[0]].append(fault)
+    found += [f"{same[0][0]}{among(len(same))}: {same[0][1]}" for same in kinds.values()]
     return found + rounding_doubts(all_params)
 
 
@@ -57,7 +58,7 @@ def warn_of_doubts(params: Params, machines: Iterable[Machine] | None = None) ->
         warnings.warn(doubt, stacklevel=3)
 
 
-# What is wrong, and then what follows from it and what to do.
+# What is wrong, with its values in round brackets; then what follows from it and what to do.
 Fault = tuple[str, str] | None
 
 _UNUSED = ("since no formula that plays a part uses that trait", "Name it in one, or leave it out.")
@@ -145,7 +146,7 @@ def _breeds_hybrids(params: Params) -> Fault:
         return None
     if isinstance(params.founders, Lineup) and len(dict(params.founders.machines)) > 1:
         return (
-            f"mutation = 0, but {_values(params, 'crossover')}",
+            f"mutation is off, but crossover is not ({_values(params, 'crossover')})",
             "the founders will breed hybrids. To keep to their strategies, set crossover = 0.",
         )
     return None

@@ -139,7 +139,7 @@ def lower_keys(table: Mapping[Any, Any]) -> dict[str, Any]:
         raise InputError(f"expected a dictionary of keys and values, not {table!r:.80}")
     lowered: dict[str, Any] = {}
     for key, value in table.items():
-        name = str(key).strip().lower()
+        name = str(key).lstrip("\ufeff").strip().lower()  # `csv` keeps a byte-order mark
         if name in lowered:
             raise InputError(f"{name} is given twice, in different letter case")
         lowered[name] = value
