@@ -45,11 +45,12 @@ _INSTEAD = {
     **dict.fromkeys(["π₀", "π0", "π_0", "π_₀", "pi₀", "pi_₀"], "pi0"),
     **{"≥": ">=", "≤": "<=", "≠": "!=", "?": "x if c else y"},
     **{"−": "-", "–": "-", "×": "*", "·": "*", "÷": "/", "true": "1", "false": "0"},
+    **dict.fromkeys(["nan", "inf", "infinity"], "a finite number"),
     **{word: f"{word} in lower case" for word in ("and", "or", "not", "if", "else")},
     **dict.fromkeys(["random", "rand", "uniform", "runif"], "luck for a draw from 0 up to 1"),
 }
 _SHOWN = 35  # characters on each side of a marked place
-_QUOTED_NUMBER = re.compile(r"[-+]?([.,]?\d[\d.,]*(e[-+]?\d+)?|inf|nan)", re.IGNORECASE)
+_QUOTED_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)?", re.IGNORECASE)
 
 Number = TypeVar("Number", int, float)
 
