@@ -160,7 +160,7 @@ def _fitness_bounds(params: Params, *, of_mean: bool) -> tuple[float, float]:
     possible = list(payoffs(params))
     if params.score == "total":  # of up to one payoff from each other player
         possible = [0, *(payoff * (params.players - 1) for payoff in possible)]
-    elif of_mean and params.matching == "round-robin" and params.graph == "complete":
-        # Everyone plays equally often, so each temptation is offset by a sucker's payoff.
+    elif of_mean and params.matching == "round-robin" and isinstance(params.graph, str):
+        # In the built-in graphs all play equally often, so a sucker offsets each temptation.
         possible = [params.reward, params.punishment, (params.sucker + params.temptation) / 2]
     return min(possible), max(possible)
