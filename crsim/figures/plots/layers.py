@@ -101,7 +101,8 @@ def random_note(settings: Sequence[Setting], *axes: str) -> str | None:
 def following_note(settings: Sequence[Setting], *, by_default: bool = False) -> str | None:
     """What a sweep moves unseen, as in "Following benefit: reward, τ."
 
-    It names the followers that formulas make; or, with `by_default`, those in a sweep without.
+    A plot says this where the user wrote the formulas. `by_default` asks about the other settings,
+    in which only a default follows, as the wallflower payoff follows τ.
     """
     swept, moved = varying_fields(settings), dict[str, dict[str, None]]()
     for setting in settings:
