@@ -1,5 +1,6 @@
 """`crsim inspect` and `crsim episodes`."""
 
+import re
 import shlex
 
 import networkx as nx
@@ -85,6 +86,11 @@ def test_files_hold_the_chosen_window(cli, long_standard, tmp_path):
         ("--iterations 100-151", "from 100 to 150"),
         ("--threshold 0", "from 1 to 150"),
         ("--figure a.jpg", "must end in .png or .svg or .pdf"),
+        ("--html ~nobody-at-all/a.html", "--html"),
+        ("--by fitness", "give --figure FILE too"),
+        ("--figure a.png --draw grid", "one of"),
+        ("--figure a.png --also 1-5", "as in --also 1,10,50"),
+        ("--figure a.png --also 1,5", "seats only on a graph"),
         ("--html .", "is a folder"),
     ],
 )
@@ -98,6 +104,19 @@ def test_bad_input_exits_2_and_writes_nothing(
     assert (code, out) == (2, "")
     assert message in err
     assert list(tmp_path.iterdir()) == []
+
+
+def test_the_drawing_suits_the_setting(cli, stored, tmp_path):
+    sweep = [{"graph": "lattice"}, {"matching": "pairs", "sucker": 2}]
+    results = stored(runs=1, generations=5, model={"players": 9, "iterations": 9}, sweep=sweep)
+    file = tmp_path / "a.svg"
+    words = ["inspect", results.path, "--run", 0, "--generation", 5, "--figure", file]
+    cli(*words, "--where", "graph=lattice", "--also", "3, 1", "--by", "fitness")
+    assert re.findall(r"Generation (\d)", file.read_text(encoding="utf-8")) == ["1", "3", "5"]
+    out = cli(*words, "--where", "matching=pairs").out
+    assert "How long pairs lasted" in file.read_text(encoding="utf-8")
+    assert "pairs formed" in out
+    assert "snowdrift" in out
 
 
 def test_a_file_that_cannot_be_written_exits_1(cli, long_standard, tmp_path):

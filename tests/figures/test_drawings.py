@@ -1,6 +1,7 @@
 """State diagrams, network drawings and the page."""
 
 import base64
+import io
 import json
 import random
 import re
@@ -11,12 +12,15 @@ import networkx as nx
 import numpy as np
 import polars as pl
 import pytest
+from figure_text import text_faults
 
 import crsim
 from crsim import InputError, Machine
 from crsim.analysis.tournaments.network import network
 from crsim.figures.diagrams.machine import draw_machine
 from crsim.figures.diagrams.network import colour_players, draw_network, place_players
+from crsim.figures.diagrams.pairs import draw_pairs, share_lasting
+from crsim.figures.diagrams.seats import draw_seats, seats_figure
 from crsim.figures.pages.tournament import tournament_page
 from crsim.figures.style import new_figure, render
 
@@ -79,7 +83,8 @@ def test_text_grows_with_the_axes():
         nx.complete_bipartite_graph(5, 295),
         nx.barbell_graph(4, 3),
         nx.corona_product(nx.complete_graph(4), nx.empty_graph(6)),
-        nx.gnm_random_graph(120, 90, seed=1),
+        nx.gnm_random_graph(60, 40, seed=1),
+        nx.grid_2d_graph(20, 20),
     ],
     ids=str,
 )
@@ -112,9 +117,7 @@ def test_hubs_keep_a_colour_when_kinds_outnumber_the_palette():
         draw_network(graph, by="colour")
 
 
-@pytest.mark.parametrize(
-    "rules", [{}, {"noise": 0.05, "accept": "expected >= tau and iteration != 7"}], ids=str
-)
+@pytest.mark.parametrize("rules", [{}, {"noise": 0.05, "graph": "ring", "offers": 2}], ids=str)
 def test_the_page_holds_every_payoff_and_refers_to_nothing_outside(rules):
     played = crsim.tournament([ALLD, ALLC, ALLC, BOB, BOB], crsim.Params(iterations=40, **rules))
     page = tournament_page(played, title="</title><script>{{ 1 }}")
@@ -173,6 +176,8 @@ def test_a_tournament_too_large_for_a_page_is_refused():
     [
         (lambda played: crsim.draw_machine(played.players[0]), r"players\[0\].machine"),
         (crsim.draw_network, "expected a graph"),
+        (draw_seats, "seats only on a graph"),
+        (draw_pairs, "no lasting pairs"),
         (crsim.draw_invasion, "expected a table"),
         (crsim.measure_network, "expected a graph"),
         (lambda played: crsim.measure_network(network(played).to_directed()), "undirected"),
@@ -185,3 +190,67 @@ def test_a_tournament_too_large_for_a_page_is_refused():
 def test_an_easy_slip_is_explained(call, message):
     with pytest.raises(InputError, match=message):
         call(crsim.tournament([BOB] * 2))
+
+
+def test_one_gene_gives_the_invasibility_plot():
+    params = crsim.Params(reproduction="moran", players=6, iterations=20)
+    table = crsim.invasion("defect once with tau=[2.5, 1.6, 2]", params, tournaments=5)
+    ax = crsim.draw_invasion(table, ax=axes((3.4, 3)))
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == ["1.6", "2", "2.5"]
+    assert ax.get_xlabel() == "Resident's tolerance τ"
+    strict = table.filter(resident="defect once with tau=2.5", mutant="defect once with tau=1.6")
+    assert 10 ** ax.collections[0].get_array()[0, 2] == pytest.approx(6 * strict["fixation"][0])
+    assert text_faults(ax.figure) == []
+
+
+def play(strategies, **rules):
+    return crsim.tournament(strategies, crsim.Params(players=len(strategies), **rules))
+
+
+def test_a_lattice_is_its_grid_and_panels_share_their_colours():
+    lone, many = (play([ALLC] * 5 + [ALLD] + rest * 3, graph="lattice") for rest in ([ALLC], [BOB]))
+    first, second = (ax.images[0] for ax in seats_figure([lone, many]).axes)
+    assert first.origin == "upper"
+    assert np.argwhere((first.get_array() != first.get_array()[0, 0]).any(2)).tolist() == [[1, 2]]
+    assert (first.get_array()[:2] == second.get_array()[:2]).all()
+    assert seats_figure([many], "fitness").axes[1].get_ylim() == (
+        many.fitness.min(),
+        many.fitness.max(),
+    )
+
+
+def test_a_graph_has_its_own_edges_under_those_that_were_played():
+    played = play([ALLC] * 8, graph=nx.wheel_graph(8), iterations=1)
+    own, used, _ = draw_seats(played, ax=axes()).collections
+    assert len(own.get_segments()) == 14 > len(used.get_segments()) == played.games.sum() // 2
+
+
+def test_every_pair_has_its_bars_and_none_hides_another():
+    played = play([ALLC, ALLD, BOB] * 3, matching="pairs", breakup=0.2, iterations=30)
+    boxes = [
+        path.get_extents() for path in draw_pairs(played, ax=axes()).collections[1].get_paths()
+    ]
+    assert len(boxes) == 2 * len(played.pairs())
+    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
+
+
+def test_pairs_that_the_end_cut_short_do_not_shorten_the_estimate():
+    pairs = play([ALLC] * 2000, matching="pairs", breakup=0.1, iterations=12).pairs()
+    assert share_lasting(pairs)[:12] == pytest.approx(0.9 ** np.arange(12), abs=0.03)
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda ax: draw_network(network(play([ALLC] * 3 + [BOB] * 27)), ax=ax),
+        lambda ax: draw_seats(play([ALLC, ALLD, BOB] * 3, graph="lattice"), by="fitness", ax=ax),
+        lambda ax: draw_seats(play([ALLC, ALLD, BOB] * 3, graph="ring 4"), ax=ax),
+        lambda ax: draw_pairs(play([ALLC, ALLD, BOB] * 3, matching="pairs"), ax=ax),
+        lambda ax: crsim.draw_invasion(crsim.invasion([ALLC, ALLD, BOB], tournaments=2), ax=ax),
+    ],
+)
+def test_a_drawing_fits_a_journals_column_and_has_no_type_3_font(draw):
+    figure, file = draw(axes((3.4, 3.4))).figure, io.BytesIO()
+    assert text_faults(figure) == []
+    figure.savefig(file, format="pdf")
+    assert b"/Type3" not in file.getvalue()

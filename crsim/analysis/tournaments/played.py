@@ -63,13 +63,17 @@ class Tournament:
     @cached_property
     def games(self) -> NDArray[np.int64]:
         """An N × N array with, at ``[n, m]``, the games that n and m played."""
-        games = count_events(self)[0]
+        games = self._counts[0]
         return np.asarray((games + games.T).toarray())
 
     @cached_property
     def refusals(self) -> NDArray[np.int64]:
         """An N × N array with, at ``[n, m]``, the offers of n that m refused."""
-        return np.asarray(count_events(self)[1].toarray())
+        return np.asarray(self._counts[1].toarray())
+
+    @cached_property
+    def _counts(self) -> list[csr_array]:
+        return _count_events(self, 1, self.params.iterations)
 
     def events(self, *, first: int = 1, last: int | None = None) -> pl.DataFrame:
         """List every offer, refusal, game and wallflower payoff.
@@ -210,6 +214,11 @@ def events_between(played: Tournament, first: int, last: int) -> Iterator[Events
 def count_events(played: Tournament, first: int = 1, last: int | None = None) -> list[csr_array]:
     """Two sparse matrices: each pair's games, above the diagonal, and the refused offers."""
     first, last = window(played.params, first, last)
+    is_whole = (first, last) == (1, played.params.iterations)
+    return played._counts if is_whole else _count_events(played, first, last)
+
+
+def _count_events(played: Tournament, first: int, last: int) -> list[csr_array]:
     shape = (len(played.players),) * 2
     games, refusals = csr_array(shape, dtype=np.int64), csr_array(shape, dtype=np.int64)
     if played.params.matching == "round-robin":

@@ -25,8 +25,8 @@ REST = "#C9CED4"  # for the kinds that are too rare to have a colour of their ow
 
 # Cool colours are for those who cooperate with a clone, and warm ones for the others.
 _COOPERATORS = (style.BLUE, style.SKY, style.GREEN)
-_DEFECTORS = (style.VERMILION, style.WINE)
-_MIXED = (style.ORANGE, style.PURPLE, style.YELLOW)
+_DEFECTORS = (style.VERMILION, style.WINE, "#F2A48B")
+_MIXED = (style.ORANGE, style.PURPLE, style.YELLOW, "#8C6D31")
 _MOST_KINDS = 7
 _DEFECTING_TO_COOPERATING = LinearSegmentedColormap.from_list(
     "cooperation", [style.VERMILION, "#F3EBDD", style.BLUE]
@@ -98,19 +98,22 @@ def _by_machine(machines: list[list[Machine]], by: str | None, notes: list[str])
         by = "strategy" if named >= 0.75 * counts.total() else "self_play"
     kind_of = {one: one.self_play if by == "self_play" else one for one in counts}
     kinds = Counter(kind_of[machine] for some in machines for machine in some)
+    kinds_by_count = [kind for kind, _ in kinds.most_common(_MOST_KINDS)]
     colour: dict[Machine | str, str] = {}
     # In the order of their names, so that the same kinds get the same colours in every figure.
-    chief = sorted((kind for kind, _ in kinds.most_common(_MOST_KINDS)), key=_name)
+    chief = sorted(kinds_by_count, key=_name)
+    if by == "self_play":  # d:d and d:c come before their longer variants
+        chief.sort(key=lambda play: (len(_name(play)), _name(play)[0] != "d"))
     for kind in chief:
         play = kind if isinstance(kind, str) else kind.self_play
         fitting = _COOPERATORS if play == "c:c" else _DEFECTORS if play.endswith(":d") else _MIXED
         if free := [each for each in fitting if each not in colour.values()]:
             colour[kind] = free[0]
     spare = (
-        each for each in (*_MIXED, style.WINE, *_COOPERATORS[::-1]) if each not in colour.values()
+        each for each in (*_MIXED, *_DEFECTORS[::-1], *_COOPERATORS) if each not in colour.values()
     )
     colour |= {kind: next(spare) for kind in chief if kind not in colour}
-    keys: list[Key] = [(Patch(color=each), _name(kind)) for kind, each in colour.items()]
+    keys: list[Key] = [(Patch(color=colour[kind]), _name(kind)) for kind in kinds_by_count]
     keys += [(Patch(color=REST), "others")] * (len(kinds) > len(colour))
     if by == "self_play":
         notes = ["Moves against a clone: d:c is one defection, then cooperation for ever.", *notes]

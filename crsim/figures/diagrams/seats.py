@@ -163,10 +163,9 @@ def _draw_graph(ax: Axes, played: Tournament, colours: Floats) -> list[layout.Ke
     pen = max(1, width / 14) ** 0.3 * min(1.0, 3 * len(places) / len(links(params)[0])) ** 0.6
     add_lines(links(params), 0.11 * pen, colors=_LINK)
     if games.nnz:
-        add_lines(
-            games.coords, (0.006 + 0.06 * games.data / params.iterations) * pen, colors=_PLAYED
-        )
-    size = 2 * _RADIUS * (max(1, width / 40) if bends else 1.15)
+        thickness = (0.006 + 0.06 * games.data / params.iterations) * pen
+        add_lines(games.coords, thickness, colors=_PLAYED, alpha=min(1, (300 / games.nnz) ** 0.4))
+    size = 2.3 * _RADIUS * max(1, width / (50 if bends else 100))
     look: dict[str, Any] = {
         "units": "xy",
         "offsets": xy(places),

@@ -5,10 +5,9 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
-import polars as pl
 
 from crsim.analysis.tournaments.network import caption, measure_network, network
-from crsim.analysis.tournaments.played import Tournament, links
+from crsim.analysis.tournaments.played import Tournament, events_between, links
 from crsim.analysis.tournaments.players import MACHINES_ALONE, describe_players, own_genes
 from crsim.errors import InputError
 from crsim.figures.diagrams.machine import MOST_STATES, draw_machine
@@ -129,27 +128,15 @@ def _count_events(played: Tournament) -> int:
 
 def _pack_events(played: Tournament) -> dict[str, str]:
     """Little-endian arrays: where each iteration starts; each event's players and `Outcome`."""
-    game = 2 * (pl.col("move") == "d").cast(pl.UInt8) + (pl.col("partner_move") == "d")
-    events = (
-        played.events()
-        .filter(pl.col("event") != "offer")
-        .select(
-            "iteration",
-            "player",
-            pl.col("partner").fill_null(pl.col("player")),
-            outcome=pl.when(event="refusal")
-            .then(int(Outcome.REFUSAL))
-            .when(event="wallflower")
-            .then(int(Outcome.WALLFLOWER))
-            .otherwise(game),
-        )
-    )
-    starts = np.searchsorted(events["iteration"], np.arange(played.params.iterations + 2))
+    last, blocks = played.params.iterations, []
+    for events in events_between(played, 1, last):
+        blocks.append([column[events.settles] for column in events[:4]])
+    iteration, player, partner, outcome = map(np.concatenate, zip(*blocks, strict=True))
     arrays = {
-        "start": starts.astype("<u4"),
-        "player": events["player"].to_numpy().astype("<u2"),
-        "partner": events["partner"].to_numpy().astype("<u2"),
-        "outcome": events["outcome"].to_numpy().astype("u1"),
+        "start": np.searchsorted(iteration + 1, np.arange(last + 2)).astype("<u4"),
+        "player": player.astype("<u2"),
+        "partner": partner.astype("<u2"),
+        "outcome": outcome.astype("u1"),
     }
     return {name: b64encode(array.tobytes()).decode() for name, array in arrays.items()}
 
