@@ -17,11 +17,13 @@ from numpy.typing import NDArray
 from scipy.special import log_expit, logsumexp
 
 from crsim.analysis.intervals import t_quantile
+from crsim.analysis.tournaments.players import genes_of
 from crsim.engine.recording import fitness_in_runs
 from crsim.engine.simulation import checked_params, generations_a_second
 from crsim.errors import InputError
 from crsim.forks import require_working_polars
 from crsim.model import params as rules
+from crsim.model.declarations import names_in_use
 from crsim.model.doubts import warn_of_doubts
 from crsim.model.founders import genes_text, read_strategy
 from crsim.model.genome import Player, as_player
@@ -97,10 +99,13 @@ def invasion(
     params = _checked_rules(params, named.values())
     labels, players = list(named), [_player(each, params) for each in named.values()]
     warn_of_doubts(params, [player.machine for player in players])
+    _warn_of_idle_genes(players, params)
     tournaments = whole_number("tournaments", tournaments, 2, MAX_TOURNAMENTS)
     seed = whole_number("seed", seed, 0, MAX_SEED)
     # Each pair is played in one order, so that its answer does not depend on the list's.
-    distinct = sorted(set(players), key=lambda one: (machine_text(one.machine), _genes(one)))
+    distinct = sorted(
+        set(players), key=lambda one: (machine_text(one.machine), *genes_of(one).values())
+    )
     pairs = [pair for pair in combinations(distinct, 2) if not _play_alike(pair, params)]
     steps = _steps(pairs, params, tournaments, seed)
 
@@ -176,9 +181,10 @@ def step_chances(params: Params, count: int, mutants: Floats, residents: Floats)
     weights = (fitness - np.minimum(lowest, 0)).clip(0)
     is_excluded = params.reproduction == "death-birth"  # the one who dies is then no parent
     chances = []
-    for side, victims in (np.split(weights, [count], 1), np.split(weights, [count], 1)[::-1]):
+    # One side gains a player when one of the other side dies, and the parent is one of its own.
+    for side, dying in permutations([weights[:, :count], weights[:, count:]]):
         own = side.sum(axis=1)[:, None]
-        total = own + (victims.sum(axis=1)[:, None] - is_excluded * victims)
+        total = own + (dying.sum(axis=1)[:, None] - is_excluded * dying)
         # If nobody has any weight, the parent is anyone.
         anyone = np.full(total.shape, side.shape[1] / (size - is_excluded))
         chances.append(np.divide(own, total, out=anyone, where=total > 0).sum(axis=1) / size)
@@ -288,11 +294,7 @@ def _play_alike(pair: Pair, params: Params) -> bool:
         return False
     plays = {one.machine.moves_against(other.machine) for one, other in product(pair, repeat=2)}
     has_no_choice = params.matching == "round-robin"
-    return len(plays) == 1 and (has_no_choice or _genes(pair[0]) == _genes(pair[1]))
-
-
-def _genes(player: Player) -> list[float]:
-    return [player.tau, player.omega, *player.traits.values()]
+    return len(plays) == 1 and (has_no_choice or genes_of(pair[0]) == genes_of(pair[1]))
 
 
 def _labelled(strategies: Any) -> dict[str, Any]:
@@ -342,6 +344,16 @@ def _player(strategy: Any, params: Params) -> Player:
     player = as_player(strategy, params)
     machine = fitted(player.machine.minimised(), kind="mealy", states=MAX_STATES)
     return Player(machine, player.tau, player.omega).with_traits(player.traits)
+
+
+def _warn_of_idle_genes(players: Sequence[Player], params: Params) -> None:
+    # Without its formulas for numbers, since a payoff cannot follow one player's own value.
+    used = names_in_use(rules.resized(params, params.players).replace(evolve="none"))
+    for name, first in genes_of(players[0]).items():
+        if name not in used and any(genes_of(each)[name] != first for each in players):
+            warnings.warn(
+                f"the strategies differ in {name}, which has no effect here", stacklevel=3
+            )
 
 
 def _checked_rules(given: Params | None, strategies: Iterable[Any]) -> Params:

@@ -11,7 +11,7 @@ import typer
 from crsim.cli import options
 from crsim.cli.tables import footnote, new_table, print_line, print_table
 from crsim.errors import InputError
-from crsim.model.params import ignored_parameters
+from crsim.model.declarations import ignored_parameters
 from crsim.model.setting import Setting, describe, shared_note, varying_fields
 from crsim.terminal import counted, say
 

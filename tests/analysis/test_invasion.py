@@ -96,7 +96,7 @@ def test_the_chances_are_those_of_the_plain_models_step(changes, fitness):
         {},
         {"reproduction": "fermi", "selection": 3},
         {"reproduction": "death-birth", "offers": 2, "score": "total"},
-        {"reproduction": "death-birth", "matching": "pairs", "accept": "partner_cooperated"},
+        {"reproduction": "death-birth", "matching": "pairs", "breakup": 0.2},
     ],
 )
 def test_whole_runs_under_partner_choice_fix_as_often(changes):
@@ -147,10 +147,13 @@ def test_one_machine_is_not_neutral_against_itself_if_a_formula_tells_the_two_ap
     table = crsim.invasion("with kind=[1, 0]", params)
     assert row(table, "with kind=0")["fixation"] == pytest.approx(55 / 83)
     assert table["exact"].all()
-    by_luck = crsim.invasion(
-        "with kind=[1, 0.5]", params.replace(cooperate="intends and luck < kind")
-    )
-    assert not by_luck["exact"].any()
+    assert invasion._is_random(params.replace(cooperate="luck < kind"))
+
+
+def test_a_gene_without_effect_gets_a_warning():
+    params = rules(players=2, reward="benefit", traits={"benefit": 3})
+    with pytest.warns(UserWarning, match="differ in benefit, which has no effect"):
+        crsim.invasion("grim with benefit=[3, 4]", params)
 
 
 def test_a_pair_does_not_depend_on_the_rest_of_the_list():

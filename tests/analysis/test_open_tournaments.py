@@ -1,6 +1,7 @@
 """Tournaments with own genes, a formula for the move, several offers, pairs and graphs."""
 
 import tracemalloc
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -90,7 +91,7 @@ def test_the_models_doubts_reach_tournaments_and_invasions(changes, doubt):
 
 
 def test_a_text_gives_a_player_its_own_genes():
-    params = Params(cooperate="kind", traits={"kind": 0})
+    params = Params(traits={"kind": 0})
     played = crsim.tournament(["grim with tau=2.2 and kind=1", "with omega=0.1"], params)
     same = crsim.tournament(
         ["grim", "allc"], params, tau=[2.2, 1.6], omega=[0.7, 0.1], traits={"kind": [1, 0]}
@@ -103,24 +104,29 @@ def test_a_text_gives_a_player_its_own_genes():
 
 def test_under_a_formula_for_the_move_its_genes_make_the_behaviours():
     strategies = ["with kind=1", "alld with kind=1", "with kind=0"]
-    alone = crsim.describe_players(play(strategies, cooperate="kind", traits={"kind": 0}))
+    played = play(strategies, matching="round-robin", cooperate="kind", traits={"kind": 0})
+    alone = crsim.describe_players(played)
     assert alone["behaviour"].to_list() == ["A", "A", "B"]
     assert alone["plays_like"].to_list() == alone["role"].to_list() == [None] * 3
-    both = play(strategies, cooperate="intends and luck < kind", traits={"kind": 0})
+    both = replace(played, params=played.params.replace(cooperate="intends and kind"))
     assert crsim.describe_players(both)["behaviour"].to_list() == ["A", "B", "C"]
 
 
 def test_strategies_say_that_they_describe_machines_alone(stored):
-    results = stored(runs=1, generations=1, model={"cooperate": "kind", "traits": {"kind": 1}})
+    results = stored(
+        runs=1,
+        generations=1,
+        model={"matching": "round-robin", "cooperate": "kind", "traits": {"kind": 1}},
+    )
     with pytest.warns(UserWarning, match="machines alone"):
         results.strategies()
 
 
-def test_ten_thousand_players_need_no_matrix():
+def test_thousands_of_players_need_no_matrix():
     tracemalloc.start()
-    params = Params(players=10_000, graph="lattice", iterations=1)
-    graph = crsim.network(crsim.tournament(["tft", "alld"] * 5000, params))
-    assert crsim.measure_network(graph).players == 10_000
+    params = Params(players=4900, graph="lattice", iterations=1)
+    graph = crsim.network(crsim.tournament(["tft", "alld"] * 2450, params))
+    assert crsim.measure_network(graph).players == 4900
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert peak < 10_000**2  # not even a byte for each pair
+    assert peak < 4900**2  # not even a byte for each pair

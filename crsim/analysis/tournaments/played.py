@@ -18,7 +18,7 @@ from crsim.model.doubts import warn_of_doubts
 from crsim.model.draws import Draws, Purpose
 from crsim.model.founders import read_strategy
 from crsim.model.genome import Player, as_player, decode, genome_bits
-from crsim.model.graph import MAX_NODES, edge_count, neighbours
+from crsim.model.graph import MAX_NODES, Graph, edge_count, neighbours
 from crsim.model.machine import MOVES, Machine
 from crsim.model.params import MAX_PLAYERS, Params, normalise, payoffs
 from crsim.model.statistics import Outcome
@@ -91,7 +91,7 @@ class Tournament:
         """
         first, last = window(self.params, first, last)
         params, size = self.params, self.params.players
-        each = {"choice": 2 * size * params.offers, "pairs": size}
+        each = {"choice": 2 * min(size * params.offers, 2 * edge_count(params)), "pairs": size}
         rows = (last - first + 1) * each.get(params.matching, edge_count(params))
         if rows > MAX_EVENTS:
             raise InputError(
@@ -162,6 +162,8 @@ def tournament(
         if not isinstance(machine, Machine | str):
             raise InputError(f"a player must be a crsim.Machine, not a {type(machine).__name__}")
     size = whole_number("the number of players", len(given), 2, MAX_NODES)
+    if isinstance(params.graph, Graph) and size != params.players:
+        raise InputError(f"the graph has {params.players:,} seats, but {size:,} players are given")
     elite = {} if size == params.players else {"elite": None}
     params = params.replace(players=size, founders=None, **elite)
     seed = whole_number("seed", seed, 0, MAX_SEED)
@@ -322,9 +324,13 @@ def _with_genes(
     }
     values = {"tau": params.tau, "omega": params.omega, **params.traits, **drawn, **given}
     columns = {name: _each(name, value, len(strategies)) for name, value in values.items()}
+    read = {
+        one: (as_player(one, params).machine, read_strategy(one)[1])
+        for one in dict.fromkeys(strategies)
+    }
     players = []
     for seat, strategy in enumerate(strategies):
-        machine, own = as_player(strategy, params).machine, read_strategy(strategy)[1]
+        machine, own = read[strategy]
         for name in own.keys() & given.keys():
             raise InputError(f"{name} is given twice: in {strategy!r:.80}, and as an argument")
         genes = {name: column[seat] for name, column in columns.items()} | own

@@ -1,7 +1,7 @@
 """The players of a tournament, grouped by how they behave."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cache
 from string import ascii_uppercase
 
@@ -16,6 +16,7 @@ from crsim.model.machine import Machine
 from crsim.model.params import (
     DILEMMA,
     MAX_PLAYERS,
+    Params,
     built_in_names,
     game_name,
     names_of,
@@ -27,9 +28,7 @@ from crsim.model.statistics import Outcome
 BOB_PLAYS = ("d:c", "cd:c", "ccd:c", "cccd:c")
 COOPERATES = "c:c"
 
-MACHINES_ALONE = (
-    "Self-play and names describe the machines alone, whose moves `cooperate` may change."
-)
+MACHINES_ALONE = "Self-play and names describe the machines alone, without the formula `cooperate`."
 
 _FEWER_PARTNERS = 30
 _LONGEST_PLAY = 14
@@ -57,26 +56,9 @@ def describe_players(played: Tournament) -> pl.DataFrame:
           partners, refused offers and wallflower payoffs.
     """
     check_tournament(played)
-    params, machines = played.params, [player.machine.minimised() for player in played.players]
-    strategy = {machine: rank for rank, (machine, _) in enumerate(Counter(machines).most_common())}
+    machines = [player.machine.minimised() for player in played.players]
     genes = {name: [genes_of(one)[name] for one in played.players] for name in own_genes(played)}
-    likeness = [machine.name for machine in machines]
-    roles: Sequence[str | None] = [None] * len(machines)
-    if "cooperate" in own_formulas(params):
-        uses_machine = "intends" in built_in_names(params, "cooperate")
-        used = names_of(params.cooperate)
-        deciding = [values for name, values in genes.items() if used & {name, PARTNER + name}]
-        kinds = list(zip(machines if uses_machine else roles, *deciding, strict=True))
-        order = {kind: rank for rank, (kind, _) in enumerate(Counter(kinds).most_common())}
-        ranks, likeness = [order[kind] for kind in kinds], [None] * len(machines)
-    elif params.noise:
-        ranks = [strategy[machine] for machine in machines]
-    else:
-        groups = group_by_behaviour(machines)
-        rank_of = {machine: rank for rank, group in enumerate(groups) for machine in group}
-        ranks, like = [rank_of[machine] for machine in machines], _classics_like(groups, machines)
-        likeness = [name or like[rank] for name, rank in zip(likeness, ranks, strict=True)]
-        roles = find_roles(machines) if game_name(params) == DILEMMA else roles
+    ranks, likeness, roles = _behaviours(played.params, machines, genes)
     met = count_events(played)[0] > 0
     return pl.DataFrame(
         {
@@ -86,7 +68,7 @@ def describe_players(played: Tournament) -> pl.DataFrame:
             "role": pl.Series(roles, dtype=pl.String),
             "plays_like": pl.Series(likeness, dtype=pl.String),
             "name": pl.Series([machine.name for machine in machines], dtype=pl.String),
-            "strategy": [strategy[machine] for machine in machines],
+            "strategy": _ranks(machines),
             "states": [len(machine.states) for machine in machines],
             **genes,
             "fitness": played.fitness,
@@ -185,6 +167,31 @@ def find_roles(machines: Sequence[Machine]) -> list[str | None]:
 
 def _charms(raquel: Machine, bob: Machine) -> bool:
     return raquel.moves_against(bob) == COOPERATES and bob.moves_against(raquel) in BOB_PLAYS
+
+
+def _behaviours(
+    params: Params, machines: list[Machine], genes: dict[str, list[float]]
+) -> tuple[list[int], Sequence[str | None], Sequence[str | None]]:
+    """For each player the rank of its behaviour, the classic that it plays like, and its role."""
+    names, nothing = [machine.name for machine in machines], [None] * len(machines)
+    if "cooperate" in own_formulas(params):  # a move may then depend on genes, or on them alone
+        used = names_of(params.cooperate)
+        own = machines if "intends" in built_in_names(params, "cooperate") else nothing
+        deciding = [values for name, values in genes.items() if used & {name, PARTNER + name}]
+        return _ranks(list(zip(own, *deciding, strict=True))), nothing, nothing
+    if params.noise:  # a slip can lead a machine into any state that it can reach at all
+        return _ranks(machines), names, nothing
+    groups = group_by_behaviour(machines)
+    rank_of = {machine: rank for rank, group in enumerate(groups) for machine in group}
+    ranks, like = [rank_of[machine] for machine in machines], _classics_like(groups, machines)
+    likeness = [name or like[rank] for name, rank in zip(names, ranks, strict=True)]
+    return ranks, likeness, find_roles(machines) if game_name(params) == DILEMMA else nothing
+
+
+def _ranks(kinds: Sequence[Hashable]) -> list[int]:
+    """0 for each of the commonest kind, 1 for the next, and so on."""
+    rank_of = {kind: rank for rank, (kind, _) in enumerate(Counter(kinds).most_common())}
+    return [rank_of[kind] for kind in kinds]
 
 
 def _partners(machines: Sequence[Machine]) -> list[Machine]:

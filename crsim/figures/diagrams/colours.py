@@ -10,7 +10,7 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgba_array
 from matplotlib.patches import Patch
 
 from crsim.analysis.tournaments.played import Tournament
-from crsim.analysis.tournaments.players import MACHINES_ALONE, short_play
+from crsim.analysis.tournaments.players import MACHINES_ALONE, genes_of, short_play
 from crsim.errors import InputError
 from crsim.figures import style
 from crsim.figures.diagrams.canvas import Floats
@@ -55,10 +55,7 @@ def colours_by(tournaments: Sequence[Tournament], by: str | None) -> Colours:
     if by in genes:
         if any(each.params.traits.keys() != params.traits.keys() for each in tournaments):
             raise InputError("tournaments that are coloured by a gene must have the same traits")
-        values = [
-            [{"tau": one.tau, "omega": one.omega, **one.traits}[by] for one in each.players]
-            for each in tournaments
-        ]
+        values = [[genes_of(one)[by] for one in each.players] for each in tournaments]
         return _scaled(values, axis_label(by), gene_ranges(params).get(by, ()))
     if by == "fitness":
         return _scaled([each.fitness for each in tournaments], "Fitness")

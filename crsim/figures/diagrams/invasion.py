@@ -41,8 +41,9 @@ from crsim.figures.style import (
 )
 from crsim.figures.text import fitted, height_of, percent, width_of
 from crsim.model.founders import read_strategy
-from crsim.model.labels import describe, number_text
+from crsim.model.labels import describe
 from crsim.model.params import Params
+from crsim.model.values import number_text
 
 _COLUMNS = ("resident", "mutant", "fixation", "fixation_ci_low", "fixation_ci_high", "players")
 _RESULTS = (*_COLUMNS[:-1], "log10_fixation", "exact", "resident_share")

@@ -82,9 +82,9 @@ def seats_figure(
 
 @styled()
 def fill_with_seats(
-    figure: Figure, tournaments: Sequence[Tournament], by: str | None = None, height: float = 0.1
+    figure: Figure, tournaments: Sequence[Tournament], by: str | None = None
 ) -> Figure:
-    """Add a panel for each tournament to a figure whose axes now have this `height` in inches."""
+    """Add a panel for each tournament to a low figure, which grows to hold them."""
     tournaments = check_seats(tournaments)
     count, width, params = len(tournaments), figure.get_figwidth(), tournaments[0].params
     is_grid = lattice_side(params) is not None
@@ -94,7 +94,7 @@ def fill_with_seats(
     has_bar = _draw_panels(panels, tournaments, by)
     shape = np.ptp(panels[0].get_ylim()) / np.ptp(panels[0].get_xlim())
     each = min(shape, 1.3) * ((width - 0.8 * has_bar) / columns - 0.1)
-    layout.grow(figure, rows * (each + 0.3) - height)
+    layout.grow(figure, rows * (each + 0.3) - 0.1)
     layout.share_legend(figure, panels)
     return figure
 

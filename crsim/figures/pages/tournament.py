@@ -22,6 +22,7 @@ from crsim.model.statistics import Outcome
 
 # About 7 bytes each, and a browser still answers the slider at once.
 MOST_EVENTS = 2_000_000
+_MOST_ROWS = 500
 
 
 def tournament_page(
@@ -67,6 +68,7 @@ def tournament_page(
         examples.append(row | {"svg": _svg(machine)})
     data = {
         "players": rows,
+        "most_rows": _MOST_ROWS,
         "payoffs": payoffs(played.params),
         "iterations": played.params.iterations,
         "view": {key: graph.graph[key] for key in ("first", "last", "threshold")},
@@ -81,6 +83,7 @@ def tournament_page(
             for name, value in played.params.columns().items()
             if (name in played.params.changes() or name in played.params.traits)
             and name not in ("players", "iterations")
+            and (name, value) != ("traits", "none")
         },
         columns=_columns(played),
         is_noisy=played.params.noise > 0,

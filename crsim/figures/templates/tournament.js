@@ -204,26 +204,33 @@ function describeChosen() {
 
 function choose(player) {
   show({ chosen: player === view.chosen ? null : player });
-  rows.forEach((row, index) => row.classList.toggle("chosen", index === view.chosen));
+  for (const row of $("players").tBodies[0].rows) {
+    row.classList.toggle("chosen", row.dataset.player === String(view.chosen));
+  }
 }
 
 // The table of players
 
 const headings = [...$("players").querySelectorAll("th")];
-const rows = data.players.map((player) => {
-  const row = add($("players").tBodies[0], "tr", { tabindex: 0 });
-  for (const { dataset: { key }, className } of headings) {
-    const value = className === "decimal" ? player[key].toFixed(3) : player[key];
-    if (key === "behaviour") addPlayerCell(row, player, value);
-    else add(row, "td", { class: className }, value ?? "");
+
+function listPlayers(players) {
+  const body = $("players").tBodies[0];
+  body.replaceChildren();
+  for (const player of players.slice(0, data.most_rows)) {
+    const look = player.player === view.chosen ? "chosen" : "";
+    const row = add(body, "tr", { tabindex: 0, class: look, "data-player": player.player });
+    for (const { dataset: { key }, className } of headings) {
+      const value = className === "decimal" ? player[key].toFixed(3) : player[key];
+      if (key === "behaviour") addPlayerCell(row, player, value);
+      else add(row, "td", { class: className }, value ?? "");
+    }
+    row.addEventListener("click", () => {
+      choose(player.player);
+      $("stage").scrollIntoView({ block: "nearest" });
+    });
+    row.addEventListener("keydown", (event) => event.key === "Enter" && row.click());
   }
-  row.addEventListener("click", () => {
-    choose(player.player);
-    $("stage").scrollIntoView({ block: "nearest" });
-  });
-  row.addEventListener("keydown", (event) => event.key === "Enter" && row.click());
-  return row;
-});
+}
 
 for (const heading of headings) {
   heading.addEventListener("click", () => {
@@ -231,8 +238,7 @@ for (const heading of headings) {
     headings.forEach((other) => other.removeAttribute("aria-sort"));
     heading.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
     const value = (player) => player[heading.dataset.key] ?? "";
-    const sorted = [...data.players].sort((a, b) => sign * ((value(a) > value(b)) - (value(a) < value(b))));
-    $("players").tBodies[0].append(...sorted.map(({ player }) => rows[player]));
+    listPlayers([...data.players].sort((a, b) => sign * ((value(a) > value(b)) - (value(a) < value(b)))));
   });
 }
 
@@ -296,4 +302,5 @@ for (const figure of document.querySelectorAll("figure")) {
 $("layout").value = view.layout;
 placePlayers();
 drawTimeline();
+listPlayers(data.players);
 show(LASTING.window < data.iterations ? LASTING : RECENT);
