@@ -12,6 +12,7 @@ import typer
 from crsim.cli import options
 from crsim.cli.summary import prepare_summary, print_summary
 from crsim.cli.tables import print_progress
+from crsim.runner.progress import plan_line
 from crsim.store.catalog import read_catalog
 from crsim.store.shards import parse_shard
 from crsim.terminal import byte_size, counted, duration, printable, say, shell_word, stdout
@@ -92,7 +93,6 @@ def resume(
 def print_plans(plans: Sequence["Plan"], *, workers: int | None) -> None:
     """What --dry-run shows. `workers` is None on a cluster, whose size is not known yet."""
     from crsim.runner.plan import guessed_seconds
-    from crsim.runner.progress import plan_line
 
     for plan in plans:
         stdout.print(printable(plan_line(plan)), style="bold", soft_wrap=True)

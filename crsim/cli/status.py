@@ -11,6 +11,7 @@ from crsim.cli import options
 from crsim.cli.tables import print_progress
 from crsim.errors import CrsimError
 from crsim.model.setting import label
+from crsim.runner.progress import shares
 from crsim.store.catalog import Catalog, progress, read_catalog, stored_bytes, strays
 from crsim.store.disk import FAILURES, LOG, SET_ASIDE, STATS
 from crsim.store.lock import is_locked
@@ -123,8 +124,6 @@ def _print_one(found: _Status) -> None:
     unchecked = "" if report["verified"] else " (--verify checks their every byte)"
     _line(f"{_totals(found)}{unchecked}.")
     if report["nodes"]:
-        from crsim.runner.progress import shares
-
         _line(shares(report["nodes"]))
     if not report["complete"] and (found.catalog.root / LOG).is_file():
         _line(f"The log is {found.catalog.root / LOG}.")

@@ -55,8 +55,8 @@ class Driver:
     """Carries out plans. Its caller holds the lock of every directory that needs writing."""
 
     def __init__(self, plans: Sequence[Plan], placement: Placement, *, progress: bool) -> None:
-        self._placement, self._display = placement, Display(plans, shown=progress)
         self._schedules = [Schedule(plan) for plan in plans if plan.needs_writing]
+        self._placement, self._display = placement, Display(plans, self._schedules, shown=progress)
         self._jobs: list[_Job] = []
         self._next_check, self._next_record = 0.0, time.monotonic() + _RECORD_SECONDS
 
@@ -183,7 +183,7 @@ class Driver:
         """Commit, show progress, and now and then look at the disk and the demand for nodes."""
         for job in self._jobs:
             job.writer.tend()
-        self._display.update(self._schedules, cores, lacks_cpus=workers.is_open and not cores)
+        self._display.update(cores, lacks_cpus=workers.is_open and not cores)
         if (now := time.monotonic()) >= self._next_check:
             self._next_check = now + _CHECK_SECONDS
             for schedule in self._schedules:

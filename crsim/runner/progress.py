@@ -6,13 +6,14 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from itertools import chain, repeat
 from textwrap import shorten
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from crsim.engine.cost import usual_seconds
 from crsim.model.params import Params, own_formulas
-from crsim.runner.plan import Plan
-from crsim.runner.schedule import Schedule
 from crsim.terminal import LiveBar, counted, duration, printable, say, shell_word
+
+if TYPE_CHECKING:  # `crsim status` uses this module, and must not wait for NumPy
+    from crsim.runner.plan import Plan
+    from crsim.runner.schedule import Schedule
 
 _RATE_SECONDS = 20
 _QUIET_SECONDS = 10
@@ -34,15 +35,17 @@ class _Sample(NamedTuple):
 class Display:
     """With `shown` false, only trouble is printed. The `logs` get their lines in either case."""
 
-    def __init__(self, plans: Sequence[Plan], *, shown: bool) -> None:
+    def __init__(
+        self, plans: Sequence["Plan"], schedules: Sequence["Schedule"], *, shown: bool
+    ) -> None:
         self.logs: list[Callable[[str], None]] = []
         self.generations: Counter[str] = Counter()  # by the node that computed them
         self.ray_tasks, self.busy_seconds = 0, 0.0
-        self._plans, self._shown = plans, shown
+        self._plans, self._schedules, self._shown = plans, schedules, shown
         self._runs = sum(plan.runs for plan in plans)
         generations = max(1, sum(plan.generations for plan in plans))
         self._share_missing = sum(plan.generations_left for plan in plans) / generations
-        costs = [usual_seconds(s.params, s.every) for plan in plans for s, _ in plan.missing]
+        costs = [guess for schedule in schedules for guess in schedule.guesses()]
         # Among settings of unlike cost, today's generations a second say nothing of the time left.
         self._shows_rate = max(costs, default=0) <= 1.05 * min(costs, default=0)
         self._bar, self._stage = LiveBar(), ""
@@ -116,9 +119,9 @@ class Display:
         self.generations[node] += generations
         self.busy_seconds += seconds
 
-    def update(self, schedules: Sequence[Schedule], cores: int, *, lacks_cpus: bool) -> None:
+    def update(self, cores: int, *, lacks_cpus: bool) -> None:
         """Call this often. `lacks_cpus` says that Ray is up, but no node can take a task."""
-        now = time.monotonic()
+        now, schedules = time.monotonic(), self._schedules
         if now - self._updated < 0.05:
             return
         self._core_seconds += cores * (now - max(self._updated, self._first_task))
@@ -127,7 +130,7 @@ class Display:
             # What was stored before counts by its generations, and the rest by its cost.
             done = sum(each.work_done for each in schedules) / sum(each.work for each in schedules)
             share = min(1.0, round(1 - (1 - done) * self._share_missing, 9))
-            state = self._state(schedules, cores, now)
+            state = self._state(cores, now)
             self._bar.show(state, share)
             line = f"{int(100 * share)}%: {state}"
         else:
@@ -152,10 +155,10 @@ class Display:
             self.note(closing)
             self.log(closing)
 
-    def _state(self, schedules: Sequence[Schedule], cores: int, now: float) -> str:
+    def _state(self, cores: int, now: float) -> str:
         """The pace is that of the last seconds, since a cluster can change."""
+        made, samples, schedules = self.generations.total(), self._samples, self._schedules
         work_done = sum(each.work_done for each in schedules)
-        made, samples = self.generations.total(), self._samples
         if not samples:
             samples.append(_Sample(self._first_task, 0, 0.0, 0.0, 0.0))
             self._core_seconds = cores * (now - self._first_task)
@@ -185,7 +188,7 @@ def _rate(rate: float) -> str:
     return f"{rate:,.0f}" if rate >= 10 else f"{rate:.2g}"
 
 
-def plan_line(plan: Plan) -> str:
+def plan_line(plan: "Plan") -> str:
     """An experiment's size, its directory, and how much of it is left."""
     name, shard, left = plan.experiment.name, plan.manifest.shard, plan.generations_left
     sizes = (len(plan.experiment.settings), plan.runs, plan.generations)

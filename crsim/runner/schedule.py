@@ -82,6 +82,10 @@ class Schedule:
         """The settings of `parts`, by id."""
         return {part.span.setting: self._backlogs[part.span.setting].setting for part in parts}
 
+    def guesses(self) -> list[float]:
+        """The seconds for a generation of each setting, as first guessed."""
+        return [backlog.guess for backlog in self._backlogs.values()]
+
     def seconds_queued(self) -> float:
         """How long one core would take for what has not been handed out."""
         return self._work_queued * self._correction()

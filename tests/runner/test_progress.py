@@ -23,13 +23,14 @@ def line_after(seconds, rows, models, folder, monkeypatch, capsys, quiet=0):
     plans = [
         make_plan(Experiment.from_dict({**size, "model": m}), folder, verify=False) for m in models
     ]
-    schedules, display = list(map(Schedule, plans)), progress.Display(plans, shown=True)
+    schedules = list(map(Schedule, plans))
+    display = progress.Display(plans, schedules, shown=True)
     setting = plans[0].experiment.settings[0]
     schedules[0].settle(Answer([], [], [], [], {setting.id: (rows, seconds)}, seconds))
     clock.monotonic = lambda: 1 + seconds
     display.count("node", rows, seconds, is_ray=False)
     clock.monotonic = lambda: 1 + seconds + quiet
-    display.update(schedules, 2, lacks_cpus=False)
+    display.update(2, lacks_cpus=False)
     return capsys.readouterr().err
 
 
