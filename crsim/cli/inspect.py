@@ -152,6 +152,10 @@ def inspect(
         if "pairs" in report:
             _print_pairs(**report["pairs"])
         _print_network(caption(graph.graph, report["network"]["shape"]), report["network"])
+        if played.params.graph != "complete":
+            print_line(
+                "Only neighbours can be tied, so the shape is partly the graph's own.", "dim"
+            )
     for path in made:
         say(f"Wrote {path}")
 

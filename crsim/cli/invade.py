@@ -12,6 +12,7 @@ from crsim.cli import options
 from crsim.cli.tables import footnote, new_table, print_line, print_table
 from crsim.errors import InputError
 from crsim.model.declarations import ignored_parameters
+from crsim.model.labels import game_note, has_random_partners
 from crsim.model.setting import Setting, describe, shared_note, varying_fields
 from crsim.terminal import counted, say
 
@@ -63,7 +64,10 @@ def invade(
     if figure:  # before the table, whose reader may close the pipe
         from crsim.figures.diagrams.invasion import invasion_figure
 
-        options.write_figure(figure, invasion_figure(*tables))
+        has_own_choice = re.search(r"(?i)\b(tau|omega)\s*=", " ".join(strategies))
+        at_one = [each.params for each in settings if each.params.omega == 1]
+        random = not has_own_choice and all(map(has_random_partners, at_one))
+        options.write_figure(figure, invasion_figure(*tables, random=random))
     if as_json:
         options.print_json([row for table in tables for row in table.to_dicts()])
     else:
@@ -76,11 +80,14 @@ def _with_labels(words: list[str]) -> list[str] | dict[str, str]:
     """The strategies by their labels, if some are written as LABEL=STRATEGY."""
     from crsim.analysis.invasion import label_of, spelt_out
 
+    # An equals sign ends a label if it comes before any "with".
     found = [re.fullmatch(r"(?is)((?:(?!\bwith\b)[^=])+)=(.*)", word) for word in words]
     if not any(found):
         return words
     labelled = []
     for word, match in zip(words, found, strict=True):
+        if match and re.match(r"\s*\[?\s*[-.\d]", match[2]):
+            raise InputError(f'{word!r:.80}: a value follows "with", as in "grim with tau=2.2"')
         if match:
             labelled.append((match[1].strip(), match[2].strip()))
         else:
@@ -99,6 +106,8 @@ def _settings(assignments: dict[str, Any], seed: int | None) -> tuple[Setting, .
     moran = Experiment.from_dict({"model": {"reproduction": "moran"}})
     settings = overridden(moran, set=assignments, seed=seed).settings
     for setting in settings:
+        if setting.every != 1:
+            raise InputError("an invasion stores no generations, so it has no use for every")
         if reason := why_no_invasion(setting.params):
             raise InputError(reason)
         for name, reason in ignored_parameters(setting.params).items():
@@ -117,7 +126,7 @@ def _print_invasions(
         print_line("")
         _print_shares(dict(table.select("resident", "resident_share").rows()))
         print_line("")
-    footnote(shared_note(settings))
+    footnote(" ".join(filter(None, [shared_note(settings), game_note(settings)])))
     notes = (
         "Fixation is the chance that one mutant takes over; a neutral mutant's is 1/N. "
         "The share of time holds when mutants are rare, and equally likely to be any of these."

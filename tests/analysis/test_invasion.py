@@ -220,3 +220,4 @@ def test_the_command_takes_labels_and_lists_of_values(cli):
     found = {each["resident"]: None for each in cli("invade", *words, "--json").json()}
     assert list(found) == ["strict", "always cooperate", "bully with tau=1", "bully with tau=2"]
     assert "same label" in cli("invade", "a=grim", "a=tft").err
+    assert 'follows "with"' in cli("invade", "grim tau=2", "tft").err

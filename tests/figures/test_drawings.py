@@ -139,6 +139,13 @@ def test_the_page_holds_every_payoff_and_refers_to_nothing_outside(rules):
     assert np.repeat(np.arange(41), np.diff(start)).tolist() == settled
 
 
+def test_many_numbers_are_coloured_in_bands():
+    graph = nx.path_graph(11)
+    nx.set_node_attributes(graph, {n: n / 2 for n in graph}, "fitness")
+    first, *_, last = colour_players(graph, "fitness")
+    assert (first.label, first.players, last.players) == ("fitness 0 to 1", [0, 1], [8, 9, 10])
+
+
 def test_the_header_of_the_page_does_not_describe_another_view():
     played = crsim.tournament([ALLC] * 3 + [BOB] * 27)
     page = tournament_page(played)

@@ -27,7 +27,7 @@ REST = "#C9CED4"  # for the kinds that are too rare to have a colour of their ow
 _COOPERATORS = (style.BLUE, style.SKY, style.GREEN)
 _DEFECTORS = (style.VERMILION, style.WINE, "#F2A48B")
 _MIXED = (style.ORANGE, style.PURPLE, style.YELLOW, "#8C6D31")
-_MOST_KINDS = 7
+_MOST_KINDS = 8  # as many as there are machines of one state
 _DEFECTING_TO_COOPERATING = LinearSegmentedColormap.from_list(
     "cooperation", [style.VERMILION, "#F3EBDD", style.BLUE]
 ).with_extremes(bad=REST)

@@ -151,8 +151,8 @@ def draw_invasion(
 
 
 @styled()
-def invasion_figure(*tables: pl.DataFrame) -> Figure:
-    """A diagram for each table, on a figure of their own and without pyplot."""
+def invasion_figure(*tables: pl.DataFrame, random: bool = False) -> Figure:
+    """A figure with a diagram for each table. `random` says that ω = 1 means random partners."""
     names = tables[0]["resident"].unique(maintain_order=True).to_list()
     gene = _only_difference(names)
     count = 4 if gene else len(names)
@@ -166,10 +166,13 @@ def invasion_figure(*tables: pl.DataFrame) -> Figure:
     said = {*changed, "matching"} - {*varying, "seed"}
     shared = {name: value for name, value in values[0].items() if name in said}
     kind = re.sub(rf"\b{gene[0]}=\S+", f"{gene[0]}=…", names[0]) if gene else ""
-    add_heading(figure, "Who can invade whom" + (kind and f": {kind}"), describe(shared))
+    add_heading(
+        figure, "Who can invade whom" + (kind and f": {kind}"), describe(shared, random=random)
+    )
     panels = [figure.add_subplot(rows, columns, index + 1) for index in range(len(tables))]
     for ax, table, each in zip(panels, tables, values, strict=True):
-        draw_invasion(table, ax=ax, label=describe({name: each[name] for name in varying}) or None)
+        label = describe({name: each[name] for name in varying}, random=random)
+        draw_invasion(table, ax=ax, label=label or None)
     share_legend(figure, panels)
     return figure
 
@@ -205,7 +208,7 @@ def _draw_invasibility(
             unsure.append((x, y))
     # No mutant can do better than N times a neutral one, so the scale ends there at the latest.
     most = np.log10(max(row["players"] for row in rows.values()))
-    end = float(np.clip(np.nanmax(np.abs(logs)), 0.02, most))
+    end = float(np.clip(np.nanmax(np.abs(logs)), 0.1, most))
     shading = LinearSegmentedColormap.from_list("advantage", [VERMILION, "#F5F5F5", colour], 255)
     edges = np.arange(len(ticks) + 1) - 0.5
     lines: dict[str, Any] = {"ec": "white", "lw": 0.5} if len(ticks) <= 30 else {}

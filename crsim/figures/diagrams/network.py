@@ -3,12 +3,15 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PatchCollection
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
@@ -125,6 +128,8 @@ def colour_players(graph: nx.Graph, by: str | None = None) -> list[Kind]:
     for player, value in graph.nodes(data=by):
         groups[value].append(player)
     rest = groups.pop(None, [])
+    if len(groups) > len(PALETTE) and all(isinstance(value, float) for value in groups):
+        return _in_bands(groups, by) + [Kind("others", REST, rest)] * bool(rest)
     # A lone hub matters more than a few bystanders.
     ranked = sorted(groups.items(), key=lambda kind: -sum(1 + graph.degree[one] for one in kind[1]))
     rest += [player for _, players in ranked[len(PALETTE) :] for player in players]
@@ -138,6 +143,18 @@ def colour_players(graph: nx.Graph, by: str | None = None) -> list[Kind]:
         for (value, players), colour in zip(ranked, PALETTE, strict=False)
     ]
     return kinds + ([Kind("others" if kinds else "", REST, rest)] if rest else [])
+
+
+def _in_bands(groups: dict[float, list[Any]], by: str) -> list[Kind]:
+    """Numbers, such as fitness, in five ranges of equal width."""
+    edges = np.linspace(min(groups), max(groups), 6)
+    bands = [
+        Kind(f"{by} {low:.4g} to {high:.4g}", to_hex(colormaps["viridis"](number / 4)), [])
+        for number, (low, high) in enumerate(pairwise(edges))
+    ]
+    for value, players in groups.items():
+        bands[np.searchsorted(edges[1:-1], value, "right")].players.extend(players)
+    return [band for band in bands if band.players]
 
 
 def _label(value: object, graph: nx.Graph, players: list[Any], by: str) -> str:

@@ -139,7 +139,9 @@ def _draw_timeline(
     if total > len(row_of):
         ax.set_ylabel(f"{len(row_of)} of {total:,} pairs at a time")
     ax.spines["left"].set_visible(False)
-    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_locator(
+        MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
+    )
     if colours.scale:
         layout.add_colour_bar(colours.scale, [ax], colours.label)
     layout.legend_below(ax, colours.keys, colours.notes)
