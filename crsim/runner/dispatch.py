@@ -174,11 +174,10 @@ class Dispatcher:
             hosts = [host for host in hosts if self._is_fresh(host)] or hosts
             hosts = [host for host in hosts if host not in holders] or hosts
         host = min(hosts, key=lambda host: host.load / host.node.cores)
-        # A task stops when its time is up, but it always finishes a generation.
-        seconds = order.task.seconds + max(
-            self._paces.get(key) or generation_seconds(setting.params, setting.every)
-            for key, setting in order.task.settings.items()
-        )
+        # A task stops when its time is up, but it always finishes a generation of its first part.
+        key, setting = next(iter(order.task.settings.items()))
+        pace = self._paces.get(key) or generation_seconds(setting.params, setting.every)
+        seconds = order.task.seconds + pace
         ahead = max((a.seconds for a in host.attempts.values() if a.due < math.inf), default=0)
         # A thread cannot be cancelled, and its task cannot be lost.
         allowed = GRACE_SECONDS + seconds + max(seconds, ahead) if host.node.is_ray else 1e18

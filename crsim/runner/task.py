@@ -196,7 +196,9 @@ def _has_code(setting: Setting) -> bool:
             ended, _compile = _compile, None
             ended.result()
         if not _compile and is_ready(setting.params):
-            load()
+            if not _loaded:  # later loads are quick, and can be left to the first step
+                load()
+            _loaded.add(setting.id)
             return True
         _compile = running = _compile or in_background(load)
     wait([running], _COMPILE_WAIT_SECONDS)

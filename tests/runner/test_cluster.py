@@ -50,7 +50,8 @@ def cluster(tmp_path_factory):
 
     def add(faults={}, **options):  # noqa: B006
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(Node, "start_api_server", lambda *args, **kwargs: None)
+            for needless in ("start_api_server", "start_monitor", "start_log_monitor"):
+                patch.setattr(Node, needless, lambda *args, **kwargs: None)
             patch.setattr(utils, "get_dashboard_dependency_error", ImportError)
             patch.setattr(
                 services, "_build_python_executable_command_memory_profileable", python_for
