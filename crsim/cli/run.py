@@ -108,8 +108,8 @@ def print_plans(plans: Sequence["Plan"], *, workers: int | None) -> None:
     generations = counted(sum(plan.generations_left for plan in plans), "generation")
     lines = [
         f"To compute: {generations} in {counted(runs, 'run')}.",
-        f"Estimated time: roughly {duration(seconds)} on {counted(cores, 'worker')}, "
-        "once the engine is compiled. How a population evolves can change that severalfold.",
+        f"Estimated time: roughly {duration(seconds)} on {counted(cores, 'worker')}, for ordinary "
+        "idle cores and a compiled engine. How the players evolve can change it severalfold.",
         f"Estimated disk: about {byte_size(disk)}.",
     ]
     if disk > _LARGE_BYTES and len(plans) == 1 and not plans[0].catalog.manifest.settings:
@@ -125,18 +125,11 @@ def _suggest_every(plan: "Plan", disk: int) -> list[str]:
     now = max(setting.every for setting in settings)
     most = math.floor(math.log10(max(setting.generations for setting in settings) / 100))
     every = 10 ** min(most, math.ceil(math.log10(10 * now * disk / _LARGE_BYTES)))
-    if (
-        every <= now
-        or (
-            smaller := sum(guessed_bytes(replace(s, every=every), gaps) for s, gaps in plan.missing)
-        )
-        > disk / 2
-    ):
+    if every <= now:
         return []
-    return [
-        f"With --every {every}, only generation 1 and the multiples of {every:,} are stored: "
-        f"about {byte_size(smaller)}."
-    ]
+    smaller = sum(guessed_bytes(replace(each, every=every), gaps) for each, gaps in plan.missing)
+    stores = f"only generation 1 and the multiples of {every:,} are stored"
+    return [f"With --every {every}, {stores}: about {byte_size(smaller)}."] * (smaller < disk / 2)
 
 
 def _compute(

@@ -16,7 +16,7 @@ if TYPE_CHECKING:  # `crsim status` uses this module, and must not wait for NumP
     from crsim.runner.schedule import Schedule
 
 _RATE_SECONDS = 20
-_QUIET_SECONDS = 10
+_QUIET_SECONDS = 10.0  # or twice the last task's time
 _LINE_SECONDS = (5, 5, 10, 10, 30)  # between the first lines; then one comes each minute
 _LOG_SECONDS = 600
 _NODES_NAMED = 12
@@ -52,7 +52,7 @@ class Display:
         self._samples: deque[_Sample] = deque()
         self._intervals = chain(_LINE_SECONDS, repeat(60))
         self._began = self._updated = self._answered = time.monotonic()
-        self._first_task = self._core_seconds = 0.0
+        self._first_task = self._core_seconds = self._patience = 0.0
         self._next_line = self._began + next(self._intervals)
         self._next_log = self._began + _LOG_SECONDS
         self._said: set[str] = set()
@@ -118,6 +118,7 @@ class Display:
         self._first_task = self._first_task or self._answered - seconds
         self.generations[node] += generations
         self.busy_seconds += seconds
+        self._patience = max(_QUIET_SECONDS, 2 * seconds)
 
     def update(self, cores: int, *, lacks_cpus: bool) -> None:
         """Call this often. `lacks_cpus` says that Ray is up, but no node can take a task."""
@@ -169,7 +170,7 @@ class Display:
             samples.popleft()
         since = _Sample(*(new - old for new, old in zip(latest, samples[0], strict=True)))
         parts = [f"{self._runs - sum(each.runs_left for each in schedules):,}/{self._runs:,} runs"]
-        is_quiet = now - self._answered > _QUIET_SECONDS
+        is_quiet = now - self._answered > self._patience
         if is_quiet:
             parts.append(f"nothing has come back for {duration(now - self._answered)}")
         else:
