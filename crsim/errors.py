@@ -2,13 +2,19 @@
 
 
 class CrsimError(Exception):
-    """Work could not be done: runs failed, or the disk did."""
+    """Work could not be done: runs failed, a formula gave no finite number, or the disk failed.
+
+    The message names the cause. What was committed before is kept.
+    """
 
     exit_code = 1
 
 
 class InputError(CrsimError, ValueError):
-    """A file, option or argument is not acceptable. Nothing was written."""
+    """A file, option or argument is not acceptable. Nothing was written.
+
+    It is both a `CrsimError` and a `ValueError`.
+    """
 
     exit_code = 2
 
