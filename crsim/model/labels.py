@@ -9,8 +9,7 @@ from crsim.model.declarations import DECLARED, NUMBERS
 from crsim.model.formulas.names import PAPERS_FORMULAS
 from crsim.model.params import DILEMMA, SLACK, Params, evolved_genes, game_name, own_formulas
 from crsim.model.setting import Setting, shared_changes, varying_fields
-from crsim.model.values import Value
-from crsim.model.values import number_text as number_text  # FORWARD
+from crsim.model.values import Value, number_text
 
 # The payoffs go by words, since the paper's R for a refusal is the field's R for the reward.
 _PAYOFFS = ("refusal", "wallflower", "sucker", "punishment", "reward", "temptation")

@@ -19,11 +19,10 @@ from crsim.model.declarations import (
     check_number,
     check_parameter_name,
     documentation,
+    ignored_parameters,
 )
 from crsim.model.declarations import MAX_STATES as MAX_STATES
 from crsim.model.declarations import PARAMETERS as PARAMETERS
-from crsim.model.declarations import ignored_parameters as ignored_parameters  # FORWARD
-from crsim.model.declarations import names_in_use as names_in_use  # FORWARD
 from crsim.model.declarations import normalise as normalise
 from crsim.model.formulas.following import work_out
 from crsim.model.formulas.names import DEFAULT_FORMULAS, known_names, players_names
