@@ -1,6 +1,7 @@
 """Parameters: their declarations, numbers that follow others, games, and reading them back."""
 
 import dataclasses
+import itertools
 import pickle
 from pathlib import Path
 
@@ -89,7 +90,7 @@ def test_what_a_number_may_follow(values, name, expected):
 
 def test_the_longest_chain_of_the_longest_products_ends():
     names = "abcdefgh"
-    traits = {a: " * ".join([b] * 40) for a, b in zip(names, names[1:], strict=False)}
+    traits = {a: " * ".join([b] * 40) for a, b in itertools.pairwise(names)}
     assert Params(traits=traits | {"h": 1 + 2**-52}).traits["a"] == pytest.approx(1, abs=1e-4)
 
 
