@@ -131,19 +131,10 @@ def test_a_script_gets_crsim_shipped_to_a_node_that_comes_late(cluster, tmp_path
 def test_nodes_come_go_and_fall_sick_during_a_run(cluster, tmp_path, cli):
     remove_workers(cluster)
     cluster.brake.touch()
-    arguments = [
-        "standard",
-        "--runs",
-        100,
-        "--generations",
-        1000,
-        "--set",
-        "players=8",
-        "--out",
-        tmp_path,
-    ]
+    # Each setting is a step of its own, so the brake holds the job for minutes.
+    arguments = [*TINY, "--runs", 1, "--set", "seed={from=1, to=500, step=1}", "--out", tmp_path]
     with Process("run", *arguments, "--address", cluster.address, cwd="/") as driver:
-        wait_for(lambda: queued_tasks(cluster) >= 2)
+        wait_for(lambda: queued_tasks(cluster))
         doomed, survivor = cluster.add(), cluster.add()
         wait_for(lambda: has_worked(cluster, survivor))
         sick = cluster.add(faults={"sick": 1})
