@@ -77,6 +77,7 @@ def invasion(
     tournaments : int, default 200
         How often each mixture of two strategies is played. Four times as many halve an interval.
     seed : int, default 1
+        The seed of the random draws.
 
     Returns
     -------

@@ -50,6 +50,7 @@ def network(
     Parameters
     ----------
     played : Tournament
+        From `tournament` or `Results.replay`.
     first, last : int, default 1 and the last iteration
         The iterations whose games count, both included.
     threshold : int, optional

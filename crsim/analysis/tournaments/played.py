@@ -139,7 +139,9 @@ def tournament(
         player's own values, as in ``"grim with tau=2.2"``. Their number takes the place of
         ``params.players``, and on a graph they sit in this order.
     params : Params, default the standard scenario
+        The game and its rules.
     seed : int, default 0
+        The seed of the random draws.
     tau, omega : float or list of float, default that of `params`
         One value for all players, or one for each. A player's text may not name it too.
     traits : dict, optional
@@ -148,6 +150,7 @@ def tournament(
     Returns
     -------
     Tournament
+        With each player's fitness, and every event.
 
     Examples
     --------

@@ -11,17 +11,10 @@ from crsim.analysis.tournaments.played import Tournament, check_tournament, coun
 from crsim.forks import require_working_polars
 from crsim.model.classics import CLASSICS
 from crsim.model.formulas.names import PARTNER
+from crsim.model.formulas.syntax import names_of
 from crsim.model.genome import Player
 from crsim.model.machine import Machine
-from crsim.model.params import (
-    DILEMMA,
-    MAX_PLAYERS,
-    Params,
-    built_in_names,
-    game_name,
-    names_of,
-    own_formulas,
-)
+from crsim.model.params import DILEMMA, MAX_PLAYERS, Params, built_in_names, game_name, own_formulas
 from crsim.model.statistics import Outcome
 
 # A Bob's one defection is "at or near the beginning": among its first four moves.
@@ -40,6 +33,7 @@ def describe_players(played: Tournament) -> pl.DataFrame:
     Parameters
     ----------
     played : Tournament
+        From `tournament` or `Results.replay`.
 
     Returns
     -------
@@ -86,6 +80,7 @@ def describe_behaviours(played: Tournament) -> pl.DataFrame:
     Parameters
     ----------
     played : Tournament
+        From `tournament` or `Results.replay`.
 
     Returns
     -------

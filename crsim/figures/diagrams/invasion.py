@@ -87,6 +87,7 @@ def draw_invasion(
     table : polars.DataFrame
         From `invasion`. A diagram of arrows holds 20 strategies.
     ax : matplotlib.axes.Axes, default those of a new figure
+        Where to draw.
     label : str, optional
         A title.
     color : color, default blue

@@ -53,6 +53,7 @@ def draw_machine(machine: Machine, *, ax: Axes | None = None) -> Axes:
     machine : Machine
         Of up to 128 states. Pass ``machine.minimised()`` for its simplest form.
     ax : matplotlib.axes.Axes, default those of a new figure
+        Where to draw.
 
     Returns
     -------

@@ -25,7 +25,7 @@ from crsim.figures.diagrams.colours import REST
 from crsim.figures.layout import axes_or_new, grow, legend_below, own_figure, room_of
 from crsim.figures.style import GREY, PALETTE, ink_on, styled
 from crsim.figures.text import fitted, literal
-from crsim.model.params import names_of
+from crsim.model.formulas.syntax import names_of
 
 _RADIUS = 0.24
 _LEAST_VIEW = (6.0, 4.0)
@@ -58,6 +58,7 @@ def draw_network(graph: nx.Graph, *, by: str | None = None, ax: Axes | None = No
         The players' attribute that gives the colours, such as "role". The default is "behaviour",
         or "self_play" if behaviours are so many that a quarter of the players would be left grey.
     ax : matplotlib.axes.Axes, default those of a new figure
+        Where to draw.
 
     Returns
     -------

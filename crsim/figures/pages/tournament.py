@@ -33,9 +33,11 @@ def tournament_page(
     Parameters
     ----------
     played : Tournament
+        From `tournament` or `Results.replay`.
     graph : networkx.Graph, default ``network(played)``
         It places the players, and is the view that the button "Lasting" shows.
     title : str, default "A tournament"
+        The page's heading.
 
     Returns
     -------
