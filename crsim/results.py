@@ -14,12 +14,13 @@ from crsim.analysis import averages, notes
 from crsim.analysis.compare import compare
 from crsim.analysis.effects import main_effects
 from crsim.analysis.regions.tables import label_runs
-from crsim.analysis.traces import Window, windows_of
+from crsim.analysis.traces import Window, rows_in, windows_of
 from crsim.errors import InputError
 from crsim.model.labels import game_note
 from crsim.model.setting import Setting, all_fields, following_notes, shared_note, varying_fields
+from crsim.model.values import MAX_GENERATIONS
 from crsim.store.reader import Reader, open_reader
-from crsim.terminal import counted, printable
+from crsim.terminal import byte_size, counted, printable
 
 if TYPE_CHECKING:
     from crsim.analysis.tournaments.played import Tournament
@@ -93,6 +94,8 @@ class Results:
         polars.DataFrame
             By setting, `run` (from 0) and `generation` (from 1), with a column for each statistic.
         """
+        rows = sum(map(self._reader.stored_rows, self.settings))
+        _require_room(rows, len(self._reader.statistics), "Select from scan() instead.")
         return self.scan().collect()
 
     def scan(self) -> pl.LazyFrame:
@@ -120,6 +123,10 @@ class Results:
             `X_mean` and the sample deviation `X_sd` across those runs, as in `fitness_mean_sd`.
         """
         checked = None if window is None else windows_of(self.settings, window)[0]
+        first, last = checked or (1, MAX_GENERATIONS)
+        ends = ((min(last, self._reader.last_generation(s)), s.every) for s in self.settings)
+        rows = sum(rows_in((first, end), every) for end, every in ends if end >= first)
+        _require_room(rows, 2 * len(self._reader.statistics), "Give a window.")
         return with_parameters(averages.by_generation(self._reader, None, checked), self.settings)
 
     def by_run(self, window: Window | None = None) -> pl.DataFrame:
@@ -422,6 +429,18 @@ def with_parameters(frame: Frame, settings: Sequence[Setting]) -> Frame:
             columns[name] = pl.col("setting").replace_strict(ids, values, return_dtype=kind)
     # A trait that is named like one of the table's newer columns takes that column's name.
     return frame.drop(list(columns), strict=False).with_columns(**columns)
+
+
+def _require_room(rows: int, statistics: int, advice: str) -> None:
+    """Polars ends the process when memory runs out, whereas NumPy raises an error."""
+    size = 8 * rows * (statistics + 4)
+    try:
+        np.empty(size * 5 // 4, np.uint8)  # only reserved, with some room to work in
+    except MemoryError:
+        raise InputError(
+            f"a table of {rows:,} rows takes {byte_size(size)}, which is more memory than this "
+            f"process can have. {advice}"
+        ) from None
 
 
 def _warned(table: pl.DataFrame, settings: Sequence[Setting], statistic: str) -> pl.DataFrame:

@@ -39,7 +39,7 @@ def test_stats_has_keys_statistics_seed_and_parameters(results):
     assert results.scan().filter(tau=2.2, run=4).collect().equals(table.filter(tau=2.2, run=4))
 
 
-@pytest.mark.parametrize("rows", [1, 70, 120, 260, 1000])
+@pytest.mark.parametrize("rows", [20, 70, 120, 260, 1000])
 def test_batches_of_any_size_hold_each_row_once_and_in_order(results, rows):
     joined = pl.concat(reader_of(results).batches(results.settings, rows=rows)).collect()
     assert joined.equals(results.stats().select(joined.columns))

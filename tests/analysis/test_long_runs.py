@@ -91,3 +91,9 @@ def test_a_window_of_a_long_run_reads_only_its_rows(runs, monkeypatch):
     table = crsim.load(runs[0].path).summary(window=(5, 9))
     assert windows == [(5, 9)]
     assert table["regions_note"].str.contains("Give no window").all()
+
+
+def test_a_table_that_cannot_fit_names_the_cause(runs, monkeypatch):
+    monkeypatch.setattr(Reader, "stored_rows", lambda *_: 10**15)
+    with pytest.raises(crsim.InputError, match=r"more memory .* scan\(\)"):
+        runs[0].stats()
