@@ -104,9 +104,10 @@ class Driver:
             self._placement.kind,
             command_line(schedule.plan.experiment),
         )
+        shard: dict[str, Any] = {"shard": str(plan.manifest.shard)} if plan.manifest.shard else {}
         entry = history_entry(
             command,
-            **({"shard": str(plan.manifest.shard)} if plan.manifest.shard else {}),
+            **shard,
             settings=len(plan.experiment.settings),
             runs=plan.runs,
             rows=plan.rows,

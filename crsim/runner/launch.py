@@ -11,7 +11,7 @@ from datetime import timedelta
 from functools import partial
 from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from crsim.errors import InputError
 from crsim.experiment.definition import Experiment, doubts, overridden
@@ -135,12 +135,12 @@ def deadline_of(limit: object, began: float) -> float:
         if found := _WITH_UNITS.fullmatch(text) or _AS_A_CLOCK.fullmatch(text):
             units = zip(found.groups("0"), (86400, 3600, 60, 1), strict=True)
             seconds = sum(float(count) * unit for count, unit in units)
-    if isinstance(seconds, bool) or not (isinstance(seconds, Real) and float(min(seconds, 1)) > 0):
+    if isinstance(seconds, bool) or not (isinstance(seconds, Real) and cast(float, seconds) > 0):
         raise InputError(
             "the time limit must be above zero, and written as in 3h30m, 90s or 03:30:00, "
             f"not {str(limit)[:60]!r}"
         )
-    length = float(min(seconds, 1e12))
+    length = min(cast(float, seconds), 1e12)
     # Committing and leaving Ray take a moment, and longer on a busy disk.
     return began + length - min(length / 5, 2 + length / 50, 30)
 

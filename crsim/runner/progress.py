@@ -26,7 +26,7 @@ class _Sample(NamedTuple):
     """How much was done at some time."""
 
     time: float
-    generations: int
+    generations: float
     work: float
     busy_seconds: float
     core_seconds: float  # that were on offer

@@ -15,12 +15,19 @@ NODE = "--disable-usage-stats --object-store-memory=100000000"
 CLIENT = "--address ray://head:10001"
 
 
+def start_ray(host, options, **variables):
+    """Ray gives a node 30 s to come up, which a loaded machine can miss."""
+    for _ in range(3):
+        if host.start(f"ray start {options} {NODE}", **variables).finish() == 0:
+            return
+        host.kill_daemons()
+    pytest.fail(f"Ray does not start on {host.name}")
+
+
 def start_head(network, *, dashboard=False):
     head = network.boot("head")
-    head.run(
-        f"ray start --head --node-ip-address={head.address} --num-cpus=0 {NODE} "
-        f"--include-dashboard={dashboard} --dashboard-host={head.address}",
-    )
+    dashboard = f"--include-dashboard={dashboard} --dashboard-host={head.address}"
+    start_ray(head, f"--head --node-ip-address={head.address} --num-cpus=0 {dashboard}")
     return head
 
 
@@ -28,11 +35,9 @@ def start_node(network, name, bare, *, pace=0, cpus=1, small_disk=False):
     node = network.boot(name, bare=bare)
     if small_disk:
         node.run("mkdir /tmp/ray; mount -t tmpfs -o size=20m none /tmp/ray")
-    node.run("! python -c 'import crsim'")
-    node.run(
-        f"mkdir workers; ray start --address=head:6379 --num-cpus={cpus} {NODE}",
-        **with_faults(pace=pace, log=HOME / "workers"),
-    )
+    node.run("mkdir workers; ! python -c 'import crsim'")
+    faults = with_faults(pace=pace, log=HOME / "workers")
+    start_ray(node, f"--address=head:6379 --num-cpus={cpus}", **faults)
     return node
 
 

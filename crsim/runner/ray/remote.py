@@ -93,7 +93,7 @@ class Remote:
 
         function, defined = self._functions.get(node, (None, 0.0))
         if not function or (is_probe and time.monotonic() - defined > _LIST_SECONDS):
-            place = NodeAffinitySchedulingStrategy(node, soft=False)
+            place: Any = NodeAffinitySchedulingStrategy(node, soft=False)
             define = ray.remote(scheduling_strategy=place, **self._options)
             function = define(_entry(checks=self._kind != "private"))
             self._functions[node] = function, time.monotonic()
