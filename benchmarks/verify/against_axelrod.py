@@ -1,6 +1,7 @@
 """Noise, memory-one players and the Moran process, against Axelrod's `Match` and `MoranProcess`."""
 
 import re
+import warnings
 from collections.abc import Callable
 from functools import partial
 from itertools import combinations
@@ -104,6 +105,7 @@ Outcome = dict[str, float]  # of one run
 
 
 def check() -> bool:
+    warnings.filterwarnings("ignore", "Pavlov under noise")  # Axelrod's is given the same table
     print("Running crsim and Axelrod; this takes a minute or two.")
     ours = {study.name: sample(study, crsim_outcome) for study in STUDIES}
     theirs = {study.name: sample(study, axelrod_outcome) for study in STUDIES}

@@ -6,7 +6,7 @@ This module does not import Numba. Its constants are nanoseconds on the machine 
 from crsim.engine.shortcuts import GENERAL, MATCHES, PAPERS, code_for, has_fixed_matches
 from crsim.model.formulas.names import OF_THE_MOMENT
 from crsim.model.genome import genome_bits
-from crsim.model.graph import edge_count
+from crsim.model.graph import edge_count, neighbours
 from crsim.model.params import Params, built_in_names, own_formulas
 
 _ONE_BIRTH = ("moran", "fermi", "death-birth")
@@ -24,9 +24,11 @@ def generation_seconds(params: Params, every: int = 1) -> float:
     if not keeps_counts(params):
         births = 1 if params.reproduction in _ONE_BIRTH else params.players
         return 1e-9 * (_tournament(params) + 40 * params.players + births * _birth(params) + census)
-    matches, wheel = 2 * edge_count(params) / params.players, 0
-    if params.graph == "complete":
+    if (graph := neighbours(params)) is None:
         matches, wheel = _types(params), params.players * (params.reproduction != "fermi")
+    else:  # Moran's child replaces a neighbour, who may nearly always be a hub
+        degrees, wheel = graph[0][1:] - graph[0][:-1], 0
+        matches = int(degrees.max() if params.reproduction == "moran" else degrees.mean() + 1)
     return 1e-9 * (_birth(params) + matches * _match(params) + 2 * wheel + census)
 
 

@@ -11,9 +11,7 @@ from typing import Any, TypeAlias
 import numba
 import numpy as np
 
-from crsim.engine.census import (
-    SCRAMBLE,
-)
+from crsim.engine.census import SCRAMBLE
 from crsim.engine.compiler.jit import address_of, call_at, entry, kernel, signed
 from crsim.engine.compiler.lanes import LANES, Lanes, convert, load, store
 from crsim.engine.genomes import decode, same_genome
@@ -43,7 +41,7 @@ from crsim.engine.reproduce import (
     weight,
 )
 from crsim.engine.shortcuts import is_fixed_round_robin
-from crsim.engine.shortcuts.round_robin import one_game, play_match
+from crsim.engine.shortcuts.round_robin import COUNT_BITS, one_game, play_match
 from crsim.engine.streams import below
 from crsim.engine.tournament import load_tournament, play_tournament, seat_player
 from crsim.model.graph import edge_count
@@ -54,8 +52,8 @@ Ledger: TypeAlias = Any
 CHILD = CAPACITY  # a newcomer's row of `pool.genome`
 DUEL_TYPES = (*[numba.from_dtype(ECOLOGY)] * 2, numba.int64, numba.int64)
 _DIGEST_BITS = 13
-COUNT_BITS = 20
-MIRRORED = ((SUCKER, TEMPTATION), (TEMPTATION, SUCKER), (PUNISHMENT, PUNISHMENT))
+# What one player receives, and what its partner then does.
+_MIRRORED = ((SUCKER, TEMPTATION), (TEMPTATION, SUCKER), (PUNISHMENT, PUNISHMENT))
 LEDGER = record(
     play_duel="u8",  # the address of that entry, or 0 if machines alone decide the moves
     types="u2",
@@ -197,7 +195,7 @@ def exchange_types(
         count_type(ledger, tallies, new)
     for first in range(0, signed(ledger.slots), LANES):
         gained, lost = load(tallies[new], first), load(tallies[old], first)
-        for mine, theirs in MIRRORED:
+        for mine, theirs in _MIRRORED:
             change = convert(count_in(gained, theirs) - count_in(lost, theirs), np.int32)
             store(ledger.outcomes[mine], first, load(ledger.outcomes[mine], first) + change)
     if is_first:  # `count_type` had counted the newcomer already
@@ -240,26 +238,13 @@ def count_in(tally: Lanes, outcome: int) -> Lanes:
 @kernel
 def birth_among_types(rules: Rules, pool: Pool, ledger: Ledger) -> tuple[int, int, int]:
     """The seat that is refilled, if any, and the slots of the parents, as `reproduce` draws."""
-    size, outcomes = signed(rules.players), ledger.outcomes
+    size = signed(rules.players)
     seat = below(rules, size)
     if rules.reproduction == FERMI:
-        mine, yours, advantage = (
-            signed(pool.slot[seat]),
-            signed(pool.slot[another(rules, seat)]),
-            0.0,
-        )
+        mine, yours = signed(pool.slot[seat]), signed(pool.slot[another(rules, seat)])
+        advantage = 0.0
         if mine != yours:
-            advantage = fitness_from(
-                rules,
-                outcomes[SUCKER, yours],
-                outcomes[TEMPTATION, yours],
-                outcomes[PUNISHMENT, yours],
-            ) - fitness_from(
-                rules,
-                outcomes[SUCKER, mine],
-                outcomes[TEMPTATION, mine],
-                outcomes[PUNISHMENT, mine],
-            )
+            advantage = score_type(rules, ledger, yours) - score_type(rules, ledger, mine)
         return seat if imitates(rules, advantage) else NOBODY, yours, yours
     left_out = seat if rules.reproduction == DEATH_BIRTH else size
     parents = size - (left_out < size)
@@ -269,17 +254,19 @@ def birth_among_types(rules: Rules, pool: Pool, ledger: Ledger) -> tuple[int, in
         for place in range(ledger.types * rules.is_total):
             floor = min(floor, ledger.fitness[ledger.live[place]])
         for place in range(parents):
-            total += weight(
-                ledger.fitness[pool.slot[np.uint64(place + (place >= left_out))]], floor
-            )
+            slot = pool.slot[np.uint64(place + (place >= left_out))]
+            total += weight(ledger.fitness[slot], floor)
             pool.wheel[place] = total
         ledger.has_wheel = rules.reproduction == MORAN
     mother, father = spin(rules, pool.wheel, parents), spin(rules, pool.wheel, parents)
-    return (
-        seat,
-        signed(pool.slot[mother + (mother >= left_out)]),
-        signed(pool.slot[father + (father >= left_out)]),
-    )
+    mother, father = mother + (mother >= left_out), father + (father >= left_out)
+    return seat, signed(pool.slot[mother]), signed(pool.slot[father])
+
+
+@kernel
+def score_type(rules: Rules, ledger: Ledger, slot: int) -> float:
+    counts = ledger.outcomes[:, slot]
+    return float(fitness_from(rules, counts[SUCKER], counts[TEMPTATION], counts[PUNISHMENT]))
 
 
 @kernel

@@ -2,13 +2,13 @@
 
 import os
 import warnings
-from collections.abc import Callable, Sequence
-from concurrent.futures import Future, wait
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, InvalidStateError, wait
 from contextlib import suppress
-from functools import cache, lru_cache, partial
+from functools import lru_cache
 from pathlib import Path
 from threading import Thread
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numba
 import numpy as np
@@ -41,16 +41,20 @@ if TYPE_CHECKING:
 
 Populations = NDArray[np.uint8]
 Table = NDArray[np.float64]
-Result = TypeVar("Result")
+Entry = tuple[Any, tuple[Any, ...]]
 
 _NO_SCORES = np.empty((0, 0, 0))
-# Of the first eight arguments, which both entries take.
-_TYPES = (
-    *(numba.from_dtype(ECOLOGY), numba.uint64[::1], numba.boolean, *[numba.int64] * 3),
-    *(numba.uint32[:, :, ::1], numba.float64[:, ::1]),
-)
-_LEDGER_TYPE = numba.from_dtype(LEDGER)
-_PATIENCE = 0.4  # seconds for which compiled code may keep Ctrl-C waiting
+# Each entry is compiled apart for no graph and for a graph, with these types of arguments.
+_SHARED = (numba.from_dtype(ECOLOGY), numba.uint64[::1], numba.boolean, *[numba.int64] * 3)
+_SHARED += (numba.uint32[:, :, ::1], numba.float64[:, ::1])
+_EVOLVE = [
+    (evolve, (*_SHARED, numba.float64[:, :, ::1], kind)) for kind in (numba.none, numba.boolean)
+]
+_TAKE_STEPS = [
+    (take_steps, (*_SHARED, numba.from_dtype(LEDGER), *tallies, _SHARED[0]))
+    for tallies in ((numba.int64[:, ::1], numba.none), (numba.none, numba.int64[::1]))
+]
+_BRIEF = 0.05  # seconds for which Ctrl-C may have to wait
 
 
 def simulate(
@@ -101,18 +105,13 @@ def simulate(
     every = whole_number("every", every, 1, MAX_GENERATIONS)
     seed, run = whole_number("seed", seed, 0, MAX_SEED), whole_number("run", run, 0, MAX_SEED)
     columns = _empty_columns(params, stored_count(0, generations, every))
-    step, populations, row = generations_per_call(params, every, _PATIENCE), None, 0
-    is_slow = setup_seconds(params) + step * generation_seconds(params, every) > 2 * _PATIENCE
-    warm_up(params)
-    for start in range(0, generations, step):
-        stop = min(start + step, generations)
-        part = {"start": start, "stop": stop, "populations": populations, "every": every}
-        call = partial(advance, params, seed=seed, runs=[run], **part)
-        table, populations = _on_a_thread(call) if is_slow else call()
-        stored = stored_generations(start, stop, every)
-        for column, values in zip(columns.values(), [stored, *table], strict=True):
-            column[row : row + len(stored)] = values
-        row += len(stored)
+    parts = _fill(columns, params, generations, seed=seed, run=run, every=every)
+    if setup_seconds(params) + generations * generation_seconds(
+        params, every
+    ) < _BRIEF and is_ready(params):
+        list(parts)
+    else:
+        _finish_on_a_thread(parts)
     return pl.DataFrame(columns)
 
 
@@ -155,17 +154,15 @@ def tournaments_of(
     params: Params, populations: Populations, *, seed: int, runs: Sequence[int], generation: int = 2
 ) -> tuple[Table, NDArray[np.int64]]:
     """One tournament of each population: each player's fitness, and its counts of the outcomes."""
-    scores, played = (
-        np.empty((len(runs), params.players, OUTCOMES + 1)),
-        range(generation - 1, generation),
-    )
+    scores = np.empty((len(runs), params.players, OUTCOMES + 1))
+    played = range(generation - 1, generation)
     _evolve(params, _keys(seed, runs), played, populations, MAX_GENERATIONS, scores)
     return scores[..., OUTCOMES], scores[..., :OUTCOMES].astype(np.int64)
 
 
 def load_population(ecology: Ecology, params: Params, population: Populations) -> None:
     """Decode one population into the engine's memory, ready for a tournament."""
-    _load(*_evolve_code(on_graph=False))
+    address_of(*_EVOLVE[False])
     _call(evolve, ecology, params, _keys(0, [0]), range(0), population[None], 1, _NO_SCORES, None)
 
 
@@ -202,7 +199,7 @@ def warm_up(params: Params | None = None) -> None:
     """Load the code that `advance` needs for `params`, compiling it if this machine has not."""
     params = params or Params()
     for entry, signature in _entries(params):
-        _load(entry, signature)
+        address_of(entry, signature)
     if _plays_tournaments(params):
         load_tournament(new_ecology(params, reused=True), params)
 
@@ -218,7 +215,7 @@ def is_ready(params: Params) -> bool:
 def _empty_columns(params: Params, rows: int) -> dict[str, NDArray[Any]]:
     names, counts = ("generation", *statistic_names(params)), ("generation", *COUNT_STATISTICS)
     size = 8 * len(names) * rows
-    if size <= _memory():
+    if size < 1e8 or size < _memory():
         with suppress(MemoryError):
             return {name: np.empty(rows, np.int64 if name in counts else float) for name in names}
     raise InputError(
@@ -227,30 +224,63 @@ def _empty_columns(params: Params, rows: int) -> dict[str, NDArray[Any]]:
     )
 
 
-@cache
 def _memory() -> float:
-    """The bytes that the machine has, or that its container may use."""
+    """The bytes that this process may still take, as far as the system tells."""
     limits = [np.inf]
-    with suppress(AttributeError, OSError, ValueError):
+    with suppress(AttributeError, IndexError, OSError, ValueError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+        limits.append(
+            1024 * int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0])
+        )
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))  # of a container
     return min(limits)
 
 
-def _on_a_thread(call: Callable[[], Result]) -> Result:
-    """Compiled code cannot be interrupted, but a wait for it can."""
-    answer: Future[Result] = Future()
+def _fill(
+    columns: dict[str, NDArray[Any]],
+    params: Params,
+    generations: int,
+    *,
+    seed: int,
+    run: int,
+    every: int,
+) -> Iterator[None]:
+    """Fill `columns` with one run's rows, pausing after each call of the engine."""
+    step, before, row = generations_per_call(params, every), None, 0
+    for start in range(0, generations, step):
+        stop = min(start + step, generations)
+        table, before = advance(
+            params, seed=seed, runs=[run], start=start, stop=stop, populations=before, every=every
+        )
+        stored = stored_generations(start, stop, every)
+        for column, values in zip(columns.values(), [stored, *table], strict=True):
+            column[row : row + len(stored)] = values
+        row += len(stored)
+        yield
+
+
+def _finish_on_a_thread(parts: Iterator[None]) -> None:
+    """Ctrl-C cannot stop compiled code, but it stops a wait. The thread ends at its next pause."""
+    outcome: Future[None] = Future()
 
     def work() -> None:
-        try:
-            answer.set_result(call())
-        except Exception as error:
-            answer.set_exception(error)
+        with suppress(InvalidStateError):  # nobody is waiting any more
+            try:
+                for _ in parts:
+                    if outcome.cancelled():
+                        return
+            except Exception as error:
+                outcome.set_exception(error)
+            else:
+                outcome.set_result(None)
 
-    Thread(target=work, daemon=True).start()
-    while not answer.done():
-        wait([answer], _PATIENCE)
-    return answer.result()
+    try:
+        Thread(target=work, daemon=True).start()
+        while not outcome.done():
+            wait([outcome], _BRIEF)
+    finally:
+        outcome.cancel()
+    outcome.result()
 
 
 def _keys(seed: int, runs: Sequence[int]) -> NDArray[np.uint64]:
@@ -270,12 +300,9 @@ def _founders(params: Params, seed: int, runs: Sequence[int]) -> Populations | N
     drawn[:, : len(fixed)] = drawn[:, : len(fixed)] & ~is_fixed | fixed
     if params.graph == "complete":
         return drawn
-    keys = [[Draws(seed, int(run), 0, Purpose.SEATING).key] for run in runs]
-    words: Any = (
-        np.array(keys, np.uint64).reshape(-1, 1),
-        np.arange(params.players, dtype=np.uint64),
-    )
-    lots: Any = splitmix(*words) >> 11  # in the order of the uniform draws
+    keys: Any = np.array([Draws(seed, int(run), 0, Purpose.SEATING).key for run in runs], np.uint64)
+    seats: Any = np.arange(params.players, dtype=np.uint64)
+    lots: Any = splitmix(keys[:, None], seats) >> 11  # each seat's uniform draw, times 2⁵³
     return np.take_along_axis(drawn, np.argsort(lots, kind="stable")[..., None], axis=1)
 
 
@@ -289,7 +316,7 @@ def _advance(
     params: Params, keys: Any, done: range, populations: Populations | None, every: int
 ) -> tuple[Table, Populations]:
     if keeps_counts(params):
-        _load(*_entries(params)[0])
+        address_of(*_entries(params)[0])
         ecology = new_ecology(params, reused=True)
         *ledger, duel = new_ledger(params, ecology)
         result = _call(take_steps, ecology, params, keys, done, populations, every, *ledger, duel)
@@ -303,7 +330,7 @@ def _evolve(
     params: Params, keys: Any, done: range, before: Populations | None, every: int, scores: Table
 ) -> tuple[Table, Populations]:
     ecology, on_graph = new_ecology(params, reused=True), params.graph != "complete"
-    _load(*_evolve_code(on_graph))
+    address_of(*_EVOLVE[on_graph])
     load_tournament(ecology, params)
     result = _call(evolve, ecology, params, keys, done, before, every, scores, on_graph or None)
     check_formulas(ecology, params)
@@ -337,20 +364,9 @@ def _plays_tournaments(params: Params) -> bool:
     return not (keeps_counts(params) and is_fixed_round_robin(params))
 
 
-def _entries(params: Params) -> list[tuple[Any, tuple[Any, ...]]]:
-    """The entries that `advance` needs, each with the types of its arguments."""
+def _entries(params: Params) -> list[Entry]:
+    """What `advance` calls for `params`, beside a tournament."""
     on_graph = params.graph != "complete"
     if not keeps_counts(params):
-        return [_evolve_code(on_graph)]
-    tallies = (numba.none, numba.int64[::1]) if on_graph else (numba.int64[:, ::1], numba.none)
-    steps = take_steps, (*_TYPES, _LEDGER_TYPE, *tallies, _TYPES[0])
-    return [steps, (play_duel, DUEL_TYPES)] if _plays_tournaments(params) else [steps]
-
-
-def _evolve_code(on_graph: bool) -> tuple[Any, tuple[Any, ...]]:
-    return evolve, (*_TYPES, numba.float64[:, :, ::1], numba.boolean if on_graph else numba.none)
-
-
-def _load(entry: Any, signature: tuple[Any, ...]) -> None:
-    if signature not in entry.overloads:
-        address_of(entry, signature)
+        return [_EVOLVE[on_graph]]
+    return [_TAKE_STEPS[on_graph]] + [(play_duel, DUEL_TYPES)] * _plays_tournaments(params)

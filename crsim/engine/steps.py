@@ -15,12 +15,7 @@ from typing import Any
 import numba
 from llvmlite import ir
 
-from crsim.engine.census import (
-    describe_genomes,
-    describe_payoffs,
-    describe_players,
-    next_stored,
-)
+from crsim.engine.census import describe_genomes, describe_payoffs, describe_players, next_stored
 from crsim.engine.compiler.jit import entry, intrinsic, kernel, signed
 from crsim.engine.compiler.lanes import LANES
 from crsim.engine.genomes import count_ones, read_population, same_genome, save_population
@@ -37,26 +32,13 @@ from crsim.engine.ledger import (
     play_slots,
     score_types,
 )
-from crsim.engine.records import (
-    NICE,
-    PUNISHMENT,
-    REWARD,
-    SUCKER,
-    Array,
-    Ecology,
-)
-from crsim.engine.reproduce import (
-    BREEDING,
-    MORAN,
-    NOBODY,
-    breed,
-    next_birth,
-)
+from crsim.engine.records import NICE, PUNISHMENT, REWARD, SUCKER, Array, Ecology
+from crsim.engine.reproduce import BREEDING, MORAN, NOBODY, breed, next_birth
 from crsim.engine.shortcuts.round_robin import count_games
 from crsim.engine.streams import below, open_stream
 from crsim.engine.tournament import fitness_of
 
-_CACHED = 1000  # so many players fit in a CPU's second cache
+_CACHED = 1000  # beyond this many players, steps would wait for memory
 
 
 @entry
@@ -215,15 +197,16 @@ def fetch_ahead(ecology: Ecology, ledger: Ledger, tallies: Array, generation: in
 
 @intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for an element that will be needed soon, and go on without waiting for it."""
+
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         data = context.make_array(array)(context, builder, values[0]).data
         address = builder.gep(data, [context.cast(builder, values[1], index, numba.int64)])
         hints = [ir.IntType(32)(hint) for hint in (0, 3, 1)]  # to be read, and kept, as data
         address = builder.bitcast(address, ir.IntType(8).as_pointer())
         shape = ir.FunctionType(ir.VoidType(), [each.type for each in (address, *hints)])
-        builder.call(
-            builder.module.declare_intrinsic("llvm.prefetch.p0", (), shape), [address, *hints]
-        )
+        instruction = builder.module.declare_intrinsic("llvm.prefetch.p0", (), shape)
+        builder.call(instruction, [address, *hints])
 
     return numba.void(array, index), lower
 

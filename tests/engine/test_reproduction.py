@@ -3,7 +3,6 @@
 import os
 import signal
 import threading
-import time
 
 import networkx
 import numpy as np
@@ -150,9 +149,13 @@ def test_ranking_on_both_sides_of_the_change_of_method(sort, players):
     assert_equals_plain(params, 2)
 
 
-def test_the_largest_population_keeps_its_counts():
-    params = Params(players=10_000, graph="lattice", reproduction="moran", **ROUND_ROBIN)
-    span = {"seed": 1, "runs": [0], "start": 0, "stop": 8}
+@pytest.mark.parametrize(
+    "largest",
+    [{"players": 10_000, "graph": "lattice"}, {"players": 2000, "states": 1, "reward": 0.1}],
+)
+def test_the_largest_populations_and_counts_are_kept(largest):
+    params = Params(iterations=10**6, reproduction="moran", **ROUND_ROBIN, **largest)
+    span = {"seed": 1, "runs": [0], "start": 0, "stop": 4}
     assert all(map(np.array_equal, advance(params, **span), by_whole_tournaments(params, **span)))
 
 
@@ -198,23 +201,24 @@ def test_simulate_names_the_cause_when_its_table_cannot_fit():
         crsim.simulate(generations=10, every=0)
 
 
-def test_ctrl_c_does_not_wait_for_a_long_generation(monkeypatch):
-    began, may_end = threading.Event(), threading.Event()
+def test_ctrl_c_does_not_wait_for_the_engine_and_ends_the_work(monkeypatch):
+    may_return, callers, returns = threading.Event(), [], []
 
-    def long_generation(*_, **__):
-        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])  # as deaf as compiled code
-        began.set()
-        may_end.wait(20)
-        ended.append(time.time())
+    def deaf_advance(params, **span):
+        callers.append(threading.current_thread())
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        os.kill(os.getpid(), signal.SIGINT)
+        returns.append(may_return.wait(20))
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+        return advance(params, **span)
 
-    ended = []
-    monkeypatch.setattr(simulation, "advance", long_generation)
-    threading.Thread(target=lambda: began.wait(60) and os.kill(os.getpid(), signal.SIGINT)).start()
+    monkeypatch.setattr(simulation, "advance", deaf_advance)
     with pytest.raises(KeyboardInterrupt):
-        crsim.simulate(Params(players=2000, iterations=10**6), generations=1)
-    assert not ended
-    may_end.set()
+        crsim.simulate(generations=100_000)
+    assert not returns
+    may_return.set()
+    callers[0].join()
+    assert len(callers) == 1
 
 
 @pytest.mark.parametrize("place", [{"players": 2000}, {"players": 10_000, "graph": "lattice"}])
