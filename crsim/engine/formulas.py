@@ -16,7 +16,7 @@ from crsim.engine.compiler.arithmetic import Emitter, Term, Worst
 from crsim.engine.compiler.jit import intrinsic, kernel, signed
 from crsim.engine.compiler.lanes import Vector
 from crsim.engine.memory import gene_names
-from crsim.engine.records import CAPACITY, LASTING_PARTS, LINK_ROOM, MOVE, Ecology, Players
+from crsim.engine.records import CAPACITY, LASTING_PARTS, LINK_ROOM, MOVE, Ecology
 from crsim.engine.streams import luck_of
 from crsim.errors import FormulaError
 from crsim.model.draws import Purpose
@@ -83,7 +83,7 @@ def situation(ecology: Ecology, iteration: int, n: int, m: int, link: int) -> Si
 
 
 class Formulas(types.Type):  # type: ignore[misc]
-    """With `for_shortcut`, the costly parts of `accept` and `appeal` are kept for each link.
+    """For the shortcut that judges in lanes, costly parts of `accept` and `appeal` are stored.
 
     `luck < 1 / (1 + exp(tau - expected))` must be judged in every iteration, but its right side
     *lasts* from one meeting of the two players to the next.
@@ -96,7 +96,7 @@ class Formulas(types.Type):  # type: ignore[misc]
         }
         self.names = {key: set(names_in(tree)) for key, tree in self.trees.items()}
         self.lasting: list[Tree] = []
-        self.for_shortcut = for_shortcut
+        self.for_shortcut: bool = for_shortcut
         if for_shortcut and params.matching == "choice" and self.uses(OF_THE_MOMENT, _CHOOSING):
             self.trees |= {key: self._take_lasting_parts(self.trees[key]) for key in _CHOOSING}
         digest = hashlib.sha256(repr((self.trees, self.lasting, for_shortcut)).encode()).hexdigest()
@@ -245,9 +245,7 @@ def _checked(key: str) -> Callable[..., float]:
         value, has_failed = evaluate(formulas, known, luck, payoff)
         if has_failed:
             culprit = signed(purpose), known.n, known.m
-            note_failure(
-                ecology.players, known.turn, culprit, inputs(formulas, known, luck, payoff)
-            )
+            note_failure(ecology, known.turn, culprit, inputs(formulas, known, luck, payoff))
         return value
 
     return formula
@@ -271,8 +269,9 @@ def store_lasting_parts(_: Any, formulas: Any, known: Any) -> Any:
 
 
 @kernel
-def note_failure(players: Players, iteration: int, culprit: Any, inputs: Any) -> None:
+def note_failure(ecology: Ecology, iteration: int, culprit: Any, inputs: Any) -> None:
     """Keep the first formula whose result is not finite, its two players and its inputs."""
+    players = ecology.players
     if not players.failed_iteration:
         players.failed_iteration = iteration + 1
         players.culprit[0], players.culprit[1], players.culprit[2] = culprit

@@ -118,8 +118,14 @@ def make_offer(ecology: Ecology, formulas: Formulas, iteration: int, n: int, lin
     else:  # two who chose each other play once
         outcome = signed(ALREADY_PLAYED)
     log(ecology, iteration, n, m, outcome)
-    players.has_news[n] |= counts_matter_to_choice(formulas) | (links.expected[link] != mine)
-    players.has_news[m] |= counts_matter_to_choice(formulas) | (links.expected[back] != yours)
+    players.has_news[n] |= counts_matter_to_choice(formulas) | differ(links.expected[link], mine)
+    players.has_news[m] |= counts_matter_to_choice(formulas) | differ(links.expected[back], yours)
+
+
+@kernel
+def differ(a: float, b: float) -> bool:
+    """Bit for bit, since a formula can tell 0 from −0 by dividing."""
+    return np.float64(a).view(np.int64) != np.float64(b).view(np.int64)
 
 
 @kernel

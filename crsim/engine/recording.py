@@ -12,7 +12,7 @@ from crsim.engine import shortcuts
 from crsim.engine.census import take_census
 from crsim.engine.compiler.jit import address_of, entry, signed
 from crsim.engine.general import ALREADY_PLAYED, NEW_PAIR
-from crsim.engine.memory import new_ecology, run_key, whole
+from crsim.engine.memory import gene_names, new_ecology, run_key, whole
 from crsim.engine.records import OUTCOMES, Array, Ecology
 from crsim.engine.simulation import load_population
 from crsim.engine.tournament import check_formulas, load_tournament, play_tournament
@@ -119,8 +119,9 @@ def _seated(params: Params, entrants: Entrants, generation: int, reused: bool = 
         ecology = new_ecology(params, reused=reused, layout=roomy)
         genomes = [_encode(each.machine, roomy) for each in entrants]
         load_population(ecology, roomy, np.array(genomes))
-        genes = [[each.tau, each.omega, *map(each.traits.get, params.traits)] for each in entrants]
-        ecology["pool"]["gene"][: len(genes[0]), : len(entrants)] = np.transpose(genes)
+        genes = [{"tau": each.tau, "omega": each.omega, **each.traits} for each in entrants]
+        for row, name in zip(ecology["pool"]["gene"], gene_names(params), strict=False):
+            row[: len(entrants)] = [own[name] for own in genes]
     load_tournament(ecology, params)
     ecology["rules"]["generation"] = generation
     return ecology

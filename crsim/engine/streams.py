@@ -7,8 +7,8 @@ from crsim.engine.compiler.lanes import LANES, Lanes, loader, select, split
 from crsim.engine.records import Rules
 from crsim.model.draws import GAMMA, MIX_1, MIX_2, Purpose
 
-FOUNDING, TIES, RANKING, BREEDING, NOISE, ACCEPT, APPEAL = map(int, list(Purpose)[:7])
-PAIRING, SEATING = int(Purpose.PAIRING), int(Purpose.SEATING)
+FOUNDING, TIES, NOISE = map(int, (Purpose.FOUNDING, Purpose.TIES, Purpose.NOISE))
+ACCEPT, APPEAL, PAIRING = map(int, (Purpose.ACCEPT, Purpose.APPEAL, Purpose.PAIRING))
 
 _GAMMA, _MIX_1, _MIX_2 = np.uint64(GAMMA), np.uint64(MIX_1), np.uint64(MIX_2)
 _STEPS = np.arange(1, LANES // 2 + 1, dtype=np.uint64) * _GAMMA

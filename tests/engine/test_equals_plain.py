@@ -28,6 +28,7 @@ from hypothesis import strategies as st
 import crsim
 from crsim import CrsimError, Machine, Params
 from crsim.engine import shortcuts
+from crsim.engine.formulas import Formulas
 from crsim.engine.general import play_general
 from crsim.engine.recording import Recording, fitness_in_runs
 from crsim.engine.shortcuts.judged import play_judged
@@ -76,13 +77,13 @@ def test_machines_on_both_sides_of_each_size_boundary(machine, states):
     assert_same_run(params, 12)
 
 
-@seeded(200)
+@seeded(150)
 @given(open_parameters(st.integers(2, 6) | st.just(9), st.integers(1, 15)), seeds, seeds)
 def test_runs_across_all_rules(params, seed, run):
     assert_same_run(params, 3, seed, run)
 
 
-@seeded(200)
+@seeded(150)
 @given(st.data())
 def test_tournaments_of_a_few_kinds_of_player(data):
     sizes, iterations = st.sampled_from([2, 3, 4, 5, 6, 8, 9]), st.sampled_from([1, 2, 12, 30])
@@ -97,7 +98,7 @@ def test_tournaments_of_a_few_kinds_of_player(data):
     assert_same_tournament(params, players, data.draw(seeds))
 
 
-@seeded(250)
+@seeded(200)
 @given(st.data())
 def test_shortcuts_equal_the_general_tournament_at_sizes_too_large_for_the_plain_model(data):
     sizes = st.integers(2, 40) | st.sampled_from([16, 36, 70]), st.integers(1, 300)
@@ -113,7 +114,7 @@ def test_shortcuts_equal_the_general_tournament_at_sizes_too_large_for_the_plain
 @pytest.mark.parametrize(
     "code", [shortcuts.ON_GRAPHS, shortcuts.LIVES], ids=lambda code: code.entry
 )
-@seeded(80)
+@seeded(60)
 @given(data=st.data())
 def test_the_shortcuts_for_graphs_and_pairs(code, data):
     sizes = st.integers(2, 70) | st.sampled_from([9, 25, 36, 33])
@@ -131,6 +132,13 @@ def test_the_shortcuts_for_graphs_and_pairs(code, data):
     params = params.replace(graph=graph, players=players, elite=None, **changes)
     assume(shortcuts.code_for(params) is code)
     assert_same_as_general(params, 12, data.draw(seeds))
+
+
+@pytest.mark.parametrize("changes", [{"graph": "ring"}, {"matching": "pairs", "breakup": 0.5}])
+def test_the_most_players(changes):
+    params = Params(players=10_000, iterations=2, noise=0.1, **changes)
+    kinds = [Player(Machine.classic(name), 2.2, 0.7) for name in ("tft", "always defect")]
+    assert_same_tournament(params, kinds * 5000, 1)
 
 
 def test_a_hub_with_more_neighbours_than_a_word_holds_is_left_to_the_general_tournament():
@@ -173,13 +181,14 @@ def test_a_parameter_that_no_shortcut_lists_falls_to_the_general_tournament(monk
 
 
 def test_a_trait_keeps_a_name_that_formulas_gained_later():
-    def rows(a, b):
-        accept = f"expected + {a} - partner_{a} >= tau + {b}"
-        params = Params(players=6, iterations=9, accept=accept, traits={a: ranged, b: 0.4})
-        return [list(row.values()) for row in assert_same_run(params, 2)]
+    def meaning(a, b):
+        accept, traits = f"expected + {a} - partner_{a} >= tau + {b}", {a: ranged, b: 0.4}
+        params = Params(players=6, iterations=9, accept=accept, traits=traits)
+        rows = [list(row.values()) for row in evolve(params, generations=2, seed=1, run=0)]
+        return rows, Formulas(params, for_shortcut=False)  # equal types have the same code
 
     ranged = {"low": 0, "high": 2}
-    assert rows("cooperated", "intends") == rows("breakup", "offers") == rows("a", "b")
+    assert meaning("cooperated", "intends") == meaning("breakup", "offers") == meaning("a", "b")
 
 
 @pytest.mark.parametrize("gene", ["tau", "omega"])

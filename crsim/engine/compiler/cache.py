@@ -57,7 +57,7 @@ def cache_folder() -> Path | None:
 def _ingredients() -> Iterator[object]:
     """What machine code is made from: the engine's sources, and the model's constants in them.
 
-    The engine calls the model's functions only from Python, but for the exponential function.
+    Of the model's functions, only the exponential becomes machine code.
     """
     package = Path(__file__).parents[2]
     yield (package / "model/formulas/evaluate.py").read_bytes()
