@@ -15,8 +15,7 @@ from numba.extending import NativeValue, models, register_model, unbox
 from crsim.engine.compiler.arithmetic import Emitter, Term, Worst
 from crsim.engine.compiler.jit import intrinsic, kernel, signed
 from crsim.engine.compiler.lanes import Vector
-from crsim.engine.memory import gene_names
-from crsim.engine.records import CAPACITY, LASTING_PARTS, LINK_ROOM, MOVE, Ecology
+from crsim.engine.records import CAPACITY, LASTING_PARTS, LINK_ROOM, MOVE, Ecology, gene_names
 from crsim.engine.streams import luck_of
 from crsim.errors import FormulaError
 from crsim.model.draws import Purpose

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from crsim.engine.compiler.lanes import LANES
-from crsim.engine.records import ECOLOGY, WHOLE_ECOLOGY, Array, Ecology
+from crsim.engine.records import ECOLOGY, WHOLE_ECOLOGY, Array, Ecology, gene_names
 from crsim.engine.shortcuts import GENERAL, code_for, do_pairs_settle, may_skip_cooperators
 from crsim.model import genome
 from crsim.model.draws import splitmix
@@ -51,11 +51,6 @@ def whole(ecology: Ecology) -> Ecology:
 
 def run_key(seed: int, run: int) -> int:
     return splitmix(splitmix(0, seed), run)
-
-
-def gene_names(params: Params) -> tuple[str, ...]:
-    """The rows of `pool.gene` and `players.gene`."""
-    return ("tau", "omega", *params.traits)
 
 
 def _scratch_memory(size: int) -> mmap.mmap:

@@ -12,8 +12,8 @@ from crsim.engine import shortcuts
 from crsim.engine.census import take_census
 from crsim.engine.compiler.jit import address_of, entry, signed
 from crsim.engine.general import ALREADY_PLAYED, NEW_PAIR
-from crsim.engine.memory import gene_names, new_ecology, run_key, whole
-from crsim.engine.records import OUTCOMES, Array, Ecology
+from crsim.engine.memory import new_ecology, run_key, whole
+from crsim.engine.records import OUTCOMES, Array, Ecology, gene_names
 from crsim.engine.simulation import load_population
 from crsim.engine.tournament import check_formulas, load_tournament, play_tournament
 from crsim.model.genome import Player, encode

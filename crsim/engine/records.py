@@ -13,7 +13,7 @@ import numpy as np
 from crsim.engine.compiler.lanes import LANES
 from crsim.model.draws import Purpose
 from crsim.model.graph import MAX_NODES
-from crsim.model.params import CHOICES, CONSTANTS, MAX_PLAYERS, MAX_STATES
+from crsim.model.params import CHOICES, CONSTANTS, MAX_PLAYERS, MAX_STATES, Params
 from crsim.model.statistics import STATISTICS, Outcome
 from crsim.model.traits import MAX_TRAITS
 
@@ -53,6 +53,11 @@ LASTING_PARTS = 2
 GUEST_BOOK = 200 * LANES  # few enough iterations for a byte to count the guests of a lane
 _GENOME_WORDS = 48
 _GENOME_BITS = 32 * _GENOME_WORDS
+
+
+def gene_names(params: Params) -> tuple[str, ...]:
+    """The rows of `pool.gene` and `players.gene`."""
+    return ("tau", "omega", *params.traits)
 
 
 def record(**fields: Any) -> np.dtype[np.void]:

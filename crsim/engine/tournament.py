@@ -14,7 +14,6 @@ from crsim.engine.compiler.jit import address_of, call_at, kernel, signed
 from crsim.engine.records import (
     ECOLOGY,
     NICE,
-    OMEGA,
     OUTCOMES,
     REWARD,
     ROUND_ROBIN,
@@ -26,6 +25,7 @@ from crsim.engine.records import (
     Rules,
 )
 from crsim.engine.shortcuts import GENERAL, code_for
+from crsim.engine.shortcuts.paper import is_content
 from crsim.engine.streams import stream_key
 from crsim.model.params import SLACK, Params
 
@@ -78,21 +78,6 @@ def all_cooperate(rules: Rules, pool: Pool, players: Players) -> bool:
         tolerant |= rules.matching == ROUND_ROBIN
         certain &= (pool.start[pool.slot[n]] & NICE != 0) & tolerant
     return certain
-
-
-@kernel
-def is_content(rules: Rules, players: Players, n: int) -> bool:
-    """Whether rewards alone can never make a partner intolerable to player n.
-
-    Equation (2) is monotone: if a reward does not take the lowest tolerable expectation lower, it
-    takes no other below that either.
-    """
-    floor, omega, reward = (
-        players.gene[TAU, n] - SLACK,
-        players.gene[OMEGA, n],
-        rules.payoff[REWARD],
-    )
-    return (omega == 1) | (reward + omega * (floor - reward) >= floor)
 
 
 @kernel

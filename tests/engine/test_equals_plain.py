@@ -36,7 +36,7 @@ from crsim.engine.simulation import advance
 from crsim.model.draws import Draws
 from crsim.model.founders import Population
 from crsim.model.genome import Player, decode, genome_bits
-from crsim.model.params import CHOICES, PARAMETERS, genome_layout
+from crsim.model.params import CHOICES, genome_layout
 from crsim.model.plain.evolution import evolve, take_census
 from crsim.model.plain.play import Tournament
 from crsim.model.statistics import STATISTICS
@@ -171,8 +171,7 @@ def test_a_log_does_not_depend_on_its_blocks(matching, monkeypatch):
 def test_a_parameter_that_no_shortcut_lists_falls_to_the_general_tournament(monkeypatch):
     settings = [Params(), Params(accept="1"), Params(matching="round-robin")]
     assert shortcuts.GENERAL not in map(shortcuts.code_for, settings)
-    monkeypatch.setattr(shortcuts, "PARAMETERS", (*PARAMETERS, "gossip"))
-    monkeypatch.setattr(Params, "gossip", 0, raising=False)
+    monkeypatch.setitem(shortcuts._RULES, "gossip", 0)
     for params in settings:
         object.__setattr__(params, "gossip", 1)
         assert shortcuts.code_for(params) is shortcuts.GENERAL

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crsim.model.declarations import DEFAULTS
 from crsim.model.formulas.names import DEFAULT_FORMULAS, OF_THE_PAIR
 from crsim.model.graph import neighbours
 from crsim.model.params import CONSTANTS, PARAMETERS, Params, built_in_names
@@ -45,7 +46,8 @@ _IN_PAIRS = ("matching", "graph", "score", "accept", "appeal", "offers", "breaku
 # The names in formulas whose values owe nothing to chance or to any third player.
 _OF_TWO_PLAYERS = {*OF_THE_PAIR, *CONSTANTS, "intends", "payoff", "since", "iteration"}
 
-_DEFAULTS = Params()
+# Every other parameter, with its default.
+_RULES = {name: DEFAULTS[name] for name in PARAMETERS if name not in _SERVED_BY_ALL}
 _are_on = ContextVar("shortcuts are on", default=True)
 
 
@@ -89,7 +91,7 @@ def may_skip_cooperators(params: Params) -> bool:
 def do_pairs_settle(params: Params) -> bool:
     """Whether two nice and content partners who stay together after a reward always will."""
     unmoved = {"cooperated", "partner_cooperated", "defections", *CONSTANTS}
-    is_papers = params.accept == _DEFAULTS.accept
+    is_papers = params.accept == DEFAULTS["accept"]
     return _only(params, *_IN_PAIRS) and (is_papers or built_in_names(params, "accept") <= unmoved)
 
 
@@ -110,7 +112,7 @@ def _most_neighbours(params: Params) -> int:
 
 def _only(params: Params, *served: str) -> bool:
     """Whether every parameter is either served or at its default."""
-    others = (name for name in PARAMETERS if name not in served and name not in _SERVED_BY_ALL)
-    return _are_on.get() and all(
-        getattr(params, name) == getattr(_DEFAULTS, name) for name in others
-    )
+    for name, default in _RULES.items():
+        if name not in served and getattr(params, name) != default:
+            return False
+    return _are_on.get()

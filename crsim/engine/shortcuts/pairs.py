@@ -8,7 +8,7 @@ from crsim.engine.compiler.lanes import LANES, first_member, load, members
 from crsim.engine.formulas import Formulas
 from crsim.engine.general import pair_singles, play, stay_together
 from crsim.engine.records import NICE, REFUSAL, REWARD, WALLFLOWER, Ecology
-from crsim.engine.tournament import is_content
+from crsim.engine.shortcuts.paper import is_content
 
 
 @entry

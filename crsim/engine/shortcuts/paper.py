@@ -148,6 +148,21 @@ def updated(players: Players, n: int, expected: float, outcome: int) -> float:
 
 
 @kernel
+def is_content(rules: Rules, players: Players, n: int) -> bool:
+    """Whether rewards alone can never make a partner intolerable to player n.
+
+    Equation (2) is monotone: if a reward does not take the lowest tolerable expectation lower, it
+    takes no other below that either.
+    """
+    floor, omega, reward = (
+        players.gene[TAU, n] - SLACK,
+        players.gene[OMEGA, n],
+        rules.payoff[REWARD],
+    )
+    return (omega == 1) | (reward + omega * (floor - reward) >= floor)
+
+
+@kernel
 def renew_favourites(rules: Rules, players: Players, links: Links, played: int, words: int) -> None:
     """Rescan a word of a player's expectations once none of its favourites there is left."""
     for chunk in range(words):
