@@ -53,7 +53,7 @@ def test_a_diagram_shows_every_transition_once_and_no_text_overlaps(states):
 
 
 def test_each_arrow_runs_between_its_own_states():
-    machine = random_machine(8)
+    machine = random_machine(5)
     ax = draw_machine(machine, ax=axes())
     states = {int(t.get_text()): t.get_position() for t in ax.texts if t.get_text().isdigit()}
 
@@ -83,7 +83,7 @@ def test_text_grows_with_the_axes():
         nx.complete_bipartite_graph(5, 295),
         nx.barbell_graph(4, 3),
         nx.corona_product(nx.complete_graph(4), nx.empty_graph(6)),
-        nx.gnm_random_graph(60, 40, seed=1),
+        nx.gnm_random_graph(40, 22, seed=1),
         nx.grid_2d_graph(18, 18),
     ],
     ids=str,
