@@ -9,6 +9,7 @@ from .analysis.tournaments.players import describe_players as describe_players
 from .engine.simulation import simulate as simulate
 from .errors import CrsimError as CrsimError
 from .errors import InputError as InputError
+from .errors import TimeLimitError as TimeLimitError
 from .experiment.definition import Experiment as Experiment
 from .figures.diagrams.invasion import draw_invasion as draw_invasion
 from .figures.diagrams.machine import draw_machine as draw_machine
