@@ -13,7 +13,7 @@ from crsim.engine.census import take_census
 from crsim.engine.compiler.jit import address_of, entry, signed
 from crsim.engine.general import ALREADY_PLAYED, NEW_PAIR
 from crsim.engine.memory import new_ecology, run_key, whole
-from crsim.engine.records import OUTCOMES, Array, Ecology, gene_names
+from crsim.engine.records import ECOLOGY, OUTCOMES, Array, Ecology, gene_names
 from crsim.engine.simulation import load_population
 from crsim.engine.tournament import check_formulas, load_tournament, play_tournament
 from crsim.model.genome import Player, encode
@@ -25,6 +25,7 @@ from crsim.model.statistics import COUNT_STATISTICS, statistic_names
 Entrants = Sequence[Player] | NDArray[np.uint8]
 
 _EVENTS_AT_A_TIME = 1 << 20
+_TYPES = (numba.from_dtype(ECOLOGY), numba.uint64[::1], *[numba.float64[:, ::1]] * 2)
 _encode = lru_cache(4096)(encode)  # clones are common
 
 
@@ -130,9 +131,8 @@ def _seated(params: Params, entrants: Entrants, generation: int, reused: bool = 
 def _play_runs(ecology: Ecology, params: Params, keys: Array) -> tuple[Array, Array]:
     fitness = np.empty((len(keys), params.players))
     table = np.empty((len(statistic_names(params)), 1))
-    arguments = ecology, keys, fitness, table
-    address_of(play_runs, tuple(map(numba.typeof, arguments)))
-    play_runs(*arguments)
+    address_of(play_runs, _TYPES)  # under the lock, if it has to be compiled
+    play_runs(ecology, keys, fitness, table)
     check_formulas(ecology, params)
     return fitness, table[:, 0]
 

@@ -127,6 +127,20 @@ def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, start: Any) -> Any:
+    """Ask the CPU for an element that will be needed soon, with the array taken as flat."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = _address(context, builder, signature, values, Vector(array.dtype))
+        address = builder.bitcast(address, ir.IntType(8).as_pointer())
+        shape = ir.FunctionType(ir.VoidType(), [address.type, _I32, _I32, _I32])
+        hint = builder.module.declare_intrinsic("llvm.prefetch.p0", (), shape)
+        builder.call(hint, [address, _I32(0), _I32(3), _I32(1)])  # to read, to keep, as data
+
+    return types.void(array, start), lower
+
+
+@intrinsic
 def select(_: Any, flags: Any, chosen: Any, other: Any) -> Any:
     """`chosen if flags else other`, for lanes or for whole numbers, and never with a branch."""
     kind = _vector_among(chosen, other)

@@ -4,11 +4,13 @@ An iteration then costs only as much as its singles do.
 """
 
 from crsim.engine.compiler.jit import entry, kernel, signed
-from crsim.engine.compiler.lanes import LANES, first_member, load, members
+from crsim.engine.compiler.lanes import LANES, first_member, load, members, prefetch
 from crsim.engine.formulas import Formulas
 from crsim.engine.general import pair_singles, play, stay_together
-from crsim.engine.records import NICE, REFUSAL, REWARD, WALLFLOWER, Ecology
+from crsim.engine.records import CAPACITY, NICE, OMEGA, REFUSAL, REWARD, STATE, WALLFLOWER, Ecology
 from crsim.engine.shortcuts.paper import is_content
+
+_FIT_IN_CACHE = 1500  # players
 
 
 @entry
@@ -24,7 +26,10 @@ def play_lives(ecology: Ecology, formulas: Formulas) -> None:
             while found:
                 n = players.singles[singles] = first + first_member(found)
                 players.partner[n], singles, found = n, singles + 1, found & found - 1
-        for pair in range(pair_singles(ecology, formulas, iteration, singles)):
+        pairs = pair_singles(ecology, formulas, iteration, singles)
+        for pair in range(pairs):
+            if size > _FIT_IN_CACHE and pair + 2 < pairs:
+                fetch_pair(ecology, signed(players.newly_paired[pair + 2]))
             n = signed(players.newly_paired[pair])
             m = signed(players.partner[n])
             players.single_from[n] = players.single_from[m] = live(
@@ -36,6 +41,18 @@ def play_lives(ecology: Ecology, formulas: Formulas) -> None:
         players.outcomes[n, WALLFLOWER] = iterations
         for outcome in range(REFUSAL):
             players.outcomes[n, WALLFLOWER] -= players.outcomes[n, outcome]
+
+
+@kernel
+def fetch_pair(ecology: Ecology, lower: int) -> None:
+    """In a large population, a new pair's games would otherwise wait for memory."""
+    for n in (lower, signed(ecology.players.partner[lower])):
+        arrows = signed(ecology.links.position[n]) & STATE & -LANES
+        prefetch(ecology.pool.arrows, arrows)
+        prefetch(ecology.pool.arrows, arrows + LANES // 2)
+        prefetch(ecology.players.outcomes, 8 * n)
+        prefetch(ecology.players.gene, OMEGA * CAPACITY + n)
+        prefetch(ecology.players.gene, n)
 
 
 @kernel
