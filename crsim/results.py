@@ -197,6 +197,7 @@ class Results:
         Parameters
         ----------
         statistic : str, default "fitness_mean"
+            Any stored statistic, such as "share_cooperation".
         window : (int, int), default each setting's last half
             As in `by_run`.
         matched : bool, default False
@@ -234,6 +235,7 @@ class Results:
         Parameters
         ----------
         statistic : str, default "fitness_mean"
+            Any stored statistic, such as "share_cooperation".
         window : (int, int), default each setting's last half
             As in `by_run`. It warns if the window has not settled.
         **where

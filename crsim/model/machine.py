@@ -112,6 +112,11 @@ class Machine:
 
         Its states are numbered from 1 in the order in which they can be reached, so two machines
         are the same strategy exactly when their minimised forms are equal.
+
+        Returns
+        -------
+        Machine
+            That machine, which may be this one.
         """
         return self._minimised
 
@@ -161,7 +166,13 @@ class Machine:
         )
 
     def to_axelrod(self) -> Any:
-        """An `axelrod.FSMPlayer` that plays as this machine does."""
+        """This strategy, for the Axelrod library.
+
+        Returns
+        -------
+        axelrod.FSMPlayer
+            A player that moves as this machine does.
+        """
         axelrod = _axelrod()
         action = {"c": axelrod.Action.C, "d": axelrod.Action.D}
         rows = tuple((s, action[seen], t, action[move]) for s, seen, t, move in self.transitions)

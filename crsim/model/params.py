@@ -136,15 +136,32 @@ class Params(Declared):
         """Every parameter by name, as data that JSON can hold and `from_dict` can read.
 
         As the model of an experiment this pins `wallflower` and `elite`, and `changes` does not.
+
+        Returns
+        -------
+        dict
+            A value for each parameter.
         """
         return self._all(DEFAULTS, self.changes())
 
     def changes(self) -> dict[str, Any]:
-        """Like `to_dict`, but only the parameters that are not at their default."""
+        """Like `to_dict`, but only the parameters that are not at their default.
+
+        Returns
+        -------
+        dict
+            The fewest values from which `from_dict` builds the same numbers.
+        """
         return {name: _data(value) for name, value in self._changes.items()}
 
     def columns(self) -> dict[str, Value]:
-        """One number or text for each parameter, and then each constant trait, as in tables."""
+        """The parameters as tables have them.
+
+        Returns
+        -------
+        dict
+            One number or text for each parameter, and then for each constant trait.
+        """
         found = self._all(_DEFAULT_CELLS, {k: cell(k, x) for k, x in self._changes.items()})
         return found | {name: x for name, x in self.traits.items() if isinstance(x, float)}
 
