@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 commands = typer.Typer()
 
 _LARGE_BYTES = 1e9  # for which `every` is suggested
-_SETTING_SECONDS = 0.0005  # to plan, record and sum up a setting, on one core whatever the workers
+_SETTING_SECONDS = 0.0008  # to plan, record and sum up a setting, on one core whatever the workers
 _SUMMARY_ROWS_A_SECOND = 2e6
 _START_SECONDS = 1.0
 
