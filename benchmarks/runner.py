@@ -93,7 +93,7 @@ def driver_limit(folder: Path, pace: float) -> None:
     and its relay process, and counts all of the relay's threads as one.
     """
     rows = []
-    for every, cores, tasks in [(1, 500, 100), (100, 5000, 3000)]:
+    for every, cores, tasks in [(1, 500, 100), (100, 5000, 2000)]:
         with tempfile.TemporaryDirectory(dir=folder) as out:
             found = _probe("commits", out, every, cores, tasks, pace)
         rate, work = tasks / found["working"], found["generations"] / pace

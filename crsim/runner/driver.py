@@ -26,7 +26,7 @@ from crsim.terminal import byte_size, counted, shell_word
 
 TASK_SECONDS = 1.0
 # On a large cluster tasks are made longer, so that the driver gets about this many a second.
-_TASKS_A_SECOND, _LONGEST_SECONDS = 200, 10.0
+_TASKS_A_SECOND, _LONGEST_SECONDS = 200, 20.0
 # Tasks shrink toward the end, so that all workers finish together.
 _SHORTEST_SECONDS = 0.05
 _OVERTIME = 1.25  # a task may take this much longer than was guessed, before it stops
