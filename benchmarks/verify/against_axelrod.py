@@ -42,6 +42,7 @@ EXTORTIONER, GENEROUS, WIN_STAY, MUDDLED = (
     "with cc=1 and cd=0 and dc=0 and dd=1",
     "with cc=0.7 and cd=0.1 and dc=0.9 and dd=0.4",
 )
+EXCHANGED = "with cc=0.8889 and cd=0.3333 and dc=0.5 and dd=0"
 PLAYERS |= {
     text: partial(axelrod.MemoryOnePlayer, tuple(map(float, re.findall(r"=(\S+)", text))))
     for text in (EXTORTIONER, GENEROUS, WIN_STAY, MUDDLED)
@@ -57,7 +58,7 @@ class Study(NamedTuple):
     params: Params
     runs: int
 
-    def changed(self, name: str, **changes: float) -> "Study":
+    def changed(self, name: str, **changes: Any) -> "Study":
         return self._replace(name=name, params=self.params.replace(**changes))
 
 
@@ -96,7 +97,10 @@ STUDIES = (
 )
 # Each is run by crsim, and compared with Axelrod's sample of the study that it was changed from.
 CONTROLS = (
-    (EXTORTION.changed("control: noise 0.02 against none", noise=0.02), EXTORTION),
+    (
+        EXTORTION.changed("control: cd and dc exchanged", founders={EXCHANGED: 1, GENEROUS: 1}),
+        EXTORTION,
+    ),
     (PAVLOVS.changed("control: noise 0.055 against 0.05", noise=0.055), PAVLOVS),
     (ONE_DEFECTOR.changed("control: H = 3.5 against 5", temptation=3.5), ONE_DEFECTOR),
 )
