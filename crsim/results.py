@@ -53,7 +53,10 @@ def load(path: str | Path | Iterable[str | Path]) -> "Results":
     --------
     >>> crsim.load(["results/standard", "results/random-choice"]).compare(omega=1)
     """
-    return Results(open_reader(path))
+    results = Results(open_reader(path))
+    for setting in results.settings:  # naming these lets an exported table of them read back
+        str(setting.params.graph), str(setting.params.founders)
+    return results
 
 
 class Results:

@@ -28,7 +28,7 @@ from crsim.model.doubts import warn_of_doubts
 from crsim.model.founders import genes_text, read_strategy
 from crsim.model.genome import Player, as_player
 from crsim.model.machine import Machine, fitted, machine_text
-from crsim.model.params import MAX_STATES, Params
+from crsim.model.params import MAX_STATES, Params, off_default
 from crsim.model.values import MAX_SEED, whole_number
 from crsim.terminal import tracked
 
@@ -387,6 +387,6 @@ def why_no_invasion(params: Params) -> str | None:
             'an invasion needs reproduction = "moran", "fermi" or "death-birth", which replace one '
             f'player at a time, and not "{params.reproduction}".'
         )
-    for name in params.changes().keys() - {*_SERVED.split(), *_UNUSED}:
+    for name in off_default(params).keys() - {*_SERVED.split(), *_UNUSED}:
         return f"the method of an invasion has not been shown to hold with {name}."
     return None

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, TypeVar
 
 from crsim.model.labels import Labels
-from crsim.model.params import CHOICES, PARAMETERS
+from crsim.model.params import CHOICES, PARAMETERS, off_default
 from crsim.model.setting import Setting, followers, varying_fields
 
 Item = TypeVar("Item")
@@ -79,7 +79,7 @@ def names_of(groups: Sequence[Sequence[Setting]], among: Sequence[Setting] = ())
     unsaid = unsaid_at_default(settings, fields)
     names = []
     for first, *_ in groups:
-        left_out = unsaid - first.params.changes().keys()
+        left_out = unsaid - off_default(first.params).keys()
         said = describe({name: value(first, name) for name in fields if name not in left_out})
         names.append(said or ("defaults" if unsaid else ""))
     return names
@@ -91,7 +91,7 @@ def unsaid_at_default(settings: Sequence[Setting], fields: Sequence[str]) -> set
     This is for sweeps that change a few of many parameters at a time, where the full list would
     hide the change. The names of a grid stay whole, since one of them needs every field anyway.
     """
-    changes = [setting.params.changes().keys() & set(fields) for setting in settings]
+    changes = [off_default(setting.params).keys() & set(fields) for setting in settings]
     # A word such as "Mealy" is worth saying if the other words are as common.
     common = {name for name in CHOICES if 2 * sum(name in each for each in changes) >= len(changes)}
     traits = {name for setting in settings for name in setting.params.traits}

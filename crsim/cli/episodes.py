@@ -9,6 +9,7 @@ from crsim.cli import options
 from crsim.cli.inspect import Row, print_rows
 from crsim.cli.tables import footnote, print_line
 from crsim.model.labels import Labels
+from crsim.model.params import off_default
 from crsim.model.setting import Setting, assignments, shared_changes, varying_fields
 from crsim.terminal import counted, shell_word
 
@@ -73,4 +74,4 @@ def _label(setting: Setting, fields: list[str], short: Labels) -> str:
     if len(fields) > 2:
         fields = [name for name in fields if name in chosen]
     texts = {name: short.value(name, values.get(name), exact=True) for name in fields}
-    return assignments(texts) or ("defaults" if setting.params.changes() else "standard")
+    return assignments(texts) or ("defaults" if off_default(setting.params) else "standard")

@@ -97,12 +97,15 @@ def combined(block: Block, changes: Block) -> Block:
     return {**block, **changes}
 
 
-def expand(blocks: Sequence[Block]) -> tuple[Setting, ...]:
-    """The settings of all blocks. One that several name holds all the rows that any asks for."""
+def expand(blocks: Sequence[Block], noun: str) -> tuple[Setting, ...]:
+    """The settings of all blocks. One that several name holds all the rows that any asks for.
+
+    A message calls a block by `noun` and its number.
+    """
     _check_size(blocks)
     found: dict[str, Setting] = {}
     for number, block in enumerate(blocks, 1):
-        with within(f"[[sweep]] {number}" if len(blocks) > 1 else ""):
+        with within(f"{noun} {number}" if len(blocks) > 1 else ""):
             for setting in _block_settings(block):
                 if (known := found.setdefault(setting.id, setting)) is not setting:
                     every = math.gcd(known.every, setting.every)

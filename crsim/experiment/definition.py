@@ -23,7 +23,7 @@ from crsim.experiment.overrides import apply_overrides, as_options, checked_over
 from crsim.model.declarations import PARAMETERS, check_parameter_name
 from crsim.model.doubts import doubts_about
 from crsim.model.founders import Population
-from crsim.model.params import FOLLOWING_DEFAULTS, as_given, with_declared_traits
+from crsim.model.params import FOLLOWING_DEFAULTS, as_given, off_default, with_declared_traits
 from crsim.model.setting import Setting
 from crsim.model.traits import RESERVED_PARAMETERS
 from crsim.model.values import lower_keys, suggestion, within
@@ -56,8 +56,9 @@ class Experiment:
     settings: tuple[Setting, ...] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
+        noun = "stored setting" if self._stored else "[[sweep]]"
         with within(self._origin):
-            object.__setattr__(self, "settings", expand(self._blocks))
+            object.__setattr__(self, "settings", expand(self._blocks, noun))
             if all("runs" in block for block in self._blocks):  # or else --runs may still say
                 _check_runs(self)
 
@@ -154,12 +155,17 @@ def doubts(experiment: Experiment) -> list[str]:
     found = doubts_about([setting.params for setting in settings], experiment.name)
     for name in FOLLOWING_DEFAULTS:
         unawares = any(isinstance(block.get(name), _Unawares) for block in experiment._blocks)
-        if unawares and (pinned := [each for each in settings if name in each.params.changes()]):
+        if unawares and (pinned := [each for each in settings if name in off_default(each.params)]):
             found.append(
                 f"{name} stays at {getattr(pinned[0].params, name)} and follows nothing, because "
                 "the model names every parameter, as params.to_dict() does. "
                 "To let it follow, give params.changes() as the model."
             )
+    if sparse := [each for each in settings if 1 < each.generations < each.every]:
+        found.append(
+            f"every = {sparse[0].every:,} is more than the {sparse[0].generations:,} generations, "
+            "so only the first will be stored, and a stored setting keeps its every. Lower it."
+        )
     return found
 
 

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from crsim.model.declarations import ignored_parameters, names_in_use
+from crsim.model.formulas.syntax import names_of
 from crsim.model.founders import Lineup, read_strategy
 from crsim.model.machine import Machine
 from crsim.model.params import (
@@ -141,6 +142,17 @@ def _off_scale(params: Params) -> Fault:
     return None
 
 
+def _follows_a_gene(params: Params) -> Fault:
+    for name, formula in params.follows.items():
+        for gene in sorted(names_of(formula).intersection(evolved_genes(params))):
+            return (
+                f"a number follows an evolving gene ({name} = {formula})",
+                f"it takes the parameter {gene}, and not each player's own. For that, name the "
+                "gene in accept, appeal, learn or cooperate.",
+            )
+    return None
+
+
 def _breeds_hybrids(params: Params) -> Fault:
     if params.mutation or not params.crossover or params.reproduction == "fermi":
         return None
@@ -170,6 +182,7 @@ def _blind_to_slips(params: Params, machines: Iterable[Machine] | None = None) -
 _CHECKS: tuple[Callable[[Params], Fault], ...] = (
     _nobody_plays,
     _off_scale,
+    _follows_a_gene,
     _breeds_hybrids,
     _blind_to_slips,
 )

@@ -237,6 +237,9 @@ def _warn_of_slips(nodes: Sequence[str]) -> None:
     if words and 3 * len(words) < len(nodes):
         doubt = f"most nodes are whole numbers, but {words[0]!r:.40} is not"
         warnings.warn(f"graph: {doubt}. If that is a slip, correct it.", stacklevel=2)
+    elif 0 < len(words) < len(nodes) and all(re.fullmatch(r"-?\d*\.\d+", x) for x in words):
+        doubt = f"{words[0]!r:.40} is taken for a node, among whole numbers"
+        warnings.warn(f"graph: {doubt}. If it is a weight, put that column last.", stacklevel=2)
     spellings: dict[str, str] = {}
     for node in words:
         plain = " ".join(unicodedata.normalize("NFKC", node).casefold().rstrip(".").split())

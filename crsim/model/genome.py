@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from crsim.errors import InputError
 from crsim.model.founders import Lineup, Population, read_strategy
 from crsim.model.machine import MOVES, Machine, fitted, reached_states
-from crsim.model.params import Params, evolved_genes, gene_ranges
+from crsim.model.params import PARAMETERS, Params, evolved_genes, gene_ranges
 from crsim.model.values import FrozenDict, suggestion
 
 if TYPE_CHECKING:
@@ -77,7 +77,8 @@ def as_player(given: object, params: Params) -> Player:
     known = ("tau", "omega", *params.traits)
     for name in own:
         if name not in known:
-            declare = f" Declare a trait first, as in traits = {{ {name} = 0 }}."
+            advice = f" Declare a trait first, as in traits = {{ {name} = 0 }}."
+            declare = f" All players share {name}." if name in PARAMETERS else advice
             raise InputError(
                 f"{given!r:.80}: a player can have its own {', '.join(known)}, but no {name}."
                 f"{suggestion(name, known) or declare}"

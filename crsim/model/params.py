@@ -135,24 +135,27 @@ class Params(Declared):
     def to_dict(self) -> dict[str, Any]:
         """Every parameter by name, as data that JSON can hold and `from_dict` can read.
 
-        As the model of an experiment this pins `wallflower` and `elite`, and `changes` does not.
+        As the model of an experiment this pins all that follows another value. `changes` does not.
 
         Returns
         -------
         dict
             A value for each parameter.
         """
-        return self._all(DEFAULTS, self.changes())
+        return self._all(DEFAULTS, off_default(self))
 
     def changes(self) -> dict[str, Any]:
         """Like `to_dict`, but only the parameters that are not at their default.
+
+        A number that was given as a formula stays one, so it still follows in an experiment.
 
         Returns
         -------
         dict
             The fewest values from which `from_dict` builds the same numbers.
         """
-        return {name: _data(value) for name, value in self._changes.items()}
+        given = as_given(self).items()
+        return {name: _data(x) for name, x in given if not isinstance(x, UnlessAGraphSays)}
 
     def columns(self) -> dict[str, Value]:
         """The parameters as tables have them.
@@ -207,6 +210,11 @@ def with_declared_traits(row: Mapping[str, Any]) -> Mapping[str, Any]:
 
     constants = {key: row[key] for key in keys if is_trait(key)}
     return {**row, "traits": normalise_traits(row["traits"]) | constants}
+
+
+def off_default(params: Params) -> dict[str, Any]:
+    """The values that are not at their default, as data, with formulas of numbers worked out."""
+    return {name: _data(value) for name, value in params._changes.items()}
 
 
 def as_given(params: Params) -> dict[str, Any]:

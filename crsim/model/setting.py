@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from crsim.model.declarations import PARAMETERS
 from crsim.model.graph import Graph
-from crsim.model.params import Params, evolved_genes, identity
+from crsim.model.params import Params, evolved_genes, identity, off_default
 from crsim.model.traits import both_at_once, trait_ranges
 from crsim.model.values import Value, within_rounding
 
@@ -93,7 +93,7 @@ class Setting:
     @cached_property
     def follows(self) -> dict[str, str]:
         """Each value that follows others, with its formula, as in {"wallflower": "tau"}."""
-        given = {*self.params.changes(), *self.pinned}
+        given = {*off_default(self.params), *self.pinned}
         rules = {name: rule for name, rule in _BY_DEFAULT.items() if name not in given}
         if isinstance(self.params.graph, Graph):
             rules["players"] = "the graph"
@@ -103,7 +103,7 @@ class Setting:
     def _chosen(self) -> frozenset[str]:
         """The names of the values that are not left to their default."""
         traits = self.params.traits.keys() & self._values.keys()
-        return frozenset({*self.params.changes(), *traits, *self.pinned, "seed"})
+        return frozenset({*off_default(self.params), *traits, *self.pinned, "seed"})
 
 
 def together(settings: Iterable[Setting]) -> tuple[Setting, ...]:
@@ -117,7 +117,7 @@ def together(settings: Iterable[Setting]) -> tuple[Setting, ...]:
     if not (taken := taken.intersection([*PARAMETERS, "every"])):
         return settings
     for each in settings:
-        asked = {*each.params.changes(), *(["every"] if each.every > 1 else [])}
+        asked = {*off_default(each.params), *(["every"] if each.every > 1 else [])}
         if both := asked & taken:
             raise both_at_once(min(both))
     return tuple(replace(each, hidden=taken.difference(each.params.traits)) for each in settings)

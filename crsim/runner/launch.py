@@ -100,7 +100,8 @@ def run(
         For bad input, before anything is written.
     CrsimError
         If the disk or the cluster fails, or if runs keep failing; the others are finished first.
-        Also at the time limit, and its `exit_code` is then 3.
+    TimeLimitError
+        At the time limit. All is committed, and the same call goes on.
 
     Examples
     --------

@@ -76,7 +76,10 @@ class Plan:
 
     @property
     def needs_writing(self) -> bool:
-        changed = self.manifest != self.catalog.manifest
+        new, old = self.manifest, self.catalog.manifest
+        # Settings with the same numbers are equal, whichever formulas gave those.
+        pairs = zip(new.settings, old.settings, strict=True)
+        changed = new != old or any(a.params.follows != b.params.follows for a, b in pairs)
         return bool(self.missing) or changed or has_leftovers(self.catalog) or not self.is_tidy
 
     @cached_property

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from crsim.errors import InputError
-from crsim.model.params import PARAMETERS, Params, normalise
+from crsim.model.params import PARAMETERS, Params, normalise, off_default
 from crsim.model.setting import Setting, Size, together
 from crsim.model.values import MAX_GENERATIONS, MAX_RUNS, MAX_SEED, whole_number
 from crsim.store.datafile import FORMAT_1_STATISTICS, computed_for
@@ -83,7 +83,7 @@ def write_manifest(root: Path, manifest: Manifest) -> str:
     is_plain = not manifest.shard and computed_for(manifest.settings) == FORMAT_1_STATISTICS
     entries, version = [], 1 if is_plain else 2
     for setting in manifest.settings:
-        changes = setting.params.changes()
+        changes = off_default(setting.params)
         version = max(version, _lowest_format(setting, changes))
         # A later parameter is left out at its default, since earlier releases refuse its name.
         params = {

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from crsim.errors import InputError
 from crsim.model.graph import edge_count
-from crsim.model.params import Params
+from crsim.model.params import Params, off_default
 from crsim.model.setting import Setting
 
 MAX_SHARDS = 100_000
@@ -78,7 +78,7 @@ def partition(settings: Sequence[Setting], parts: int) -> Iterator[tuple[int, st
 
 def _cost(params: Params) -> int:
     """The rough cost of a generation. Unlike the runner's estimate, it is never tuned."""
-    players, changed = params.players, params.changes().keys()
+    players, changed = params.players, off_default(params).keys()
     if "graph" in changed or params.matching == "pairs":
         links = 0 if params.matching == "pairs" else edge_count(params)
         return 20 * (params.iterations * (players + links) + players * params.states)

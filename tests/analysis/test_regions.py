@@ -6,8 +6,8 @@ import pytest
 
 from crsim import Params
 from crsim.analysis.regions import rules
-from crsim.analysis.regions.rules import COLUMNS, REGIONS, are_cyclic
 from crsim.analysis.regions.levels import region_levels
+from crsim.analysis.regions.rules import COLUMNS, REGIONS, are_cyclic
 from crsim.engine.simulation import advance
 from crsim.model.genome import decode, genome_bits
 from crsim.model.statistics import STATISTICS

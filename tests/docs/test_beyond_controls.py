@@ -3,10 +3,10 @@
 import pytest
 
 import crsim
-from crsim.experiment.files import bundled
 from crsim.model.plain.evolution import evolve
 
-STUDIES = [name for name in bundled() if name.startswith("beyond-")]
+RULES = ("noise", "reproduction", "threshold", "memory", "familiarity", "signal")
+STUDIES = [f"beyond-{name}" for name in RULES]
 PAPERS_RULES = {key: getattr(crsim.Params(), key) for key in ("accept", "appeal", "learn")}
 
 

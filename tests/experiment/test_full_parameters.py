@@ -1,6 +1,8 @@
 """Each parameter of the wider model, from the command line to a table and back."""
 
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import polars as pl
@@ -134,3 +136,26 @@ def test_a_graph_is_taken_from_results(folder):
     assert again.settings[0].params.graph == first.setting().params.graph
     with pytest.raises(crsim.InputError, match="holds 0 graphs"):
         crsim.Experiment.from_dict({"model": {"graph": {"from": "first"}}})
+
+
+def test_changes_as_a_model_keep_their_formulas():
+    model = crsim.Params(tau="pi0 - 1").changes()
+    swept = crsim.Experiment.from_dict({"model": model, "sweep": {"pi0": [3, 4]}})
+    assert [setting.params.tau for setting in swept.settings] == [2, 3]
+
+
+def test_formulas_given_to_a_finished_directory_are_kept(cli, tmp_path):
+    size = ["--runs", 1, "--generations", 2, "--in-process", "--out", tmp_path / "out"]
+    cli("run", "standard", *size)
+    cli("run", "standard", *size, "--set", "tau=pi0 - 1.4")
+    assert cli("resume", tmp_path / "out", "--set", "pi0=2.8", "--in-process").code == 0
+    assert [setting.params.tau for setting in crsim.load(tmp_path / "out").settings] == [1.6, 1.4]
+
+
+def test_the_name_of_a_graph_reads_back_once_its_results_are_loaded(tmp_path):
+    (tmp_path / "edges.csv").write_text("1,2\n2,3\n3,4\n4,1\n1,3\n")
+    model = {"graph": {"from": str(tmp_path / "edges.csv")}}
+    experiment = crsim.Experiment.from_dict({"runs": 1, "generations": 2, "model": model})
+    name = crsim.run(experiment, out=tmp_path / "out", in_process=True).settings[0].params.graph
+    script = f"import crsim; r = crsim.load('out'); print(crsim.Params(graph='{name}').players)"
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path).strip() == b"4"

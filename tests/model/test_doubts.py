@@ -31,6 +31,7 @@ def doubts_of(model, sweep=None):
         ({"tau": 3.1, "pi0": 4}, None, ["above the reward", "Lower tau"]),
         (TENFOLD, None, ["but not tau = 1.6, pi0 = 3", 'pi0 = "reward"']),
         (SHIFTED | {"tau": 0.3, "pi0": 1}, None, ["but not refusal = 1"]),
+        ({"evolve": "tau", "pi0": "tau + 0.5"}, None, ["follows an evolving gene"]),
         ({"pi0": 1}, None, ["nobody will ever play", "Raise pi0"]),
         ({"traits": {"k": 0}}, {"k": [0, 1]}, ["k has no effect", "in 2 of 2", "Name it in one"]),
         ({"traits": {"k": 0}, "appeal": "games"}, [{"k": [0, 1]}, {"appeal": "k"}], ["k has no"]),
@@ -118,3 +119,8 @@ def test_one_set_of_parameters_is_doubted_too():
         warn_of_doubts(crsim.Params(**SHIFTED))
     with pytest.warns(UserWarning, match="Pavlov under noise"):
         warn_of_doubts(crsim.Params(noise=0.1), [crsim.Machine.classic("wsls")])
+
+
+def test_an_every_beyond_the_last_generation_is_doubted():
+    [doubt] = doubts(crsim.Experiment.from_dict({"generations": 50, "every": 100}))
+    assert "only the first will be stored" in doubt

@@ -177,3 +177,9 @@ def test_the_largest_graphs_and_the_smallest_that_are_too_large(read, monkeypatc
 def test_refusals(values, cause):
     with pytest.raises(InputError, match=cause):
         Params(**values)
+
+
+def test_weights_in_the_first_column_do_not_pass_for_nodes_in_silence(tmp_path):
+    (tmp_path / "edges.csv").write_text("w,p,q\n0.5,1,2\n0.7,2,3\n0.9,3,10\n0.1,10,1\n")
+    with pytest.warns(UserWarning, match="If it is a weight"):
+        Params(graph={"from": str(tmp_path / "edges.csv")})

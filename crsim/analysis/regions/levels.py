@@ -104,7 +104,10 @@ def why_no_phenomena(setting: Setting) -> str | None:
             f'"{rule}" renews one.'
         )
     if setting.every > 1:
-        return f"{left_out} need every generation, and one in {setting.every:,} is stored."
+        return (
+            f"{left_out} need every generation, and one in {setting.every:,} is stored. Regions "
+            "rest on those alone, and on a few of them a noisy run can pass for a steady one."
+        )
     return None
 
 

@@ -16,7 +16,7 @@ from crsim.analysis.tournaments.played import Tournament
 from crsim.analysis.tournaments.players import find_roles
 from crsim.analysis.tournaments.replay import Position, play_checked, reach
 from crsim.errors import InputError
-from crsim.model.params import DILEMMA, game_name
+from crsim.model.params import DILEMMA, game_name, off_default
 from crsim.model.setting import Setting
 from crsim.store.reader import Reader
 from crsim.terminal import counted, tracked
@@ -99,7 +99,7 @@ def why_no_episodes(setting: Setting) -> str | None:
         return "Raquels and Bobs are roles in a Prisoner's Dilemma, which these payoffs are not."
     if params.matching == "pairs":
         return "Bobs latch on by their offers, and in lasting pairs nobody makes any."
-    for name in sorted(params.changes().keys() - set(_SERVED.split())):
+    for name in sorted(off_default(params).keys() - set(_SERVED.split())):
         return _NOT_SERVED.get(name, f"Episodes have not been defined for {name}.")
     return None
 

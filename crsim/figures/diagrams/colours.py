@@ -85,7 +85,7 @@ def _by_cooperation(tournaments: Sequence[Tournament]) -> Colours:
     keys *= any(np.isnan(each).any() for each in shares)
     scale = ScalarMappable(Normalize(0, 1), _DEFECTING_TO_COOPERATING)
     players = [scale.to_rgba(each) for each in shares]
-    return Colours(players, keys, [], scale, "Share of own moves that cooperate")
+    return Colours(players, keys, [], scale, "Cooperative moves")
 
 
 def _by_machine(machines: list[list[Machine]], by: str | None, notes: list[str]) -> Colours:

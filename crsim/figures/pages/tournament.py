@@ -17,7 +17,7 @@ from crsim.figures.pages.templating import fill_page
 from crsim.figures.style import PALETTE, ink_on, new_figure, render
 from crsim.model.graph import lattice_side
 from crsim.model.machine import Machine
-from crsim.model.params import Params, own_formulas, payoffs
+from crsim.model.params import Params, off_default, own_formulas, payoffs
 from crsim.model.statistics import Outcome
 
 # About 7 bytes each, and a browser still answers the slider at once.
@@ -83,7 +83,7 @@ def tournament_page(
         changes={
             name: value
             for name, value in played.params.columns().items()
-            if (name in played.params.changes() or name in played.params.traits)
+            if (name in off_default(played.params) or name in played.params.traits)
             and name not in ("players", "iterations")
             and (name, value) != ("traits", "none")
         },
