@@ -74,7 +74,7 @@ def test_intervals_of_two_runs_stay_in_range(stored, statistic, most):
         0: [results.summary(statistic=statistic), results.main_effects(statistic)],
         -most: [results.compare(statistic, omega=1, matched=True)],
     }
-    for least, table in ((least, table) for least in tables for table in tables[least]):
+    for least, table in ((key, each) for key in tables for each in tables[key]):
         ends = table.select("^.*ci_(low|high)$").drop("^trend.*$").to_numpy()[:, -2:]
         assert least <= ends.min() < ends.max() <= most
         assert table["interval_note"].null_count() == 0

@@ -1,5 +1,6 @@
 """Tournaments with own genes, a formula for the move, several offers, pairs and graphs."""
 
+import re
 import tracemalloc
 from dataclasses import replace
 
@@ -25,7 +26,7 @@ def play(strategies=MIX, **rules):
     return crsim.tournament(strategies, Params(players=len(strategies), iterations=20, **rules))
 
 
-@pytest.mark.parametrize("rules", RULES, ids=str)
+@pytest.mark.parametrize("rules", RULES, ids=lambda case: re.sub(" at 0x\\w+", "", str(case)))
 def test_events_arrays_tables_and_networks_agree(rules):
     played = play(**rules)
     events, players = played.events(), crsim.describe_players(played)
@@ -44,7 +45,7 @@ def test_events_arrays_tables_and_networks_agree(rules):
     assert fitness.to_list() == pytest.approx(played.fitness)
 
 
-@pytest.mark.parametrize("rules", RULES[3:], ids=str)
+@pytest.mark.parametrize("rules", RULES[3:], ids=lambda case: re.sub(" at 0x\\w+", "", str(case)))
 def test_the_pairs_account_for_every_game(rules, monkeypatch):
     monkeypatch.setattr("crsim.engine.recording._EVENTS_AT_A_TIME", 30)
     played = play(**rules)

@@ -1,6 +1,7 @@
 """What format 3 adds to a setting: a graph's edges, founders for each run, and followers."""
 
 import json
+import re
 import shutil
 import sys
 
@@ -97,7 +98,7 @@ def test_many_settings_read_back_as_they_were_written(tmp_path):
         ({"offers": 2}, 3),
         ({"graph": networkx.cycle_graph(5)}, 3),
     ],
-    ids=str,
+    ids=lambda case: re.sub(" at 0x\\w+", "", str(case)),
 )
 def test_a_directory_has_the_lowest_format_that_holds_it(tmp_path, model, version):
     settings = crsim.Experiment.from_dict({"model": model}).settings
