@@ -10,7 +10,8 @@ import crsim
 
 OUTCOME = "share_cooperation"
 SEEDS = (1, 2)
-CONDITIONS = list(product(("elite", "generational"), (0, 0.05)))
+NOISES = (0, 0.05)
+CONDITIONS = list(product(("elite", "generational"), NOISES))
 
 _PAPERS = crsim.Params()
 _CHOICE = {
@@ -29,9 +30,9 @@ WAYS = {
     "Choice alone": ({"accept": "1"}, "Random partners"),
     "Refusal alone": ({"appeal": "0"}, "Random partners"),
     "Choice and refusal": ({}, "Random partners"),
-    "The same, but a refusal pays 3": ({"refusal": 3}, "Random partners"),
+    "Both, if being refused pays 3": ({"refusal": 3}, "Random partners"),
     "Pairs, nobody leaves": ({"matching": "pairs", "accept": "1"}, "Random partners"),
-    "Pairs, leaving at τ": ({"matching": "pairs"}, "Pairs, nobody leaves"),
+    "Pairs, leaving below τ": ({"matching": "pairs"}, "Pairs, nobody leaves"),
     "Pairs, out-for-tat": (
         {"matching": "pairs", "accept": "partner_cooperated"},
         "Pairs, nobody leaves",
@@ -84,29 +85,39 @@ def print_gains(runs):
     print_table(["Way to meet", "Against", *heads], rows)
 
 
+def print_leaving(runs):
+    ways, control = ("Pairs, leaving below τ", "Pairs, out-for-tat"), "Pairs, nobody leaves"
+    rows = [[way, *(gain_text(runs, way, control, noise=n) for n in NOISES)] for way in ways]
+    print_table(["With `breakup = 0.01`", *(f"Elite, noise {noise}" for noise in NOISES)], rows)
+
+
 def print_games(runs):
-    """In how many of the Prisoner's Dilemmas and other games each mechanism helps or harms."""
-    games = runs.select("sucker", "temptation").unique().sort(pl.all()).to_dicts()
+    """The games in which both seeds confirm a gain or a loss of 0.01 or more."""
+    games = runs.select("sucker", "temptation").unique().sort("sucker", "temptation").rows()
     rows = []
     for way, (_, control) in WAYS.items():
-        if control:
-            found = [gain(runs, way, control, **game) for game in games]
-            helps = sum(sure and size > 0 for size, sure in found)
-            harmed = [g for g, (size, sure) in zip(games, found, strict=True) if sure and size < 0]
-            sizes = [size for size, _ in found]
-            span = f"{min(sizes):+.2f} to {max(sizes):+.2f}".replace("-", "−")
-            rows.append([way, str(helps), str(len(harmed)), span])
-    print_table(["Way to meet", "Games in which it helps", "In which it harms", "Gain"], rows)
+        cells = [[], []]
+        for sucker, temptation in games if control else ():
+            size, is_confirmed = gain(runs, way, control, sucker=sucker, temptation=temptation)
+            if is_confirmed and abs(size) >= 0.01:
+                cells[bool(size < 0)].append(f"({sucker:g}, {temptation:g}) {size:+.2f}")
+        if any(cells):
+            rows.append([way, *("; ".join(cell).replace("-", "−") or "None" for cell in cells)])
+    print_table(["Way to meet", "Gains, by (sucker, temptation)", "Losses"], rows)
 
 
-def print_trends(results):
-    """The ways to meet whose outcome still moved in the window, on both seeds and the same way."""
-    table = results.summary(statistic=OUTCOME)
-    for way in WAYS:
-        keys = ["reproduction", "noise", "sucker", "temptation"]
-        for key, both in table.filter(**values_of(way)).group_by(keys, maintain_order=True):
-            if (both["trend_ci_low"] > 0).all() or (both["trend_ci_high"] < 0).all():
-                print(f"Still moving: {way}, {key}, by {both['trend'].mean():+.2f}")
+def print_trends(studies):
+    """Whether the outcome still rose or fell across its window."""
+    rows = []
+    for name, results in studies.items():
+        table = results.summary(statistic=OUTCOME).with_columns(
+            side=(pl.col("trend_ci_low") > 0).cast(int) - (pl.col("trend_ci_high") < 0).cast(int)
+        )
+        keys = [*_CHOICE, "iterations", "reproduction", "noise", "sucker", "temptation"]
+        both = table.group_by(keys).agg(pl.col("side").sum(), pl.col("trend").mean())
+        counts = [table.height, table["side"].abs().sum(), (both["side"].abs() == 2).sum()]
+        rows.append([f"`{name}`", *map(str, counts), f"{both['trend'].abs().max():.2f}"])
+    print_table(["Results", "Settings", "With a trend", "On both seeds", "Largest"], rows)
 
 
 def draw_ways(runs):
@@ -139,13 +150,15 @@ def draw_games(results):
 
 
 def main():
-    mechanisms, games = (crsim.load(f"results/beyond-{name}") for name in ("mechanisms", "games"))
-    print_gains(mechanisms.by_run())
-    print_games(games.by_run())
-    print_trends(mechanisms)
-    print_trends(games)
-    draw_ways(mechanisms.by_run())
-    draw_games(games)
+    names = ("beyond-mechanisms", "beyond-leaving", "beyond-games")
+    studies = {name: crsim.load(f"results/{name}") for name in names}
+    mechanisms, leaving, games = (results.by_run() for results in studies.values())
+    print_gains(mechanisms)
+    print_leaving(leaving)
+    print_games(games)
+    print_trends(studies)
+    draw_ways(mechanisms)
+    draw_games(studies["beyond-games"])
 
 
 if __name__ == "__main__":

@@ -1,5 +1,11 @@
-"""Reruns docs/beyond.md at full size. It takes minutes, so pytest runs it only when it is named."""
+"""Reruns docs/beyond.md at full size, which takes so long that pytest runs it only if named."""
+
+from test_beyond import PAGE, printed_tables
 
 
-def test_the_studies_give_the_answers_on_the_page(follow):
-    follow("beyond.md")
+def test_the_study_gives_the_tables_on_the_page(cli, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    tables = printed_tables(cli, capsys)
+    assert len(tables) == 4
+    for table in tables:
+        assert table in PAGE
