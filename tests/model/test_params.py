@@ -67,7 +67,7 @@ def test_numbers_follow_in_decimal_arithmetic_and_equal_those_written_out():
         traits={"b": 1.1, "c": 0.55}, temptation=1.1, reward=0.1, punishment=0, sucker=-1,
         pi0=0.1, tau=0.03,
     )  # fmt: skip
-    assert (params, params.changes(), params.wallflower) == (written, written.changes(), 0.03)
+    assert (params, params.to_dict(), params.wallflower) == (written, written.to_dict(), 0.03)
     assert pickle.loads(pickle.dumps(params)).replace(b=2) == DONATION
     assert params.replace(reward=5).replace(b=9).tau == 1.5
     assert dataclasses.replace(params, noise=0.1).replace(b=9).reward == 0.1

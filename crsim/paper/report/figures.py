@@ -11,25 +11,27 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from crsim.analysis.averages import summary
 from crsim.analysis.regions.levels import region_levels
 from crsim.analysis.tournaments.network import network
 from crsim.figures.diagrams.machine import draw_machine
 from crsim.figures.diagrams.network import draw_network
 from crsim.figures.gallery import RUN_COLOURS
-from crsim.figures.layout import legend_below, say_empty
+from crsim.figures.layout import legend_below, own_figure, say_empty
 from crsim.figures.plots.comparisons import plot_regions
 from crsim.figures.plots.densities import plot_gene_density, plot_joint_density
 from crsim.figures.plots.evolution import is_crowd, plot_mean, plot_runs
 from crsim.figures.plots.maps import plot_heatmap
 from crsim.figures.plots.regions import mark_levels
 from crsim.figures.plots.sensitivity import plot_sensitivity
-from crsim.figures.style import BLUE, FAINT, PAGE_WIDTH, VERMILION, Sheet, new_figure, styled
+from crsim.figures.style import BLUE, FAINT, PAGE_WIDTH, VERMILION, Sheet, styled
 from crsim.model.labels import SYMBOLS
 from crsim.model.machine import Machine
 from crsim.model.params import Params
 from crsim.paper.estimates import Array
 from crsim.paper.published import TABLE_4
 from crsim.paper.studies import Studies
+from crsim.results import reader_of
 
 # A title, and what draws on the axes `ax`.
 Panel = tuple[str, Callable[..., Axes]]
@@ -71,7 +73,7 @@ def paper_figures(studies: Studies) -> list[Sheet]:
             same_scale=True,
         ),
         _evolution(studies, "Figure 7", "low-tolerance", "A low minimum tolerance (τ = 0.4)."),
-        _sheet("Figure 8", story, episode, height=3.7),
+        _sheet("Figure 8", story, episode, height=3.4),
         _floating(studies, "Figure 9", "tau"),
         _floating(studies, "Figure 10", "omega"),
         _table_5(studies),
@@ -110,14 +112,13 @@ def _machine(name: str) -> Panel:
 
 def _evolution(studies: Studies, title: str, study: str, what: str) -> Sheet:
     results = studies.results[study]
-    runs, height = f"Each line is a run, {RUN_COLOURS}.", 4.3  # with room for their legend
+    runs = f"Each line is a run, {RUN_COLOURS}."
     if is_crowd(studies.sample(study), studies.setting(study).generations):
-        runs, height = "The distribution of the runs in each generation.", 3.5
+        runs = "The distribution of the runs in each generation."
     return _sheet(
         title,
         f"{what} (a) Mean fitness across runs, ± one standard deviation. (b) {runs}",
         [("Mean", partial(_plot_mean, results)), ("Runs", partial(plot_runs, results))],
-        height=height,
         same_scale=True,
     )
 
@@ -141,7 +142,7 @@ def _floating(studies: Studies, title: str, gene: str) -> Sheet:
 
 def _table_5(studies: Studies) -> Sheet:
     results = studies.results["tau-pi0"]
-    fitness = results.summary()["fitness_mean"].to_list()
+    fitness = summary(reader_of(results))["fitness_mean"].to_list()
     plot = partial(plot_heatmap, results, x="tau", y="pi0", limits=(min(fitness), max(fitness)))
     return _sheet(
         "Table 5 as a map",
@@ -202,12 +203,13 @@ def _sheet(title: str, caption: str, panels: Sequence[Panel], **how: Any) -> She
 
 
 @styled()
-def _draw(panels: Sequence[Panel], *, height: float = 3.5, same_scale: bool = False) -> Figure:
+def _draw(panels: Sequence[Panel], *, height: float = 2.9, same_scale: bool = False) -> Figure:
     columns, rows = min(len(panels), 2), (len(panels) + 1) // 2
-    figure = new_figure((PAGE_WIDTH, height * rows))
+    figure = own_figure((PAGE_WIDTH, height * rows))
     axes = figure.subplots(rows, columns, squeeze=False, gridspec_kw=_GAPS).ravel()
     for ax, letter, (title, plot) in zip(axes, ascii_lowercase, panels, strict=False):
-        plot(ax=ax).set_title(f"({letter}) {title}" if panels[1:] else title)
+        plot(ax=ax).set_title("", loc="center")  # a diagram brings a title of its own
+        ax.set_title(f"({letter}) {title}" if panels[1:] else title)
     if same_scale:
         ends = [end for ax in axes for end in ax.get_ylim()]
         for ax in axes:

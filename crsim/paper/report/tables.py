@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from crsim.analysis.averages import summary
 from crsim.analysis.regions.levels import region_levels
 from crsim.model.labels import axis_label, describe
 from crsim.model.params import CHOICES, Params
@@ -23,6 +24,7 @@ from crsim.paper.studies import (
     in_region,
     starts_cooperative,
 )
+from crsim.results import reader_of
 from crsim.theory import self_cooperation_probability, self_play_probability
 
 Row = dict[str, Any]
@@ -33,7 +35,7 @@ _SHOWN_ELSEWHERE = ("sensitivity", "tau-pi0", "first-cooperators")
 
 def tables(studies: Studies) -> dict[str, Any]:
     summaries = {
-        name: {row["setting"]: row for row in results.summary().to_dicts()}
+        name: {row["setting"]: row for row in summary(reader_of(results)).to_dicts()}
         for name, results in studies.results.items()
     }
 
@@ -91,9 +93,9 @@ def _sort(studies: Studies, sort: str) -> Row:
     }
 
 
-def _size(studies: Studies, study: str, summary: dict[str, Row]) -> Row:
+def _size(studies: Studies, study: str, rows: dict[str, Row]) -> Row:
     results = studies.results[study]
-    runs = [row["runs"] for row in summary.values()]
+    runs = [row["runs"] for row in rows.values()]
     return {
         "name": study,
         "description": results.description,
