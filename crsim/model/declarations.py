@@ -177,8 +177,8 @@ def documentation() -> str:
 def _documented(name: str) -> str:
     declared, default = DECLARED[name], DEFAULTS[name]
     kind = NUMBERS[name].__name__ if name in NUMBERS else "object" if declared.read else "str"
-    kind = "{" + ", ".join(map(repr, declared.words)) + "}" if declared.words else kind
     meaning = declared.meaning + (f" The symbol is {declared.symbol}." if declared.symbol else "")
+    meaning += f" One of {', '.join(map(repr, declared.words))}." if declared.words else ""
     meaning += " From {:,} to {:,}.".format(*declared.limits) if declared.limits else ""
     head = f"{name} : {kind}, " + ("optional" if default in (None, {}) else f"default {default!r}")
     return f"{head}\n{textwrap.indent(textwrap.fill(meaning, 88), '    ')}"
