@@ -7,7 +7,7 @@ import signal
 from pathlib import Path
 
 import pytest
-from support import Process, assert_true_rows, compute, stored_rows, wait_for, with_faults
+from support import Process, assert_true_rows, compute, wait_for, with_faults
 
 import crsim
 from crsim.runner import schedule, task
@@ -107,18 +107,16 @@ def test_a_run_that_kills_its_worker_is_retried_a_bounded_number_of_times(tmp_pa
 
 def test_a_killed_worker_a_stopped_one_and_a_full_memory_cost_nothing(tmp_path):
     """There is one worker, so the second attempt can run only once the stopped one is gone."""
-    out, log = tmp_path / "out", tmp_path / "log"
+    out, log, stop = tmp_path / "out", tmp_path / "log", tmp_path / "stop"
     log.mkdir()
+    stop.write_text("2.2")  # the worker stops itself, since a signal from here could come too late
     full = {"RAY_memory_usage_threshold": "0.0001"}
-    env = with_faults(log=log, pace=0.5, grace=1) | full
+    env = with_faults(log=log, stop=stop, pace=0.5, grace=1) | full
     job = [*TINY, "--set", "tau=[1.2, 1.4, 1.6, 1.8, 2.0, 2.2]", "--workers", 1, *ON_RAY]
     with Process("run", *job, "--out", out, env=env) as driver:
         [first] = wait_for(lambda: os.listdir(log))
         os.kill(int(first.partition("-")[2]), signal.SIGKILL)
-        wait_for(lambda: stored_rows(out))
-        [second] = set(os.listdir(log)) - {first}
-        os.kill(int(second.partition("-")[2]), signal.SIGSTOP)
-        assert driver.finish() == 0, driver.err
+        assert (driver.finish(), stop.exists()) == (0, False), driver.err
         wait_for(lambda: not driver.family(), seconds=10)
     assert "A task failed on the private Ray (WorkerCrashedError" in driver.err
     assert driver.err.count("A task became overdue") == 1

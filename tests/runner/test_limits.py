@@ -66,7 +66,8 @@ def test_a_ray_that_cannot_start_keeps_its_logs_and_costs_no_work(tmp_path, caps
     compute(tmp_path, in_process=False, address="local")
     cause, logs = capsys.readouterr().err.splitlines()
     assert re.fullmatch("A private Ray cannot start: .*. The work goes on in this process.", cause)
-    assert list(Path(logs.removeprefix("Ray's logs are kept in ")).rglob("gcs_server.out"))
+    # Which logs there are depends on how far Ray's processes came before they were ended.
+    assert list(Path(logs.removeprefix("Ray's logs are kept in ")).rglob("session_*/logs"))
     assert (
         json.loads((tmp_path / "experiment.json").read_text())["history"][0]["ray"] == "in-process"
     )

@@ -7,6 +7,7 @@ FAULT_LOG      a folder, in which each process notes where it has its crsim from
 FAULT_PACE     seconds that each step of a task takes at least
 FAULT_BRAKE    while this file exists, each step takes a second
 FAULT_HOLD     a folder. A worker whose raylet has a file there deletes it, and hangs in its step
+FAULT_STOP     a file with a tau. The worker that comes to that tau deletes it, and stops itself
 FAULT_RAISE    this run raises
 FAULT_SICK     every run raises, as on a full disk
 FAULT_DIE      this run kills its worker, as the kernel does when memory runs out
@@ -26,6 +27,10 @@ FAULTS = {key[6:].lower(): value for key, value in os.environ.items() if key.sta
 
 def faulty(advance, source):
     def step(setting, part):
+        stop = Path(FAULTS.get("stop", ""))
+        if stop.is_file() and stop.read_text() == str(setting.params.tau):
+            stop.unlink()
+            os.kill(os.getpid(), signal.SIGSTOP)
         if "log" in FAULTS:
             note = Path(FAULTS["log"], f"{os.getppid()}-{os.getpid()}")
             if not note.exists():  # a kill must not find it half rewritten
