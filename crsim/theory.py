@@ -16,8 +16,9 @@ from math import perm
 
 from crsim.errors import InputError
 from crsim.model.doubts import rounding_doubts
+from crsim.model.games import DILEMMA, game_name
 from crsim.model.machine import MOVES, Machine
-from crsim.model.params import DILEMMA, MAX_STATES, Params, game_name, own_formulas
+from crsim.model.params import MAX_STATES, Params, own_formulas
 from crsim.model.values import whole_number
 
 __all__ = [

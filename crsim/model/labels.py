@@ -7,7 +7,16 @@ from itertools import pairwise, takewhile
 
 from crsim.model.declarations import DECLARED, NUMBERS
 from crsim.model.formulas.names import PAPERS_FORMULAS
-from crsim.model.params import DILEMMA, SLACK, Params, evolved_genes, game_name, own_formulas
+from crsim.model.games import (
+    DILEMMA,
+    HARMONY,
+    SNOWDRIFT,
+    STAG_HUNT,
+    UNNAMED,
+    WEAK_DILEMMA,
+    game_name,
+)
+from crsim.model.params import SLACK, Params, evolved_genes, own_formulas
 from crsim.model.setting import Setting, shared_changes, varying_fields
 from crsim.model.values import Value, number_text
 
@@ -21,6 +30,15 @@ RANDOM_PARTNERS = "random partners"
 # The parameters whose value is a text of any length.
 _TEXTS = tuple(name for name in DECLARED if name not in NUMBERS and not DECLARED[name].words)
 _LONGEST = 32
+
+_GAME_IN_A_SENTENCE = {
+    DILEMMA: f"a {DILEMMA}",
+    WEAK_DILEMMA: f"a {WEAK_DILEMMA}",
+    SNOWDRIFT: SNOWDRIFT,
+    STAG_HUNT: f"a {STAG_HUNT}",
+    HARMONY: HARMONY,
+    UNNAMED: "none of the named games",
+}
 
 
 class Labels:
@@ -97,18 +115,18 @@ def has_random_partners(params: Params) -> bool:
 
 
 def game_note(settings: Sequence[Setting]) -> str | None:
-    """A sentence that names the games, unless every setting plays a prisoner's dilemma."""
+    """A sentence that names the games, unless every setting plays a strict prisoner's dilemma."""
     games = Counter(game_name(setting.params) for setting in settings)
     if games.keys() <= {DILEMMA}:
         return None
-    words = {DILEMMA: f"a {DILEMMA}", "snowdrift": "snowdrift", "stag hunt": "a stag hunt"}
-    words |= {"harmony": "harmony"}
-    other = f"none of these: {DILEMMA}, snowdrift, stag hunt or harmony"
+    if games.keys() == {UNNAMED}:
+        return f"The game is none of these: {DILEMMA}, snowdrift, stag hunt or harmony."
     if len(games) == 1:
-        return f"The game is {words.get(next(iter(games)), other)}."
-    counts = [f"{words[game]} in {games[game]:,}" for game in words if game in games]
-    if rest := games.total() - sum(games[game] for game in words):
-        counts.append(f"none of the four named games in {rest:,}")
+        (game,) = games
+        return f"The game is {_GAME_IN_A_SENTENCE[game]}."
+    counts = [
+        f"{words} in {games[game]:,}" for game, words in _GAME_IN_A_SENTENCE.items() if games[game]
+    ]
     return f"The game is {', '.join(counts[:-1])} and {counts[-1]} of the settings."
 
 

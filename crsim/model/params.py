@@ -44,7 +44,6 @@ from crsim.model.values import Value as Value
 
 MAX_PLAYERS = 2000  # where everybody may meet everybody; on a graph or in pairs it is MAX_NODES
 LEAVE_OUT = "Leave it out, or change that."
-DILEMMA = "prisoner's dilemma"
 
 # A partner stays tolerable this far below τ, so that rounding never decides a case that is
 # exactly on the boundary.
@@ -340,18 +339,6 @@ def payoffs(params: Params) -> tuple[float, ...]:
     """The six payoffs in the order of `statistics.Outcome`."""
     game = (params.reward, params.sucker, params.temptation, params.punishment)
     return (*game, params.refusal, params.wallflower)
-
-
-def game_name(params: Params) -> str:
-    """`DILEMMA`, "snowdrift", "stag hunt", "harmony" or "none of these". A tie is none of them."""
-    reward, sucker, temptation, punishment = payoffs(params)[:4]
-    if temptation > reward > punishment > sucker and sucker + temptation < 2 * reward:
-        return DILEMMA
-    if temptation > reward > sucker > punishment:
-        return "snowdrift"
-    if reward > max(temptation, punishment) and sucker != punishment:
-        return "stag hunt" if sucker < punishment else "harmony"
-    return "none of these"
 
 
 def gene_ranges(params: Params) -> dict[str, tuple[float, float]]:

@@ -17,7 +17,7 @@ from crsim.analysis.sweeps import names_of
 from crsim.figures.gallery import choose_figures
 from crsim.figures.plots.regions import region_symbol
 from crsim.figures.style import render
-from crsim.model.params import game_name
+from crsim.model.games import game_name
 from crsim.results import reader_of
 
 

@@ -11,7 +11,8 @@ import pytest
 
 from crsim import InputError, Params
 from crsim.model.declarations import DECLARED, NUMBERS
-from crsim.model.params import game_name, resized
+from crsim.model.games import game_name
+from crsim.model.params import resized
 
 PAGE = (Path(__file__).parents[2] / "docs" / "model.md").read_text(encoding="utf-8")
 TABLE = PAGE.split("## ")[1]
@@ -106,7 +107,7 @@ def test_a_resized_population_keeps_its_numbers():
         (2, 5, "snowdrift"),
         (0, 2, "stag hunt"),
         (2, 2, "harmony"),
-        *((s, t, "none of these") for s, t in [(0, 6), (1, 5), (0, 3), (4, 5)]),
+        *((s, t, "none of these") for s, t in [(0, 6), (1, 3), (0, 3), (4, 5)]),
     ],
 )
 def test_the_name_of_a_game(sucker, temptation, game):

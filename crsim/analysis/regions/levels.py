@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from crsim.model.games import DILEMMA, WEAK_DILEMMA, game_name
 from crsim.model.genome import encode
 from crsim.model.machine import MOVES, Machine
-from crsim.model.params import DILEMMA, PARAMETERS, SLACK, Params, Value, game_name, gene_ranges
+from crsim.model.params import PARAMETERS, SLACK, Params, Value, gene_ranges
 from crsim.model.setting import Setting
 from crsim.model.statistics import Outcome
 
@@ -89,7 +90,9 @@ def why_no_regions(params: Params) -> str | None:
             unknown = f"because they are not known to hold when `{name}` is set"
             return f"Regions are left out {_REASONS.get(name, unknown)}."
     if game_name(params) != DILEMMA:
-        return "Regions are left out, because they are defined only for the Prisoner's Dilemma."
+        strict = "strict " if game_name(params) == WEAK_DILEMMA else ""
+        game = f"the {strict}Prisoner's Dilemma"
+        return f"Regions are left out, because they are defined only for {game}."
     return None
 
 

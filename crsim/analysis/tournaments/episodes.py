@@ -16,7 +16,8 @@ from crsim.analysis.tournaments.played import Tournament
 from crsim.analysis.tournaments.players import find_roles
 from crsim.analysis.tournaments.replay import Position, play_checked, reach
 from crsim.errors import InputError
-from crsim.model.params import DILEMMA, game_name, off_default
+from crsim.model.games import DILEMMA, game_name
+from crsim.model.params import off_default
 from crsim.model.setting import Setting
 from crsim.store.reader import Reader
 from crsim.terminal import counted, tracked

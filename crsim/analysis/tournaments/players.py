@@ -12,9 +12,10 @@ from crsim.forks import require_working_polars
 from crsim.model.classics import CLASSICS
 from crsim.model.formulas.names import PARTNER
 from crsim.model.formulas.syntax import names_of
+from crsim.model.games import DILEMMA, game_name
 from crsim.model.genome import Player
 from crsim.model.machine import Machine
-from crsim.model.params import DILEMMA, MAX_PLAYERS, Params, built_in_names, game_name, own_formulas
+from crsim.model.params import MAX_PLAYERS, Params, built_in_names, own_formulas
 from crsim.model.statistics import Outcome
 
 # A Bob's one defection is "at or near the beginning": among its first four moves.
