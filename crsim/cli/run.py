@@ -12,6 +12,7 @@ import typer
 from crsim.cli import options
 from crsim.cli.summary import prepare_summary, print_summary
 from crsim.cli.tables import print_progress
+from crsim.model.graph import graph_lines
 from crsim.runner.progress import plan_line
 from crsim.store.catalog import read_catalog
 from crsim.store.shards import parse_shard
@@ -96,6 +97,8 @@ def print_plans(plans: Sequence["Plan"], *, workers: int | None) -> None:
 
     for plan in plans:
         stdout.print(printable(plan_line(plan)), style="bold", soft_wrap=True)
+        for line in graph_lines(each.params for each in plan.experiment.settings):
+            stdout.print(printable(line), soft_wrap=True)
         if len(plans) == 1 and plan.runs:
             print_progress(plan.progress)
     if not (runs := sum(plan.runs_left for plan in plans)):

@@ -2,22 +2,25 @@
 
 import base64
 import hashlib
+import json
 import math
 import re
-import warnings
 import zlib
-from collections.abc import Collection, Hashable, Iterable, Mapping
-from contextlib import suppress
-from dataclasses import dataclass, field
-from decimal import Decimal
-from functools import lru_cache
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, cast
 
 from crsim.errors import InputError
-from crsim.model.edge_lists import read_edges
+from crsim.model.graph_files import read_graph_file
+from crsim.model.links import Links, counted, seat_nodes
 from crsim.model.values import (
     Copy,
     FrozenDict,
+    check_key,
+    lower_keys,
     named_copy,
     suggestion,
     unwrapped,
@@ -38,23 +41,74 @@ _FORMS = (
     '"complete", "ring", "ring 6", "lattice", "lattice 8", { from = "edges.csv" } '
     "or a networkx graph"
 )
+# How a table names a graph of the user's own: "contacts.csv (3877edd1)" or "graph 3877edd1".
+_FILE_LABEL = re.compile(r".+ \([0-9a-f]{8}\)")
+_PLAIN_LABEL = re.compile(r"graph [0-9a-f]{8}")
+_NAME_KEYS = {"node_names", "file_name"}
+_MOST_LINES = 100
+
+# For each label that this process has shown, the `naming` of every graph that had it.
+_NAMINGS: defaultdict[str, set[str]] = defaultdict(set)
 
 
 @dataclass(frozen=True, repr=False)
 class Graph(Copy):
-    """A graph of the user's own. Two are equal if they link the same seats."""
+    """A graph of the user's own.
+
+    Two are equal if they link the same seats, because only that decides a setting's id and rows.
+    So whatever is looked up or cached by a graph must not depend on its names.
+    """
 
     digest: str
     nodes: int = field(compare=False)
-    # Each edge is the number low seat × 65536 + high seat. These are the steps from one such number
-    # to the next higher, as 32-bit words, compressed and in Base64.
-    edges: str = field(compare=False)
+    edges: str = field(compare=False)  # `Links.steps`, compressed and in Base64
+    # The user's name for each seat. Results of a release that kept no names have none.
+    node_names: tuple[str, ...] = field(default=(), compare=False)
+    file_name: str = field(default="", compare=False)  # without its folders
+    # How it was read and what was dropped, if it was read just now. This is not stored.
+    reading: str = field(default="", compare=False)
 
     def data(self) -> FrozenDict:
-        return FrozenDict(nodes=self.nodes, edges=self.edges)
+        return FrozenDict(nodes=self.nodes, edges=self.edges, **self.names())
+
+    def names(self) -> dict[str, Any]:
+        """The names of the nodes and of the file, as far as they are known."""
+        names = {"node_names": self.node_names, "file_name": self.file_name}
+        return {key: value for key, value in names.items() if value}
+
+    def without_names(self) -> "Graph":
+        return Graph(self.digest, self.nodes, self.edges)
+
+    @cached_property
+    def naming(self) -> str:
+        """A checksum of the names, which tells apart two graphs that link the same seats."""
+        return hashlib.sha256(json.dumps(self.names()).encode()).hexdigest()
+
+    @property
+    def label(self) -> str:
+        """Its text in a table. The digest tells apart two graphs from files of one name."""
+        if self.file_name:
+            return f"{self.file_name} ({self.digest[:8]})"
+        return self._plain_label
+
+    @property
+    def _plain_label(self) -> str:
+        return f"graph {self.digest[:8]}"
+
+    def is_called(self, text: str) -> bool:
+        """Whether a user who chooses a setting by `text` means this graph."""
+        if self.file_name and text == self.file_name:
+            return True
+        # The digest alone decides, so a label also finds the graph where it has another name.
+        if _FILE_LABEL.fullmatch(text):
+            return text.endswith(f"({self.digest[:8]})")
+        return " ".join(text.lower().split()) == self._plain_label
 
     def __str__(self) -> str:
-        return self.name("graph")
+        for label in (self._plain_label, self.label):
+            self.remember_as(label)
+            _NAMINGS[label].add(self.naming)
+        return self.label
 
     def __repr__(self) -> str:
         return f"<{self}, of {self.nodes:,} nodes>"
@@ -88,26 +142,67 @@ def lattice_side(params: _Seated) -> int | None:
     return math.isqrt(params.players) if params.graph in ("lattice", "lattice 8") else None
 
 
+def node_names(params: _Seated) -> tuple[str, ...]:
+    """The user's name for each seat, or nothing if the seats have only their numbers."""
+    return params.graph.node_names if isinstance(params.graph, Graph) else ()
+
+
+def graph_lines(every_params: Iterable[_Seated]) -> list[str]:
+    """A line for each graph of the user's own: its size, how it was read and what was dropped."""
+    graphs = {}
+    for params in every_params:
+        if isinstance(params.graph, Graph):
+            graphs[params.graph.label, params.graph.reading] = params.graph
+    lines = []
+    for graph in list(graphs.values())[:_MOST_LINES]:
+        size = f"{counted(graph.nodes, 'node')} and {counted(_edge_count(graph), 'edge')}"
+        reading = f", {graph.reading}" if graph.reading else ""
+        lines.append(f"{graph.label}: {size}{reading}.")
+    if len(graphs) > _MOST_LINES:
+        lines.append(f"And {counted(len(graphs) - _MOST_LINES, 'more graph')}.")
+    return lines
+
+
+def is_label(text: str) -> bool:
+    """Whether `text` has the form in which a table names a graph of the user's own."""
+    return bool(_FILE_LABEL.fullmatch(text) or _PLAIN_LABEL.fullmatch(text))
+
+
 def normalise_graph(given: Any) -> str | Graph:
     """A named graph as its standard text, and any other as a `Graph`."""
     given = cast(Any, unwrapped(given))
     if isinstance(given, Graph):
         return given
     if isinstance(given, str):
-        return _standard_name(" ".join(given.lower().split()))
-    if isinstance(given, Mapping) and set(given) == {"nodes", "edges"}:
-        return _stored(
-            whole_number("graph: nodes", given["nodes"], 2, MAX_NODES), str(given["edges"])
-        )
-    if isinstance(given, Mapping) and [str(key).lower() for key in given] == ["from"]:
-        [path] = given.values()
-        with within(f"graph: {path!s:.120}"):
-            return _graph_of(read_edges(path))
+        text = " ".join(given.lower().split())
+        if _PLAIN_LABEL.fullmatch(text):
+            return _labelled(text)
+        if _FILE_LABEL.fullmatch(given):
+            return _labelled(given)
+        return _standard_name(text)
+    if isinstance(given, Mapping) and set(given) - _NAME_KEYS == {"nodes", "edges"}:
+        nodes = whole_number("graph: nodes", given["nodes"], 2, MAX_NODES)
+        return with_names(_stored(nodes, str(given["edges"])), given)
+    if isinstance(given, Mapping) and "from" in lower_keys(given):
+        return _from_file(lower_keys(given))
     if is_networkx(given):
         with within("graph"):
-            _check_size(len(given), 0)
-            return _graph_of(given.edges(), given.nodes)
+            return _from_networkx(given)
     raise InputError(f"graph must be {_FORMS}, not {given!r:.80}")
+
+
+def with_names(graph: Graph, names: Mapping[str, Any]) -> Graph:
+    """`graph` with the names that `Graph.names` gave, which may have been through JSON."""
+    of_nodes = names.get("node_names", ())
+    of_file = names.get("file_name", "")
+    is_list = isinstance(of_nodes, list | tuple) and len(of_nodes) in (0, graph.nodes)
+    if not (is_list and all(isinstance(name, str) for name in (*of_nodes, of_file))):
+        raise InputError(f"graph: the names must be text, one for each of {graph.nodes:,} nodes")
+    # A lone surrogate is no character, and neither a table nor a file can hold one.
+    of_nodes = tuple(name.encode(errors="backslashreplace").decode() for name in of_nodes)
+    # The file's name goes into every title and message, so it must be one printable line.
+    of_file = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in of_file)
+    return replace(graph, node_names=of_nodes, file_name=of_file)
 
 
 def is_networkx(given: object) -> bool:
@@ -138,55 +233,42 @@ def check_graph(params: _Seated) -> None:
             _check_size(players, edge_count(params))
 
 
-def _graph_of(edges: Iterable[tuple[Any, Any]], nodes: Iterable[Hashable] = ()) -> Graph:
-    """The graph in which `nodes`, and those that `edges` name, take the seats in sorted order."""
-    import numpy as np
-
-    number = {node: place for place, node in enumerate(nodes)}  # in the order of their coming
-    links, loops = set(), []
-    for one, other in edges:
-        a, b = number.setdefault(one, len(number)), number.setdefault(other, len(number))
-        if a == b:
-            loops.append(one)
-        else:
-            links.add(a << 16 | b if a < b else b << 16 | a)
-        if len(number) > MAX_NODES or len(links) > MAX_EDGES:
-            break
-    _check_size(len(number), len(links))
-    ends = np.array(np.divmod(np.fromiter(links, np.int64), 1 << 16))
-    linked = set(np.unique(ends).tolist())
-    if alone := [node for node in number if number[node] not in linked]:
-        others = f", like {len(alone) - 1:,} more" if alone[1:] else ""
-        raise InputError(f"the node {alone[0]!r:.40} has no neighbour{others}. Remove or link it.")
-    if not links:
-        raise InputError("there are no edges")
-    if loops:
-        others = f", and {len(loops) - 1:,} more" if loops[1:] else ""
-        warnings.warn(
-            f"graph: nobody meets itself, so the loop at node {loops[0]!r:.40} is dropped{others}",
-            stacklevel=2,
-        )
-    seats = np.argsort([number[node] for node in _in_order(number)])
-    low, high = np.sort(seats[ends], axis=0)
-    steps = np.diff(np.sort(low << 16 | high), prepend=0).astype("<u4").tobytes()
-    return _stored(len(number), base64.b64encode(zlib.compress(steps)).decode())
+def _from_file(table: Mapping[str, Any]) -> Graph:
+    with within("graph"):
+        for key in table:
+            check_key(key, ("from", "columns", "header"))
+    path = table["from"]
+    with within(f"graph: {path!s:.120}"):
+        file = read_graph_file(path, columns=table.get("columns"), header=table.get("header"))
+        _check_size(len(file.nodes), 0)
+        links = seat_nodes(file.nodes, file.edges, _check_size)
+    return _graph_of(links, Path(path).name, f"read from {file.how}", file.ignored)
 
 
-def _in_order(nodes: Collection[Any]) -> list[Any]:
-    """As numbers if all are numbers, else as Python sorts them, and failing that as text."""
-    with suppress(ArithmeticError):
-        if all(Decimal(str(node)).is_finite() for node in nodes):
-            return sorted(nodes, key=lambda node: (Decimal(str(node)), _as_text(node)))
-    # Sets compare without an error, but have no one order.
-    if not any(isinstance(node, frozenset) for node in nodes):
-        with suppress(TypeError):
-            return sorted(nodes)
-    return sorted(nodes, key=_as_text)
+def _from_networkx(given: Any) -> Graph:
+    _check_size(len(given), 0)
+    links = seat_nodes(given.nodes, given.edges(), _check_size)
+    ignored = []
+    if any("weight" in attributes for *_, attributes in given.edges(data=True)):
+        ignored.append("weights")
+    if given.is_directed():
+        ignored.append("directions")
+    return _graph_of(links, "", "read from networkx", ignored)
 
 
-def _as_text(node: object) -> tuple[str, str]:
-    text = str(sorted(map(_as_text, node))) if isinstance(node, frozenset) else str(node)
-    return text, type(node).__name__
+def _graph_of(links: Links, file_name: str, reading: str, ignored: Sequence[str]) -> Graph:
+    edges = base64.b64encode(zlib.compress(links.steps)).decode()
+    dropped = [*links.dropped, *ignored]
+    reading += f". Dropped: {', '.join(dropped)}" if dropped else ". Nothing was dropped"
+    graph = replace(_stored(len(links.names), edges), reading=reading)
+    return with_names(graph, {"node_names": links.names, "file_name": file_name})
+
+
+def _labelled(label: str) -> Graph:
+    """The graph that a table calls `label`."""
+    graph: Graph = named_copy("graph", label, 'graph = { from = "DIR" }')
+    # Graphs with the same edges and other names can share a label. No names beat the wrong ones.
+    return graph if len(_NAMINGS[label]) == 1 else graph.without_names()
 
 
 def _check_size(nodes: int, edges: int) -> None:
@@ -195,9 +277,7 @@ def _check_size(nodes: int, edges: int) -> None:
         raise InputError(f"a graph may have at most {most}, and this one has more")
 
 
-def _standard_name(text: str) -> str | Graph:
-    if re.fullmatch(r"graph [0-9a-f]{8}", text):
-        return named_copy("graph", text, 'graph = { from = "DIR" }')  # type: ignore[no-any-return]
+def _standard_name(text: str) -> str:
     if text == "complete":
         return text
     if not (found := re.fullmatch(r"(ring|lattice)[ _-]?(\d{1,9})?", text)):

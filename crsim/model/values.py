@@ -64,9 +64,13 @@ class Copy(Compound):
 
     def name(self, noun: str) -> str:
         text = f"{noun} {self.digest[:8]}"
-        _NAMED[text] = self
-        _LAST_NAMED.append(self)
+        self.remember_as(text)
         return text
+
+    def remember_as(self, text: str) -> None:
+        _NAMED[text] = self
+        if not (_LAST_NAMED and _LAST_NAMED[-1] is self):
+            _LAST_NAMED.append(self)
 
 
 _NAMED: WeakValueDictionary[str, Copy] = WeakValueDictionary()

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from crsim.errors import InputError
 from crsim.model.declarations import DECLARED, NUMBERS, cell, normalise
 from crsim.model.formulas.syntax import refuse_quoted_number
+from crsim.model.graph import Graph, is_label
 from crsim.model.setting import (
     Setting,
     all_fields,
@@ -36,8 +37,11 @@ def select_settings(
     """
     wanted, ids = _wanted_values(settings, where), _wanted_ids(where)
     candidates = settings if ids is None else [each for each in settings if each.id in ids]
-    found = [each for each in candidates if wanted.items() <= each.to_dict().items()]
-    if found := found or [each for each in candidates if _is_within_rounding(each, wanted)]:
+    values = dict(wanted)
+    if isinstance(values.get("graph"), str):
+        candidates = _on_graph(name, candidates, str(values.pop("graph")))
+    found = [each for each in candidates if values.items() <= each.to_dict().items()]
+    if found := found or [each for each in candidates if _is_within_rounding(each, values)]:
         return found
     raise _choose_one(f"{name} has no setting", where, settings, nearest_first(settings, wanted))
 
@@ -48,6 +52,24 @@ def only_setting(name: str, settings: Sequence[Setting], where: Mapping[str, obj
     if len(found) > 1:
         raise _choose_one(f"{name} has {len(found):,} settings", where, settings, found)
     return found[0]
+
+
+def _on_graph(name: str, settings: Sequence[Setting], text: str) -> list[Setting]:
+    """The settings whose graph is called `text`. A graph of the user's own has several names."""
+    if built_in := [each for each in settings if each.params.graph == text]:
+        return built_in
+    found = [each for each in settings if _has_graph_called(each, text)]
+    labels = {each.params.graph.digest: each.params.graph.label for each in found}
+    if len(labels) > 1:
+        choices = [f'  graph="{label}"' for label in list(labels.values())[:_MOST_LISTED]]
+        heading = f"{name} has {len(labels):,} graphs from files called {text}. Choose one of:"
+        raise InputError("\n".join([heading, *choices]))
+    return found
+
+
+def _has_graph_called(setting: Setting, text: str) -> bool:
+    graph = setting.params.graph
+    return isinstance(graph, Graph) and graph.is_called(text)
 
 
 def _wanted_ids(where: Mapping[str, object]) -> set[str] | None:
@@ -66,6 +88,8 @@ def _wanted_values(settings: Sequence[Setting], where: Mapping[str, object]) -> 
     for key, value in where.items():
         if key == "seed":
             wanted[key] = whole_number(key, value, 0, MAX_SEED)
+        elif key == "graph" and key not in traits:
+            wanted[key] = _wanted_graph(settings, value)
         elif key in DECLARED and key not in traits:
             wanted |= _wanted_parameter(key, value)
         elif key != "setting":
@@ -73,6 +97,16 @@ def _wanted_values(settings: Sequence[Setting], where: Mapping[str, object]) -> 
             refuse_quoted_number(key, value)
             wanted[key] = real_number(key, value)
     return wanted
+
+
+def _wanted_graph(settings: Sequence[Setting], given: object) -> Value:
+    if isinstance(given, str):
+        if is_label(given) or any(_has_graph_called(each, given) for each in settings):
+            return given
+        # A slip in a file's name is better answered by the list of settings than by the forms.
+        if "." in given and any(isinstance(each.params.graph, Graph) for each in settings):
+            return given
+    return _wanted_parameter("graph", given)["graph"]
 
 
 def _wanted_parameter(key: str, given: object) -> dict[str, Value]:

@@ -8,6 +8,7 @@ from itertools import chain, repeat
 from textwrap import shorten
 from typing import TYPE_CHECKING, NamedTuple
 
+from crsim.model.graph import graph_lines
 from crsim.model.params import Params, own_formulas
 from crsim.terminal import LiveBar, counted, duration, printable, say, shell_word
 
@@ -96,6 +97,8 @@ class Display:
     def introduce(self) -> None:
         for plan in self._plans:
             self.note(plan_line(plan), style="bold")
+            for line in graph_lines(each.params for each in plan.experiment.settings):
+                self.note(line)
             for name, why in plan.catalog.damage.items():
                 self.note(f"{name} {why}, so its rows count as not done.", style="yellow")
             if plan.asks_for_less:
