@@ -124,6 +124,7 @@ class Results:
         polars.DataFrame
             `generation`, the number of `runs` that have it, and for each statistic X the mean
             `X_mean` and the sample deviation `X_sd` across those runs, as in `fitness_mean_sd`.
+            It is of one generation, and not the deviation behind an interval of `summary`.
         """
         checked = None if window is None else windows_of(self.settings, window)[0]
         first, last = checked or (1, MAX_GENERATIONS)
@@ -169,9 +170,11 @@ class Results:
             - `runs`, `runs_planned`: those that have reached the window's end, and those asked for.
             - `first_generation`, `last_generation`: the window.
             - `fitness_mean`, `fitness_ci_low`, `fitness_ci_high`: the paper's m̄, with its 95%
-              interval. Each run is one observation.
+              interval. That rests on the deviation of the runs' means over the window, which
+              `by_run` gives. Plan a sample from that deviation.
             - `fitness_sd_across_runs`: the paper's σ̄, each generation's sample deviation across
-              runs, averaged over the window.
+              runs, averaged over the window. It includes each run's ups and downs, so it can be
+              far larger than the deviation behind the interval.
             - `fitness_lowest`: the lowest mean fitness of any run in the window.
             - `X`, `X_sd_across_runs`, `X_ci_low`, `X_ci_high`: the same for another statistic.
             - `tau_mean`, `omega_mean`, each `share_…`, and `NAME_mean` of each evolving trait.
@@ -262,6 +265,9 @@ class Results:
         self, generations: int | Iterable[int] | None = None, *, by_name: bool = False, **where: Any
     ) -> pl.DataFrame:
         """Which machines rose and fell, by their moves against a clone. The runs are played again.
+
+        A setting whose formula `cooperate` never names `intends` gets a warning, since its machines
+        make no move and only drift.
 
         Parameters
         ----------

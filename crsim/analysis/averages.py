@@ -223,8 +223,9 @@ def estimates(
 ) -> pl.DataFrame:
     """The paper's footnote 5 for any statistic, with a row for each setting.
 
-    `mean` is m̄, with its t interval. `sd_across_runs` is σ̄: each generation's deviation across
-    the runs, averaged over the window. `lowest` is the lowest value of any run in the window.
+    `mean` is m̄. Its t interval rests on the deviation of the runs' means over the window.
+    `sd_across_runs` is σ̄, which is never smaller than that: each generation's deviation across the
+    runs, averaged over the window. `lowest` is the lowest value of any run in the window.
     """
     check_statistic(statistic, reader.settings)
     found = RunMeans(reader, settings or reader.settings, window, estimated=[statistic])

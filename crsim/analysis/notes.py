@@ -18,6 +18,11 @@ NOT_SETTLED = "window has not settled"
 UNSTORED = "No generation of the window is stored, because of `every`."
 UNFINISHED = "Only runs that have reached the last of these generations count."
 REMEDY = "For the long run, compute more generations or choose a later window."
+TWO_DEVIATIONS = (
+    "is the standard deviation across runs within one generation, averaged over the generations. "
+    "The interval rests on another, that of the runs' own means, which can be far smaller. "
+    "Plan a sample from the interval: four times as many runs make it half as wide."
+)
 
 MOST_LISTED = 6
 

@@ -6,7 +6,7 @@ import signal
 import sys
 import warnings
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -23,6 +23,7 @@ _MODULES = {
     **dict.fromkeys(["plot", "report"], "plot"),
     **{name: name for name in ("reproduce", "theory", "inspect", "invade", "episodes")},
 }
+_HELP_FLAGS = ["-h", "--help"]
 
 
 def _show_version(asked: bool) -> None:
@@ -36,7 +37,6 @@ def crsim(
         bool,
         typer.Option(
             "--version",
-            metavar="",
             help="Print the version.",
             callback=_show_version,
             is_eager=True,
@@ -57,12 +57,22 @@ def _application(arguments: list[str]) -> typer.Typer:
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"]},
+        context_settings={"help_option_names": _HELP_FLAGS},
     )
     named = [_MODULES[name] for name in arguments[:1] if name in _MODULES]
     for name in named or dict.fromkeys(_MODULES.values()):
         app.add_typer(import_module(f"crsim.cli.{name}").commands)
     return app
+
+
+def _hide_types_of_flags(command: Any) -> None:
+    """A flag takes no value, but Typer would show `<bool>` beside it, even beside --help."""
+    context = typer.Context(command, help_option_names=_HELP_FLAGS)
+    for parameter in command.get_params(context):
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    for subcommand in getattr(command, "commands", {}).values():
+        _hide_types_of_flags(subcommand)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -89,7 +99,9 @@ def _dispatch(arguments: list[str] | None) -> None:
         with warnings.catch_warnings():
             warnings.showwarning = lambda text, *_, **__: say(f"Warning: {text}", style="yellow")
             app = _application(sys.argv[1:] if arguments is None else arguments)
-            app(arguments, prog_name="crsim")
+            command = typer.main.get_command(app)
+            _hide_types_of_flags(command)
+            command(arguments, prog_name="crsim")
     except TimeLimitError as stop:
         say(stop, style="yellow")
         sys.exit(stop.exit_code)

@@ -33,7 +33,7 @@ _what = partial(typer.Option, rich_help_panel="What to compute")
 _where = partial(typer.Option, rich_help_panel="Where to compute")
 
 Directory = Annotated[Path, path_argument(metavar="DIR", help="A results directory.")]
-Json = Annotated[bool, typer.Option("--json", metavar="", help="Print JSON.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Where = Annotated[
     list[str] | None,
     typer.Option(
@@ -85,8 +85,8 @@ TimeLimit = Annotated[
         "The same command goes on.",
     ),
 ]
-InProcess = Annotated[bool, _where("--in-process", metavar="", help="Use no Ray, for debugging.")]
-DryRun = Annotated[bool, typer.Option("--dry-run", metavar="", help="Only show the plan.")]
+InProcess = Annotated[bool, _where("--in-process", help="Use no Ray, for debugging.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Only show the plan.")]
 
 
 def parse_assignments(assignments: Iterable[str] | None, *, option: str) -> dict[str, Any]:

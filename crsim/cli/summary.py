@@ -110,7 +110,8 @@ def print_summary(
     print_settings(settings, columns, prose=prose, rest="crsim summary --json")
 
     over = "the generations shown" if "generations" in columns else f"generations {_span(rows[0])}"
-    footnote(f"{statistic_label(statistic)} over {over}, with its standard deviation across runs.")
+    footnote(f"{statistic_label(statistic)} over {over}, with each run as one observation.")
+    footnote(f"sd {notes.TWO_DEVIATIONS}")
     footnote("Cooperation is the share of all payoffs that came from mutual cooperation.")
     if key := [text for mark, text in _REGION_KEY.items() if re.search(mark, " ".join(regions))]:
         footnote(f"Regions (runs{', in the last half' if window else ''}): {', '.join(key)}.")

@@ -48,6 +48,7 @@ def experiment_report(results: Results, gallery: Gallery, *, cpus: int) -> str:
         names=row_names if is_named else [],
         labels=labels,
         statistic=statistic_label(statistic),
+        two_deviations=notes.TWO_DEVIATIONS,
         estimate=averages.estimate_columns(statistic),
         means={column: heading for column, heading in means.items() if column != statistic},
         rows=rows,

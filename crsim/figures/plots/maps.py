@@ -324,7 +324,7 @@ def _scale_name(settings: Sequence[Setting], column: str) -> str:
     if column.startswith("runs_") and column != "runs_planned":
         return f"Runs labelled {column.removeprefix('runs_').replace('_', ' ')}"
     if column == "fitness_sd_across_runs":
-        return "SD of mean fitness across runs"
+        return "SD of mean fitness in a generation"
     return column.replace("_", " ").capitalize()
 
 

@@ -63,7 +63,8 @@ def plot_sensitivity(
         Any stored statistic.
     band : {"quantiles", "sd", None}, default "quantiles"
         Beside the 95% interval, "quantiles" shows the middle 80% of the runs if a line is alone,
-        and "sd" the paper's ± one deviation across runs.
+        and "sd" the paper's ± σ̄, the deviation across runs within one generation, averaged over
+        the window. The interval rests on the smaller deviation of the runs' own means.
     ax, label, color : optional
         The axes to draw on, the name in the legend, and the colour. By default crsim makes them.
     **where
@@ -252,7 +253,7 @@ def _ranges(
     if np.isnan(sd).all():  # single runs
         return mean, {}
     if band == "sd":
-        ranges["± 1 SD across runs"] = np.array([mean - sd, mean + sd])
+        ranges["± 1 SD in a generation"] = np.array([mean - sd, mean + sd])
     elif band == "quantiles":
         ranges[_MIDDLE] = columns(middle_of_runs(reader, statistic), "low", "high")
     return mean, ranges | {layers.INTERVAL: columns(rows, "ci_low", "ci_high")}

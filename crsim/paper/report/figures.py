@@ -64,7 +64,8 @@ def paper_figures(studies: Studies) -> list[Sheet]:
         _sheet(
             "Figure 6",
             "Mean fitness m̄ in generations 25–50, one parameter at a time. Thin bars are ± σ̄, the "
-            "standard deviation across runs, and thick bars the 95% interval. The paper shows "
+            "standard deviation across runs in one generation, and thick bars the 95% interval. "
+            "The paper shows "
             "Mealy machines.",
             [
                 (f"Sensitivity to {SYMBOLS[x]}", partial(plot_sensitivity, grid, x=x, band="sd"))
