@@ -119,6 +119,8 @@ class Declared:
 
     # Each number that was given as a formula of others, with that formula. No part of equality.
     follows: ClassVar[Mapping[str, str]] = FrozenDict()
+    # Those, and with them formulas such as "1 / 3", which give them more digits than a float has.
+    _formulas: ClassVar[Mapping[str, str]] = FrozenDict()
     _changes: ClassVar[Mapping[str, Any]]
 # fmt: on
 

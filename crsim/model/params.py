@@ -26,7 +26,7 @@ from crsim.model.declarations import PARAMETERS as PARAMETERS
 from crsim.model.declarations import normalise as normalise
 from crsim.model.formulas.following import work_out
 from crsim.model.formulas.names import DEFAULT_FORMULAS, known_names, players_names
-from crsim.model.formulas.syntax import check_names, names_of
+from crsim.model.formulas.syntax import WorkedOut, check_names, names_of, normalise_formula
 from crsim.model.founders import Lineup, Population, read_strategy
 from crsim.model.graph import MAX_NODES, Graph, check_graph
 from crsim.model.machine import fitted
@@ -153,8 +153,13 @@ class Params(Declared):
         dict
             The fewest values from which `from_dict` builds the same numbers.
         """
-        given = as_given(self).items()
-        return {name: _data(x) for name, x in given if not isinstance(x, UnlessAGraphSays)}
+        changes = {}
+        for name, value in _with_formulas(self, self._formulas).items():
+            changes[name] = _data(value)
+        # Release 1.2.0 stored "1 / 3" as a float, from which its followers cannot be had again.
+        if self.follows and self.from_dict(changes) != self:
+            return off_default(self)
+        return changes
 
     def columns(self) -> dict[str, Value]:
         """The parameters as tables have them.
@@ -216,15 +221,64 @@ def off_default(params: Params) -> dict[str, Any]:
     return {name: _data(value) for name, value in params._changes.items()}
 
 
+def formulas_of(params: Params) -> dict[str, str]:
+    """The formulas that are needed to work out the derived numbers after a change."""
+    return dict(params._formulas)
+
+
+def with_stored_numbers(values: Mapping[str, object], formulas: Mapping[str, str]) -> Params:
+    """The parameters that have exactly these `values`, some of which came from `formulas`.
+
+    The formulas are only checked and remembered. Nothing is worked out.
+    """
+    params = Params.from_dict(values)
+    constant_traits = [name for name, value in params.traits.items() if isinstance(value, float)]
+    numbers = [*NUMBERS, *constant_traits]
+    checked = {}
+    for name, formula in formulas.items():
+        if name not in numbers:
+            raise InputError(f"{name!r:.40} is no number, so it cannot follow a formula")
+        checked[name] = normalise_formula(name, formula)
+        check_names(name, checked[name], numbers)
+    _remember_formulas(params, checked)
+    return params
+
+
 def as_given(params: Params) -> dict[str, Any]:
     """The fewest values that build `params`, with formulas in place of what they gave."""
-    given = dict(params._changes)
-    given |= {name: rule for name, rule in params.follows.items() if name not in params.traits}
-    if own := {name: rule for name, rule in params.follows.items() if name in params.traits}:
-        given["traits"] = FrozenDict({**params.traits, **own})
+    formulas = {}
+    for name, text in params._formulas.items():
+        formula = WorkedOut(text)
+        formula.number = _number(params, name)
+        formula.inputs = {each: _number(params, each) for each in names_of(text)}
+        formulas[name] = formula
+    given = _with_formulas(params, formulas)
     if isinstance(params.graph, Graph):
         given["players"] = UnlessAGraphSays(params.players)
     return given
+
+
+def _with_formulas(params: Params, formulas: Mapping[str, str]) -> dict[str, Any]:
+    """The values that are not at their default, with `formulas` in place of their numbers."""
+    given = dict(params._changes)
+    traits = dict(params.traits)
+    for name, formula in formulas.items():
+        if name in traits:
+            traits[name] = formula
+        else:
+            given[name] = formula
+    if traits:
+        given["traits"] = FrozenDict(traits)
+    if isinstance(params.graph, Graph):
+        given.pop("players", None)  # the graph says how many there are
+    return given
+
+
+def _number(params: Params, name: str) -> Any:
+    """The value of a constant trait or a numeric parameter."""
+    if name in params.traits:
+        return params.traits[name]
+    return getattr(params, name)
 
 
 def given_values(params: Params) -> dict[str, Any]:
@@ -287,8 +341,16 @@ def _follow(params: Params, formulas: dict[str, str]) -> None:
                 traits[name] = real_number(name, number)
             else:
                 values[name] = check_number(name, number)
-    follows = {name: rule for name, rule in formulas.items() if names_of(rule)}
-    values.update(traits=FrozenDict(traits), follows=FrozenDict(follows))
+    values["traits"] = FrozenDict(traits)
+    _remember_formulas(params, formulas)
+
+
+def _remember_formulas(params: Params, formulas: Mapping[str, str]) -> None:
+    texts = {name: str(formula) for name, formula in formulas.items()}
+    follows = {name: text for name, text in texts.items() if names_of(text)}
+    # Where nothing follows, a formula such as "1 / 3" says no more than its number.
+    if follows:
+        vars(params).update(follows=FrozenDict(follows), _formulas=FrozenDict(texts))
 
 
 def _check_together(params: Params) -> None:

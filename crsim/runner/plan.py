@@ -10,7 +10,7 @@ from crsim.engine.cost import setup_seconds, usual_seconds
 from crsim.errors import InputError
 from crsim.experiment.definition import Experiment, asks_every
 from crsim.model.genome import population_shape
-from crsim.model.params import has_papers_tournament
+from crsim.model.params import formulas_of, has_papers_tournament
 from crsim.model.setting import Setting, describe, nearest_first, varying_fields, widened
 from crsim.model.traits import trait_ranges
 from crsim.runner.task import POPULATION_BYTES_A_ROW, step_generations
@@ -79,7 +79,9 @@ class Plan:
         new, old = self.manifest, self.catalog.manifest
         # Settings with the same numbers are equal, whichever formulas gave those.
         pairs = zip(new.settings, old.settings, strict=True)
-        changed = new != old or any(a.params.follows != b.params.follows for a, b in pairs)
+        changed = new != old or any(
+            formulas_of(a.params) != formulas_of(b.params) for a, b in pairs
+        )
         return bool(self.missing) or changed or has_leftovers(self.catalog) or not self.is_tidy
 
     @cached_property

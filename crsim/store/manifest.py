@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from crsim.errors import InputError
-from crsim.model.params import PARAMETERS, Params, normalise, off_default
+from crsim.model.params import PARAMETERS, formulas_of, normalise, off_default, with_stored_numbers
 from crsim.model.setting import Setting, Size, together
 from crsim.model.values import MAX_GENERATIONS, MAX_RUNS, MAX_SEED, whole_number
 from crsim.store.datafile import FORMAT_1_STATISTICS, computed_for
@@ -95,7 +95,7 @@ def write_manifest(root: Path, manifest: Manifest) -> str:
         entries.append(
             {"id": setting.id, "seed": setting.seed, "sizes": sizes, "params": params}
             | ({"pinned": setting.pinned} if setting.pinned else {})
-            | ({"follows": dict(setting.params.follows)} if setting.params.follows else {})
+            | ({"follows": formulas_of(setting.params)} if setting.params.follows else {})
             | ({"every": setting.every} if setting.every > 1 else {})
         )
     stored = {
@@ -280,8 +280,9 @@ def _setting(entry: dict[str, Any], given: dict[str, Any]) -> Setting:
         raise ValueError("a setting's sizes must rise in runs and fall in generations")
     pinned = _field(entry, "pinned", list) if "pinned" in entry else ()
     follows = _field(entry, "follows", dict) if "follows" in entry else {}
+    formulas = {name: _field(follows, name, str) for name in follows}
     setting = Setting(
-        params=Params.from_dict(given | {name: _field(follows, name, str) for name in follows}),
+        params=with_stored_numbers(given, formulas),
         seed=whole_number("seed", entry["seed"], 0, MAX_SEED),
         sizes=sizes,
         pinned=tuple(name for name in PARAMETERS if name in pinned),

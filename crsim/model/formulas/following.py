@@ -1,6 +1,9 @@
 """Numbers that are written as formulas of other numbers, as in reward = "benefit - 1".
 
 They are worked out as fractions and rounded at the end, so that 1.1 - 1 is 0.1.
+
+A number that has been worked out is part of a setting's id, and so must never move by itself. It is
+worked out anew only when one of the values that its formula names has changed.
 """
 
 import operator
@@ -11,7 +14,7 @@ from typing import Any
 
 from crsim.errors import InputError
 from crsim.model.formulas.names import OF_THE_MOMENT, OF_THE_PAIR, ONLY_IN
-from crsim.model.formulas.syntax import Tree, check_names, names_in, parse
+from crsim.model.formulas.syntax import Tree, WorkedOut, check_names, names_in, parse
 
 # Products of products could grow without end, so a fraction of more bits than this is rounded.
 _MOST_BITS = 20_000
@@ -54,12 +57,23 @@ def work_out(
                     else "is no finite number"
                 )
                 raise InputError(f'{name} = "{formulas[name]}" {fault}') from None
+            found[name] = _as_before(formulas[name], found[name], found)
         else:
             found[name] = defaults[name](value_of) if name in defaults else exact(values[name])
         return found[path.pop()]
 
     numbers = {name: value_of(name) for name in formulas}
     return {name: int(x) if x.denominator == 1 else float(x) for name, x in numbers.items()}
+
+
+def _as_before(formula: str, result: Fraction, inputs: Mapping[str, Fraction]) -> Fraction:
+    """The number that `formula` gave before if its `inputs` are unchanged, or else `result`."""
+    if not isinstance(formula, WorkedOut) or float(result) == formula.number:
+        return result
+    for name, earlier_value in formula.inputs.items():
+        if name in inputs and float(inputs[name]) != earlier_value:
+            return result
+    return exact(formula.number)
 
 
 def _check_names(key: str, text: str, values: Mapping[str, Any]) -> None:

@@ -123,10 +123,19 @@ def normalise_formula(key: str, value: object) -> str:
     return _standard_text(key, value)
 
 
+class WorkedOut(str):
+    """The standard text of a formula for a number, which remembers the number that it gave."""
+
+    number: float
+    inputs: dict[str, float]  # the value that each of its names had then
+
+
 def number_or_formula(
     key: str, value: object, check: Callable[[str, object], Number]
 ) -> Number | str:
     """A number that passes `check`, or the standard text of a formula that stands for one."""
+    if isinstance(value, WorkedOut):
+        return value
     if isinstance(value, float | int) or not isinstance(value := unwrapped(value), str):
         return check(key, value)
     refuse_quoted_number(key, value)
