@@ -1,5 +1,6 @@
 """Many runs at once, as the share of them in each cell of a fine grid: Figures 9 and 10."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -171,20 +172,28 @@ def shade_history(
 def _bin_edges(statistic: str, params: Params, *values: Array) -> Array:
     """Even bins over a gene's whole range, or over the values that there are."""
     genes = {f"{gene}_mean": ends for gene, ends in gene_ranges(params).items()}
-    if statistic in genes:
+    if statistic in genes and not _is_one_value(*genes[statistic]):
         return np.linspace(*genes[statistic], _BINS + 1)
     known = np.array(values)[np.isfinite(values)]
-    centre = low = known.min() if known.size else 0
-    high = known.max(initial=low)
+    low, high = (known.min(), known.max()) if known.size else genes.get(statistic, (0, 0))
+    centre = low
     if statistic == "fitness_mean":
         centre = params.reward  # so many generations have it that it must not lie between two bins
         if not why_no_regions(params):
             low, high = min(low, params.punishment), max(high, params.reward)
-    step = (high - low or 1) / _BINS
+    span = max(abs(low), 1) if _is_one_value(low, high) else high - low
+    step = span / _BINS
     if statistic in COUNT_STATISTICS:
         step = np.ceil(step)
-    first, last = np.round((np.array([low, high]) - centre) / step)
-    return np.asarray(centre + step * (np.arange(first - 1, last + 3) - 0.5))
+    # Counting the steps from a centre far away would lose the values' own digits.
+    first_centre = low + math.remainder(centre - low, step)
+    bins = round((high - first_centre) / step) + 1
+    return np.asarray(first_centre + step * (np.arange(-1, bins + 2) - 0.5))
+
+
+def _is_one_value(low: float, high: float) -> bool:
+    """Whether the two differ only by rounding, so that no bins would fit between them."""
+    return math.isclose(low, high, rel_tol=1e-9)
 
 
 def _shade(
