@@ -24,7 +24,7 @@ from crsim.errors import InputError
 from crsim.forks import require_working_polars
 from crsim.model import params as rules
 from crsim.model.declarations import names_in_use
-from crsim.model.doubts import warn_of_doubts
+from crsim.model.doubts import warn_of_doubts, warn_of_weakened_selection
 from crsim.model.founders import genes_text, read_strategy
 from crsim.model.genome import Player, as_player
 from crsim.model.machine import Machine, fitted, machine_text
@@ -100,6 +100,7 @@ def invasion(
     params = _checked_rules(params, named.values())
     labels, players = list(named), [_player(each, params) for each in named.values()]
     warn_of_doubts(params, [player.machine for player in players])
+    warn_of_weakened_selection(params, players)
     _warn_of_idle_genes(players, params)
     tournaments = whole_number("tournaments", tournaments, 2, MAX_TOURNAMENTS)
     seed = whole_number("seed", seed, 0, MAX_SEED)

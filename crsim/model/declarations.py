@@ -65,7 +65,9 @@ class Declared:
     omega: float = _declare(0.7, "Memory weight",
         "The weight of the old expectation when a payoff updates it. At 1 nobody learns, so "
         "partners are random.", "ω", limits=_SHARE)
-    refusal: float = _declare(1.0, "Refusal payoff", "The payoff for an offer that is refused.")
+    refusal: float = _declare(1.0, "Refusal payoff",
+        "The payoff for an offer that is refused. Like any payoff, if it is the lowest and is "
+        "negative it also weakens selection, even where nobody receives it.")
     wallflower: float = _declare(None, "Wallflower payoff",
         "The payoff for an iteration without a tolerable partner: `tau`, unless given.")
     sucker: float = _declare(0.0, "Sucker's payoff", "The payoff for cooperating with a defector.")
@@ -217,6 +219,11 @@ def _idle(params: Declared) -> dict[str, str]:
     return idle
 
 
+def weights_rest_on_payoffs(params: Declared) -> bool:
+    """Whether the lowest of the six payoffs, if negative, is subtracted from a parent's fitness."""
+    return params.score == "mean" and params.reproduction != "fermi"
+
+
 def names_in_use(params: Declared) -> set[str]:
     """The parameters and traits that have an effect, directly or through what follows them."""
     idle = {*_idle(params), "tau", "omega", "pi0", *params.traits}  # unless a formula names them
@@ -231,9 +238,11 @@ def names_in_use(params: Declared) -> set[str]:
         names = {name.removeprefix(PARTNER) for name in names_of(getattr(params, key))}
         used |= names if key in params._changes else names - params.traits.keys()
     used -= set(_EVOLVED[params.evolve])
-    # The lowest payoff, if it is negative, sets the weights of parents even if nobody gets it.
-    lowest = min(0, params.reward, params.sucker, params.temptation, params.punishment)
-    used |= {name for name in ("refusal", "wallflower") if getattr(params, name) < lowest}
+    if weights_rest_on_payoffs(params):  # a payoff then counts even if nobody receives it
+        lowest = min(0, params.reward, params.sucker, params.temptation, params.punishment)
+        used |= {name for name in ("refusal", "wallflower") if getattr(params, name) < lowest}
+        if params.tau < lowest:  # a wallflower payoff that was left out would follow it down
+            used.add("wallflower")
     rules = {**({} if "wallflower" in params._changes else {"wallflower": "tau"}), **params.follows}
     while more := {n for name in used & rules.keys() for n in names_of(rules[name])} - used:
         used |= more

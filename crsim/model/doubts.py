@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from crsim.model.declarations import ignored_parameters, names_in_use
 from crsim.model.formulas.syntax import names_of
 from crsim.model.founders import Lineup, read_strategy
+from crsim.model.genome import Player
+from crsim.model.labels import machines_make_no_move
 from crsim.model.machine import Machine
 from crsim.model.params import (
     LEAVE_OUT,
@@ -17,6 +19,7 @@ from crsim.model.params import (
     own_formulas,
 )
 from crsim.model.values import meant, number_text
+from crsim.model.weights import unpaid_but_weighing
 
 _MOST_NAMED = 4
 _SCALED = {
@@ -54,9 +57,21 @@ def warn_of_doubts(params: Params, machines: Iterable[Machine] | None = None) ->
         faults = [check(params) for check in _CHECKS]
         found = [f"{name} has no effect {_UNUSED[0]}. {_UNUSED[1]}" for name in _unused(params)]
     else:
-        faults, found = [_off_scale(params), _blind_to_slips(params, machines)], []
+        machines = list(machines)
+        faults = [
+            _off_scale(params),
+            _blind_to_slips(params, machines),
+            _machines_unconsulted(params, machines),
+        ]
+        found = []
     for doubt in (*found, *(": ".join(f) for f in faults if f), *rounding_doubts([params])):
         warnings.warn(doubt, stacklevel=3)
+
+
+def warn_of_weakened_selection(params: Params, players: Sequence[Player]) -> None:
+    """For a public function in which `players` reproduce: the warning points at its caller."""
+    if fault := _weakened_selection(params, players):
+        warnings.warn(": ".join(fault), stacklevel=3)
 
 
 # What is wrong, with its values in round brackets; then what follows from it and what to do.
@@ -168,8 +183,7 @@ def _blind_to_slips(params: Params, machines: Iterable[Machine] | None = None) -
     if not params.noise or "cooperate" in own_formulas(params):
         return None
     if machines is None:
-        seats = params.founders.machines if isinstance(params.founders, Lineup) else ()
-        machines = (read_strategy(text)[0] for text, _ in seats)
+        machines = _named_founders(params)
     if any(machine.name in ("Pavlov", "suspicious Pavlov") for machine in set(machines)):
         return (
             "Pavlov under noise is not win-stay, lose-shift",
@@ -179,12 +193,64 @@ def _blind_to_slips(params: Params, machines: Iterable[Machine] | None = None) -
     return None
 
 
+def _machines_unconsulted(params: Params, machines: Iterable[Machine] | None = None) -> Fault:
+    if not machines_make_no_move(params):
+        return None
+    if machines is None:
+        machines = _named_founders(params)
+    if len({machine.minimised() for machine in machines}) > 1:
+        return (
+            "the strategies have different machines, but the formula cooperate never consults them",
+            "their names say nothing about how they play. To use a machine's move, name intends "
+            "in the formula.",
+        )
+    return None
+
+
+def _named_founders(params: Params) -> list[Machine]:
+    if not isinstance(params.founders, Lineup):
+        return []
+    return [read_strategy(text)[0] for text, _ in params.founders.machines]
+
+
+def _weakened_selection(params: Params, players: Sequence[Player] = ()) -> Fault:
+    names = unpaid_but_weighing(params, players)
+    if not names:
+        return None
+    values = _values(params, *names)
+    remedies = []
+    if "refusal" in names:
+        remedies.append("leave refusal out")
+    if "wallflower" in names:
+        follows_tau = "wallflower" not in given_values(params)
+        if follows_tau:
+            values += ", which follows tau"
+        if follows_tau and not _uses_tau(params):
+            remedies.append("leave tau out")
+        elif params.tau < 0:
+            remedies.append("set wallflower = 0")
+        else:
+            remedies.append("leave wallflower out")
+    return (
+        f"nobody can receive the {' or '.join(names)} payoff, yet it weakens selection ({values})",
+        "parents are drawn in proportion to their fitness less the lowest payoff, paid or not. "
+        f"Unless you mean that, {' and '.join(remedies)}.",
+    )
+
+
+def _uses_tau(params: Params) -> bool:
+    """Whether τ has a part besides being the default of the wallflower payoff."""
+    return "tau" in names_in_use(params.replace(wallflower=0))
+
+
 _CHECKS: tuple[Callable[[Params], Fault], ...] = (
     _nobody_plays,
     _off_scale,
     _follows_a_gene,
     _breeds_hybrids,
     _blind_to_slips,
+    _machines_unconsulted,
+    _weakened_selection,
 )
 
 

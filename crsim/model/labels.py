@@ -16,7 +16,7 @@ from crsim.model.games import (
     WEAK_DILEMMA,
     game_name,
 )
-from crsim.model.params import SLACK, Params, evolved_genes, own_formulas
+from crsim.model.params import SLACK, Params, built_in_names, evolved_genes, own_formulas
 from crsim.model.setting import Setting, shared_changes, varying_fields
 from crsim.model.values import Value, number_text
 
@@ -26,6 +26,7 @@ SYMBOLS = {name: declared.symbol for name, declared in DECLARED.items() if decla
 SYMBOLS |= {name: DECLARED[name].label.lower() for name in _PAYOFFS}
 
 RANDOM_PARTNERS = "random partners"
+UNCONSULTED = "The formula `cooperate` never consults the machines, so they only drift."
 
 # The parameters whose value is a text of any length.
 _TEXTS = tuple(name for name in DECLARED if name not in NUMBERS and not DECLARED[name].words)
@@ -128,6 +129,11 @@ def game_note(settings: Sequence[Setting]) -> str | None:
         f"{words} in {games[game]:,}" for game, words in _GAME_IN_A_SENTENCE.items() if games[game]
     ]
     return f"The game is {', '.join(counts[:-1])} and {counts[-1]} of the settings."
+
+
+def machines_make_no_move(params: Params) -> bool:
+    """Whether the formula `cooperate` decides every move without asking the player's machine."""
+    return "intends" not in built_in_names(params, "cooperate")
 
 
 def no_play_note(settings: int) -> str | None:

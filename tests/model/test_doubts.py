@@ -72,7 +72,6 @@ def test_one_warning_with_its_remedy(model, sweep, words):
         ({"traits": {"tag": GENE}}, None),
         ({"traits": {"k": 1}}, [{"appeal": "expected + k * games"}, {}]),
         ({"matching": "round-robin", "cooperate": "luck < omega", "omega": 0.5}, None),
-        ({"matching": "round-robin", "refusal": -1}, None),  # it is the floor of the weights
         ({"evolve": "tau", "tau": 2}, None),  # the wallflower payoff follows it
         (MORAN | {"crossover": 0}, None),
         (crsim.Params().to_dict(), {"omega": [0.5, 1]}),

@@ -104,6 +104,7 @@ def test_a_resized_population_keeps_its_numbers():
     ("sucker", "temptation", "game"),
     [
         (0, 5, "prisoner's dilemma"),
+        *((1, t, "weak prisoner's dilemma") for t in (3.1, 5, 9)),
         (2, 5, "snowdrift"),
         (0, 2, "stag hunt"),
         (2, 2, "harmony"),

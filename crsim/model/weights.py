@@ -1,0 +1,72 @@
+"""When a payoff that nobody can receive still changes selection.
+
+Parents are drawn in proportion to their weights, and a weight cannot be negative. So the lowest of
+the six payoffs, if it is negative, is subtracted from every fitness. That happens even if the rules
+never pay it. All weights then rise by the same amount, so the fitter lose some of their lead.
+"""
+
+from collections.abc import Sequence
+
+from crsim.model.declarations import weights_rest_on_payoffs
+from crsim.model.genome import Player
+from crsim.model.params import SLACK, Params, gene_ranges, own_formulas
+
+_OF_THE_GAME = ("reward", "sucker", "temptation", "punishment")
+_OF_CHOICE = ("refusal", "wallflower")
+
+
+def unpaid_but_weighing(params: Params, players: Sequence[Player] = ()) -> list[str]:
+    """The payoffs that nobody can receive, and that lower the floor of the parents' weights.
+
+    Give `players` if they play in place of the founders, each with its own τ and ω.
+    """
+    if not weights_rest_on_payoffs(params) or not _has_rival_parents(params):
+        return []
+    unpaid = _unpaid(params, players)
+    paid = [name for name in (*_OF_THE_GAME, *_OF_CHOICE) if name not in unpaid]
+    floor = min(0, *(getattr(params, name) for name in paid))
+    return [name for name in unpaid if getattr(params, name) < floor]
+
+
+def _has_rival_parents(params: Params) -> bool:
+    """Whether a parent is ever drawn from among two or more."""
+    if params.reproduction == "elite":
+        return 1 < params.elite < params.players
+    if params.reproduction == "death-birth":
+        return params.players > 2
+    return True
+
+
+def _unpaid(params: Params, players: Sequence[Player]) -> tuple[str, ...]:
+    """The payoffs that the rules of the tournament are sure never to pay."""
+    if params.matching == "round-robin":
+        return _OF_CHOICE
+    if params.matching == "pairs":
+        everyone_finds_a_partner = params.graph == "complete" and params.players % 2 == 0
+        return _OF_CHOICE if everyone_finds_a_partner else ("refusal",)
+    return _OF_CHOICE if _everyone_stays_tolerable(params, players) else ()
+
+
+def _everyone_stays_tolerable(params: Params, players: Sequence[Player]) -> bool:
+    """Whether nobody is ever refused or left alone. It is False where a formula leaves it open."""
+    if "accept" in own_formulas(params):
+        return params.accept == "1"
+
+    genes = gene_ranges(params)
+    if players:
+        highest_tau = max(player.tau for player in players)
+        lowest_omega = min(player.omega for player in players)
+    else:
+        highest_tau = genes["tau"][1] if "tau" in genes else params.tau
+        lowest_omega = genes["omega"][0] if "omega" in genes else params.omega
+
+    if params.learn == "expected":
+        lowest_omega = 1  # nobody learns
+    elif "learn" in own_formulas(params):
+        return False
+
+    # An expectation falls fastest if every game before the last iteration pays the least.
+    worst = min(params.pi0, *(getattr(params, name) for name in _OF_THE_GAME))
+    remembered = lowest_omega ** (params.iterations - 1)
+    lowest_expectation = worst + remembered * (params.pi0 - worst)
+    return bool(lowest_expectation >= highest_tau - SLACK)
