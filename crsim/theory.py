@@ -269,8 +269,8 @@ def tolerance(history: str, params: Params | None = None) -> Tolerance:
     params = params or Params()
     if game_name(params) != DILEMMA:
         raise InputError(
-            "the paper's theory is of the Prisoner's Dilemma, and these payoffs are another game: "
-            f"{game_name(params)}"
+            "the paper's theory is of the strict Prisoner's Dilemma, and these payoffs are another "
+            f"game: {game_name(params)}"
         )
     for key in own_formulas(params):
         if key in _EQUATIONS:

@@ -8,6 +8,7 @@ import polars as pl
 
 from crsim.analysis.intervals import Estimates, have_trend
 from crsim.analysis.traces import Ints
+from crsim.model.labels import UNCONSULTED, machines_make_no_move
 from crsim.model.params import own_formulas
 from crsim.model.setting import Setting
 from crsim.terminal import counted, number
@@ -95,9 +96,21 @@ def every_note(settings: Iterable[Setting]) -> str | None:
     return f"Means rest on the stored rows, with every = {listed}." if steps[-1] > 1 else None
 
 
-def self_play_note(settings: Iterable[Setting], statistic: str) -> str | None:
-    if statistic in ("self_cooperators", "self_play_types") and any(
-        "cooperate" in own_formulas(setting.params) for setting in settings
-    ):
-        return f"{statistic} describes the machines alone, without the formula `cooperate`."
-    return None
+def self_play_note(settings: Sequence[Setting], statistic: str) -> str | None:
+    """A caution for a statistic of the machines, where a formula has a say in the moves."""
+    if statistic not in ("self_cooperators", "self_play_types"):
+        return None
+    if not any("cooperate" in own_formulas(setting.params) for setting in settings):
+        return None
+    note = f"{statistic} describes the machines alone, without the formula `cooperate`."
+    return " ".join(filter(None, [note, unconsulted_note(settings)]))
+
+
+def unconsulted_note(settings: Sequence[Setting]) -> str | None:
+    """Says so if the machines make no move in some of these settings."""
+    count = sum(machines_make_no_move(setting.params) for setting in settings)
+    if count == 0:
+        return None
+    if count == len(settings):
+        return UNCONSULTED
+    return f"{UNCONSULTED[:-1]} (in {count:,} of {len(settings):,} settings)."

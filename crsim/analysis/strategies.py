@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from crsim.analysis.notes import unconsulted_note
 from crsim.analysis.sweeps import spread
 from crsim.analysis.tournaments.players import MACHINES_ALONE
 from crsim.analysis.tournaments.replay import reach
@@ -66,7 +67,8 @@ def strategies(
     require_working_polars()
     settings = settings or reader.settings
     if any("cooperate" in own_formulas(setting.params) for setting in settings):
-        warnings.warn(MACHINES_ALONE, stacklevel=3)
+        cautions = [MACHINES_ALONE, unconsulted_note(settings)]
+        warnings.warn(" ".join(filter(None, cautions)), stacklevel=3)
     wanted = None if generations is None else _checked(generations, settings)
     work = [census for setting in settings for census in _plan(reader, setting, wanted)]
     counts: dict[str, Counter[tuple[int, Kind]]] = {setting.id: Counter() for setting in settings}

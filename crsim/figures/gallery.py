@@ -1,6 +1,7 @@
 """The choice of figures that fit an experiment."""
 
 import re
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,7 +18,14 @@ from crsim.figures.layout import add_heading, explain_short_forms, own_figure, p
 from crsim.figures.plots import comparisons, densities, evolution, layers, maps, sensitivity
 from crsim.figures.style import PAGE_WIDTH, PANEL, Figure, Sheet, styled
 from crsim.model.graph import lattice_side
-from crsim.model.labels import SYMBOLS, Labels, describe, game_note
+from crsim.model.labels import (
+    SYMBOLS,
+    UNCONSULTED,
+    Labels,
+    describe,
+    game_note,
+    machines_make_no_move,
+)
 from crsim.model.params import evolved_genes
 from crsim.model.setting import Setting, shared_changes, varying_fields
 from crsim.results import Results, reader_of
@@ -197,7 +205,9 @@ def _details(make: _Maker, *, strategies: bool) -> Iterator[Sheet]:
         fill = partial(_draw_lattice, make.results, setting, run, done[run])
         one_run = replace(fixed, sample=f", run {run}")
         yield one_run.sheet("lattice", "Each square is a player.", fill, (PAGE_WIDTH, 0.1))
-    if strategies:
+    if strategies and machines_make_no_move(setting.params):
+        warnings.warn(f"no strategies are drawn for {make.title}. {UNCONSULTED}", stacklevel=1)
+    elif strategies:
         caption = "The commonest strategies, as shares of the players of all runs."
         yield fixed.plot("strategies", caption, evolution.plot_strategies)
 

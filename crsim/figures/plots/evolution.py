@@ -1,5 +1,6 @@
 """The course of evolution: the mean across runs, the runs themselves, and the strategies."""
 
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -26,6 +27,7 @@ from crsim.figures.plots.densities import draw_mean, shade_history, stretch_note
 from crsim.figures.plots.regions import mark_levels, region_colours, region_key, region_symbol
 from crsim.figures.style import FAINT, GREY, PALETTE, WINE, shades, styled
 from crsim.figures.text import percent
+from crsim.model.labels import UNCONSULTED, machines_make_no_move
 from crsim.model.params import own_formulas
 from crsim.results import Results, reader_of
 from crsim.terminal import counted
@@ -176,6 +178,9 @@ def plot_strategies(
 ) -> Axes:
     """Draw `Results.strategies` of one setting: the shares of the eight commonest, stacked.
 
+    If the formula `cooperate` never names `intends`, the machines make no move. The plot then says
+    so and draws none, with a warning.
+
     Parameters
     ----------
     results : Results
@@ -195,6 +200,9 @@ def plot_strategies(
 
     reader = reader_of(results)
     setting = reader.setting(where)
+    if machines_make_no_move(setting.params):
+        warnings.warn(f"no strategies are drawn. {UNCONSULTED}", stacklevel=3)
+        return say_empty(axes_or_new(ax), "No strategies to draw:\nthe machines make no move")
     table = strategies(reader, generations, [setting], by_name=True)
     ax = axes_or_new(ax)
     if table.is_empty():

@@ -21,7 +21,8 @@ from crsim.figures.plots.layers import UNFINISHED, name_axis, random_note, sweep
 from crsim.figures.plots.regions import region_colours, region_key, region_symbol, require_regions
 from crsim.figures.plots.sensitivity import check_axis
 from crsim.figures.style import GREY, INK, PAGE_WIDTH, PANEL, ink_on, ramp, styled
-from crsim.model.labels import Labels
+from crsim.model.games import WEAK_DILEMMA, game_name
+from crsim.model.labels import Labels, game_note
 from crsim.model.params import SLACK, evolved_genes, has_papers_tournament
 from crsim.model.setting import Setting, varying_fields
 from crsim.model.statistics import statistic_label, statistic_names
@@ -189,6 +190,8 @@ def _draw_maps(
         cells = {(xs.index(sweeps.value(s, x)), ys.index(sweeps.value(s, y))): s.id for s in grid}
         _label_axes(ax, plane, xs, ys, len(panels))
         has_games = statistic != "region" and _name_games(ax, grid, {x: xs, y: ys})
+        if not has_games and any(game_name(each.params) == WEAK_DILEMMA for each in grid):
+            notes.append(game_note(plane.settings))
         is_written = not has_games and len(xs) * len(ys) <= _MOST_WRITTEN
         if statistic == "region":
             _divide_cells(ax, cells, playing, colours, is_written)
@@ -292,6 +295,12 @@ def _name_games(ax: Axes, grid: Sequence[Setting], axes: dict[str, list[Any]]) -
             cell = [axes[name].index(s if name == "sucker" else t) for name in axes]
             (cross,) = ax.plot(*cell, "X", ms=4, color=INK, mec="white", mew=0.4)
             layout.drawn_on(ax).keys["none of these games"] = cross
+    # The weak dilemma has no corner: it lies on the border between the dilemma and snowdrift.
+    for setting in grid:
+        if game_name(setting.params) == WEAK_DILEMMA:
+            cell = [axes[name].index(sweeps.value(setting, name)) for name in axes]
+            (diamond,) = ax.plot(*cell, "D", ms=4, color="white", mec=INK, mew=0.7)
+            layout.drawn_on(ax).keys[WEAK_DILEMMA] = diamond
     dilemma, points = ("prisoner's dilemma", 8) if text.room_of(ax) > 3 else ("dilemma", 6.5)
     games = {(0, 0): "stag hunt", (0, 1): dilemma, (1, 0): "harmony", (1, 1): "snowdrift"}
     for corner in product(*sides.values()):
