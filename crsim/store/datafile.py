@@ -31,6 +31,7 @@ from crsim.model.setting import Setting, stored_generations
 from crsim.model.statistics import COUNT_STATISTICS, STATISTICS, statistic_names
 from crsim.model.values import MAX_GENERATIONS, MAX_RUNS
 from crsim.store.disk import disk_errors
+from crsim.store.parquet_footer import read_footer
 from crsim.store.spans import Block, Chunk, Names, Piece, Span, share_of
 
 if TYPE_CHECKING:
@@ -249,17 +250,13 @@ def _listed(path: Path, listing: Any, end: int) -> DataFile:
 
 
 def _describes(footer: bytes, file: DataFile) -> bool:
-    """Whether Parquet's footer has the index's columns and its number of rows.
-
-    The footer is searched and not parsed, so that `status` need not wait for Polars. It has the
-    number doubled, seven bits to a byte, between the marks of the fields before and after it.
-    """
-    number, digits = 2 * sum(piece.span.rows for piece in file.pieces), bytearray()
-    while number > 127:
-        number, digit = divmod(number, 128)
-        digits.append(128 + digit)
-    has_rows = b"\x00\x16" + digits + bytes([number]) + b"\x19" in footer
-    return has_rows and all(bytes([len(name)]) + name.encode() in footer for name in file.columns)
+    """Whether Parquet's footer has the index's columns and its number of rows."""
+    try:
+        columns, rows = read_footer(footer)
+    except ValueError:
+        return False
+    indexed_rows = sum(piece.span.rows for piece in file.pieces)
+    return rows == indexed_rows and set(columns) >= set(file.columns)
 
 
 def _place(piece: Piece) -> tuple[str, int, int, int]:
