@@ -14,6 +14,7 @@ from crsim.cli.summary import prepare_summary, print_summary
 from crsim.cli.tables import print_progress
 from crsim.model.graph import graph_lines
 from crsim.runner.progress import plan_line
+from crsim.runner.time_limit import deadline_of
 from crsim.store.catalog import read_catalog
 from crsim.store.shards import parse_shard
 from crsim.terminal import byte_size, counted, duration, printable, say, shell_word, stdout
@@ -142,7 +143,7 @@ def _compute(
     from crsim.runner.workers import choose_placement
 
     # The limit counts from the start of Python, whose imports have used this much CPU time.
-    deadline = launch.deadline_of(limit, time.monotonic() - min(time.process_time(), 1))
+    deadline = deadline_of(limit, time.monotonic() - min(time.process_time(), 1))
     if dry_run:
         workers = choose_placement(**where).workers
         print_plans(launch.preview([target], verify=True, **what), workers=workers)

@@ -1,7 +1,6 @@
 """`crsim.run`: check a request, lock its directories, and have what they lack computed."""
 
 import math
-import re
 import threading
 import time
 import warnings
@@ -9,17 +8,16 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, nullcontext
 from datetime import timedelta
 from functools import partial
-from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
-from crsim.errors import InputError
 from crsim.experiment.definition import Experiment, doubts, overridden
 from crsim.forks import require_working_polars
 from crsim.model.setting import Setting
 from crsim.runner.driver import Driver
 from crsim.runner.plan import Plan, make_plan
 from crsim.runner.ray.address import check_lasting, check_reachable
+from crsim.runner.time_limit import deadline_of
 from crsim.runner.workers import choose_placement
 from crsim.store.catalog import read_catalog
 from crsim.store.disk import MANIFEST, user_path
@@ -34,13 +32,6 @@ Target = tuple[Experiment | str | Path, str | Path | None]
 
 # Calls from several threads take turns, since each would use all the CPUs.
 _TURN = threading.Lock()
-
-_NUMBER = r"(\d{1,9}(?:\.\d{1,9})?)"
-_WITH_UNITS = re.compile(
-    rf"(?:{_NUMBER}d(?:ays?)?)?(?:{_NUMBER}h(?:ours?)?)?"
-    rf"(?:{_NUMBER}m(?:in(?:ute)?s?)?)?(?:{_NUMBER}s(?:ec(?:ond)?s?)?)?"
-)
-_AS_A_CLOCK = re.compile(rf"(?:{_NUMBER}-)?{_NUMBER}:{_NUMBER}:{_NUMBER}")
 
 
 def run(
@@ -123,27 +114,6 @@ def opened(root: Path) -> "Results":
     from crsim.store.reader import open_reader
 
     return Results(open_reader(root, verify=False))
-
-
-def deadline_of(limit: object, began: float) -> float:
-    """When to stop, on the monotonic clock, so as to have committed within a time limit."""
-    if limit is None:
-        return math.inf
-    seconds = limit.total_seconds() if isinstance(limit, timedelta) else limit
-    if isinstance(limit, str):
-        text = "".join(limit.lower().split())
-        text += "s" * bool(re.fullmatch(_NUMBER, text))
-        if found := _WITH_UNITS.fullmatch(text) or _AS_A_CLOCK.fullmatch(text):
-            units = zip(found.groups("0"), (86400, 3600, 60, 1), strict=True)
-            seconds = sum(float(count) * unit for count, unit in units)
-    if isinstance(seconds, bool) or not (isinstance(seconds, Real) and cast(float, seconds) > 0):
-        raise InputError(
-            "the time limit must be above zero, and written as in 3h30m, 90s or 03:30:00, "
-            f"not {str(limit)[:60]!r}"
-        )
-    length = min(cast(float, seconds), 1e12)
-    # Committing and leaving Ray take a moment, and longer on a busy disk.
-    return began + length - min(length / 5, 2 + length / 50, 30)
 
 
 def run_many(

@@ -15,7 +15,7 @@ from support import COMMAND, Process, assert_true_rows, stored_rows, wait_for, w
 
 import crsim
 from crsim.runner import system, task
-from crsim.runner.launch import deadline_of
+from crsim.runner.time_limit import deadline_of
 
 LONG = ["standard", "--runs", 2, "--generations", 20_000, "--set", "states=2"]
 ON_RAY = ["--address", "local"]
@@ -158,6 +158,8 @@ def test_a_time_limit_commits_and_the_same_command_goes_on(tmp_path, cli, monkey
         "12600",
         "03:30:00",
         "0-3:30:0",
+        "0-3:30",
+        "210:00",
         12600,
         timedelta(hours=3.5),
     ],
@@ -167,8 +169,30 @@ def test_the_ways_to_write_a_time_limit(limit):
 
 
 @pytest.mark.parametrize(
+    ("limit", "seconds"), [("30:00", 1800), ("2-00", 2 * 86400), ("1-03:00:00", 27 * 3600)]
+)
+def test_slurms_spellings_of_a_time_mean_what_they_mean_to_slurm(limit, seconds):
+    assert deadline_of(limit, 0) == seconds - 30
+
+
+@pytest.mark.parametrize(
     "limit",
-    ["", "soon", "0s", "-5m", "30m3h", "3:30", "9" * 5000, True, 0, math.nan, [1]],
+    [
+        "",
+        "soon",
+        "0s",
+        "-5m",
+        "30m3h",
+        "1 30",
+        "1 03:00:00",
+        "1 30s",
+        "1h30",
+        "9" * 5000,
+        True,
+        0,
+        math.nan,
+        [1],
+    ],
     ids=lambda limit: str(limit)[:9],
 )
 def test_a_bad_time_limit_is_refused_and_nothing_written(tmp_path, limit):
