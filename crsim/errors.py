@@ -22,6 +22,9 @@ class InputError(CrsimError, ValueError):
 class FormulaError(CrsimError):
     """A formula gave a result that is not a finite number. The same run will always do so."""
 
+    # The players whom the message gives only by number. A task on Ray does not know their names.
+    _unnamed_players: tuple[int, ...] = ()
+
 
 class TimeLimitError(CrsimError):
     """The time limit came before the work was done. All is committed, and the same call goes on."""

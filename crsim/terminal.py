@@ -45,6 +45,18 @@ def printable(text: object) -> str:
     return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 
+def shortened(text: object, most: int) -> str:
+    """`text` as one printable line of at most `most` characters.
+
+    The middle is left out, because names often differ only at their end.
+    """
+    line = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in str(text))
+    if len(line) <= most:
+        return line
+    tail = most // 3
+    return f"{line[: most - tail - 1]}…{line[-tail:]}"
+
+
 def make_streams_lossless() -> None:
     """Keep τ and ω readable on streams whose encoding lacks them.
 

@@ -13,11 +13,12 @@ import typer
 from crsim.cli import options
 from crsim.cli.tables import new_table, print_line, print_table
 from crsim.errors import InputError
+from crsim.model.graph import node_names
 from crsim.model.labels import game_note
 from crsim.model.params import Params, evolved_genes, own_formulas
 from crsim.model.setting import Setting, describe, shared_changes, stored_count
 from crsim.model.values import one_of
-from crsim.terminal import counted, number, printable, say, stderr
+from crsim.terminal import counted, number, printable, say, shortened, stderr
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -35,6 +36,8 @@ _SUFFIXES = {
     "--figure": (".png", ".svg", ".pdf"),
 }
 _MOST_BEHAVIOURS, _MOST_PLAYERS = 12, 60
+_MOST_LETTERS = 40  # of a node's name; --json has all of it
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]")
 _UNGROUPED = ("player", "run", "start", "peak", "end")  # typed into commands, so without commas
 _HEADINGS = {"self_play": "self-play", "tau": "τ", "omega": "ω", "bob_play": "Bobs play"}
 _HEADINGS |= {"raquels": "Raquels", "bobs": "Bobs", "fitness_mean": "mean fitness"}
@@ -151,7 +154,8 @@ def inspect(
         _print_players(title, report, played.setting)
         if "pairs" in report:
             _print_pairs(**report["pairs"])
-        _print_network(caption(graph.graph, report["network"]["shape"]), report["network"])
+        shape = caption(graph.graph, report["network"]["shape"])
+        _print_network(shape, report["network"], node_names(played.params))
         if played.params.graph != "complete":
             print_line(
                 "Only neighbours can be tied, so the shape is partly the graph's own.", "dim"
@@ -171,6 +175,11 @@ def _graphml(played: "Replay", graph: "nx.Graph") -> bytes:
 
     file, labelled = io.BytesIO(), graph.copy()
     labelled.graph.update(setting=played.setting.id, run=played.run, generation=played.generation)
+    for player, name in enumerate(node_names(played.params)):
+        text = _NOT_IN_XML.sub(lambda found: ascii(found[0])[1:-1], name)
+        for key in ("node", "label"):  # Gephi and Cytoscape show the label
+            if key not in played.params.traits:
+                labelled.nodes[player][key] = text
     nx.write_graphml(labelled, file, named_key_ids=True)
     return file.getvalue()
 
@@ -194,7 +203,8 @@ def _print_players(title: str, report: Row, setting: Setting) -> None:
     fittest = sorted(report["players"], key=lambda row: -row["fitness"])
     counts = [key for key in ("refused", "wallflower") if any(row[key] for row in fittest)]
     numbers = ["states", *genes, "fitness", "games", *counts]
-    print_rows(fittest, ["player", "behaviour", "self_play", "name"], numbers, _MOST_PLAYERS)
+    who = ["player", "node"] if isinstance(fittest[0].get("node"), str) else ["player"]
+    print_rows(fittest, [*who, "behaviour", "self_play", "name"], numbers, _MOST_PLAYERS)
     print_line("")
 
 
@@ -216,7 +226,7 @@ def _print_pairs(formed: int, longest: int, games: int) -> None:
     print_line(f"They played {games / formed:.1f} games on average, and {longest:,} at most.\n")
 
 
-def _print_network(caption: str, network: Row) -> None:
+def _print_network(caption: str, network: Row, names: Sequence[str]) -> None:
     print_line(caption, "bold")
     if not network["ties"]:
         if network["games"]:
@@ -228,7 +238,10 @@ def _print_network(caption: str, network: Row) -> None:
     if network["isolated"]:
         parts.append(f"{counted(network['isolated'], 'player')} without a tie")
     if network["hubs"]:
-        parts.append("at the centre: " + ", ".join(map(str, network["hubs"])))
+        hubs = [str(hub) for hub in network["hubs"]]
+        if names:
+            hubs = [f"node {shortened(names[hub], _MOST_LETTERS)}" for hub in network["hubs"]]
+        parts.append("at the centre: " + ", ".join(hubs))
     print_line("; ".join(parts))
     if network["shape"] == "diffuse":
         print_line(
@@ -252,6 +265,8 @@ def _cell(key: str, value: Any) -> str:
 
     if isinstance(value, float):
         return number(value)
+    if key == "node":
+        return shortened(value, _MOST_LETTERS)
     if key == "self_play":
         return short_play(value)
     if isinstance(value, int) and key not in _UNGROUPED:

@@ -22,6 +22,7 @@ from crsim.model.draws import Purpose
 from crsim.model.formulas.evaluate import judge
 from crsim.model.formulas.names import DEFAULT_FORMULAS, OF_THE_MOMENT, OF_THE_PAIR, PARTNER
 from crsim.model.formulas.syntax import Operation, Tree, names_in, parse
+from crsim.model.graph import nodes_of_players
 from crsim.model.params import CONSTANTS, Params, own_formulas
 
 _CHOOSING = ("accept", "appeal")
@@ -294,5 +295,8 @@ def raise_failure(ecology: Ecology, params: Params) -> None:
     try:
         judge(key, getattr(params, key), values)
     except FormulaError as error:
-        raise FormulaError(f"{error} ({place})") from None
+        nodes = nodes_of_players(params, (n, m))
+        failure = FormulaError(f"{error} ({place}){nodes}")
+        failure._unnamed_players = () if nodes else (n, m)
+        raise failure from None
     raise AssertionError("the engine refused a result that the plain model accepts")

@@ -147,6 +147,15 @@ def node_names(params: _Seated) -> tuple[str, ...]:
     return params.graph.node_names if isinstance(params.graph, Graph) else ()
 
 
+def nodes_of_players(params: _Seated, players: Sequence[int]) -> str:
+    """What to add to a message that gives these players by number, if they have names."""
+    names = node_names(params)
+    if not (names and players):
+        return ""
+    each = [f"player {player} is node {names[player]!r:.80}" for player in players]
+    return f"; {' and '.join(each)}"
+
+
 def graph_lines(every_params: Iterable[_Seated]) -> list[str]:
     """A line for each graph of the user's own: its size, how it was read and what was dropped."""
     graphs = {}

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
+from crsim.model.graph import nodes_of_players
 from crsim.model.setting import Setting
 from crsim.runner.plan import Plan, guessed_seconds
 from crsim.runner.task import TASK_ROWS, Answer, Fault, Part
@@ -149,8 +150,10 @@ class Schedule:
         elif part.failures + 1 < ATTEMPTS and not is_certain:
             self._put_back([part._replace(failures=part.failures + 1)])
         else:
-            self._backlogs[span.setting].failed_in_a_row += 1
-            failure = Failure(span.setting, span.runs[0], span.start, fault.error, fault.traceback)
+            backlog = self._backlogs[span.setting]
+            backlog.failed_in_a_row += 1
+            error = fault.error + nodes_of_players(backlog.setting.params, fault.unnamed_players)
+            failure = Failure(span.setting, span.runs[0], span.start, error, fault.traceback)
             self.failures.append(failure)
 
     def _put_back(self, parts: list[Part]) -> None:

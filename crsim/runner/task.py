@@ -66,6 +66,7 @@ class Fault(NamedTuple):
     part: Part
     error: str
     traceback: str  # empty if the part would fail again anywhere, as by a formula's 1 / 0
+    unnamed_players: tuple[int, ...] = ()  # whom `error` gives only by number
 
 
 class Answer(NamedTuple):
@@ -121,7 +122,7 @@ def compute(task: Task) -> Answer:
         try:
             chunk = _advance(setting, Part(step, part.populations))
         except FormulaError as error:
-            faults.append(Fault(part, str(error), ""))
+            faults.append(Fault(part, str(error), "", error._unnamed_players))
             continue
         except Exception as error:
             faults.append(Fault(part, f"{type(error).__name__}: {error}", traceback.format_exc()))

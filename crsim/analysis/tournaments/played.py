@@ -18,7 +18,7 @@ from crsim.model.doubts import warn_of_doubts
 from crsim.model.draws import Draws, Purpose
 from crsim.model.founders import read_strategy
 from crsim.model.genome import Player, as_player, decode, genome_bits
-from crsim.model.graph import MAX_NODES, Graph, edge_count, neighbours
+from crsim.model.graph import MAX_NODES, Graph, edge_count, neighbours, node_names
 from crsim.model.machine import MOVES, Machine
 from crsim.model.params import MAX_PLAYERS, Params, normalise, payoffs
 from crsim.model.statistics import Outcome
@@ -88,6 +88,7 @@ class Tournament:
         polars.DataFrame
             ``iteration``, ``event``, ``player``, ``partner``, and the ``move`` and ``payoff`` of
             each. A game is one row. Its ``player`` made the offer, or else has the lower number.
+            On a graph of your own, ``node`` and ``partner_node`` are the two players' names.
         """
         first, last = window(self.params, first, last)
         params, size = self.params, self.params.players
@@ -98,7 +99,7 @@ class Tournament:
                 f"these iterations have up to {rows:,} events, and {MAX_EVENTS:,} can be listed: "
                 "choose fewer with first= and last="
             )
-        return _event_frame(events_between(self, first, last), self.params)
+        return with_nodes(_event_frame(events_between(self, first, last), params), params)
 
     def pairs(self) -> pl.DataFrame:
         """List the pairs of a tournament with ``matching="pairs"``, in the order that they formed.
@@ -109,10 +110,11 @@ class Tournament:
             ``player`` and ``partner``; their ``first`` and ``last`` iteration and number of
             ``games``; the ``move`` and ``partner_move`` of their first game; and ``parted``, which
             is false if they were still together at the end. Two who meet again are a new pair.
+            On a graph of your own, ``node`` and ``partner_node`` are the two players' names.
         """
         if self.params.matching != "pairs":
             raise InputError(f'there are no lasting pairs with matching = "{self.params.matching}"')
-        return _pair_frame(self)
+        return with_nodes(_pair_frame(self), self.params)
 
     def __repr__(self) -> str:
         return (
@@ -190,6 +192,19 @@ def check_tournament(played: object) -> None:
             "expected a tournament, as from results.replay or crsim.tournament, "
             f"not a {type(played).__name__}"
         )
+
+
+def with_nodes(table: pl.DataFrame, params: Params) -> pl.DataFrame:
+    """`table` with the user's names for the seats in `player` and `partner`, if there are any."""
+    names = pl.Series(node_names(params), dtype=pl.String)
+    if names.is_empty() or "node" in params.traits:  # a trait keeps its name
+        return table
+    table = table.clone()
+    for seats, column in (("player", "node"), ("partner", "partner_node")):
+        if seats in table.columns:
+            place = table.get_column_index(seats) + 1
+            table.insert_column(place, names.gather(table[seats]).alias(column))
+    return table
 
 
 def links(params: Params) -> NDArray[np.int64]:

@@ -7,7 +7,7 @@ from string import ascii_uppercase
 
 import polars as pl
 
-from crsim.analysis.tournaments.played import Tournament, check_tournament, count_events
+from crsim.analysis.tournaments.played import Tournament, check_tournament, count_events, with_nodes
 from crsim.forks import require_working_polars
 from crsim.model.classics import CLASSICS
 from crsim.model.formulas.names import PARTNER
@@ -43,6 +43,7 @@ def describe_players(played: Tournament) -> pl.DataFrame:
         every possible partner, and a ``behaviour`` (A, B, ...) if they play alike against every
         machine in this population. The commonest come first.
 
+        - ``node``: on a graph of your own, your name for the player's seat, as text.
         - ``self_play``, ``name``, ``states``: of the player's minimised machine.
         - ``plays_like``: a classic that nobody in this population could tell from it.
         - ``role``: "Raquel", "Bob" or null.
@@ -55,7 +56,7 @@ def describe_players(played: Tournament) -> pl.DataFrame:
     genes = {name: [genes_of(one)[name] for one in played.players] for name in own_genes(played)}
     ranks, likeness, roles = _behaviours(played.params, machines, genes)
     met = count_events(played)[0] > 0
-    return pl.DataFrame(
+    table = pl.DataFrame(
         {
             "player": range(len(machines)),
             "behaviour": [_letters(rank) for rank in ranks],
@@ -73,6 +74,7 @@ def describe_players(played: Tournament) -> pl.DataFrame:
             "wallflower": played.outcomes[:, Outcome.WALLFLOWER].astype(int),
         }
     )
+    return with_nodes(table, played.params)
 
 
 def describe_behaviours(played: Tournament) -> pl.DataFrame:
@@ -87,7 +89,8 @@ def describe_behaviours(played: Tournament) -> pl.DataFrame:
     -------
     polars.DataFrame
         A row for each behaviour, with its numbers of ``players`` and ``strategies``, and the means
-        of their genes and records. ``example`` is the player with the smallest machine.
+        of their genes and records. ``example`` is the player with the smallest machine, and on a
+        graph of your own ``node`` is that player's name.
     """
     return behaviours_of(describe_players(played))
 
@@ -98,11 +101,13 @@ def behaviours_of(players: pl.DataFrame) -> pl.DataFrame:
         pl.col("behaviour").str.len_chars(), "behaviour", "states", "player"
     )
     genes = players.columns[players.columns.index("tau") : players.columns.index("fitness")]
+    node = ["node"] if "node" in players.columns and "node" not in genes else []
     return simplest_first.group_by("behaviour", maintain_order=True).agg(
         pl.len().cast(pl.Int64).alias("players"),
         pl.col("self_play", "role", "plays_like").first(),
         pl.col("strategy").n_unique().cast(pl.Int64).alias("strategies"),
         pl.col("player").first().alias("example"),
+        pl.col(node).first(),
         pl.col(*genes, "fitness", "games", "refused", "wallflower").mean(),
     )
 

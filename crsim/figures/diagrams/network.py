@@ -22,9 +22,10 @@ from crsim.errors import InputError
 from crsim.figures.diagrams import canvas
 from crsim.figures.diagrams.canvas import Points, Scale, bounds, extent, frame, pushed_apart
 from crsim.figures.diagrams.colours import REST
+from crsim.figures.diagrams.names import player_labels, write_label
 from crsim.figures.layout import axes_or_new, grow, legend_below, own_figure, room_of
 from crsim.figures.style import GREY, PALETTE, ink_on, styled
-from crsim.figures.text import fitted, literal
+from crsim.figures.text import fitted
 from crsim.model.formulas.syntax import names_of
 
 _RADIUS = 0.24
@@ -53,7 +54,7 @@ def draw_network(graph: nx.Graph, *, by: str | None = None, ax: Axes | None = No
     Parameters
     ----------
     graph : networkx.Graph
-        As from `network`.
+        As from `network`. A player is labelled with its attribute ``node``, or else its number.
     by : str, optional
         The players' attribute that gives the colours, such as "role". The default is "behaviour",
         or "self_play" if behaviours are so many that a quarter of the players would be left grey.
@@ -87,21 +88,29 @@ def draw_network(graph: nx.Graph, *, by: str | None = None, ax: Axes | None = No
         ends = [[(places[end].real, places[end].imag) for end in tie[:2]] for tie in ties]
         lines = LineCollection(ends, colors=GREY, alpha=0.85 * faint**0.5, zorder=1)
         scale.add(lines, width=(0.012 + 0.045 * strength) * faint**0.6)
+    is_labelled = len(graph) <= _MOST_NUMBERED
+    labels = player_labels({player: _name(graph, player) for player in graph if is_labelled})
     for kind in kinds:
         discs = []
         for player in kind.players:
             radius = _RADIUS * (hub_size if player in measures.hubs else 1)
             discs.append(Circle((places[player].real, places[player].imag), radius))
-            if len(graph) <= _MOST_NUMBERED:
-                number = literal(str(player))
-                scale.write(places[player], number, size=radius, colour=ink_on(kind.colour))
+            if is_labelled:
+                ink = ink_on(kind.colour)
+                write_label(scale, labels, player, places[player], radius=radius, ink=ink)
         scale.add(PatchCollection(discs, fc=kind.colour, ec="white", zorder=2), width=0.025)
 
     ax.set_title(fitted(_title(graph, measures.shape), room_of(ax) - 0.2, 9.5), loc="center")
     dot: dict[str, Any] = {"ls": "", "marker": "o", "ms": 7}
     keys = [(Line2D([], [], color=kind.colour, **dot), kind.entry) for kind in kinds if kind.label]
-    legend_below(ax, keys, [MACHINES_ALONE] * ("cooperate" in graph.graph))
+    legend_below(ax, keys, [MACHINES_ALONE] * ("cooperate" in graph.graph) + labels.notes)
     return ax
+
+
+def _name(graph: nx.Graph, player: Any) -> Any:
+    """The user's name for a player's node if it has one. A trait called `node` is a number."""
+    name = graph.nodes[player].get("node")
+    return name if isinstance(name, str) else player
 
 
 def network_figure(graph: nx.Graph, by: str | None = None, *, shown: bool = False) -> Figure:

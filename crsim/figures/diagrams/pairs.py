@@ -20,6 +20,7 @@ from crsim.analysis.tournaments.played import Tournament, check_tournament, wind
 from crsim.figures import layout
 from crsim.figures.diagrams.canvas import Floats
 from crsim.figures.diagrams.colours import colours_by
+from crsim.figures.diagrams.names import seat_labels
 from crsim.figures.style import GREEN, INK, PAGE_WIDTH, PURPLE, ink_on, styled
 from crsim.terminal import counted
 
@@ -107,6 +108,7 @@ def _draw_timeline(
     row_of = {int(lane): row for row, lane in enumerate(chosen)}
     per_inch = (last - first + 1) / (layout.room_of(ax) - 0.4)  # iterations
     bars, threads, bar_colours, thread_colours = [], [], [], []
+    labels = seat_labels(played.params)
     left_at: dict[int, tuple[float, float]] = {}
     for lane, start, end, *two in _in_lanes(pairs, total):
         if lane not in row_of:
@@ -125,10 +127,11 @@ def _draw_timeline(
                 threads.append(_thread(left_at[player], (left, middle)))
                 thread_colours.append(colour)
             left_at[player] = right, middle
-            if min(right, last) - max(left, first) > (0.06 + 0.05 * len(str(player))) * per_inch:
+            label = labels.texts[player]
+            if min(right, last) - max(left, first) > (0.06 + 0.05 * len(label)) * per_inch:
                 at = (max(left, first - 0.5) + 0.025 * per_inch, middle)
                 look: dict[str, Any] = {"size": 5, "va": "center_baseline", "in_layout": False}
-                ax.text(*at, str(player), color=ink_on(tuple(colour)), **look)
+                ax.text(*at, label, color=ink_on(tuple(colour)), **look, **labels.look)
     faint = float(np.clip(12 / np.sqrt(len(threads) + 1), 0.12, 0.6))
     ax.add_collection(
         LineCollection(threads, colors=thread_colours, lw=0.45, alpha=faint, zorder=1)
@@ -144,7 +147,7 @@ def _draw_timeline(
     )
     if colours.scale:
         layout.add_colour_bar(colours.scale, [ax], colours.label)
-    layout.legend_below(ax, colours.keys, colours.notes)
+    layout.legend_below(ax, colours.keys, [*colours.notes, *labels.notes])
 
 
 def _in_lanes(pairs: pl.DataFrame, count: int) -> list[tuple[int, ...]]:

@@ -16,6 +16,7 @@ from crsim.errors import InputError
 from crsim.figures import layout
 from crsim.figures.diagrams.canvas import Floats, Points, Scale, bounds, frame, xy
 from crsim.figures.diagrams.colours import colours_by
+from crsim.figures.diagrams.names import seat_labels, write_label
 from crsim.figures.diagrams.network import place_players
 from crsim.figures.style import PAGE_WIDTH, ink_on, styled
 from crsim.figures.text import SMALL
@@ -118,13 +119,14 @@ def _draw_panels(panels: list[Axes], tournaments: Sequence[Tournament], by: str 
     colours = colours_by(tournaments, by)
     for ax, played, players in zip(panels, tournaments, colours.players, strict=True):
         keys = list(colours.keys)
+        notes = list(colours.notes)
         if side := lattice_side(played.params):
             _draw_grid(ax, players.reshape(side, side, -1))
         else:
-            keys += _draw_graph(ax, played, players)
+            keys += _draw_graph(ax, played, players, notes)
         if generation := getattr(played, "generation", None):
             ax.set_title(f"Generation {generation:,}", pad=4, size=SMALL if panels[1:] else None)
-        layout.legend_below(ax, keys, colours.notes)
+        layout.legend_below(ax, keys, notes)
     if colours.scale:
         layout.add_colour_bar(colours.scale, panels, colours.label, shrink=0.85)
     return colours.scale is not None
@@ -142,7 +144,10 @@ def _draw_grid(ax: Axes, cells: Floats) -> None:
         scale.add(LineCollection([*lines, *np.flip(lines, 2)], colors="white"), width=0.06)
 
 
-def _draw_graph(ax: Axes, played: Tournament, colours: Floats) -> list[layout.Key]:
+def _draw_graph(
+    ax: Axes, played: Tournament, colours: Floats, notes: list[str]
+) -> list[layout.Key]:
+    """Returns the keys of the legend, and adds to its `notes`."""
     params = played.params
     places, bends = seat_places(params), is_ring(params)
     width = max(bounds(places)[1].real, 6)
@@ -175,8 +180,11 @@ def _draw_graph(ax: Axes, played: Tournament, colours: Floats) -> list[layout.Ke
     discs = EllipseCollection(size, size, 0, fc=colours, ec="white", **look)
     scale.add(discs, width=0.025 * (len(places) <= 1000))
     if len(places) <= _MOST_NUMBERED and width < 7 * layout.room_of(ax) / 2:
+        labels = seat_labels(params)
+        notes += labels.notes
         for seat, (place, colour) in enumerate(zip(places, colours, strict=True)):
-            scale.write(place, str(seat), size=1.1 * _RADIUS, colour=ink_on(tuple(colour)))
+            ink = ink_on(tuple(colour))
+            write_label(scale, labels, seat, place, radius=1.1 * _RADIUS, ink=ink)
     return [
         (Line2D([], [], color=_LINK, lw=4), "may meet"),
         (Line2D([], [], color=_PLAYED), "played; thicker for more games"),

@@ -15,14 +15,16 @@ from crsim.figures.diagrams.network import colour_players, place_in_ring, place_
 from crsim.figures.diagrams.seats import LATTICE_STEP, is_ring, seat_places
 from crsim.figures.pages.templating import fill_page
 from crsim.figures.style import PALETTE, ink_on, new_figure, render
-from crsim.model.graph import lattice_side
+from crsim.model.graph import lattice_side, node_names
 from crsim.model.machine import Machine
 from crsim.model.params import Params, off_default, own_formulas, payoffs
 from crsim.model.statistics import Outcome
+from crsim.terminal import shortened
 
 # About 7 bytes each, and a browser still answers the slider at once.
 MOST_EVENTS = 2_000_000
 _MOST_ROWS = 500
+_MOST_LETTERS = 200  # of a node's name
 
 
 def tournament_page(
@@ -70,6 +72,7 @@ def tournament_page(
         examples.append(row | {"svg": _svg(machine)})
     data = {
         "players": rows,
+        "names": [shortened(name, _MOST_LETTERS) for name in node_names(played.params)],
         "most_rows": _MOST_ROWS,
         "payoffs": payoffs(played.params),
         "iterations": played.params.iterations,
@@ -120,9 +123,13 @@ def _columns(played: Tournament) -> list[tuple[str, str, str]]:
     headings = {"self_play": "Self-play", "plays_like": "Plays like"} | genes
     classes = dict.fromkeys(words, "text") | dict.fromkeys([*genes, "fitness"], "decimal")
     record = ["fitness", "games", "partners", "refused", "wallflower"]
+    who = ["player"]
+    if node_names(played.params) and "node" not in played.params.traits:
+        who.append("node")
+        classes["node"] = "text name"
     return [
         (name, headings.get(name, name.capitalize()), classes.get(name, ""))
-        for name in ("player", *words, "states", *genes, *record)
+        for name in (*who, *words, "states", *genes, *record)
     ]
 
 

@@ -39,28 +39,50 @@ function addPlayerCell(row, player, text) {
   cell.append(text);
 }
 
+// On a graph of the user's own, a player goes by the name of its node.
+const hasNames = data.names.length > 0;
+const isolated = (text) => `\u2068${text}\u2069`;  // a name in Arabic must not reorder what follows
+const fullName = (n) => hasNames ? `Node ${isolated(data.names[n])} (player ${n})` : `Player ${n}`;
+
+function shortName(player, most) {
+  const letters = [...(hasNames ? data.names[player] : String(player))];
+  if (letters.length <= most) return letters.join("");
+  const tail = Math.floor(most / 3);
+  return [...letters.slice(0, most - tail - 1), "…", ...letters.slice(-tail)].join("");
+}
+
 // The network
+
+const isLabelled = size <= 100;
+const fitInDiscs = data.names.every((name) => name.length <= 3);
 
 const discs = data.players.map((player) => {
   const disc = add($("discs"), "g");
   add(disc, "circle", { r: 24, fill: player.colour });
-  if (size <= 100) add(disc, "text", { fill: player.ink }, player.player);
-  add(disc, "title", {}, `Player ${player.player}: ${player.behaviour}, ${player.self_play}`);
+  if (isLabelled && fitInDiscs) add(disc, "text", { fill: player.ink }, shortName(player.player, 3));
+  add(disc, "title", {}, `${fullName(player.player)}: ${player.behaviour}, ${player.self_play}`);
   disc.addEventListener("click", () => choose(player.player));
   return disc;
 });
+
+// Longer names stand under their discs, in a layer of their own so that no disc hides one.
+const namesUnder = isLabelled && !fitInDiscs
+  ? data.names.map((_, player) => add($("names"), "text", { y: 36 }, shortName(player, 14)))
+  : [];
 
 function placePlayers() {
   const places = data.layouts[view.layout];
   const [[left, width], [top, height]] = [0, 1].map((axis) => {
     const low = Math.min(...places.map((at) => at[axis]));
     const high = Math.max(...places.map((at) => at[axis]));
-    const length = Math.max(high - low + 0.8, 6);
+    const length = Math.max(high - low + (namesUnder.length ? 1.6 : 0.8), 6);
     return [(low + high - length) / 2, length];
   });
   $("network").setAttribute("viewBox", `${left} ${top} ${width} ${height}`);
   discs.forEach((disc, player) => {
-    disc.setAttribute("transform", `translate(${places[player]}) scale(0.01)`);
+    const transform = `translate(${places[player]}) scale(0.01)`;
+    disc.setAttribute("transform", transform);
+    namesUnder[player]?.setAttribute("transform", transform);
   });
   let edges = "";
   for (let end = 0; view.layout === "seats" && end < links.length; end += 2) {
@@ -180,14 +202,14 @@ function describeChosen() {
     else met.get(other).games.push(mine);
   }
   const fitness = sum(received.map((count, kind) => count * data.payoffs[kind])) / sum(received);
-  $("chosen").textContent = `Player ${me.player}: ${[me.behaviour, me.self_play, me.role].filter(Boolean).join(", ")}`;
+  $("chosen").textContent = `${fullName(me.player)}: ${[me.behaviour, me.self_play, me.role].filter(Boolean).join(", ")}`;
   $("record").textContent = `Up to iteration ${view.iteration}: mean payoff ${fitness.toFixed(3)} ` +
     `from ${plural(sum(received.slice(0, REFUSAL)), "game")}, ${plural(received[REFUSAL], "refusal")} ` +
     `and ${plural(received[WALLFLOWER], "wallflower payoff")}.`;
   const partners = [...met].sort((a, b) => b[1].games.length - a[1].games.length || a[0] - b[0]);
   for (const [other, { games, refused }] of partners) {
     const row = add($("partners"), "tr");
-    addPlayerCell(row, data.players[other], other);
+    addPlayerCell(row, data.players[other], shortName(other, 14));
     add(row, "td", {}, games.length);
     add(row, "td", {}, refused);
     const cell = add(row, "td", { class: "moves" });
@@ -213,6 +235,10 @@ function choose(player) {
 
 const headings = [...$("players").querySelectorAll("th")];
 
+function addNameCell(row, player) {
+  add(row, "td", { class: "text", title: data.names[player] }, shortName(player, 30));
+}
+
 function listPlayers(players) {
   const body = $("players").tBodies[0];
   body.replaceChildren();
@@ -222,6 +248,7 @@ function listPlayers(players) {
     for (const { dataset: { key }, className } of headings) {
       const value = className === "decimal" ? player[key].toFixed(3) : player[key];
       if (key === "behaviour") addPlayerCell(row, player, value);
+      else if (className === "text name") addNameCell(row, player.player);
       else add(row, "td", { class: className }, value ?? "");
     }
     row.addEventListener("click", () => {
@@ -238,7 +265,10 @@ for (const heading of headings) {
     headings.forEach((other) => other.removeAttribute("aria-sort"));
     heading.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
     const value = (player) => player[heading.dataset.key] ?? "";
-    listPlayers([...data.players].sort((a, b) => sign * ((value(a) > value(b)) - (value(a) < value(b)))));
+    const byValue = (a, b) => (value(a) > value(b)) - (value(a) < value(b));
+    // The seats are in the order of their names, with node 9 before node 10.
+    const order = heading.className === "text name" ? (a, b) => a.player - b.player : byValue;
+    listPlayers([...data.players].sort((a, b) => sign * order(a, b)));
   });
 }
 

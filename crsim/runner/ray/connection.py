@@ -21,6 +21,7 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
+from crsim.model.graph import Graph
 from crsim.model.values import Copy
 from crsim.runner.ray.relay import GREETING, read_messages, write_messages
 from crsim.runner.ray.remote import LOST, PACKAGE, Remote, Reply
@@ -88,13 +89,16 @@ class Connection:
                     return key
                 return None
 
+            def reducer_override(self, value: object) -> Any:
+                return _to_send(value).__reduce__() if isinstance(value, Graph) else NotImplemented
+
         Pickler(pickled := io.BytesIO()).dump(task)
         self.send("submit", number, node, pickled.getvalue(), sorted(set(keys)), not task.parts)
 
     def _key(self, copy: Copy) -> str:
         """A large graph or stored population goes to Ray once, and tasks hold only its key."""
         if copy not in self._keys:
-            pickled = pickle.dumps(copy)
+            pickled = pickle.dumps(_to_send(copy))
             is_large = len(pickled) > _LARGE_BYTES
             self._keys[copy] = hashlib.sha256(pickled).hexdigest() if is_large else ""
             if is_large:
@@ -126,6 +130,11 @@ class Connection:
             for message in read_messages(pipe):
                 reply(message)
         reply(("failed", "The private Ray has died" if self._folder else LOST))
+
+
+def _to_send(copy: Copy) -> Copy:
+    """A task needs a graph's edges, and none of its names."""
+    return copy.without_names() if isinstance(copy, Graph) else copy
 
 
 def _short_temporary() -> str:
