@@ -13,9 +13,9 @@ from crsim.experiment.sources import resolved
 from crsim.model.declarations import NUMBERS, PARAMETERS, normalise
 from crsim.model.formulas.following import exact
 from crsim.model.formulas.syntax import refuse_quoted_number
-from crsim.model.graph import is_networkx
+from crsim.model.graph import is_networkx, warn_of_other_names
 from crsim.model.params import FOLLOWING_DEFAULTS, Params, trait_value
-from crsim.model.setting import Setting, Size, stored_count, together, widened
+from crsim.model.setting import Setting, Size, stored_count, together, widened, with_names_from
 from crsim.model.traits import both_at_once
 from crsim.model.values import (
     MAX_GENERATIONS,
@@ -108,6 +108,7 @@ def expand(blocks: Sequence[Block], noun: str) -> tuple[Setting, ...]:
         with within(f"{noun} {number}" if len(blocks) > 1 else ""):
             for setting in _block_settings(block):
                 if (known := found.setdefault(setting.id, setting)) is not setting:
+                    known = with_names_from(known, setting)
                     every = math.gcd(known.every, setting.every)
                     found[setting.id] = replace(widened(known, setting.sizes), every=every)
     return together(found.values())
@@ -138,8 +139,12 @@ def _axis(key: str, given: Any, folder: Path | None = None) -> tuple[Any, ...] |
     values = list(islice(given, MAX_SETTINGS + 1)) if _is_list(given) else [given]
     if len(values) > MAX_SETTINGS:
         raise _too_long(key.removeprefix(TRAIT))
-    if found := tuple(dict.fromkeys(_checked(key, unwrapped(each), folder) for each in values)):
-        return found
+    distinct: dict[object, object] = {}
+    for each in values:
+        value = _checked(key, unwrapped(each), folder)
+        warn_of_other_names(distinct.setdefault(value, value), value)
+    if distinct:
+        return tuple(distinct)
     raise InputError(
         f"{key.removeprefix(TRAIT)} is an empty list: an axis needs at least one value"
     )

@@ -1,7 +1,6 @@
 """An experiment, and the layout of the file or dictionary that defines it."""
 
 import re
-import shlex
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -19,7 +18,8 @@ from crsim.experiment.blocks import (
     expand,
     is_axis,
 )
-from crsim.experiment.overrides import apply_overrides, as_options, checked_overrides
+from crsim.experiment.history import Sources, command_text, resume_words, run_words, sources_of
+from crsim.experiment.overrides import apply_overrides, checked_overrides
 from crsim.model.declarations import PARAMETERS, check_parameter_name
 from crsim.model.doubts import doubts_about
 from crsim.model.founders import Population
@@ -28,6 +28,7 @@ from crsim.model.setting import Setting
 from crsim.model.traits import RESERVED_PARAMETERS
 from crsim.model.values import lower_keys, suggestion, within
 from crsim.store.manifest import Manifest
+from crsim.store.shards import Shard
 
 _TOP_KEYS = ("description", *OPTIONS, "model", "sweep")
 
@@ -50,9 +51,10 @@ class Experiment:
     description: str
     _blocks: tuple[Block, ...] = field(repr=False)
     _origin: str = field(default="", repr=False, compare=False)  # the file, for messages
-    _command: tuple[str, ...] = field(default=(), repr=False, compare=False)
+    _file: str = field(default="", repr=False, compare=False)  # as `crsim run` takes it
     _stored: tuple[str, ...] = field(default=(), repr=False, compare=False)  # a directory's ids
     _overrides: Block = field(default_factory=dict, repr=False, compare=False)
+    _sources: Sources = field(default_factory=dict, repr=False, compare=False)  # of `_overrides`
     settings: tuple[Setting, ...] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -80,8 +82,7 @@ class Experiment:
         origin = path.name if is_bundled else str(path)
         with within(origin):
             description, blocks = _read(files.read_toml(path), path.parent)
-        command = ("run", path.stem if is_bundled else path.name)
-        return cls(path.stem, description, blocks, origin, command)
+        return cls(path.stem, description, blocks, origin, path.stem if is_bundled else path.name)
 
     @classmethod
     def from_dict(cls, definition: Mapping[str, Any], *, name: str = "experiment") -> Self:
@@ -114,7 +115,7 @@ def stored_experiment(manifest: Manifest) -> Experiment:
     """Everything that was ever asked of a results directory."""
     blocks = tuple(block for setting in manifest.settings for block in _blocks_of(setting))
     ids = tuple(setting.id for setting in manifest.settings)
-    return Experiment(manifest.name, manifest.description, blocks, "", ("resume", "DIR"), ids)
+    return Experiment(manifest.name, manifest.description, blocks, _stored=ids)
 
 
 def overridden(
@@ -126,7 +127,10 @@ def overridden(
     """
     if changes := checked_overrides(experiment._blocks, {} if set is None else set, **options):
         blocks, given = apply_overrides(experiment._blocks, changes), experiment
-        experiment = replace(given, _blocks=blocks, _overrides={**given._overrides, **changes})
+        overrides = {**given._overrides, **changes}
+        sources = {key: each for key, each in given._sources.items() if key not in changes}
+        sources.update(sources_of(set or {}))
+        experiment = replace(given, _blocks=blocks, _overrides=overrides, _sources=sources)
         if given._stored:
             experiment = _with_stored(experiment, given, changes)
     with within(experiment._origin):
@@ -140,13 +144,15 @@ def asks_every(experiment: Experiment) -> bool:
     return any("every" in block for block in blocks)
 
 
-def command_line(experiment: Experiment) -> str:
-    """The command that asks for `experiment`, without its paths. None does if Python made it."""
-    options = list(as_options(experiment._overrides))
-    if experiment._command:
-        return shlex.join(["crsim", *experiment._command, *options])
-    changed = f", changed as by {shlex.join(options)}" if options else ""
-    return f"# defined in Python with crsim.Experiment.from_dict{changed}"
+def command_line(experiment: Experiment, shard: Shard | None = None) -> str:
+    """The command that asks for `experiment`, as the history has it, or a comment if none does."""
+    if experiment._stored:
+        start = resume_words(shard)
+    elif experiment._file:
+        start = run_words(experiment._file, shard)
+    else:
+        start = []
+    return command_text(start, experiment._overrides, experiment._sources)
 
 
 def doubts(experiment: Experiment) -> list[str]:

@@ -3,7 +3,7 @@
 import ast
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import pairwise
 from typing import Any
@@ -12,7 +12,7 @@ from crsim.errors import InputError
 from crsim.experiment.blocks import OPTIONS, TRAIT, Block, checked_block, combined, declared_traits
 from crsim.experiment.files import USE_A_POINT, parse_toml
 from crsim.model.params import Params
-from crsim.model.values import Compound, lower_keys, within
+from crsim.model.values import lower_keys, within
 
 _NUMBER = r"[-+]?[\d_.]*\d\.?(?:[eE][-+]?\d+)?"
 _NOT_TEXT = re.compile(rf"{_NUMBER}|true|false|[-+]?(inf|nan)")
@@ -109,22 +109,3 @@ def single_params(assignments: Mapping[str, Any]) -> Params:
                     f"{key.removeprefix(TRAIT)} takes one value here, not a list or a range"
                 )
         return Params.from_dict({key.removeprefix(TRAIT): next(iter(block[key])) for key in block})
-
-
-def as_options(overrides: Block) -> Iterator[str]:
-    """The words of a command line that gives these overrides."""
-    for key, axis in overrides.items():
-        values = [_as_typed(value) for value in axis]
-        value = values if len(values) > 1 else values[0]
-        text = value if isinstance(value, str) else json.dumps(value)
-        has_own_option = key in OPTIONS and len(values) == 1
-        yield from (
-            (f"--{key}", text) if has_own_option else ("--set", f"{key.removeprefix(TRAIT)}={text}")
-        )
-
-
-def _as_typed(value: object) -> object:
-    """A large copy is only named, since the directory holds it once already."""
-    if isinstance(value, Compound):
-        return value.data() if value.identity() == value.data() else str(value)
-    return "random" if value is None else value

@@ -5,6 +5,7 @@ import hashlib
 import json
 import math
 import re
+import warnings
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -212,6 +213,30 @@ def with_names(graph: Graph, names: Mapping[str, Any]) -> Graph:
     # The file's name goes into every title and message, so it must be one printable line.
     of_file = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in of_file)
     return replace(graph, node_names=of_nodes, file_name=of_file)
+
+
+def naming_of(params: _Seated) -> str:
+    """Equal for two graphs with the same names, and empty if there are none."""
+    graph = params.graph
+    return graph.naming if isinstance(graph, Graph) and graph.names() else ""
+
+
+def warn_of_other_names(kept: object, dropped: object) -> None:
+    """Two equal graphs make one setting, which can have the names of only one of them."""
+    if not (isinstance(kept, Graph) and isinstance(dropped, Graph)):
+        return
+    if kept.node_names and dropped.node_names and kept.node_names != dropped.node_names:
+        warnings.warn(
+            f"graph: {kept.label} and {dropped.label} link the same seats under different names, "
+            "so they are one setting. It has the names of the first of these, such as "
+            f"{_first_difference(kept, dropped)}.",
+            stacklevel=2,
+        )
+
+
+def _first_difference(kept: Graph, dropped: Graph) -> str:
+    pairs = zip(kept.node_names, dropped.node_names, strict=True)
+    return next(f"{one!r:.40} in place of {other!r:.40}" for one, other in pairs if one != other)
 
 
 def is_networkx(given: object) -> bool:

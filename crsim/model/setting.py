@@ -12,7 +12,7 @@ from functools import cache, cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from crsim.model.declarations import PARAMETERS
-from crsim.model.graph import Graph
+from crsim.model.graph import Graph, naming_of, warn_of_other_names
 from crsim.model.params import Params, evolved_genes, identity, off_default
 from crsim.model.traits import both_at_once, trait_ranges
 from crsim.model.values import Value, within_rounding
@@ -156,6 +156,14 @@ def widened(setting: Setting, sizes: Iterable[Size]) -> Setting:
         if not kept or size.generations > kept[-1].generations:
             kept.append(size)
     return replace(setting, sizes=tuple(reversed(kept)))
+
+
+def with_names_from(setting: Setting, twin: Setting) -> Setting:
+    """`setting`, with the names in the graph of `twin` if it has none. The two have one id."""
+    if naming_of(twin.params) and not naming_of(setting.params):
+        return replace(setting, params=setting.params.replace(graph=twin.params.graph))
+    warn_of_other_names(setting.params.graph, twin.params.graph)
+    return setting
 
 
 def planned_generations(setting: Setting, run: int) -> int:

@@ -102,7 +102,7 @@ class Driver:
         plan, kind, command = (
             schedule.plan,
             self._placement.kind,
-            command_line(schedule.plan.experiment),
+            command_line(schedule.plan.experiment, schedule.plan.manifest.shard),
         )
         shard: dict[str, Any] = {"shard": str(plan.manifest.shard)} if plan.manifest.shard else {}
         entry = history_entry(

@@ -1,6 +1,7 @@
 """What a directory lacks of an experiment, and what computing that will take."""
 
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,8 +11,16 @@ from crsim.engine.cost import setup_seconds, usual_seconds
 from crsim.errors import InputError
 from crsim.experiment.definition import Experiment, asks_every
 from crsim.model.genome import population_shape
+from crsim.model.graph import naming_of
 from crsim.model.params import formulas_of, has_papers_tournament
-from crsim.model.setting import Setting, describe, nearest_first, varying_fields, widened
+from crsim.model.setting import (
+    Setting,
+    describe,
+    nearest_first,
+    varying_fields,
+    widened,
+    with_names_from,
+)
 from crsim.model.traits import trait_ranges
 from crsim.runner.task import POPULATION_BYTES_A_ROW, step_generations
 from crsim.store.catalog import Catalog, catalog_to_extend, has_leftovers
@@ -82,7 +91,17 @@ class Plan:
         changed = new != old or any(
             formulas_of(a.params) != formulas_of(b.params) for a, b in pairs
         )
+        changed = changed or self._renames_nodes
         return bool(self.missing) or changed or has_leftovers(self.catalog) or not self.is_tidy
+
+    @property
+    def _renames_nodes(self) -> bool:
+        """Whether a graph gets new names. Those alone are not forced on a read-only directory."""
+        stored = {each.id: naming_of(each.params) for each in self.catalog.manifest.settings}
+        is_new = any(
+            naming_of(each.params) != stored.get(each.id) for each in self.manifest.settings
+        )
+        return is_new and os.access(self.root, os.W_OK)
 
     @cached_property
     def disk_bytes(self) -> int:
@@ -105,6 +124,7 @@ def make_plan(
     asked, widest = list(experiment.settings), list(experiment.settings)
     for stored in old.settings:
         place = places[stored.id]
+        asked[place] = with_names_from(asked[place], stored)
         if (every := asked[place].every) != stored.every:
             if asks_every(experiment):
                 raise InputError(

@@ -2,12 +2,16 @@
 
 A graph's edges and the founders of many runs are large, and many settings may share them. Each is
 written once to inputs/, under a name made from its checksum, and experiment.json names that file.
+
+The names of a graph's nodes have a file of their own, which a setting names beside its parameters.
+No row depends on them, so an earlier release can pass over them, and their loss is no disaster.
 """
 
 import hashlib
 import json
 import platform
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -17,6 +21,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from crsim.errors import InputError
+from crsim.model.graph import Graph, with_names
 from crsim.model.params import PARAMETERS, formulas_of, normalise, off_default, with_stored_numbers
 from crsim.model.setting import Setting, Size, together
 from crsim.model.values import MAX_GENERATIONS, MAX_RUNS, MAX_SEED, whole_number
@@ -45,7 +50,7 @@ _FORMAT_2_WORDS = _FORMAT_2_PARAMETERS.union(
     ("payoff", "min", "max", "abs", "sqrt", "exp", "and", "or", "not", "if", "else"),
 )
 
-_INPUT_NAME = re.compile(rf"{INPUTS}/(graph|founders)-([0-9a-f]{{16}})\.json")
+_INPUT_NAME = re.compile(rf"{INPUTS}/(graph|founders|names)-([0-9a-f]{{16}})\.json")
 # What crsim reads of an entry in the history. Any of these may be absent.
 _FACTS: dict[str, type] = {"time": str, "command": str, "platform": str, "versions": dict}
 
@@ -80,20 +85,30 @@ def history_entry(
 def write_manifest(root: Path, manifest: Manifest) -> str:
     """Returns the text before the history, which `write_history` can use again."""
     write_input = cache(partial(_write_input, root))
+    name_files: dict[str, str] = {}
     is_plain = not manifest.shard and computed_for(manifest.settings) == FORMAT_1_STATISTICS
     entries, version = [], 1 if is_plain else 2
     for setting in manifest.settings:
         changes = off_default(setting.params)
         version = max(version, _lowest_format(setting, changes))
+        values = setting.params.to_dict()
+        names = {}
+        if isinstance(graph := setting.params.graph, Graph):
+            values["graph"] = graph.without_names().data()
+            if graph.names():
+                if graph.naming not in name_files:
+                    name_files[graph.naming] = _write_input(root, "names", graph.names())
+                names = {"names": name_files[graph.naming]}
         # A later parameter is left out at its default, since earlier releases refuse its name.
         params = {
             name: {"file": write_input(name, value)} if _is_large(name, value) else value
-            for name, value in setting.params.to_dict().items()
+            for name, value in values.items()
             if name in _FORMAT_1_PARAMETERS or name in changes
         }
         sizes = [size._asdict() for size in setting.sizes]
         entries.append(
             {"id": setting.id, "seed": setting.seed, "sizes": sizes, "params": params}
+            | names
             | ({"pinned": setting.pinned} if setting.pinned else {})
             | ({"follows": formulas_of(setting.params)} if setting.params.follows else {})
             | ({"every": setting.every} if setting.every > 1 else {})
@@ -188,6 +203,22 @@ def _read_input(root: Path, name: str) -> bytes:
     return data
 
 
+def _read_names(root: Path, file: str) -> dict[str, Any]:
+    """The names of a graph, or none if their file is lost."""
+    try:
+        names = json.loads(_read_input(root, file))
+    except ValueError:
+        names = None
+    if isinstance(names, dict):
+        return names
+    warnings.warn(
+        f"{root}: {file:.80} is missing or damaged, so the graph's nodes have no names. "
+        "The rows are sound. To restore the names, give the same `crsim run` again.",
+        stacklevel=2,
+    )
+    return {}
+
+
 def _checksum(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:16]
 
@@ -245,12 +276,20 @@ def _inputs_of(entry: Mapping[str, Any]) -> dict[str, str]:
 def _settings(root: Path, entries: list[dict[str, Any]]) -> tuple[Setting, ...]:
     named = {name for entry in entries for name in _inputs_of(entry).values()}
     inputs = {name: _read_input(root, name) for name in sorted(named)}
-    if known := _recent.get(text := json.dumps(entries)):
+    name_files = {_field(entry, "names", str) for entry in entries if "names" in entry}
+    names = {file: _read_names(root, file) for file in sorted(name_files)}
+    text = json.dumps(entries) + "".join(file for file in names if not names[file])
+    if known := _recent.get(text):
         return known
     value_of = cache(lambda key, name: normalise(key, json.loads(inputs[name])))
+    named_graph = cache(
+        lambda file, names_file: with_names(value_of("graph", file), names[names_file])
+    )
     settings = {}
     for entry in entries:
         large = {key: value_of(key, name) for key, name in _inputs_of(entry).items()}
+        if "names" in entry and isinstance(large.get("graph"), Graph):
+            large["graph"] = named_graph(_inputs_of(entry)["graph"], entry["names"])
         setting = _setting(entry, entry["params"] | large)
         if setting.id in settings:
             raise ValueError(f"it has setting {setting.id} twice")

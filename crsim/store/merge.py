@@ -9,7 +9,7 @@ from itertools import groupby
 from pathlib import Path
 
 from crsim.errors import InputError
-from crsim.model.setting import Setting, label, together, widened
+from crsim.model.setting import Setting, label, together, widened, with_names_from
 from crsim.store.catalog import (
     FOREIGN,
     HOW_TO_JOIN,
@@ -152,6 +152,7 @@ def _joint_manifest(manifests: Sequence[Manifest]) -> Manifest:
                 f"{known.every:,} in one directory and {setting.every:,} in another. A setting "
                 "has one `every`, so these cannot be joined."
             )
+        known = settings[setting.id] = with_names_from(known, setting)
         if known.sizes != setting.sizes:
             settings[setting.id] = widened(known, setting.sizes)
     # An experiment that has every setting lends its order, whichever directory came first.

@@ -183,9 +183,10 @@ def test_an_impossible_path_is_refused(path):
 def test_the_recorded_command_names_no_other_study(tmp_path):
     (tmp_path / "standard.toml").write_text("runs = 1")
     assert (
-        command_line(crsim.Experiment.load(tmp_path / "standard.toml")) == "crsim run standard.toml"
+        command_line(crsim.Experiment.load(tmp_path / "standard.toml"))
+        == "crsim run standard.toml --out DIR"
     )
-    assert command_line(crsim.Experiment.load("standard")) == "crsim run standard"
+    assert command_line(crsim.Experiment.load("standard")) == "crsim run standard --out DIR"
     made = crsim.Experiment.from_dict({"runs": 1}, name="standard")
     assert command_line(made) == "# defined in Python with crsim.Experiment.from_dict"
 

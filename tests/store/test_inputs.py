@@ -44,7 +44,7 @@ def test_each_is_stored_once_and_the_shards_merge_into_a_directory_that_stands_a
     study, tmp_path, cli
 ):
     names = sorted(path.name for path in (study.path / "inputs").iterdir())
-    assert [name.partition("-")[0] for name in names] == ["founders", "graph"]
+    assert [name.partition("-")[0] for name in names] == ["founders", "graph", "names"]
     for setting in stored(study.path)["settings"]:
         assert setting["params"]["graph"] == {"file": f"inputs/{names[1]}"}
     shards = [study.path.with_name(part) for part in "12"]

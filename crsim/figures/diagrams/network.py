@@ -22,7 +22,7 @@ from crsim.errors import InputError
 from crsim.figures.diagrams import canvas
 from crsim.figures.diagrams.canvas import Points, Scale, bounds, extent, frame, pushed_apart
 from crsim.figures.diagrams.colours import REST
-from crsim.figures.diagrams.names import player_labels, write_label
+from crsim.figures.diagrams.names import margin_for, player_labels, with_room_for, write_label
 from crsim.figures.layout import axes_or_new, grow, legend_below, own_figure, room_of
 from crsim.figures.style import GREY, PALETTE, ink_on, styled
 from crsim.figures.text import fitted
@@ -73,9 +73,12 @@ def draw_network(graph: nx.Graph, *, by: str | None = None, ax: Axes | None = No
         return network_figure(graph, by, shown=True).axes[0]
     measures = networks.measure_network(graph)
     places = place_players(graph, [player for kind in kinds for player in kind.players])
-    points = np.array(list(places.values()))
+    is_labelled = len(graph) <= _MOST_NUMBERED
+    labels = player_labels({player: _name(graph, player) for player in graph if is_labelled})
+    points = with_room_for(labels, np.array(list(places.values())))
+    places = dict(zip(places, points, strict=True))
     width, _ = extent(points, margin=0.5, least=_LEAST_VIEW)
-    frame(axes_or_new(ax), points, margin=0.5, least=_LEAST_VIEW)
+    frame(axes_or_new(ax), points, margin=margin_for(labels), least=_LEAST_VIEW)
 
     scale = Scale(ax)
     hub_size = 1.3 * (max(1, width / 14) if len(measures.hubs) < 10 else 1)
@@ -88,8 +91,6 @@ def draw_network(graph: nx.Graph, *, by: str | None = None, ax: Axes | None = No
         ends = [[(places[end].real, places[end].imag) for end in tie[:2]] for tie in ties]
         lines = LineCollection(ends, colors=GREY, alpha=0.85 * faint**0.5, zorder=1)
         scale.add(lines, width=(0.012 + 0.045 * strength) * faint**0.6)
-    is_labelled = len(graph) <= _MOST_NUMBERED
-    labels = player_labels({player: _name(graph, player) for player in graph if is_labelled})
     for kind in kinds:
         discs = []
         for player in kind.players:

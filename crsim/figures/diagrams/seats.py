@@ -16,7 +16,13 @@ from crsim.errors import InputError
 from crsim.figures import layout
 from crsim.figures.diagrams.canvas import Floats, Points, Scale, bounds, frame, xy
 from crsim.figures.diagrams.colours import colours_by
-from crsim.figures.diagrams.names import seat_labels, write_label
+from crsim.figures.diagrams.names import (
+    margin_for,
+    player_labels,
+    seat_labels,
+    with_room_for,
+    write_label,
+)
 from crsim.figures.diagrams.network import place_players
 from crsim.figures.style import PAGE_WIDTH, ink_on, styled
 from crsim.figures.text import SMALL
@@ -151,7 +157,10 @@ def _draw_graph(
     params = played.params
     places, bends = seat_places(params), is_ring(params)
     width = max(bounds(places)[1].real, 6)
-    frame(ax, places, margin=0.5, least=(6, 4))
+    is_labelled = len(places) <= _MOST_NUMBERED and width < 7 * layout.room_of(ax) / 2
+    labels = seat_labels(params) if is_labelled else player_labels({})
+    places = with_room_for(labels, places)
+    frame(ax, places, margin=margin_for(labels), least=(6, 4))
     scale, games = Scale(ax), count_events(played)[0].tocoo()
 
     def add_lines(ends: Any, thickness: Floats | float, **look: Any) -> None:
@@ -179,8 +188,7 @@ def _draw_graph(
     }
     discs = EllipseCollection(size, size, 0, fc=colours, ec="white", **look)
     scale.add(discs, width=0.025 * (len(places) <= 1000))
-    if len(places) <= _MOST_NUMBERED and width < 7 * layout.room_of(ax) / 2:
-        labels = seat_labels(params)
+    if is_labelled:
         notes += labels.notes
         for seat, (place, colour) in enumerate(zip(places, colours, strict=True)):
             ink = ink_on(tuple(colour))

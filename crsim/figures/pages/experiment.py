@@ -1,6 +1,7 @@
 """The report on any experiment: its summary, the figures that fit it, and how it was made."""
 
 from crsim.analysis import averages, notes, sweeps
+from crsim.experiment.history import shown_command
 from crsim.figures.gallery import Gallery, shared_description
 from crsim.figures.pages.templating import fill_page, pictures, software
 from crsim.model.declarations import names_in_use
@@ -32,6 +33,7 @@ def experiment_report(results: Results, gallery: Gallery, *, cpus: int) -> str:
     means = {"share_cooperation": "Cooperation"} | {f"{g}_mean": f"Mean {genes[g]}" for g in genes}
     if statistic != "fitness_mean":
         means = {"fitness_mean": "Fitness"} | means
+    commands = [shown_command(entry) for entry in reader.history]
     drawn = pictures(gallery.overview + gallery.details, cpus=cpus)
     return fill_page(
         "experiment.html",
@@ -68,5 +70,7 @@ def experiment_report(results: Results, gallery: Gallery, *, cpus: int) -> str:
         left_out=gallery.left_out,
         shared={k: v for k, v in used.items() if all(each.get(k) == v for each in values)},
         history=reader.history,
+        commands=commands,
+        has_commands=any(not command.startswith("#") for command in commands),
         software=software([results]),
     )

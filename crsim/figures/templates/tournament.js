@@ -70,6 +70,14 @@ const namesUnder = isLabelled && !fitInDiscs
   ? data.names.map((_, player) => add($("names"), "text", { y: 36 }, shortName(player, 14)))
   : [];
 
+if (namesUnder.length) {  // they need more room than discs do
+  const longest = Math.min(14, Math.max(...data.names.map((name) => name.length)));
+  for (const at of Object.values(data.layouts).flat()) {
+    at[0] *= Math.max(1, longest / 8);
+    at[1] *= 1.3;
+  }
+}
+
 function placePlayers() {
   const places = data.layouts[view.layout];
   const [[left, width], [top, height]] = [0, 1].map((axis) => {

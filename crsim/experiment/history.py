@@ -1,0 +1,178 @@
+"""The commands in a directory's history: how they are written down, and how they are shown.
+
+Directories get shared, so a command names no path. It has DIR for the results directory, SOURCE for
+one that gave the founders or the graph, and a file's name without its folders. Apart from that it
+can be run as it stands. A request that no command can make is described in words, which begin with
+"#" as a comment does.
+"""
+
+import json
+import re
+import shlex
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from crsim.experiment.blocks import OPTIONS, TRAIT, Block
+from crsim.model.graph import is_label
+from crsim.model.values import Compound, Copy, is_name_of_copy, lower_keys, unwrapped
+from crsim.store.disk import user_path
+
+IN_PYTHON = "defined in Python with crsim.Experiment.from_dict"
+
+# For `graph` and `founders`, each value as it can be typed, such as {"from": "edges.csv"}.
+Sources = Mapping[str, list[object]]
+
+_OLD_CHANGES = ", changed as by "
+_NAME_OF_A_COPY = re.compile(r"^(graph|founders)=.*\b(graph|populations?) [0-9a-f]{8}\b")
+
+
+def command_text(start: Sequence[str], overrides: Block, sources: Sources) -> str:
+    """The command that begins with the words `start`. Without any, Python made the experiment."""
+    options = []
+    is_typable = bool(start)
+    for key, axis in overrides.items():
+        if key in sources:
+            values = sources[key]
+        else:
+            values = [_as_typed(value) for value in axis]
+            is_typable = is_typable and not any(isinstance(value, Copy) for value in axis)
+        value = values if len(values) > 1 else values[0]
+        text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+        if key in OPTIONS and len(values) == 1:
+            options += [f"--{key}", text]
+        else:
+            options += ["--set", f"{key.removeprefix(TRAIT)}={text}"]
+    if is_typable:
+        return shlex.join(["crsim", *start, *options])
+    return _in_words(start, options)
+
+
+def sources_of(assignments: Mapping[str, Any]) -> Sources:
+    """The graphs and founders that these checked `assignments` take from files or directories."""
+    sources = {}
+    names: dict[Path, str] = {}
+    for key, given in lower_keys(assignments).items():
+        values = list(given) if isinstance(given, list | tuple) else [given]
+        if key in ("graph", "founders") and any(map(_is_source, values)):
+            typed = _without_paths(values, names)
+            if typed:
+                sources[key] = typed
+    return sources
+
+
+def shown_command(entry: Mapping[str, Any]) -> str:
+    """The command of an entry in the history, or a comment. It may be an earlier release's."""
+    text: str = entry.get("command", "")
+    if text.startswith("crsim merge"):  # which does not record its sources
+        return "# the directories that the entries above filled were merged into one"
+    old_python = f"# {IN_PYTHON}{_OLD_CHANGES}"
+    try:
+        if text.startswith(old_python):
+            return _in_words([], shlex.split(text.removeprefix(old_python)))
+        words = shlex.split(text) if text.startswith("crsim ") else []
+    except ValueError:  # an entry that was edited
+        words = []
+    if len(words) < 3:
+        return text if text.startswith("#") else f"# {text or 'not recorded'}"
+    start, options = words[1:3], words[3:]
+    if options[:1] == ["--out"]:
+        return text
+    # Releases up to 1.2.0 left out --out and --shard, and gave a graph or a stored population
+    # only by its name in tables, which no command can read.
+    if any(_NAME_OF_A_COPY.search(option) for option in options):
+        return _in_words(start, options)
+    if start[0] == "run":
+        start = run_words(start[1], entry.get("shard"))
+    else:
+        start = resume_words(entry.get("shard"))
+    return shlex.join(["crsim", *start, *options])
+
+
+def run_words(experiment: str, shard: object = None) -> list[str]:
+    """How `crsim run` begins for a bundled experiment or a file, or for a shard of it."""
+    if experiment.startswith("-"):  # or it would pass for an option
+        experiment = f"./{experiment}"
+    words = ["run", experiment, "--out", _directory(shard)]
+    if shard:
+        words += ["--shard", str(shard)]
+    return words
+
+
+def resume_words(shard: object = None) -> list[str]:
+    return ["resume", _directory(shard)]
+
+
+def _directory(shard: object) -> str:
+    """Each shard needs a directory of its own, so that of shard 2/8 is DIR-2."""
+    if not shard:
+        return "DIR"
+    part, _, _ = str(shard).partition("/")
+    return f"DIR-{part}"
+
+
+def _in_words(start: Sequence[str], options: Sequence[str]) -> str:
+    if not start:
+        request = IN_PYTHON
+    elif start[0] == "run":
+        request = f"the experiment {start[1]} was run"
+    else:
+        request = "the directory was resumed"
+    changes = []
+    for option, text in zip(options[::2], options[1::2], strict=False):
+        if option == "--set":
+            changes.append(text.replace("=", " = ", 1))
+        else:
+            changes.append(f"{option.removeprefix('--')} = {text}")
+    return f"# {request}, with {'; '.join(changes)}" if changes else f"# {request}"
+
+
+def _as_typed(value: object) -> object:
+    """A large copy is only named, since the directory holds it once already."""
+    if isinstance(value, Copy):
+        return str(value)
+    if isinstance(value, Compound):
+        return value.data()
+    return "random" if value is None else value
+
+
+def _is_source(value: object) -> bool:
+    return isinstance(value, Mapping) and "from" in lower_keys(value)
+
+
+def _without_paths(values: list[Any], names: dict[Path, str]) -> list[object]:
+    """`values` with a name for each path, or nothing if no command would mean the same.
+
+    `names` has those that the command has used so far.
+    """
+    typed: list[object] = []
+    for value in values:
+        if _is_source(value):
+            value = lower_keys(value)
+            path = user_path(value["from"], "`from`").absolute()
+            value["from"] = names.setdefault(path, _name_for(path, names))
+            if len(set(names.values())) < len(names):  # two files of one name
+                return []
+            if any(map(_is_source, value.get("where", {}).values())):  # which has a path too
+                return []
+        elif isinstance(value, str) and (is_label(value) or is_name_of_copy(value)):
+            return []
+        typed.append("random" if value is None else value)
+    try:
+        return list(json.loads(json.dumps(typed, default=_plain_number)))
+    except TypeError:  # a networkx graph, or another object of Python's
+        return []
+
+
+def _name_for(path: Path, names: Mapping[Path, str]) -> str:
+    if not path.is_dir():
+        return path.name
+    earlier = sum(each.is_dir() for each in names)
+    return f"SOURCE-{earlier + 1}" if earlier else "SOURCE"
+
+
+def _plain_number(value: object) -> object:
+    number = unwrapped(value)
+    if not isinstance(number, int | float):
+        raise TypeError(value)
+    return number
