@@ -13,7 +13,7 @@ import typer
 from crsim.cli import options
 from crsim.cli.tables import new_table, print_line, print_table
 from crsim.errors import InputError
-from crsim.model.graph import node_names
+from crsim.model.graph import Graph, node_names
 from crsim.model.labels import game_note
 from crsim.model.params import Params, evolved_genes, own_formulas
 from crsim.model.setting import Setting, describe, shared_changes, stored_count
@@ -160,6 +160,11 @@ def inspect(
             print_line(
                 "Only neighbours can be tied, so the shape is partly the graph's own.", "dim"
             )
+    if isinstance(played.params.graph, Graph) and not node_names(played.params):
+        say(
+            "These results hold no names, so a player's number is only its seat: its node's place "
+            "in sorted order, from 0. To add the names, give the same `crsim run` again."
+        )
     for path in made:
         say(f"Wrote {path}")
 

@@ -131,7 +131,7 @@ def _draw_timeline(
             if min(right, last) - max(left, first) > (0.06 + 0.05 * len(label)) * per_inch:
                 at = (max(left, first - 0.5) + 0.025 * per_inch, middle)
                 look: dict[str, Any] = {"size": 5, "va": "center_baseline", "in_layout": False}
-                ax.text(*at, label, color=ink_on(tuple(colour)), **look, **labels.look)
+                ax.text(*at, label, color=ink_on(tuple(colour)), **(look | labels.look))
     faint = float(np.clip(12 / np.sqrt(len(threads) + 1), 0.12, 0.6))
     ax.add_collection(
         LineCollection(threads, colors=thread_colours, lw=0.45, alpha=faint, zorder=1)
