@@ -92,6 +92,7 @@ def write_replication(studies: "Studies", path: Path, *, most_cpus: int | None =
     counts = Counter(finding.verdict for finding in findings)
     tally = ", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS)
     stdout.print(f"Verdicts on {len(findings)} claims of the paper: {tally}.", style="bold")
+    stdout.print("These counts depend on the number of runs: fewer leave more claims inconclusive.")
     for claim in (finding.claim for finding in findings if finding.verdict == "differs"):
         stdout.print(f"  Differs: {claim.statement} ({claim.source})", soft_wrap=True)
     for each in written:
