@@ -1,7 +1,9 @@
 """Prints the tables of beyond.md and draws its figures, from the results of its commands."""
 
 from itertools import product
+from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 from matplotlib import pyplot
 from scipy import stats
@@ -22,6 +24,15 @@ _CHOICE = {
     "appeal": _PAPERS.appeal,
     "refusal": 1,
 }
+# Who ends a pair, as the formula `accept`. The last rule is the two before it together.
+PARTING_RULES = {
+    "Only the cheated leave": "partner_cooperated or not cooperated",
+    "Only two defectors part": "partner_cooperated or cooperated",
+    "Both, which is out-for-tat": "partner_cooperated",
+}
+LATTICES = {"lattice": "4 neighbours", "lattice 8": "8 neighbours"}
+REPRODUCTION_RULES = ("elite", "death-birth", "fermi", "moran", "generational")
+
 # Each way to meet: what sets it apart from the paper's model, and the name of its control.
 WAYS = {
     "Random partners": ({"omega": 1}, None),
@@ -46,26 +57,59 @@ def values_of(way):
     return _CHOICE | WAYS[way][0]
 
 
-def outcomes(runs, way, **where):
-    """Each run's outcome, by seed and run."""
-    return runs.filter(**values_of(way), **where).sort("seed", "run")[OUTCOME].to_numpy()
+def outcomes(runs, **where):
+    """The outcome of each run that has these values, by seed and run."""
+    return runs.filter(**where).sort("seed", "run")[OUTCOME].to_numpy()
 
 
-def gain(runs, way, control, **where):
-    """The mean gain over the control, and whether both seeds show it by a paired t test."""
-    tests = [
-        stats.ttest_rel(*(outcomes(runs, each, seed=seed, **where) for each in (way, control)))
-        for seed in SEEDS
-    ]
-    sides = {test.statistic > 0 if test.pvalue < 0.05 else None for test in tests}
-    difference = outcomes(runs, way, **where).mean() - outcomes(runs, control, **where).mean()
-    return difference, sides in ({True}, {False})
+def margin_of(sample):
+    """Half the width of the 95% interval of the sample's mean."""
+    return stats.sem(sample) * stats.t.ppf(0.975, len(sample) - 1)
+
+
+class Gain(NamedTuple):
+    """A difference from a control, over the runs of both seeds."""
+
+    mean: float
+    margin: float
+    is_confirmed: bool  # each seed alone shows it, by a paired t test
+
+    def text(self, *, with_margin=False):
+        text = f"{self.mean:+.2f}".replace("-", "−")
+        if self.is_confirmed:
+            text = f"**{text}**"
+        if with_margin:
+            text += f" ± {self.margin:.2f}"
+        return text
+
+
+def gain(runs, treated, control, **where):
+    """`treated` and `control` are the values that set two settings apart. They share `where`."""
+    differences = []
+    sides = set()
+    for seed in SEEDS:
+        shared = where | {"seed": seed}
+        difference = outcomes(runs, **treated, **shared) - outcomes(runs, **control, **shared)
+        test = stats.ttest_1samp(difference, 0)
+        sides.add(np.sign(test.statistic) if test.pvalue < 0.05 else 0)
+        differences.extend(difference)
+    return Gain(np.mean(differences), margin_of(differences), sides in ({1}, {-1}))
+
+
+def gain_of_way(runs, way, control, **where):
+    return gain(runs, values_of(way), values_of(control), **where)
 
 
 def gain_text(runs, way, control, **where):
-    difference, is_confirmed = gain(runs, way, control, **where)
-    text = f"{difference:+.2f}".replace("-", "−")
-    return f"**{text}**" if is_confirmed else text
+    return gain_of_way(runs, way, control, **where).text()
+
+
+def gain_of_parting(runs, accept, **where):
+    return gain(runs, {"accept": accept}, {"accept": "1"}, **where)
+
+
+def gain_of_lattice(runs, graph, **where):
+    return gain(runs, {"graph": graph}, {"graph": "complete"}, **where)
 
 
 def print_table(heads, rows):
@@ -91,6 +135,31 @@ def print_leaving(runs):
     print_table(["With `breakup = 0.01`", *(f"Elite, noise {noise}" for noise in NOISES)], rows)
 
 
+def print_parting(runs):
+    rows = []
+    for breakup, (rule, accept) in product((0.01, 0.12), PARTING_RULES.items()):
+        row = [rule, str(breakup)]
+        for reproduction, noise in CONDITIONS:
+            where = {"breakup": breakup, "reproduction": reproduction, "noise": noise}
+            row.append(gain_of_parting(runs, accept, **where).text(with_margin=True))
+        rows.append(row)
+    heads = [f"{rule.title()}, noise {noise}" for rule, noise in CONDITIONS]
+    print_table(["Who leaves", "`breakup`", *heads], rows)
+
+
+def print_neighbours(runs):
+    columns = list(product(LATTICES, NOISES))
+    rows = []
+    for rule in REPRODUCTION_RULES:
+        row = [f"`{rule}`"]
+        for graph, noise in columns:
+            found = gain_of_lattice(runs, graph, reproduction=rule, noise=noise)
+            row.append(found.text(with_margin=True))
+        rows.append(row)
+    heads = [f"{LATTICES[graph]}, noise {noise}" for graph, noise in columns]
+    print_table(["Reproduction", *heads], rows)
+
+
 def print_games(runs):
     """The games in which both seeds confirm a gain or a loss of 0.01 or more."""
     games = runs.select("sucker", "temptation").unique().sort("sucker", "temptation").rows()
@@ -98,7 +167,8 @@ def print_games(runs):
     for way, (_, control) in WAYS.items():
         cells = [[], []]
         for sucker, temptation in games if control else ():
-            size, is_confirmed = gain(runs, way, control, sucker=sucker, temptation=temptation)
+            game = {"sucker": sucker, "temptation": temptation}
+            size, _, is_confirmed = gain_of_way(runs, way, control, **game)
             if is_confirmed and abs(size) >= 0.01:
                 cells[bool(size < 0)].append(f"({sucker:g}, {temptation:g}) {size:+.2f}")
         if any(cells):
@@ -113,28 +183,74 @@ def print_trends(studies):
         table = results.summary(statistic=OUTCOME).with_columns(
             side=(pl.col("trend_ci_low") > 0).cast(int) - (pl.col("trend_ci_high") < 0).cast(int)
         )
-        keys = [*_CHOICE, "iterations", "reproduction", "noise", "sucker", "temptation"]
+        keys = [*_CHOICE, "iterations", "breakup", "reproduction", "noise", "sucker", "temptation"]
         both = table.group_by(keys).agg(pl.col("side").sum(), pl.col("trend").mean())
         counts = [table.height, table["side"].abs().sum(), (both["side"].abs() == 2).sum()]
         rows.append([f"`{name}`", *map(str, counts), f"{both['trend'].abs().max():.2f}"])
     print_table(["Results", "Settings", "With a trend", "On both seeds", "Largest"], rows)
 
 
-def draw_ways(runs):
-    figure, axes = pyplot.subplots(1, 2, figsize=(9, 4.6), sharey=True, layout="constrained")
-    titles = {"elite": "The fittest survive", "generational": "Everyone is replaced"}
-    looks = {0: ("No noise", "#0072B2", "o", -0.14), 0.05: ("Noise of 0.05", "#D55E00", "s", 0.14)}
-    for ax, (rule, title) in zip(axes, titles.items(), strict=True):
-        for noise, (label, colour, marker, shift) in looks.items():
-            samples = [outcomes(runs, way, reproduction=rule, noise=noise) for way in WAYS]
-            means = [each.mean() for each in samples]
-            margins = [stats.sem(each) * stats.t.ppf(0.975, len(each) - 1) for each in samples]
-            rows = [row + shift for row in range(len(WAYS))]
-            ax.errorbar(means, rows, xerr=margins, fmt=marker, ms=5, color=colour, label=label)
-        for first, last in ((3, 6), (10, 11)):
-            ax.axhspan(first - 0.5, last + 0.5, color="0.94", zorder=0)
-        ax.set(title=f"{title} ({rule})", xlim=(-0.02, 1), ylim=(len(WAYS) - 0.5, -0.5))
-        ax.set(xlabel="Share of mutual cooperation", yticks=range(len(WAYS)), yticklabels=WAYS)
+TITLES = {"elite": "The fittest survive", "generational": "Everyone is replaced"}
+# For each noise: its label, colour and marker, and how far its points are shifted within a row.
+LOOKS = {0: ("No noise", "#0072B2", "o", -0.14), 0.05: ("Noise of 0.05", "#D55E00", "s", 0.14)}
+
+
+def figure_rows(mechanisms, parting):
+    """The groups of the figure's rows. Each row has its label, and the runs that it shows."""
+
+    def way(name):
+        return mechanisms.filter(**values_of(name))
+
+    def long_pairs(accept):
+        return parting.filter(breakup=0.01, accept=accept)
+
+    def short_pairs(accept):
+        return parting.filter(breakup=0.12, accept=accept)
+
+    cheated = PARTING_RULES["Only the cheated leave"]
+    out_for_tat = PARTING_RULES["Both, which is out-for-tat"]
+    fixed = ("Random partners", "Round-robin, short", "Round-robin, long")
+    chosen = (
+        "Choice alone",
+        "Refusal alone",
+        "Choice and refusal",
+        "Both, if being refused pays 3",
+    )
+    return [
+        {name: way(name) for name in fixed},
+        {name: way(name) for name in chosen},
+        {
+            "Short pairs, nobody leaves": short_pairs("1"),
+            "Short pairs, leaving below τ": way("Pairs, leaving below τ"),
+            "Short pairs, only the cheated leave": short_pairs(cheated),
+            "Short pairs, any defection parts them": short_pairs(out_for_tat),
+        },
+        {
+            "Long pairs, nobody leaves": long_pairs("1"),
+            "Long pairs, only the cheated leave": long_pairs(cheated),
+            "Long pairs, any defection parts them": long_pairs(out_for_tat),
+        },
+        {name: way(name) for name in ("Lattice", "Lattice, choice and refusal")},
+    ]
+
+
+def draw_ways(mechanisms, parting):
+    groups = figure_rows(mechanisms, parting)
+    rows = {label: runs for group in groups for label, runs in group.items()}
+    places = np.arange(len(rows))
+    borders = np.cumsum([len(group) for group in groups]) - 0.5
+    figure, axes = pyplot.subplots(1, 2, figsize=(9, 5.6), sharey=True, layout="constrained")
+    for ax, (rule, title) in zip(axes, TITLES.items(), strict=True):
+        for noise, (label, colour, marker, shift) in LOOKS.items():
+            samples = [outcomes(runs, reproduction=rule, noise=noise) for runs in rows.values()]
+            means = [sample.mean() for sample in samples]
+            margins = [margin_of(sample) for sample in samples]
+            look = {"fmt": marker, "ms": 5, "color": colour, "label": label}
+            ax.errorbar(means, places + shift, xerr=margins, **look)
+        for top, bottom in zip(borders[::2], borders[1::2], strict=False):  # every second group
+            ax.axhspan(top, bottom, color="0.94", zorder=0)
+        ax.set(title=f"{title} ({rule})", xlim=(-0.02, 1), ylim=(len(rows) - 0.5, -0.5))
+        ax.set(xlabel="Share of mutual cooperation", yticks=places, yticklabels=rows)
         ax.spines[["top", "right"]].set_visible(False)
         ax.grid(axis="x", color="0.88")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower right", ncols=2)
@@ -150,14 +266,16 @@ def draw_games(results):
 
 
 def main():
-    names = ("beyond-mechanisms", "beyond-leaving", "beyond-games")
-    studies = {name: crsim.load(f"results/{name}") for name in names}
-    mechanisms, leaving, games = (results.by_run() for results in studies.values())
+    names = ("mechanisms", "leaving", "parting", "neighbours", "games")
+    studies = {f"beyond-{name}": crsim.load(f"results/beyond-{name}") for name in names}
+    mechanisms, leaving, parting, neighbours, games = (each.by_run() for each in studies.values())
     print_gains(mechanisms)
     print_leaving(leaving)
+    print_parting(parting)
+    print_neighbours(neighbours)
     print_games(games)
     print_trends(studies)
-    draw_ways(mechanisms)
+    draw_ways(mechanisms, parting)
     draw_games(studies["beyond-games"])
 
 

@@ -48,7 +48,7 @@ def test_a_small_study_gives_the_tables_and_figures(cli, capsys, tmp_path, monke
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
     tables = printed_tables(cli, capsys, "--runs", 2, "--generations", 20, "--in-process")
-    assert [table.splitlines()[0] in PAGE for table in tables] == [True] * 4
+    assert [table.splitlines()[0] in PAGE for table in tables] == [True] * 6
     assert {path.name for path in tmp_path.glob("*.png")} == {p.name for p in DOCS.glob("beyond-*")}
 
 
@@ -60,3 +60,23 @@ def test_the_controls_have_relationships_of_about_eight_games():
         played = crsim.tournament(["grim"] * 36, params)
         lengths = played.pairs()["games"] if params.breakup else played.games[played.games > 0]
         assert lengths.mean() == pytest.approx(8.3, abs=0.7)
+
+
+def test_each_rule_of_parting_ends_the_pairs_that_its_name_says():
+    rules = runpy.run_path(str(DOCS / "beyond.py"))["PARTING_RULES"]
+    bundled = {each.params.accept for each in crsim.Experiment.load("beyond-parting").settings}
+    assert bundled == {"1", *rules.values()}
+
+    def parts(accept, *strategies):
+        params = crsim.Params(players=2, iterations=5, matching="pairs", accept=accept)
+        return crsim.tournament(strategies, params).pairs().height > 1
+
+    cheating, defecting = ("always cooperate", "always defect"), ("always defect",) * 2
+    found = {
+        name: (parts(rule, *cheating), parts(rule, *defecting)) for name, rule in rules.items()
+    }
+    assert found == {
+        "Only the cheated leave": (True, False),
+        "Only two defectors part": (False, True),
+        "Both, which is out-for-tat": (True, True),
+    }
