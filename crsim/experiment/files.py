@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from crsim.errors import InputError
-from crsim.model.edge_lists import unicode_text
+from crsim.model.graph_files.text import unicode_text
 from crsim.model.values import suggestion
 from crsim.store.disk import user_path
 

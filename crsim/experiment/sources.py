@@ -69,9 +69,9 @@ def _graph(table: Mapping[str, Any], folder: Path | None) -> object:
     """A file of edges is left for `Params` to read. A results directory gives its graph."""
     path = _locate(table["from"], folder, "file of edges")
     for key in table:
-        check_key(key, ("from", "where") if path.is_dir() else ("from",))
+        check_key(key, ("from", "where") if path.is_dir() else ("from", "columns", "header"))
     if not path.is_dir():
-        return {"from": path}
+        return {**table, "from": path}
     settings = select_settings(str(path), read_manifest(path).settings, _where(table))
     graphs = {
         each.params.graph: each.id for each in settings if isinstance(each.params.graph, Graph)

@@ -135,7 +135,7 @@ UNCLEAR = {
 
 @pytest.mark.parametrize(("text", "cause"), UNCLEAR.items(), ids=range(len(UNCLEAR)))
 def test_an_unclear_file_is_refused_with_its_cause(read, text, cause):
-    with pytest.raises(InputError, match=f"graph: .*edges: .*{cause}"):
+    with pytest.raises(InputError, match=f"(?s)graph: .*edges: .*{cause}"):
         read(text)
 
 
@@ -179,7 +179,6 @@ def test_refusals(values, cause):
         Params(**values)
 
 
-def test_weights_in_the_first_column_do_not_pass_for_nodes_in_silence(tmp_path):
-    (tmp_path / "edges.csv").write_text("w,p,q\n0.5,1,2\n0.7,2,3\n0.9,3,10\n0.1,10,1\n")
-    with pytest.warns(UserWarning, match="If it is a weight"):
-        Params(graph={"from": str(tmp_path / "edges.csv")})
+def test_weights_in_the_first_column_do_not_pass_for_nodes(read):
+    with pytest.raises(InputError, match=r"columns = \[2, 3\], header = true  for 5 nodes"):
+        read("w,p,q\n" + lines("0.{n}5,{},{}"))
