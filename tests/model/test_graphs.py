@@ -168,7 +168,7 @@ def test_the_largest_graphs_and_the_smallest_that_are_too_large(read, monkeypatc
         ({"graph": "edges.csv"}, 'from = "edges.csv"'),
         ({"graph": {"from": "~alcie/edges"}}, "cannot be read"),
         ({"graph": nx.Graph(EDGES), "players": 30}, "5 nodes, but players = 30"),
-        ({"graph": nx.empty_graph(["a", "b"])}, "'a' has no neighbour, like 1 more"),
+        ({"graph": nx.empty_graph(["a", "b"])}, "there are no edges"),
         ({"graph": nx.empty_graph(10_001)}, "at most 10,000 nodes"),
         ({"graph": "graph 00000000"}, "only names what a results directory holds"),
         ({"graph": {"nodes": 5, "edges": "AAAA"}}, "cut or edited"),
