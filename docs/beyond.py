@@ -1,5 +1,6 @@
 """Prints the tables of beyond.md and draws its figures, from the results of its commands."""
 
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -195,66 +196,69 @@ TITLES = {"elite": "The fittest survive", "generational": "Everyone is replaced"
 LOOKS = {0: ("No noise", "#0072B2", "o", -0.14), 0.05: ("Noise of 0.05", "#D55E00", "s", 0.14)}
 
 
-def figure_rows(mechanisms, parting):
-    """The groups of the figure's rows. Each row has its label, and the runs that it shows."""
-
-    def way(name):
-        return mechanisms.filter(**values_of(name))
-
-    def long_pairs(accept):
-        return parting.filter(breakup=0.01, accept=accept)
-
-    def short_pairs(accept):
-        return parting.filter(breakup=0.12, accept=accept)
-
-    cheated = PARTING_RULES["Only the cheated leave"]
-    out_for_tat = PARTING_RULES["Both, which is out-for-tat"]
-    fixed = ("Random partners", "Round-robin, short", "Round-robin, long")
-    chosen = (
-        "Choice alone",
-        "Refusal alone",
-        "Choice and refusal",
-        "Both, if being refused pays 3",
-    )
-    return [
-        {name: way(name) for name in fixed},
-        {name: way(name) for name in chosen},
-        {
-            "Short pairs, nobody leaves": short_pairs("1"),
-            "Short pairs, leaving below τ": way("Pairs, leaving below τ"),
-            "Short pairs, only the cheated leave": short_pairs(cheated),
-            "Short pairs, any defection parts them": short_pairs(out_for_tat),
-        },
-        {
-            "Long pairs, nobody leaves": long_pairs("1"),
-            "Long pairs, only the cheated leave": long_pairs(cheated),
-            "Long pairs, any defection parts them": long_pairs(out_for_tat),
-        },
-        {name: way(name) for name in ("Lattice", "Lattice, choice and refusal")},
-    ]
-
-
-def draw_ways(mechanisms, parting):
-    groups = figure_rows(mechanisms, parting)
-    rows = {label: runs for group in groups for label, runs in group.items()}
-    places = np.arange(len(rows))
-    borders = np.cumsum([len(group) for group in groups]) - 0.5
-    figure, axes = pyplot.subplots(1, 2, figsize=(9, 5.6), sharey=True, layout="constrained")
+def draw_ways(runs):
+    figure, axes = pyplot.subplots(1, 2, figsize=(9, 4.6), sharey=True, layout="constrained")
     for ax, (rule, title) in zip(axes, TITLES.items(), strict=True):
         for noise, (label, colour, marker, shift) in LOOKS.items():
-            samples = [outcomes(runs, reproduction=rule, noise=noise) for runs in rows.values()]
+            where = {"reproduction": rule, "noise": noise}
+            samples = [outcomes(runs, **values_of(way), **where) for way in WAYS]
             means = [sample.mean() for sample in samples]
             margins = [margin_of(sample) for sample in samples]
-            look = {"fmt": marker, "ms": 5, "color": colour, "label": label}
-            ax.errorbar(means, places + shift, xerr=margins, **look)
-        for top, bottom in zip(borders[::2], borders[1::2], strict=False):  # every second group
-            ax.axhspan(top, bottom, color="0.94", zorder=0)
-        ax.set(title=f"{title} ({rule})", xlim=(-0.02, 1), ylim=(len(rows) - 0.5, -0.5))
-        ax.set(xlabel="Share of mutual cooperation", yticks=places, yticklabels=rows)
+            rows = np.arange(len(WAYS)) + shift
+            ax.errorbar(means, rows, xerr=margins, fmt=marker, ms=5, color=colour, label=label)
+        for first, last in ((3, 6), (10, 11)):
+            ax.axhspan(first - 0.5, last + 0.5, color="0.94", zorder=0)
+        ax.set(title=f"{title} ({rule})", xlim=(-0.02, 1), ylim=(len(WAYS) - 0.5, -0.5))
+        ax.set(xlabel="Share of mutual cooperation", yticks=range(len(WAYS)), yticklabels=WAYS)
         ax.spines[["top", "right"]].set_visible(False)
         ax.grid(axis="x", color="0.88")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower right", ncols=2)
     figure.savefig("beyond-mechanisms.png", dpi=110)
+
+
+def draw_gains(ax, rows):
+    """`rows` has a function for each row's label, which gives its `Gain` at some `noise`."""
+    for noise, (label, colour, marker, shift) in LOOKS.items():
+        gains = [gain_at(noise=noise) for gain_at in rows.values()]
+        means = [each.mean for each in gains]
+        margins = [each.margin for each in gains]
+        places = np.arange(len(rows)) + shift
+        ax.errorbar(means, places, xerr=margins, fmt=marker, ms=5, color=colour, label=label)
+    ax.axvline(0, color="0.2", lw=0.8, zorder=1.8)  # over the grid, under the points
+    ax.set(ylim=(len(rows) - 0.5, -0.5), yticks=range(len(rows)), yticklabels=rows)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(axis="x", color="0.88")
+
+
+def draw_conditions(parting, neighbours):
+    """When walking away helps, and when neighbours do."""
+    figure, axes = pyplot.subplot_mosaic(
+        [["elite", "lattice"], ["generational", "lattice"]],
+        figsize=(10, 4.8),
+        layout="constrained",
+    )
+    lengths = {"Long pairs": 0.01, "Short pairs": 0.12}
+    rules = {
+        "only the cheated leave": PARTING_RULES["Only the cheated leave"],
+        "two defectors part too": PARTING_RULES["Both, which is out-for-tat"],
+    }
+    for reproduction in TITLES:
+        rows = {}
+        for (length, breakup), (rule, accept) in product(lengths.items(), rules.items()):
+            where = {"breakup": breakup, "reproduction": reproduction}
+            rows[f"{length}, {rule}"] = partial(gain_of_parting, parting, accept, **where)
+        draw_gains(axes[reproduction], rows)
+        axes[reproduction].set(title=f"Leaving at a defection ({reproduction})", xlim=(-0.75, 0.4))
+    axes["generational"].set_xlabel("Gain in cooperation over pairs that nobody leaves")
+
+    rows = {}
+    for rule in REPRODUCTION_RULES:
+        rows[rule] = partial(gain_of_lattice, neighbours, "lattice", reproduction=rule)
+    draw_gains(axes["lattice"], rows)
+    axes["lattice"].set_title("A lattice, by way to reproduce")
+    axes["lattice"].set_xlabel("Gain in cooperation over no graph")
+    figure.legend(*axes["lattice"].get_legend_handles_labels(), loc="outside lower right", ncols=2)
+    figure.savefig("beyond-conditions.png", dpi=110)
 
 
 def draw_games(results):
@@ -275,7 +279,8 @@ def main():
     print_neighbours(neighbours)
     print_games(games)
     print_trends(studies)
-    draw_ways(mechanisms, parting)
+    draw_ways(mechanisms)
+    draw_conditions(parting, neighbours)
     draw_games(studies["beyond-games"])
 
 
