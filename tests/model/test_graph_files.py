@@ -246,6 +246,7 @@ REFUSED = [
     ("*Vertices 2\n*Matrix\n0 1\n", "2 rows of 2 numbers"),
     ("*Vertices 2\n*Edges\n1 2\n*Network b\n", "several networks"),
     (gzip.compress(b"1 2\n2 3\n")[:-6], "cut or damaged"),
+    ("a,b\0\nb,cc\n", "zero bytes"),
     (tar_archive(), "Unpack it"),
     (",a,b,c\na,,2,0\nb,2,,1\nc,0,1,\n", "adjacency matrix"),
     ("who,x,y,z\na,0,1,1\nb,1,0,0\n", "adjacency matrix"),
@@ -316,6 +317,9 @@ CLEAR = {
     "start,end,source,target\n1,2,a,x\n2,3,b,y\n": "a-x b-y",
     'a,b,"so they say\nb,c,x\nc,a,"y"\n': "a-b b-c c-a",
     "a,b\n#b,d\nb,c\n": "a-b b-c",
+    ",11,12\n40,12,13\n60,13,11\n": "11-12 12-13 13-11",
+    ",0,1\n0,5,6\n1,5,7\n": "5-6 5-7",
+    "\x1b[32ma\x1b[0m,b\na,c\n": "a-b a-c",
     "0 1 2\n1 2\n2\n": "0-1 0-2 1-2",
 }
 

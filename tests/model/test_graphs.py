@@ -81,6 +81,8 @@ def test_an_id_comes_from_the_edges_and_never_changes():
 
 def test_a_large_graph_travels_light_and_without_networkx():
     params = Params(graph=nx.grid_2d_graph(100, 100))
+    assert b"networkx.classes" not in pickle.dumps(params)
+    params = Params(graph=params.graph.without_names())  # as a task gets it
     sent = pickle.dumps(params)
     assert (len(sent) < 5000, b"networkx" in sent, pickle.loads(sent)) == (True, False, params)
 

@@ -40,7 +40,10 @@ def named_pair(cells: Sequence[str], ends: tuple[str, str] | None = None) -> Pai
 
 def has_row_numbers(top: Sequence[str], below: Sequence[Row]) -> bool:
     """Whether the header leaves the first column unnamed, or calls it an index."""
-    return bool(below) and 2 < len(top) == len(below[0].cells) and top[0].lower() in _ROW_NUMBERS
+    if not (below and 2 < len(top) == len(below[0].cells) and top[0].lower() in _ROW_NUMBERS):
+        return False
+    # Before numbers an empty cell is a missing value, unless they are pandas' 0, 1 and so on.
+    return not all(map(is_number, top[1:])) or list(top[1:3]) == ["0", "1"]
 
 
 def count_titles(rows: Sequence[Row]) -> int:
@@ -57,7 +60,9 @@ def count_titles(rows: Sequence[Row]) -> int:
 
 def words_over_numbers(top: Sequence[str], below: Sequence[Row]) -> set[int]:
     """The columns that have a word in the first line, and only numbers or dates under it."""
-    places = set()
+    places: set[int] = set()
+    if all(is_quantity(cell) for cell in top if cell):
+        return places
     for place, cell in enumerate(top):
         if is_quantity(cell) or is_missing(cell):
             continue

@@ -12,6 +12,8 @@ from crsim.model.graph_files.rows import Row
 # networkx begins both its kinds of adjacency list with the command and the time.
 NETWORKX_ADJACENCY_LIST = re.compile(r"\s*#.*\n\s*# GMT ")
 
+_WIDEST_LIST_OF_EDGES = 21  # of numbers alone, and without a header that names the nodes
+
 Cells = Sequence[Sequence[str]]
 
 
@@ -107,7 +109,7 @@ def is_lgl(text: str) -> bool:
 
 
 def is_matrix(rows: Cells) -> bool:
-    """Whether these are a matrix of ties, with or without labels."""
+    """Whether these are a matrix of ties, or its first rows, with or without labels."""
     if len(rows) < 3:
         return False
     row_labels = [cells[0] for cells in rows[1:]]
@@ -115,7 +117,8 @@ def is_matrix(rows: Cells) -> bool:
     if not entries or not all(map(is_number, entries)):
         return False
     lacks_corner = row_labels == rows[0] and max(map(len, rows)) > len(rows[0])
-    has_labels = lacks_corner or row_labels == rows[0][1:]
+    is_cut_short = len(rows[0]) > _WIDEST_LIST_OF_EDGES and row_labels == rows[0][1 : len(rows)]
+    has_labels = lacks_corner or is_cut_short or row_labels == rows[0][1:]
     if has_labels and (len(rows) > 3 or not is_number(row_labels[0])):
         return True
 
@@ -124,7 +127,7 @@ def is_matrix(rows: Cells) -> bool:
         return False
     [width] = widths
     is_binary = all(as_number(cell) in (0, 1) for cell in entries)
-    if width > 21 or (width > 3 and is_binary):
+    if width > _WIDEST_LIST_OF_EDGES or (width > 3 and is_binary):
         return True
     if width != len(rows) or len(rows[0]) != width:
         return False

@@ -27,7 +27,7 @@ from crsim.model.graph_files.names import (
 from crsim.model.graph_files.options import Columns
 from crsim.model.graph_files.rows import Row, Rows
 
-_ROWS_AS_EVIDENCE = 20_000
+_CELLS_AS_EVIDENCE = 100_000
 _ROWS_UNDER_A_HEADER = 200
 # KONECT's first line says whether a network is undirected, directed or bipartite.
 _KONECT = re.compile(r"\s*% *(sym|asym|bip)\b")
@@ -90,7 +90,7 @@ class _Table:
                 raise InputError("columns can have names only under a header. Give numbers.")
             self._has_header = True
 
-        sample = list(islice(rows, _ROWS_AS_EVIDENCE))
+        sample, self._is_all_in_sample = _first_rows(rows)
         self._titles = self._count_titles(sample[:_ROWS_UNDER_A_HEADER])
         self.sample = sample[self._titles :]
         self._below = self.sample[1:_ROWS_UNDER_A_HEADER]
@@ -125,7 +125,7 @@ class _Table:
         return top.cells
 
     def is_adjacency_list(self) -> bool:
-        if self._columns or self._follows_konect or len(self.sample) == _ROWS_AS_EVIDENCE:
+        if self._columns or self._follows_konect or not self._is_all_in_sample:
             return False
         rows = [row.cells for row in self.sample[bool(self._has_header) :]]
         return not shapes.is_matrix(rows) and shapes.is_adjacency_list(rows)
@@ -149,11 +149,11 @@ class _Table:
         [reading] = readings
         if self._columns is None:
             self._check_one_edge_a_line(reading, runners_up)
-        graph = self._graph(reading)
+        graph, next_cells = self._graph(reading)
         if choice.runner_up:
             self._warn_of_runner_up(reading, choice.runner_up)
         warn_of_slips(graph.nodes)
-        return without_absent_ties(graph, self._zero_weights(reading))
+        return without_absent_ties(graph, self._zero_weights(reading, next_cells))
 
     # Which readings there are
 
@@ -278,7 +278,7 @@ class _Table:
         errors = []
         for reading in readings:
             try:
-                graph = self._graph(reading, is_chosen=True)
+                graph, _ = self._graph(reading, is_chosen=True)
             except InputError as error:
                 errors.append(error)
                 continue
@@ -333,21 +333,28 @@ class _Table:
 
     # Following one reading
 
-    def _graph(self, reading: _Reading, *, is_chosen: bool = False) -> GraphFile:
-        """`is_chosen` reads it as if the user had given its columns."""
+    def _graph(self, reading: _Reading, *, is_chosen: bool = False) -> tuple[GraphFile, list[str]]:
+        """The graph, and for each edge the cell after its nodes, which may be a weight.
+
+        `is_chosen` reads the table as if the user had given the columns.
+        """
+        is_chosen = is_chosen or bool(self._columns)
         edges: list[Edge] = []
+        next_cells: list[str] = []
         spellings: dict[str, str] = {}
 
         def in_standard_spelling() -> Iterator[Edge]:
-            for one, other in self._edges(reading, spellings, is_chosen or bool(self._columns)):
+            for one, other, next_cell in self._edges(reading, spellings, is_chosen):
                 edges.append((one, other))
+                next_cells.append(next_cell)
                 yield spellings[one], spellings[other]
 
         limited(in_standard_spelling())
         names = node_names(spellings)
         edges = [(names[one], names[other]) for one, other in edges]
         nodes = list(dict.fromkeys(names.values()))
-        return GraphFile(nodes, edges, self._called(reading.pair, reading), self._ignored(reading))
+        how = self._called(reading.pair, reading)
+        return GraphFile(nodes, edges, how, self._ignored(reading)), next_cells
 
     def _edge_rows(self, reading: _Reading) -> Iterator[Row]:
         if not reading.has_header:
@@ -361,8 +368,8 @@ class _Table:
 
     def _edges(
         self, reading: _Reading, spellings: dict[str, str], is_chosen: bool
-    ) -> Iterator[Edge]:
-        """The two cells of each edge. `spellings` gains the standard spelling of each."""
+    ) -> Iterator[tuple[str, str, str]]:
+        """The two cells of each edge, and the next. `spellings` gains each node's standard one."""
         one, other = reading.pair
         narrowest = max(reading.pair) + 1
         widest = self._widest_row(reading, is_chosen)
@@ -381,7 +388,8 @@ class _Table:
             except InputError as error:
                 shown = line.strip().rstrip(self._rows.separator)
                 raise InputError(f"line {number}: {shown!r:.80}: {error}") from None
-            yield cells[one], cells[other]
+            next_cell = cells[narrowest] if len(cells) > narrowest else ""
+            yield cells[one], cells[other], next_cell
 
     def _widest_row(self, reading: _Reading, is_chosen: bool) -> int | None:
         """A row with more cells than the others may have a separator inside a name."""
@@ -412,16 +420,27 @@ class _Table:
             ignored.append(f"{counted(disabled, 'row')} with a # in front")
         return ignored
 
-    def _zero_weights(self, reading: _Reading) -> list[bool]:
-        """For each edge, whether it has a 0 right after its nodes. Empty if that is no weight."""
+    def _zero_weights(self, reading: _Reading, cells: list[str]) -> list[bool]:
+        """Which of the `cells` after the nodes are 0. Empty if they are no weights."""
         place = max(reading.pair) + 1
         if self._follows_konect or self._further_columns(reading)[-1:] != [place]:
             return []
-        cells = ["".join(row.cells[place:]) for row in self._edge_rows(reading)]
         zeros = {cell for cell in set(cells) if as_number(cell) == 0}
         is_zero = [cell in zeros for cell in cells]
         starts_at_zero = is_zero == sorted(is_zero, reverse=True)  # as a column of times does
         return [] if starts_at_zero and len(set(cells)) > 2 else is_zero
+
+
+def _first_rows(rows: Rows) -> tuple[list[Row], bool]:
+    """The rows that serve as evidence, and whether they are the whole table."""
+    sample: list[Row] = []
+    cells = 0
+    for row in rows:
+        if cells > _CELLS_AS_EVIDENCE and len(sample) > 3:
+            return sample, False
+        sample.append(row)
+        cells += len(row.cells)
+    return sample, True
 
 
 def _places(name: str, cells: Sequence[str]) -> list[int]:

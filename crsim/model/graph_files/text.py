@@ -23,6 +23,7 @@ _MARKED_ENCODINGS = (  # UTF-32 first, since its mark begins with UTF-16's
 )
 # The first bytes of zip and xlsx, gzip, xls, Parquet, a pickle, an R object and a MATLAB file.
 _NOT_TEXT = (b"PK\3\4", b"\x1f\x8b", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x80", b"RDX", b"MATLAB 5")
+_TERMINAL_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _XML_ENCODING = re.compile(rb"""<\?xml[^>]{0,100}encoding=["']([\w-]+)""")
 
 
@@ -51,8 +52,11 @@ def read_text(path: Path) -> str:
     if text is None:
         text = _legacy_text(data)
     text = text.rstrip("\x1a")  # the end of a file, to DOS
-    if "\0" in text:
-        raise InputError("this is not a text file")
+    # A stray zero byte makes any text pass for UTF-16, but then its lines are gone.
+    has_lost_its_lines = b"\n" in data and "\n" not in text and "\r" not in text
+    if "\0" in text or has_lost_its_lines:
+        raise InputError("this is not a text file, since it has zero bytes")
+    text = _TERMINAL_COLOUR.sub("", text)
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
