@@ -368,6 +368,13 @@ def test_a_list_of_neighbours_is_read_once_its_name_says_so(save):
     assert links(graph.edges) == pairs("a-b a-c b-c b-d c-d d-a")
 
 
+def test_edges_that_look_like_a_matrix_are_read_once_their_columns_are_given(save):
+    path = save("0,1,1\n1,0,2\n2,1,0\n")
+    with pytest.raises(InputError, match=r"adjacency matrix.*columns = \[1, 2\]"):
+        read_graph_file(path)
+    assert links(read_graph_file(path, columns=[1, 2]).edges) == pairs("0-1 1-2")
+
+
 def test_a_weight_of_zero_is_no_tie_only_where_every_pair_is_listed(save):
     with pytest.warns(UserWarning, match="2 pairs with a tie of 0 are dropped"):
         assert "2 pairs with a tie of 0" in read_graph_file(FILES / "zero_ties.csv").ignored

@@ -186,6 +186,8 @@ class _Table:
         may_be_header = bool(header.words_over_numbers(top, self._below))
         skipped = has_header or (may_be_header and not any(map(is_number, top)))
         rows = [row.cells for row in self.sample[skipped:]]
+        if usual == (1, 2) and top[0].lower() != "id":  # only an id may also be a node's
+            rows = [["", *cells[1:]] for cells in rows]
         return choose_columns(rows, named or usual, is_named=bool(named))
 
     def _refuse_matrix(self, has_header: bool) -> None:
