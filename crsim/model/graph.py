@@ -274,13 +274,11 @@ def _from_file(table: Mapping[str, Any]) -> Graph:
     path = table["from"]
     with within(f"graph: {path!s:.120}"):
         file = read_graph_file(path, columns=table.get("columns"), header=table.get("header"))
-        _check_size(len(file.nodes), 0)
         links = seat_nodes(file.nodes, file.edges, _check_size)
     return _graph_of(links, Path(path).name, f"read from {file.how}", file.ignored)
 
 
 def _from_networkx(given: Any) -> Graph:
-    _check_size(len(given), 0)
     links = seat_nodes(given.nodes, given.edges(), _check_size)
     ignored = []
     if any("weight" in attributes for *_, attributes in given.edges(data=True)):

@@ -30,22 +30,24 @@ def seat_nodes(
 ) -> Links:
     """Seat the nodes that have a neighbour, in sorted order.
 
-    `check_size` gets the numbers of nodes and edges as they grow, and raises if they are too many.
+    `check_size` gets the numbers of linked nodes and of edges as they grow, and raises if they are
+    too many. Nodes without a neighbour are dropped, so they do not count.
     """
     import numpy as np
 
-    number = {node: place for place, node in enumerate(nodes)}  # in the order of their coming
+    number: dict[Hashable, int] = {}  # of each linked node, in the order of their coming
     first_end: dict[int, int] = {}  # for each link, the node that was named first
     loops = []
     repeats = 0
     has_reversed = False
     for one, other in edges:
+        if one == other:
+            loops.append(one)
+            continue
         a = number.setdefault(one, len(number))
         b = number.setdefault(other, len(number))
         link = a << 16 | b if a < b else b << 16 | a
-        if a == b:
-            loops.append(one)
-        elif link in first_end:
+        if link in first_end:
             repeats += 1
             has_reversed = has_reversed or first_end[link] != a
         else:
@@ -55,9 +57,8 @@ def seat_nodes(
         raise InputError("there are no edges" + (" but loops" if loops else ""))
 
     ends = np.array(np.divmod(np.fromiter(first_end, np.int64), 1 << 16))
-    linked = set(np.unique(ends).tolist())
-    seated = _in_order([node for node in number if number[node] in linked])
-    alone = [node for node in number if number[node] not in linked]
+    seated = _in_order(number)
+    alone = [node for node in dict.fromkeys([*nodes, *loops]) if node not in number]
     seat_of = np.zeros(len(number), np.int64)
     seat_of[[number[node] for node in seated]] = np.arange(len(seated))
     low, high = np.sort(seat_of[ends], axis=0)

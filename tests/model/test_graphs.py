@@ -171,7 +171,7 @@ def test_the_largest_graphs_and_the_smallest_that_are_too_large(read, monkeypatc
         ({"graph": {"from": "~alcie/edges"}}, "cannot be read"),
         ({"graph": nx.Graph(EDGES), "players": 30}, "5 nodes, but players = 30"),
         ({"graph": nx.empty_graph(["a", "b"])}, "there are no edges"),
-        ({"graph": nx.empty_graph(10_001)}, "at most 10,000 nodes"),
+        ({"graph": nx.path_graph(10_001)}, "at most 10,000 nodes"),
         ({"graph": "graph 00000000"}, "only names what a results directory holds"),
         ({"graph": {"nodes": 5, "edges": "AAAA"}}, "cut or edited"),
     ],
@@ -184,3 +184,12 @@ def test_refusals(values, cause):
 def test_weights_in_the_first_column_do_not_pass_for_nodes(read):
     with pytest.raises(InputError, match=r"columns = \[2, 3\], header = true  for 5 nodes"):
         read("w,p,q\n" + lines("0.{n}5,{},{}"))
+
+
+def test_nodes_without_a_neighbour_do_not_count_against_the_limit():
+    network = nx.empty_graph(70_000)
+    network.add_edges_from([(69_999, 3), (3, 65_540)])
+    with pytest.warns(UserWarning, match="69,997 nodes have no neighbour"):
+        params = Params(graph=network)
+    assert params.graph.node_names == ("3", "65540", "69999")
+    assert edge_count(params) == 2

@@ -97,7 +97,7 @@ def why_no_episodes(setting: Setting) -> str | None:
             f"every = {setting.every} only some are stored."
         )
     if game_name(params) != DILEMMA:
-        return "Raquels and Bobs are roles in a Prisoner's Dilemma, which these payoffs are not."
+        return "Raquels and Bobs need a strict Prisoner's Dilemma, which these payoffs are not."
     if params.matching == "pairs":
         return "Bobs latch on by their offers, and in lasting pairs nobody makes any."
     for name in sorted(off_default(params).keys() - set(_SERVED.split())):
