@@ -38,7 +38,8 @@ def load(path: str | Path | Iterable[str | Path]) -> "Results":
     Parameters
     ----------
     path : str, Path, or a list of them
-        A list opens as one directory, and a row that several of them hold counts once.
+        A folder, or a URL such as `"s3://bucket/path"`. A list opens as one directory, and a row
+        that several of them hold counts once.
 
     Returns
     -------
@@ -69,8 +70,8 @@ class Results:
 
     Attributes
     ----------
-    path : Path
-        The directory, or the first of several.
+    path : Path or str
+        The directory, or the first of several. For one in a bucket, its URL as text.
     name, description : str
         Those of the experiment.
     settings : tuple
@@ -480,8 +481,9 @@ def _notebook_html(reader: Reader) -> str:
         sizes = [f"{setting.generations:,}", f"{progress.runs_done:,} of {progress.runs:,}"]
         rows.append(tagged("td", setting.id, *(values.get(name, "") for name in fields), *sizes))
     stored = counted(sum(map(reader.stored_rows, settings)), "row")
+    places = ", ".join(f"{path}" for path in reader.paths)
     said = [
-        f"{counted(len(settings), 'setting')} and {stored} in {', '.join(map(str, reader.paths))}.",
+        f"{counted(len(settings), 'setting')} and {stored} in {places}.",
         settings[_MOST_SHOWN:] and f"The first {_MOST_SHOWN} are shown.",
         shared_note(settings),
         (following := "; ".join(following_notes(settings))) and f"Here {following}.",

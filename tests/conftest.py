@@ -1,4 +1,4 @@
-"""Keeps the tests apart from the user's own Ray and home, and runs the command line for them."""
+"""Keeps the tests apart from the user's own Ray, AWS and home, and runs the command line."""
 
 import json
 import os
@@ -34,6 +34,14 @@ def private_home():
         patch.setenv("RAY_USAGE_STATS_REPORT_URL", "http://127.0.0.1:9")
         patch.setenv("RAY_ENABLE_UV_RUN_RUNTIME_ENV", "0")
         patch.setenv("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
+        # No test may find the user's AWS account, or look up a machine's role.
+        for name in [name for name in os.environ if name.startswith("AWS_")]:
+            patch.delenv(name)
+        patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+        patch.setenv("AWS_ACCESS_KEY_ID", "dummy-access-key")
+        patch.setenv("AWS_SECRET_ACCESS_KEY", "dummy-secret-key")
+        patch.setenv("AWS_DEFAULT_REGION", "us-east-1")
+        patch.setenv("AWS_ENDPOINT_URL", "http://127.0.0.1:9")
         yield folder
     shutil.rmtree(folder, ignore_errors=True)
 

@@ -22,7 +22,8 @@ commands = typer.Typer()
 @commands.command()
 def compare(
     directories: Annotated[
-        list[Path], options.path_argument(metavar="DIR...", help="One or more results directories.")
+        list[Path],
+        options.results_argument(metavar="DIR...", help="One or more results directories."),
     ],
     where: Annotated[
         list[str] | None,

@@ -8,6 +8,7 @@ import typer
 from crsim.cli import options
 from crsim.cli.tables import add_prose, new_table, print_line, print_table
 from crsim.store.catalog import progress
+from crsim.store.location import as_given
 from crsim.terminal import counted, say, shell_word, tracked
 
 commands = typer.Typer()
@@ -45,10 +46,10 @@ def list_experiments(as_json: options.Json = False) -> None:
 def merge(
     directories: Annotated[
         list[Path],
-        options.path_argument(metavar="DIR...", help="Shards, or any results directories."),
+        options.results_argument(metavar="DIR...", help="Shards, or any results directories."),
     ],
     out: Annotated[
-        Path, options.path_option(metavar="DIR", help="The directory that gets all their rows.")
+        Path, options.results_option(metavar="DIR", help="The directory that gets all their rows.")
     ],
 ) -> None:
     """Make one results directory from several. Nothing is computed, and no source is changed."""
@@ -63,9 +64,9 @@ def merge(
     )
     print_line(line, "bold")
     if done < runs:
-        say(f"To compute the rest: crsim resume {shell_word(out)}")
+        say(f"To compute the rest: crsim resume {shell_word(as_given(out))}")
     else:
-        say(f"Next: crsim summary {shell_word(out)}")
+        say(f"Next: crsim summary {shell_word(as_given(out))}")
 
 
 @commands.command()

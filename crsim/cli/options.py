@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,6 +11,7 @@ import typer
 
 from crsim.errors import InputError
 from crsim.store.disk import STATS, user_path, whole_file
+from crsim.store.location import results_path
 
 if TYPE_CHECKING:
     from crsim.figures.style import Figure
@@ -18,21 +19,32 @@ if TYPE_CHECKING:
 FORMATS = ("png", "svg", "pdf")
 
 
-def _checked_paths(parameter: typer.CallbackParam, given: Any) -> Any:
-    is_option = parameter.opts[0].startswith("-")
-    what = parameter.opts[0] if is_option else str(parameter.metavar).rstrip(".")
-    if isinstance(given, list | tuple):
-        return [user_path(each, what) for each in given]
-    return None if given is None else user_path(given, what)
+def _checked(check: Callable[[object, str], Path]) -> dict[str, Any]:
+    """Typer's settings for a path that goes through `check`."""
+
+    def callback(parameter: typer.CallbackParam, given: Any) -> Any:
+        is_option = parameter.opts[0].startswith("-")
+        what = parameter.opts[0] if is_option else str(parameter.metavar).rstrip(".")
+        if isinstance(given, list | tuple):
+            return [check(each, what) for each in given]
+        return None if given is None else check(given, what)
+
+    # The parser keeps the text as it was typed, where Typer's own would spoil a URL.
+    return {"parser": str, "callback": callback}
 
 
 # For every path that a command takes: these expand `~`, and refuse what no file could be called.
-path_argument = partial(typer.Argument, callback=_checked_paths)
-path_option = partial(typer.Option, callback=_checked_paths)
+path_argument = partial(typer.Argument, **_checked(user_path))
+path_option = partial(typer.Option, **_checked(user_path))
+# The same for a results directory, which may also be a URL.
+results_argument = partial(typer.Argument, **_checked(results_path))
+results_option = partial(typer.Option, **_checked(results_path))
 _what = partial(typer.Option, rich_help_panel="What to compute")
 _where = partial(typer.Option, rich_help_panel="Where to compute")
 
-Directory = Annotated[Path, path_argument(metavar="DIR", help="A results directory.")]
+Directory = Annotated[
+    Path, results_argument(metavar="DIR", help="A results directory, or s3://bucket/path.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Where = Annotated[
     list[str] | None,

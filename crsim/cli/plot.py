@@ -9,7 +9,8 @@ from crsim.cli import options
 from crsim.cli.options import FORMATS, checked_place, write_whole
 from crsim.errors import InputError
 from crsim.model.values import one_of
-from crsim.store.disk import MANIFEST
+from crsim.store.bucket.fetch import fetch_if_any
+from crsim.store.location import inside, output_folder
 from crsim.terminal import counted, printable, say, stdout
 
 if TYPE_CHECKING:
@@ -31,7 +32,10 @@ def plot(
     directory: options.Directory,
     out: Annotated[
         Path | None,
-        options.path_option(metavar="FOLDER", help="Where figures go. By default DIR/figures."),
+        options.path_option(
+            metavar="FOLDER",
+            help="By default DIR/figures, or NAME-output/figures for s3://bucket/NAME.",
+        ),
     ] = None,
     formats: Annotated[
         list[str] | None,
@@ -48,7 +52,7 @@ def plot(
     asked = [part.strip(". ") for text in formats or ["png"] for part in text.split(",")]
     suffixes = list(dict.fromkeys(one_of("--format", each, FORMATS) for each in asked))
     choice = options.parse_where(where)
-    folder = checked_place(out or directory / "figures", directory)
+    folder = checked_place(out or output_folder(directory) / "figures", directory)
     if folder.is_file():
         raise InputError(f"--out takes a folder, and {folder} is a file")
     if width is not None and not 3 <= width <= 20:
@@ -85,7 +89,11 @@ def plot(
 def report(
     directory: options.Directory,
     out: Annotated[
-        Path | None, options.path_option(metavar="FILE", help="By default DIR/report.html.")
+        Path | None,
+        options.path_option(
+            metavar="FILE",
+            help="By default DIR/report.html, or NAME-output/report.html for s3://bucket/NAME.",
+        ),
     ] = None,
     where: options.Where = None,
     statistic: options.Statistic = FITNESS,
@@ -95,12 +103,12 @@ def report(
     from crsim.cli.reproduce import REPORT, write_replication
 
     choice = options.parse_where(where)
-    path = checked_place(out or directory / REPORT, directory)
+    path = checked_place(out or output_folder(directory) / REPORT, directory)
     if path.is_dir() or path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out takes a file whose name ends in .html, not {path}")
 
     if studies := _reproduced_studies(directory, choice, statistic, strategies):
-        write_replication(studies, path)
+        write_replication(studies, directory, path)
         return
 
     from crsim.figures.gallery import choose_figures
@@ -118,7 +126,7 @@ def _reproduced_studies(
     directory: Path, choice: object, statistic: str, strategies: bool, width: float | None = None
 ) -> "Studies | None":
     """The paper's studies, if `directory` is the folder of a reproduction."""
-    if (directory / MANIFEST).exists():
+    if fetch_if_any(directory):
         return None  # without the second that importing the paper takes
 
     from crsim.paper.reproduction import is_reproduction, load_studies
@@ -127,5 +135,5 @@ def _reproduced_studies(
         return None
     given = {"--where": choice, "--statistic": statistic != FITNESS, "--strategies": strategies}
     for option in [*filter(given.__getitem__, given), *["--width"] * bool(width)]:
-        raise InputError(f"{option} needs one study, such as {directory / 'sensitivity'}")
+        raise InputError(f"{option} needs one study, such as {inside(directory, 'sensitivity')}")
     return load_studies(directory)

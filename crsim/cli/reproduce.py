@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from crsim.cli import options
+from crsim.store.location import output_folder
 from crsim.terminal import printable, say, stderr, stdout
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ REPORT = "report.html"
 def reproduce(
     out: Annotated[
         Path,
-        options.path_option(
+        options.results_option(
             metavar="DIR", help="Gets a folder for each study, the report and claims.csv."
         ),
     ] = Path("results", "paper"),
@@ -69,19 +70,21 @@ def reproduce(
     for claim in claims:
         _print_finding(judge(claim, studies), studies)
     if not claims:
-        write_replication(studies, out / REPORT, most_cpus=workers)
+        write_replication(studies, out, output_folder(out) / REPORT, most_cpus=workers)
 
 
-def write_replication(studies: "Studies", path: Path, *, most_cpus: int | None = None) -> None:
-    """Write the report. In the reproduction's own folder, claims.csv is written beside it."""
+def write_replication(
+    studies: "Studies", root: Path, path: Path, *, most_cpus: int | None = None
+) -> None:
+    """Write the report on `root` to `path`. In its usual folder, claims.csv goes beside it."""
     from crsim.paper.claims.rules import VERDICTS
     from crsim.paper.report.page import replication_report
     from crsim.paper.report.verdicts import claims_csv
     from crsim.paper.reproduction import claims_file
     from crsim.runner.system import usable_cpus
 
-    root = studies.results["standard"].path.parent
-    table = claims_file(root) if path.parent.resolve() == root.resolve() else None
+    folder = output_folder(root)
+    table = claims_file(folder) if path.parent.resolve() == folder.resolve() else None
     if not stderr.is_terminal:
         say("Checking the claims and drawing the figures")
     cpus = min(usable_cpus(), most_cpus or usable_cpus())

@@ -15,6 +15,7 @@ from crsim.cli.tables import print_progress
 from crsim.model.graph import graph_lines
 from crsim.runner.progress import plan_line
 from crsim.runner.time_limit import deadline_of
+from crsim.store.bucket.fetch import fetch
 from crsim.store.catalog import read_catalog
 from crsim.store.shards import parse_shard
 from crsim.terminal import byte_size, counted, duration, printable, say, shell_word, stdout
@@ -38,7 +39,9 @@ def run(
     ],
     out: Annotated[
         Path | None,
-        options.path_option(metavar="DIR", help="Where results go. By default results/NAME."),
+        options.results_option(
+            metavar="DIR", help="A folder, or s3://bucket/path. By default results/NAME."
+        ),
     ] = None,
     shard: Annotated[
         str | None,
@@ -87,7 +90,7 @@ def resume(
     what = {"runs": runs, "generations": generations, "every": every, "seed": seed, "set": changes}
     where = {"workers": workers, "address": address, "in_process": in_process}
     # Not experiment.json alone: a file that was copied in may have added runs.
-    manifest = read_catalog(directory, verify=False).manifest
+    manifest = read_catalog(fetch(directory), verify=False).manifest
     target = stored_experiment(manifest), directory
     _compute(target, what | {"shard": manifest.shard}, where, time_limit, dry_run)
 

@@ -12,9 +12,10 @@ from crsim.cli.tables import print_progress
 from crsim.errors import CrsimError
 from crsim.model.setting import label
 from crsim.runner.progress import shares
+from crsim.store.bucket.fetch import fetch, is_running, matching
 from crsim.store.catalog import Catalog, progress, read_catalog, stored_bytes, strays
 from crsim.store.disk import FAILURES, LOG, SET_ASIDE, STATS
-from crsim.store.lock import is_locked
+from crsim.store.location import as_given
 from crsim.store.merge import missing_shards, overlay
 from crsim.store.spans import Progress
 from crsim.store.writer import read_failures
@@ -38,7 +39,7 @@ class _Status(NamedTuple):
 def status(
     directories: Annotated[
         list[Path],
-        options.path_argument(
+        options.results_argument(
             metavar="DIR...", help="A results directory, or several, such as shards."
         ),
     ],
@@ -53,8 +54,12 @@ def status(
     as_json: options.Json = False,
 ) -> None:
     """Show how far a results directory has come, and any failed runs, damaged files or strays."""
-    every_byte = verify or sum(map(stored_bytes, directories)) <= _QUICKLY_VERIFIED
-    found = [_status(directory, verify=every_byte) for directory in directories]
+    roots = matching(directories)
+    # Asked first: a driver that ends meanwhile must not look as if it had stopped short.
+    running = {root: is_running(root) for root in roots}
+    size = sum(stored_bytes(fetch(root)) for root in roots)
+    every_byte = verify or size <= _QUICKLY_VERIFIED
+    found = [_status(root, running=running[root], verify=every_byte) for root in roots]
     if as_json:
         options.print_json([each.report for each in found] if found[1:] else found[0].report)
     elif found[1:]:
@@ -65,9 +70,7 @@ def status(
         raise typer.Exit(CrsimError.exit_code)
 
 
-def _status(root: Path, *, verify: bool) -> _Status:
-    # Asked first: a driver that ends meanwhile must not look as if it had stopped short.
-    running = is_locked(root)
+def _status(root: Path, *, running: bool, verify: bool) -> _Status:
     catalog, failures = read_catalog(root, verify=verify), read_failures(root)
     manifest, settings = catalog.manifest, progress(catalog)
     totals = {key: sum(getattr(each, key) for each in settings) for key in _COUNTS}
@@ -155,10 +158,10 @@ def _print_faults(found: _Status) -> None:
     if report["strays"]:
         _line(
             "crsim passes over such strays, but plain Parquet readers do not. "
-            f"To move them to {SET_ASIDE}/: crsim resume {shell_word(root)}"
+            f"To move them to {SET_ASIDE}/: crsim resume {shell_word(as_given(root))}"
         )
     elif report["state"] not in ("complete", "running"):
-        _line(f"To continue: crsim resume {shell_word(root)}")
+        _line(f"To continue: crsim resume {shell_word(as_given(root))}")
 
 
 def _title(report: dict[str, Any]) -> str:

@@ -16,7 +16,7 @@ from typing import Any
 from crsim.experiment.blocks import OPTIONS, TRAIT, Block
 from crsim.model.graph import is_label
 from crsim.model.values import Compound, Copy, is_name_of_copy, lower_keys, unwrapped
-from crsim.store.disk import user_path
+from crsim.store.location import results_path
 
 IN_PYTHON = "defined in Python with crsim.Experiment.from_dict"
 
@@ -149,7 +149,7 @@ def _without_paths(values: list[Any], names: dict[Path, str]) -> list[object]:
     for value in values:
         if _is_source(value):
             value = lower_keys(value)
-            path = user_path(value["from"], "`from`").absolute()
+            path = results_path(value["from"], "`from`").absolute()
             value["from"] = names.setdefault(path, _name_for(path, names))
             if len(set(names.values())) < len(names):  # two files of one name
                 return []

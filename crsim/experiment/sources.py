@@ -16,7 +16,9 @@ from crsim.model.params import genome_layout
 from crsim.model.setting import planned_generations
 from crsim.model.values import check_key, lower_keys, whole_number, within
 from crsim.model.where import select_settings
+from crsim.store.bucket.fetch import fetch
 from crsim.store.disk import user_path
+from crsim.store.location import LocalCopy, results_path
 from crsim.store.manifest import read_manifest
 
 MAX_COPIED_BYTES = 50_000_000
@@ -72,7 +74,7 @@ def _graph(table: Mapping[str, Any], folder: Path | None) -> object:
         check_key(key, ("from", "where") if path.is_dir() else ("from", "columns", "header"))
     if not path.is_dir():
         return {**table, "from": path}
-    settings = select_settings(str(path), read_manifest(path).settings, _where(table))
+    settings = select_settings(f"{path}", read_manifest(path).settings, _where(table))
     graphs = {
         each.params.graph: each.id for each in settings if isinstance(each.params.graph, Graph)
     }
@@ -92,7 +94,9 @@ def _where(table: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _locate(name: object, folder: Path | None, kind: str) -> Path:
-    path = user_path(name, "`from`")
+    path = results_path(name, "`from`")
+    if isinstance(path, LocalCopy):
+        return fetch(path)
     places = [user_path(folder / path, "`from`"), path] if folder else [path]
     for place in places:
         if place.exists():

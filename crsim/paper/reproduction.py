@@ -18,7 +18,9 @@ from crsim.experiment.files import bundled
 from crsim.paper.published import PAPERS_RUNS
 from crsim.paper.studies import Studies
 from crsim.results import load
-from crsim.store.disk import MANIFEST, disk_errors, is_vacant
+from crsim.store.bucket.fetch import fetch_if_any
+from crsim.store.disk import disk_errors, is_vacant
+from crsim.store.location import as_given, inside, output_folder
 from crsim.terminal import shell_word
 
 PLANNED_RUNS = {
@@ -69,14 +71,14 @@ def study_targets(
     root: Path, names: Sequence[str], runs: int | None
 ) -> list[tuple[Experiment, Path]]:
     """Each study with its directory. Refuses a `root` that holds something else."""
-    has_studies = not (root / MANIFEST).exists() and any((root / name).is_dir() for name in STUDIES)
+    has_studies = not fetch_if_any(root) and any((root / name).is_dir() for name in STUDIES)
     if not (has_studies or (is_vacant(root) and not (root / "report.html").exists())):
         raise InputError(
             f"{root} exists and is not a reproduction, so crsim will not write there. "
             "Choose another --out."
         )
-    claims_file(root)
-    return [(sized_study(name, runs), root / name) for name in names]
+    claims_file(output_folder(root))
+    return [(sized_study(name, runs), inside(root, name)) for name in names]
 
 
 def claims_file(root: Path) -> Path:
@@ -90,12 +92,12 @@ def claims_file(root: Path) -> Path:
 
 def is_reproduction(root: Path) -> bool:
     """Results of two or three bundled experiments side by side are not yet a reproduction."""
-    return not (root / MANIFEST).exists() and 2 * len(_begun(root, STUDIES)) > len(STUDIES)
+    return not fetch_if_any(root) and 2 * len(_begun(root, STUDIES)) > len(STUDIES)
 
 
 def load_studies(root: Path, names: Sequence[str] = STUDIES) -> Studies:
     """Refuses a reproduction in which some setting has no finished run to judge by."""
-    begun = Studies({name: load(root / name) for name in _begun(root, names)})
+    begun = Studies({name: load(inside(root, name)) for name in _begun(root, names)})
     usable = {name: each for name, each in begun.results.items() if begun.fewest_runs(name)}
     for name, results in usable.items():
         if (every := max(setting.every for setting in results.settings)) > 1:
@@ -107,10 +109,10 @@ def load_studies(root: Path, names: Sequence[str] = STUDIES) -> Studies:
         if name not in usable and name not in OPTIONAL_STUDIES:
             raise InputError(
                 f"the study {name} in {root} is unfinished. "
-                f"To continue: crsim reproduce --out {shell_word(root)}"
+                f"To continue: crsim reproduce --out {shell_word(as_given(root))}"
             )
     return Studies(usable)
 
 
 def _begun(root: Path, names: Sequence[str]) -> list[str]:
-    return [name for name in names if (root / name / MANIFEST).is_file()]
+    return [name for name in names if fetch_if_any(inside(root, name))]

@@ -66,7 +66,7 @@ class Driver:
         with held_signals() as interrupted, ExitStack() as stack:
             display.introduce()
             for schedule in self._schedules:
-                self._begin(schedule, stack.enter_context(closing(Writer(schedule.plan.root))))
+                self._begin(schedule, stack.enter_context(closing(Writer(schedule.plan.folder))))
             try:
                 if any(self._schedules):
                     self._drive(lambda: interrupted() or time.monotonic() >= deadline, meanwhile)
@@ -198,7 +198,7 @@ class Driver:
             self._record()
 
     def _check_disk(self, schedule: Schedule) -> None:
-        plan, (total, _, free) = schedule.plan, shutil.disk_usage(schedule.plan.root)
+        plan, (total, _, free) = schedule.plan, shutil.disk_usage(schedule.plan.folder)
         needed = plan.disk_bytes * schedule.generations_left / max(1, plan.generations_left)
         reserve = min(_RESERVE_BYTES, _RESERVE_SHARE * total, 4 * needed)
         room = f"{byte_size(free)} is free, and the rest may need {byte_size(needed)}"

@@ -6,12 +6,13 @@ import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, nullcontext
+from dataclasses import replace
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from crsim.experiment.definition import Experiment, doubts, overridden
+from crsim.experiment.definition import Experiment, command_line, doubts, overridden
 from crsim.forks import require_working_polars
 from crsim.model.setting import Setting
 from crsim.runner.driver import Driver
@@ -19,11 +20,16 @@ from crsim.runner.plan import Plan, make_plan
 from crsim.runner.ray.address import check_lasting, check_reachable
 from crsim.runner.time_limit import deadline_of
 from crsim.runner.workers import choose_placement
+from crsim.store.bucket.fetch import fetch_to_extend
+from crsim.store.bucket.unsent import recover_unsent
+from crsim.store.bucket.writing import writing
 from crsim.store.catalog import read_catalog
-from crsim.store.disk import MANIFEST, user_path
-from crsim.store.lock import locked
+from crsim.store.disk import MANIFEST
+from crsim.store.location import results_path
+from crsim.store.manifest import history_entry
 from crsim.store.shards import Shard
 from crsim.store.writer import tidy
+from crsim.terminal import counted, say
 
 if TYPE_CHECKING:
     from crsim.results import Results
@@ -60,7 +66,7 @@ def run(
     experiment : Experiment, str or Path
         An `Experiment`, a TOML file, or the name of a bundled experiment.
     out : str or Path, optional
-        The results directory. By default `results/NAME`.
+        The results directory, or a URL such as `"s3://bucket/path"`. By default `results/NAME`.
     runs, generations, seed : int, optional
         Replace those of every block of the experiment.
     every : int, optional
@@ -90,7 +96,8 @@ def run(
     InputError
         For bad input, before anything is written.
     CrsimError
-        If the disk or the cluster fails, or if runs keep failing; the others are finished first.
+        If the disk, the bucket or the cluster fails, or if runs keep failing; the other runs are
+        finished first.
     TimeLimitError
         At the time limit. All is committed, and the same call goes on.
 
@@ -107,7 +114,7 @@ def run(
     return opened(plan.root)
 
 
-def opened(root: Path) -> "Results":
+def opened(root: Path | str) -> "Results":
     """The results of a directory whose every byte `run_many` has just checked or written."""
     # Imported late, so that bad input is refused without waiting for Polars.
     from crsim.results import Results
@@ -138,15 +145,14 @@ def run_many(
         plans = preview(targets, shard=shard, **overrides)
         if unfinished := [plan for plan in plans if plan.missing]:
             for plan in unfinished:
-                check_lasting(plan.root, may_be_scratch=may_be_scratch)
+                check_lasting(plan.folder, may_be_scratch=may_be_scratch)
             if placement.kind == "cluster":
                 check_reachable(placement.address)
             require_working_polars()
-        # A finished and sound directory needs no lock, so it may be read-only.
-        if any(plan.needs_writing or read_catalog(plan.root, verify=True).damage for plan in plans):
-            for plan in plans:
-                locks.enter_context(locked(plan.root))
-            plans = [_final(plan) for plan in plans]
+        if any(_needs_lock(plan) for plan in plans):
+            folders = locks.enter_context(writing([plan.folder for plan in plans], deadline))
+            plans = [_final(plan, folder) for plan, folder in zip(plans, folders, strict=True)]
+            plans = [_with_unsent_work(plan, progress) for plan in plans]
         Driver(plans, placement, progress=progress).run(
             deadline, meanwhile and partial(meanwhile, plans[0].manifest.settings)
         )
@@ -162,18 +168,41 @@ def preview(
         loaded = given if isinstance(given, Experiment) else Experiment.load(given)
         experiment = overridden(loaded, **overrides)
         name = experiment.name + (f"-shard-{shard.part}-of-{shard.parts}" if shard else "")
-        root = Path("results", name) if out is None else user_path(out, "out")
+        root = Path("results", name) if out is None else results_path(out, "out")
+        fetch_to_extend(root)
         plans.append(make_plan(experiment, root, shard=shard, verify=verify))
         for doubt in doubts(experiment):
             warnings.warn(doubt, stacklevel=4)
     return plans
 
 
-def _final(previewed: Plan) -> Plan:
+def _needs_lock(plan: Plan) -> bool:
+    """A finished and sound directory needs none, so it may be read-only."""
+    return plan.needs_writing or bool(read_catalog(plan.folder, verify=True).damage)
+
+
+def _with_unsent_work(plan: Plan, progress: bool) -> Plan:
+    """The plan that is left, once the work that never reached a bucket has been taken up."""
+    experiment, shard = plan.experiment, plan.manifest.shard
+    entry = history_entry(command_line(experiment, shard), ended="took up unsent work")
+    manifest = replace(plan.manifest, history=(*plan.manifest.history, entry))
+    files = recover_unsent(plan.catalog, manifest, plan.wanted)
+    if not files:
+        return plan
+    if progress:
+        say(f"Using {counted(files, 'data file')} that an earlier job left on this machine.")
+    return _tidied(experiment, plan.folder, shard)
+
+
+def _final(previewed: Plan, root: Path) -> Plan:
     """The plan that counts is made under the lock, since another driver may have written before."""
-    experiment, root, shard = previewed.experiment, previewed.root, previewed.manifest.shard
-    if not (previewed.catalog.manifest.settings or (root / MANIFEST).exists()):
+    is_new = not (previewed.catalog.manifest.settings or (root / MANIFEST).exists())
+    if is_new and root == previewed.folder:
         return previewed
+    return _tidied(previewed.experiment, root, previewed.manifest.shard)
+
+
+def _tidied(experiment: Experiment, root: Path, shard: Shard | None) -> Plan:
     plan = make_plan(experiment, root, shard=shard, verify=True)
     if plan.is_tidy:
         return plan

@@ -24,6 +24,7 @@ from crsim.model.setting import (
 from crsim.model.traits import trait_ranges
 from crsim.runner.task import POPULATION_BYTES_A_ROW, step_generations
 from crsim.store.catalog import Catalog, catalog_to_extend, has_leftovers
+from crsim.store.location import as_given
 from crsim.store.manifest import Manifest
 from crsim.store.shards import Shard, runs_of
 from crsim.store.spans import Gap, Names, Progress, gaps, progress_of, tally
@@ -43,7 +44,13 @@ class Plan:
     missing: list[tuple[Setting, list[Gap]]]  # what the directory lacks of those
 
     @property
-    def root(self) -> Path:
+    def root(self) -> Path | str:
+        """The directory as a user names it, which may be a URL."""
+        return as_given(self.catalog.root)
+
+    @property
+    def folder(self) -> Path:
+        """Where its files are on this machine."""
         return self.catalog.root
 
     @cached_property
@@ -101,7 +108,7 @@ class Plan:
         is_new = any(
             naming_of(each.params) != stored.get(each.id) for each in self.manifest.settings
         )
-        return is_new and os.access(self.root, os.W_OK)
+        return is_new and os.access(self.folder, os.W_OK)
 
     @cached_property
     def disk_bytes(self) -> int:

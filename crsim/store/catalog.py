@@ -25,6 +25,7 @@ from crsim.store.datafile import (
     united,
 )
 from crsim.store.disk import COMMITS, FAILURES, INCOMING, MANIFEST, STATS, disk_errors, obstacle
+from crsim.store.location import as_given
 from crsim.store.manifest import Manifest, read_manifest
 from crsim.store.shards import runs_of
 from crsim.store.spans import Names, Piece, Progress, once_each, progress_of
@@ -150,7 +151,9 @@ def require_sound(catalog: Catalog) -> None:
     if len(faults) > 10:
         faults[10:] = [f"and so on for {len(faults) - 10:,} more files"]
     if faults:
-        advice = f"To compute the lost rows again: crsim resume {shell_word(catalog.root)}"
+        advice = (
+            f"To compute the lost rows again: crsim resume {shell_word(as_given(catalog.root))}"
+        )
         raise CrsimError("\n".join([*faults, advice]))
 
 

@@ -7,11 +7,13 @@ import time
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
 from typing import BinaryIO
 
 from crsim.errors import CrsimError, InputError
+from crsim.terminal import printable
 
 MANIFEST = "experiment.json"
 STATS = "stats"
@@ -24,6 +26,7 @@ SET_ASIDE = "set-aside"
 INCOMING = ".incoming"
 LOCK = ".lock"
 CLAIM = ".claim"
+LEASE_LOST = ".lease-lost"  # in the copy of a bucket, this tells the driver to stop
 _DRAFT = MANIFEST  # in .incoming/, the draft of whichever small file is being replaced
 
 # How file systems say that they do not offer a call.
@@ -33,6 +36,22 @@ _READER_SECONDS = 10.0  # how long to wait for another program to close a file
 # In bytes. Linux allows a path 4,095, and a results directory needs room for the names inside it.
 _LONGEST_NAME, _LONGEST_PATH = 255, 4000
 
+# One letter before a colon is a drive of Windows.
+_SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+.-]{1,30}):(/+|$)")
+
+
+def url_scheme(given: object) -> str | None:
+    """The "s3" of s3://bucket/path, or None if `given` is no URL.
+
+    `Path` turns two slashes into one. So one is enough, unless there really is such a folder.
+    """
+    found = _SCHEME.match(str(given)) if isinstance(given, str | os.PathLike) else None
+    if not found:
+        return None
+    scheme = found[1].lower()
+    is_folder = len(found[2]) < 2 and scheme != "s3" and os.path.isdir(f"{found[1]}:")
+    return None if is_folder else scheme
+
 
 def user_path(given: object, what: str = "the path") -> Path:
     """A path from a user, with `~` expanded. Refuses one that no file could have.
@@ -41,6 +60,8 @@ def user_path(given: object, what: str = "the path") -> Path:
     """
     if not (isinstance(given, str | os.PathLike) and isinstance(text := os.fspath(given), str)):
         raise InputError(f"{what} must be a path, not a {type(given).__name__}")
+    if scheme := url_scheme(text):  # the rest of it is not shown, and may hold a password
+        raise InputError(f"{what} must be on this machine, and cannot be a URL ({scheme}://)")
     shown = text if len(text) <= 120 else f"{text[:60]}… ({len(text):,} characters)"
     try:
         path = Path(os.path.expanduser(text))
@@ -56,7 +77,8 @@ def user_path(given: object, what: str = "the path") -> Path:
     # A slip in a user's name must not make a folder called "~alcie".
     if text.startswith("~") and path == Path(text) and not os.path.lexists(home := path.parts[0]):
         raise InputError(f"{what} cannot be {shown}: there is no home folder {home[:60]}")
-    return path
+    # Without its "./", a path such as ./s3:/old would pass for a URL from here on.
+    return path.absolute() if url_scheme(path) else path
 
 
 @contextmanager
@@ -156,6 +178,13 @@ def write_commits(root: Path, names: Iterable[str]) -> None:
 def note_commits(root: Path, names: Iterable[str]) -> None:
     with (root / COMMITS).open("a", encoding="ascii") as file:
         file.write("".join(f"{name}\n" for name in names))
+
+
+def append_to_log(root: Path, text: str) -> None:
+    """Add a line to crsim.log, with the time. A log that cannot be written stops nothing."""
+    line = " ".join(printable(text).splitlines())
+    with suppress(OSError), (root / LOG).open("a", encoding="utf-8") as file:
+        file.write(f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} {line}\n")
 
 
 def move_out(root: Path, name: str, target: Path) -> None:

@@ -10,6 +10,8 @@ from pathlib import Path
 
 from crsim.errors import InputError
 from crsim.model.setting import Setting, label, together, widened, with_names_from
+from crsim.store.bucket.fetch import fetch_all, fetch_to_extend
+from crsim.store.bucket.writing import writing
 from crsim.store.catalog import (
     FOREIGN,
     HOW_TO_JOIN,
@@ -24,7 +26,6 @@ from crsim.store.catalog import (
 )
 from crsim.store.datafile import DataFile, excerpt
 from crsim.store.disk import STATS
-from crsim.store.lock import locked
 from crsim.store.manifest import Manifest, history_entry
 from crsim.store.shards import partition
 from crsim.store.spans import common, gaps
@@ -43,15 +44,17 @@ def merge(
 
     `track` may show progress while the files are gone through.
     """
+    sources = fetch_all(sources)
     if any(source.resolve() == out.resolve() for source in sources):
         raise InputError(
             f"{out} is both a source and --out. Leave it out of the sources: what it holds is kept."
         )
     catalogs = [read_catalog(source, verify=True) for source in sources]
     joined = offered = join(catalogs)
+    fetch_to_extend(out, sources)
     _require_part_of(offered, catalog_to_extend(out, verify=False, sources=sources))
-    with locked(out), closing(Writer(out)) as writer:
-        held = catalog_to_extend(out, verify=True, sources=sources)
+    with writing([out]) as [folder], closing(Writer(folder)) as writer:
+        held = catalog_to_extend(folder, verify=True, sources=sources)
         if held.manifest.settings:
             _require_part_of(offered, held)
             # The sources can supply what a damaged file held.
@@ -67,10 +70,10 @@ def merge(
         for file in track([f for f in joined.files if supplied[f.path] and f.path not in own]):
             writer.add_file(excerpt(file, supplied[file.path], columns))
         writer.flush()
-        merged = read_catalog(out, verify=False)
+        merged = read_catalog(folder, verify=False)
         if not is_tidy(merged, manifest, columns):
             tidy(merged, manifest, columns)
-            merged = read_catalog(out, verify=False)
+            merged = read_catalog(folder, verify=False)
     return merged
 
 

@@ -16,9 +16,10 @@ from crsim.forks import require_working_polars
 from crsim.model.genome import population_shape
 from crsim.model.setting import Setting, stored_count
 from crsim.model.where import only_setting, select_settings
+from crsim.store.bucket.fetch import fetch_all
 from crsim.store.catalog import Catalog, read_catalog
 from crsim.store.datafile import KEYS, computed_for, read_populations, scan_files, schema
-from crsim.store.disk import user_path
+from crsim.store.location import as_given, results_path
 from crsim.store.merge import join, warn_of_omissions
 from crsim.store.spans import Piece, Progress, Span, bands, common, progress_of, unbroken
 
@@ -34,7 +35,7 @@ class Reader:
         self._catalog = catalog = join(catalogs)
         warn_of_omissions(catalogs, catalog)
         self.paths = tuple(each.root for each in catalogs)
-        self.path = self.paths[0]
+        self.path = as_given(self.paths[0])
         self.name = catalog.manifest.name
         self.description = catalog.manifest.description
         self.settings = catalog.manifest.settings
@@ -184,9 +185,9 @@ class Reader:
 def open_reader(paths: str | Path | Iterable[str | Path], *, verify: bool = True) -> Reader:
     """One results directory, or several as one."""
     given = paths if isinstance(paths, Iterable) and not isinstance(paths, str | bytes) else [paths]
-    if not (roots := [user_path(path, "a results directory") for path in given]):
+    if not (roots := [results_path(path) for path in given]):
         raise InputError("the list of results directories is empty")
-    return Reader([read_catalog(root, verify=verify) for root in roots])
+    return Reader([read_catalog(root, verify=verify) for root in fetch_all(roots)])
 
 
 def remembered(compute: Callable[[Reader], Answer]) -> Callable[[Reader], Answer]:

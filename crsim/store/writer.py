@@ -10,7 +10,6 @@ from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, suppress
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,9 +24,10 @@ from crsim.store.catalog import (
     strays,
 )
 from crsim.store.datafile import Encoded, encode, excerpt, file_name, serial_number
+from crsim.store.location import LocalCopy, as_given
 from crsim.store.manifest import Manifest, write_history, write_manifest
 from crsim.store.spans import Chunk, Names
-from crsim.terminal import counted, printable, shell_word
+from crsim.terminal import counted, shell_word
 
 # Several files are synced at once, since a disk is slow to confirm each of them.
 THREADS = 4
@@ -121,14 +121,14 @@ class Writer:
 
     def log(self, text: str) -> None:
         """Add a line to crsim.log, with the time. A log that cannot be written stops nothing."""
-        line = " ".join(printable(text).splitlines())
         with suppress(OSError):
             if self._is_own():
-                with (self.root / disk.LOG).open("a", encoding="utf-8") as file:
-                    file.write(f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} {line}\n")
+                disk.append_to_log(self.root, text)
 
     def tend(self) -> None:
         """Commit what is ready or due, without waiting. Call this often."""
+        if isinstance(self.root, LocalCopy) and (self.root / disk.LEASE_LOST).exists():
+            raise CrsimError(f"this job has lost its lease on {self.root}")
         now = time.monotonic()
         shortest, longest = _WAIT_SECONDS
         if now - self._pool_began >= min(max(shortest, (now - self._began) * _WAIT_SHARE), longest):
@@ -196,8 +196,9 @@ def _clear_incoming(root: Path) -> None:
 def _write_errors(root: Path) -> AbstractContextManager[None]:
     advice = "What was committed is safe. Once that is mended, run the same command again"
     if (root / disk.MANIFEST).exists():
-        advice += f", or: crsim resume {shell_word(root)}"
-    return disk.disk_errors(f"write to {root}", advice)
+        advice += f", or: crsim resume {shell_word(as_given(root))}"
+    place = f"this machine's copy of {root}" if isinstance(root, LocalCopy) else root
+    return disk.disk_errors(f"write to {place}", advice)
 
 
 def read_failures(root: Path) -> list[Failure]:

@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 
 from crsim.errors import InputError
 from crsim.runner.system import in_background
+from crsim.store.location import LocalCopy
 
 JOB_VARIABLE = "RAY_JOB_CONFIG_JSON_ENV_VAR"
 _PROBE_SECONDS = 5
@@ -69,20 +70,25 @@ def check_lasting(directory: Path, *, may_be_scratch: bool = False) -> None:
 
     A script gets its results back and may want no more of the directory, so it is only warned.
     """
+    if isinstance(directory, LocalCopy):
+        return
     path = directory.resolve()
     in_pod = "KUBERNETES_SERVICE_HOST" in os.environ
     if any(parent.match("session_*/runtime_resources") for parent in path.parents):
         example = "on a persistent volume" if in_pod else f"such as --out '~/results/{path.name}'"
         message = (
             f"{directory} is inside this Ray job's temporary folder, which Ray deletes. "
-            f"Name a lasting folder, {example}."
+            f"Name a lasting folder, {example}, or a bucket, as in s3://BUCKET/{path.name}."
         )
         if not may_be_scratch:
             raise InputError(message)
     elif JOB_VARIABLE not in os.environ:
         return
     elif in_pod and not any(os.path.ismount(folder) for folder in [path, *path.parents][:-1]):
-        message = f"{path} will be deleted with this pod. Name a folder on a persistent volume."
+        message = (
+            f"{path} will be deleted with this pod. Name a bucket, as in "
+            f"s3://BUCKET/{path.name}, or a folder on a persistent volume."
+        )
     elif not directory.is_absolute():
         message = f"this Ray job's results go to {path} on {platform.node()}"
     else:
