@@ -1,5 +1,7 @@
 # A crsim cluster on AWS, for `ray up cluster.yaml` from the root of this checkout.
 # docs/cluster.md has the steps. Fill in the image and the security group first.
+# Give jobs --out s3://BUCKET/NAME, since the head's disk is deleted with the cluster. The role that
+# the launcher gives the head lets it use the account's buckets.
 cluster_name: crsim
 max_workers: 16
 upscaling_speed: 4
@@ -19,7 +21,7 @@ auth:
 
 head_node_type: head
 available_node_types:
-  # On demand, because the driver and the results live here. It takes no tasks.
+  # On demand, because the driver and its copy of the results live here. It takes no tasks.
   head:
     resources: { CPU: 0 }
     node_config:
@@ -60,7 +62,7 @@ setup_commands:
     test -x ~/venv/bin/uv || { sudo apt-get update &&
     sudo apt-get -o DPkg::Lock::Timeout=600 install --yes python3-venv &&
     python3 -m venv ~/venv && ~/venv/bin/pip install uv; }
-  - cd ~/checkout && ~/venv/bin/uv pip install --python ~/venv --reinstall-package crsim '.[cluster]' ray==2.61.0 boto3
+  - cd ~/checkout && ~/venv/bin/uv pip install --python ~/venv --reinstall-package crsim '.[cluster,s3]' ray==2.61.0
   - grep -q /venv/bin ~/.bashrc || echo 'export PATH="$HOME/venv/bin:$PATH"' >> ~/.bashrc
 head_setup_commands: []
 worker_setup_commands: []

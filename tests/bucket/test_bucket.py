@@ -14,6 +14,7 @@ from pathlib import Path
 
 import boto3
 import pytest
+import yaml
 from s3_server import Server
 from support import SMALL, Process, assert_true_rows, compute, stored_rows, wait_for
 
@@ -189,6 +190,18 @@ def test_the_bucket_is_valid_at_every_moment_even_when_files_are_replaced(cloud,
     assert_true_rows(cloud.download())
 
 
+def test_a_damaged_input_is_replaced_in_the_bucket(cloud):
+    Path("edges.csv").write_text("".join(f"n{i},n{(i + 1) % 8}\n" for i in range(8)))
+    definition = {"runs": 1, "generations": 2, "model": {"graph": {"from": "edges.csv"}}}
+    compute(cloud.url, definition)
+    [names] = [key for key in cloud.files() if "/inputs/names-" in key]
+    sound = cloud.read(names)
+    cloud.write(names, b"spoilt")
+    with pytest.warns(UserWarning, match="nodes have no names"):
+        compute(cloud.url, definition)
+    assert cloud.read(names) == sound
+
+
 def test_a_file_never_overtakes_one_whose_runs_it_continues(cloud, tmp_path):
     for generations in (4, 8, 12):
         compute(tmp_path / "folder", generations=generations)
@@ -308,6 +321,14 @@ def test_ctrl_c_ends_the_wait_and_says_where_the_work_is(cloud):
         assert job.wait() == 130
     assert "is kept on this machine" in rest
     assert "Traceback" not in rest
+
+
+def test_at_the_time_limit_an_outage_is_not_waited_out(cloud, cli, monkeypatch):
+    monkeypatch.setattr(writing, "_PATIENCE_IN_A_HURRY", 0.3)
+    cloud.go_down_after_the_lease()
+    printed = cli("run", "standard", "--out", cloud.url, *ENDLESS, "--time-limit", "1s")
+    assert printed.code == 1  # since 3 would say that all is safe
+    assert "is kept on this machine" in printed.err
 
 
 def leave_unsent_work(cloud, **options):
@@ -501,3 +522,11 @@ def test_what_else_is_missing_is_named_before_any_work(cloud, cli, monkeypatch):
     assert_refused(cli, cloud.url, "no AWS credentials")
     monkeypatch.setitem(sys.modules, "boto3", None)
     assert_refused(cli, cloud.url, "install crsim's `s3` extra")
+
+
+def test_the_kuberay_recipe_outwaits_a_lease_and_names_the_same_ray_as_the_aws_one():
+    root = Path(__file__).parents[2]
+    job = yaml.safe_load((root / "recipes/kuberay-job.yaml").read_text())["spec"]
+    pause = re.search(r"sleep (\d+);.* --out s3://", job["entrypoint"])[1]
+    assert int(pause) >= lease.LAPSE_SECONDS
+    assert f"ray=={job['rayClusterSpec']['rayVersion']}" in (root / "cluster.yaml").read_text()

@@ -61,7 +61,8 @@ def test_every_node_installs_this_checkout_with_a_matching_ray(config):
     [ray] = [each for each in map(Requirement, project["dependencies"]) if each.name == "ray"]
     for commands in (config["head_setup_commands"], config["worker_setup_commands"]):
         script = "\n".join(commands)
-        assert re.search(r"cd ~/checkout .* '\.\[cluster\]' ray==(\S+)", script)[1] in ray.specifier
+        installed = re.search(r"cd ~/checkout .* '\.\[cluster,s3\]' ray==(\S+)", script)[1]
+        assert installed in ray.specifier
         assert "ray-wheels" not in script
 
 
