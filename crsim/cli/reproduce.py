@@ -54,7 +54,7 @@ def reproduce(
     from crsim.paper.claims.rules import judge
     from crsim.paper.reproduction import STUDIES, load_studies, study_targets
     from crsim.runner import launch
-    from crsim.runner.workers import choose_placement
+    from crsim.runner.placement import choose_placement
 
     claims = [claim_named(name) for name in names or []]
     needed = [name for name in STUDIES if not claims or any(name in c.studies for c in claims)]

@@ -143,7 +143,7 @@ def _compute(
     target: "Target", what: dict[str, Any], where: dict[str, Any], limit: str | None, dry_run: bool
 ) -> None:
     from crsim.runner import launch
-    from crsim.runner.workers import choose_placement
+    from crsim.runner.placement import choose_placement
 
     # The limit counts from the start of Python, whose imports have used this much CPU time.
     deadline = deadline_of(limit, time.monotonic() - min(time.process_time(), 1))

@@ -1,320 +1,428 @@
-"""Which node gets which task, and what is done when a node is late, fails or leaves.
+"""Gets each task answered once, on a Ray whose nodes may be busy, fail, fall silent or leave.
 
-Left to itself, Ray keeps one queue for all tasks, and one silent node can jam it for minutes. So
-every task here is sent to a named node, and waits only behind that node's own tasks. Three rules
-then keep a job going, none of which waits for Ray to notice anything:
+Ray places the tasks. So it is Ray that shares a cluster among users, drains a node, packs the last
+tasks together and shows the demand to an autoscaler. The dispatcher steps in only on evidence:
 
-1. A node gets work only while it answers. One that is new, has been idle or is late must first
-   answer a probe.
-2. A task that is overdue is sent out again, ahead of new work, and again until an answer comes.
-   Tasks are pure, so the first answer counts. No event ever restarts a task's clock.
-3. A task that fails goes to another node. If it succeeds there, the first node was at fault, and
-   after a few such faults that node is set aside. Only if it fails again is a run blamed.
+1. A task that waits in Ray's queue is not late, and one that sends heartbeats is never stopped.
+   A task is sent again if its heartbeats stop, or if it has left the queue and does not start.
+   Tasks are pure, so the first answer counts, and any other attempt is cancelled.
+2. One silent node can jam Ray's queue for minutes. While a task is held up, the nodes that are not
+   heard from are probed. Those that stay silent are avoided, and tasks go into a fresh queue.
+3. A task that fails is tried on other nodes. If it succeeds there, the first node was at fault.
+   If not, the task is handed back as failed. A failure on a node that is leaving never counts.
+
+This module keeps the evidence about each task, `nodes` that about each node, and `queues` that
+about Ray's queues.
 """
 
 import itertools
-import math
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from crsim.engine.cost import generation_seconds
-from crsim.errors import CrsimError
+from crsim.runner.messages import Ended, Heartbeat, Lost, Report, Route
+from crsim.runner.nodes import Node, Nodes
 from crsim.runner.progress import Display
-from crsim.runner.task import PROBE, Answer, Lost, Task
-from crsim.runner.workers import Node, Workers
+from crsim.runner.queues import Queues
+from crsim.runner.task import Answer, Task, untouched
 from crsim.terminal import counted
 
-# A task is overdue after this long, plus the time for itself and for one task before it.
-GRACE_SECONDS = 10.0
-_SLOTS_PER_CORE = 2  # so that a core finds its next task waiting
-_FRESH_SECONDS = 5.0  # for which an answer vouches for its node
-_PROBE_SECONDS = 10.0  # between probes of a node that does not answer
-_START_SECONDS = 120.0  # for which a probe is waited for
-_SILENT_SECONDS = 25.0  # after which a node that owes only probes counts as silent
-_STRIKES = 3
-_REST_SECONDS = 20.0  # before a node that was set aside is tried again
-# With every node set aside, a job ends after this long: before any work is done, and after some.
-_HOPE_SECONDS = (10.0, 300.0)
-_CHECK_SECONDS = 0.25
+if TYPE_CHECKING:
+    from crsim.runner.ray.connection import Connection
+
+# A task is held up after this long without a sign of life. A node is then probed after as long.
+_HELD_UP_SECONDS = 5.0
+# Without a heartbeat for this long, a task is sent again.
+STALLED_SECONDS = 10.0
+# After this long its worker is ended too, since it may hold a node's only CPU.
+DEAD_SECONDS = 30.0
+# A node that still answers this long after a task was lost there was not on its way out.
+_SURVIVAL_SECONDS = 2.0
+_MOST_NODES_TRIED = 3
+_MOST_FALSE_STARTS = 10
 
 
-@dataclass(eq=False)
-class _Host:
-    """A node, and how it has behaved."""
+class Result(NamedTuple):
+    """What has become of a task."""
 
-    node: Node
-    attempts: dict[int, "_Attempt"] = field(default_factory=dict)
-    load: int = 0  # its attempts at tasks, but for the overdue ones
-    is_ready: bool = False  # to get work
-    is_silent: bool = False
-    heard: float = -math.inf
-    next_probe: float = 0.0
-    failures: int = 0  # since its last success
-    strikes: int = 0  # those of them that were its own fault
-    fault: str = ""  # why it is set aside
-
-    @property
-    def room(self) -> int:
-        slots = min(self.node.cores, 1) if self.fault else _SLOTS_PER_CORE * self.node.cores
-        return max(0, slots - self.load) if self.is_ready else 0
+    owner: Any  # as it was submitted
+    task: Task
+    outcome: Answer | Lost
+    node: str = ""  # the name of the node that the outcome comes from
+    is_from_ray: bool = True
 
 
 @dataclass(eq=False)
 class _Order:
-    """A task, until its first answer."""
+    """A task, from its submission to its result."""
 
     task: Task
     owner: Any
-    sent: int = 0  # attempts so far
-    out: int = 0  # those that have not ended
-    due: float = math.inf  # when it is sent again
-    failure: tuple[_Host, Lost] | None = None
+    attempts: list["_Attempt"] = field(default_factory=list)  # those that are out
+    failures: list[tuple[Node, str]] = field(default_factory=list)  # where, and with what error
+    false_starts: int = 0  # attempts that were lost before they started
 
 
 @dataclass(eq=False)
 class _Attempt:
-    order: _Order | None  # None for a probe
-    host: _Host
-    seconds: float  # that it should take at most
-    due: float  # infinite once it no longer counts as load
-    limit: float  # when it is cancelled, since a stopped worker may hold the node's only CPU
+    """One sending of a task to Ray."""
+
+    number: int
+    order: _Order
+    route: Route
+    last_sign: float  # when it was sent, left the queue, or had its latest heartbeat
+    has_left_queue: bool = False  # as is known because a later task has started
+    node: Node | None = None  # known once it has started
+    started: float = 0.0
+    has_finished: bool = False  # and its answer is on the way
+    has_twin: bool = False
+    lost: Lost | None = None  # until it is known whose fault that was
 
 
 class Dispatcher:
-    """Gets each task answered once. With `limit`, at most that many tasks are out at a time."""
+    """Sends tasks to `ray`, and is told all that comes back.
+
+    With `limit`, at most that many tasks are out at a time. Otherwise there are two for each core,
+    and at least `least_queue` more than the cores: an autoscaler adds nodes for tasks that wait.
+    """
 
     def __init__(
         self,
-        workers: Workers,
+        ray: "Connection",
         display: Display,
         *,
         limit: int | None = None,
+        least_queue: int = 0,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        self._workers, self._display, self._limit = workers, display, limit or math.inf
-        self._hosts: dict[str, _Host] = {}
-        self._attempts: dict[int, _Attempt] = {}
-        self._orders: set[_Order] = set()
-        self._waiting: dict[_Order, None] = {}  # for a node, oldest first
+        self._ray = ray
+        self._display = display
+        self._limit = limit
+        self._least_queue = least_queue
         self._numbers = itertools.count()
-        self._paces: dict[str, float] = {}  # seconds for a generation, by setting
-        self._mishaps: Counter[str] = Counter()  # of tasks, until they are logged
-        self._clock, self._read_at = clock, clock()
-        self._now = self._next_check = self._last_hope = 0.0
-        self._update_hosts()
+        self._nodes = Nodes(ray, display, self._numbers)
+        self._orders: set[_Order] = set()
+        self._attempts: dict[int, _Attempt] = {}  # by number, and so the oldest first
+        self._route = Route()  # of all ordinary tasks
+        self._queues = Queues(ray, self._numbers)
+        self._mishaps: Counter[str] = Counter()  # since they were last logged
+        self._results: list[Result] = []
+        self._clock = clock
+        self._last_report = clock()
+        self._last_answer = 0.0
+        self._now = 0.0
+        self.cores = 0  # of the healthy nodes, up to the limit
 
-    def __bool__(self) -> bool:
-        return bool(self._orders)
+    def tasks_out(self) -> int:
+        return len(self._orders)
 
-    def cores(self) -> int:
-        """The cores that are neither silent nor set aside."""
-        return int(min(sum(host.node.cores for host in self._sound()), self._limit))
+    def is_computing(self) -> bool:
+        """Whether any task is known to have started."""
+        return any(attempt.node for attempt in self._attempts.values())
+
+    def is_held_up(self) -> bool:
+        """Whether any task has gone for a while without a sign of life."""
+        a_while_ago = self._now - _HELD_UP_SECONDS
+        return any(attempt.last_sign <= a_while_ago for attempt in self._attempts.values())
 
     def room(self) -> int:
         """How many more tasks to submit now."""
-        hosts = self._hosts.values()
-        free = min(sum(host.room for host in hosts), self._limit - sum(h.load for h in hosts))
-        return 0 if self._workers.is_behind() else int(free) - len(self._waiting)
+        wanted = self._limit or self.cores + max(self.cores, self._least_queue)
+        return wanted - len(self._orders)
 
     def submit(self, task: Task, owner: Any) -> None:
-        """`owner` comes back with the task's answer."""
+        """`owner` comes back in the task's `Result`."""
         order = _Order(task, owner)
         self._orders.add(order)
-        if not self._place(order):
-            self._waiting[order] = None
+        self._send(order, self._route)
 
-    def collect(
-        self, timeout: float, has_more: bool
-    ) -> Iterator[tuple[Any, Task, Node, Answer | Lost]]:
-        """The tasks that have ended, after at most `timeout`. `has_more`: others are to come."""
-        for number, outcome in self._workers.ended(timeout):
-            if attempt := self._attempts.get(number):
-                self._forget(number)
-                if self._judge(attempt.host, order := attempt.order, outcome) and order:
-                    self._orders.remove(order)
-                    self._waiting.pop(order, None)
-                    yield order.owner, order.task, attempt.host.node, outcome
-        # No node is to blame for the driver's own pause, as after Ctrl-Z, or for its backlog.
-        before, self._read_at = self._read_at, self._clock()
-        self._now += 0 if self._workers.is_behind() else min(self._read_at - before, 2.0)
-        if self._read_at >= self._next_check or not self._attempts:
-            self._next_check = self._read_at + _CHECK_SECONDS
-            self._update_hosts()
-            self._check_deadlines()
-            self._probe(has_more)
-            self._check_hope()
-            while self._mishaps:
-                what, count = self._mishaps.popitem()
-                self._display.log(f"{counted(count, 'task')} {what}")
-        for order in list(self._waiting):
-            if self._place(order):
-                del self._waiting[order]
-            elif not order.failure:
+    def hear(self, reply: Report | Ended) -> list[Result]:
+        """Act on a reply from Ray, and return the results that it has settled."""
+        if isinstance(reply, Report):
+            self._hear_report(reply)
+        else:
+            self._hear_end(reply)
+        return self._take_results()
+
+    def withdraw_all(self) -> list[Result]:
+        """Hand every task back undone, so that the driver's own threads can do it."""
+        for order in list(self._orders):
+            self._conclude(order, untouched(order.task))
+        return self._take_results()
+
+    def withdraw_one_that_waits(self) -> list[Result]:
+        """Hand back the task that is last in Ray's queue, if it has been there for a while."""
+        for attempt in reversed(self._attempts.values()):
+            has_waited = self._now > attempt.last_sign + 1
+            if has_waited and not attempt.node and len(attempt.order.attempts) == 1:
+                self._conclude(attempt.order, untouched(attempt.order.task))
                 break
+        return self._take_results()
 
-    def _sound(self) -> list[_Host]:
-        hosts = self._hosts.values()
-        return [host for host in hosts if host.node.cores and not (host.is_silent or host.fault)]
+    # Sending
 
-    def _place(self, order: _Order) -> bool:
-        """Send a task to the best node that has room for it, and say whether there was one."""
-        hosts = list(self._hosts.values())
-        if sum(host.load for host in hosts) >= self._limit:
-            return False
-        if order.failure:
-            others = [host for host in self._sound() if host is not order.failure[0]]
-            hosts = [host for host in others if not host.failures] or others or hosts
-        if not (hosts := [host for host in hosts if host.room]):
-            return False
-        if order.sent:  # a task that is late already should take no chances
-            holders = {a.host for h in hosts for a in h.attempts.values() if a.order is order}
-            hosts = [host for host in hosts if self._is_fresh(host)] or hosts
-            hosts = [host for host in hosts if host not in holders] or hosts
-        host = min(hosts, key=lambda host: host.load / host.node.cores)
-        # A task stops when its time is up, but it always finishes a generation of its first part.
-        key, setting = next(iter(order.task.settings.items()))
-        pace = self._paces.get(key) or generation_seconds(setting.params, setting.every)
-        seconds = order.task.seconds + pace
-        ahead = max((a.seconds for a in host.attempts.values() if a.due < math.inf), default=0)
-        # A thread cannot be cancelled, and its task cannot be lost.
-        allowed = GRACE_SECONDS + seconds + max(seconds, ahead) if host.node.is_ray else 1e18
-        order.due = self._now + (allowed / 3 if order.due <= self._now else allowed)
-        order.sent, order.out, host.load = order.sent + 1, order.out + 1, host.load + 1
-        # Each attempt may take twice as long, so that a task which is merely slow still finishes.
-        limit = self._now + allowed * 2 ** min(order.sent, 30)
-        self._send(_Attempt(order, host, seconds, self._now + allowed, limit))
-        return True
+    def _send(self, order: _Order, route: Route) -> None:
+        attempt = _Attempt(next(self._numbers), order, route, last_sign=self._now)
+        order.attempts.append(attempt)
+        self._attempts[attempt.number] = attempt
+        self._ray.submit(attempt.number, order.task, route)
 
-    def _is_fresh(self, host: _Host) -> bool:
-        return self._now - host.heard <= _FRESH_SECONDS or not host.node.is_ray
+    def _forget(self, attempt: _Attempt) -> None:
+        attempt.order.attempts.remove(attempt)
+        del self._attempts[attempt.number]
 
-    def _send(self, attempt: _Attempt) -> None:
-        number = next(self._numbers)
-        self._attempts[number] = attempt.host.attempts[number] = attempt
-        task = attempt.order.task if attempt.order else PROBE
-        self._workers.submit(number, attempt.host.node, task)
+    def _abandon(self, attempt: _Attempt) -> None:
+        """Cancel an attempt. If it had started, its work is done twice."""
+        self._forget(attempt)
+        self._ray.cancel(attempt.number)
+        if attempt.node:
+            known_seconds = attempt.last_sign - attempt.started
+            self._display.count_repeated(max(known_seconds, attempt.order.task.seconds / 2))
 
-    def _forget(self, number: int, *, is_unanswered: bool = False) -> None:
-        attempt = self._attempts.pop(number)
-        del attempt.host.attempts[number]
-        attempt.host.load -= attempt.due < math.inf
-        if attempt.order:
-            attempt.order.out -= 1
-        if is_unanswered:
-            self._workers.cancel(number)
-            self._send_again(attempt.order)
+    def _replace(self, attempt: _Attempt, route: Route | None = None) -> None:
+        """Abandon an attempt, and send its task again unless a sound attempt is still out."""
+        others = [other for other in attempt.order.attempts if other is not attempt]
+        if all(other.has_twin or other.route.only for other in others):
+            self._send(attempt.order, route or self._route)
+        self._abandon(attempt)
 
-    def _send_again(self, order: _Order | None) -> None:
-        if order and order in self._orders and not order.out:
-            self._waiting[order] = None
+    def _conclude(self, order: _Order, outcome: Answer | Lost, node: Node | None = None) -> None:
+        self._orders.remove(order)
+        for attempt in list(order.attempts):
+            self._abandon(attempt)
+        name = node.name if node else "a node that is not known"
+        self._results.append(Result(order.owner, order.task, outcome, name))
 
-    def _judge(self, host: _Host, order: _Order | None, outcome: Answer | Lost) -> bool:
-        """Learn from the end of an attempt, and say whether its task has ended with it."""
-        order, is_probe = order if order in self._orders else None, not order
-        if isinstance(outcome, Answer):
-            if host.is_silent:
-                self._display.log(f"{host.node.name} answers again")
-            host.heard, host.is_silent = self._now, False
-            host.is_ready |= is_probe or not host.fault
-            if not (raised := [fault for fault in outcome.faults if fault.traceback]):
-                self._succeed(host, order, outcome)
-                return bool(order)
-            outcome = Lost(raised[0].error)
-        host.failures += 1
-        if is_nodes_fault := outcome.unfit or host.fault or is_probe:
-            self._strike(host, outcome)
-        if not order:
-            return False
-        self._report("lost", f"failed on {host.node.name} ({outcome.error})")
-        if not is_nodes_fault:
-            has_failed_elsewhere = order.failure and order.failure[0] is not host
-            if not order.out and (has_failed_elsewhere or self._sound() in ([], [host])):
-                return True
-            order.failure = host, outcome
-        self._send_again(order)
-        return False
+    def _take_results(self) -> list[Result]:
+        results = self._results
+        self._results = []
+        return results
 
-    def _succeed(self, host: _Host, order: _Order | None, answer: Answer) -> None:
-        for setting, (generations, seconds) in answer.work.items():
-            self._paces[setting] = seconds / generations
-        if answer.work:
-            if host.fault:
-                self._display.log(f"{host.node.name} works again")
-            host.failures, host.strikes, host.fault, host.is_ready = 0, 0, "", True
-            if order and order.failure:
-                self._strike(*order.failure)
+    # Once a second: what is held up, and why
 
-    def _strike(self, host: _Host, lost: Lost) -> None:
-        host.strikes += bool(host.failures)  # not if it has succeeded since
-        if (lost.unfit or host.fault or host.strikes >= _STRIKES) and host.node.id in self._hosts:
-            if not host.fault:
-                self._display.warn(f"{host.node.name} is set aside, since it fails: {lost.error}")
-            host.fault, host.is_ready = lost.error, False
-            host.next_probe = self._now + _REST_SECONDS
+    def _hear_report(self, report: Report) -> None:
+        self._advance_clock()
+        self._nodes.update(report.nodes)
+        for heartbeat in report.heartbeats:
+            self._hear_heartbeat(heartbeat)
+        self._nodes.check_for_silence()
+        self._steer()
+        for attempt in list(self._attempts.values()):
+            if attempt.number in self._attempts:  # it may have ended with its twin
+                self._review(attempt)
+        if self.is_held_up():
+            self._nodes.probe_those_unheard_since(self._now - _HELD_UP_SECONDS)
+        self._clear_jams()
+        self._try_a_sick_node()
+        self._nodes.fail_if_all_are_set_aside()
+        for mishap, count in self._mishaps.items():
+            self._display.log(f"{counted(count, 'task')} {mishap}")
+        self._mishaps.clear()
 
-    def _update_hosts(self) -> None:
-        nodes = {node.id: node for node in self._workers.nodes()}
-        for key in [key for key in self._hosts if key not in nodes]:
-            host = self._hosts.pop(key)
-            self._display.log(f"{host.node.name} has left")
-            for number, attempt in list(host.attempts.items()):
-                if attempt.order in self._orders:
-                    self._report("lost", f"went with {host.node.name}, which has left")
-                self._forget(number, is_unanswered=True)
-        for key, node in nodes.items():
-            if key not in self._hosts and node.is_ray:
-                self._display.log(f"{node.name} has joined, with {counted(node.cores, 'CPU')}")
-            self._hosts.setdefault(key, _Host(node, is_ready=not node.is_ray)).node = node
+    def _advance_clock(self) -> None:
+        """Time counts only while reports come in.
 
-    def _check_deadlines(self) -> None:
-        for number, attempt in list(self._attempts.items()):
-            host = attempt.host
-            if self._now >= attempt.due:
-                attempt.due, host.load = math.inf, host.load - 1
-                self._report("overdue", f"became overdue on {host.node.name}")
-                if not self._is_fresh(host):
-                    self._fall_silent(host)
-            elif self._now >= attempt.limit:
-                self._forget(number, is_unanswered=True)
-        for order in self._orders:
-            if self._now >= order.due:
-                self._waiting[order] = None
+        So no node is blamed for a pause of the driver, as after Ctrl-Z, or for its cut link.
+        """
+        real_time = self._clock()
+        self._now += min(real_time - self._last_report, 2.0)
+        self._last_report = real_time
+        self._nodes.now = self._now
 
-    def _report(self, kind: str, mishap: str) -> None:
+    def _hear_heartbeat(self, heartbeat: Heartbeat) -> None:
+        node = self._nodes.get(heartbeat.node_id)
+        attempt = self._attempts.get(heartbeat.number)
+        if node:
+            self._nodes.hear_from(node)
+        if node and attempt:
+            self._note_start(attempt, node)
+            attempt.has_finished |= heartbeat.has_finished
+            attempt.last_sign = self._now
+
+    def _note_start(self, attempt: _Attempt, node: Node) -> None:
+        if attempt.node:
+            return
+        attempt.node = node
+        attempt.started = self._now
+        self._queues.note_start(attempt.route, attempt.number, self._now)
+
+    def _steer(self) -> None:
+        """Keep tasks from the nodes that are in doubt, and let them go to those that recover."""
+        avoid = self._nodes.to_avoid()
+        if avoid != self._route.avoid:
+            recovered = {key for key in self._route.avoid - avoid if self._nodes.get(key)}
+            self._open_fresh_queue()
+            barred = [each for each in self._waiting() if each.route.avoid & recovered]
+            for attempt in barred[self.cores :]:  # the first may be starting elsewhere just now
+                self._replace(attempt)
+        cores = sum(node.cores for node in self._nodes.healthy())
+        self.cores = min(cores, self._limit or cores)
+
+    def _open_fresh_queue(self) -> None:
+        self._route = Route(self._route.queue + 1, self._nodes.to_avoid())
+
+    def _review(self, attempt: _Attempt) -> None:
+        if attempt.lost:
+            self._judge_loss(attempt, attempt.lost)
+        elif attempt.node:
+            self._review_started(attempt, attempt.node)
+        else:
+            self._review_unstarted(attempt)
+
+    def _review_started(self, attempt: _Attempt, node: Node) -> None:
+        if not self._nodes.get(node.id):
+            self._report_mishap("left", f"went with {node.name}, which has left")
+            self._replace(attempt)
+            return
+        last_sign = attempt.last_sign
+        if attempt.has_finished and not node.is_silent:
+            last_sign = max(last_sign, self._last_answer)  # on a slow link, answers take turns
+        if self._now - last_sign >= DEAD_SECONDS:
+            self._replace(attempt)
+        elif self._now - last_sign >= STALLED_SECONDS and not attempt.has_twin:
+            self._report_mishap("stalled", f"stalled on {node.name}")
+            attempt.has_twin = True
+            self._send(attempt.order, self._route)
+
+    def _review_unstarted(self, attempt: _Attempt) -> None:
+        if attempt.has_left_queue:
+            if self._now - attempt.last_sign >= _HELD_UP_SECONDS:
+                self._replace(attempt)
+        elif self._queues.has_passed(attempt.route, attempt.number):
+            attempt.has_left_queue = True
+            attempt.last_sign = self._now
+
+    def _clear_jams(self) -> None:
+        waiting = self._waiting()
+        routes = {attempt.route for attempt in waiting}
+        at_work = [each for each in self._attempts.values() if self._is_at_work(each)]
+        if len(at_work) >= self.cores:  # which is reason enough for the main queue to stand still
+            routes.discard(self._route)
+        jammed = self._queues.find_jammed(routes, self._route.avoid, self._now)
+        if self._route in jammed:
+            self._open_fresh_queue()
+        for attempt in waiting:
+            if attempt.route in jammed:
+                self._mishaps["waited beside a free CPU, and went into another queue"] += 1
+                self._replace(attempt)
+
+    def _waiting(self) -> list[_Attempt]:
+        """The attempts that have not started, the oldest first."""
+        return [each for each in self._attempts.values() if not (each.node or each.lost)]
+
+    def _is_at_work(self, attempt: _Attempt) -> bool:
+        has_ended = attempt.has_finished or attempt.lost
+        is_beating = self._now - attempt.last_sign < _HELD_UP_SECONDS
+        return bool(attempt.node and attempt.node.is_healthy and is_beating and not has_ended)
+
+    def _try_a_sick_node(self) -> None:
+        """Let a node that is set aside have a go at the task that would have to wait longest."""
+        waiting = self._waiting()
+        if waiting and (node := self._nodes.next_for_trial()):
+            self._send(waiting[-1].order, Route(self._route.queue, only=node.id))
+
+    def _report_mishap(self, kind: str, mishap: str) -> None:
         """The log counts them all, and the terminal shows the first of each kind."""
         self._mishaps[mishap] += 1
         self._display.note(f"A task {mishap}, and is tried again.", style="yellow", key=kind)
 
-    def _fall_silent(self, host: _Host) -> None:
-        if not host.is_silent:
-            self._display.log(f"{host.node.name} does not answer, and gets no work until it does")
-        host.is_silent, host.is_ready = True, False
+    # When an attempt ends: whose fault is a failure?
 
-    def _probe(self, has_more: bool) -> None:
-        """Idle nodes are probed only when they are needed, so that an autoscaler can end them."""
-        hosts = self._hosts.values()
-        is_needed = has_more or self._waiting or any(host.load > host.node.cores for host in hosts)
-        for host in hosts:
-            if not (host.load or self._is_fresh(host)):
-                host.is_ready = False
-            if host.is_ready or not is_needed or self._now < host.next_probe:
-                continue
-            if sum(other.node.cores for other in hosts if other.is_ready) >= self._limit:
-                return
-            limits = [attempt.limit for attempt in host.attempts.values() if not attempt.order]
-            if limits and self._now - max(limits[0] - _START_SECONDS, host.heard) > _SILENT_SECONDS:
-                self._fall_silent(host)
-            # A new node starts all of its workers at once.
-            for _ in range(1 if host.next_probe else int(min(host.node.cores, self._limit))):
-                self._send(_Attempt(None, host, 0.0, math.inf, self._now + _START_SECONDS))
-            host.next_probe = self._now + _PROBE_SECONDS
+    def _hear_end(self, ended: Ended) -> None:
+        self._nodes.hear_probe(ended.number, ended.outcome)
+        node = self._nodes.get(ended.node_id)
+        if node:
+            self._nodes.hear_from(node)
+        self._queues.hear(ended, self._now)
+        attempt = self._attempts.get(ended.number)
+        if attempt is None:
+            return
+        if node:
+            self._note_start(attempt, node)
+        if isinstance(ended.outcome, Answer):
+            self._last_answer = self._now
+            self._hear_answer(attempt, ended.outcome)
+        else:
+            self._hear_loss(attempt, ended.outcome)
 
-    def _check_hope(self) -> None:
-        hosts = [host for host in self._hosts.values() if host.node.cores]
-        if not hosts or not all(host.fault for host in hosts):
-            self._last_hope = self._now
-        elif self._now - self._last_hope > _HOPE_SECONDS[bool(self._paces)]:
-            raise CrsimError(f"no node can compute. On {hosts[0].node.name}: {hosts[0].fault}")
+    def _hear_answer(self, attempt: _Attempt, answer: Answer) -> None:
+        order = attempt.order
+        node = attempt.node
+        # A fault without a traceback is a formula's, and would be the same on any node.
+        errors = [fault.error for fault in answer.faults if fault.traceback]
+        if errors and node:
+            self._count_failure(attempt, node, errors[0], answer)
+            return
+        if errors:  # on a node that Ray has not listed yet
+            self._hear_loss(attempt, Lost(errors[0]))
+            return
+        if answer.work and node:
+            self._nodes.note_success(node)
+            for failed_node, error in order.failures:
+                self._nodes.strike(failed_node, error)
+        self._forget(attempt)
+        self._conclude(order, answer, node)
+
+    def _hear_loss(self, attempt: _Attempt, lost: Lost) -> None:
+        attempt.lost = lost
+        attempt.last_sign = self._now
+        if attempt.node and lost.node_is_unfit:
+            self._judge_loss(attempt, lost)
+
+    def _judge_loss(self, attempt: _Attempt, lost: Lost) -> None:
+        """A worker that dies with its node looks like one that a run has crashed, so wait."""
+        node = attempt.node
+        if node and lost.node_is_unfit:
+            self._nodes.set_aside(node, lost.error)
+            self._steer()
+            attempt.node = None  # it did no work there
+            self._replace(attempt)
+        elif node and (lost.node_is_leaving or node.is_leaving or node.is_silent):
+            self._report_mishap("left", f"went with {node.name}, which is leaving")
+            self._replace(attempt)
+        elif lost.node_is_leaving or attempt.route.only:
+            self._replace(attempt)
+        elif node:
+            if self._have_survived([node], attempt.last_sign):
+                self._count_failure(attempt, node, lost.error, lost)
+        # It never started, so any node may be the cause. That one will fail its probe too.
+        elif self._have_survived(self._nodes.healthy(), attempt.last_sign):
+            attempt.order.false_starts += 1
+            if attempt.order.false_starts < _MOST_FALSE_STARTS:
+                self._replace(attempt)
+            else:
+                self._conclude(attempt.order, lost)
+
+    def _have_survived(self, nodes: list[Node], time_of_loss: float) -> bool:
+        """Whether all `nodes` have been heard from since a loss. Any that have not are probed."""
+        since = time_of_loss + _SURVIVAL_SECONDS
+        unheard = [node for node in nodes if node.last_heard < since]
+        for node in unheard:
+            if node.last_probed < since <= self._now:
+                self._nodes.probe(node)
+        return not unheard
+
+    def _count_failure(
+        self, attempt: _Attempt, node: Node, error: str, outcome: Answer | Lost
+    ) -> None:
+        """A task has failed on a living node. Try it elsewhere, or hand it back as failed."""
+        order = attempt.order
+        node.failures += 1
+        if not node.is_healthy:  # which is explanation enough
+            self._replace(attempt)
+            return
+        order.failures.append((node, error))
+        tried = {failed_node for failed_node, _ in order.failures}
+        untried = [each for each in self._nodes.healthy() if each not in tried]
+        self._report_mishap("failed", f"failed on {node.name} ({error})")
+        if not untried or len(order.failures) >= _MOST_NODES_TRIED:
+            if isinstance(outcome, Answer):  # what it has done is kept
+                self._forget(attempt)
+            self._conclude(order, outcome, node)
+            return
+        failing = {each for each in untried if each.failures}
+        doubted = tried | failing if len(failing) < len(untried) else tried
+        avoid = self._route.avoid.union(each.id for each in doubted)
+        self._replace(attempt, Route(self._route.queue, avoid))

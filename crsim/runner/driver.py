@@ -12,13 +12,15 @@ from typing import Any, NamedTuple
 from crsim.errors import CrsimError, TimeLimitError
 from crsim.experiment.definition import command_line
 from crsim.model.setting import label
-from crsim.runner.dispatch import Dispatcher
+from crsim.runner.dispatch import Result
+from crsim.runner.messages import Lost
+from crsim.runner.placement import Placement
 from crsim.runner.plan import Plan
 from crsim.runner.progress import Display
 from crsim.runner.schedule import Schedule, core_seconds_left
 from crsim.runner.system import held_signals, in_background, limits_in_force
-from crsim.runner.task import Answer, Fault, Lost, Task
-from crsim.runner.workers import Node, Placement, Workers
+from crsim.runner.task import Fault, Task
+from crsim.runner.workers import Workers
 from crsim.store.datafile import Encoded
 from crsim.store.manifest import history_entry
 from crsim.store.writer import POOL_ROWS, Writer
@@ -32,7 +34,6 @@ _SHORTEST_SECONDS = 0.05
 _OVERTIME = 1.25  # a task may take this much longer than was guessed, before it stops
 # Rows too few for a file of their own are encoded by the driver: at most this many a second.
 _DRIVER_ROWS = 200_000
-_DEMAND = 64  # more cores that an autoscaler is asked for, or as many as there are
 _CHECK_SECONDS, _RECORD_SECONDS = 1, 30
 # A job stops before the disk is full, with this much left, or with this share of a small disk.
 _RESERVE_BYTES, _RESERVE_SHARE = 100_000_000, 0.02
@@ -133,22 +134,21 @@ class Driver:
             stack.callback(workers.close)
             for job in self._jobs:
                 stack.callback(job.writer.flush)
-            limit = None if placement.is_local else placement.workers
-            dispatcher = Dispatcher(workers, display, limit=limit)
             while not stopped():
-                cores = min(dispatcher.cores(), placement.workers or dispatcher.cores())
-                self._hand_out(dispatcher, max(1, cores))
-                if not (dispatcher or any(schedules)):
+                self._hand_out(workers)
+                if not (workers.tasks_out() or any(schedules)):
                     break
-                for job, task, node, outcome in dispatcher.collect(0.1, any(schedules)):
-                    self._take_back(job, task, node, outcome)
-                self._tend(workers, cores)
+                for result in workers.collect(timeout=0.1):
+                    self._take_back(result)
+                self._tend(workers)
                 if meanwhile and display.generations:
                     in_background(meanwhile)
                     meanwhile = None
 
-    def _hand_out(self, dispatcher: Dispatcher, cores: int) -> None:
-        room, file_rows = dispatcher.room(), min(POOL_ROWS, _DRIVER_ROWS // cores + 1)
+    def _hand_out(self, workers: Workers) -> None:
+        room = workers.room()
+        cores = max(1, workers.cores())
+        file_rows = min(POOL_ROWS, _DRIVER_ROWS // cores + 1)
         for job in self._jobs:
             while job.schedule and room > 0:
                 queued = sum(each.seconds_queued() for each in self._schedules)
@@ -156,12 +156,13 @@ class Driver:
                 if parts := job.schedule.take(seconds):
                     settings, columns = job.schedule.settings_of(parts), job.writer.columns
                     task = Task(parts, settings, _OVERTIME * seconds, file_rows, columns)
-                    dispatcher.submit(task, job)
+                    workers.submit(task, job)
                     room -= 1
 
-    def _take_back(self, job: _Job, task: Task, node: Node, outcome: Answer | Lost) -> None:
+    def _take_back(self, result: Result) -> None:
+        job, task, outcome, node, is_from_ray = result
         if isinstance(outcome, Lost):
-            error = f"{outcome.error} (on {node.name})"
+            error = f"{outcome.error} (on {node})"
             for part in task.parts:
                 fault = Fault(part, error, outcome.traceback or error)
                 job.schedule.fail(fault, alone=len(task.parts) == 1)
@@ -171,28 +172,24 @@ class Driver:
             else:
                 job.writer.add_chunks(outcome.rows)
             if made := sum(generations for generations, _ in outcome.work.values()):
-                if not job.nodes or (node.is_ray and not self._display.ray_tasks):
+                if not job.nodes or (is_from_ray and not self._display.ray_tasks):
                     self._next_record = 0.0
-                self._display.count(node.name, made, outcome.seconds, is_ray=node.is_ray)
-                job.nodes[node.name] += made
+                self._display.count(node, made, outcome.seconds, is_ray=is_from_ray)
+                job.nodes[node] += made
             if outcome.compiling:
                 self._display.compiling(task.settings[outcome.rest[0].span.setting].params)
             job.schedule.settle(outcome)
         job.writer.record(job.schedule.failures)
 
-    def _tend(self, workers: Workers, cores: int) -> None:
-        """Commit, show progress, and now and then look at the disk and the demand for nodes."""
+    def _tend(self, workers: Workers) -> None:
+        """Commit, show progress, and now and then look at the disk."""
         for job in self._jobs:
             job.writer.tend()
-        self._display.update(cores, lacks_cpus=workers.is_open and not cores)
+        self._display.update(workers.cores())
         if (now := time.monotonic()) >= self._next_check:
             self._next_check = now + _CHECK_SECONDS
             for schedule in self._schedules:
                 self._check_disk(schedule)
-            tasks = sum(each.seconds_queued() for each in self._schedules) / task_seconds(cores)
-            runs = sum(each.runs_left for each in self._schedules)
-            useful = min(max(1, cores + int(tasks)), runs, self._placement.workers or runs)
-            workers.want(max(0, min(useful - cores, max(cores, _DEMAND))))
         if now >= self._next_record:
             self._next_record = now + _RECORD_SECONDS
             self._record()

@@ -16,10 +16,10 @@ from crsim.experiment.definition import Experiment, command_line, doubts, overri
 from crsim.forks import require_working_polars
 from crsim.model.setting import Setting
 from crsim.runner.driver import Driver
+from crsim.runner.placement import choose_placement
 from crsim.runner.plan import Plan, make_plan
 from crsim.runner.ray.address import check_lasting, check_reachable
 from crsim.runner.time_limit import deadline_of
-from crsim.runner.workers import choose_placement
 from crsim.store.bucket.fetch import fetch_to_extend
 from crsim.store.bucket.unsent import recover_unsent
 from crsim.store.bucket.writing import writing

@@ -57,6 +57,8 @@ class Display:
         self._next_line = self._began + next(self._intervals)
         self._next_log = self._began + _LOG_SECONDS
         self._said: set[str] = set()
+        self._repeated_tasks = 0
+        self._repeated_seconds = 0.0
 
     @property
     def how_to_continue(self) -> str:
@@ -123,8 +125,13 @@ class Display:
         self.busy_seconds += seconds
         self._patience = max(_QUIET_SECONDS, 2 * seconds)
 
-    def update(self, cores: int, *, lacks_cpus: bool) -> None:
-        """Call this often. `lacks_cpus` says that Ray is up, but no node can take a task."""
+    def count_repeated(self, seconds: float) -> None:
+        """Note a task that was begun in vain, and had been computed for about this long."""
+        self._repeated_tasks += 1
+        self._repeated_seconds += seconds
+
+    def update(self, cores: int) -> None:
+        """Call this often."""
         now, schedules = time.monotonic(), self._schedules
         if now - self._updated < 0.05:
             return
@@ -138,14 +145,13 @@ class Display:
             self._bar.show(state, share)
             line = f"{int(100 * share)}%: {state}"
         else:
-            doing = "Waiting for the cluster to offer a CPU" if lacks_cpus else self._stage
-            self._bar.show(doing)
-            line = f"{doing} ..."
+            self._bar.show(self._stage)
+            line = f"{self._stage} ..."
         if now >= self._next_line and not self._bar.is_live:
             self.note(line)
             self._next_line = now + next(self._intervals)
         if now >= self._next_log:
-            self.log(line)
+            self.log(f"{line}. {self._repeated_work()}" if self._repeated_tasks else line)
             self._next_log = now + _LOG_SECONDS
 
     def conclude(self) -> None:
@@ -155,9 +161,19 @@ class Display:
             rate = _rate(made / (self._answered - self._first_task))
             took = f"in {duration(time.monotonic() - self._began)} ({rate} a second once started)"
             closing = f"Computed {counted(made, 'generation')} {took}, {how}."
-            closing += f"\n{shares(self.generations)}" if self.ray_tasks else ""
+            if self.ray_tasks or self._repeated_tasks:
+                closing += f" {self._repeated_work()}\n{shares(self.generations)}"
             self.note(closing)
             self.log(closing)
+
+    def _repeated_work(self) -> str:
+        if not self._repeated_tasks:
+            return "No work was repeated."
+        share = self._repeated_seconds / (self._repeated_seconds + self.busy_seconds)
+        return (
+            f"Repeated work: {counted(self._repeated_tasks, 'task')}, "
+            f"about {duration(self._repeated_seconds)} of CPU time ({share:.1%})."
+        )
 
     def _state(self, cores: int, now: float) -> str:
         """The pace is that of the last seconds, since a cluster can change."""

@@ -58,8 +58,8 @@ class Task(NamedTuple):
     columns: tuple[str, ...] = ()  # the statistics that every file of the directory has
 
 
-# A task with nothing to do. Its answer shows that a node has a free CPU and can load the engine.
-PROBE = Task([], {}, 0.0, 1)
+# A task with nothing to do. Its answer shows that a worker had a CPU, and can load the engine.
+EMPTY_TASK = Task([], {}, 0.0, 1)
 
 
 class Fault(NamedTuple):
@@ -79,12 +79,9 @@ class Answer(NamedTuple):
     compiling: bool = False  # the worker is still compiling what the first of `rest` needs
 
 
-class Lost(NamedTuple):
-    """Why a task has no answer."""
-
-    error: str
-    traceback: str = ""
-    unfit: bool = False  # its node cannot run the engine at all
+def untouched(task: Task) -> Answer:
+    """The answer that hands all of a task back."""
+    return Answer(rows=[], rest=task.parts, faults=[], finished=[], work={}, seconds=0.0)
 
 
 class SetupError(CrsimError):

@@ -2,89 +2,78 @@
 
 Starting Ray takes some seconds of the very CPUs that the tasks need. So by default threads begin at
 once, their pace shows whether the job will outlast that start, and only then is Ray started. The
-threads work on until it answers, and take over again if it fails.
+threads work on until a private Ray answers, and take over again whenever it does not.
 """
 
-import os
-import pickle
-import sys
-import threading
 import time
-import warnings
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from queue import Empty, SimpleQueue
-from typing import Any, Literal, NamedTuple
+from threading import Semaphore
+from typing import Any
 
-from crsim.errors import CrsimError, InputError
-from crsim.model.values import whole_number
+from crsim.errors import CrsimError
 from crsim.runner import task as tasks
+from crsim.runner.dispatch import Dispatcher, Result
+from crsim.runner.messages import Ended, Failed, Lost, Reply, Report, Route
+from crsim.runner.placement import Placement
 from crsim.runner.progress import Display
 from crsim.runner.ray import address as addresses
 from crsim.runner.ray.connection import Connection, is_within_a_task
 from crsim.runner.system import in_background, limits_in_force, usable_cpus, why_no_room_for_ray
-from crsim.runner.task import Answer, Lost, Task
+from crsim.runner.task import EMPTY_TASK, Task
 from crsim.terminal import counted, duration, say
 
 # With every CPU busy, Ray's workers first answer some ten seconds after its start. A job with less
 # time left than this would leave them next to nothing, and never starts it.
 LONG_JOB_SECONDS = 15.0
-# Ray lists its nodes every second. After these silences it counts as cut off, is reported, and is
-# given up.
-_CUT_OFF_SECONDS, _WARN_SECONDS, _GIVE_UP_SECONDS = 5, 15, 120
-_BATCH = 64  # answers that are taken back between two hand-outs
-_MOST_WORKERS = 100_000
-_WORKERS_PER_CPU = 8
+
+# Ray reports every second. After a silence of so many seconds:
+TAKE_OVER_SECONDS = 10.0  # the threads take over from a private Ray that had been working
+_SLOW_START_SECONDS = 30.0  # they begin in place of one that is still starting
+_WARN_SECONDS = 15.0  # the user is told of a cluster
+_GIVE_UP_SECONDS = 120.0  # either is given up
+
+# So many tasks wait in a cluster's queue, if there is the work, so that an autoscaler adds nodes.
+_LEAST_QUEUE = 64
+_BATCH = 64  # results that are taken back between two hand-outs
+
+_WAITING = "Waiting for the cluster to offer a CPU"
+_COMPUTING = "Computing on the cluster"
+
+Inbox = SimpleQueue[Reply | Result | BaseException]
 
 
-class Placement(NamedTuple):
-    """What the user asked for. "machine" is threads, and a private Ray if the job is long."""
+class _Threads:
+    """Tasks on this process's threads. The engine releases the GIL, so they run side by side."""
 
-    kind: Literal["machine", "private", "cluster", "caller's", "in-process"]
-    workers: int | None  # None: as many as the cluster has
-    address: str = ""
+    def __init__(self, count: int, inbox: Inbox) -> None:
+        self.count = count
+        self.tasks_out = 0
+        self.is_closed = False
+        self._turns = Semaphore(count)
+        self._inbox = inbox
 
-    @property
-    def is_local(self) -> bool:
-        return self.kind not in ("cluster", "caller's")
+    def room(self) -> int:
+        """Two tasks for each thread, so that it finds its next one waiting."""
+        return 2 * self.count - self.tasks_out
 
+    def submit(self, task: Task, owner: Any) -> None:
+        self.tasks_out += 1
+        in_background(lambda: self._compute(task, owner))
 
-class Node(NamedTuple):
-    id: str
-    name: str
-    cores: int
-    is_ray: bool = True
-
-
-def choose_placement(*, workers: int | None, address: str | None, in_process: bool) -> Placement:
-    """Check the options that say where to compute."""
-    if workers is not None:
-        workers = whole_number("workers", workers, 1, _MOST_WORKERS)
-    if in_process:
-        if address or workers not in (None, 1):
-            raise InputError("--in-process uses no Ray, so it takes no --address or --workers")
-        return Placement("in-process", 1)
-    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
-        if address not in (None, "auto"):
-            message = f"Ray is connected already, and is used instead of {address}"
-            warnings.warn(message, stacklevel=2)
-        return Placement("caller's", workers)
-    address = str(address or os.environ.get("RAY_ADDRESS", "")).strip()
-    if address not in ("", "local"):
-        addresses.endpoint(address)
-        return Placement("cluster", workers, address)
-    cpus = usable_cpus()
-    # Each worker is a process of some 200 MB, and beyond the CPUs there is no gain.
-    if workers and workers > _WORKERS_PER_CPU * cpus:
-        raise InputError(
-            f"workers must be from 1 to {_WORKERS_PER_CPU * cpus} here, not {workers}: "
-            f"this process may use {counted(cpus, 'CPU')}"
-        )
-    return Placement("private" if address else "machine", workers or cpus)
+    def _compute(self, task: Task, owner: Any) -> None:
+        with self._turns:
+            if self.is_closed:
+                return
+            try:
+                answer = tasks.compute(task)
+                self._inbox.put(Result(owner, task, answer, "this process", is_from_ray=False))
+            except BaseException as error:
+                self._inbox.put(error)
 
 
 class Workers:
-    """The nodes of a placement, of which the driver's own threads are one. No call blocks on Ray.
+    """The threads and the Ray of a placement. No call blocks on Ray.
 
     `cores` is for this machine. `core_seconds_left` says how much work is known to remain.
     """
@@ -97,146 +86,233 @@ class Workers:
         core_seconds_left: Callable[[], float],
         stopped: Callable[[], bool],
     ) -> None:
-        self._placement, self._cores, self._display = placement, cores, display
-        self._core_seconds_left, self._stopped = core_seconds_left, stopped
-        self._is_private = placement.is_local
-        self._inbox: SimpleQueue[tuple[Any, ...]] = SimpleQueue()
-        self._threads = min(cores, usable_cpus())
-        self._turns = threading.Semaphore(self._threads)
-        self._ray: Connection | None = None
-        self._ray_nodes: list[Node] = []
-        self._may_start_ray = placement.kind == "machine"
+        self._placement = placement
+        self._local_cores = cores
+        self._display = display
+        self._core_seconds_left = core_seconds_left
+        self._stopped = stopped
+        self._inbox: Inbox = SimpleQueue()
+        self._threads = _Threads(min(cores, usable_cpus()), self._inbox)
         self._uses_threads = placement.kind in ("machine", "in-process")
-        self.is_open = self._is_closed = self._keeps_logs = False  # open: Ray has answered
-        self._silence, self._read_at, self._wanted = 0.0, time.monotonic(), 0
+        self._may_start_ray = placement.kind == "machine"
+        self._ray: Connection | None = None
+        self._dispatcher: Dispatcher | None = None
+        self._has_opened = False  # a cluster has reported, or a private Ray's worker has answered
+        self._keeps_logs = False
+        self._silence = 0.0  # for which Ray has said nothing
+        self._silence_read_at = time.monotonic()
+        self._stage = ""
+
         if placement.kind == "private":
             self._start_private_ray()
         elif placement.kind == "cluster":
-            display.stage(f"Joining the cluster ({placement.address})")
-            self._ray = Connection(self._inbox.put, display.last_words, address=placement.address)
+            self._enter_stage(f"Joining the cluster ({placement.address})")
+            self._use(Connection(self._inbox.put, display.last_words, address=placement.address))
         elif placement.kind == "caller's":
-            display.stage("Starting workers on the Ray of this process")
+            self._enter_stage("Starting workers on the Ray of this process")
             # Tasks like the caller may hold every CPU, so it works on the one that it holds.
             self._uses_threads = is_within_a_task()
-            self._ray = Connection(self._inbox.put)
+            self._use(Connection(self._inbox.put))
         else:
-            display.stage(f"Computing on {counted(self._threads, 'thread')} of this process")
+            self._enter_threads_stage()
 
-    def nodes(self) -> list[Node]:
-        """The nodes that are alive. The threads have no cores while Ray does the work."""
-        threads = Node("", "this process", self._threads if self._uses_threads else 0, False)
-        return [threads, *self._ray_nodes]
+    def cores(self) -> int:
+        """How many tasks can be computed at once."""
+        on_threads = self._threads.count if self._uses_threads else 0
+        dispatcher = self._working_dispatcher()
+        return on_threads + (dispatcher.cores if dispatcher else 0)
 
-    def is_behind(self) -> bool:
-        """Whether answers are held up by the driver itself, or by its link to a whole cluster."""
-        is_cut_off = self._silence > _CUT_OFF_SECONDS and not (
-            self._uses_threads or self._is_private
-        )
-        return is_cut_off or self._inbox.qsize() > _BATCH
+    def room(self) -> int:
+        """How many more tasks to submit now."""
+        on_threads = self._threads.room() if self._uses_threads else 0
+        dispatcher = self._working_dispatcher()
+        return on_threads + (max(0, dispatcher.room()) if dispatcher else 0)
 
-    def submit(self, number: int, node: Node, task: Task) -> None:
-        """Start a task on a node. `ended` gives its outcome under this number."""
+    def tasks_out(self) -> int:
+        on_ray = self._dispatcher.tasks_out() if self._dispatcher else 0
+        return self._threads.tasks_out + on_ray
 
-        def compute() -> None:
-            with self._turns:
-                try:
-                    self._inbox.put(("computed", number, self._is_closed or tasks.compute(task)))
-                except BaseException as error:
-                    self._inbox.put(("raised", error))
+    def submit(self, task: Task, owner: Any) -> None:
+        """`collect` gives the task's `Result`, with this `owner`."""
+        dispatcher = self._working_dispatcher()
+        if dispatcher is None or (self._uses_threads and self._threads.room() > 0):
+            self._threads.submit(task, owner)
+        else:
+            dispatcher.submit(task, owner)
 
-        if not node.is_ray:
-            in_background(compute)
-        elif self._ray:
-            self._ray.submit(number, node.id, task)
-
-    def cancel(self, number: int) -> None:
-        """Cancel a task on Ray."""
-        if self._ray:
-            self._ray.send("cancel", number)
-
-    def want(self, cores: int) -> None:
-        """Show a cluster's autoscaler a demand for this many more cores."""
-        if self._ray and not self._is_private and cores != self._wanted:
-            self._wanted = cores
-            self._ray.send("want", cores)
-
-    def ended(self, timeout: float) -> Iterator[tuple[int, Answer | Lost]]:
-        """The tasks that have ended, waiting up to `timeout` for the first."""
-        if self._may_start_ray and self._core_seconds_left() / self._threads >= LONG_JOB_SECONDS:
+    def collect(self, timeout: float) -> Iterator[Result]:
+        """The results that have come, after waiting up to `timeout` for the first."""
+        if self._may_start_ray and self._is_long_job():
             self._start_private_ray()
-        with suppress(Empty):
-            for _ in range(max(1, min(self._inbox.qsize(), _BATCH))):
-                kind, *content = self._inbox.get(timeout=timeout)
-                if kind == "raised":
-                    raise content[0]
-                if kind == "computed":
-                    yield content[0], content[1]
-                elif self._ray and not self._stopped():  # a signal may have ended Ray too
-                    yield from self._hear(kind, *content)
+        if self._dispatcher and self._uses_threads and not self._threads.tasks_out:
+            yield from self._dispatcher.withdraw_one_that_waits()
+        for _ in range(max(1, min(self._inbox.qsize(), _BATCH))):
+            try:
+                message = self._inbox.get(timeout=timeout)
+            except Empty:
+                break
+            if isinstance(message, BaseException):
+                raise message
+            if isinstance(message, Result):
+                self._threads.tasks_out -= 1
+                yield message
+            elif not self._stopped():  # a signal may have ended Ray too
+                yield from self._hear(message)
         if self._ray:
-            self._count_silence()
+            yield from self._check_on_ray()
 
     def close(self) -> None:
         """End the Ray or the connection. A thread's task ends by itself when its time is up."""
-        self._is_closed = True
+        self._threads.is_closed = True
         self._close_ray()
+
+    def _working_dispatcher(self) -> Dispatcher | None:
+        """The dispatcher, if Ray is to be given tasks now."""
+        if self._placement.is_local and self._uses_threads:
+            return None
+        return self._dispatcher if self._has_opened else None
+
+    def _is_long_job(self) -> bool:
+        return self._core_seconds_left() / self._threads.count >= LONG_JOB_SECONDS
+
+    def _enter_stage(self, stage: str) -> None:
+        if stage != self._stage:
+            self._stage = stage
+            self._display.stage(stage)
+
+    def _enter_threads_stage(self) -> None:
+        self._enter_stage(f"Computing on {counted(self._threads.count, 'thread')} of this process")
+
+    def _use(self, ray: Connection) -> None:
+        self._ray = ray
+        if self._placement.is_local:
+            self._dispatcher = Dispatcher(ray, self._display)
+        else:
+            limit = self._placement.workers
+            self._dispatcher = Dispatcher(ray, self._display, limit=limit, least_queue=_LEAST_QUEUE)
 
     def _start_private_ray(self) -> None:
         self._may_start_ray = False
-        if reason := why_no_room_for_ray(self._cores):
-            return self._lose_ray(f"Ray is not started: {reason}")
-        self._display.stage(f"Starting a private Ray with {counted(self._cores, 'worker')}")
+        cores = self._local_cores
+        if reason := why_no_room_for_ray(cores):
+            self._lose_ray(f"Ray is not started: {reason}")
+            return
+        self._enter_stage(f"Starting a private Ray with {counted(cores, 'worker')}")
         try:
-            self._ray = Connection(self._inbox.put, self._display.last_words, cores=self._cores)
+            ray = Connection(self._inbox.put, self._display.last_words, cores=cores)
         except (OSError, CrsimError) as error:
             self._lose_ray(f"A private Ray cannot start: {error}")
-
-    def _hear(self, kind: str, *content: Any) -> Iterator[tuple[int, Answer | Lost]]:
-        """A private Ray has opened only once a worker has answered, and must keep its one node."""
-        if self.is_open or not self._is_private:
-            self._silence, self.is_open = 0.0, True
-        if kind == "failed":
-            self._lose_ray(content[0])
-        elif kind == "nodes":
-            self._ray_nodes = [Node(*node) for node in content[0]]
-            if self._is_private and self.is_open and not self._ray_nodes:
-                self._lose_ray("The private Ray has died")
-        elif isinstance(outcome := content[1], bytes):
-            self.is_open, self._uses_threads = True, self._uses_threads and not self._is_private
-            yield content[0], pickle.loads(outcome)
-        elif self._is_private and (outcome.unfit or not self.is_open):
-            self._lose_ray(f"A private Ray cannot compute: {outcome.error}")
-        else:
-            self._keeps_logs = True
-            yield content[0], outcome
-
-    def _count_silence(self) -> None:
-        """Waits are added up, since by the clock a suspended driver would blame Ray."""
-        then, self._read_at = self._read_at, time.monotonic()
-        before, self._silence = self._silence, self._silence + min(self._read_at - then, 1.0)
-        if self._silence < _WARN_SECONDS:
             return
-        address = self._placement.address
-        what = f"The cluster at {address}" if address else "Ray"
-        message = f"{what} has not answered for {duration(self._silence)}."
-        advice = limits_in_force() if self._is_private and self._silence >= _GIVE_UP_SECONDS else ""
-        if address and not self.is_open:
-            advice = f"Its head may be busy. If not: {addresses.advice(address)}"
-        if self._silence >= _GIVE_UP_SECONDS:
-            self._lose_ray(f"{message} {advice}")
-        elif before < _WARN_SECONDS and not self._is_private:
-            waits = f"crsim waits up to {duration(_GIVE_UP_SECONDS)}, and keeps what was done."
-            self._display.warn(f"{message} {waits} {advice}".strip())
+        self._use(ray)
+        # These start all the workers at once. The dispatcher never gives out a negative number.
+        for number in range(-cores, 0):
+            ray.submit(number, EMPTY_TASK, Route())
 
-    def _lose_ray(self, reason: str) -> None:
+    def _hear(self, reply: Reply) -> list[Result]:
+        dispatcher = self._dispatcher
+        if dispatcher is None:  # Ray has been given up
+            return []
+        if isinstance(reply, Failed):
+            return self._lose_ray(reply.reason)
+        if self._placement.is_local:
+            if trouble := self._trouble_with_private_ray(reply):
+                return self._lose_ray(trouble)
+            if isinstance(reply, Ended) and not self._has_opened:
+                self._has_opened = True
+                self._enter_stage("Computing on the private Ray")
+        else:
+            self._has_opened = True
+        if self._has_opened:
+            self._silence = 0.0
+        if isinstance(reply, Ended) and isinstance(reply.outcome, Lost):
+            self._keeps_logs = True
+        results = dispatcher.hear(reply)
+        if isinstance(reply, Report) and not self._placement.is_local:
+            self._say_what_the_cluster_does(dispatcher)
+        return results
+
+    def _trouble_with_private_ray(self, reply: Report | Ended) -> str | None:
+        """It has one node, so trouble that a cluster could work around is the end of it."""
+        if isinstance(reply, Report):
+            has_died = self._has_opened and not reply.nodes
+            return "The private Ray has died" if has_died else None
+        outcome = reply.outcome
+        if isinstance(outcome, Lost) and (outcome.node_is_unfit or not self._has_opened):
+            return f"A private Ray cannot compute: {outcome.error}"
+        return None
+
+    def _say_what_the_cluster_does(self, dispatcher: Dispatcher) -> None:
+        """The stage is shown only until the first rows come."""
+        if self._display.generations or self._stage == _COMPUTING:
+            return
+        if self._uses_threads or dispatcher.is_computing():
+            self._enter_stage(_COMPUTING)
+        elif not dispatcher.cores or dispatcher.is_held_up():
+            self._enter_stage(_WAITING)
+        elif self._stage != _WAITING:
+            self._enter_stage("Starting workers on the cluster")
+
+    def _check_on_ray(self) -> list[Result]:
+        """Waits are added up, since by the clock a suspended driver would blame Ray."""
+        now = time.monotonic()
+        earlier_silence = self._silence
+        self._silence += min(now - self._silence_read_at, 1.0)
+        self._silence_read_at = now
+        if self._silence >= _GIVE_UP_SECONDS:
+            return self._lose_ray(f"{self._silence_in_words()} {self._advice_on_silence()}")
+        if self._placement.is_local:
+            return self._choose_between_threads_and_private_ray()
+        if earlier_silence < _WARN_SECONDS <= self._silence:
+            waits = f"crsim waits up to {duration(_GIVE_UP_SECONDS)}, and keeps what was done."
+            self._display.warn(
+                f"{self._silence_in_words()} {waits} {self._advice_on_silence()}".strip()
+            )
+        return []
+
+    def _choose_between_threads_and_private_ray(self) -> list[Result]:
+        assert self._dispatcher
+        if not self._has_opened:
+            if self._silence >= _SLOW_START_SECONDS and not self._uses_threads:
+                self._display.warn("The private Ray is slow to start, so this process begins.")
+                self._uses_threads = True
+            return []
+        ray_works = self._silence < TAKE_OVER_SECONDS and self._dispatcher.cores > 0
+        if ray_works or self._uses_threads:
+            self._uses_threads = not ray_works
+            return []
+        self._display.warn("The private Ray does not answer. The work goes on in this process.")
+        self._uses_threads = True
+        self._keeps_logs = True
+        return self._dispatcher.withdraw_all()
+
+    def _silence_in_words(self) -> str:
+        address = self._placement.address
+        who = f"The cluster at {address}" if address else "Ray"
+        return f"{who} has not answered for {duration(self._silence)}."
+
+    def _advice_on_silence(self) -> str:
+        if self._placement.is_local:
+            return limits_in_force()
+        if self._placement.address and not self._has_opened:
+            return f"Its head may be busy. If not: {addresses.advice(self._placement.address)}"
+        return ""
+
+    def _lose_ray(self, reason: str) -> list[Result]:
+        """Go on without a private Ray, and return its tasks undone. Losing a cluster is fatal."""
         reason = reason.rstrip(". ")
-        if not self._is_private:
+        if not self._placement.is_local:
             raise CrsimError(reason)
         self._display.warn(f"{reason}. The work goes on in this process.")
-        self._uses_threads = self._keeps_logs = True
+        self._uses_threads = True
+        self._keeps_logs = True
+        self._enter_threads_stage()
+        undone = self._dispatcher.withdraw_all() if self._dispatcher else []
         self._close_ray()
+        return undone
 
     def _close_ray(self) -> None:
-        ray, self._ray, self._ray_nodes = self._ray, None, []
+        ray = self._ray
+        self._ray = None
+        self._dispatcher = None
         if ray and (logs := ray.close(self._keeps_logs)):
             say(f"Ray's logs are kept in {logs}", style="yellow")

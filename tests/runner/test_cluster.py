@@ -1,23 +1,20 @@
-"""A Ray cluster on loopback, whose workers have only Ray, Numba, NumPy and Polars."""
+"""Jobs on a real Ray cluster, by every way to join one."""
 
 import json
 import random
 import re
 import shutil
-import socket
 import subprocess
 import sys
 import time
 from pathlib import Path
-from types import SimpleNamespace
 
 import psutil
 import pytest
-from bare_node import make_bare_environment
-from support import Process, assert_true_rows, stored_rows, wait_for, with_faults
+from loopback_cluster import LoopbackCluster, free_port
+from support import Process, assert_true_rows, stored_rows, wait_for
 
 import crsim
-from crsim.runner.ray.relay import python_for
 
 TINY = ["standard", "--runs", 2, "--generations", 10]
 
@@ -29,60 +26,16 @@ assert ray.get(ray.remote(lambda: 7).remote()) == 7
 """
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
-
-
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    """A head that takes no tasks, as in cluster.yaml. `add()` starts a node with one CPU."""
-    from ray._private import services, utils
-    from ray._private.node import Node
-    from ray.cluster_utils import Cluster
-
-    folder = tmp_path_factory.mktemp("cluster")
-    log, missing, client_port = folder / "log", folder / "missing", free_port()
-    log.mkdir()
-    brake = folder / "brake"
-    bare = make_bare_environment(folder / "bare")
-    nodes = Cluster(shutdown_at_exit=False)
-
-    def add(faults={}, **options):  # noqa: B006
-        with pytest.MonkeyPatch.context() as patch:
-            for needless in ("start_api_server", "start_monitor", "start_log_monitor"):
-                patch.setattr(Node, needless, lambda *args, **kwargs: None)
-            patch.setattr(utils, "get_dashboard_dependency_error", ImportError)
-            patch.setattr(
-                services, "_build_python_executable_command_memory_profileable", python_for
-            )
-            if nodes.head_node:
-                patch.setattr(sys, "executable", str(bare / "python"))
-            patch.chdir(folder)
-            # Ray forks a server for each client from a gRPC thread, and one has died at birth.
-            patch.setenv("GRPC_ENABLE_FORK_SUPPORT", "0")
-            patch.setenv("RAY_worker_niceness", "0")
-            planted = with_faults(
-                node=1, log=log, missing=missing, brake=brake, hold=folder, **faults
-            )
-            for name, value in planted.items():
-                patch.setenv(name, value)
-            return nodes.add_node(wait=False, object_store_memory=80 << 20, **options)
-
+    cluster = LoopbackCluster(tmp_path_factory.mktemp("cluster"))
     try:
-        add(num_cpus=0, include_dashboard=False, ray_client_server_port=client_port)
-        yield SimpleNamespace(
-            nodes=nodes,
-            add=add,
-            address=nodes.address,
-            client=f"ray://127.0.0.1:{client_port}",
-            folder=folder,
-            log=log,
-            brake=brake,
-            missing=missing,
-        )
+        port = free_port()
+        cluster.add(num_cpus=0, include_dashboard=False, ray_client_server_port=port)
+        cluster.client = f"ray://127.0.0.1:{port}"
+        yield cluster
     finally:
-        nodes.shutdown()
+        cluster.nodes.shutdown()
 
 
 @pytest.fixture
@@ -92,36 +45,15 @@ def staffed(cluster):
     return cluster
 
 
-def raylet(node):
-    return node.all_processes["raylet"][0].process.pid
-
-
-def has_worked(cluster, node):
-    return any(cluster.log.glob(f"{raylet(node)}-*"))
-
-
-def queued_tasks(cluster):
-    """The demand that the autoscaler would act on."""
-    from ray.autoscaler.v2.sdk import get_cluster_resource_state
-
-    state = get_cluster_resource_state(cluster.nodes.head_node.get_gcs_client())
-    return sum(request.count for request in state.pending_resource_requests)
-
-
-def remove_workers(cluster):
-    for node in list(cluster.nodes.worker_nodes):
-        cluster.nodes.remove_node(node)
-
-
 def test_a_script_gets_crsim_shipped_to_a_node_that_comes_late(cluster, tmp_path):
-    remove_workers(cluster)
+    cluster.remove_workers()
     # A copy that no other driver has uploaded, and that Ray keeps for two seconds.
     shutil.copytree(Path(crsim.__file__).parent, tmp_path / "crsim")
     (tmp_path / "crsim" / "mark").write_text(str(tmp_path))
     env = {"PYTHONPATH": str(tmp_path), "RAY_RUNTIME_ENV_TEMPORARY_REFERENCE_EXPIRATION_S": "2"}
     command = [sys.executable, "-c", SCRIPT]
     with Process(cluster.address, tmp_path / "out", command=command, env=env, cwd="/") as script:
-        wait_for(lambda: queued_tasks(cluster))
+        wait_for(cluster.queued_tasks)
         time.sleep(2)
         cluster.add()
         assert script.finish(seconds=60) == 0, script.err
@@ -129,24 +61,23 @@ def test_a_script_gets_crsim_shipped_to_a_node_that_comes_late(cluster, tmp_path
 
 
 def test_nodes_come_go_and_fall_sick_during_a_run(cluster, tmp_path, cli):
-    remove_workers(cluster)
+    cluster.remove_workers()
     cluster.brake.touch()
     # Each setting is a step of its own, so the brake holds the job for minutes.
     arguments = [*TINY, "--runs", 1, "--set", "seed={from=1, to=500, step=1}", "--out", tmp_path]
     with Process("run", *arguments, "--address", cluster.address, cwd="/") as driver:
-        wait_for(lambda: queued_tasks(cluster))
+        wait_for(cluster.queued_tasks)
         doomed, survivor = cluster.add(), cluster.add()
-        wait_for(lambda: has_worked(cluster, survivor))
+        wait_for(lambda: cluster.has_worked(survivor))
         sick = cluster.add(faults={"sick": 1})
-        wait_for(lambda: has_worked(cluster, doomed) and stored_rows(tmp_path))
-        hold = cluster.folder / str(raylet(doomed))
-        hold.touch()
+        wait_for(lambda: cluster.has_worked(doomed) and stored_rows(tmp_path))
+        hold = cluster.hold_in_a_task(doomed)
         wait_for(lambda: not hold.exists())  # so the node dies in the middle of a task
         cluster.nodes.remove_node(doomed, allow_graceful=False)
         wait_for(lambda: "is set aside" in (tmp_path / "crsim.log").read_text())
         cluster.nodes.remove_node(sick)
         late = cluster.add()
-        wait_for(lambda: has_worked(cluster, late))
+        wait_for(lambda: cluster.has_worked(late))
         wait_for(lambda: "has left" in (tmp_path / "crsim.log").read_text())
         cluster.brake.unlink()
         assert driver.finish() == 0, driver.err
@@ -233,6 +164,21 @@ def test_sigterm_on_a_silent_client_connection_commits_and_exits(staffed, tmp_pa
             server.resume()
     assert f"Computed {stored_rows(tmp_path):,} generations" in driver.err
     assert "Traceback" not in driver.err
+
+
+def test_a_dead_relay_is_not_taken_for_a_dead_head(staffed, tmp_path):
+    arguments = ["standard", "--runs", 40, "--generations", 1500, "--out", tmp_path]
+    staffed.brake.touch()
+    with Process("run", *arguments, "--address", staffed.address) as driver:
+        try:
+            wait_for(lambda: stored_rows(tmp_path))
+            [relay] = psutil.Process(driver.pid).children()
+            relay.kill()
+            assert driver.finish(seconds=20) == 1, driver.err
+        finally:
+            staffed.brake.unlink()
+    assert f"relay to Ray, process {relay.pid} on this machine, was ended by signal 9" in driver.err
+    assert "head" not in only_message(driver)
 
 
 def test_a_script_with_its_own_client_is_told_how_to_ship_crsim(staffed, tmp_path):

@@ -11,15 +11,16 @@ import pytest
 
 import crsim
 from crsim.runner import workers
-from crsim.runner.ray import address, relay, remote
+from crsim.runner.messages import Report
+from crsim.runner.ray import address, node, relay, remote
 from crsim.runner.task import SetupError
 
 
 def test_a_node_is_asked_for_the_libraries_that_crsim_requires():
     project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
-    for name, (lowest, too_new) in remote.LIBRARIES.items():
+    for name, (lowest, too_new) in node.LIBRARIES.items():
         assert f"{name}>={lowest},<{too_new}" in project["dependencies"]
-    remote.check_libraries()
+    node.check_libraries()
 
 
 @pytest.mark.parametrize(
@@ -28,9 +29,9 @@ def test_a_node_is_asked_for_the_libraries_that_crsim_requires():
 )
 def test_a_node_with_another_version_is_refused(monkeypatch, name, version):
     monkeypatch.setattr(f"{name}.__version__", version)
-    remote.check_libraries.cache_clear()
+    node.check_libraries.cache_clear()
     with pytest.raises(SetupError, match=f"has {name} {version}. .*pip install .*'{name}>="):
-        remote.check_libraries()
+        node.check_libraries()
 
 
 def test_results_are_refused_in_a_ray_jobs_temporary_folder(cli, tmp_path, monkeypatch):
@@ -69,9 +70,9 @@ def test_a_silent_cluster_is_reported_and_given_up_after_two_minutes(monkeypatch
     placement = workers.Placement("cluster", None, "ray://head")
     cluster = workers.Workers(placement, 1, display, float, bool)
     if has_joined:
-        connection.call_args.args[0](("nodes", []))
+        connection.call_args.args[0](Report([], []))
     with pytest.raises(crsim.CrsimError, match="has not answered for 2 min"):
-        [list(cluster.ended(0)) for _ in range(121)]
+        [list(cluster.collect(0)) for _ in range(121)]
     [warning] = display.warn.mock_calls
     assert ("Its head may be busy" in warning.args[0]) != has_joined
 
@@ -84,7 +85,7 @@ def test_a_silent_cluster_is_reported_and_given_up_after_two_minutes(monkeypatch
     ],
 )
 def test_only_a_lost_connection_is_reworded(error, words):
-    assert re.search(words, remote._failure(error)[1])
+    assert re.search(words, remote._failure(error).reason)
 
 
 def test_a_busy_head_is_asked_again_and_not_taken_for_a_wrong_port(monkeypatch):

@@ -6,8 +6,9 @@ import re
 import signal
 from pathlib import Path
 
+import psutil
 import pytest
-from support import Process, assert_true_rows, compute, wait_for, with_faults
+from support import Process, assert_true_rows, compute, stored_rows, wait_for, with_faults
 
 import crsim
 from crsim.runner import schedule, task
@@ -111,7 +112,7 @@ def test_a_killed_worker_a_stopped_one_and_a_full_memory_cost_nothing(tmp_path):
     log.mkdir()
     stop.write_text("2.2")  # the worker stops itself, since a signal from here could come too late
     full = {"RAY_memory_usage_threshold": "0.0001"}
-    env = with_faults(log=log, stop=stop, pace=0.5, grace=1) | full
+    env = with_faults(log=log, stop=stop, pace=0.5, dead=11) | full
     job = [*TINY, "--set", "tau=[1.2, 1.4, 1.6, 1.8, 2.0, 2.2]", "--workers", 1, *ON_RAY]
     with Process("run", *job, "--out", out, env=env) as driver:
         [first] = wait_for(lambda: os.listdir(log))
@@ -119,9 +120,10 @@ def test_a_killed_worker_a_stopped_one_and_a_full_memory_cost_nothing(tmp_path):
         assert (driver.finish(), stop.exists()) == (0, False), driver.err
         wait_for(lambda: not driver.family(), seconds=10)
     assert "A task failed on the private Ray (WorkerCrashedError" in driver.err
-    assert driver.err.count("A task became overdue") == 1
+    assert driver.err.count("A task stalled on the private Ray") == 1
     assert driver.out.startswith("standard:")
-    events = r"Started.*joined.*1 task failed on .*WorkerCrashed.*overdue.*Computed.*Ended: done"
+    events = r"Started.*joined.*1 task failed on .*WorkerCrashed.*stalled"
+    events += r".*Repeated work: 2 tasks.*Ended: done"
     assert re.search(events, (out / "crsim.log").read_text(), re.DOTALL)
     assert_true_rows(out)
 
@@ -138,4 +140,20 @@ def test_a_private_ray_that_dies_costs_nothing_and_leaves_no_process(tmp_path):
         wait_for(lambda: not driver.family(), seconds=10)
     assert "has died. The work goes on in this process." in driver.err
     assert "Ray's logs are kept in" in driver.err
+    assert_true_rows(out)
+
+
+def test_the_threads_take_over_from_a_private_ray_whose_relay_is_frozen(tmp_path):
+    out, brake = tmp_path / "out", tmp_path / "brake"
+    brake.touch()
+    job = [*TINY, "--runs", 1, "--set", "seed={from=1, to=300, step=1}", *ON_RAY]
+    with Process("run", *job, "--out", out, env=with_faults(brake=brake, take_over=3)) as driver:
+        wait_for(lambda: stored_rows(out))
+        [relay] = psutil.Process(driver.pid).children()
+        relay.suspend()
+        brake.unlink()
+        assert driver.finish(seconds=100) == 0, driver.err
+        wait_for(lambda: not driver.family(), seconds=10)
+    assert "The private Ray does not answer. The work goes on in this process." in driver.err
+    assert "Waiting for the cluster" not in driver.err
     assert_true_rows(out)

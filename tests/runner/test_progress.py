@@ -30,7 +30,7 @@ def line_after(seconds, rows, models, folder, monkeypatch, capsys, quiet=0):
     clock.monotonic = lambda: 1 + seconds
     display.count("node", rows, seconds, is_ray=False)
     clock.monotonic = lambda: 1 + seconds + quiet
-    display.update(2, lacks_cpus=False)
+    display.update(2)
     return capsys.readouterr().err
 
 

@@ -1,5 +1,5 @@
 """All that knows Ray.
 
 The driver reaches Ray through a `connection`, usually to a `relay` process that starts or joins it
-at an `address`. At the far end, `remote` makes Ray's calls.
+at an `address`. There `remote` makes Ray's calls, and `node` is what runs on a worker.
 """

@@ -12,9 +12,11 @@ import json
 import os
 import pickle
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from concurrent.futures import wait
 from contextlib import suppress
 from pathlib import Path
@@ -23,8 +25,9 @@ from typing import Any
 
 from crsim.model.graph import Graph
 from crsim.model.values import Copy
+from crsim.runner.messages import Failed, Reply, Route
 from crsim.runner.ray.relay import GREETING, read_messages, write_messages
-from crsim.runner.ray.remote import LOST, PACKAGE, Remote, Reply
+from crsim.runner.ray.remote import LOST, PACKAGE, Remote
 from crsim.runner.system import in_background, kill_family
 from crsim.runner.task import Task
 
@@ -47,7 +50,13 @@ class Connection:
     If the driver is killed, its relay prints `last_words`, and ends with the Ray that it started.
     """
 
-    def __init__(self, reply: Reply, last_words: str = "", address: str = "", cores: int = 0):
+    def __init__(
+        self,
+        reply: Callable[[Reply], None],
+        last_words: str = "",
+        address: str = "",
+        cores: int = 0,
+    ):
         self._requests: SimpleQueue[tuple[Any, ...] | None] = SimpleQueue()
         self._keys: dict[Copy, str] = {}  # of the copies seen so far; empty for a small one
         self._folder = tempfile.mkdtemp(prefix="crsim", dir=_short_temporary()) if cores else ""
@@ -73,11 +82,17 @@ class Connection:
         self._sender = in_background(lambda: write_messages(self._requests, relay.stdin))
         in_background(lambda: self._pass_on(relay.stdout, reply))
 
-    def send(self, method: str, *arguments: object) -> None:
+    def _send(self, method: str, *arguments: object) -> None:
         """Have a method of `Remote` called."""
         self._requests.put((method, *arguments))
 
-    def submit(self, number: int, node: str, task: Task) -> None:
+    def probe(self, number: int, route: Route, *, cpus: int) -> None:
+        self._send("probe", number, route, cpus)
+
+    def cancel(self, number: int) -> None:
+        self._send("cancel", number)
+
+    def submit(self, number: int, task: Task, route: Route) -> None:
         """Tasks travel as bytes, since the server behind a ray:// address may have no crsim."""
         keys: list[str] = []
         key_of = self._key
@@ -93,7 +108,7 @@ class Connection:
                 return _to_send(value).__reduce__() if isinstance(value, Graph) else NotImplemented
 
         Pickler(pickled := io.BytesIO()).dump(task)
-        self.send("submit", number, node, pickled.getvalue(), sorted(set(keys)), not task.parts)
+        self._send("submit", number, pickled.getvalue(), sorted(set(keys)), route)
 
     def _key(self, copy: Copy) -> str:
         """A large graph or stored population goes to Ray once, and tasks hold only its key."""
@@ -102,7 +117,7 @@ class Connection:
             is_large = len(pickled) > _LARGE_BYTES
             self._keys[copy] = hashlib.sha256(pickled).hexdigest() if is_large else ""
             if is_large:
-                self.send("share", self._keys[copy], pickled)
+                self._send("share", self._keys[copy], pickled)
         return self._keys[copy]
 
     def close(self, keeps_logs: bool = False) -> str | None:
@@ -113,10 +128,10 @@ class Connection:
             wait([self._sender], _LEAVE_SECONDS)
             return None
         if not self._folder:
-            self.send("leave")
+            self._send("leave")
             with suppress(subprocess.TimeoutExpired):
                 self._relay.wait(_LEAVE_SECONDS)
-        if self._relay.returncode is None:
+        if self._folder or self._relay.returncode is None:  # a dead relay leaves its Ray behind
             kill_family(self._relay.pid)
             self._relay.wait()
         self._requests.put(None)
@@ -124,12 +139,25 @@ class Connection:
             shutil.rmtree(self._folder, ignore_errors=True)
         return self._folder if os.path.isdir(self._folder) else None
 
-    def _pass_on(self, pipe: Any, reply: Reply) -> None:
+    def _pass_on(self, pipe: Any, reply: Callable[[Reply], None]) -> None:
         with pipe:
             any(line.endswith(GREETING) for line in pipe)  # Python may print as it starts
             for message in read_messages(pipe):
                 reply(message)
-        reply(("failed", "The private Ray has died" if self._folder else LOST))
+        reply(Failed(self._why_the_relay_ended()))
+
+    def _why_the_relay_ended(self) -> str:
+        """Ray makes the relay exit or abort when the head dies. Any other signal is not Ray's."""
+        assert self._relay
+        code = 0
+        with suppress(subprocess.TimeoutExpired):
+            code = self._relay.wait(_LEAVE_SECONDS)
+        if code < 0 and -code != signal.SIGABRT:
+            return (
+                f"crsim's relay to Ray, process {self._relay.pid} on this machine, was ended by "
+                f"signal {-code} ({signal.strsignal(-code)})"
+            )
+        return "The private Ray has died" if self._folder else LOST
 
 
 def _to_send(copy: Copy) -> Copy:

@@ -19,6 +19,7 @@ from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any
 
+from crsim.runner.messages import Failed
 from crsim.runner.ray.address import JOB_VARIABLE, advice
 from crsim.runner.ray.remote import WORKER_ENVIRONMENT, Remote, runtime_env
 from crsim.runner.system import in_background, kill_family
@@ -35,7 +36,7 @@ _BARE_AGENT = (
 )
 
 
-def read_messages(pipe: Any) -> Iterator[tuple[Any, ...]]:
+def read_messages(pipe: Any) -> Iterator[Any]:
     """The messages in a pipe, until its writer ends."""
     with suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
@@ -46,7 +47,7 @@ def write_messages(messages: SimpleQueue[Any], pipe: Any) -> None:
     """Write messages to a pipe, until one is None or its reader ends."""
     with suppress(OSError), pipe:
         for message in iter(messages.get, None):
-            pickle.dump(message, pipe)
+            pickle.dump(message, pipe, protocol=5)
             pipe.flush()
 
 
@@ -93,7 +94,7 @@ def main() -> None:
         what = (
             f"cannot join the Ray cluster at {address}" if address else "A private Ray cannot start"
         )
-        replies.put(("failed", f"{what}: {_cause(error, address)}"))
+        replies.put(Failed(f"{what}: {_cause(error, address)}"))
     else:
         Remote("cluster" if address else "private", replies.put).serve(iter(requests.get, None))
     threading.Event().wait()

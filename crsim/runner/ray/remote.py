@@ -1,14 +1,12 @@
-"""Ray's calls that list the nodes and send tasks to them, and what a node does with a task.
+"""Ray's calls: sending and cancelling tasks, and listing the nodes and the heartbeats.
 
 Some calls are taken from `ray._private.worker`. A call may go on after the caller has shut Ray
 down, and the public `ray.put` and `ray.cancel` would then start a new Ray.
 """
 
-import io
 import logging
 import os
-import pickle
-import re
+import secrets
 import tempfile
 import threading
 import time
@@ -16,17 +14,14 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from contextlib import suppress
-from functools import cache, partial
-from importlib import import_module
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
-from crsim.runner import task as tasks
+from crsim.runner.messages import Ended, Failed, Heartbeat, ListedNode, Lost, Reply, Report, Route
+from crsim.runner.ray.node import Returned, task_function, unpack
 from crsim.runner.system import in_background
-from crsim.runner.task import Lost, SetupError
-from crsim.version import __version__
-
-Reply = Callable[[tuple[Any, ...]], None]
+from crsim.runner.task import EMPTY_TASK, untouched
 
 PACKAGE = Path(__file__).resolve().parents[2]
 LOST = "the connection to Ray was lost: its head, or the link to it, is down"
@@ -39,34 +34,30 @@ WORKER_ENVIRONMENT = {
     "MALLOC_ARENA_MAX": "2",
 }
 
-# The lowest version of each, and the first that is too new. A node gets no pyproject.toml to read.
-LIBRARIES = {"numpy": ("2.2", "3"), "numba": ("0.68", "0.69"), "polars": ("2.2", "3")}
-
-_LIST_SECONDS = 1.0
+_REPORT_SECONDS = 1.0
 # An upload is renewed this many times in its life, so that one slow renewal does not lose it.
 _RENEWALS = 5
-
-_unpickled: dict[str, object] = {}  # on a node: what is shared, by its key
-_MOST_UNPICKLED = 16
 
 
 class Remote:
     """Tasks on the Ray that this process is connected to. Any method can block.
 
-    It replies with ("nodes", the living ones) every second, ("ended", a task's number, its pickled
-    answer or why it is `Lost`), and ("failed", why) if all of Ray is gone.
+    It calls `reply` with a `Report` every second, with `Ended` for each task or probe, and with
+    `Failed` if all of Ray is gone.
     """
 
-    def __init__(self, kind: Literal["private", "cluster", "caller's"], reply: Reply) -> None:
-        self._kind, self._reply = kind, reply
-        self._functions: dict[str, tuple[Any, float]] = {}  # by node, each with its time
+    def __init__(
+        self, kind: Literal["private", "cluster", "caller's"], reply: Callable[[Reply], None]
+    ) -> None:
+        self._kind = kind
+        self._reply = reply
+        self._mailbox = f"crsim/{secrets.token_hex(8)}/"  # how this job's heartbeats begin
+        self._functions: dict[Route, Any] = {}
         self._references: dict[int, Any] = {}  # by the driver's number
         self._shared: dict[str, Any] = {}
         self._names: dict[str, str] = {}  # of the living nodes, by id
-        # The schedule retries, because Ray would retry a task killed for memory for ever.
-        self._options: dict[str, Any] = {"num_cpus": 1, "max_retries": 0}
-        self._wanted = 0
-        self._placeholders: list[Any] = []
+        # The driver retries, because Ray would retry a task killed for memory for ever.
+        self._options: dict[str, Any] = {"max_retries": 0}
         self._ended = threading.Event()
 
     def serve(self, requests: Iterable[tuple[Any, ...]]) -> None:
@@ -83,23 +74,27 @@ class Remote:
             self._ended.set()
         watcher.result()
 
-    def submit(self, number: int, node: str, task: bytes, keys: list[str], is_probe: bool) -> None:
-        """Ray keeps a queue for each function, which can stay jammed after its node is back.
-
-        So each node has a function of its own, and gets a new one with each round of probes.
-        """
-        import ray
-        from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
-
-        function, defined = self._functions.get(node, (None, 0.0))
-        if not function or (is_probe and time.monotonic() - defined > _LIST_SECONDS):
-            place: Any = NodeAffinitySchedulingStrategy(node, soft=False)
-            define = ray.remote(scheduling_strategy=place, **self._options)
-            function = define(_entry(checks=self._kind != "private"))
-            self._functions[node] = function, time.monotonic()
+    def submit(self, number: int, task: bytes, keys: list[str], route: Route) -> None:
+        """Send a pickled task, which needs what was shared under these `keys`."""
+        if route not in self._functions:
+            self._functions = {
+                other: function
+                for other, function in self._functions.items()
+                if other.queue == route.queue
+            }
+            function = task_function(self._mailbox, checks_libraries=self._kind != "private")
+            self._functions[route] = self._define(function, route, cpus=1)
+        # References that were arguments of their own would put the task into another queue.
         shared = {key: self._shared[key] for key in keys}
-        reference = self._references[number] = function.remote(task, **shared)
-        reference.future().add_done_callback(partial(self._pass_back, number))
+        self._await(number, self._functions[route].remote(number, task, shared))
+
+    def probe(self, number: int, route: Route, cpus: int) -> None:
+        """Send an empty task through a queue of its own, which nothing can have jammed."""
+
+        def crsim_probe() -> None:
+            pass
+
+        self._await(number, self._define(crsim_probe, route, cpus).remote())
 
     def share(self, key: str, pickled: bytes) -> None:
         """Keep what many tasks need. A node fetches it once, and reads it without a copy."""
@@ -115,30 +110,40 @@ class Remote:
         if (reference := self._references.pop(number, None)) is not None:
             worker.cancel(reference, force=self._kind != "caller's")
 
-    def want(self, cores: int) -> None:
-        """Ask the autoscaler for this many more cores."""
-        self._wanted = cores
+    def _define(self, function: Callable[..., Any], route: Route, cpus: int) -> Any:
+        """Make a new remote function. Ray keeps a queue for each."""
+        import ray
+        from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-    def _pass_back(self, number: int, future: Future[bytes | str]) -> None:
-        if self._references.pop(number, None) is None:
+        options = dict(self._options)
+        if route.only:
+            # Unlike a label, this makes the task fail at once if its node is leaving.
+            options["scheduling_strategy"] = NodeAffinitySchedulingStrategy(route.only, soft=False)
+        if route.avoid:
+            options["label_selector"] = {"ray.io/node-id": f"!in({','.join(sorted(route.avoid))})"}
+        return ray.remote(num_cpus=cpus, **options)(function)
+
+    def _await(self, number: int, reference: Any) -> None:
+        self._references[number] = reference
+        reference.future().add_done_callback(partial(self._pass_back, number))
+
+    def _pass_back(self, number: int, future: Future[Returned | None]) -> None:
+        from ray.exceptions import RayError
+
+        if self._references.pop(number, None) is None:  # it was cancelled
             return
-        from ray import exceptions
-
         error = future.exception()
-        if error is None:
-            result = future.result()
-            outcome = Lost(result, unfit=True) if isinstance(result, str) else result
-        elif isinstance(error, exceptions.RayTaskError):
-            outcome = Lost(f"{type(error.cause).__name__}: {error.cause}", error.traceback_str)
-        elif isinstance(error, exceptions.RuntimeEnvSetupError):
-            cause = str(error).strip().splitlines()[-1]
-            outcome = Lost(f"crsim cannot be set up there: {cause}", unfit=True)
-        elif isinstance(error, exceptions.RayError):
-            outcome = Lost(f"{type(error).__name__}: {str(error).partition('. ')[0]}", str(error))
-        else:
+        if isinstance(error, RayError):
+            self._reply(Ended(number, "", _as_lost(error)))
+        elif error:
             self._reply(_failure(error))
-            return
-        self._reply(("ended", number, outcome))
+        elif (returned := future.result()) is None:  # from a probe
+            self._reply(Ended(number, "", untouched(EMPTY_TASK)))
+        else:
+            node_id, packed = returned
+            is_unfit = isinstance(packed, str)
+            outcome = Lost(packed, node_is_unfit=True) if is_unfit else unpack(packed)  # type: ignore[arg-type]
+            self._reply(Ended(number, node_id, outcome))
 
     def _watch(self) -> None:
         """This has its own thread, since a head in trouble can take a minute to answer."""
@@ -146,7 +151,7 @@ class Remote:
         from ray._private.client_mode_hook import client_mode_should_convert
 
         own = worker._global_node
-        # A Ray that this process has started runs on this installation, and cannot grow.
+        # A Ray that this process has started runs on this installation.
         is_own = own is not None and own.is_head()
         # Ray's client uploads code only as it connects.
         ships = self._kind == "caller's" and not (is_own or client_mode_should_convert())  # type: ignore[no-untyped-call]
@@ -154,48 +159,61 @@ class Remote:
         renewal = 0.0
         while not self._ended.is_set():
             if self._kind == "private" and own and (dead := own.dead_processes()):
-                self._reply(("failed", f"The private Ray's {dead[0][0]} has died"))
+                self._reply(Failed(f"The private Ray's {dead[0][0]} has died"))
             with suppress(Exception):  # the driver reports the silence if it lasts
                 if ships and time.monotonic() >= renewal:
                     self._options["runtime_env"] = _uploaded_env()
                     renewal = time.monotonic() + lifetime / _RENEWALS
-                have_changed = self._list_nodes()
-                self._show_demand(0 if is_own else self._wanted, anew=have_changed)
-            self._ended.wait(min(_LIST_SECONDS, lifetime / _RENEWALS))
-        self._show_demand(0)
+                heartbeats = self._take_heartbeats()
+                self._reply(Report(self._list_nodes(), heartbeats))
+            self._ended.wait(min(_REPORT_SECONDS, lifetime / _RENEWALS))
+        with suppress(Exception):
+            self._take_heartbeats()
 
-    def _list_nodes(self) -> bool:
-        """Reply with the nodes that have CPUs, and say whether the nodes have changed."""
+    def _take_heartbeats(self) -> list[Heartbeat]:
+        """Read the heartbeats, and delete those of earlier seconds."""
+        from ray.experimental import internal_kv
+
+        keys = internal_kv._internal_kv_list(self._mailbox)
+        if keys:
+            internal_kv._internal_kv_del(self._mailbox, del_by_prefix=True)
+        heartbeats = []
+        for key in keys:
+            number, node_id, state = key.decode().removeprefix(self._mailbox).split("/")
+            heartbeats.append(Heartbeat(int(number), node_id, has_finished=state == "finished"))
+        return heartbeats
+
+    def _list_nodes(self) -> list[ListedNode]:
+        """A node is named after its host, and keeps the name that it got first."""
         import ray
 
-        alive = {node["NodeID"]: node for node in ray.nodes() if node["Alive"]}  # type: ignore[no-untyped-call]
-        cores = {key: int(node["Resources"].get("CPU", 0)) for key, node in alive.items()}
-        hosts = {key: node["NodeManagerHostname"] for key, node in alive.items()}
-        sharing = Counter(host for key, host in hosts.items() if cores[key])
-        before, self._names = self._names, {}
-        for key, host in hosts.items():
-            name = f"{host} ({key[:6]})" if sharing[host] > 1 else host
-            self._names[key] = (
-                "the private Ray" if self._kind == "private" else before.get(key, name)
-            )
-        self._reply(("nodes", [(key, self._names[key], n) for key, n in cores.items() if n]))
-        return before.keys() != alive.keys()
+        nodes = ray.nodes()  # type: ignore[no-untyped-call]
+        nodes = [node for node in nodes if node["Alive"] and node["Resources"].get("CPU", 0) >= 1]
+        nodes_on_host = Counter(node["NodeManagerHostname"] for node in nodes)
+        listed = []
+        for node in nodes:
+            node_id = node["NodeID"]
+            name = node["NodeManagerHostname"]
+            if self._kind == "private":
+                name = "the private Ray"
+            elif nodes_on_host[name] > 1:
+                name += f" ({node_id[:6]})"
+            name = self._names.setdefault(node_id, name)
+            listed.append(ListedNode(node_id, name, int(node["Resources"]["CPU"])))
+        return listed
 
-    def _show_demand(self, cores: int, *, anew: bool = False) -> None:
-        """An autoscaler adds nodes for tasks that wait, but not for tasks sent to a named node.
 
-        So it is shown empty tasks that no present node may run. Unlike `request_resources`, they
-        end with the driver, and leave the demand of others alone.
-        """
-        import ray
-        from ray._private import worker
+def _as_lost(error: Exception) -> Lost:
+    from ray import exceptions
 
-        while self._placeholders and (anew or len(self._placeholders) > cores):
-            worker.cancel(self._placeholders.pop())
-        if missing := cores - len(self._placeholders):
-            elsewhere = {"ray.io/node-id": f"!in({','.join(self._names)})"}
-            nothing = ray.remote(label_selector=elsewhere, **self._options)(lambda: None)
-            self._placeholders += [nothing.remote() for _ in range(missing)]
+    if isinstance(error, exceptions.RayTaskError):
+        return Lost(f"{type(error.cause).__name__}: {error.cause}", error.traceback_str)
+    if isinstance(error, exceptions.RuntimeEnvSetupError):
+        cause = str(error).strip().splitlines()[-1]
+        return Lost(f"crsim cannot be set up there: {cause}", node_is_unfit=True)
+    first_sentence = str(error).partition(". ")[0]
+    is_leaving = isinstance(error, exceptions.NodeDiedError | exceptions.TaskUnschedulableError)
+    return Lost(f"{type(error).__name__}: {first_sentence}", str(error), node_is_leaving=is_leaving)
 
 
 def runtime_env(*other_modules: str) -> dict[str, Any]:
@@ -213,69 +231,9 @@ def _uploaded_env() -> dict[str, Any]:
         return upload_py_modules_if_needed(runtime_env(), False, scratch, logger=quiet)
 
 
-def _failure(error: BaseException) -> tuple[str, object]:
+def _failure(error: BaseException) -> Failed:
     """Ray reports a lost connection in the words of sockets or gRPC, such as "Broken pipe"."""
     libraries = {kind.__module__.partition(".")[0] for kind in type(error).__mro__}
     if (isinstance(error, OSError) and not error.filename) or libraries & {"grpc", "ray"}:
-        return "failed", LOST
-    return "failed", f"a call to Ray failed: {type(error).__name__}: {error}"
-
-
-def _entry(*, checks: bool) -> Callable[..., bytes | str]:
-    """What a node runs. It is a local function, because Ray sends the code of those."""
-    version = __version__
-    advice = (
-        f"it does not have crsim {version}, which cannot be shipped over a ray:// connection that "
-        "is open already. Connect with ray.init(ADDRESS, runtime_env={'py_modules': [crsim]}), "
-        "or leave that to crsim.run(..., address=ADDRESS)"
-    )
-
-    def crsim_task(task: bytes, **shared: Any) -> bytes | str:
-        try:
-            import crsim
-            from crsim.runner.ray import remote
-        except ImportError:
-            return advice
-        return remote.answer(task, shared, checks) if crsim.__version__ == version else advice
-
-    return crsim_task
-
-
-def answer(task: bytes, shared: dict[str, Any], checks: bool) -> bytes | str:
-    """On a node: the pickled answer to a pickled task, or why this node cannot compute."""
-
-    class Unpickler(pickle.Unpickler):
-        def persistent_load(self, key: str) -> object:
-            if key not in _unpickled:
-                if len(_unpickled) >= _MOST_UNPICKLED:
-                    _unpickled.clear()
-                _unpickled[key] = pickle.loads(shared[key])
-            return _unpickled[key]
-
-    try:
-        if checks:
-            check_libraries()
-        return pickle.dumps(tasks.compute(Unpickler(io.BytesIO(task)).load()), protocol=5)
-    except SetupError as error:
-        return str(error)
-
-
-@cache
-def check_libraries() -> None:
-    """Another Numba could compile other numbers, and another Polars write other files."""
-
-    def release(version: str) -> list[int]:
-        return [int(number) for number in re.findall(r"\d+", version)[:2]]
-
-    faults = []
-    for name, (lowest, too_new) in LIBRARIES.items():
-        try:
-            version = import_module(name).__version__
-        except Exception as error:
-            faults.append(f"cannot import {name} ({str(error).rstrip('.')})")
-            continue
-        if not release(lowest) <= release(version) < release(too_new):
-            faults.append(f"has {name} {version}")
-    if faults:
-        wanted = " ".join(f"'{name}>={low},<{high}'" for name, (low, high) in LIBRARIES.items())
-        raise SetupError(f"it {', and '.join(faults)}. On every node, run: pip install {wanted}")
+        return Failed(LOST)
+    return Failed(f"a call to Ray failed: {type(error).__name__}: {error}")

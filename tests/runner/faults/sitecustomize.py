@@ -1,7 +1,8 @@
 """Faults for real workers. Python imports this at start when its folder is on PYTHONPATH.
 
 FAULT_RAY      a private Ray starts however short the job
-FAULT_GRACE    seconds that deadlines allow beyond a task's own
+FAULT_DEAD     seconds without a heartbeat after which a worker is ended
+FAULT_TAKE_OVER  seconds of silence after which the threads take over from a private Ray
 FAULT_MACOS    Ray finds no fate-sharing in the kernel, as on macOS
 FAULT_LOG      a folder, in which each process notes where it has its crsim from
 FAULT_PACE     seconds that each step of a task takes at least
@@ -57,11 +58,13 @@ def plant_in_task(module):
 def plant_in_workers(module):
     if "ray" in FAULTS:
         module.LONG_JOB_SECONDS = 0
+    if "take_over" in FAULTS:
+        module.TAKE_OVER_SECONDS = float(FAULTS["take_over"])
 
 
 def plant_in_dispatch(module):
-    if "grace" in FAULTS:
-        module.GRACE_SECONDS = float(FAULTS["grace"])
+    if "dead" in FAULTS:
+        module.DEAD_SECONDS = float(FAULTS["dead"])
 
 
 def plant_in_ray(module):
