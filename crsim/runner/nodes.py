@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 # silent. That is also the time between two probes.
 _SLOW_SECONDS = 3.0
 SILENT_SECONDS = 10.0
+_SILENT_SECONDS_IF_NEW = 30.0  # a new node must first fetch crsim and start a worker
 _PROBES_KEPT = 12  # a late answer still counts, since a node may be slow to start a worker
 _STRIKES = 3  # failures of tasks that other nodes then did
 _REST_SECONDS = 20.0  # between the trials of a node that is set aside
@@ -142,7 +143,9 @@ class Nodes:
     def check_for_silence(self) -> None:
         """Find the nodes that have fallen silent, and ask those that were silent again."""
         for node in self._by_id.values():
-            if node.is_leaving or self.now - node.unanswered_since < SILENT_SECONDS:
+            is_new = node.last_heard == -math.inf
+            allowed = _SILENT_SECONDS_IF_NEW if is_new else SILENT_SECONDS
+            if node.is_leaving or self.now - node.unanswered_since < allowed:
                 continue
             if not node.is_silent:
                 self._display.log(f"{node.name} does not answer, and gets no work until it does")

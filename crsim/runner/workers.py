@@ -7,7 +7,7 @@ threads work on until a private Ray answers, and take over again whenever it doe
 
 import time
 from collections.abc import Callable, Iterator
-from queue import Empty, SimpleQueue
+from queue import Empty, Queue
 from threading import Semaphore
 from typing import Any
 
@@ -29,7 +29,7 @@ LONG_JOB_SECONDS = 15.0
 
 # Ray reports every second. After a silence of so many seconds:
 TAKE_OVER_SECONDS = 10.0  # the threads take over from a private Ray that had been working
-_SLOW_START_SECONDS = 30.0  # they begin in place of one that is still starting
+SLOW_START_SECONDS = 30.0  # they begin in place of one that is still starting
 _WARN_SECONDS = 15.0  # the user is told of a cluster
 _GIVE_UP_SECONDS = 120.0  # either is given up
 
@@ -40,7 +40,8 @@ _BATCH = 64  # results that are taken back between two hand-outs
 _WAITING = "Waiting for the cluster to offer a CPU"
 _COMPUTING = "Computing on the cluster"
 
-Inbox = SimpleQueue[Reply | Result | BaseException]
+# Not a SimpleQueue, whose `get` can outlast its timeout for ever if a signal comes just then.
+Inbox = Queue[Reply | Result | BaseException]
 
 
 class _Threads:
@@ -91,7 +92,7 @@ class Workers:
         self._display = display
         self._core_seconds_left = core_seconds_left
         self._stopped = stopped
-        self._inbox: Inbox = SimpleQueue()
+        self._inbox: Inbox = Queue()
         self._threads = _Threads(min(cores, usable_cpus()), self._inbox)
         self._uses_threads = placement.kind in ("machine", "in-process")
         self._may_start_ray = placement.kind == "machine"
@@ -272,7 +273,7 @@ class Workers:
     def _choose_between_threads_and_private_ray(self) -> list[Result]:
         assert self._dispatcher
         if not self._has_opened:
-            if self._silence >= _SLOW_START_SECONDS and not self._uses_threads:
+            if self._silence >= SLOW_START_SECONDS and not self._uses_threads:
                 self._display.warn("The private Ray is slow to start, so this process begins.")
                 self._uses_threads = True
             return []

@@ -2,6 +2,9 @@
 
 import itertools
 import re
+import signal
+import threading
+import time
 import tomllib
 import warnings
 from pathlib import Path
@@ -12,6 +15,7 @@ import pytest
 import crsim
 from crsim.runner import workers
 from crsim.runner.messages import Report
+from crsim.runner.placement import Placement
 from crsim.runner.ray import address, node, relay, remote
 from crsim.runner.task import SetupError
 
@@ -103,3 +107,19 @@ def test_another_ray_or_python_is_named():
     with pytest.raises(RuntimeError) as refusal:
         check_version_info({"ray_version": "2.9.0", "python_version": "3.8.1"}, "node")
     assert "it has Ray 2.9.0 and Python 3.8.1, and this" in relay._cause(refusal.value, "auto")
+
+
+def test_a_signal_does_not_leave_the_driver_waiting_for_a_silent_cluster(monkeypatch):
+    """On a loaded machine, the wait's time can run out while the signal is being handled."""
+    replies = []
+    monkeypatch.setattr(workers, "Connection", lambda reply, *_, **__: replies.append(reply))
+    pool = workers.Workers(Placement("cluster", None, "h:1"), 1, Mock(), float, bool)
+    rescue = threading.Timer(30, replies[0], [TimeoutError("the wait did not end")])
+    rescue.start()
+    earlier = signal.signal(signal.SIGALRM, lambda *_: time.sleep(0.3))
+    try:
+        signal.setitimer(signal.ITIMER_REAL, 0.05)
+        assert list(pool.collect(timeout=0.2)) == []
+    finally:
+        rescue.cancel()
+        signal.signal(signal.SIGALRM, earlier)

@@ -58,6 +58,8 @@ def plant_in_task(module):
 def plant_in_workers(module):
     if "ray" in FAULTS:
         module.LONG_JOB_SECONDS = 0
+    if "die" in FAULTS:  # on a loaded machine the driver would begin the fatal run itself
+        module.SLOW_START_SECONDS = module.TAKE_OVER_SECONDS = 100
     if "take_over" in FAULTS:
         module.TAKE_OVER_SECONDS = float(FAULTS["take_over"])
 
