@@ -115,12 +115,15 @@ def run(
 
 
 def opened(root: Path | str) -> "Results":
-    """The results of a directory whose every byte `run_many` has just checked or written."""
+    """The results of a directory whose every byte `run_many` has just checked or written.
+
+    The copy of a bucket is up to date too, so a finished job cannot fail for want of the network.
+    """
     # Imported late, so that bad input is refused without waiting for Polars.
     from crsim.results import Results
-    from crsim.store.reader import open_reader
+    from crsim.store.reader import Reader
 
-    return Results(open_reader(root, verify=False))
+    return Results(Reader([read_catalog(results_path(root), verify=False)]))
 
 
 def run_many(

@@ -182,12 +182,12 @@ class Reader:
         return packed.reshape(shape)
 
 
-def open_reader(paths: str | Path | Iterable[str | Path], *, verify: bool = True) -> Reader:
+def open_reader(paths: str | Path | Iterable[str | Path]) -> Reader:
     """One results directory, or several as one."""
     given = paths if isinstance(paths, Iterable) and not isinstance(paths, str | bytes) else [paths]
     if not (roots := [results_path(path) for path in given]):
         raise InputError("the list of results directories is empty")
-    return Reader([read_catalog(root, verify=verify) for root in fetch_all(roots)])
+    return Reader([read_catalog(root, verify=True) for root in fetch_all(roots)])
 
 
 def remembered(compute: Callable[[Reader], Answer]) -> Callable[[Reader], Answer]:

@@ -184,7 +184,8 @@ def test_the_bucket_is_valid_at_every_moment_even_when_files_are_replaced(cloud,
     old = set(cloud.data_files())
     trait = {"traits": {"bold": {"low": 0, "high": 1}}}
     cloud.move_to("second")
-    compute(cloud.url, first | {"generations": 9, "sweep": [{"tau": 1.6}, trait]})
+    results = compute(cloud.url, first | {"generations": 9, "sweep": [{"tau": 1.6}, trait]})
+    assert results.stats().equals(crsim.load(cloud.download()).stats())
     assert old.isdisjoint(cloud.data_files())  # every file has gained the trait's columns
     assert_always_valid(cloud.server.writes, tmp_path / "replay")
     assert_true_rows(cloud.download())
@@ -295,6 +296,15 @@ def test_an_outage_delays_the_uploads_but_not_the_work(cloud, cli):
     assert printed.err.count("Uploads are delayed") == 1
     assert b"have caught up" in cloud.read("mine/crsim.log")
     assert_true_rows(cloud.download())
+
+
+def test_an_outage_after_the_last_upload_does_not_fail_the_job(cloud):
+    released = ("mine/.lease", None)
+    cloud.server.fault = lambda method, key: released in cloud.server.writes and "Outage"
+    rows = compute(cloud.url).stats()
+    cloud.recover()
+    cloud.move_to("second")
+    assert crsim.load(cloud.url).stats().equals(rows)
 
 
 def test_work_that_was_never_uploaded_is_not_computed_again(cloud, cli, impatient):

@@ -117,6 +117,11 @@ class Cache:
         disk.rename(file, path)
         self._versions[name] = _version(path, etag)
 
+    def keep_only(self, names: Iterable[str]) -> None:
+        for name in set(files_in(self._root)).difference(names):
+            disk.remove(self._root / name)
+            self._versions.pop(name, None)
+
     def save(self) -> None:
         self._record.write_text(json.dumps(self._versions), encoding="utf-8")
 
@@ -139,9 +144,7 @@ class Cache:
         self._download_all(
             {name: wanted[name] for name in wanted if name not in (disk.COMMITS, disk.MANIFEST)}
         )
-        for name in set(files_in(self._root)) - wanted.keys():
-            disk.remove(self._root / name)
-            self._versions.pop(name, None)
+        self.keep_only(wanted)
         if data_files and not etag:
             raise InputError(
                 f"{self._root} is not a results directory, and cannot become one: it has files "

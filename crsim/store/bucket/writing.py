@@ -5,7 +5,7 @@ import os
 import shutil
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from crsim.errors import CrsimError, TimeLimitError
@@ -82,12 +82,16 @@ class _BucketJob:
         self.uploader = Uploader(self.work, self.lease)
 
     def close(self) -> None:
-        """Once all is uploaded. The new files go to the readers' cache, to save fetching them."""
-        self.lease.release()
-        with suppress(CrsimError), opened_cache(self._root) as cache:
-            for name, etag in self.uploader.etags.items():
-                if name not in SMALL_FILES:
-                    cache.add(name, self.work / name, etag)
+        """Once all is uploaded. The readers' copy gets the changes, and so need not fetch them."""
+        try:
+            with opened_cache(self._root) as cache:
+                names = files_in(self.work)
+                for name in names:
+                    if name in self.uploader.etags:
+                        cache.add(name, self.work / name, self.uploader.etags[name])
+                cache.keep_only(names)
+        finally:
+            self.lease.release()
         shutil.rmtree(self.work, ignore_errors=True)
 
     def problem(self) -> str:
