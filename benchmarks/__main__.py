@@ -24,6 +24,7 @@ PARTS = ENGINE | {
     "everyday": "whole_job.everyday",
     "large": "whole_job.large",
     "runner": "runner.main",
+    "sharing": "sharing.two_jobs",
 }
 
 

@@ -154,17 +154,19 @@ def _by_generation(out: str) -> Figures:
 def _commits(out: str, *numbers: str) -> Figures:
     """The real driver, Ray and writer, with a worker that takes no time to compute.
 
-    One private Ray poses as nodes of 32 cores. Its worker answers every task with the same real
-    file of floating-τ rows.
+    One private Ray poses as a node with many cores. Its worker answers every task with the same
+    real file of floating-τ rows.
     """
     import psutil
 
     from crsim import Experiment
     from crsim.engine.simulation import warm_up
-    from crsim.runner import dispatch, driver, schedule
+    from crsim.runner import driver, schedule
     from crsim.runner import task as tasks
+    from crsim.runner.nodes import Nodes
+    from crsim.runner.placement import Placement
     from crsim.runner.plan import make_plan
-    from crsim.runner.workers import Node, Placement, Workers
+    from crsim.runner.ray.connection import Connection
     from crsim.store.spans import Span
 
     every, cores, count, pace = (int(float(number)) for number in numbers)
@@ -185,31 +187,32 @@ def _commits(out: str, *numbers: str) -> Figures:
         def __reduce_ex__(self, protocol: object) -> Any:
             return import_module("benchmarks.runner")._replay, (out, *self)
 
-    nodes, submit, take_back = Workers.nodes, Workers.submit, driver.Driver._take_back
+    update, submit, take_back = Nodes.update, Connection.submit, driver.Driver._take_back
     readings: list[Figures] = []
 
-    def posing(workers: Workers) -> list[Node]:
-        names = map(str, range(max(1, posed // 32) if nodes(workers)[1:] else 0))
-        return [Node(name, name, min(posed, 32)) for name in names]
+    def update_posing(nodes: Nodes, listed: list[Any]) -> None:
+        update(nodes, [node._replace(cores=posed) for node in listed])
 
-    def submit_replayed(workers: Workers, number: int, node: Node, task: tasks.Task) -> None:
-        submit(workers, number, nodes(workers)[1], Replayed(*task))
+    def submit_replayed(ray: Connection, number: int, task: tasks.Task, route: Any) -> None:
+        submit(ray, number, Replayed(*task), route)
 
     def read_clocks(*arguments: Any) -> None:
         take_back(*arguments)
         if (answers := next(counter)) in (count // 5, count // 5 + count):
             relay = sum(psutil.Process().children()[0].cpu_times()[:2])
             clocks = {"working": time.perf_counter(), "loop": time.thread_time(), "relay": relay}
+            clocks["driver"] = time.process_time()
             readings.append(clocks)
         if answers == count // 5 + count:
             signal.raise_signal(signal.SIGINT)
 
     counter = itertools.count()
-    Workers.nodes, Workers.submit, driver.Driver._take_back = posing, submit_replayed, read_clocks
+    Nodes.update = update_posing
+    Connection.submit = submit_replayed
+    driver.Driver._take_back = read_clocks
     schedule.guessed_seconds = lambda _, gaps: sum(gap.span.generations for gap in gaps) / pace
     driver.task_seconds = lambda _: seconds
     driver._DRIVER_ROWS //= cores
-    dispatch.GRACE_SECONDS = dispatch._START_SECONDS = dispatch._FRESH_SECONDS = 1e6  # one queue
     root.mkdir()
     plan, placement = make_plan(experiment, root, verify=False), Placement("private", 1)
     with suppress(KeyboardInterrupt):

@@ -93,7 +93,7 @@ def test_no_wait_passes_40_seconds(network, bare, capsys, fault):
     for seed in range(ROUNDS):
         (first, *later), log = waits_of_a_job(network, head, bare, fault, seed)
         waits += [first, *later]
-        again = sum(map(int, re.findall(r"(\d+) tasks? (?:became overdue|went with|failed)", log)))
+        again = sum(map(int, re.findall(r"(\d+) tasks? (?:stalled|went with|failed)", log)))
         with capsys.disabled():
             print(
                 f"\n{fault.__name__} {seed + 1}: first rows after {first:.1f} s, then the longest "

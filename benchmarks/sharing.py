@@ -1,0 +1,86 @@
+"""Two jobs on one cluster, against the same runs as plain Ray tasks.
+
+The cluster is one node on loopback, with two CPUs. Each job is a process of its own, and is timed
+from its start to its exit. The plain tasks store nothing and survive nothing.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+_RUNS = 600
+_GENERATIONS = 2000
+_RUNS_A_TASK = 20  # which take about a second, as crsim's tasks do
+_TURNS = 3
+
+
+def two_jobs() -> None:
+    import ray
+    from rich import print
+
+    from benchmarks.table import new_table
+    from crsim import Params
+    from crsim.engine.simulation import warm_up
+    from crsim.runner.ray import relay
+
+    warm_up(Params())
+    table = new_table("Two jobs on one cluster", ["turn"], ["plain Ray, s", "crsim, s", "ratio"])
+    environment = dict(os.environ)
+    with tempfile.TemporaryDirectory() as folder:
+        relay._start(2, folder)
+        try:
+            address = ray.get_runtime_context().gcs_address
+            for turn in range(1, _TURNS + 1):
+                plain = _time_two("plain", address)
+                own = _time_two("crsim", address)
+                table.add_row(str(turn), f"{plain:.1f}", f"{own:.1f}", f"{own / plain:.2f}")
+        finally:
+            ray.shutdown()
+            os.environ.clear()
+            os.environ.update(environment)
+    print(table, flush=True)
+
+
+def _time_two(kind: str, address: str) -> float:
+    """The seconds until both of two jobs have ended."""
+    command = [sys.executable, "-m", "benchmarks.sharing", kind, address]
+    began = time.perf_counter()
+    jobs = [subprocess.Popen(command, cwd=Path(__file__).parents[1]) for _ in range(2)]
+    exit_codes = [job.wait() for job in jobs]
+    if any(exit_codes):
+        raise SystemExit(f"{' '.join(command)} failed")
+    return time.perf_counter() - began
+
+
+def _crsim_job(address: str) -> None:
+    import crsim
+
+    size = {"runs": _RUNS, "generations": _GENERATIONS}
+    with tempfile.TemporaryDirectory() as out:
+        crsim.run("standard", out=out, address=address, progress=False, **size)
+
+
+def _plain_job(address: str) -> None:
+    import ray
+
+    import crsim
+
+    setting = crsim.Experiment.load("standard").settings[0]
+
+    @ray.remote
+    def compute(runs: range) -> object:
+        from crsim.engine.simulation import advance
+
+        return advance(setting.params, seed=setting.seed, runs=runs, start=0, stop=_GENERATIONS)
+
+    ray.init(address, logging_level="ERROR")
+    first_runs = range(0, _RUNS, _RUNS_A_TASK)
+    ray.get([compute.remote(range(first, first + _RUNS_A_TASK)) for first in first_runs])
+
+
+if __name__ == "__main__":
+    job = {"crsim": _crsim_job, "plain": _plain_job}[sys.argv[1]]
+    job(sys.argv[2])
