@@ -7,13 +7,11 @@ import time
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
 from typing import BinaryIO
 
 from crsim.errors import CrsimError, InputError
-from crsim.terminal import printable
 
 MANIFEST = "experiment.json"
 STATS = "stats"
@@ -178,13 +176,6 @@ def write_commits(root: Path, names: Iterable[str]) -> None:
 def note_commits(root: Path, names: Iterable[str]) -> None:
     with (root / COMMITS).open("a", encoding="ascii") as file:
         file.write("".join(f"{name}\n" for name in names))
-
-
-def append_to_log(root: Path, text: str) -> None:
-    """Add a line to crsim.log, with the time. A log that cannot be written stops nothing."""
-    line = " ".join(printable(text).splitlines())
-    with suppress(OSError), (root / LOG).open("a", encoding="utf-8") as file:
-        file.write(f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} {line}\n")
 
 
 def move_out(root: Path, name: str, target: Path) -> None:

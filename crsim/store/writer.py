@@ -25,6 +25,7 @@ from crsim.store.catalog import (
 )
 from crsim.store.datafile import Encoded, encode, excerpt, file_name, serial_number
 from crsim.store.location import LocalCopy, as_given
+from crsim.store.log import append_to_log
 from crsim.store.manifest import Manifest, write_history, write_manifest
 from crsim.store.spans import Chunk, Names
 from crsim.terminal import counted, shell_word
@@ -123,7 +124,7 @@ class Writer:
         """Add a line to crsim.log, with the time. A log that cannot be written stops nothing."""
         with suppress(OSError):
             if self._is_own():
-                disk.append_to_log(self.root, text)
+                append_to_log(self.root, text)
 
     def tend(self) -> None:
         """Commit what is ready or due, without waiting. Call this often."""

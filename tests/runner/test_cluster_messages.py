@@ -3,6 +3,7 @@
 import itertools
 import re
 import signal
+import subprocess
 import threading
 import time
 import tomllib
@@ -11,6 +12,7 @@ from pathlib import Path
 from unittest.mock import Mock
 
 import pytest
+from bare_node import make_bare_environment
 
 import crsim
 from crsim.runner import workers
@@ -25,6 +27,13 @@ def test_a_node_is_asked_for_the_libraries_that_crsim_requires():
     for name, (lowest, too_new) in node.LIBRARIES.items():
         assert f"{name}>={lowest},<{too_new}" in project["dependencies"]
     node.check_libraries()
+
+
+def test_a_task_imports_nothing_that_a_node_lacks(tmp_path):
+    python = make_bare_environment(tmp_path) / "python"
+    imports = "import crsim.runner.ray.node, crsim.engine.simulation"
+    done = subprocess.run([python, "-c", imports], cwd=Path(crsim.__file__).parents[1])
+    assert done.returncode == 0
 
 
 @pytest.mark.parametrize(

@@ -63,11 +63,13 @@ def task_function(mailbox: str, *, checks_libraries: bool) -> Callable[..., Retu
         try:
             try:
                 import crsim
-                from crsim.runner.ray import node
-            except ImportError:
+
+                if crsim.__version__ != version:
+                    return node_id, advice
+            except (ImportError, AttributeError):  # any folder called crsim can be imported
                 return node_id, advice
-            if crsim.__version__ != version:
-                return node_id, advice
+            from crsim.runner.ray import node
+
             return node_id, node.answer(task, shared, checks_libraries)
         finally:
             has_ended.set()

@@ -21,6 +21,7 @@ from crsim.store.bucket.client import Bucket, side_by_side
 from crsim.store.bucket.fetch import SMALL_FILES, files_in, files_in_folder
 from crsim.store.bucket.lease import Lease, LeaseLostError
 from crsim.store.datafile import DamageError, read_index
+from crsim.store.log import append_to_log
 from crsim.store.spans import common
 from crsim.terminal import say
 
@@ -183,7 +184,7 @@ class Uploader:
 
     def _report(self, message: str) -> None:
         say(message, style="yellow")
-        disk.append_to_log(self.work, message)
+        append_to_log(self.work, message)
 
 
 def _withdrawn(absent: set[str], committed: list[str]) -> set[str]:
