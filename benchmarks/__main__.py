@@ -21,6 +21,7 @@ ENGINE = {
 PARTS = ENGINE | {
     "cpus": "engine.cpus",
     "job": "whole_job.floating",
+    "first": "first_time.first_time",
     "everyday": "whole_job.everyday",
     "large": "whole_job.large",
     "runner": "runner.main",

@@ -52,7 +52,10 @@ def setup_seconds(params: Params) -> float:
 
 
 def generations_per_call(params: Params, every: int = 1, seconds: float = 0.25) -> int:
-    """How many generations take `seconds` at worst, or more if the set-up would outweigh them."""
+    """How many generations take `seconds` at worst, or more if the set-up would outweigh them.
+
+    This is a guess. Where calls are timed, as `engine.calls` describes, it is only their limit.
+    """
     each = generation_seconds(params, every)
     least = 1.0
     if keeps_counts(params):  # 50 set-ups, or 5 if that would take over two seconds

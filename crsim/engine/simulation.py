@@ -1,6 +1,7 @@
 """Runs of the model, as pure functions of parameters, seed and run."""
 
 import os
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, InvalidStateError, wait
@@ -14,17 +15,19 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from crsim.engine.compiler.cache import is_compiled
-from crsim.engine.compiler.jit import address_of
+from crsim.engine.calls import CallSize
+from crsim.engine.compiler.jit import Entry, address_of, is_available
 from crsim.engine.compiler.lanes import LANES
+from crsim.engine.compiler.side_by_side import load_all
 from crsim.engine.cost import generation_seconds, generations_per_call, keeps_counts, setup_seconds
 from crsim.engine.evolution import evolve
 from crsim.engine.ledger import DUEL_TYPES, LEDGER, new_ledger, play_duel
 from crsim.engine.memory import new_ecology, run_key
+from crsim.engine.open_ledgers import is_open, leave_ledger, take_ledger
 from crsim.engine.records import ECOLOGY, MOVE, OUTCOMES, STATE, Ecology
 from crsim.engine.shortcuts import is_fixed_round_robin
 from crsim.engine.steps import take_steps
-from crsim.engine.tournament import check_formulas, is_tournament_compiled, load_tournament
+from crsim.engine.tournament import check_formulas, load_tournament, tournament_entry
 from crsim.errors import InputError
 from crsim.forks import FORK_ADVICE, polars_would_hang
 from crsim.model.doubts import warn_of_doubts
@@ -41,7 +44,6 @@ if TYPE_CHECKING:
 
 Populations = NDArray[np.uint8]
 Table = NDArray[np.float64]
-Entry = tuple[Any, tuple[Any, ...]]
 
 _NO_SCORES = np.empty((0, 0, 0))
 # Each entry is compiled apart for no graph and for a graph, with these types of arguments.
@@ -150,6 +152,24 @@ def advance(
     return _advance(params, _keys(seed, runs), range(start, stop), populations, every)
 
 
+def set_up(
+    params: Params, *, seed: int, run: int, start: int, population: Populations | None
+) -> bool:
+    """Do now the set-up that `advance` would begin with for this one run, so that it can be timed.
+
+    The arguments are those of `advance`. Returns False if there was nothing to do.
+    """
+    if not keeps_counts(params):
+        return False
+    if start == 0 or population is None:
+        _, population = advance(params, seed=seed, runs=[run], start=start, stop=start)
+    if is_open(params, population):
+        return False
+    address_of(*_TAKE_STEPS[params.graph != "complete"])
+    _step_one_run(params, _keys(seed, [run]), range(start, start), population, 1)
+    return True
+
+
 def tournaments_of(
     params: Params, populations: Populations, *, seed: int, runs: Sequence[int], generation: int = 2
 ) -> tuple[Table, NDArray[np.int64]]:
@@ -197,19 +217,12 @@ def self_play_moves(params: Params, genomes: Populations, length: int) -> NDArra
 
 def warm_up(params: Params | None = None) -> None:
     """Load the code that `advance` needs for `params`, compiling it if this machine has not."""
-    params = params or Params()
-    for entry, signature in _entries(params):
-        address_of(entry, signature)
-    if _plays_tournaments(params):
-        load_tournament(new_ecology(params, reused=True), params)
+    load_all(_entries(params or Params()))
 
 
 def is_ready(params: Params) -> bool:
     """Whether `warm_up` would return without compiling."""
-    return all(
-        signature in entry.overloads or is_compiled(entry.__name__, signature)
-        for entry, signature in _entries(params)
-    ) and (not _plays_tournaments(params) or is_tournament_compiled(params))
+    return all(is_available(*entry) for entry in _entries(params))
 
 
 def _empty_columns(params: Params, rows: int) -> dict[str, NDArray[Any]]:
@@ -246,16 +259,23 @@ def _fill(
     every: int,
 ) -> Iterator[None]:
     """Fill `columns` with one run's rows, pausing after each call of the engine."""
-    step, before, row = generations_per_call(params, every), None, 0
-    for start in range(0, generations, step):
-        stop = min(start + step, generations)
+    warm_up(params)
+    size = CallSize(params, every)
+    most = generations_per_call(params, every)
+    before = None
+    start = row = 0
+    while start < generations:
+        stop = min(start + min(size.generations, most), generations)
+        began = time.perf_counter()
         table, before = advance(
             params, seed=seed, runs=[run], start=start, stop=stop, populations=before, every=every
         )
+        size.note_call(stop - start, time.perf_counter() - began)
         stored = stored_generations(start, stop, every)
         for column, values in zip(columns.values(), [stored, *table], strict=True):
             column[row : row + len(stored)] = values
         row += len(stored)
+        start = stop
         yield
 
 
@@ -315,15 +335,47 @@ def _founder_masks(params: Params) -> tuple[Populations, Populations]:
 def _advance(
     params: Params, keys: Any, done: range, populations: Populations | None, every: int
 ) -> tuple[Table, Populations]:
+    result = None
     if keeps_counts(params):
-        address_of(*_entries(params)[0])
-        ecology = new_ecology(params, reused=True)
-        *ledger, duel = new_ledger(params, ecology)
-        result = _call(take_steps, ecology, params, keys, done, populations, every, *ledger, duel)
-        # A formula may fail in a match that never takes place. Whole tournaments tell.
-        if not duel["players"]["failed_iteration"]:
-            return result
-    return _evolve(params, keys, done, populations, every, _NO_SCORES)
+        address_of(*_TAKE_STEPS[params.graph != "complete"])
+        if len(keys) == 1 and done:
+            result = _step_one_run(params, keys, done, populations, every)
+        else:
+            ecology = new_ecology(params, reused=True)
+            ledger = new_ledger(params, ecology)
+            result = _take_steps(ecology, ledger, params, keys, done, populations, every)
+    return result or _evolve(params, keys, done, populations, every, _NO_SCORES)
+
+
+def _step_one_run(
+    params: Params, keys: Any, done: range, before: Populations | None, every: int
+) -> tuple[Table, Populations] | None:
+    """Take steps in a ledger that stays open for the run's next call."""
+    if before is None:
+        before = _advance(params, keys, range(0), None, 1)[1]
+    ledger = take_ledger(params, before)
+    result = _take_steps(ledger.ecology, ledger.arguments, params, keys, done, before, every)
+    if result:
+        leave_ledger(ledger, result[1])
+    return result
+
+
+def _take_steps(
+    ecology: Ecology,
+    ledger: tuple[Any, ...],
+    params: Params,
+    keys: Any,
+    done: range,
+    before: Populations | None,
+    every: int,
+) -> tuple[Table, Populations] | None:
+    """None if a formula has failed, perhaps in a match that never takes place.
+
+    Only whole tournaments can tell whether that is an error.
+    """
+    result = _call(take_steps, ecology, params, keys, done, before, every, *ledger)
+    duel = ledger[-1]
+    return None if duel["players"]["failed_iteration"] else result
 
 
 def _evolve(
@@ -360,13 +412,11 @@ def _call(
     return table, genomes.astype(">u4").view(np.uint8)[..., :length].copy()
 
 
-def _plays_tournaments(params: Params) -> bool:
-    return not (keeps_counts(params) and is_fixed_round_robin(params))
-
-
 def _entries(params: Params) -> list[Entry]:
-    """What `advance` calls for `params`, beside a tournament."""
+    """What `advance` calls for `params`. The loop over generations comes first."""
     on_graph = params.graph != "complete"
     if not keeps_counts(params):
-        return [_EVOLVE[on_graph]]
-    return [_TAKE_STEPS[on_graph]] + [(play_duel, DUEL_TYPES)] * _plays_tournaments(params)
+        return [_EVOLVE[on_graph], tournament_entry(params)]
+    if is_fixed_round_robin(params):
+        return [_TAKE_STEPS[on_graph]]
+    return [_TAKE_STEPS[on_graph], tournament_entry(params), (play_duel, DUEL_TYPES)]

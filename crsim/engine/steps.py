@@ -61,12 +61,15 @@ def take_steps(
     row = signed(0)
     for run in range(len(run_keys)):
         rules.run_key, due, is_unchanged = run_keys[run], next_stored(start, every), False
-        read_population(rules, pool, genomes, run, are_new, signed(CHILD))
-        open_ledger(rules, pool, players, ledger)
-        if by_types is not None and start < stop:
-            count_types(ecology, ledger, by_types, duel)
-        if by_links is not None and start < stop:
-            count_links(ecology, ledger, by_links, duel)
+        if not ledger.is_set_up:
+            read_population(rules, pool, genomes, run, are_new, signed(CHILD))
+            open_ledger(rules, pool, players, ledger)
+            needs_counts = start < stop or ledger.is_kept
+            if by_types is not None and needs_counts:
+                count_types(ecology, ledger, by_types, duel)
+            if by_links is not None and needs_counts:
+                count_links(ecology, ledger, by_links, duel)
+            ledger.is_set_up = ledger.is_kept
         for generation in range(start + 1, stop + 1):
             if duel.players.failed_iteration:
                 return

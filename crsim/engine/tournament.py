@@ -5,12 +5,10 @@ code that it needs.
 """
 
 from importlib import import_module
-from typing import Any
 
 import numba
 
-from crsim.engine.compiler.cache import is_compiled
-from crsim.engine.compiler.jit import address_of, call_at, kernel, signed
+from crsim.engine.compiler.jit import Entry, address_of, call_at, kernel, signed
 from crsim.engine.records import (
     ECOLOGY,
     NICE,
@@ -91,13 +89,7 @@ def games_each(ecology: Ecology, n: int) -> int:
 
 def load_tournament(ecology: Ecology, params: Params) -> None:
     """Point `ecology` to the code that plays by `params`, which is compiled if need be."""
-    ecology["rules"]["play"] = address_of(*_code(params))
-
-
-def is_tournament_compiled(params: Params) -> bool:
-    """Whether `load_tournament` would return without compiling."""
-    function, signature = _code(params)
-    return signature in function.overloads or is_compiled(function.__name__, signature)
+    ecology["rules"]["play"] = address_of(*tournament_entry(params))
 
 
 def check_formulas(ecology: Ecology, params: Params) -> None:
@@ -108,7 +100,7 @@ def check_formulas(ecology: Ecology, params: Params) -> None:
         raise_failure(ecology, params)
 
 
-def _code(params: Params) -> tuple[Any, tuple[Any, Any]]:
+def tournament_entry(params: Params) -> Entry:
     """The entry that plays by `params`, and the types of its arguments."""
     code = code_for(params)
     function = getattr(import_module(f"crsim.engine.{code.module}"), code.entry)

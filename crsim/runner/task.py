@@ -1,28 +1,38 @@
 """A task: spans of runs in, rows and populations out. It touches no file.
 
 A task stops when its time is up and hands back what is left, so a wrong guess at its cost never
-makes it long. Where it stops changes how rows are grouped in files, never the rows.
+makes it long. It can stop only between steps, each of which is one call of the engine, sized as
+`engine.calls` describes. Where it stops changes how rows are grouped in files, never the rows.
 """
 
 import threading
 import time
 import traceback
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
-from typing import NamedTuple
+from functools import lru_cache
+from typing import TYPE_CHECKING, NamedTuple
 
+from crsim.engine.calls import CallSize
 from crsim.engine.cost import generations_per_call
 from crsim.errors import CrsimError, FormulaError
 from crsim.model.genome import population_shape
+from crsim.model.params import Params
 from crsim.model.setting import Setting
 from crsim.model.statistics import statistic_names
 from crsim.runner.system import in_background
 from crsim.store.datafile import Encoded, encode
 from crsim.store.spans import Chunk, Span, share_of
 
+if TYPE_CHECKING:
+    from crsim.engine.simulation import Populations
+
 _COMPILE_WAIT_SECONDS = 1.0
+# A run that had to be set up goes on for this many times as long as that took, even if the task's
+# time is up. Its next task may go to another worker, which would have to set it up again.
+_WORK_PER_SETUP = 4
 TASK_ROWS = 150_000  # bounds the memory of a task and of its file, however fast rows come
 POPULATION_BYTES_A_ROW = 100  # a population of this size is as much work to store as a row
 
@@ -53,7 +63,7 @@ class Part(NamedTuple):
 class Task(NamedTuple):
     parts: list[Part]
     settings: Mapping[str, Setting]  # those of the parts, by id
-    seconds: float  # no step is begun after this long
+    seconds: float  # no step is begun after this long, except to make a set-up worth its time
     file_rows: int  # this many rows are worth a file of their own
     columns: tuple[str, ...] = ()  # the statistics that every file of the directory has
 
@@ -89,90 +99,180 @@ class SetupError(CrsimError):
 
 
 def step_generations(setting: Setting) -> int:
-    """Generations in one call of the engine, which cannot be interrupted."""
+    """The most generations in one step, however quick the last ones were, and between checkpoints.
+
+    A population that starts to defect can become hundreds of times slower from one step to the
+    next, so the limit is what would fill a step if no shortcut worked.
+    """
     return generations_per_call(setting.params, setting.every)
 
 
-def compute(task: Task) -> Answer:
-    """Work through the parts in steps, until they are done or the time is up."""
+def compute(task: Task, is_abandoned: Callable[[], bool] = lambda: False) -> Answer:
+    """Work through the parts in steps, until they are done, the time is up or `is_abandoned()`."""
     with _turn, _setup_errors():
         import crsim.engine.simulation  # noqa: F401
 
-    began, queue = time.perf_counter(), deque(task.parts)
-    chunks: list[Chunk] = []
-    faults: list[Fault] = []
-    finished = []
-    work: dict[str, tuple[int, float]] = {}
-    compiling, size = False, 0
-    while queue and size < TASK_ROWS:
-        if (chunks or faults) and time.perf_counter() - began >= task.seconds:
+    began = time.perf_counter()
+    work = _Work(task, deadline=began + task.seconds, is_abandoned=is_abandoned)
+    compiling = False
+    while work.queue and work.may_go_on(until=work.deadline):
+        setting = task.settings[work.queue[0].span.setting]
+        if not _has_code(setting):
+            compiling = True
             break
-        span = queue[0].span
-        setting = task.settings[span.setting]
-        if compiling := not _has_code(setting):
-            break
-        most = step_generations(setting)
-        part, *others = queue.popleft().split(max(1, most // (span.stop - span.start)))
-        queue.extendleft(others)
-        step = part.span._replace(stop=min(span.stop, span.start + most))
-        step_began = time.perf_counter()
-        try:
-            chunk = _advance(setting, Part(step, part.populations))
-        except FormulaError as error:
-            faults.append(Fault(part, str(error), "", error._unnamed_players))
-            continue
-        except Exception as error:
-            faults.append(Fault(part, f"{type(error).__name__}: {error}", traceback.format_exc()))
-            continue
-        size += _append(chunks, chunk)
-        generations, seconds = work.get(span.setting, (0, 0.0))
-        seconds += time.perf_counter() - step_began
-        work[span.setting] = generations + step.generations, seconds
-        if step.stop < span.stop:
-            queue.appendleft(Part(part.span._replace(start=step.stop), chunk.populations))
-        else:
-            finished.append(step)
-    output = encode(chunks, task.columns) if size >= task.file_rows else chunks
+        work.do_next_part(setting)
+    rows = encode(work.chunks, task.columns) if work.size >= task.file_rows else work.chunks
     seconds = time.perf_counter() - began
-    return Answer(output, list(queue), faults, finished, work, seconds, compiling)
+    return Answer(rows, list(work.queue), work.faults, work.finished, work.done, seconds, compiling)
+
+
+class _Work:
+    """What a task has done so far, and what it has left."""
+
+    def __init__(self, task: Task, deadline: float, is_abandoned: Callable[[], bool]) -> None:
+        self.queue = deque(task.parts)
+        self.deadline = deadline
+        self.chunks: list[Chunk] = []
+        self.size = 0  # of the chunks, in rows
+        self.faults: list[Fault] = []
+        self.finished: list[Span] = []
+        self.done: dict[str, tuple[int, float]] = {}  # generations and seconds, by setting
+        self._is_abandoned = is_abandoned
+
+    def may_go_on(self, until: float) -> bool:
+        """Whether to begin another step. However short its time, a task takes one."""
+        if self.size >= TASK_ROWS or self._is_abandoned():
+            return False
+        has_begun = bool(self.chunks or self.faults)
+        return not has_begun or time.perf_counter() < until
+
+    def do_next_part(self, setting: Setting) -> None:
+        """Do as many whole runs as fit into one step, or else one run while there is time."""
+        call_size = _call_size(setting.params, setting.every)
+        most = step_generations(setting)
+        span = self.queue[0].span
+        runs_that_fit = min(call_size.generations, most) // (span.stop - span.start)
+        runs = max(1, min(runs_that_fit, call_size.runs()))
+        part, *others = self.queue.popleft().split(runs)
+        self.queue.extendleft(others)
+        try:
+            until = self._set_up(setting, part, call_size)
+            while True:
+                # Several runs share a step only if it takes them all to their end.
+                is_whole = len(part.span.runs) > 1
+                stop = span.stop if is_whole else part.span.start + min(call_size.generations, most)
+                step = part.span._replace(stop=min(stop, span.stop))
+                chunk = self._take_step(setting, Part(step, part.populations), call_size)
+                self.size += _append(self.chunks, chunk, most)
+                if step.stop == span.stop:
+                    self.finished.append(step)
+                    return
+                part = Part(part.span._replace(start=step.stop), chunk.populations)
+                if not self.may_go_on(until):
+                    self.queue.appendleft(part)
+                    return
+        except FormulaError as error:
+            self.faults.append(Fault(part, str(error), "", error._unnamed_players))
+        except Exception as error:
+            message = f"{type(error).__name__}: {error}"
+            self.faults.append(Fault(part, message, traceback.format_exc()))
+
+    def _set_up(self, setting: Setting, part: Part, call_size: CallSize) -> float:
+        """Set up a single run apart from its steps, and return until when it may go on."""
+        from crsim.engine.simulation import set_up
+
+        span = part.span
+        if len(span.runs) > 1:
+            return self.deadline
+        began = time.perf_counter()
+        population = _populations(setting, part)
+        if not set_up(
+            setting.params,
+            seed=setting.seed,
+            run=span.runs[0],
+            start=span.start,
+            population=population,
+        ):
+            return self.deadline
+        now = time.perf_counter()
+        seconds = now - began
+        call_size.note_setup(seconds)
+        self._count(span.setting, 0, seconds)
+        return max(self.deadline, now + _WORK_PER_SETUP * seconds)
+
+    def _take_step(self, setting: Setting, step: Part, call_size: CallSize) -> Chunk:
+        began = time.perf_counter()
+        chunk = _advance(setting, step)
+        seconds = time.perf_counter() - began
+        call_size.note_call(step.span.generations, seconds)
+        self._count(step.span.setting, step.span.generations, seconds)
+        return chunk
+
+    def _count(self, setting: str, generations: int, seconds: float) -> None:
+        generations_before, seconds_before = self.done.get(setting, (0, 0.0))
+        self.done[setting] = generations_before + generations, seconds_before + seconds
+
+
+@lru_cache(256)
+def _call_size(params: Params, every: int) -> CallSize:
+    """What this process has measured of a setting, so that its next task need not start small."""
+    return CallSize(params, every)
+
+
+def _populations(setting: Setting, part: Part) -> "Populations | None":
+    import numpy as np
+
+    if not part.span.start:
+        return None
+    shape = (len(part.span.runs), *population_shape(setting.params))
+    return np.frombuffer(part.populations, np.uint8).reshape(shape).copy()
 
 
 def _advance(setting: Setting, part: Part) -> Chunk:
-    import numpy as np
-
     from crsim.engine.simulation import advance
 
-    span, params, before = part.span, setting.params, None
-    if span.start:
-        shape = (len(span.runs), *population_shape(params))
-        before = np.frombuffer(part.populations, np.uint8).reshape(shape).copy()
+    span = part.span
     statistics, after = advance(
-        params,
+        setting.params,
         seed=setting.seed,
         runs=span.runs,
         start=span.start,
         stop=span.stop,
-        populations=before,
+        populations=_populations(setting, part),
         every=span.every,
     )
-    return Chunk(span, statistics, after.tobytes(), statistic_names(params))
+    return Chunk(span, statistics, after.tobytes(), statistic_names(setting.params))
 
 
-def _append(chunks: list[Chunk], new: Chunk) -> int:
+def _append(chunks: list[Chunk], new: Chunk, most_generations: int) -> int:
     """Add a step, and return its size in rows.
 
-    Two steps of one run become one chunk if the population between them outweighs its rows.
+    A chunk ends with a checkpoint. Two steps of one run become one chunk if together they have no
+    more than `most_generations`, or if the population between them outweighs its rows.
     """
     import numpy as np
 
-    span, weight = new.span, len(new.populations) // POPULATION_BYTES_A_ROW
-    old = chunks[-1].span if chunks and len(span.runs) == 1 else None
-    if old and (*old[:2], old.stop) == (*span[:2], span.start) and weight > old.rows:
-        statistics = np.hstack([chunks[-1].statistics, new.statistics])
-        chunks[-1] = new._replace(span=span._replace(start=old.start), statistics=statistics)
-        return span.rows
+    span = new.span
+    weight = len(new.populations) // POPULATION_BYTES_A_ROW
+    if chunks and len(span.runs) == 1:
+        old = chunks[-1].span
+        continues = (old.setting, old.runs, old.stop) == (span.setting, span.runs, span.start)
+        if continues and (span.stop - old.start <= most_generations or weight > old.rows):
+            statistics = np.hstack([chunks[-1].statistics, new.statistics])
+            chunks[-1] = new._replace(span=span._replace(start=old.start), statistics=statistics)
+            return span.rows
     chunks.append(new)
     return span.rows + weight
+
+
+def compile_ahead(setting: Setting) -> None:
+    """Compile what `setting` needs into the cache, for workers that are still starting."""
+    with _turn:
+        from crsim.engine.compiler.cache import cache_folder
+        from crsim.engine.simulation import is_ready
+
+    if cache_folder() and not is_ready(setting.params):
+        _has_code(setting)
 
 
 def _has_code(setting: Setting) -> bool:

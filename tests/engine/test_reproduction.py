@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import crsim
 from crsim import Params
-from crsim.engine import simulation
+from crsim.engine import open_ledgers, simulation
 from crsim.engine.cost import generation_seconds, generations_per_call, keeps_counts, setup_seconds
 from crsim.engine.simulation import advance
 from crsim.errors import FormulaError
@@ -226,3 +226,17 @@ def test_a_call_of_steps_outweighs_its_set_up(place):
     params = Params(reproduction="fermi", **ROUND_ROBIN, **place)
     steps = generations_per_call(params, every=1000, seconds=0.01)
     assert steps * generation_seconds(params, 1000) > 4 * setup_seconds(params)
+
+
+def test_an_open_ledger_serves_only_its_own_parameters_and_population(monkeypatch):
+    monkeypatch.setattr(open_ledgers, "_idle", [])
+    params = Params(reproduction="moran", matching="round-robin", players=7, mutation=0.05)
+    _, strangers = advance(params, seed=1, runs=[1], start=0, stop=0)
+    for later, is_own in [(params, True), (params, False), (params.replace(iterations=3), True)]:
+        _, own = advance(params, seed=1, runs=[0], start=0, stop=20)
+        assert open_ledgers.is_open(params, own)
+        span = {"seed": 1, "runs": [0], "start": 20, "stop": 60}
+        span["populations"] = own if is_own else strangers
+        table, _ = advance(later, **span)
+        assert table.tobytes() == by_whole_tournaments(later, **span)[0].tobytes()
+        assert len(open_ledgers._idle) == 1

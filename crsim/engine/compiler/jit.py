@@ -1,5 +1,6 @@
 """The JIT policy: how kernels and their entries are compiled."""
 
+import gc
 from collections.abc import Callable
 from functools import cached_property
 from types import SimpleNamespace
@@ -8,11 +9,13 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import cgutils, codegen, compiler
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic as numba_intrinsic
 
-from crsim.engine.compiler.cache import CodeCache, cache_folder, compile_lock
+from crsim.engine.compiler.cache import CodeCache, cache_folder, compile_lock, is_compiled
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Entry = tuple[Any, tuple[Any, ...]]  # a function that Python calls, and the types of its arguments
 intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = numba_intrinsic
 
 # No fast-math, so that every CPU rounds alike. Kernels allocate nothing, and so need no runtime.
@@ -81,9 +84,26 @@ def address_of(function: Any, signature: tuple[Any, ...]) -> int:
     """Where the machine code of an entry is, after loading or compiling it for these types."""
     if signature not in function.overloads:
         with compile_lock(function.__name__, signature):
-            function.compile(signature)
+            compile_entry(function, signature)
     compiled = function.overloads[signature]
     return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+def is_available(function: Any, signature: tuple[Any, ...]) -> bool:
+    """Whether `address_of` would return without compiling."""
+    return signature in function.overloads or is_compiled(function.__name__, signature)
+
+
+def compile_entry(function: Any, signature: tuple[Any, ...]) -> None:
+    """Load or compile an entry. Python's garbage collector would add a tenth, so it has to wait."""
+    with global_compiler_lock:
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            function.compile(signature)
+        finally:
+            if was_collecting:
+                gc.enable()
 
 
 @intrinsic

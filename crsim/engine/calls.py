@@ -1,0 +1,39 @@
+"""How much work to give one call of the engine.
+
+Compiled code cannot be interrupted, so long work is cut into calls of about a quarter of a second.
+What a generation costs depends on the formulas, the machine and the population, and a guess can be
+far out. So the first call is small, and each later one is sized by the time that the last one took.
+Where the calls are cut never changes a row.
+"""
+
+from crsim.engine.cost import generation_seconds, setup_seconds
+from crsim.model.params import Params
+
+CALL_SECONDS = 0.25
+_FIRST_CALL_SECONDS = CALL_SECONDS / 10  # by the guess
+_MOST_GROWTH = 8  # from one call to the next, since a few generations are a poor sample
+
+
+class CallSize:
+    """The size of the next call for one setting, which stores a row `every` so many generations."""
+
+    def __init__(self, params: Params, every: int) -> None:
+        self.generations = max(1, int(_FIRST_CALL_SECONDS / generation_seconds(params, every)))
+        self._setup_seconds = setup_seconds(params)  # of one run: a guess, until it is measured
+
+    def runs(self) -> int:
+        """How many runs one call has the time to set up."""
+        return max(1, int(CALL_SECONDS / self._setup_seconds))
+
+    def note_setup(self, seconds: float) -> None:
+        """Learn from the set-up of one run, which took `seconds`."""
+        self._setup_seconds = max(seconds, 1e-6)  # a coarse clock may not have moved
+
+    def note_call(self, generations: int, seconds: float) -> None:
+        """Learn from a call that played this many `generations`, of all its runs, in `seconds`."""
+        if seconds > CALL_SECONDS:
+            self.generations = max(1, int(generations * CALL_SECONDS / seconds))
+            return
+        # A quick call is never a reason to shrink: it may have been the last bit of a run.
+        growth = CALL_SECONDS / max(seconds, CALL_SECONDS / _MOST_GROWTH)
+        self.generations = max(self.generations, int(generations * growth))
