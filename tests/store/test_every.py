@@ -28,7 +28,7 @@ def full(tmp_path_factory):
 def small_pieces(monkeypatch):
     """Most pieces are then shorter than `every`, and hold no row."""
     monkeypatch.setattr(task, "step_generations", lambda setting: 3)
-    monkeypatch.setattr(task, "_append", lambda chunks, chunk: chunks.append(chunk) or 0)
+    monkeypatch.setattr(task, "_append", lambda chunks, chunk, most: chunks.append(chunk) or 0)
     monkeypatch.setattr(schedule, "TASK_ROWS", 4)
     monkeypatch.setattr(driver, "POOL_ROWS", 0)
 
