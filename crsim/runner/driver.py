@@ -19,7 +19,7 @@ from crsim.runner.plan import Plan
 from crsim.runner.progress import Display
 from crsim.runner.schedule import Schedule, core_seconds_left
 from crsim.runner.system import held_signals, in_background, limits_in_force
-from crsim.runner.task import Fault, Task
+from crsim.runner.task import Fault, Task, compile_ahead
 from crsim.runner.workers import Workers
 from crsim.store.datafile import Encoded
 from crsim.store.manifest import history_entry
@@ -132,6 +132,9 @@ class Driver:
                 placement, cores, display, partial(core_seconds_left, schedules), stopped
             )
             stack.callback(workers.close)
+            if placement.kind == "private":  # whose workers will take some seconds to start
+                first = next(each for each in schedules if each).next_setting()
+                in_background(partial(compile_ahead, first))
             for job in self._jobs:
                 stack.callback(job.writer.flush)
             while not stopped():

@@ -83,6 +83,10 @@ class Schedule:
         """The settings of `parts`, by id."""
         return {part.span.setting: self._backlogs[part.span.setting].setting for part in parts}
 
+    def next_setting(self) -> Setting:
+        """The setting that `take` will begin with."""
+        return self._turns[0][-1].setting
+
     def guesses(self) -> list[float]:
         """The seconds for a generation of each setting, as first guessed."""
         return [backlog.guess for backlog in self._backlogs.values()]
