@@ -4,8 +4,10 @@ The request comes on stdin. The parent then holds that pipe open, so its end mea
 has gone, however that happened. Numba is imported late, so that the pipe is watched at once.
 """
 
+import gc
 import os
 import pickle
+import sys
 from importlib import import_module
 from threading import Thread
 from typing import BinaryIO
@@ -17,6 +19,10 @@ def main() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     module, name, pickled_signature = pickle.load(from_parent)
     Thread(target=_exit_with_parent, args=[from_parent], daemon=True).start()
+
+    # These save most of a second. Numba would import SciPy, for linear algebra that no kernel uses.
+    gc.disable()
+    sys.modules["scipy"] = None  # type: ignore[assignment]
 
     from crsim.engine.compiler.jit import address_of
 
