@@ -12,6 +12,7 @@ from crsim.model.params import Params
 CALL_SECONDS = 0.25
 _FIRST_CALL_SECONDS = CALL_SECONDS / 10  # by the guess
 _MOST_GROWTH = 8  # from one call to the next, since a few generations are a poor sample
+_CLEARLY_MORE = 1.5  # times as many generations
 
 
 class CallSize:
@@ -20,6 +21,8 @@ class CallSize:
     def __init__(self, params: Params, every: int) -> None:
         self.generations = max(1, int(_FIRST_CALL_SECONDS / generation_seconds(params, every)))
         self._setup_seconds = setup_seconds(params)  # of one run: a guess, until it is measured
+        self._overhead_seconds = 0.0
+        self._earlier_call: tuple[int, float] | None = None  # its generations and seconds
 
     def runs(self) -> int:
         """How many runs one call has the time to set up."""
@@ -31,9 +34,25 @@ class CallSize:
 
     def note_call(self, generations: int, seconds: float) -> None:
         """Learn from a call that played this many `generations`, of all its runs, in `seconds`."""
-        if seconds > CALL_SECONDS:
-            self.generations = max(1, int(generations * CALL_SECONDS / seconds))
+        self._estimate_overhead(generations, seconds)
+        wanted = max(CALL_SECONDS, 2 * self._overhead_seconds)
+        if seconds > wanted:
+            self.generations = max(1, int(generations * wanted / seconds))
             return
         # A quick call is never a reason to shrink: it may have been the last bit of a run.
-        growth = CALL_SECONDS / max(seconds, CALL_SECONDS / _MOST_GROWTH)
+        growth = wanted / max(seconds, wanted / _MOST_GROWTH)
         self.generations = max(self.generations, int(generations * growth))
+
+    def _estimate_overhead(self, generations: int, seconds: float) -> None:
+        """Find what a call costs however small it is, from two calls of clearly different sizes.
+
+        If that alone were too long, calls would shrink to one generation, for no gain.
+        """
+        call = (generations, seconds)
+        (few, few_seconds), (many, many_seconds) = sorted([self._earlier_call or call, call])
+        if many >= _CLEARLY_MORE * few:
+            each_seconds = max(0.0, many_seconds - few_seconds) / (many - few)
+            self._overhead_seconds = min(few_seconds - few * each_seconds, many_seconds)
+            self._earlier_call = call
+        elif self._earlier_call is None:
+            self._earlier_call = call

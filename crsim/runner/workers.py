@@ -67,7 +67,7 @@ class _Threads:
             if self.is_closed:
                 return
             try:
-                answer = tasks.compute(task)
+                answer = tasks.compute(task, is_abandoned=lambda: self.is_closed)
                 self._inbox.put(Result(owner, task, answer, "this process", is_from_ray=False))
             except BaseException as error:
                 self._inbox.put(error)
@@ -163,7 +163,7 @@ class Workers:
             yield from self._check_on_ray()
 
     def close(self) -> None:
-        """End the Ray or the connection. A thread's task ends by itself when its time is up."""
+        """End the Ray or the connection. A thread's task ends after the step that it is in."""
         self._threads.is_closed = True
         self._close_ray()
 

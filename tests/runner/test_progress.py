@@ -64,8 +64,8 @@ def test_a_compile_is_announced_once_and_holds_no_task(tmp_path, monkeypatch, ca
     compiled, handed_back = threading.Event(), []
     compute_task, warm_up = task.compute, simulation.warm_up
 
-    def counting(given):
-        answer = compute_task(given)
+    def counting(given, **more):
+        answer = compute_task(given, **more)
         if answer.compiling:
             handed_back.append(answer.rest == given.parts)
             if len(handed_back) == 3:

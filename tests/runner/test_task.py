@@ -35,14 +35,14 @@ def compute(setting, parts, seconds=1.0, **more):
 
 @pytest.fixture
 def machine(monkeypatch):
-    """The real engine, on a machine where a generation and a set-up cost what a test says."""
-    machine = SimpleNamespace(now=0.0, generation=0.0, setup=0.0, setups=0, steps=[])
+    """The real engine, where a call, a generation and a set-up cost what a test says."""
+    machine = SimpleNamespace(now=0.0, call=0.0, generation=0.0, setup=0.0, setups=0, steps=[])
     advance, take_steps = task._advance, simulation._take_steps
 
     def timed_advance(setting, part):
         began = machine.now
         chunk = advance(setting, part)
-        machine.now += machine.generation * part.span.generations
+        machine.now += machine.call + machine.generation * part.span.generations
         machine.steps.append(machine.now - began)
         return chunk
 
@@ -79,6 +79,15 @@ def test_steps_shrink_at_once_when_the_guess_was_too_low(machine, runs, generati
         parts = compute(setting, parts).rest
     assert machine.steps[0] > CALL_SECONDS
     assert all(CALL_SECONDS / 2 < seconds < 1.001 * CALL_SECONDS for seconds in machine.steps[1:])
+
+
+@pytest.mark.parametrize("overhead", [0.3, 2.0])
+def test_steps_do_not_dwindle_under_a_cost_that_every_call_has(machine, overhead):
+    setting = setting_of({})
+    machine.call = overhead
+    machine.generation = 1e-3
+    compute(setting, whole_runs(setting, 1, 10**6), seconds=30 * overhead)
+    assert machine.steps[-1] == pytest.approx(2 * overhead, rel=0.05)
 
 
 def test_quick_steps_do_not_grow_beyond_what_a_slow_population_could_do(machine, monkeypatch):
