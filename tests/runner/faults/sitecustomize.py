@@ -53,6 +53,17 @@ def faulty(advance, source):
 
 def plant_in_task(module):
     module._advance = faulty(module._advance, module.__file__)
+    if "pace" in FAULTS or "brake" in FAULTS:
+        # These delay each step, so a job's length is known only if all steps have their full size.
+        class FullSize(module.CallSize):
+            def __init__(self, params, every):
+                super().__init__(params, every)
+                self.generations = sys.maxsize
+
+            def note_call(self, generations, seconds):
+                pass
+
+        module.CallSize = FullSize
 
 
 def plant_in_workers(module):
