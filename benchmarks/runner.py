@@ -93,7 +93,7 @@ def driver_limit(folder: Path, pace: float) -> None:
     and its relay process, and counts all of the relay's threads as one.
     """
     rows = []
-    for every, cores, tasks in [(1, 500, 100), (100, 5000, 2000)]:
+    for every, cores, tasks in [(1, 1000, 100), (100, 5000, 2000)]:
         with tempfile.TemporaryDirectory(dir=folder) as out:
             found = _probe("commits", out, every, cores, tasks, pace)
         rate, work = tasks / found["working"], found["generations"] / pace
@@ -171,16 +171,17 @@ def _commits(out: str, *numbers: str) -> Figures:
 
     every, cores, count, pace = (int(float(number)) for number in numbers)
     seconds, root = driver.task_seconds(cores), Path(out, "results")
-    runs = round(min(pace * seconds, tasks.TASK_ROWS * every) / 2000)
+    most_rows = driver.task_rows(cores)
+    runs = round(min(pace * seconds, most_rows * every) / 2000)
     # The large files of many tasks would not fit into the small Ray's memory.
-    posed = cores if every > 1 else 8
+    posed = cores if every > 1 else 4
     sweep = {"machine": "moore", "evolve": "tau", "seed": list(range(20))}
     size = {"runs": runs * (count + 5 * posed) // 20, "generations": 2000, "every": every}
     experiment = Experiment.from_dict(size | {"sweep": sweep})
     setting = experiment.settings[0]
     warm_up(setting.params)
     part = tasks.Part(Span(setting.id, range(runs), 0, 2000, every))
-    recorded = tasks.compute(tasks.Task([part], {setting.id: setting}, 600, 1)).rows
+    recorded = tasks.compute(tasks.Task([part], {setting.id: setting}, 600, 1, (), 10**9)).rows
     Path(out, "recorded").write_bytes(pickle.dumps((recorded, pace)))
 
     class Replayed(tasks.Task):
@@ -212,6 +213,7 @@ def _commits(out: str, *numbers: str) -> Figures:
     driver.Driver._take_back = read_clocks
     schedule.guessed_seconds = lambda _, gaps: sum(gap.span.generations for gap in gaps) / pace
     driver.task_seconds = lambda _: seconds
+    driver.task_rows = lambda _: most_rows
     driver._DRIVER_ROWS //= cores
     root.mkdir()
     plan, placement = make_plan(experiment, root, verify=False), Placement("private", 1)

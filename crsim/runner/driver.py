@@ -19,7 +19,7 @@ from crsim.runner.plan import Plan
 from crsim.runner.progress import Display
 from crsim.runner.schedule import Schedule, core_seconds_left
 from crsim.runner.system import held_signals, in_background, limits_in_force
-from crsim.runner.task import Fault, Task, compile_ahead
+from crsim.runner.task import TASK_ROWS, Fault, Task, compile_ahead
 from crsim.runner.workers import Workers
 from crsim.store.datafile import Encoded
 from crsim.store.manifest import history_entry
@@ -42,6 +42,16 @@ _RESERVE_BYTES, _RESERVE_SHARE = 100_000_000, 0.02
 def task_seconds(cores: int) -> float:
     """How long a task should take."""
     return min(max(TASK_SECONDS, cores / _TASKS_A_SECOND), _LONGEST_SECONDS)
+
+
+def task_rows(cores: int) -> int:
+    """How many rows a task may make.
+
+    Each task costs the driver time, so a large cluster needs fewer and larger ones: twice the usual
+    size at 1,000 cores, and at most three times.
+    """
+    factor = min(max(cores / 500, 1), 3)
+    return round(factor * TASK_ROWS)
 
 
 class _Job(NamedTuple):
@@ -151,14 +161,15 @@ class Driver:
     def _hand_out(self, workers: Workers) -> None:
         room = workers.room()
         cores = max(1, workers.cores())
+        rows = task_rows(cores)
         file_rows = min(POOL_ROWS, _DRIVER_ROWS // cores + 1)
         for job in self._jobs:
             while job.schedule and room > 0:
                 queued = sum(each.seconds_queued() for each in self._schedules)
                 seconds = min(max(_SHORTEST_SECONDS, queued / (2 * cores)), task_seconds(cores))
-                if parts := job.schedule.take(seconds):
+                if parts := job.schedule.take(seconds, rows):
                     settings, columns = job.schedule.settings_of(parts), job.writer.columns
-                    task = Task(parts, settings, _OVERTIME * seconds, file_rows, columns)
+                    task = Task(parts, settings, _OVERTIME * seconds, file_rows, columns, rows)
                     workers.submit(task, job)
                     room -= 1
 

@@ -14,7 +14,7 @@ from functools import lru_cache
 from crsim.model.graph import nodes_of_players
 from crsim.model.setting import Setting
 from crsim.runner.plan import Plan, guessed_seconds
-from crsim.runner.task import TASK_ROWS, Answer, Fault, Part
+from crsim.runner.task import Answer, Fault, Part
 from crsim.store.datafile import read_populations
 from crsim.store.spans import Piece, Span, share_of, tally
 from crsim.store.writer import Failure
@@ -95,10 +95,9 @@ class Schedule:
         """How long one core would take for what has not been handed out."""
         return self._work_queued * self._correction()
 
-    def take(self, seconds: float) -> list[Part]:
-        """About this many seconds of work. A part that has failed goes alone."""
+    def take(self, seconds: float, rows: int) -> list[Part]:
+        """About this many seconds of work, with at most these rows. A failed part goes alone."""
         parts: list[Part] = []
-        rows = TASK_ROWS
         while self._turns and seconds > 0 and rows > 0 and len(parts) < _TASK_PARTS:
             backlog = self._turns[0][-1]
             _, part, source = backlog.parts[0]

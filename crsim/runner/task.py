@@ -66,6 +66,7 @@ class Task(NamedTuple):
     seconds: float  # no step is begun after this long, except to make a set-up worth its time
     file_rows: int  # this many rows are worth a file of their own
     columns: tuple[str, ...] = ()  # the statistics that every file of the directory has
+    most_rows: int = TASK_ROWS  # no step is begun after this many
 
 
 # A task with nothing to do. Its answer shows that a worker had a CPU, and can load the engine.
@@ -137,11 +138,12 @@ class _Work:
         self.faults: list[Fault] = []
         self.finished: list[Span] = []
         self.done: dict[str, tuple[int, float]] = {}  # generations and seconds, by setting
+        self._most_rows = task.most_rows
         self._is_abandoned = is_abandoned
 
     def may_go_on(self, until: float) -> bool:
         """Whether to begin another step. However short its time, a task takes one."""
-        if self.size >= TASK_ROWS or self._is_abandoned():
+        if self.size >= self._most_rows or self._is_abandoned():
             return False
         has_begun = bool(self.chunks or self.faults)
         return not has_begun or time.perf_counter() < until

@@ -97,7 +97,7 @@ def test_any_chunking_and_history_gives_the_same_tables(tmp_path, monkeypatch, s
     whole = compute(tmp_path / "whole", runs=6)
     draw = random.Random(seed)
     monkeypatch.setattr(task, "step_generations", lambda setting: draw.randint(1, 30))
-    monkeypatch.setattr(schedule, "TASK_ROWS", draw.randint(5, 60))
+    monkeypatch.setattr("crsim.runner.driver.TASK_ROWS", draw.randint(5, 60))
     monkeypatch.setattr(driver, "task_seconds", lambda cores: draw.choice([1e-5, 1]))
     monkeypatch.setattr(driver, "POOL_ROWS", draw.randint(1, 40))
     out = tmp_path / "out"
@@ -182,7 +182,7 @@ def test_an_experiment_made_in_python_records_no_command(tmp_path):
 
 def test_a_long_run_of_cheap_steps_has_small_files_and_few_checkpoints(tmp_path, monkeypatch):
     monkeypatch.setattr(task, "step_generations", lambda setting: 10)
-    monkeypatch.setattr(task, "TASK_ROWS", 50)
+    monkeypatch.setattr("crsim.runner.driver.TASK_ROWS", 50)
     monkeypatch.setattr(driver, "POOL_ROWS", 1)
     monkeypatch.setattr(driver, "_SHORTEST_SECONDS", 60)
     monkeypatch.setattr(driver, "TASK_SECONDS", 60)

@@ -66,7 +66,7 @@ def partly_done(tmp_path, definition, share, speed):
     places = {setting.id: place for place, setting in enumerate(plan.experiment.settings)}
     schedule, reached = Schedule(plan), Counter()
     while schedule.generations_left > (1 - share) * plan.generations:
-        for span, _, _ in schedule.take(1.0):
+        for span, _, _ in schedule.take(1.0, rows=150_000):
             rate = speed(places[span.setting], span.runs[0])
             done = span._replace(stop=min(span.stop, span.start + rate))
             reached.update(

@@ -47,7 +47,7 @@ def format_of(folder):
 @pytest.fixture(autouse=True)
 def _a_file_for_each_task(monkeypatch):
     monkeypatch.setattr(driver, "POOL_ROWS", 1)
-    monkeypatch.setattr("crsim.runner.schedule.TASK_ROWS", 40)
+    monkeypatch.setattr("crsim.runner.driver.TASK_ROWS", 40)
 
 
 def test_settings_with_different_traits_share_their_columns(tmp_path):

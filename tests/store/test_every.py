@@ -10,7 +10,7 @@ from support import assert_true_rows, compute, contents, data_files
 
 import crsim
 from crsim.results import reader_of
-from crsim.runner import driver, schedule, task
+from crsim.runner import driver, task
 from crsim.store import reader
 
 GENERATION = pl.col("generation")
@@ -29,7 +29,7 @@ def small_pieces(monkeypatch):
     """Most pieces are then shorter than `every`, and hold no row."""
     monkeypatch.setattr(task, "step_generations", lambda setting: 3)
     monkeypatch.setattr(task, "_append", lambda chunks, chunk, most: chunks.append(chunk) or 0)
-    monkeypatch.setattr(schedule, "TASK_ROWS", 4)
+    monkeypatch.setattr("crsim.runner.driver.TASK_ROWS", 4)
     monkeypatch.setattr(driver, "POOL_ROWS", 0)
 
 

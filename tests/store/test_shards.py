@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from support import SMALL, assert_true_rows, compute, contents, data_files, stored_rows
 
 import crsim
-from crsim.runner import driver, launch, schedule, task
+from crsim.runner import driver, launch, task
 from crsim.store import shards
 from crsim.store.merge import merge
 from crsim.store.shards import Shard
@@ -105,7 +105,7 @@ def test_shards_in_any_order_and_with_overlaps_equal_one_run(four, whole, tmp_pa
 def test_directories_of_any_sizes_and_chunking_join_and_then_extend(tmp_path, monkeypatch, seed):
     draw = random.Random(seed)
     monkeypatch.setattr(task, "step_generations", lambda setting: draw.randint(1, 9))
-    monkeypatch.setattr(schedule, "TASK_ROWS", draw.randint(20, 60))
+    monkeypatch.setattr("crsim.runner.driver.TASK_ROWS", draw.randint(20, 60))
     monkeypatch.setattr(driver, "POOL_ROWS", draw.randint(10, 40))
     sources = [tmp_path / name for name in "abc"]
     for source in sources:
