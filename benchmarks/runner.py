@@ -90,17 +90,22 @@ def driver_limit(folder: Path, pace: float) -> None:
 
     "Here" is by the clock, with Ray and the stand-in worker on the same cores. "At most" is for a
     head with cores and disk to spare: it rests on the CPU time of the busier of the driver's loop
-    and its relay process, and counts all of the relay's threads as one.
+    and its relay process, and counts all of the relay's threads as one. "CPUs of the head" are what
+    both processes would keep busy at the size of cluster that the tasks are cut for. Most of that
+    is the threads that write files.
     """
     rows = []
-    for every, cores, tasks in [(1, 1000, 100), (100, 5000, 2000)]:
+    for every, cores, tasks in [(1, 1000, 200), (100, 5000, 2000)]:
         with tempfile.TemporaryDirectory(dir=folder) as out:
             found = _probe("commits", out, every, cores, tasks, pace)
         rate, work = tasks / found["working"], found["generations"] / pace
         speeds = [found["rows"], rate, rate * found["rows"], rate * found["bytes"] / 1e6]
         fed = [rate * work, tasks / max(found["loop"], found["relay"]) * work]
         rows.append([f"{figure:,.0f}" for figure in (every, cores, *speeds, *fed)])
+        head_seconds = (found["driver"] + found["relay"]) / tasks
+        rows[-1].append(f"{cores * head_seconds / work:.1f}")
     headings = ["rows a task", "tasks/s", "rows/s", "MB/s", "cores fed here", "at most"]
+    headings.append("CPUs of the head")
     title = f"What one driver commits, if a core makes {pace:,.0f} generations a second"
     _print(title, ["every", "tasks as for cores"], headings, rows)
 

@@ -31,7 +31,7 @@ from crsim.store.spans import Chunk, Names
 from crsim.terminal import counted, shell_word
 
 # Several files are synced at once, since a disk is slow to confirm each of them.
-THREADS = 4
+THREADS = 8
 _MOST_UNCOMMITTED = 16
 
 # A task of slow runs returns few rows. To keep files few, such rows are pooled until there are

@@ -13,14 +13,12 @@ import os
 import pickle
 import shutil
 import signal
-import socket
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
 from concurrent.futures import wait
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
@@ -28,7 +26,8 @@ from typing import Any
 from crsim.model.graph import Graph
 from crsim.model.values import Copy
 from crsim.runner.messages import Failed, Reply, Route
-from crsim.runner.ray.relay import GREETING, read_messages, write_messages
+from crsim.runner.ray.pipes import read_messages, write_messages
+from crsim.runner.ray.relay import GREETING
 from crsim.runner.ray.remote import LOST, PACKAGE, Remote
 from crsim.runner.system import in_background, kill_family
 from crsim.runner.task import Task
@@ -68,11 +67,11 @@ class Connection:
             self._sender = in_background(lambda: Remote("caller's", reply).serve(requests))
             return
         options = json.dumps([address, cores, self._folder, last_words])
-        relay, replies = _start_relay(options)
+        relay = _start_relay(options)
         self._relay = relay
         atexit.register(self.close)  # the driver may be on a thread that never gets that far
         self._sender = in_background(lambda: write_messages(self._requests, relay.stdin))
-        in_background(lambda: self._pass_on(replies, reply))
+        in_background(lambda: self._pass_on(relay.stdout, reply))
 
     def _send(self, method: str, *arguments: object) -> None:
         """Have a method of `Remote` called."""
@@ -152,26 +151,19 @@ class Connection:
         return "The private Ray has died" if self._folder else LOST
 
 
-def _start_relay(options: str) -> tuple[subprocess.Popen[Any], Any]:
-    """Start the relay process. Returns it, and the stream on which its replies come.
-
-    It gets a process group of its own, so that Ray does not get a Ctrl-C meant for the driver.
-    """
-    command = [sys.executable, "-Pc", "from crsim.runner.ray.relay import main; main()", options]
-    path = os.pathsep.join(filter(None, [str(PACKAGE.parent), os.environ.get("PYTHONPATH")]))
-    start = partial(
-        subprocess.Popen, command, stdin=subprocess.PIPE, env=os.environ | {"PYTHONPATH": path}
-    )
+def _start_relay(options: str) -> subprocess.Popen[bytes]:
+    # In a process group of its own, Ray does not get the Ctrl-C that is meant for the driver.
+    apart: dict[str, Any] = {"process_group": 0}
     if sys.platform == "win32":
-        relay = start(stdout=subprocess.PIPE, creationflags=subprocess.CREATE_NEW_PROCESS_GROUP)
-        return relay, relay.stdout
-    # Every row passes through here, and a pair of sockets costs half the CPU time of a pipe.
-    our_end, its_end = socket.socketpair()
-    with our_end, its_end:
-        our_end.setblocking(True)  # whatever default timeout the caller has set
-        its_end.setblocking(True)
-        relay = start(stdout=its_end.fileno(), process_group=0)
-        return relay, open(our_end.detach(), "rb")
+        apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    path = os.pathsep.join(filter(None, [str(PACKAGE.parent), os.environ.get("PYTHONPATH")]))
+    return subprocess.Popen(
+        [sys.executable, "-Pc", "from crsim.runner.ray.relay import main; main()", options],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=os.environ | {"PYTHONPATH": path},
+        **apart,
+    )
 
 
 def _to_send(copy: Copy) -> Copy:

@@ -8,19 +8,18 @@ pyproject.toml bounds its version.
 import json
 import logging
 import os
-import pickle
 import re
 import secrets
 import sys
 import threading
 import time
-from collections.abc import Iterator
 from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any
 
 from crsim.runner.messages import Failed
 from crsim.runner.ray.address import JOB_VARIABLE, advice
+from crsim.runner.ray.pipes import read_messages, write_messages
 from crsim.runner.ray.remote import WORKER_ENVIRONMENT, Remote, runtime_env
 from crsim.runner.system import in_background, kill_family
 
@@ -34,21 +33,6 @@ _BARE_AGENT = (
     "import runpy, sys, ray.dashboard.utils as utils; utils.get_all_modules = lambda kind: []; "
     "sys.argv.pop(0); runpy.run_path(sys.argv[0], run_name='__main__')"
 )
-
-
-def read_messages(pipe: Any) -> Iterator[Any]:
-    """The messages in a pipe, until its writer ends."""
-    with suppress(EOFError, OSError, pickle.UnpicklingError):
-        while True:
-            yield pickle.load(pipe)
-
-
-def write_messages(messages: SimpleQueue[Any], pipe: Any) -> None:
-    """Write messages to a pipe, until one is None or its reader ends."""
-    with suppress(OSError), pipe:
-        for message in iter(messages.get, None):
-            pickle.dump(message, pipe, protocol=5)
-            pipe.flush()
 
 
 def main() -> None:

@@ -1,0 +1,47 @@
+"""The pipes between the driver and its relay."""
+
+import os
+import threading
+import time
+from queue import SimpleQueue
+
+import numpy as np
+import pytest
+
+from crsim.runner.ray.pipes import read_messages, write_messages
+
+
+class SlowPipe:
+    """Reads in small pieces, so that the writer is always far ahead."""
+
+    def __init__(self, descriptor):
+        self.file = open(descriptor, "rb")  # noqa: SIM115
+        self.readline = self.file.readline
+
+    def read(self, size):
+        pieces = []
+        for start in range(0, size, 1 << 16):
+            time.sleep(0.001)
+            pieces.append(self.file.read(min(1 << 16, size - start)))
+        return b"".join(pieces)
+
+
+@pytest.mark.parametrize("size", [10, 1 << 20, (1 << 20) + 1, 3_000_001])
+def test_memory_may_be_used_again_once_its_message_is_written(size):
+    sent = np.random.default_rng(1).integers(1, 256, size, dtype=np.uint8)
+    memory = sent.copy()
+    messages = SimpleQueue()
+    for message in ([memory], "the end", None):
+        messages.put(message)
+    reading, writing = os.pipe()
+
+    def write_and_overwrite():
+        write_messages(messages, open(writing, "wb"))  # noqa: SIM115
+        memory[:] = 0
+
+    threading.Thread(target=write_and_overwrite).start()
+    pipe = SlowPipe(reading)
+    with pipe.file:
+        [received], last = read_messages(pipe)
+    assert np.array_equal(received, sent)
+    assert last == "the end"
