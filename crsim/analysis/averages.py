@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from crsim.analysis import notes
-from crsim.analysis.intervals import ROUNDING, Estimates, Floats, bounds_of, means_of
+from crsim.analysis.intervals import ROUNDING, Estimates, Floats, means_of
 from crsim.analysis.regions.tables import region_summary
 from crsim.analysis.traces import (
     Ints,
@@ -27,7 +27,7 @@ from crsim.analysis.traces import (
 from crsim.errors import InputError
 from crsim.model.params import evolved_genes
 from crsim.model.setting import Setting
-from crsim.model.statistics import statistic_names
+from crsim.model.statistics import statistic_names, statistic_range
 from crsim.model.values import suggestion
 from crsim.store.datafile import computed_for
 from crsim.store.reader import Reader
@@ -156,7 +156,9 @@ class RunMeans:
         The window must have settled in the statistic, and in the `watched` ones too.
         """
         means, trends = (self.of_settings(each[statistic]) for each in (self.means, self.trends))
-        bounds = tuple(np.array([bounds_of(statistic, s.params) for s in self.settings], float).T)
+        bounds = tuple(
+            np.array([statistic_range(statistic, s.params) for s in self.settings], float).T
+        )
         unknown = np.where(np.isnan(means.value), np.nan, 0)
         numbers = {
             "mean": means.value,

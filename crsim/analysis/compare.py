@@ -11,11 +11,11 @@ import polars as pl
 
 from crsim.analysis import intervals, notes, sweeps
 from crsim.analysis.averages import RunMeans, check_statistic
-from crsim.analysis.intervals import Estimates, Floats, bounds_of, means_of
+from crsim.analysis.intervals import Estimates, Floats, means_of
 from crsim.analysis.traces import Ints, Window, rows_in, windows_of
 from crsim.errors import InputError
 from crsim.model.setting import Setting, describe, varying_fields
-from crsim.model.statistics import statistic_names
+from crsim.model.statistics import statistic_names, statistic_range
 from crsim.store.reader import Reader
 
 
@@ -45,7 +45,7 @@ def compare(
     own, base, differences, paired = contrasts(
         [(found[one.id], found[other.id]) for one, other in pairs], same_seeds
     )
-    ends = np.array([[bounds_of(statistic, s.params) for s in pair] for pair in pairs], float)
+    ends = np.array([[statistic_range(statistic, s.params) for s in pair] for pair in pairs], float)
     bounds = ends[:, 0, 0] - ends[:, 1, 1], ends[:, 0, 1] - ends[:, 1, 0]
     p_values = differences.p_values()
     # Runs that all agree prove no more than a sign test does, unless they could not have differed.

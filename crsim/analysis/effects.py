@@ -9,10 +9,10 @@ import polars as pl
 from crsim.analysis import notes, sweeps
 from crsim.analysis.averages import check_statistic
 from crsim.analysis.compare import Sample, samples
-from crsim.analysis.intervals import ROUNDING, Estimates, Floats, bounds_of, means_of, t_quantile
+from crsim.analysis.intervals import ROUNDING, Estimates, Floats, means_of, t_quantile
 from crsim.analysis.traces import Ints, Window
 from crsim.model.setting import Setting, varying_fields
-from crsim.model.statistics import statistic_names
+from crsim.model.statistics import statistic_names, statistic_range
 from crsim.model.values import number_text
 from crsim.store.reader import Reader
 
@@ -45,7 +45,7 @@ def main_effects(
     ):
         caveat = f"{caveat} {notes.UNFINISHED}".strip()
     means, trends = level_means(levels, found), level_means(levels, found, of_trends=True)
-    ends = {setting.id: bounds_of(statistic, setting.params) for setting in settings}
+    ends = {setting.id: statistic_range(statistic, setting.params) for setting in settings}
     mean_ends = [np.mean([ends[each.id] for each in level.settings], axis=0) for level in levels]
     lowest, highest = np.reshape(mean_ends, (-1, 2)).T
     low, high = means.interval((lowest, highest))

@@ -8,8 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from crsim.model.params import Params, gene_ranges, payoffs
-
 Floats = NDArray[np.float64]
 Bounds = tuple[ArrayLike, ArrayLike]  # the lowest and the highest value that is possible
 
@@ -139,28 +137,3 @@ def have_trend(trends: Estimates) -> NDArray[np.bool_]:
     p_values = np.maximum(trends.p_values(), sign_floor(trends.runs))
     p_values[(trends.value == 0) & (trends.error == 0)] = np.nan  # a constant needs no test
     return holm(p_values) < ERROR_RATE
-
-
-def bounds_of(statistic: str, params: Params) -> tuple[float, float]:
-    """The lowest and the highest value that a stored statistic can have in a setting."""
-    name, _, kind = statistic.rpartition("_")
-    if statistic.startswith("share_") or statistic == "genetic_diversity":
-        return 0, 1
-    if statistic in ("self_cooperators", "self_play_types"):
-        return int(statistic == "self_play_types"), params.players
-    if name == "fitness":
-        low, high = _fitness_bounds(params, of_mean=kind == "mean")
-    else:
-        fixed = getattr(params, name) if name in ("tau", "omega") else np.nan
-        low, high = gene_ranges(params).get(name, (fixed, fixed))
-    return (0, (high - low) / 2) if kind == "sd" else (low, high)
-
-
-def _fitness_bounds(params: Params, *, of_mean: bool) -> tuple[float, float]:
-    possible = list(payoffs(params))
-    if params.score == "total":  # of up to one payoff from each other player
-        possible = [0, *(payoff * (params.players - 1) for payoff in possible)]
-    elif of_mean and params.matching == "round-robin" and isinstance(params.graph, str):
-        # In the built-in graphs all play equally often, so a sucker offsets each temptation.
-        possible = [params.reward, params.punishment, (params.sucker + params.temptation) / 2]
-    return min(possible), max(possible)

@@ -14,6 +14,8 @@ from crsim.model.formulas.names import DEFAULT_FORMULAS, PARTNER
 from crsim.model.formulas.syntax import names_of, normalise_formula, number_or_formula
 from crsim.model.founders import normalise_founders
 from crsim.model.graph import MAX_NODES, normalise_graph
+from crsim.model.matching import MATCHINGS, Matching
+from crsim.model.reproduction import REPRODUCTIONS, Reproduction
 from crsim.model.traits import normalise_traits, ranges_as_text
 from crsim.model.values import FrozenDict, Value, one_of, real_number, suggestion, whole_number
 
@@ -83,10 +85,10 @@ class Declared:
         "How equally fit players are ranked for the elite.", words=("bubble", "heap", "random"))
     matching: str = _declare("choice", "Matching",
         "Who plays whom: those whose offer is accepted, everybody, or lasting pairs.",
-        words=("choice", "round-robin", "pairs"))
+        words=tuple(MATCHINGS))
     noise: float = _declare(0.0, "Noise", "The chance that a move flips.", limits=_SHARE)
     reproduction: str = _declare("elite", "Reproduction", "The step that follows a tournament.",
-        words=("elite", "generational", "moran", "fermi", "death-birth"))
+        words=tuple(REPRODUCTIONS))
     selection: float = _declare(1.0, "Selection strength",
         'How much fitness counts under "fermi".', "β", limits=(0, 1e150))
     crossover: float = _declare(1.0, "Crossover probability",
@@ -188,40 +190,43 @@ def _documented(name: str) -> str:
     return f"{head}\n{textwrap.indent(textwrap.fill(meaning, 88), '    ')}"
 
 
-# What each way to match and to reproduce has no use for.
-_IGNORED_BY = {
-    "choice": ("breakup",),
-    "round-robin": ("accept", "appeal", "learn", "refusal", "wallflower", "offers", "breakup"),
-    "pairs": ("appeal", "offers", "refusal"),
-    "elite": ("selection",),
-    "generational": ("elite", "sort", "selection"),
-    "moran": ("elite", "sort", "selection"),
-    "death-birth": ("elite", "sort", "selection"),
-    "fermi": ("elite", "sort", "crossover"),
-}
+def matching_of(params: Declared) -> Matching:
+    """The declaration of the rule for who plays whom."""
+    return MATCHINGS[params.matching]
+
+
+def reproduction_of(params: Declared) -> Reproduction:
+    """The declaration of the rule of reproduction."""
+    return REPRODUCTIONS[params.reproduction]
+
+
+# The parameters that only some matchings use, and those that only some rules of reproduction use.
+_OF_MATCHINGS = {name for matching in MATCHINGS.values() for name in matching.uses}
+_OF_REPRODUCTIONS = {name for rule in REPRODUCTIONS.values() for name in rule.uses}
 _EVOLVED = {"none": (), "tau": ("tau",), "omega": ("omega",), "both": ("tau", "omega")}
-_MAY_BE_IGNORED = {"tau", "omega", "pi0"}.union(*_IGNORED_BY.values())
+_MAY_BE_IGNORED = {"tau", "omega", "pi0"} | _OF_MATCHINGS | _OF_REPRODUCTIONS
 
 
 def _idle(params: Declared) -> dict[str, str]:
     """The parameters for which the others leave no part, each with the reason."""
-    idle = {
-        name: f'{cause} = "{getattr(params, cause)}"'
-        for cause in ("matching", "reproduction")
-        for name in _IGNORED_BY[getattr(params, cause)]
-    }
+    matching = matching_of(params)
+    idle = {}
+    for name in _OF_MATCHINGS.difference(matching.uses):
+        idle[name] = f'matching = "{params.matching}"'
+    for name in _OF_REPRODUCTIONS.difference(reproduction_of(params).uses):
+        idle[name] = f'reproduction = "{params.reproduction}"'
     if params.graph != "complete":
         idle.setdefault("sort", "a graph")
-    elif params.matching == "pairs" and params.players % 2 == 0:
+    elif matching.has_lasting_pairs and params.players % 2 == 0:
         idle["wallflower"] = 'matching = "pairs" and an even number of players'
-    if params.matching == "choice" and params.accept == "1":
+    if matching.has_offers and params.accept == "1":
         idle |= dict.fromkeys(["refusal", "wallflower"], 'accept = "1"')
     return idle
 
 
 def weights_rest_on_payoffs(params: Declared) -> bool:
     """Whether the lowest of the six payoffs, if negative, is subtracted from a parent's fitness."""
-    return params.score == "mean" and params.reproduction != "fermi"
+    return params.score == "mean" and reproduction_of(params).draws_parents_by_weight
 
 
 def names_in_use(params: Declared) -> set[str]:

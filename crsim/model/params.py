@@ -23,7 +23,9 @@ from crsim.model.declarations import (
 )
 from crsim.model.declarations import MAX_STATES as MAX_STATES
 from crsim.model.declarations import PARAMETERS as PARAMETERS
+from crsim.model.declarations import matching_of as matching_of
 from crsim.model.declarations import normalise as normalise
+from crsim.model.declarations import reproduction_of as reproduction_of
 from crsim.model.formulas.following import work_out
 from crsim.model.formulas.names import DEFAULT_FORMULAS, known_names, players_names
 from crsim.model.formulas.syntax import WorkedOut, check_names, names_of, normalise_formula

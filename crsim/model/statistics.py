@@ -1,10 +1,18 @@
-"""What is counted in a tournament, and the statistics of one generation."""
+"""What is counted in a tournament, and the statistics of one generation.
 
+Each statistic is declared once, in `DECLARED`. The engine's table, the stored columns, the
+averages, the intervals and the labels all follow from that.
+"""
+
+from collections.abc import Callable
 from enum import IntEnum
+from functools import partial
 from typing import NamedTuple
 
-from crsim.model.params import Params
+from crsim.model.params import Params, gene_ranges, matching_of, payoffs
 from crsim.model.traits import trait_ranges
+
+Range = tuple[float, float]  # the lowest and the highest possible value
 
 
 class Outcome(IntEnum):
@@ -19,28 +27,74 @@ class Outcome(IntEnum):
 
 
 class Statistic(NamedTuple):
+    """All that is particular to one statistic, except how it is computed."""
+
     label: str  # for an axis
+    range_in: Callable[[Params], Range]  # no interval reaches beyond this
     is_count: bool = False  # stored as Int64 rather than Float64
 
 
-# The engine's table, the stored columns, the aggregates and the labels all follow from this.
+def _share(params: Params) -> Range:
+    return 0, 1
+
+
+def _fitness(params: Params) -> Range:
+    possible = list(payoffs(params))
+    if params.score == "total":  # of up to one payoff from each other player
+        possible = [0, *(payoff * (params.players - 1) for payoff in possible)]
+    return min(possible), max(possible)
+
+
+def _mean_fitness(params: Params) -> Range:
+    # In the built-in graphs all have as many neighbours, so a sucker offsets each temptation.
+    has_equal_degrees = isinstance(params.graph, str)
+    play_equally_often = matching_of(params).everyone_plays_everyone and has_equal_degrees
+    if params.score == "total" or not play_equally_often:
+        return _fitness(params)
+    possible = [params.reward, params.punishment, (params.sucker + params.temptation) / 2]
+    return min(possible), max(possible)
+
+
+def _gene(name: str, params: Params) -> Range:
+    """The range of τ, ω or a trait. One that does not evolve has a single value, or none."""
+    ranges = gene_ranges(params)
+    if name in ranges:
+        return ranges[name]
+    fixed = getattr(params, name) if name in ("tau", "omega") else float("nan")
+    return fixed, fixed
+
+
+def _deviation(of_values: Callable[[Params], Range], params: Params) -> Range:
+    """A standard deviation is greatest when half of the values lie at each end."""
+    low, high = of_values(params)
+    return 0, (high - low) / 2
+
+
+def _mean_of_gene(name: str, label: str) -> Statistic:
+    return Statistic(label, partial(_gene, name))
+
+
+def _sd_of_gene(name: str, label: str) -> Statistic:
+    return Statistic(label, partial(_deviation, partial(_gene, name)))
+
+
 DECLARED = {
-    "fitness_mean": Statistic("Mean fitness"),
-    "fitness_sd": Statistic("SD of fitness across players"),
-    "fitness_min": Statistic("Lowest fitness"),
-    "fitness_max": Statistic("Highest fitness"),
-    "tau_mean": Statistic("Mean tolerance τ"),
-    "tau_sd": Statistic("SD of τ across players"),
-    "omega_mean": Statistic("Mean memory weight ω"),
-    "omega_sd": Statistic("SD of ω across players"),
-    "share_cooperation": Statistic("Share of mutual cooperation"),
-    "share_defection": Statistic("Share of mutual defection"),
-    "share_exploitation": Statistic("Share of exploitation"),
-    "share_refusal": Statistic("Share of refusals"),
-    "share_wallflower": Statistic("Share of wallflower payoffs"),
-    "self_cooperators": Statistic("Self-cooperators", is_count=True),
-    "self_play_types": Statistic("Self-play types", is_count=True),
-    "genetic_diversity": Statistic("Genetic diversity"),
+    "fitness_mean": Statistic("Mean fitness", _mean_fitness),
+    "fitness_sd": Statistic("SD of fitness across players", partial(_deviation, _fitness)),
+    "fitness_min": Statistic("Lowest fitness", _fitness),
+    "fitness_max": Statistic("Highest fitness", _fitness),
+    "tau_mean": _mean_of_gene("tau", "Mean tolerance τ"),
+    "tau_sd": _sd_of_gene("tau", "SD of τ across players"),
+    "omega_mean": _mean_of_gene("omega", "Mean memory weight ω"),
+    "omega_sd": _sd_of_gene("omega", "SD of ω across players"),
+    "share_cooperation": Statistic("Share of mutual cooperation", _share),
+    "share_defection": Statistic("Share of mutual defection", _share),
+    "share_exploitation": Statistic("Share of exploitation", _share),
+    "share_refusal": Statistic("Share of refusals", _share),
+    "share_wallflower": Statistic("Share of wallflower payoffs", _share),
+    "self_cooperators": Statistic("Self-cooperators", lambda p: (0, p.players), is_count=True),
+    "self_play_types": Statistic("Self-play types", lambda p: (1, p.players), is_count=True),
+    "genetic_diversity": Statistic("Genetic diversity", _share),
 }
 STATISTICS = tuple(DECLARED)
 COUNT_STATISTICS = tuple(name for name in DECLARED if DECLARED[name].is_count)
@@ -48,12 +102,28 @@ COUNT_STATISTICS = tuple(name for name in DECLARED if DECLARED[name].is_count)
 
 def statistic_names(params: Params) -> tuple[str, ...]:
     """The declared statistics, and then the mean and the deviation of each evolving trait."""
-    evolving = trait_ranges(params.traits)
-    return STATISTICS + tuple(f"{name}_{kind}" for name in evolving for kind in ("mean", "sd"))
+    names = list(STATISTICS)
+    for trait in trait_ranges(params.traits):
+        names += [f"{trait}_mean", f"{trait}_sd"]
+    return tuple(names)
+
+
+def declaration_of(name: str) -> Statistic:
+    """The declaration of a stored statistic, which may be one of a trait."""
+    if name in DECLARED:
+        return DECLARED[name]
+    trait, _, kind = name.rpartition("_")
+    if kind == "mean":
+        return _mean_of_gene(trait, f"Mean {trait}")
+    if kind == "sd":
+        return _sd_of_gene(trait, f"SD of {trait} across players")
+    raise KeyError(f"the statistic {name} is not declared in model/statistics.py")
 
 
 def statistic_label(name: str) -> str:
-    if name in DECLARED:
-        return DECLARED[name].label
-    trait, _, kind = name.rpartition("_")
-    return f"Mean {trait}" if kind == "mean" else f"SD of {trait} across players"
+    return declaration_of(name).label
+
+
+def statistic_range(name: str, params: Params) -> Range:
+    """The lowest and the highest value that a stored statistic can have in a setting."""
+    return declaration_of(name).range_in(params)

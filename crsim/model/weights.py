@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from crsim.model.declarations import weights_rest_on_payoffs
 from crsim.model.genome import Player
-from crsim.model.params import SLACK, Params, gene_ranges, own_formulas
+from crsim.model.params import SLACK, Params, gene_ranges, own_formulas, reproduction_of
 
 _OF_THE_GAME = ("reward", "sucker", "temptation", "punishment")
 _OF_CHOICE = ("refusal", "wallflower")
@@ -20,21 +20,13 @@ def unpaid_but_weighing(params: Params, players: Sequence[Player] = ()) -> list[
 
     Give `players` if they play in place of the founders, each with its own τ and ω.
     """
-    if not weights_rest_on_payoffs(params) or not _has_rival_parents(params):
+    has_rivals = reproduction_of(params).has_rival_parents(params.players, params.elite)
+    if not weights_rest_on_payoffs(params) or not has_rivals:
         return []
     unpaid = _unpaid(params, players)
     paid = [name for name in (*_OF_THE_GAME, *_OF_CHOICE) if name not in unpaid]
     floor = min(0, *(getattr(params, name) for name in paid))
     return [name for name in unpaid if getattr(params, name) < floor]
-
-
-def _has_rival_parents(params: Params) -> bool:
-    """Whether a parent is ever drawn from among two or more."""
-    if params.reproduction == "elite":
-        return 1 < params.elite < params.players
-    if params.reproduction == "death-birth":
-        return params.players > 2
-    return True
 
 
 def _unpaid(params: Params, players: Sequence[Player]) -> tuple[str, ...]:

@@ -10,9 +10,9 @@ from crsim import Params
 from crsim.analysis import intervals
 from crsim.analysis.compare import Sample
 from crsim.analysis.effects import Level, level_means
-from crsim.analysis.intervals import bounds_of, column_means, have_trend
+from crsim.analysis.intervals import column_means, have_trend
 from crsim.model.setting import Setting, Size
-from crsim.model.statistics import statistic_names
+from crsim.model.statistics import statistic_names, statistic_range
 
 SMALL = {"players": 8, "iterations": 20}
 
@@ -60,7 +60,7 @@ def test_no_row_is_out_of_bounds(changes):
     params = Params(**SMALL | changes)
     rows = crsim.simulate(params, generations=30)
     for name in statistic_names(params):
-        low, high = bounds_of(name, params)
+        low, high = statistic_range(name, params)
         assert low - 1e-12 <= rows[name].min() <= rows[name].max() <= high + 1e-12, name
 
 

@@ -15,7 +15,7 @@ from crsim.analysis import invasion
 from crsim.engine.simulation import advance
 from crsim.model.draws import Draws
 from crsim.model.genome import genome_bits
-from crsim.model.plain.reproduce import reproduce
+from crsim.model.plain.breeder import reproduce
 from crsim.model.statistics import STATISTICS
 
 PAIR = ["always cooperate", "always defect"]

@@ -7,7 +7,7 @@ from crsim import Machine, Params
 from crsim.model.classics import CLASSICS
 from crsim.model.draws import Draws, Purpose, splitmix
 from crsim.model.genome import decode, encode, genome_bits
-from crsim.model.plain import reproduce
+from crsim.model.plain import breeder
 
 
 def bits(text):
@@ -46,7 +46,7 @@ def test_the_generator_is_splitmix64():
 def test_sites_mutate_independently_with_probability_mu():
     params, draws = Params(states=1, mutation=0.2), Draws(1, 0, 1, Purpose.BREEDING)
     trials = 10_000
-    seen = Counter(tuple(reproduce.mutate([0, 0, 0], params, draws)) for _ in range(trials))
+    seen = Counter(tuple(breeder.mutate([0, 0, 0], params, draws)) for _ in range(trials))
     assert len(seen) == 8
     for genome, count in seen.items():
         expected = trials * 0.2 ** sum(genome) * 0.8 ** (3 - sum(genome))
@@ -56,9 +56,9 @@ def test_sites_mutate_independently_with_probability_mu():
 def test_the_sorts_differ_only_in_ties():
     fitness = [1.0, 3.0, 2.0, 3.0, 3.0, 2.0]
     draws = Draws(1, 0, 1, Purpose.RANKING)
-    assert reproduce.rank(fitness, "bubble", draws) == [1, 3, 4, 2, 5, 0]
-    assert reproduce.rank(fitness, "heap", draws) == [1, 4, 3, 2, 5, 0]
-    shuffled = {tuple(reproduce.rank(fitness, "random", draws)) for _ in range(200)}
+    assert breeder.rank(fitness, "bubble", draws) == [1, 3, 4, 2, 5, 0]
+    assert breeder.rank(fitness, "heap", draws) == [1, 4, 3, 2, 5, 0]
+    shuffled = {tuple(breeder.rank(fitness, "random", draws)) for _ in range(200)}
     assert len(shuffled) == 3 * 2 * 2
     assert {tuple(fitness[n] for n in order) for order in shuffled} == {(3, 3, 3, 2, 2, 1)}
 

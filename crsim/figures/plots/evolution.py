@@ -16,7 +16,7 @@ from matplotlib.ticker import PercentFormatter
 from matplotlib.typing import ColorType
 
 from crsim.analysis.averages import check_statistic, having_statistic
-from crsim.analysis.intervals import Bounds, bounds_of, column_means
+from crsim.analysis.intervals import Bounds, column_means
 from crsim.analysis.plotted import MIDDLE_50, MIDDLE_80, Array, History, read_history
 from crsim.analysis.regions.levels import region_levels, why_no_regions
 from crsim.analysis.regions.tables import label_runs
@@ -29,6 +29,7 @@ from crsim.figures.style import FAINT, GREY, PALETTE, WINE, shades, styled
 from crsim.figures.text import percent
 from crsim.model.labels import UNCONSULTED, machines_make_no_move
 from crsim.model.params import own_formulas
+from crsim.model.statistics import statistic_range
 from crsim.results import Results, reader_of
 from crsim.terminal import counted
 
@@ -92,7 +93,7 @@ def plot_mean(
             history, said = draw_mean(ax, begun, layer, color=colour, ls=dashes)
             notes += said
             if len(history.runs) > 1 and band == "quantiles":
-                _add_intervals(ax, history, bounds_of(statistic, setting.params), colour)
+                _add_intervals(ax, history, statistic_range(statistic, setting.params), colour)
             is_alone = layers.count_layers(ax) == len(settings) == 1
             if len(history.runs) > 1 and (band == "sd" or (band == "quantiles" and is_alone)):
                 keys = _draw_bands(ax, history, band, colour)

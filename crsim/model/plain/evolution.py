@@ -8,8 +8,8 @@ from crsim.model.draws import Draws, Purpose
 from crsim.model.founders import Lineup
 from crsim.model.genome import Bits, decode, founder_bits, genome_fields
 from crsim.model.params import Params
+from crsim.model.plain.breeder import random_field, reproduce
 from crsim.model.plain.play import Tournament, add
-from crsim.model.plain.reproduce import random_field, reproduce
 from crsim.model.traits import trait_ranges
 
 

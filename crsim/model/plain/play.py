@@ -10,7 +10,7 @@ from crsim.model.formulas.names import PARTNER
 from crsim.model.genome import Player
 from crsim.model.graph import neighbours
 from crsim.model.machine import MOVES
-from crsim.model.params import CONSTANTS, SLACK, Params, own_formulas, payoffs
+from crsim.model.params import CONSTANTS, SLACK, Params, matching_of, own_formulas, payoffs
 from crsim.model.statistics import Outcome
 
 
@@ -47,15 +47,12 @@ class Tournament:
         self.memory: dict[tuple[int, int], Memory] = {}
         self.partner: dict[int, int] = {}  # of those who are in a pair
         self.breaks_up_after: dict[int, int] = {}  # this iteration
-        if params.matching != "pairs":
+        self.matching = matching_of(params)
+        if not self.matching.has_lasting_pairs:
             for n in self.everyone:
                 for m in self.neighbours(n):
                     self.meet(n, m)
-        play_iteration = {
-            "choice": self.choose_and_refuse,
-            "pairs": self.play_in_pairs,
-            "round-robin": self.play_round_robin,
-        }[params.matching]
+        play_iteration = getattr(self, self.matching.plain_iteration)
         for iteration in range(params.iterations):
             self.iteration = iteration
             self.reputation = [reputation(counts) for counts in self.outcomes]
@@ -166,7 +163,7 @@ class Tournament:
     def receive(self, n: int, m: int, outcome: Outcome) -> None:
         memory = self.memory[n, m]
         self.outcomes[n][outcome] += 1
-        if self.params.matching != "round-robin":
+        if "learn" in self.matching.uses:
             memory.expected = self.learn(n, m, self.payoff[outcome])
         memory.last_payoff = self.iteration + 1
         memory.refusals += outcome == Outcome.REFUSAL

@@ -1,0 +1,176 @@
+"""The rules of reproduction (section 2.5): how fitness turns one generation into the next.
+
+Each rule is declared once, at the end of this file, with its plain function and with what holds for
+it. The rest of crsim asks the declaration, and never compares a rule's name.
+
+Players sit in numbered seats. A rule's plain function takes one step: it returns the genome of each
+newcomer, by the seat that it takes. Everyone else stays. That function defines the rule, draw for
+draw, and the engine has a compiled twin of it that must give the same bits.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+Genome = list[int]  # of bits
+Newcomers = dict[int, Genome]  # by seat
+
+
+class Breeder(Protocol):
+    """What a rule can ask of the generation that has just played. See `plain/breeder.py`."""
+
+    genomes: Sequence[Genome]
+    everyone: Sequence[int]
+    has_graph: bool
+
+    def neighbours(self, seat: int) -> list[int]:
+        """The seats that are linked to `seat`. Without a graph, these are all the others."""
+
+    def elite(self) -> list[int]:
+        """The seats of the `elite` fittest players, the fittest first."""
+
+    def any_of(self, seats: Sequence[int]) -> int:
+        """One of `seats`, drawn uniformly."""
+
+    def parent(self, seats: Sequence[int]) -> int:
+        """One of `seats`, drawn by weight on a roulette wheel."""
+
+    def parent_by_trial(self) -> int:
+        """Anyone, drawn by weight. This needs no wheel, which every birth would change."""
+
+    def twins(self, mother: int, father: int) -> Iterator[Genome]:
+        """The two children of these parents, crossed over and mutated."""
+
+    def offspring(self, seats: Sequence[int]) -> Iterator[Genome]:
+        """Children without end, two from each pair of parents that is drawn from `seats`."""
+
+    def mutated_copy(self, seat: int) -> Genome:
+        """The genome in `seat`, with mutation and without crossover."""
+
+    def is_convinced(self, learner: int, model: int) -> bool:
+        """Draw whether `learner` copies `model`. The fitter the model, the likelier that is."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reproduction:
+    """A rule of reproduction."""
+
+    name: str  # the value of the parameter `reproduction`
+    label: str  # for a legend
+    sentence: str  # says what the rule does, for an account of the method
+    uses: tuple[str, ...]  # which of `elite`, `sort`, `crossover` and `selection` have an effect
+    step: Callable[[Breeder], Newcomers]  # the plain function
+    changes_one_player: bool  # at most, in a step
+    draws_parents_by_weight: bool  # a weight is a fitness, shifted so that none is negative
+    # Whether a parent is ever drawn from among two or more, given `players` and `elite`.
+    has_rival_parents: Callable[[int, int], bool] = lambda players, elite: True
+
+
+def _elite(breeder: Breeder) -> Newcomers:
+    elite = breeder.elite()
+    if breeder.has_graph:
+        return _elite_on_a_graph(breeder, elite)
+    # The survivors move to the first seats, in the order of their fitness.
+    newcomers = {seat: breeder.genomes[survivor] for seat, survivor in enumerate(elite)}
+    children = breeder.offspring(elite)
+    for seat in breeder.everyone[len(elite) :]:
+        newcomers[seat] = next(children)
+    return newcomers
+
+
+def _elite_on_a_graph(breeder: Breeder, elite: list[int]) -> Newcomers:
+    """The survivors keep their seats, and each free seat gets a child of those next to it."""
+    survivors = set(elite)
+    newcomers = {}
+    for seat in breeder.everyone:
+        if seat not in survivors:
+            nearby = [other for other in breeder.neighbours(seat) if other in survivors]
+            newcomers[seat] = next(breeder.offspring(nearby or elite))
+    return newcomers
+
+
+def _generational(breeder: Breeder) -> Newcomers:
+    if not breeder.has_graph:
+        children = breeder.offspring(breeder.everyone)
+        return {seat: next(children) for seat in breeder.everyone}
+    newcomers = {}
+    for seat in breeder.everyone:
+        possible_parents = [*breeder.neighbours(seat), seat]
+        newcomers[seat] = next(breeder.offspring(possible_parents))
+    return newcomers
+
+
+def _moran(breeder: Breeder) -> Newcomers:
+    if not breeder.has_graph:
+        seat = breeder.any_of(breeder.everyone)
+        return {seat: next(breeder.offspring(breeder.everyone))}
+    # On a graph the birth comes first, and the child replaces one of its mother's neighbours.
+    mother = breeder.parent_by_trial()
+    father = breeder.parent(breeder.neighbours(mother))
+    seat = breeder.any_of(breeder.neighbours(mother))
+    return {seat: next(breeder.twins(mother, father))}
+
+
+def _fermi(breeder: Breeder) -> Newcomers:
+    learner = breeder.any_of(breeder.everyone)
+    model = breeder.any_of(breeder.neighbours(learner))
+    if breeder.is_convinced(learner, model):
+        return {learner: breeder.mutated_copy(model)}
+    return {}
+
+
+def _death_birth(breeder: Breeder) -> Newcomers:
+    seat = breeder.any_of(breeder.everyone)
+    children = breeder.offspring(breeder.neighbours(seat))
+    return {seat: next(children)}
+
+
+ELITE = Reproduction(
+    name="elite",
+    label="elite reproduction",
+    sentence="The fittest players survive, and their children replace the others.",
+    uses=("elite", "sort", "crossover"),
+    step=_elite,
+    changes_one_player=False,
+    draws_parents_by_weight=True,
+    has_rival_parents=lambda players, elite: 1 < elite < players,
+)
+GENERATIONAL = Reproduction(
+    name="generational",
+    label="generational reproduction",
+    sentence="Every player is replaced by a child of parents who are drawn by fitness.",
+    uses=("crossover",),
+    step=_generational,
+    changes_one_player=False,
+    draws_parents_by_weight=True,
+)
+MORAN = Reproduction(
+    name="moran",
+    label="Moran reproduction",
+    sentence="One child of parents who are drawn by fitness replaces a random player.",
+    uses=("crossover",),
+    step=_moran,
+    changes_one_player=True,
+    draws_parents_by_weight=True,
+)
+FERMI = Reproduction(
+    name="fermi",
+    label="Fermi reproduction",
+    sentence="One random player looks at another, and is likelier to copy it the fitter it is.",
+    uses=("selection",),
+    step=_fermi,
+    changes_one_player=True,
+    draws_parents_by_weight=False,
+)
+DEATH_BIRTH = Reproduction(
+    name="death-birth",
+    label="death-birth reproduction",
+    sentence="One random player dies, and its neighbours compete by fitness to fill its seat.",
+    uses=("crossover",),
+    step=_death_birth,
+    changes_one_player=True,
+    draws_parents_by_weight=True,
+    has_rival_parents=lambda players, elite: players > 2,
+)
+
+REPRODUCTIONS = {rule.name: rule for rule in (ELITE, GENERATIONAL, MORAN, FERMI, DEATH_BIRTH)}
