@@ -18,7 +18,6 @@ _TURNS = 3
 
 
 def two_jobs() -> None:
-    import ray
     from rich import print
 
     from benchmarks.table import new_table
@@ -30,7 +29,9 @@ def two_jobs() -> None:
     table = new_table("Two jobs on one cluster", ["turn"], ["plain Ray, s", "crsim, s", "ratio"])
     environment = dict(os.environ)
     with tempfile.TemporaryDirectory() as folder:
-        relay._start(2, folder)
+        relay._start(2, folder)  # which keeps Ray on loopback, so it must come before the import
+        import ray
+
         try:
             address = ray.get_runtime_context().gcs_address
             for turn in range(1, _TURNS + 1):
