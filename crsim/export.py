@@ -23,7 +23,7 @@ LEVELS = ("runs", "generations", "by_run", "summary")
 
 
 def export(
-    results: Results,
+    results: Results | Reader,
     path: Path,
     *,
     level: str,
@@ -32,7 +32,8 @@ def export(
     where: Mapping[str, object] | None = None,
 ) -> None:
     """`path` is replaced only by a whole file."""
-    reader, suffix = reader_of(results), path.suffix.lower()
+    reader = results if isinstance(results, Reader) else reader_of(results)
+    suffix = path.suffix.lower()
     level = one_of("level", level, LEVELS)
     if suffix not in (".csv", ".parquet"):
         raise InputError(f"{path}: the name must end in .csv or .parquet")

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
@@ -13,11 +13,13 @@ from numpy.typing import NDArray
 from crsim.analysis import averages, notes
 from crsim.analysis.compare import compare
 from crsim.analysis.effects import main_effects
+from crsim.analysis.public_tables import public_table
+from crsim.analysis.public_tables import with_parameters as with_parameters
 from crsim.analysis.regions.tables import label_runs
 from crsim.analysis.traces import Window, rows_in, windows_of
 from crsim.errors import InputError
 from crsim.model.labels import game_note
-from crsim.model.setting import Setting, all_fields, following_notes, shared_note, varying_fields
+from crsim.model.setting import Setting, following_notes, shared_note, varying_fields
 from crsim.model.values import MAX_GENERATIONS
 from crsim.store.reader import Reader, open_reader
 from crsim.terminal import byte_size, counted, printable
@@ -26,9 +28,6 @@ if TYPE_CHECKING:
     from crsim.analysis.tournaments.played import Tournament
     from crsim.model.founders import Population
 
-Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
-
-_TYPES = {int: pl.Int64, float: pl.Float64, str: pl.String}
 _MOST_SHOWN = 20  # settings in a notebook
 
 
@@ -189,7 +188,7 @@ class Results:
             - `window_note`: that the window has not settled or has no stored row, or null.
         """
         table = averages.summary(self._reader, window, statistic)
-        return with_parameters(_warned(table, self.settings, statistic), self.settings)
+        return public_table(_warned(table, self.settings, statistic), self.settings)
 
     def compare(
         self,
@@ -232,7 +231,7 @@ class Results:
         >>> results.compare("share_cooperation", omega=1, matched=True)
         """
         table = compare(self._reader, statistic, window, where, matched=matched)
-        return with_parameters(_warned(table, self.settings, statistic), self.settings)
+        return public_table(_warned(table, self.settings, statistic), self.settings)
 
     def main_effects(
         self, statistic: str = "fitness_mean", window: Window | None = None, **where: Any
@@ -260,7 +259,8 @@ class Results:
             - `interval_note`, `window_note`: as in `compare`.
         """
         settings = self._reader.select(where)
-        return _warned(main_effects(self._reader, statistic, window, settings), settings, statistic)
+        table = main_effects(self._reader, statistic, window, settings)
+        return notes.as_text_columns(_warned(table, settings, statistic))
 
     def strategies(
         self, generations: int | Iterable[int] | None = None, *, by_name: bool = False, **where: Any
@@ -416,8 +416,12 @@ class Results:
         return self._reader.checkpoint(setting, run, generation)
 
 
-def reader_of(results: object) -> Reader:
-    """The reader behind the `Results` that a user passed to a plot or another function."""
+def checked_reader(results: object) -> Reader:
+    """Check the argument `results` of a public function, and return the reader inside it.
+
+    `Results` is what users hold, and `Reader` is what the rest of crsim works with. So a public
+    function calls this once, at its start, and hands the reader on.
+    """
     if not isinstance(results, Results):
         raise InputError(
             f"expected results, as from crsim.load(DIR), not a {type(results).__name__}"
@@ -425,22 +429,7 @@ def reader_of(results: object) -> Reader:
     return results._reader
 
 
-def with_parameters(frame: Frame, settings: Sequence[Setting]) -> Frame:
-    """Add the seed and the parameters. A trait is null in the settings that do not fix it.
-
-    Expressions rather than a join: they keep the order, and cost nothing unless selected.
-    """
-    ids, table = [setting.id for setting in settings], [setting.to_dict() for setting in settings]
-    columns = {}
-    for name in dict.fromkeys(["seed", *all_fields(settings)]):
-        values = [each.get(name) for each in table]
-        kind = _TYPES[type(next(value for value in values if value is not None))]
-        if len(set(values)) == 1:
-            columns[name] = pl.lit(values[0], kind)
-        else:
-            columns[name] = pl.col("setting").replace_strict(ids, values, return_dtype=kind)
-    # A trait that is named like one of the table's newer columns takes that column's name.
-    return frame.drop(list(columns), strict=False).with_columns(**columns)
+reader_of = checked_reader
 
 
 def _require_room(rows: int, statistics: int, advice: str) -> None:
@@ -457,7 +446,7 @@ def _require_room(rows: int, statistics: int, advice: str) -> None:
 
 def _warned(table: pl.DataFrame, settings: Sequence[Setting], statistic: str) -> pl.DataFrame:
     """A printed frame hides most of its columns, so what changes its meaning is also a warning."""
-    if count := table["window_note"].str.contains(notes.NOT_SETTLED).sum():
+    if count := notes.count_unsettled(table):
         warnings.warn(
             f"the window has not settled in {count:,} of {counted(table.height, 'row')}: see the "
             f"column window_note. {notes.REMEDY}",

@@ -168,11 +168,15 @@ class RunMeans:
             "trend": trends.value,
             **dict(zip(("trend_ci_low", "trend_ci_high"), trends.interval(), strict=True)),
         }
-        unsettled = notes.unsettled(
+        unsettled = notes.unsettled_notes(
             {name: self.of_settings(self.trends[name]) for name in (statistic, *watched)}
         )
         return pl.DataFrame(numbers, nan_to_null=True).with_columns(
-            notes.columns(means.doubts(bounds), unsettled, notes.unstored(self.rows))
+            notes.columns(
+                means.doubts(bounds),
+                unsettled,
+                [[] if n else [notes.Note(notes.Kind.UNSTORED)] for n in self.rows],
+            )
         )
 
 
@@ -262,7 +266,7 @@ def summary(
     return (
         table.with_columns(pl.DataFrame(means, nan_to_null=True))
         .hstack(regions.drop("setting"))
-        .hstack(estimate.select("^trend.*$", "^.*_note$"))
+        .hstack(estimate.select("^trend.*$", "^.*_note$", "notes"))
     )
 
 

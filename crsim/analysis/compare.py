@@ -12,6 +12,7 @@ import polars as pl
 from crsim.analysis import intervals, notes, sweeps
 from crsim.analysis.averages import RunMeans, check_statistic
 from crsim.analysis.intervals import Estimates, Floats, means_of
+from crsim.analysis.notes import Kind, Note
 from crsim.analysis.traces import Ints, Window, rows_in, windows_of
 from crsim.errors import InputError
 from crsim.model.setting import Setting, describe, varying_fields
@@ -71,14 +72,14 @@ def compare(
         nan_to_null=True,
     )
     trends = _means([sample.trends for sample in found.values()])
-    unsettled = dict(zip(found, notes.unsettled({statistic: trends}), strict=True))
+    unsettled = dict(zip(found, notes.unsettled_notes({statistic: trends}), strict=True))
     of_baselines = [unsettled[baseline.id] for _, baseline in pairs]
     return table.with_columns(
         notes.columns(
             differences.doubts(bounds),
             caveats,
             [unsettled[setting.id] for setting, _ in pairs],
-            [note and note.replace("The window", "The baseline's window") for note in of_baselines],
+            [[Note(Kind.BASELINE_UNSETTLED, n.detail) for n in each] for each in of_baselines],
         )
     )
 
@@ -128,31 +129,28 @@ def samples(
     window: Window | None,
     settings: Sequence[Setting],
     groups: Sequence[Sequence[Setting]],
-) -> tuple[dict[str, Sample], notes.Notes]:
+) -> tuple[dict[str, Sample], list[list[Note]]]:
     """Each setting's sample by its id, and for each of the `groups` a note on its generations.
 
     The settings of a group are set against each other, so they should rest on the same generations.
     """
     windows = dict(zip((s.id for s in settings), windows_of(settings, window), strict=True))
     stored = [[s for s in group if rows_in(windows[s.id], s.every)] for group in groups]
-    every, shared = 1, ""
+    every, shared = 1, []
     if any(len({setting.every for setting in group}) > 1 for group in stored):
         step = math.lcm(*{setting.every for group in stored for setting in group})
         if all(rows_in(windows[setting.id], step) for group in stored for setting in group):
             every = step
-            shared = f"The settings differ in `every`, so only the multiples of {step:,} count."
+            shared = [Note(Kind.COMMON_ROWS_ONLY, f"{step:,}")]
         else:
-            shared = "The settings differ in `every`, and each is averaged over its own rows."
-        warnings.warn(shared, stacklevel=4)
-    unequal = (
-        "The settings differ in their number of generations, and each is averaged over its own "
-        "last half: give a window to compare the same generations."
-    )
+            shared = [Note(Kind.UNEQUAL_EVERY)]
+        warnings.warn(shared[0].sentence(), stacklevel=4)
+    unequal = Note(Kind.UNEQUAL_GENERATIONS)
     are_unequal = [len({windows[setting.id] for setting in group}) > 1 for group in groups]
     if any(are_unequal):
-        warnings.warn(unequal, stacklevel=4)
+        warnings.warn(unequal.sentence(), stacklevel=4)
     caveats = [
-        " ".join(filter(None, [shared, unequal * differs, notes.UNSTORED * (len(a) < len(b))]))
+        shared + [unequal] * differs + [Note(Kind.UNSTORED)] * (len(a) < len(b))
         for differs, a, b in zip(are_unequal, stored, groups, strict=True)
     ]
     means = RunMeans(reader, settings, window, estimated=[statistic], every=every)

@@ -43,7 +43,7 @@ def main_effects(
     if any(
         found[s.id].runs.size < s.runs for s in settings if statistic in statistic_names(s.params)
     ):
-        caveat = f"{caveat} {notes.UNFINISHED}".strip()
+        caveat.append(notes.Note(notes.Kind.UNFINISHED))
     means, trends = level_means(levels, found), level_means(levels, found, of_trends=True)
     ends = {setting.id: statistic_range(statistic, setting.params) for setting in settings}
     mean_ends = [np.mean([ends[each.id] for each in level.settings], axis=0) for level in levels]
@@ -57,7 +57,7 @@ def main_effects(
         *pl.DataFrame({"mean": means.value, "ci_low": low, "ci_high": high}, nan_to_null=True),
     ]
     effect = (pl.col("mean").max() - pl.col("mean").min()).over("parameter").alias("effect")
-    doubts, unsettled = means.doubts((lowest, highest)), notes.unsettled({statistic: trends})
+    doubts, unsettled = means.doubts((lowest, highest)), notes.unsettled_notes({statistic: trends})
     return (
         pl.DataFrame(columns)
         .with_columns(effect, *notes.columns(doubts, [caveat] * len(levels), unsettled))

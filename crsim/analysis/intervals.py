@@ -3,6 +3,8 @@
 Every function works on arrays, element by element. NaN stands for what too few runs cannot tell.
 """
 
+from collections.abc import Iterable
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,9 +23,13 @@ _MOST_SKEW = 1 / 5
 # A difference below this share of the values is rounding, however steadily it recurs.
 ROUNDING = 1e-13
 
-FEW = f"it rests on fewer than {FEWEST_RUNS} runs"
-CONSTANT = "every run gave the same value, and a rarer outcome may not have been seen"
-SKEWED = "the runs are skewed, so that a few of them carry much of the mean"
+
+class Doubt(Enum):
+    """A reason why an interval may be too narrow."""
+
+    FEW_RUNS = auto()
+    CONSTANT = auto()
+    SKEWED = auto()
 
 
 class Estimates(NamedTuple):
@@ -34,6 +40,10 @@ class Estimates(NamedTuple):
     freedom: Floats  # its degrees of freedom
     skew: Floats  # of the estimate, which for a mean of n runs is their skewness over √n
     runs: NDArray[np.int64]
+
+    @staticmethod
+    def concatenate(parts: Iterable["Estimates"]) -> "Estimates":
+        return Estimates(*np.concatenate(list(parts), axis=1))
 
     def interval(self, bounds: Bounds = UNBOUNDED) -> tuple[Floats, Floats]:
         return t_interval(self.value, self.error, self.freedom, bounds)
@@ -46,11 +56,11 @@ class Estimates(NamedTuple):
             t = np.where((self.value == 0) & (self.error == 0), 0, self.value / self.error)
         return np.asarray(2 * stdtr(self.freedom, -np.abs(t)))
 
-    def doubts(self, bounds: Bounds = UNBOUNDED) -> list[str | None]:
+    def doubts(self, bounds: Bounds = UNBOUNDED) -> list[Doubt | None]:
         """Why each interval may be too narrow, or None. A value that cannot vary is certain."""
         is_sure = np.isnan(self.error) | np.equal(*bounds)
         cases = [is_sure, self.error == 0, self.runs < FEWEST_RUNS, np.abs(self.skew) > _MOST_SKEW]
-        reasons = [None, CONSTANT, FEW, SKEWED]
+        reasons = [None, Doubt.CONSTANT, Doubt.FEW_RUNS, Doubt.SKEWED]
         return [reasons[case] for case in np.select(cases, range(len(cases))).tolist()]
 
 

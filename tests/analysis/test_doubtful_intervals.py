@@ -10,7 +10,7 @@ from crsim import Params
 from crsim.analysis import intervals
 from crsim.analysis.compare import Sample
 from crsim.analysis.effects import Level, level_means
-from crsim.analysis.intervals import column_means, have_trend
+from crsim.analysis.intervals import Doubt, column_means, have_trend
 from crsim.model.setting import Setting, Size
 from crsim.model.statistics import statistic_names, statistic_range
 
@@ -28,10 +28,10 @@ def settling(stored):
     ("values", "doubt"),
     [
         (np.linspace(0, 1, 40), None),
-        (np.linspace(0, 1, 19), intervals.FEW),
-        (np.r_[np.linspace(0.95, 1, 39), 0], intervals.SKEWED),
-        (np.full(40, 0.1), intervals.CONSTANT),
-        (np.r_[np.full(39, 0.3), 0.1 + 0.2], intervals.CONSTANT),
+        (np.linspace(0, 1, 19), Doubt.FEW_RUNS),
+        (np.r_[np.linspace(0.95, 1, 39), 0], Doubt.SKEWED),
+        (np.full(40, 0.1), Doubt.CONSTANT),
+        (np.r_[np.full(39, 0.3), 0.1 + 0.2], Doubt.CONSTANT),
         (np.ones(1), None),  # which has no interval
     ],
 )
