@@ -1,4 +1,4 @@
-"""Pure work shared out to joblib's worker processes.
+"""Work such as drawing many figures, shared out to joblib's worker processes.
 
 Each is a new interpreter. A forked one would hang in Polars, and `multiprocessing` would run the
 user's main script again.
@@ -8,7 +8,7 @@ import gc
 import os
 import signal
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import closing, suppress
 from multiprocessing import resource_tracker
@@ -36,28 +36,42 @@ def in_parallel(
     `prepare` runs in this process. The function, its arguments and its answers must be picklable.
     If a worker dies, the rest is done here.
     """
-    items, answers = list(items), list[Answer]()
-    if (workers := min(cpus, len(items) // _ITEMS_FOR_A_WORKER)) > 1:
-        from joblib import Parallel, delayed
-
-        pool = Parallel(
-            workers,
-            backend="loky",
-            return_as="generator",
-            pre_dispatch="all",  # or else `prepare` would run in one of joblib's threads
-            batch_size=1,
-            max_nbytes=None,
-            initializer=_start_worker,
-            initargs=(os.getpid(),),
-        )
-        jobs = (delayed(function)(prepare(item)) for item in tracked(items, "Preparing"))
-        with suppress(BrokenExecutor), closing(pool(_uninterrupted(jobs))) as results:
-            for _, answer in zip(tracked(items, doing), results, strict=True):
+    items = list(items)
+    workers = min(cpus, len(items) // _ITEMS_FOR_A_WORKER)
+    answers: list[Answer] = []
+    if workers > 1:
+        arguments = (prepare(item) for item in tracked(items, "Preparing"))
+        with suppress(BrokenExecutor), closing(_on_workers(function, arguments, workers)) as done:
+            for _, answer in zip(tracked(items, doing), done, strict=True):
                 answers.append(answer)
-    return answers + [function(prepare(item)) for item in tracked(items[len(answers) :], doing)]
+    items_left = items[len(answers) :]
+    for item in tracked(items_left, doing):
+        answers.append(function(prepare(item)))
+    return answers
 
 
-def _uninterrupted(jobs: Iterable[Item]) -> Iterator[Item]:
+def _on_workers(
+    function: Callable[[Any], Answer], arguments: Iterable[object], workers: int
+) -> Generator[Answer, None, None]:
+    """Hand out every call at once. The answers then come in order, each when it is ready."""
+    from joblib import Parallel, delayed
+
+    pool = Parallel(
+        workers,
+        backend="loky",
+        return_as="generator",
+        pre_dispatch="all",  # or else one of joblib's threads would prepare the arguments
+        batch_size=1,
+        max_nbytes=None,
+        initializer=_start_worker,
+        initargs=(os.getpid(),),
+    )
+    jobs = (delayed(function)(argument) for argument in arguments)
+    answers: Generator[Answer, None, None] = pool(_with_ctrl_c_blocked(jobs))
+    return answers
+
+
+def _with_ctrl_c_blocked(jobs: Iterable[Item]) -> Iterator[Item]:
     """Block Ctrl-C while joblib takes a job, so that a worker that it starts inherits the block."""
     if os.name != "posix":
         yield from jobs
@@ -74,12 +88,13 @@ def _uninterrupted(jobs: Iterable[Item]) -> Iterator[Item]:
 def _start_worker(parent: int) -> None:
     """A worker leaves Ctrl-C to its parent, and ends if that is killed."""
 
-    def watch() -> None:
+    def exit_with_parent() -> None:
         while os.getppid() == parent:
             time.sleep(0.5)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    gc.set_threshold(200_000)  # importing and drawing make so many lasting objects
+    # Importing and drawing make many lasting objects, so collecting garbage often is wasted time.
+    gc.set_threshold(200_000)
     if os.name == "posix":
-        Thread(target=watch, daemon=True).start()
+        Thread(target=exit_with_parent, daemon=True).start()

@@ -12,7 +12,7 @@ import sys
 import time
 import unicodedata
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from importlib import import_module
 from typing import Any, TypeVar
@@ -23,7 +23,7 @@ from rich.text import Text
 Item = TypeVar("Item")
 
 
-class _Messages(Console):
+class _MessageConsole(Console):
     def on_broken_pipe(self) -> None:
         """Nobody reads the progress any more, which is no reason to stop the work."""
         self.quiet = True
@@ -32,17 +32,25 @@ class _Messages(Console):
 
 
 stdout = Console(markup=False, emoji=False, highlight=False)
-stderr = _Messages(markup=False, emoji=False, highlight=False, stderr=True)
+stderr = _MessageConsole(markup=False, emoji=False, highlight=False, stderr=True)
 
 # Control characters but the line feed, marks that reverse the direction of text, and the
 # surrogates that stand for a file name's undecodable bytes.
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_NOTEBOOK_SECONDS = 0.25  # between two drawings of a bar
+_NOTEBOOK_WIDTH = 30
+_ROUNDING_ERROR = 1e-9
 _LOOKALIKES = {"–": "-", "−": "-", "×": "x", "±": "+-", "≥": ">=", "≤": "<=", "≈": "~", "→": "->"}
 
 
 def printable(text: object) -> str:
     """`text` with every character that a terminal would obey spelt out, as in `\\x1b`."""
-    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
+    return _UNPRINTABLE.sub(lambda found: _escaped(found[0]), str(text))
+
+
+def _escaped(character: str) -> str:
+    """A character as Python's source code would spell it."""
+    return ascii(character).strip("'")
 
 
 def shortened(text: object, most: int) -> str:
@@ -50,11 +58,12 @@ def shortened(text: object, most: int) -> str:
 
     The middle is left out, because names often differ only at their end.
     """
-    line = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in str(text))
+    line = "".join(char if char.isprintable() else _escaped(char) for char in str(text))
     if len(line) <= most:
         return line
     tail = most // 3
-    return f"{line[: most - tail - 1]}…{line[-tail:]}"
+    head = most - tail - 1
+    return f"{line[:head]}…{line[-tail:]}"
 
 
 def make_streams_lossless() -> None:
@@ -64,21 +73,29 @@ def make_streams_lossless() -> None:
     that the user has chosen stays, and the letters are spelt out.
     """
     codecs.register_error("spell", _spell)
-    may_change = sys.platform == "win32" and not os.environ.get("PYTHONIOENCODING")
+    encoding = None  # which leaves it as it is
+    if sys.platform == "win32" and not os.environ.get("PYTHONIOENCODING"):
+        encoding = "utf-8"
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(encoding="utf-8" if may_change else None, errors="spell")
+            stream.reconfigure(encoding=encoding, errors="spell")
 
 
 def _spell(error: UnicodeError) -> tuple[str, int]:
-    """The nearest ASCII to a character: tau for τ, 0 for ⁰, and - for a dash."""
+    """What Python is to write for a character that it cannot encode, and where it is to go on."""
     assert isinstance(error, UnicodeEncodeError)
     character = error.object[error.start]
-    name = unicodedata.name(character, "")
+    return _nearest_ascii(character), error.start + 1
+
+
+def _nearest_ascii(character: str) -> str:
+    """Such as tau for τ, 0 for ⁰, and - for a dash."""
+    name = unicodedata.name(character, "")  # as in "GREEK SMALL LETTER TAU"
     if name.startswith("GREEK"):
-        return name.split()[-1].lower(), error.start + 1
-    bare = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
-    return bare or _LOOKALIKES.get(character, "?"), error.start + 1
+        return name.split()[-1].lower()
+    decomposed = unicodedata.normalize("NFKD", character)  # which parts a letter from its accent
+    plain = decomposed.encode("ascii", "ignore").decode()
+    return plain or _LOOKALIKES.get(character, "?")
 
 
 def say(message: object, *, style: str = "") -> None:
@@ -89,29 +106,42 @@ def say(message: object, *, style: str = "") -> None:
 def shell_word(path: os.PathLike[str] | str) -> str:
     """`path` as it must be typed in a command."""
     text = os.fspath(path)
-    text = f"./{text}" if text.startswith("-") else text
+    if text.startswith("-"):  # which would be taken for an option
+        text = f"./{text}"
     if sys.platform == "win32":  # cmd knows no single quotes, and a path has no double ones
         return text if re.fullmatch(r"[\w.:/\\-]+", text) else f'"{text}"'
     return shlex.quote(text)
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    """Such as "1 run" or "2,000 runs"."""
+    if number == 1:
+        return f"{number:,} {noun}"
+    return f"{number:,} {noun}s"
 
 
 def number(
     value: float | None, digits: int = 3, *, signed: bool = False, typeset: bool = False
 ) -> str:
-    """`digits` decimals, or an exponent where those would hide the value or make it too long.
+    """A number with `digits` decimals, or with an exponent if it is very small or very large.
 
-    None is a dash. With `typeset`, that and the minus sign are the ones of print.
+    None becomes a dash. `signed` puts a plus before a positive number. `typeset` gives the dash and
+    the minus sign of print, for a figure or a page.
     """
     if value is None:
         return "–" if typeset else "-"
-    is_hidden = 1e-9 < abs(value) < 0.5 / 10**digits  # what is smaller still is rounding error
-    form = ".1e" if is_hidden and digits else ".3e" if abs(value) >= 1e6 else f".{digits}f"
-    text = f"{value:{'+' if signed else ''}z{form}}"
-    return text.replace("-", "−") if typeset else text
+    would_round_to_zero = _ROUNDING_ERROR < abs(value) < 0.5 / 10**digits
+    if would_round_to_zero and digits > 0:
+        form = ".1e"
+    elif abs(value) >= 1e6:
+        form = ".3e"
+    else:
+        form = f".{digits}f"
+    sign = "+" if signed else ""
+    text = f"{value:{sign}z{form}}"  # z writes -0.000 as 0.000
+    if typeset:
+        return text.replace("-", "−")
+    return text
 
 
 def duration(seconds: float) -> str:
@@ -136,56 +166,77 @@ class LiveBar:
 
     def __init__(self, delay: float = 0.0) -> None:
         self.is_live = False
-        self._state: tuple[str, float | None] = "", None
-        self._due = time.monotonic() + delay
-        self._output: Any = None  # a notebook's
+        self._state = ""
+        self._share: float | None = None
+        self._due = time.monotonic() + delay  # nothing is drawn before this
+        self._notebook_output: Any = None
 
     @contextmanager
     def live(self, shown: bool = True) -> Iterator[None]:
+        """Draw the bar while the block runs, unless `shown` is false."""
         self.is_live = shown and (stderr.is_interactive or stderr.is_jupyter)
-        with ExitStack() as stack:
-            stack.callback(setattr, self, "is_live", False)
-            if self.is_live and stderr.is_jupyter:
-                stack.callback(self._draw_in_notebook, "")
-            elif self.is_live:
-                from rich.live import Live
-                from rich.spinner import Spinner
-
-                draw = partial(self._draw_in_terminal, Spinner("dots", style="cyan"))
-                options: dict[str, Any] = {"transient": True, "redirect_stdout": False}
-                stack.enter_context(
-                    Live(console=stderr, get_renderable=draw, refresh_per_second=8, **options)
-                )
-            yield
+        try:
+            if self.is_live and not stderr.is_jupyter:
+                with self._redrawing_in_terminal():
+                    yield
+            else:
+                yield
+        finally:
+            self.is_live = False
+            if self._notebook_output:
+                self._draw_in_notebook("")
 
     def show(self, state: str, share: float | None = None) -> None:
-        self._state = printable(state), share
+        """Set the words, and the share of the work that is done if that is known."""
+        self._state = printable(state)
+        self._share = share
+        # A terminal is redrawn by a thread of rich's, and a notebook from here.
         if self.is_live and stderr.is_jupyter and time.monotonic() >= self._due:
-            self._due = time.monotonic() + 0.25
-            bar = "" if share is None else f"{'█' * int(30 * share):░<30} {int(100 * share)}% "
-            self._draw_in_notebook(bar + printable(state))
+            self._due = time.monotonic() + _NOTEBOOK_SECONDS
+            self._draw_in_notebook(self._as_plain_text())
 
-    def _draw_in_terminal(self, spinner: RenderableType) -> RenderableType:
+    def _redrawing_in_terminal(self) -> AbstractContextManager[object]:
+        from rich.live import Live
+        from rich.spinner import Spinner
+
+        return Live(
+            console=stderr,
+            get_renderable=partial(self._as_rich_text, Spinner("dots", style="cyan")),
+            refresh_per_second=8,
+            transient=True,
+            redirect_stdout=False,
+        )
+
+    def _as_rich_text(self, spinner: RenderableType) -> RenderableType:
         from rich.progress_bar import ProgressBar
         from rich.table import Table
 
-        (state, share), line = self._state, Table.grid(padding=(0, 1))
         if time.monotonic() < self._due:
             return Group()
+        share = self._share
+        line = Table.grid(padding=(0, 1))
         if share is None:
-            line.add_row(spinner, Text(state))
+            line.add_row(spinner, Text(self._state))
             return line
-        bar = ProgressBar(1, share, width=min(60, max(10, stderr.width - 8)))
+        room = stderr.width - 8  # beside the spinner and the percentage
+        bar = ProgressBar(total=1, completed=share, width=min(60, max(10, room)))
         line.add_row(spinner, bar, f"{int(100 * share)}%")
-        return Group(line, Text(f"  {state}"))
+        return Group(line, Text(f"  {self._state}"))
+
+    def _as_plain_text(self) -> str:
+        if self._share is None:
+            return self._state
+        filled = "█" * int(_NOTEBOOK_WIDTH * self._share)
+        bar = filled.ljust(_NOTEBOOK_WIDTH, "░")
+        return f"{bar} {int(100 * self._share)}% {self._state}"
 
     def _draw_in_notebook(self, text: str) -> None:
         """Rich's own way needs ipywidgets, which a kernel may lack."""
-        if self._output:
-            self._output.update({"text/plain": text}, raw=True)
+        if self._notebook_output:
+            self._notebook_output.update({"text/plain": text}, raw=True)
         elif text:
-            self._output = import_module("IPython.display").DisplayHandle()
-            self._output.display({"text/plain": text}, raw=True)
+            self._notebook_output = import_module("IPython.display").DisplayHandle()
+            self._notebook_output.display({"text/plain": text}, raw=True)
 
 
 def tracked(items: Sequence[Item], doing: str) -> Iterator[Item]:

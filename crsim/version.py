@@ -2,5 +2,6 @@
 
 __version__ = "1.2.0"
 
-# Raised only when the same parameters, seed and run give other rows.
+# A results directory records this. Within one model version, the same parameters, seed and run
+# always give the same rows.
 MODEL_VERSION = 1
