@@ -11,10 +11,10 @@ import tempfile
 import time
 from pathlib import Path
 
-_RUNS = 600
+_RUNS = 1200
 _GENERATIONS = 2000
 _RUNS_A_TASK = 20  # which take about a second, as crsim's tasks do
-_TURNS = 3
+_TURNS = 2
 
 
 def two_jobs() -> None:
@@ -79,7 +79,10 @@ def _plain_job(address: str) -> None:
 
     ray.init(address, logging_level="ERROR")
     first_runs = range(0, _RUNS, _RUNS_A_TASK)
-    ray.get([compute.remote(range(first, first + _RUNS_A_TASK)) for first in first_runs])
+    waiting = [compute.remote(range(first, first + _RUNS_A_TASK)) for first in first_runs]
+    while waiting:  # each answer is dropped as it comes, or Ray would spill them to the disk
+        done, waiting = ray.wait(waiting)
+        ray.get(done)
 
 
 if __name__ == "__main__":
