@@ -5,6 +5,8 @@ import sys
 import pytest
 from support import Process
 
+pytestmark = pytest.mark.slow
+
 SCRIPT = """
 import multiprocessing
 import crsim

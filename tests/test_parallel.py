@@ -6,6 +6,8 @@ import pytest
 
 from crsim.parallel import in_parallel
 
+pytestmark = pytest.mark.slow
+
 
 def work(job):
     number, main, dies = job

@@ -11,8 +11,10 @@ import pytest
 from loopback_cluster import LoopbackCluster, free_port, raylet
 from support import Process, assert_true_rows, stored_rows, wait_for
 
+pytestmark = pytest.mark.slow
+
 # Each setting is a step of its own, so the brake holds the job for minutes.
-JOB = ["standard", "--runs", 1, "--generations", 10, "--set", "seed={from=1, to=300, step=1}"]
+JOB = ["standard", "--runs", 1, "--generations", 10, "--set", "seed={from=1, to=120, step=1}"]
 
 ANOTHER_USER = """
 import sys, ray

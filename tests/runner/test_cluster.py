@@ -16,6 +16,8 @@ from support import Process, assert_true_rows, stored_rows, wait_for
 
 import crsim
 
+pytestmark = pytest.mark.slow
+
 TINY = ["standard", "--runs", 2, "--generations", 10]
 
 SCRIPT = """

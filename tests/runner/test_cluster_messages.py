@@ -29,6 +29,7 @@ def test_a_node_is_asked_for_the_libraries_that_crsim_requires():
     node.check_libraries()
 
 
+@pytest.mark.slow
 def test_a_task_imports_nothing_that_a_node_lacks(tmp_path):
     python = make_bare_environment(tmp_path) / "python"
     imports = "import crsim.runner.ray.node, crsim.engine.simulation"

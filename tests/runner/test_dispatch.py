@@ -64,6 +64,7 @@ def longest_wait_under_faults(nodes, cores, seed):
     return work(ray, rounds * nodes * cores, seconds=seconds, least_queue=64).longest_wait
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("nodes", "cores", "seeds"), [(2, 1, 20), (2, 2, 20), (5, 4, 8), (50, 2, 3), (25, 40, 1)]
 )

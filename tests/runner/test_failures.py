@@ -62,6 +62,7 @@ def test_a_run_that_keeps_failing_is_recorded_and_the_rest_finish(
     assert_true_rows(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_formula_that_gives_no_number_fails_its_run_at_the_first_attempt(tmp_path, cli, plant):
     steps = []
     plant(lambda params, runs: steps.append(runs))
@@ -88,6 +89,7 @@ def test_a_setting_that_always_fails_is_given_up_and_the_others_finish(tmp_path,
     assert crsim.load(tmp_path).summary()["runs"].to_list() == [1000, 0, 1000]
 
 
+@pytest.mark.slow
 def test_a_run_that_kills_its_worker_is_retried_a_bounded_number_of_times(tmp_path, cli):
     out = tmp_path / "out"
     with Process(
@@ -106,6 +108,7 @@ def test_a_run_that_kills_its_worker_is_retried_a_bounded_number_of_times(tmp_pa
     assert_true_rows(out)
 
 
+@pytest.mark.slow
 def test_a_killed_worker_a_stopped_one_and_a_full_memory_cost_nothing(tmp_path):
     """There is one worker, so the second attempt can run only once the stopped one is gone."""
     out, log, stop = tmp_path / "out", tmp_path / "log", tmp_path / "stop"
@@ -128,6 +131,7 @@ def test_a_killed_worker_a_stopped_one_and_a_full_memory_cost_nothing(tmp_path):
     assert_true_rows(out)
 
 
+@pytest.mark.slow
 def test_a_private_ray_that_dies_costs_nothing_and_leaves_no_process(tmp_path):
     out, env = tmp_path / "out", with_faults(log=tmp_path, pace=0.5)
     with Process(
@@ -143,6 +147,7 @@ def test_a_private_ray_that_dies_costs_nothing_and_leaves_no_process(tmp_path):
     assert_true_rows(out)
 
 
+@pytest.mark.slow
 def test_the_threads_take_over_from_a_private_ray_whose_relay_is_frozen(tmp_path):
     out, brake = tmp_path / "out", tmp_path / "brake"
     brake.touch()

@@ -26,6 +26,7 @@ def ray_folders():
     return set(Path(os.environ["RAY_TMPDIR"]).glob("crsim*"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "send", "where"),
     [
@@ -57,6 +58,7 @@ def test_a_signal_ends_everything_and_resume_continues_mid_run(tmp_path, cli, nu
     assert_true_rows(out)
 
 
+@pytest.mark.slow
 def test_a_killed_driver_frees_its_directory_and_takes_ray_with_it(tmp_path, cli):
     """As on macOS, where the kernel would leave Ray running, and under a script's process group."""
     out, before = tmp_path / "out", ray_folders()
@@ -96,6 +98,7 @@ def test_a_second_ctrl_c_is_held_too_unless_the_first_has_gone_unheeded(monkeypa
     assert signal.getsignal(signal.SIGINT) != stopped.note
 
 
+@pytest.mark.slow
 def test_a_ray_that_hangs_as_it_starts_does_not_hold_a_signal_up(tmp_path):
     """Meanwhile the engine is being compiled."""
     out, cold = tmp_path / "out", {"CRSIM_CACHE_DIR": str(tmp_path / "cache")}
@@ -112,6 +115,7 @@ def test_a_ray_that_hangs_as_it_starts_does_not_hold_a_signal_up(tmp_path):
     assert ray_folders() == before
 
 
+@pytest.mark.slow
 def test_a_time_limit_commits_and_the_same_command_goes_on(tmp_path, cli, monkeypatch):
     steps, advance = [], task._advance
 

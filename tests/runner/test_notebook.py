@@ -7,7 +7,10 @@ import signal
 
 import nbclient
 import nbformat
+import pytest
 from support import assert_true_rows, stored_rows, with_faults
+
+pytestmark = pytest.mark.slow
 
 LONG = (
     "crsim.run('standard', out='long', runs=2, generations=20_000, "

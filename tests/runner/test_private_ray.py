@@ -10,7 +10,10 @@ from contextlib import suppress
 from pathlib import Path
 
 import psutil
+import pytest
 from support import COMMAND, Process, assert_true_rows, wait_for, with_faults
+
+pytestmark = pytest.mark.slow
 
 SCRIPT = """
 import os, sys
