@@ -14,8 +14,9 @@ from pathlib import Path
 from typing import Any
 
 from crsim.experiment.blocks import OPTIONS, TRAIT, Block
+from crsim.model.compound import Compound, Copy, is_name_of_copy
 from crsim.model.graph import is_label
-from crsim.model.values import Compound, Copy, is_name_of_copy, lower_keys, unwrapped
+from crsim.model.values import lower_keys, unwrapped
 from crsim.store.location import results_path
 
 IN_PYTHON = "defined in Python with crsim.Experiment.from_dict"

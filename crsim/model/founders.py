@@ -10,8 +10,9 @@ from itertools import groupby
 from typing import Any
 
 from crsim.errors import InputError
+from crsim.model.compound import Compound, Copy, FrozenDict
 from crsim.model.machine import Machine, as_machine, machine_label, machine_text
-from crsim.model.values import Compound, Copy, FrozenDict, named_copy, real_number, whole_number
+from crsim.model.values import real_number, whole_number
 
 EXAMPLE = 'founders = { from = "results/standard", run = 3, generation = 500 }'
 _MOST = 10**6  # `Params` compares the count with its own number of players
@@ -90,7 +91,8 @@ class Population(Copy):
         return self.data() if self.runs is None else [self.layout, self.runs, self.digest]
 
     def __str__(self) -> str:
-        return self.name("population" if self.runs is None else "populations")
+        noun = "population" if self.runs is None else "populations"
+        return f"{noun} {self.short_digest}"
 
     def __repr__(self) -> str:
         return f"<Founders: {self}, for {self.layout}>"
@@ -134,7 +136,7 @@ def normalise_founders(given: object) -> Lineup | Population | None:
         if (text := " ".join(given.lower().split())) == "random":
             return None
         if re.fullmatch(r"populations? [0-9a-f]{8}", text):
-            return named_copy("founders", text, EXAMPLE)  # type: ignore[no-any-return]
+            return Population.all_named(text, key="founders", example=EXAMPLE)[-1]
         found = [re.fullmatch(r" ?(\d{1,9}) (.+)", part) for part in text.split(";")]
         entries = None if None in found else [(each[2], int(each[1])) for each in found if each]
     elif isinstance(given, Mapping):
@@ -152,7 +154,8 @@ def normalise_founders(given: object) -> Lineup | Population | None:
     try:
         if isinstance(given, Mapping) and set(given) - {"runs"} == {"layout", "genomes"}:
             runs = whole_number("runs", given["runs"], 1, 10**7) if "runs" in given else None
-            return Population.of(str(given["layout"]), Population(**given).packed(), runs)
+            packed = base64.b64decode(given["genomes"], validate=True)
+            return Population.of(str(given["layout"]), packed, runs)
         return _lineup(entries)
     except InputError as error:
         raise InputError(f"founders: {error}") from None

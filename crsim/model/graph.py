@@ -7,7 +7,6 @@ import math
 import re
 import warnings
 import zlib
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
@@ -15,14 +14,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, cast
 
 from crsim.errors import InputError
+from crsim.model.compound import Copy, FrozenDict
 from crsim.model.graph_files import read_graph_file
 from crsim.model.links import Links, counted, seat_nodes
 from crsim.model.values import (
-    Copy,
-    FrozenDict,
     check_key,
     lower_keys,
-    named_copy,
     suggestion,
     unwrapped,
     whole_number,
@@ -47,9 +44,6 @@ _FILE_LABEL = re.compile(r".+ \([0-9a-f]{8}\)")
 _PLAIN_LABEL = re.compile(r"graph [0-9a-f]{8}")
 _NAME_KEYS = {"node_names", "file_name"}
 _MOST_LINES = 100
-
-# For each label that this process has shown, the `naming` of every graph that had it.
-_NAMINGS: defaultdict[str, set[str]] = defaultdict(set)
 
 
 @dataclass(frozen=True, repr=False)
@@ -89,12 +83,12 @@ class Graph(Copy):
     def label(self) -> str:
         """Its text in a table. The digest tells apart two graphs from files of one name."""
         if self.file_name:
-            return f"{self.file_name} ({self.digest[:8]})"
+            return f"{self.file_name} ({self.short_digest})"
         return self._plain_label
 
     @property
     def _plain_label(self) -> str:
-        return f"graph {self.digest[:8]}"
+        return f"graph {self.short_digest}"
 
     def is_called(self, text: str) -> bool:
         """Whether a user who chooses a setting by `text` means this graph."""
@@ -102,13 +96,13 @@ class Graph(Copy):
             return True
         # The digest alone decides, so a label also finds the graph where it has another name.
         if _FILE_LABEL.fullmatch(text):
-            return text.endswith(f"({self.digest[:8]})")
+            return text.endswith(f"({self.short_digest})")
         return " ".join(text.lower().split()) == self._plain_label
 
+    def table_names(self) -> tuple[str, ...]:
+        return self.label, self._plain_label
+
     def __str__(self) -> str:
-        for label in (self._plain_label, self.label):
-            self.remember_as(label)
-            _NAMINGS[label].add(self.naming)
         return self.label
 
     def __repr__(self) -> str:
@@ -298,9 +292,13 @@ def _graph_of(links: Links, file_name: str, reading: str, ignored: Sequence[str]
 
 def _labelled(label: str) -> Graph:
     """The graph that a table calls `label`."""
-    graph: Graph = named_copy("graph", label, 'graph = { from = "DIR" }')
+    graphs = Graph.all_named(label, key="graph", example='graph = { from = "DIR" }')
+    with_node_names = {graph.naming: graph for graph in graphs if graph.names()}
+    if len(with_node_names) == 1:
+        (graph,) = with_node_names.values()
+        return graph
     # Graphs with the same edges and other names can share a label. No names beat the wrong ones.
-    return graph if len(_NAMINGS[label]) == 1 else graph.without_names()
+    return _stored(graphs[0].nodes, graphs[0].edges)
 
 
 def _check_size(nodes: int, edges: int) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from crsim.errors import InputError
+from crsim.model.compound import Compound
 from crsim.model.declarations import CHOICES as CHOICES
 from crsim.model.declarations import CONSTANTS as CONSTANTS
 from crsim.model.declarations import (
@@ -41,7 +42,7 @@ from crsim.model.traits import (
     ranges_as_text,
     trait_ranges,
 )
-from crsim.model.values import Compound, FrozenDict, real_number, suggestion, whole_number, within
+from crsim.model.values import FrozenDict, real_number, suggestion, whole_number, within
 from crsim.model.values import Value as Value
 
 MAX_PLAYERS = 2000  # where everybody may meet everybody; on a graph or in pairs it is MAX_NODES

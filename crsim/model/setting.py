@@ -106,7 +106,7 @@ class Setting:
         return frozenset({*off_default(self.params), *traits, *self.pinned, "seed"})
 
 
-def together(settings: Iterable[Setting]) -> tuple[Setting, ...]:
+def resolve_trait_name_clashes(settings: Iterable[Setting]) -> tuple[Setting, ...]:
     """The settings of one experiment, in all of which a name means the same.
 
     If any has a trait with the name of a parameter, none has a column for that parameter, and none
@@ -121,6 +121,22 @@ def together(settings: Iterable[Setting]) -> tuple[Setting, ...]:
         if both := asked & taken:
             raise both_at_once(min(both))
     return tuple(replace(each, hidden=taken.difference(each.params.traits)) for each in settings)
+
+
+together = resolve_trait_name_clashes
+
+
+def parameter_fields(settings: Iterable[Setting]) -> list[str]:
+    """The parameters that have a column in a table of `settings`: those whose name no trait has."""
+    taken: set[str] = set()
+    for setting in settings:
+        taken.update(setting.params.traits, setting.hidden)
+    return [name for name in PARAMETERS if name not in taken]
+
+
+def is_taken_by_trait(column: str, params: Params) -> bool:
+    """Whether one of crsim's own columns, such as `node`, must give way to a trait of that name."""
+    return column in params.traits
 
 
 def stored_count(start: int, stop: int, every: int) -> int:

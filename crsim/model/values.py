@@ -1,18 +1,17 @@
 """Single values: their checks, whose messages name the key and what is allowed, and their types."""
 
 import math
-import re
 import struct
-from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 from difflib import get_close_matches
 from numbers import Integral, Real
-from typing import Any, NoReturn
-from weakref import WeakValueDictionary
+from typing import Any
 
 from crsim.errors import InputError
+from crsim.model.compound import Copy as Copy
+from crsim.model.compound import FrozenDict as FrozenDict
 
 # Differences and squares of payoffs must stay finite.
 LARGEST = 1e150
@@ -21,74 +20,6 @@ MAX_RUNS, MAX_GENERATIONS = 10**7, 10**12
 
 # What a table's cell holds.
 Value = int | float | str
-
-
-class FrozenDict(dict[str, Any]):
-    """A dictionary that cannot change, so that parameters which hold one can be hashed."""
-
-    def __hash__(self) -> int:  # type: ignore[override]
-        return hash(frozenset(self.items()))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return FrozenDict, (dict(self),)
-
-    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
-        raise TypeError("parameters cannot be changed; make new ones with Params.replace")
-
-    __setitem__ = __delitem__ = __ior__ = _refuse
-    clear = pop = popitem = setdefault = update = _refuse
-
-
-class Compound:
-    """A parameter's value that is no scalar. `str` gives its text in a table."""
-
-    def data(self) -> FrozenDict:
-        """The value as JSON can hold it. Its parameter reads this back."""
-        raise NotImplementedError
-
-    def identity(self) -> object:
-        """What stands for the value in a setting's id."""
-        return self.data()
-
-
-class Copy(Compound):
-    """A large value, copied from a file or from results. A table names it by its `digest`.
-
-    That name reads back for as long as the process holds the value.
-    """
-
-    digest: str
-
-    def identity(self) -> object:
-        return self.digest
-
-    def name(self, noun: str) -> str:
-        text = f"{noun} {self.digest[:8]}"
-        self.remember_as(text)
-        return text
-
-    def remember_as(self, text: str) -> None:
-        _NAMED[text] = self
-        if not (_LAST_NAMED and _LAST_NAMED[-1] is self):
-            _LAST_NAMED.append(self)
-
-
-_NAMED: WeakValueDictionary[str, Copy] = WeakValueDictionary()
-_LAST_NAMED: deque[Copy] = deque(maxlen=16)  # a table often outlives its parameters
-
-
-def is_name_of_copy(text: str) -> bool:
-    return bool(re.fullmatch(r"(graph|populations?) [0-9a-f]{8}", text))
-
-
-def named_copy(key: str, text: str, example: str) -> Any:
-    """The value that a table calls `text`, such as "graph 1f0c22ab"."""
-    if (found := _NAMED.get(text)) is None:
-        raise InputError(
-            f'{key}: "{text}" only names what a results directory holds. Take the table from '
-            f"crsim.load(DIR) in the same script, or write {example}"
-        )
-    return found
 
 
 def unwrapped(value: object) -> object:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from crsim.errors import InputError
+from crsim.model.compound import is_name_of_copy
 from crsim.model.declarations import DECLARED, NUMBERS, cell, normalise
 from crsim.model.formulas.syntax import refuse_quoted_number
 from crsim.model.graph import Graph, is_label
@@ -18,7 +19,6 @@ from crsim.model.values import (
     MAX_SEED,
     Value,
     check_key,
-    is_name_of_copy,
     real_number,
     whole_number,
     within_rounding,
