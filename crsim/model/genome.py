@@ -1,13 +1,24 @@
-"""How a genome's bits spell a machine and its genes. Numbers are written high bit first."""
+"""How a genome's bits spell a machine and its genes.
 
-from collections.abc import Mapping, Sequence
+A genome is a row of fields. A field is a single bit, such as a move, or the number of a state.
+Numbers are written high bit first, and a state's number is read modulo the number of states, so
+every row of bits is a valid genome. The machine comes first, as `_MealyLayout` or `_MooreLayout`
+says. Then each evolving gene takes 16 bits, which divide its range evenly.
+
+`decode` turns bits into a `Player`, and `spell` and `encode` turn a machine into bits. The layouts
+are part of the stored results, and must never change.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from crsim.errors import InputError
 from crsim.model.founders import Lineup, Population, read_strategy
-from crsim.model.machine import MOVES, Machine, fitted, reached_states
+from crsim.model.machine import MOVES, GenomeState, Machine, fitted, reached_states
 from crsim.model.params import PARAMETERS, Params, evolved_genes, gene_ranges
 from crsim.model.values import FrozenDict, suggestion
 
@@ -19,6 +30,8 @@ GENE_BITS = 16
 GENE_MAX = 2**GENE_BITS - 1
 
 Bits = list[int]
+# None stands for a bit that is left open, which a run then draws at random.
+PartialBits = list[int | None]
 
 
 class _Player(NamedTuple):
@@ -40,6 +53,8 @@ class Player(_Player):
         Its value of each trait. Two players are equal only if these are too.
     """
 
+    # Users unpack a player into three values, so `traits` cannot be a fourth field of the tuple.
+    # The methods below make it count all the same.
     traits: Mapping[str, float] = FrozenDict()
 
     def with_traits(self, traits: Mapping[str, float]) -> "Player":
@@ -59,7 +74,10 @@ class Player(_Player):
     __hash__ = _Player.__hash__
 
     def __repr__(self) -> str:
-        return super().__repr__()[:-1] + (f", traits={self.traits})" if self.traits else ")")
+        text = super().__repr__()
+        if self.traits:
+            return f"{text.removesuffix(')')}, traits={self.traits})"
+        return text
 
     def _replace(self, **changes: Any) -> "Player":
         return super()._replace(**changes).with_traits(self.traits)
@@ -73,19 +91,30 @@ def as_player(given: object, params: Params) -> Player:
     """
     if isinstance(given, Player):
         return given
-    machine, own = read_strategy(given)
+    machine, own_values = read_strategy(given)
     known = ("tau", "omega", *params.traits)
-    for name in own:
+    for name in own_values:
         if name not in known:
-            advice = f" Declare a trait first, as in traits = {{ {name} = 0 }}."
-            declare = f" All players share {name}." if name in PARAMETERS else advice
             raise InputError(
                 f"{given!r:.80}: a player can have its own {', '.join(known)}, but no {name}."
-                f"{suggestion(name, known) or declare}"
+                f"{suggestion(name, known) or _advice_on_own_value(name)}"
             )
-    genes = {name: value for name, value in params.traits.items() if isinstance(value, float)} | own
-    tau, omega = genes.pop("tau", params.tau), genes.pop("omega", params.omega)
-    return Player(machine, tau, omega).with_traits(dict(sorted(genes.items())))
+    constant_traits = {
+        name: value for name, value in params.traits.items() if isinstance(value, float)
+    }
+    traits = constant_traits | own_values
+    tau = traits.pop("tau", params.tau)
+    omega = traits.pop("omega", params.omega)
+    return Player(machine, tau, omega).with_traits(dict(sorted(traits.items())))
+
+
+def _advice_on_own_value(name: str) -> str:
+    if name in PARAMETERS:
+        return f" All players share {name}."
+    return f" Declare a trait first, as in traits = {{ {name} = 0 }}."
+
+
+# Where everything is in a genome
 
 
 class Field(NamedTuple):
@@ -96,11 +125,112 @@ class Field(NamedTuple):
     is_state: bool
 
 
+@dataclass(frozen=True)
+class _Layout(ABC):
+    """Says which field, counted from 0, holds each part of a machine.
+
+    In every method, `seen` is the partner's last move: 0 for c and 1 for d.
+    """
+
+    states: int
+
+    @abstractmethod
+    def which_fields_are_states(self) -> list[bool]:
+        """For each of the machine's fields, whether it holds a state. The others hold a move."""
+
+    @abstractmethod
+    def initial_state_field(self) -> int | None:
+        """None means that the machine always starts in state 0."""
+
+    @abstractmethod
+    def first_move_field(self, initial_state: int) -> int: ...
+
+    @abstractmethod
+    def target_field(self, state: int, seen: int) -> int: ...
+
+    @abstractmethod
+    def reply_field(self, state: int, seen: int, target: int) -> int: ...
+
+
+class _MealyLayout(_Layout):
+    """The first move, then the next state of every transition, then the reply of every transition.
+
+    The transitions are in the order: state 0 after c, state 0 after d, state 1 after c, and so on.
+    """
+
+    def which_fields_are_states(self) -> list[bool]:
+        transitions = 2 * self.states
+        return [False] + [True] * transitions + [False] * transitions
+
+    def initial_state_field(self) -> None:
+        return None
+
+    def first_move_field(self, initial_state: int) -> int:
+        return 0
+
+    def target_field(self, state: int, seen: int) -> int:
+        return 1 + 2 * state + seen
+
+    def reply_field(self, state: int, seen: int, target: int) -> int:
+        return self.target_field(state, seen) + 2 * self.states
+
+
+class _MooreLayout(_Layout):
+    """The initial state, then three fields a state: its move, and the next state after c and d.
+
+    A Moore machine always plays the move of the state that it has just entered.
+    """
+
+    def which_fields_are_states(self) -> list[bool]:
+        return [True] + [False, True, True] * self.states
+
+    def initial_state_field(self) -> int:
+        return 0
+
+    def first_move_field(self, initial_state: int) -> int:
+        return self._move_field(initial_state)
+
+    def target_field(self, state: int, seen: int) -> int:
+        return self._move_field(state) + 1 + seen
+
+    def reply_field(self, state: int, seen: int, target: int) -> int:
+        return self._move_field(target)
+
+    def _move_field(self, state: int) -> int:
+        return 1 + 3 * state
+
+
+_LAYOUTS: dict[str, Callable[[int], _Layout]] = {"mealy": _MealyLayout, "moore": _MooreLayout}
+
+
+def _layout_of(params: Params) -> _Layout:
+    return _LAYOUTS[params.machine](params.states)
+
+
 def state_bits(params: Params) -> int:
+    """How many bits the number of a state takes."""
     return (params.states - 1).bit_length()
 
 
+def genome_fields(params: Params) -> tuple[Field, ...]:
+    """The genome from first bit to last. With one state, state numbers take no bits."""
+    return _fields(_layout_of(params), state_bits(params), len(evolved_genes(params)))
+
+
+@lru_cache(64)
+def _fields(layout: _Layout, state_width: int, genes: int) -> tuple[Field, ...]:
+    gene_fields = [False] * (GENE_BITS * genes)  # each bit of a gene is a field of its own
+    fields = []
+    start = 0
+    for is_state in layout.which_fields_are_states() + gene_fields:
+        width = state_width if is_state else 1
+        fields.append(Field(start, width, is_state))
+        start += width
+    return tuple(fields)
+
+
 def genome_bits(params: Params) -> int:
+    """The length of a genome."""
     last = genome_fields(params)[-1]
     return last.start + last.width
 
@@ -110,127 +240,165 @@ def population_shape(params: Params) -> tuple[int, int]:
     return params.players, (genome_bits(params) + 7) // 8
 
 
-def genome_fields(params: Params) -> tuple[Field, ...]:
-    """The genome from first bit to last. With one state, state numbers take no bits."""
-    return _fields(params.machine, params.states, state_bits(params), len(evolved_genes(params)))
-
-
 def mutation_sites(params: Params) -> tuple[Field, ...]:
     """What mutates with probability μ: a Mealy next state as a whole, and every other bit."""
     if params.machine == "mealy":
-        return tuple(field for field in genome_fields(params) if field.width)
+        return tuple(field for field in genome_fields(params) if field.width > 0)
     return _single_bits(genome_bits(params))
 
 
+@lru_cache(64)
+def _single_bits(length: int) -> tuple[Field, ...]:
+    return tuple(Field(start=bit, width=1, is_state=False) for bit in range(length))
+
+
+def _bits_of_genes(params: Params) -> dict[str, slice]:
+    """Where each evolving gene is. The genes are the last bits of a genome."""
+    names = list(gene_ranges(params))
+    start = genome_bits(params) - GENE_BITS * len(names)
+    places = {}
+    for name in names:
+        places[name] = slice(start, start + GENE_BITS)
+        start += GENE_BITS
+    return places
+
+
+# From bits to a player
+
+
 def decode(genome: Sequence[int], params: Params) -> Player:
-    length, number = len(genome), int("".join(map(str, genome)), 2)
-    values = [
-        (number >> length - start - width) % 2**width % (params.states if is_state else 2)
-        for start, width, is_state in genome_fields(params)
-    ]
+    """The player that these bits spell. Whatever does not evolve comes from `params`."""
+    values = {"tau": params.tau, "omega": params.omega, **params.traits}
+    ranges = gene_ranges(params)
+    for name, place in _bits_of_genes(params).items():
+        low, high = ranges[name]
+        values[name] = low + (high - low) * _from_bits(genome[place]) / GENE_MAX
+    tau = values.pop("tau")
+    omega = values.pop("omega")
+    return Player(_decode_machine(genome, params), tau, omega).with_traits(values)
+
+
+def _decode_machine(genome: Sequence[int], params: Params) -> Machine:
+    values = []  # of each field
+    for start, width, is_state in genome_fields(params):
+        if is_state:
+            values.append(_from_bits(genome[start : start + width]) % params.states)
+        else:
+            values.append(genome[start])
+
+    layout = _layout_of(params)
     transitions = []
     for state, seen in product(range(params.states), (0, 1)):
-        target = values[_target_field(params, state, seen)]
-        reply = values[_reply_field(params, state, seen, target)]
+        target = values[layout.target_field(state, seen)]
+        reply = values[layout.reply_field(state, seen, target)]
         transitions.append((state, MOVES[seen], target, MOVES[reply]))
-    initial_state = 0 if params.machine == "mealy" else values[0]
-    first_move = MOVES[values[_first_move_field(params, initial_state)]]
-    machine = Machine(first_move=first_move, initial_state=initial_state, transitions=transitions)
-    genes = {"tau": params.tau, "omega": params.omega, **params.traits}
-    for name, (low, high) in reversed(gene_ranges(params).items()):
-        number, gene = divmod(number, 2**GENE_BITS)
-        genes[name] = low + (high - low) * gene / GENE_MAX
-    return Player(machine, genes.pop("tau"), genes.pop("omega")).with_traits(genes)
+
+    initial_state_field = layout.initial_state_field()
+    initial_state = 0 if initial_state_field is None else values[initial_state_field]
+    first_move = MOVES[values[layout.first_move_field(initial_state)]]
+    return Machine(first_move=first_move, initial_state=initial_state, transitions=transitions)
 
 
-def spell(machine: Machine, params: Params) -> list[int | None]:
+def _from_bits(bits: Sequence[int]) -> int:
+    value = 0
+    for bit in bits:
+        value = 2 * value + int(bit)  # a NumPy byte would overflow
+    return value
+
+
+# From a machine to bits
+
+
+def spell(machine: Machine, params: Params) -> PartialBits:
     """The bits of a genome that plays as `machine`, with None for its genes and unused states."""
     machine = fitted(machine, kind=params.machine, states=params.states)
+    values = _field_values(machine, params)
+    bits: PartialBits = []
+    for number, field in enumerate(genome_fields(params)):
+        if number in values:
+            bits += to_bits(values[number], field.width)
+        else:
+            bits += [None] * field.width
+    return bits
+
+
+def _field_values(machine: Machine, params: Params) -> dict[int, int]:
+    """The value of each field that `machine` needs. Its states are numbered as they are reached."""
+    layout = _layout_of(params)
     is_moore = params.machine == "moore"
     reached = reached_states(machine, is_moore=is_moore)
-    values = {0: 0, _first_move_field(params, 0): MOVES.index(machine.first_move)}
-    for (number, (state, _)), seen in product(enumerate(reached), (0, 1)):
-        target, reply = machine.step(state, MOVES[seen])
-        target = reached.index((target, reply if is_moore else ""))
-        values[_target_field(params, number, seen)] = target
-        values[_reply_field(params, number, seen, target)] = MOVES.index(reply)
-    bits: list[int | None] = []
-    for place, field in enumerate(genome_fields(params)):
-        bits += to_bits(values[place], field.width) if place in values else [None] * field.width
-    return bits
+
+    values = {layout.first_move_field(initial_state=0): MOVES.index(machine.first_move)}
+    initial_state_field = layout.initial_state_field()
+    if initial_state_field is not None:
+        values[initial_state_field] = 0
+    for state, source in enumerate(reached):
+        for seen, partner_move in enumerate(MOVES):
+            next_state, reply = machine.step(source.state, partner_move)
+            target = reached.index(GenomeState.of((next_state, reply), is_moore=is_moore))
+            values[layout.target_field(state, seen)] = target
+            values[layout.reply_field(state, seen, target)] = MOVES.index(reply)
+    return values
 
 
 def encode(machine: Machine, params: Params) -> "NDArray[np.uint8]":
     """The packed genome of `machine`, with zeros for its genes and unused states."""
     import numpy as np
 
-    return np.packbits([bit or 0 for bit in spell(machine, params)])
+    return np.packbits([0 if bit is None else bit for bit in spell(machine, params)])
+
+
+def to_bits(value: int, width: int) -> Bits:
+    """`value` in binary, high bit first: `to_bits(6, 4)` is [0, 1, 1, 0]."""
+    return [(value >> place) & 1 for place in reversed(range(width))]
+
+
+# The genomes of the first generation
 
 
 def founder_bits(params: Params, run: int = 0) -> list[Sequence[int | None]]:
-    """For each of the first players of `run`, the bits that `founders` fixes, or else None."""
+    """The genomes that `founders` gives to the first players of `run`, with None for open bits.
+
+    The list is shorter than the population if `founders` leaves some players open altogether.
+    """
+    genomes: list[Sequence[int | None]] = []
     if isinstance(params.founders, Lineup):
-        seats = params.founders.machines
-        return [bits for text, count in seats for bits in [_founder(text, params)] * count]
-    if (packed := stored_founders(params, run)) is None:
-        return []
-    bits = [bit for byte in packed for bit in to_bits(byte, 8)]
-    length, width = genome_bits(params), population_shape(params)[1]
-    return [bits[first : first + length] for first in range(0, len(bits), 8 * width)]
+        for strategy, count in params.founders.machines:
+            genomes += [_spell_strategy(strategy, params)] * count
+        return genomes
+
+    packed = stored_founders(params, run)
+    if packed is not None:
+        players, width = population_shape(params)
+        for player in range(players):
+            row = packed[player * width : (player + 1) * width]
+            padded_bits = to_bits(int.from_bytes(row, "big"), 8 * width)
+            genomes.append(padded_bits[: genome_bits(params)])
+    return genomes
 
 
 def stored_founders(params: Params, run: int) -> bytes | None:
     """The packed first population of `run`, if `founders` is one that was stored."""
     if not isinstance(params.founders, Population):
         return None
-    packed, (players, width) = params.founders.of_run(run), population_shape(params)
+    packed = params.founders.of_run(run)
+    players, width = population_shape(params)
     if len(packed) != players * width:
         raise InputError("founders: the stored population has been cut or edited")
     return packed
 
 
-def _founder(text: str, params: Params) -> list[int | None]:
-    """A gene that `text` names gets the nearest value that its bits can hold."""
-    machine, own = read_strategy(text)
-    bits, ranges = spell(machine, params), gene_ranges(params)
-    for place, (name, (low, high)) in enumerate(ranges.items()):
-        if name in own:
-            start = len(bits) - GENE_BITS * (len(ranges) - place)
-            gene = round((own[name] - low) / (high - low) * GENE_MAX)
-            bits[start : start + GENE_BITS] = to_bits(gene, GENE_BITS)
+def _spell_strategy(strategy: str, params: Params) -> PartialBits:
+    """The bits of a strategy such as "grim with tau=2.2".
+
+    A gene that the text names gets the nearest value that its bits can hold.
+    """
+    machine, own_values = read_strategy(strategy)
+    bits = spell(machine, params)
+    ranges = gene_ranges(params)
+    for name, place in _bits_of_genes(params).items():
+        if name in own_values:
+            low, high = ranges[name]
+            level = round((own_values[name] - low) / (high - low) * GENE_MAX)
+            bits[place] = to_bits(level, GENE_BITS)
     return bits
-
-
-def to_bits(value: int, width: int) -> Bits:
-    return [value >> place & 1 for place in reversed(range(width))]
-
-
-@lru_cache(64)
-def _fields(kind: str, states: int, width: int, genes: int) -> tuple[Field, ...]:
-    if kind == "mealy":
-        are_states = [False] + [True] * 2 * states + [False] * 2 * states
-    else:
-        are_states = [True] + [False, True, True] * states
-    found, start = [], 0
-    for is_state in are_states + [False] * GENE_BITS * genes:
-        found.append(Field(start, width if is_state else 1, is_state))
-        start += found[-1].width
-    return tuple(found)
-
-
-@lru_cache(64)
-def _single_bits(length: int) -> tuple[Field, ...]:
-    return tuple(Field(bit, 1, False) for bit in range(length))
-
-
-def _first_move_field(params: Params, initial_state: int) -> int:
-    return 0 if params.machine == "mealy" else 1 + 3 * initial_state
-
-
-def _target_field(params: Params, state: int, seen: int) -> int:
-    return 1 + 2 * state + seen if params.machine == "mealy" else 2 + 3 * state + seen
-
-
-def _reply_field(params: Params, state: int, seen: int, target: int) -> int:
-    """A Mealy machine's reply belongs to the arrow, and a Moore machine's to the arrow's target."""
-    return 1 + 2 * (params.states + state) + seen if params.machine == "mealy" else 1 + 3 * target

@@ -1,19 +1,48 @@
-"""A strategy for the iterated prisoner's dilemma, as a finite state machine."""
+"""A strategy for the iterated prisoner's dilemma, as a finite state machine.
 
-from collections import defaultdict
+A machine opens with its first move. After each game it looks up its state and the partner's move in
+a table of transitions, which gives its next state and its reply. This is a Mealy machine: the reply
+belongs to the transition. In a Moore machine the reply belongs to the state that is entered, so
+every Moore machine is also a Mealy machine, and `Machine` serves for both.
+
+Many tables play alike. `Machine.minimised` gives all of them one form, by which they are compared.
+"""
+
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from crsim.errors import CrsimError, InputError
 from crsim.model.classics import CLASSICS, classic_text, read_table
+from crsim.model.endless_play import find_cycle, play_string
+from crsim.model.endless_play import shortest_play as shortest_play
 from crsim.model.values import MAX_SEED, one_of, whole_number
 
 # A move's position here is its bit in a genome.
 MOVES = ("c", "d")
 
+# The state, the partner's last move (`seen`), the next state (`target`), and the `reply`.
 Transition = tuple[int, str, int, str]
+# A machine's state, and the move that it is about to play.
+Position = tuple[int, str]
+
+
+class GenomeState(NamedTuple):
+    """A state of a machine, as a genome stores it.
+
+    A Moore state plays one fixed move. So a state that is entered with both moves takes two states
+    of a Moore genome, and only one of a Mealy genome.
+    """
+
+    state: int
+    move: str | None  # None in a Mealy genome
+
+    @classmethod
+    def of(cls, position: Position, *, is_moore: bool) -> Self:
+        state, move = position
+        return cls(state, move if is_moore else None)
 
 
 @dataclass(frozen=True, init=False)
@@ -45,9 +74,13 @@ class Machine:
     ) -> None:
         if not isinstance(transitions, Iterable):
             raise InputError(f"transitions must be a list of rows, not {transitions!r}")
-        object.__setattr__(self, "first_move", one_of("first_move", first_move, MOVES))
-        object.__setattr__(self, "initial_state", _state("initial_state", initial_state))
-        object.__setattr__(self, "transitions", tuple(sorted(set(map(_transition, transitions)))))
+        first_move = one_of("first_move", first_move, MOVES)
+        initial_state = _checked_state("initial_state", initial_state)
+        distinct_rows = {_checked_transition(row) for row in transitions}
+        # This is how a frozen dataclass sets its own fields.
+        object.__setattr__(self, "first_move", first_move)
+        object.__setattr__(self, "initial_state", initial_state)
+        object.__setattr__(self, "transitions", tuple(sorted(distinct_rows)))
         self._check_complete()
 
     @cached_property
@@ -71,7 +104,7 @@ class Machine:
             The next state and the next move.
         """
         try:
-            return self._arrows[state, partner_move]
+            return self._table[state, partner_move]
         except KeyError:
             raise InputError(
                 f"there is no transition from state {state!r} on {partner_move!r}"
@@ -92,15 +125,17 @@ class Machine:
         """
         if not isinstance(partner, Machine):
             raise InputError(f"a partner must be a crsim.Machine, not a {type(partner).__name__}")
-        visited: dict[tuple[tuple[int, str], tuple[int, str]], None] = {}
-        mine = (self.initial_state, self.first_move)
-        theirs = (partner.initial_state, partner.first_move)
-        while (mine, theirs) not in visited:
-            visited[mine, theirs] = None
-            mine, theirs = self._arrows[mine[0], theirs[1]], partner._arrows[theirs[0], mine[1]]
-        moves = "".join(move for (_, move), _ in visited)
-        repeat = list(visited).index((mine, theirs))
-        return shortest_play(moves[:repeat], moves[repeat:])
+
+        def play_once(positions: tuple[Position, Position]) -> tuple[Position, Position]:
+            (state, move), (partner_state, partner_move) = positions
+            return self._table[state, partner_move], partner._table[partner_state, move]
+
+        def own_move(positions: tuple[Position, Position]) -> str:
+            (_, move), _ = positions
+            return move
+
+        opening = (first_position(self), first_position(partner))
+        return play_string(opening, play_once, own_move)
 
     @cached_property
     def self_play(self) -> str:
@@ -155,14 +190,14 @@ class Machine:
         Machine
         """
         _check_is_plain_machine(player)
-        rows = [(s, str(seen), t, str(move)) for s, seen, t, move in player.fsm.transitions()]
-        # Axelrod lets a state that nothing leads to lack a transition.
-        entered = {player.initial_state, *(target for _, _, target, _ in rows)}
-        listed = [state for state, *_ in rows]
+        rows = [
+            (state, str(seen), target, str(reply))
+            for state, seen, target, reply in player.fsm.transitions()
+        ]
         return cls(
             first_move=str(player.initial_action),
             initial_state=player.initial_state,
-            transitions=[row for row in rows if row[0] in entered or listed.count(row[0]) == 2],
+            transitions=_without_unused_incomplete_states(rows, player.initial_state),
         )
 
     def to_axelrod(self) -> Any:
@@ -175,7 +210,10 @@ class Machine:
         """
         axelrod = _axelrod()
         action = {"c": axelrod.Action.C, "d": axelrod.Action.D}
-        rows = tuple((s, action[seen], t, action[move]) for s, seen, t, move in self.transitions)
+        rows = tuple(
+            (state, action[seen], target, action[reply])
+            for state, seen, target, reply in self.transitions
+        )
         return axelrod.FSMPlayer(
             transitions=rows,
             initial_state=self.initial_state,
@@ -184,52 +222,50 @@ class Machine:
 
     @cached_property
     def _minimised(self) -> "Machine":
-        block = self._equivalent_states()
-        number = {block[self.initial_state]: 1}
-        queue, transitions = [self.initial_state], []
-        for state in queue:
+        """Merge each block of equivalent states into one, in a search from the initial state."""
+        block_of = _blocks_of_equivalent_states(self)
+        number_of_block = {block_of[self.initial_state]: 1}
+        transitions = []
+        queue = [self.initial_state]  # one state of each block that has been reached
+        for state in queue:  # the queue grows meanwhile
             for seen in MOVES:
-                target, move = self.step(state, seen)
-                if block[target] not in number:
-                    number[block[target]] = len(number) + 1
+                target, reply = self.step(state, seen)
+                if block_of[target] not in number_of_block:
+                    number_of_block[block_of[target]] = len(number_of_block) + 1
                     queue.append(target)
-                transitions.append((number[block[state]], seen, number[block[target]], move))
+                new_state = number_of_block[block_of[state]]
+                new_target = number_of_block[block_of[target]]
+                transitions.append((new_state, seen, new_target, reply))
         return Machine(first_move=self.first_move, initial_state=1, transitions=transitions)
 
-    def _equivalent_states(self) -> dict[int, int]:
-        """Hopcroft's algorithm: split blocks until no partner can tell two states of one apart."""
-        sources, by_replies = defaultdict(list), defaultdict(set)
-        for state, seen, target, _ in self.transitions:
-            sources[target, seen].append(state)
-            by_replies[self._arrows[state, "c"][1], self._arrows[state, "d"][1]].add(state)
-        blocks = list(by_replies.values())
-        block = {state: number for number, states in enumerate(blocks) for state in states}
-        for splitter in blocks:  # the list grows meanwhile
-            for entering in [[s for t in splitter for s in sources[t, seen]] for seen in MOVES]:
-                parts = defaultdict(set)
-                for state in entering:
-                    parts[block[state]].add(state)
-                for number, part in parts.items():
-                    if len(part) < len(whole := blocks[number]):
-                        # Only the smaller part is a new splitter, which keeps this quick.
-                        blocks.append(part if 2 * len(part) <= len(whole) else whole - part)
-                        whole -= blocks[-1]
-                        block |= dict.fromkeys(blocks[-1], len(blocks) - 1)
-        return block
-
     @cached_property
-    def _arrows(self) -> dict[tuple[int, str], tuple[int, str]]:
-        return {(state, seen): (target, move) for state, seen, target, move in self.transitions}
+    def _table(self) -> dict[tuple[int, str], Position]:
+        """The next state and the reply, by the state and the partner's move."""
+        return {(state, seen): (target, reply) for state, seen, target, reply in self.transitions}
 
     def _check_complete(self) -> None:
-        for state, seen, target, move in self.transitions:
-            if self._arrows[state, seen] != (target, move):
+        """Every state that is mentioned needs exactly one transition for each move."""
+        for state, seen, target, reply in self.transitions:
+            if self._table[state, seen] != (target, reply):
                 raise InputError(f'state {state} has two transitions on "{seen}"')
         targets = (target for _, _, target, _ in self.transitions)
         for state in sorted({self.initial_state, *self.states, *targets}):
             for seen in MOVES:
-                if (state, seen) not in self._arrows:
+                if (state, seen) not in self._table:
                     raise InputError(f'state {state} has no transition on "{seen}"')
+
+
+def first_position(machine: Machine) -> Position:
+    """Where a machine stands when it meets a stranger."""
+    return machine.initial_state, machine.first_move
+
+
+def self_play_positions(machine: Machine) -> tuple[list[Position], list[Position]]:
+    """The positions that a machine goes through against a clone: the lead-in, and the cycle.
+
+    A clone always plays the machine's own move, so one position describes both players.
+    """
+    return find_cycle(first_position(machine), lambda position: machine.step(*position))
 
 
 def as_machine(given: object) -> Machine:
@@ -238,49 +274,104 @@ def as_machine(given: object) -> Machine:
         return given
     if not isinstance(given, str):
         raise InputError(f"a strategy is a classic's name or a crsim.Machine, not {given!r:.80}")
-    return _from_text(given.strip("[] ") if ":" in given else classic_text(given))
+    if ":" in given:
+        return _from_text(given.strip("[] "))  # `machine_label` puts it in brackets
+    return _from_text(classic_text(given))
 
 
 def machine_text(machine: Machine) -> str:
     """The text that `as_machine` reads, with the states numbered as they are reached."""
-    states = [state for state, _ in reached_states(machine, is_moore=False)]
-    number = {state: place for place, state in enumerate(states, start=1)}
-    steps = ([machine.step(state, seen) for seen in MOVES] for state in states)
-    rows = (" ".join(f"{reply}{number[target]}" for target, reply in row) for row in steps)
+    states = [reached.state for reached in reached_states(machine, is_moore=False)]
+    number_of = {state: number for number, state in enumerate(states, start=1)}
+    rows = []
+    for state in states:
+        steps = [machine.step(state, seen) for seen in MOVES]
+        rows.append(" ".join(f"{reply}{number_of[target]}" for target, reply in steps))
     return f"{machine.first_move}: {', '.join(rows)}"
 
 
 def machine_label(machine: Machine) -> str:
     """The classic's name if the machine has exactly that table, and otherwise its text."""
     text = machine_text(machine)
-    return next((name for name, table in CLASSICS.items() if table == text), f"[{text}]")
+    for name, table in CLASSICS.items():
+        if table == text:
+            return name
+    return f"[{text}]"
 
 
-def reached_states(machine: Machine, *, is_moore: bool) -> list[tuple[int, str]]:
-    """The states that a genome needs for `machine`, in the order in which they are reached.
-
-    A Moore state holds one move, so there each comes with the move that enters it.
-    """
-    reached = [(machine.initial_state, machine.first_move if is_moore else "")]
+def reached_states(machine: Machine, *, is_moore: bool) -> list[GenomeState]:
+    """The states that a genome needs for `machine`, in the order in which they are reached."""
+    reached = [GenomeState.of(first_position(machine), is_moore=is_moore)]
     known = set(reached)
-    for state, _ in reached:
+    for source in reached:  # the list grows meanwhile
         for seen in MOVES:
-            target, reply = machine.step(state, seen)
-            if (entered := (target, reply if is_moore else "")) not in known:
+            entered = GenomeState.of(machine.step(source.state, seen), is_moore=is_moore)
+            if entered not in known:
                 known.add(entered)
                 reached.append(entered)
     return reached
 
 
 def fitted(machine: Machine, *, kind: str, states: int) -> Machine:
-    """`machine` as it is if a genome can hold it, or else its smallest form."""
+    """A form of `machine` that fits a genome of this `kind` with this number of `states`.
+
+    That is the machine itself if it fits, and otherwise its minimised form. If neither fits, this
+    raises `InputError`.
+    """
     for form in (machine, machine.minimised()):
-        if (needed := len(reached_states(form, is_moore=kind == "moore"))) <= states:
+        needed = len(reached_states(form, is_moore=kind == "moore"))
+        if needed <= states:
             return form
     raise InputError(
         f"{machine_label(machine):.80} needs {needed} states as a {kind.title()} machine, "
         f"and a genome has at most {states}"
     )
+
+
+def _blocks_of_equivalent_states(machine: Machine) -> dict[int, int]:
+    """For each state, the number of its block. No partner can tell two states of a block apart.
+
+    This is Hopcroft's algorithm. At first, states that give the same two replies share a block.
+    Then each block in turn serves as a splitter: if a move leads some states of a block into the
+    splitter and others not, then that block is split in two.
+    """
+    sources = defaultdict(list)  # the states that lead to a target, by the target and the move
+    for state, seen, target, _ in machine.transitions:
+        sources[target, seen].append(state)
+
+    states_by_replies = defaultdict(set)
+    for state in machine.states:
+        replies = tuple(machine.step(state, seen)[1] for seen in MOVES)
+        states_by_replies[replies].add(state)
+    blocks = list(states_by_replies.values())
+    block_of = {}
+    for number, block in enumerate(blocks):
+        block_of.update(dict.fromkeys(block, number))
+
+    for block in blocks:  # the list grows meanwhile
+        splitter = list(block)  # a copy, since the block may itself be split
+        for seen in MOVES:
+            entering = []
+            for target in splitter:
+                entering += sources[target, seen]
+            _split_blocks(blocks, block_of, entering)
+    return block_of
+
+
+def _split_blocks(blocks: list[set[int]], block_of: dict[int, int], marked: list[int]) -> None:
+    """Split each block that has both `marked` states and others. This changes both collections."""
+    marked_by_block = defaultdict(set)
+    for state in marked:
+        marked_by_block[block_of[state]].add(state)
+    for number, part in marked_by_block.items():
+        block = blocks[number]
+        if len(part) == len(block):
+            continue
+        # Only the smaller part needs a turn as a new splitter, which keeps the algorithm quick.
+        smaller_part = part if 2 * len(part) <= len(block) else block - part
+        block -= smaller_part
+        block_of.update(dict.fromkeys(smaller_part, len(blocks)))
+        blocks.append(smaller_part)
 
 
 @lru_cache(1024)
@@ -294,40 +385,45 @@ def _classic_names() -> dict[Machine, str]:
     return {Machine.classic(name).minimised(): name for name in CLASSICS}
 
 
-def shortest_play(start: str, loop: str) -> str:
-    """The shortest string A:B that spells `start` and then `loop` for ever."""
-    loop = loop[: (loop + loop).index(loop, 1)]
-    start += loop[0]  # A holds at least the first move
-    loop = loop[1:] + loop[0]
-    while len(start) > 1 and start[-1] == loop[-1]:
-        start, loop = start[:-1], loop[-1] + loop[:-1]
-    return f"{start}:{loop}"
-
-
-def _state(key: str, value: object) -> int:
+def _checked_state(key: str, value: object) -> int:
     return whole_number(key, value, -MAX_SEED, MAX_SEED)
 
 
-def _transition(row: Transition) -> Transition:
+def _checked_transition(row: Transition) -> Transition:
+    """The row as two Python integers and two moves in lower case, or else `InputError`."""
     try:
-        state, seen, target, move = row
+        state, seen, target, reply = row
     except (TypeError, ValueError):
         raise InputError(
             f"a transition is (state, partner's last move, next state, my move), not {row!r}"
         ) from None
     # A search decodes thousands of genomes, whose rows need no conversion.
-    is_exact = type(state) is type(target) is int and type(seen) is type(move) is str
-    if is_exact and seen in MOVES and move in MOVES and max(abs(state), abs(target)) <= MAX_SEED:
-        return state, seen, target, move
+    has_plain_types = type(state) is type(target) is int and type(seen) is type(reply) is str
+    if has_plain_types:
+        is_in_range = max(abs(state), abs(target)) <= MAX_SEED
+        if is_in_range and seen in MOVES and reply in MOVES:
+            return state, seen, target, reply
     return (
-        _state("a state", state),
+        _checked_state("a state", state),
         one_of("a partner's move", seen, MOVES),
-        _state("a next state", target),
-        one_of("a move", move, MOVES),
+        _checked_state("a next state", target),
+        one_of("a move", reply, MOVES),
     )
 
 
+def _without_unused_incomplete_states(
+    rows: list[Transition], initial_state: int
+) -> list[Transition]:
+    """Axelrod lets a state that nothing leads to lack a transition, and a `Machine` does not."""
+    entered = {target for _, _, target, _ in rows} | {initial_state}
+    row_count = Counter(state for state, *_ in rows)
+    complete = {state for state, count in row_count.items() if count == len(MOVES)}
+    kept = entered | complete
+    return [(state, seen, target, reply) for state, seen, target, reply in rows if state in kept]
+
+
 def _check_is_plain_machine(player: Any) -> None:
+    """Refuse anything but an Axelrod player whose moves come from its table alone."""
     axelrod = _axelrod()
     if isinstance(player, type) and issubclass(player, axelrod.Player):
         raise InputError(f"expected a player, not its class: write {player.__name__}()")
@@ -347,6 +443,7 @@ def _check_is_plain_machine(player: Any) -> None:
 
 
 def _axelrod() -> Any:
+    """The Axelrod library, which is optional and slow to import."""
     try:
         import axelrod
     except ModuleNotFoundError as error:
