@@ -5,6 +5,7 @@ mean the trait. A formula at its default keeps its meaning whatever the traits a
 """
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 PAPERS_FORMULAS = {
     "accept": "expected >= tau - 1e-9",
@@ -17,16 +18,33 @@ DEFAULT_FORMULAS = PAPERS_FORMULAS | {"cooperate": "intends"}
 OF_THE_PAIR = ("expected", "games", "defections", "refusals", "cooperated", "partner_cooperated")
 # ...and these can change in every iteration.
 OF_THE_MOMENT = ("since", "reputation", "iteration", "luck")
-# The names that only one formula has.
+# The names that only one formula may use, each with that formula.
 ONLY_IN = {"payoff": "learn", "intends": "cooperate"}
 
-PARTNER = "partner_"
+PARTNER = "partner_"  # before tau, omega or a trait, this means the partner's value
+
+
+class Arity(NamedTuple):
+    """How many arguments a function takes."""
+
+    fewest: int
+    most: int
+
+
+FUNCTIONS = {
+    "min": Arity(2, 99),
+    "max": Arity(2, 99),
+    "abs": Arity(1, 1),
+    "sqrt": Arity(1, 1),
+    "exp": Arity(1, 1),
+}
 
 
 def players_names(traits: Iterable[str]) -> tuple[str, ...]:
     """The names of the two players' own values."""
     own = ("tau", "omega", *traits)
-    return (*own, *(PARTNER + name for name in own))
+    partners = tuple(PARTNER + name for name in own)
+    return own + partners
 
 
 def known_names(key: str, constants: Iterable[str], traits: Iterable[str]) -> tuple[str, ...]:
