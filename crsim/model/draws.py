@@ -1,18 +1,28 @@
 """The random numbers, which are part of the model: changing them changes every result.
 
-A stream is SplitMix64 from a key, and the key is a hash of (seed, run, generation, purpose). Any
-draw can be computed without those before it.
+A stream is a sequence of 64-bit words from the generator SplitMix64. Its key is a hash of the seed,
+the run, the generation and the purpose. So any generation can be replayed alone, and more draws for
+one purpose never shift the draws for another.
+
+Any word can be computed without those before it, so a stream can be read in two ways. `below` and
+`uniform` take one word after another. `tie_break`, `luck` and `slip` work out which word belongs to
+an iteration and a player, and so do not depend on the order in which the players are asked.
 """
 
 from enum import IntEnum
 
+# The constants of SplitMix64 (Steele, Lea and Flood 2014).
 GAMMA = 0x9E3779B97F4A7C15
 MIX_1 = 0xBF58476D1CE4E5B9
 MIX_2 = 0x94D049BB133111EB
-_WORD = 2**64 - 1
+
+_LOW_64_BITS = 2**64 - 1
+_LOW_32_BITS = 2**32 - 1
 
 
 class Purpose(IntEnum):
+    """What a stream is for. The numbers go into its key, so they must never change."""
+
     FOUNDING = 0  # the first population
     TIES = 1  # equally good partners
     RANKING = 2  # equally fit players, under the random sort
@@ -28,14 +38,14 @@ class Purpose(IntEnum):
 
 def splitmix(key: int, index: int) -> int:
     """Word number `index`, from 0, of the stream that `key` names."""
-    z = (key + (index + 1) * GAMMA) & _WORD
-    z = ((z ^ z >> 30) * MIX_1) & _WORD
-    z = ((z ^ z >> 27) * MIX_2) & _WORD
-    return z ^ z >> 31
+    word = (key + (index + 1) * GAMMA) & _LOW_64_BITS
+    word = ((word ^ (word >> 30)) * MIX_1) & _LOW_64_BITS
+    word = ((word ^ (word >> 27)) * MIX_2) & _LOW_64_BITS
+    return word ^ (word >> 31)
 
 
 class Draws:
-    """One stream."""
+    """One stream of random numbers. `used` counts the words that have been taken in order."""
 
     def __init__(self, seed: int, run: int, generation: int, purpose: Purpose) -> None:
         self.key = 0
@@ -45,31 +55,47 @@ class Draws:
 
     def below(self, count: int) -> int:
         """The next draw, as a whole number from 0 to `count` - 1."""
-        return (self._next() >> 32) * count >> 32
+        high_half = self._next_word() >> 32
+        return _scaled_below(high_half, count)
 
     def uniform(self) -> float:
-        """The next draw, in [0, 1)."""
-        return (self._next() >> 11) / 2**53
+        """The next draw, in [0, 1). It takes the word's highest 53 bits, as many as a float has."""
+        return (self._next_word() >> 11) / 2**53
 
     def tie_break(self, iteration: int, player: int, players: int, ties: int) -> int:
         """Which of its `ties` a player takes. Each player has half a word in each iteration."""
-        return self._half_word(iteration * ((players + 1) // 2) + player // 2, player) * ties >> 32
+        index = iteration * _words_for(players) + player // 2
+        half = self._half_word(index, is_high=player % 2 == 1)
+        return _scaled_below(half, ties)
 
     def luck(self, iteration: int, player: int, partner: int, players: int) -> float:
         """In [0, 1). In each iteration a player has half a word for each partner."""
-        index = (iteration * players + player) * ((players + 1) // 2) + partner // 2
-        return self._half_word(index, partner) / 2**32
+        row = iteration * players + player
+        index = row * _words_for(players) + partner // 2
+        return self._half_word(index, is_high=partner % 2 == 1) / 2**32
 
     def slip(self, iteration: int, player: int, partner: int, players: int) -> float:
         """In [0, 1), to compare with the noise. The two players of a game share one word."""
-        index = (iteration * players + min(player, partner)) * players + max(player, partner)
-        return self._half_word(index, player > partner) / 2**32
+        row = iteration * players + min(player, partner)
+        index = row * players + max(player, partner)
+        return self._half_word(index, is_high=player > partner) / 2**32
 
-    def _half_word(self, index: int, side: int) -> int:
-        """The low half of word `index` for an even `side`, and the high half for an odd one."""
+    def _half_word(self, index: int, *, is_high: bool) -> int:
+        """The high or the low 32 bits of word number `index`."""
         word = splitmix(self.key, index)
-        return word >> 32 if side % 2 else word & 0xFFFFFFFF
+        return word >> 32 if is_high else word & _LOW_32_BITS
 
-    def _next(self) -> int:
+    def _next_word(self) -> int:
+        word = splitmix(self.key, self.used)
         self.used += 1
-        return splitmix(self.key, self.used - 1)
+        return word
+
+
+def _words_for(players: int) -> int:
+    """How many words it takes to give half a word to each player."""
+    return (players + 1) // 2
+
+
+def _scaled_below(half_word: int, count: int) -> int:
+    """Scale a number below 2^32 to one below `count`."""
+    return (half_word * count) >> 32

@@ -7,20 +7,50 @@ none of these, so they are dropped here, and counted so that the user can be tol
 import warnings
 from collections.abc import Callable, Collection, Hashable, Iterable
 from contextlib import suppress
+from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 from crsim.errors import InputError
+
+# An edge is stored as one number: its lower seat × EDGE_BASE + its higher seat.
+EDGE_BASE = 2**16
 
 
 class Links(NamedTuple):
     """A network in which every node has a seat, numbered from 0."""
 
     names: tuple[str, ...]  # of the node in each seat
-    # Each edge is the number low seat × 65536 + high seat. These are the steps from one such number
-    # to the next higher, as 32-bit words.
+    # The edges' numbers in ascending order, each as its difference from the one before. These are
+    # little-endian 32-bit words, and mostly small, so they compress well.
     steps: bytes
     dropped: list[str]  # phrases such as "2 loops"
+
+
+@dataclass
+class _Network:
+    """The distinct edges of a user's network, and what was wrong with the others."""
+
+    index_of: dict[Hashable, int] = field(default_factory=dict)  # nodes, as they first appeared
+    # For each edge's number, the node that was named first. Both use the indices above.
+    first_end: dict[int, int] = field(default_factory=dict)
+    loops: list[Hashable] = field(default_factory=list)  # the node at each
+    repeats: int = 0
+    has_reversed_edge: bool = False
+
+    def add_edge(self, one: Hashable, other: Hashable) -> None:
+        if one == other:
+            self.loops.append(one)
+            return
+        start = self.index_of.setdefault(one, len(self.index_of))
+        end = self.index_of.setdefault(other, len(self.index_of))
+        edge = start * EDGE_BASE + end if start < end else end * EDGE_BASE + start
+        if edge not in self.first_end:
+            self.first_end[edge] = start
+            return
+        self.repeats += 1
+        if self.first_end[edge] != start:
+            self.has_reversed_edge = True
 
 
 def seat_nodes(
@@ -33,67 +63,65 @@ def seat_nodes(
     `check_size` gets the numbers of linked nodes and of edges as they grow, and raises if they are
     too many. Nodes without a neighbour are dropped, so they do not count.
     """
-    import numpy as np
-
-    number: dict[Hashable, int] = {}  # of each linked node, in the order of their coming
-    first_end: dict[int, int] = {}  # for each link, the node that was named first
-    loops = []
-    repeats = 0
-    has_reversed = False
+    network = _Network()
     for one, other in edges:
-        if one == other:
-            loops.append(one)
-            continue
-        a = number.setdefault(one, len(number))
-        b = number.setdefault(other, len(number))
-        link = a << 16 | b if a < b else b << 16 | a
-        if link in first_end:
-            repeats += 1
-            has_reversed = has_reversed or first_end[link] != a
-        else:
-            first_end[link] = a
-        check_size(len(number), len(first_end))
-    if not first_end:
-        raise InputError("there are no edges" + (" but loops" if loops else ""))
+        network.add_edge(one, other)
+        check_size(len(network.index_of), len(network.first_end))
+    if not network.first_end:
+        raise InputError("there are no edges but loops" if network.loops else "there are no edges")
 
-    ends = np.array(np.divmod(np.fromiter(first_end, np.int64), 1 << 16))
-    seated = _in_order(number)
-    alone = [node for node in dict.fromkeys([*nodes, *loops]) if node not in number]
-    seat_of = np.zeros(len(number), np.int64)
-    seat_of[[number[node] for node in seated]] = np.arange(len(seated))
-    low, high = np.sort(seat_of[ends], axis=0)
-    steps = np.diff(np.sort(low << 16 | high), prepend=0).astype("<u4").tobytes()
+    seated = _in_order(network.index_of)
+    every_node = dict.fromkeys([*nodes, *network.loops])
+    isolated = [node for node in every_node if node not in network.index_of]
 
     dropped = []
-    if loops:
-        _warn_of_loops(loops)
-        dropped.append(counted(len(loops), "loop"))
-    if repeats:
-        kind = "repeated or reversed edge" if has_reversed else "repeated edge"
-        dropped.append(counted(repeats, kind))
-    if alone:
-        _warn_of_isolated(alone, len(seated))
-        dropped.append(f"{counted(len(alone), 'node')} without a neighbour")
-    return Links(_names(seated), steps, dropped)
+    if network.loops:
+        _warn_of_loops(network.loops)
+        dropped.append(counted(len(network.loops), "loop"))
+    if network.repeats:
+        kind = "repeated or reversed edge" if network.has_reversed_edge else "repeated edge"
+        dropped.append(counted(network.repeats, kind))
+    if isolated:
+        _warn_of_isolated(isolated, len(seated))
+        dropped.append(f"{counted(len(isolated), 'node')} without a neighbour")
+    return Links(_names(seated), _edge_steps(network, seated), dropped)
 
 
 def counted(number: int, noun: str) -> str:
+    """As `terminal.counted`. That module imports Rich, which the model must do without."""
     return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
+def _edge_steps(network: _Network, seated: list[Hashable]) -> bytes:
+    """The edges as `Links.steps`, where `seated` has the node in each seat."""
+    import numpy as np
+
+    seat_of_index = np.zeros(len(seated), np.int64)
+    for seat, node in enumerate(seated):
+        seat_of_index[network.index_of[node]] = seat
+
+    edges_by_index = np.fromiter(network.first_end, np.int64)
+    one = seat_of_index[edges_by_index // EDGE_BASE]
+    other = seat_of_index[edges_by_index % EDGE_BASE]
+    edges_by_seat = np.minimum(one, other) * EDGE_BASE + np.maximum(one, other)
+    steps = np.diff(np.sort(edges_by_seat), prepend=0)
+    return steps.astype("<u4").tobytes()
+
+
 def _warn_of_loops(loops: list[Any]) -> None:
-    others = f", and {len(loops) - 1:,} more" if loops[1:] else ""
+    others = f", and {len(loops) - 1:,} more" if len(loops) > 1 else ""
     warnings.warn(
         f"graph: nobody meets itself, so the loop at node {loops[0]!r:.40} is dropped{others}",
         stacklevel=3,
     )
 
 
-def _warn_of_isolated(alone: list[Any], remaining: int) -> None:
-    if len(alone) == 1:
-        what = f"1 node has no neighbour and is dropped: {alone[0]!r:.40}"
+def _warn_of_isolated(isolated: list[Any], remaining: int) -> None:
+    example = f"{isolated[0]!r:.40}"
+    if len(isolated) == 1:
+        what = f"1 node has no neighbour and is dropped: {example}"
     else:
-        what = f"{len(alone):,} nodes have no neighbour and are dropped, such as {alone[0]!r:.40}"
+        what = f"{len(isolated):,} nodes have no neighbour and are dropped, such as {example}"
     warnings.warn(f"graph: {what}. That leaves {remaining:,} players.", stacklevel=3)
 
 
@@ -112,17 +140,28 @@ def _name(node: object) -> str:
 
 
 def _in_order(nodes: Collection[Any]) -> list[Any]:
-    """As numbers if all are numbers, else as Python sorts them, and failing that as text."""
-    with suppress(ArithmeticError):
-        if all(Decimal(str(node)).is_finite() for node in nodes):
-            return sorted(nodes, key=lambda node: (Decimal(str(node)), _as_text(node)))
+    """Sort the nodes as numbers if all are numbers, else as Python does, and failing that as text.
+
+    The order decides the seats, and so the results. It must be the same in every process.
+    """
+    if all(_is_number(node) for node in nodes):
+        # The text decides between two spellings of one number, such as "1" and "01".
+        return sorted(nodes, key=lambda node: (Decimal(str(node)), _text_key(node)))
     # Sets compare without an error, but have no one order.
     if not any(isinstance(node, frozenset) for node in nodes):
         with suppress(TypeError):
             return sorted(nodes)
-    return sorted(nodes, key=_as_text)
+    return sorted(nodes, key=_text_key)
 
 
-def _as_text(node: object) -> tuple[str, str]:
-    text = str(sorted(map(_as_text, node))) if isinstance(node, frozenset) else str(node)
+def _is_number(node: object) -> bool:
+    try:
+        return Decimal(str(node)).is_finite()
+    except ArithmeticError:
+        return False
+
+
+def _text_key(node: object) -> tuple[str, str]:
+    """A key that sorts any nodes by their text. The type decides between 1 and "1"."""
+    text = str(sorted(map(_text_key, node))) if isinstance(node, frozenset) else str(node)
     return text, type(node).__name__
