@@ -22,12 +22,20 @@ nav:
       - Figures: figures.md
       - Looking inside: inspect.md
       - Clusters: cluster.md
+      - Buckets: buckets.md
   - Reference:
       - Model: model.md
       - Commands: commands.md
       - Python: python.md
       - Results: results.md
       - Regions: regions.md
+  - Details:
+      - Input files: inputs.md
+      - Networks and episodes: shapes.md
+      - Genomes and random numbers: encoding.md
+      - Failures: failures.md
+      - Storage: storage.md
+      - Validation: validation.md
       - Engine: engine.md
       - Development: development.md
   - Findings:
