@@ -43,6 +43,7 @@ def printed_tables(cli, capsys, *options):
     return capsys.readouterr().out.strip().split("\n\n")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")  # two runs are too few for a test or an interval
 def test_a_small_study_gives_the_tables_and_figures(cli, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -52,6 +53,7 @@ def test_a_small_study_gives_the_tables_and_figures(cli, capsys, tmp_path, monke
     assert {path.name for path in tmp_path.glob("*.png")} == {p.name for p in DOCS.glob("beyond-*")}
 
 
+@pytest.mark.slow
 def test_the_controls_have_relationships_of_about_eight_games():
     settings = [each.params for each in crsim.Experiment.load("beyond-mechanisms").settings]
     controls = {p for p in settings if p.omega == 1 or (p.matching, p.accept) == ("pairs", "1")}
@@ -62,6 +64,7 @@ def test_the_controls_have_relationships_of_about_eight_games():
         assert lengths.mean() == pytest.approx(8.3, abs=0.7)
 
 
+@pytest.mark.slow
 def test_each_rule_of_parting_ends_the_pairs_that_its_name_says():
     rules = runpy.run_path(str(DOCS / "beyond.py"))["PARTING_RULES"]
     bundled = {each.params.accept for each in crsim.Experiment.load("beyond-parting").settings}

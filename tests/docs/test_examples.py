@@ -1,4 +1,4 @@
-"""The Python in the pages on figures, regions and theory runs as printed."""
+"""The Python in the pages on figures, regions, results and theory runs as printed."""
 
 import re
 from pathlib import Path
@@ -19,7 +19,10 @@ def folder(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("page", ["figures.md", "regions.md", "theory.md"])
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param("figures.md", marks=pytest.mark.slow), "regions.md", "results.md", "theory.md"],
+)
 def test_examples_run(page, folder, monkeypatch):
     monkeypatch.chdir(folder)
     monkeypatch.setenv("MPLBACKEND", "agg")

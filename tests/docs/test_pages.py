@@ -10,6 +10,7 @@ from crsim.model.classics import CLASSICS
 DOCS = Path(__file__).parents[2] / "docs"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", ["tutorial", "formulas", "analysis", "recipes", "invasion", "inspect", "python"]
 )
@@ -23,5 +24,6 @@ def test_the_page_lists_every_classic():
     assert re.split(", | and ", listed) == list(CLASSICS)
 
 
+@pytest.mark.slow
 def test_the_readme_prints_the_answer_that_it_shows(follow):
     follow("../README.md", languages=["python"])
