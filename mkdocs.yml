@@ -63,6 +63,7 @@ plugins:
             docstring_style: numpy
             docstring_section_style: list
             force_inspection: true  # the docstring of Params is made from its declarations
+            filters: ["!^_"]
             heading_level: 3
             members_order: source
             separate_signature: true
