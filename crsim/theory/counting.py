@@ -16,6 +16,7 @@ from itertools import product
 from math import perm
 
 from crsim.errors import InputError
+from crsim.model.endless_play import find_cycle
 from crsim.model.machine import MOVES, Machine
 from crsim.model.params import MAX_STATES
 from crsim.model.values import whole_number
@@ -199,11 +200,9 @@ def self_play_census(*, states: int) -> dict[str, int]:
 
 def _strings_from(entry: Entry, next_entry: Callable[[Entry], Entry]) -> tuple[str, ...]:
     """Walk from `entry` until an entry comes again, and write that path as one or two strings."""
-    path: list[Entry] = []
-    while entry not in path:
-        path.append(entry)
-        entry = next_entry(entry)
-    repeated = path.index(entry)
+    lead_in, cycle = find_cycle(entry, next_entry)
+    path = lead_in + cycle
+    repeated = len(lead_in)  # the place of the entry that comes again
     visited = [state for state, _ in path]
     moves = "".join(move for _, move in path)
 
