@@ -1,43 +1,38 @@
-"""`crsim.run`: check a request, lock its directories, and have what they lack computed."""
+"""`crsim.run`: from what a user asks for to plans, and from finished plans to `Results`.
+
+This is where the runner meets the experiments of our own model. `execute` does the rest.
+"""
 
 import math
 import threading
 import time
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack, nullcontext
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from datetime import timedelta
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from crsim.experiment.definition import Experiment, command_line, doubts, overridden
-from crsim.forks import require_working_polars
-from crsim.model.setting import Setting
-from crsim.runner.driver import Driver
+from crsim.experiment.definition import Experiment, asks_every, command_line, doubts, overridden
+from crsim.runner.execute import execute
+from crsim.runner.ipd import IPD
 from crsim.runner.placement import choose_placement
 from crsim.runner.plan import Plan, make_plan
-from crsim.runner.ray.address import check_lasting, check_reachable
 from crsim.runner.time_limit import deadline_of
 from crsim.store.bucket.fetch import fetch_to_extend
-from crsim.store.bucket.unsent import recover_unsent
-from crsim.store.bucket.writing import writing
 from crsim.store.catalog import read_catalog
-from crsim.store.disk import MANIFEST
 from crsim.store.location import results_path
-from crsim.store.manifest import history_entry
 from crsim.store.shards import Shard
-from crsim.store.writer import tidy
-from crsim.terminal import counted, say
 
 if TYPE_CHECKING:
     from crsim.results import Results
+    from crsim.store.reader import Reader
 
+# An experiment or its name, and the directory for its results, which by default is results/NAME.
 Target = tuple[Experiment | str | Path, str | Path | None]
 
 # Calls from several threads take turns, since each would use all the CPUs.
-_TURN = threading.Lock()
+_ONE_JOB_AT_A_TIME = threading.Lock()
 
 
 def run(
@@ -107,23 +102,39 @@ def run(
     >>> results.summary().height
     2
     """
-    what = {"runs": runs, "generations": generations, "every": every, "seed": seed, "set": set}
-    how: dict[str, Any] = {"workers": workers, "address": address, "in_process": in_process, **what}
-    how["deadline"] = deadline_of(time_limit, time.monotonic())
-    [plan] = run_many([(experiment, out)], **how, progress=progress, may_be_scratch=True)
+    [plan] = run_many(
+        [(experiment, out)],
+        workers=workers,
+        address=address,
+        in_process=in_process,
+        deadline=deadline_of(time_limit, time.monotonic()),
+        progress=progress,
+        may_be_scratch=True,
+        runs=runs,
+        generations=generations,
+        every=every,
+        seed=seed,
+        set=set,
+    )
     return opened(plan.root)
 
 
 def opened(root: Path | str) -> "Results":
-    """The results of a directory whose every byte `run_many` has just checked or written.
+    """Like `open_finished`, as a user gets it."""
+    from crsim.results import Results
+
+    return Results(open_finished(root))
+
+
+def open_finished(root: Path | str) -> "Reader":
+    """Open a directory whose every byte `run_many` has just checked or written.
 
     The copy of a bucket is up to date too, so a finished job cannot fail for want of the network.
     """
     # Imported late, so that bad input is refused without waiting for Polars.
-    from crsim.results import Results
     from crsim.store.reader import Reader
 
-    return Results(Reader([read_catalog(results_path(root), verify=False)]))
+    return Reader([read_catalog(results_path(root), verify=False)])
 
 
 def run_many(
@@ -136,30 +147,20 @@ def run_many(
     deadline: float = math.inf,
     progress: bool = True,
     may_be_scratch: bool = False,
-    meanwhile: Callable[[Sequence[Setting]], object] | None = None,
+    meanwhile: object = None,
     **overrides: Any,
 ) -> list[Plan]:
     """Compute several experiments on one Ray, and return the plans that were carried out.
 
-    `meanwhile` gets the first one's settings, on a thread, once the work is under way.
+    `overrides` are `runs`, `generations`, `every`, `seed` and `set`. `run` explains those and the
+    other arguments, except `deadline` and `may_be_scratch`, which `execute` does.
     """
-    with nullcontext() if in_process else _TURN, ExitStack() as locks:
+    with nullcontext() if in_process else _ONE_JOB_AT_A_TIME:
         placement = choose_placement(workers=workers, address=address, in_process=in_process)
         plans = preview(targets, shard=shard, **overrides)
-        if unfinished := [plan for plan in plans if plan.missing]:
-            for plan in unfinished:
-                check_lasting(plan.folder, may_be_scratch=may_be_scratch)
-            if placement.kind == "cluster":
-                check_reachable(placement.address)
-            require_working_polars()
-        if any(_needs_lock(plan) for plan in plans):
-            folders = locks.enter_context(writing([plan.folder for plan in plans], deadline))
-            plans = [_final(plan, folder) for plan, folder in zip(plans, folders, strict=True)]
-            plans = [_with_unsent_work(plan, progress) for plan in plans]
-        Driver(plans, placement, progress=progress).run(
-            deadline, meanwhile and partial(meanwhile, plans[0].manifest.settings)
+        return execute(
+            plans, placement, deadline=deadline, progress=progress, may_be_scratch=may_be_scratch
         )
-    return plans
 
 
 def preview(
@@ -170,45 +171,24 @@ def preview(
     for given, out in targets:
         loaded = given if isinstance(given, Experiment) else Experiment.load(given)
         experiment = overridden(loaded, **overrides)
-        name = experiment.name + (f"-shard-{shard.part}-of-{shard.parts}" if shard else "")
-        root = Path("results", name) if out is None else results_path(out, "out")
+        root = _default_directory(experiment, shard) if out is None else results_path(out, "out")
         fetch_to_extend(root)
-        plans.append(make_plan(experiment, root, shard=shard, verify=verify))
+        plan = make_plan(
+            experiment,
+            root,
+            verify=verify,
+            shard=shard,
+            model=IPD,
+            command=command_line(experiment, shard),
+            insists_on_every=asks_every(experiment),
+        )
+        plans.append(plan)
         for doubt in doubts(experiment):
             warnings.warn(doubt, stacklevel=4)
     return plans
 
 
-def _needs_lock(plan: Plan) -> bool:
-    """A finished and sound directory needs none, so it may be read-only."""
-    return plan.needs_writing or bool(read_catalog(plan.folder, verify=True).damage)
-
-
-def _with_unsent_work(plan: Plan, progress: bool) -> Plan:
-    """The plan that is left, once the work that never reached a bucket has been taken up."""
-    experiment, shard = plan.experiment, plan.manifest.shard
-    entry = history_entry(command_line(experiment, shard), ended="took up unsent work")
-    manifest = replace(plan.manifest, history=(*plan.manifest.history, entry))
-    files = recover_unsent(plan.catalog, manifest, plan.wanted)
-    if not files:
-        return plan
-    if progress:
-        say(f"Using {counted(files, 'data file')} that an earlier job left on this machine.")
-    return _tidied(experiment, plan.folder, shard)
-
-
-def _final(previewed: Plan, root: Path) -> Plan:
-    """The plan that counts is made under the lock, since another driver may have written before."""
-    is_new = not (previewed.catalog.manifest.settings or (root / MANIFEST).exists())
-    if is_new and root == previewed.folder:
-        return previewed
-    return _tidied(previewed.experiment, root, previewed.manifest.shard)
-
-
-def _tidied(experiment: Experiment, root: Path, shard: Shard | None) -> Plan:
-    plan = make_plan(experiment, root, shard=shard, verify=True)
-    if plan.is_tidy:
-        return plan
-    # Tidying replaces files, and runs must continue from the new ones.
-    tidy(plan.catalog, plan.manifest, plan.columns)
-    return make_plan(experiment, root, shard=shard, verify=True)
+def _default_directory(experiment: Experiment, shard: Shard | None) -> Path:
+    if shard:
+        return Path("results", f"{experiment.name}-shard-{shard.part}-of-{shard.parts}")
+    return Path("results", experiment.name)

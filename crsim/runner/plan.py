@@ -1,47 +1,54 @@
-"""What a directory lacks of an experiment, and what computing that will take."""
+"""What a directory lacks of an experiment, and what computing that will take.
 
-import math
+Making a plan only reads. So the same plan serves `--dry-run` and the driver, and a new experiment,
+a resumed one and an extended one differ only in which spans are missing.
+"""
+
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any, Protocol
 
-from crsim.engine.cost import setup_seconds, usual_seconds
 from crsim.errors import InputError
-from crsim.experiment.definition import Experiment, asks_every
-from crsim.model.genome import population_shape
-from crsim.model.graph import naming_of
-from crsim.model.params import formulas_of, has_papers_tournament
-from crsim.model.setting import (
-    Setting,
-    describe,
-    nearest_first,
-    varying_fields,
-    widened,
-    with_names_from,
-)
-from crsim.model.traits import trait_ranges
-from crsim.runner.task import POPULATION_BYTES_A_ROW, step_generations
+from crsim.runner.protocol import Model
+from crsim.runner.task import DEFAULT_MODEL, POPULATION_BYTES_A_ROW
+from crsim.sizes import AnySetting, widened
 from crsim.store.catalog import Catalog, catalog_to_extend, has_leftovers
 from crsim.store.location import as_given
 from crsim.store.manifest import Manifest
-from crsim.store.shards import Shard, runs_of
-from crsim.store.spans import Gap, Names, Progress, gaps, progress_of, tally
-from crsim.store.writer import is_tidy
-
-# Measured on compressed rows: of an evolving population, of each evolving trait's two columns, and
-# of a population of clones.
-_ROW_BYTES, _TRAIT_BYTES, _SETTLED_ROW_BYTES = 52, 13, 2
+from crsim.store.protocol import Names
+from crsim.store.repair import is_tidy
+from crsim.store.shards import Shard, WantedRuns, runs_of
+from crsim.store.spans import Gap, Progress, gaps, generations_in, progress_of, runs_in
 
 
-@dataclass(frozen=True)
+class AnyExperiment(Protocol):
+    """What the runner sees of an experiment, whichever model its settings belong to."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def description(self) -> str: ...
+
+    @property
+    def settings(self) -> tuple[Any, ...]: ...
+
+
+@dataclass(frozen=True, kw_only=True)
 class Plan:
-    experiment: Experiment
+    """An experiment, set against the directory that is to hold it. `make_plan` makes one."""
+
+    experiment: AnyExperiment
+    model: Model[Any]
+    command: str  # that asks for the experiment, for the directory's history
+    insists_on_every: bool
     catalog: Catalog  # the directory as it is
     manifest: Manifest  # the experiment, with any larger sizes that were asked for before
-    wanted: list[tuple[Setting, list[range]]]  # all of the experiment's runs, or a shard's
-    missing: list[tuple[Setting, list[Gap]]]  # what the directory lacks of those
+    wanted: WantedRuns  # all of the experiment's runs, or a shard's
+    missing: list[tuple[Any, list[Gap]]]  # the settings that lack some of those, with their gaps
 
     @property
     def root(self) -> Path | str:
@@ -55,7 +62,8 @@ class Plan:
 
     @cached_property
     def progress(self) -> list[Progress]:
-        return [progress_of(each, self.catalog.pieces[each.id], runs) for each, runs in self.wanted]
+        pieces = self.catalog.pieces
+        return [progress_of(setting, pieces[setting.id], runs) for setting, runs in self.wanted]
 
     @cached_property
     def runs(self) -> int:
@@ -71,19 +79,30 @@ class Plan:
 
     @cached_property
     def runs_left(self) -> int:
-        return sum(each.runs - each.runs_done for each in self.progress)
+        return self.runs - sum(each.runs_done for each in self.progress)
 
     @cached_property
     def generations_left(self) -> int:
         return self.generations - sum(each.generations_done for each in self.progress)
 
+    @cached_property
+    def rows_left(self) -> int:
+        return self.rows - sum(each.rows_done for each in self.progress)
+
+    @cached_property
+    def disk_bytes(self) -> int:
+        """A guess at the room that the missing rows need."""
+        return sum(guessed_bytes(setting, gaps, self.model) for setting, gaps in self.missing)
+
     @property
     def asks_for_less(self) -> bool:
+        """Whether an earlier command asked this directory for more runs or generations."""
         pairs = zip(self.manifest.settings, self.experiment.settings, strict=True)
         return any(widest.sizes != asked.sizes for widest, asked in pairs)
 
     @cached_property
     def columns(self) -> Names:
+        """The statistics that every data file must have."""
         return self.catalog.columns(self.manifest.settings, adding_rows=bool(self.missing))
 
     @property
@@ -92,90 +111,140 @@ class Plan:
 
     @property
     def needs_writing(self) -> bool:
-        new, old = self.manifest, self.catalog.manifest
-        # Settings with the same numbers are equal, whichever formulas gave those.
-        pairs = zip(new.settings, old.settings, strict=True)
-        changed = new != old or any(
-            formulas_of(a.params) != formulas_of(b.params) for a, b in pairs
-        )
-        changed = changed or self._renames_nodes
-        return bool(self.missing) or changed or has_leftovers(self.catalog) or not self.is_tidy
+        """Whether there is anything to compute, to record or to put right."""
+        if self.missing or self._changes_manifest():
+            return True
+        return has_leftovers(self.catalog) or not self.is_tidy
 
-    @property
-    def _renames_nodes(self) -> bool:
-        """Whether a graph gets new names. Those alone are not forced on a read-only directory."""
-        stored = {each.id: naming_of(each.params) for each in self.catalog.manifest.settings}
-        is_new = any(
-            naming_of(each.params) != stored.get(each.id) for each in self.manifest.settings
+    def _changes_manifest(self) -> bool:
+        stored_manifest = self.catalog.manifest
+        if self.manifest != stored_manifest:
+            return True
+        is_writable = os.access(self.folder, os.W_OK)
+        pairs = zip(self.manifest.settings, stored_manifest.settings, strict=True)
+        return any(
+            self.model.has_new_details(asked, stored, is_writable) for asked, stored in pairs
         )
-        return is_new and os.access(self.folder, os.W_OK)
 
-    @cached_property
-    def disk_bytes(self) -> int:
-        """A guess at the room that the missing rows need."""
-        return sum(guessed_bytes(*each) for each in self.missing)
+    def made_again(self, folder: Path) -> "Plan":
+        """The plan for the same request and for `folder` as it is now, with every byte checked."""
+        return make_plan(
+            self.experiment,
+            folder,
+            verify=True,
+            shard=self.manifest.shard,
+            model=self.model,
+            command=self.command,
+            insists_on_every=self.insists_on_every,
+        )
 
 
 def make_plan(
-    experiment: Experiment, root: Path, *, verify: bool, shard: Shard | None = None
+    experiment: AnyExperiment,
+    root: Path,
+    *,
+    verify: bool,
+    shard: Shard | None = None,
+    model: Model[Any] = DEFAULT_MODEL,
+    command: str = "",
+    insists_on_every: bool = False,
 ) -> Plan:
-    """Reads `root` and writes nothing. Refuses a directory that is meant for something else."""
-    catalog = catalog_to_extend(root, verify=verify)
-    old = catalog.manifest
-    if shard and old.settings and old.shard != shard:
-        other = f"shard {old.shard}" if old.shard else "a whole experiment"
-        raise InputError(f"{root} holds {other}. Give shard {shard} an --out of its own.")
-    places = {setting.id: place for place, setting in enumerate(experiment.settings)}
-    if lacking := [setting for setting in old.settings if setting.id not in places]:
-        raise InputError(_conflict(root, lacking, experiment.settings))
-    asked, widest = list(experiment.settings), list(experiment.settings)
-    for stored in old.settings:
-        place = places[stored.id]
-        asked[place] = with_names_from(asked[place], stored)
-        if (every := asked[place].every) != stored.every:
-            if asks_every(experiment):
+    """Read `root`, and find what it lacks. Refuses a directory that is meant for something else.
+
+    A stored setting's `every` cannot be changed later. If the experiment has another, the stored
+    one is used, unless the user has asked for it and so `insists_on_every`. Then it is an error.
+    """
+    catalog = catalog_to_extend(root, model, verify=verify)
+    stored_manifest = catalog.manifest
+    _require_same_shard(root, stored_manifest, shard)
+    _require_stored_settings(root, stored_manifest.settings, experiment.settings, model)
+
+    # This job computes what is `asked` now, but experiment.json keeps all that was ever asked.
+    asked = {setting.id: setting for setting in experiment.settings}
+    widest = dict(asked)
+    for stored in stored_manifest.settings:
+        setting = model.combined(asked[stored.id], stored)
+        if setting.every != stored.every:
+            if insists_on_every:
                 raise InputError(
-                    f"{root} was computed with every = {stored.every:,}, and a setting keeps "
-                    f"its own. Leave out every = {every:,}, or give `crsim run` another --out."
+                    f"{root} was computed with every = {stored.every:,}, and a setting keeps its "
+                    f"own. Leave out every = {setting.every:,}, or give `crsim run` another --out."
                 )
-            asked[place] = replace(asked[place], every=stored.every)
-        widest[place] = widened(asked[place], stored.sizes)
-    manifest = replace(old, name=experiment.name, description=experiment.description)
-    wanted = runs_of(shard, asked)
-    lacks = [(each, gaps(each, catalog.pieces[each.id], runs)) for each, runs in wanted]
-    manifest = replace(manifest, settings=tuple(widest), shard=shard)
-    return Plan(experiment, catalog, manifest, wanted, [each for each in lacks if each[1]])
+            setting = replace(setting, every=stored.every)
+        asked[stored.id] = setting
+        widest[stored.id] = widened(setting, stored.sizes)
+    manifest = replace(
+        stored_manifest,
+        name=experiment.name,
+        description=experiment.description,
+        settings=tuple(widest.values()),
+        shard=shard,
+    )
+
+    wanted = runs_of(shard, list(asked.values()), model)
+    missing = []
+    for setting, runs in wanted:
+        its_gaps = gaps(setting, catalog.pieces[setting.id], runs)
+        if its_gaps:
+            missing.append((setting, its_gaps))
+    return Plan(
+        experiment=experiment,
+        model=model,
+        command=command,
+        insists_on_every=insists_on_every,
+        catalog=catalog,
+        manifest=manifest,
+        wanted=wanted,
+        missing=missing,
+    )
 
 
-def guessed_seconds(setting: Setting, missing: Sequence[Gap]) -> float:
-    """The time that one core will take. It sizes tasks and estimates, and never touches a row."""
-    runs, generations = tally(missing)
-    params = setting.params
-    return generations * usual_seconds(params, setting.every) + runs * setup_seconds(params)
+def _require_same_shard(root: Path, stored: Manifest, shard: Shard | None) -> None:
+    """A shard may not be written into a directory that holds another, or a whole experiment."""
+    if shard and stored.settings and stored.shard != shard:
+        other = f"shard {stored.shard}" if stored.shard else "a whole experiment"
+        raise InputError(f"{root} holds {other}. Give shard {shard} an --out of its own.")
 
 
-def guessed_bytes(setting: Setting, missing: Sequence[Gap]) -> int:
-    """The room that the rows and the checkpoints will take."""
-    params, every, (runs, generations) = setting.params, setting.every, tally(missing)
-    rows = sum(gap.span._replace(every=every).rows for gap in missing)
-    # Without mutation, one genome takes over within about players² generations.
-    settles = not params.mutation and has_papers_tournament(params)
-    evolving = min(rows, runs * (1 + params.players**2 // every)) if settles else rows
-    row_bytes = _ROW_BYTES + _TRAIT_BYTES * len(trait_ranges(params.traits))
-    # A task keeps a checkpoint for each step, or only its last if they would outweigh the rows.
-    size, steps = math.prod(population_shape(params)), generations // step_generations(setting)
-    fewest = int(guessed_seconds(setting, missing)) + rows * POPULATION_BYTES_A_ROW // size
-    populations = (runs + min(steps, fewest)) * size // 2
-    return evolving * row_bytes + (rows - evolving) * _SETTLED_ROW_BYTES + populations
-
-
-def _conflict(root: Path, lacking: Sequence[Setting], asked: Sequence[Setting]) -> str:
-    stored = lacking[0]
-    nearest = nearest_first(asked, stored.to_dict())[0]
-    fields = varying_fields([stored, nearest])
-    others = f" ({len(lacking):,} stored settings are left out in all)" if lacking[1:] else ""
-    return (
-        f"{root} holds a setting with {describe(stored, fields)} that this experiment lacks: "
-        f"its nearest has {describe(nearest, fields)}{others}. "
+def _require_stored_settings(
+    root: Path, stored: Sequence[AnySetting], asked: Sequence[AnySetting], model: Model[Any]
+) -> None:
+    """An experiment may add settings to a directory, but may not leave any out."""
+    asked_ids = {setting.id for setting in asked}
+    left_out = [setting for setting in stored if setting.id not in asked_ids]
+    if not left_out:
+        return
+    stored_values, nearest_values = model.difference(left_out[0], asked)
+    others = ""
+    if len(left_out) > 1:
+        others = f" ({len(left_out):,} stored settings are left out in all)"
+    raise InputError(
+        f"{root} holds a setting with {stored_values} that this experiment lacks: "
+        f"its nearest has {nearest_values}{others}. "
         "Keep the stored values in the sweep, or give `crsim run` another --out."
     )
+
+
+def guessed_seconds(
+    setting: AnySetting, missing: Sequence[Gap], model: Model[Any] = DEFAULT_MODEL
+) -> float:
+    """The time that one core will take. It sizes tasks and estimates, and never touches a row."""
+    return model.guessed_seconds(setting, runs_in(missing), generations_in(missing))
+
+
+def guessed_bytes(
+    setting: AnySetting, missing: Sequence[Gap], model: Model[Any] = DEFAULT_MODEL
+) -> int:
+    """The room that the rows and the checkpoints will take, with the `every` of `setting`."""
+    runs = runs_in(missing)
+    rows = sum(gap.span._replace(every=setting.every).rows for gap in missing)
+    population_bytes = model.population_bytes(setting)
+
+    # There is a checkpoint after each step. But where those would outweigh the rows, a task keeps
+    # only as many as its rows are worth, and one at its end. A task takes about a second.
+    steps = generations_in(missing) // model.step_generations(setting)
+    tasks = int(guessed_seconds(setting, missing, model))
+    worth_keeping = rows * POPULATION_BYTES_A_ROW // population_bytes
+    checkpoints = runs + min(steps, tasks + worth_keeping)
+    checkpoint_bytes = checkpoints * population_bytes // 2  # they compress to about half
+    return model.guessed_row_bytes(setting, runs, rows) + checkpoint_bytes

@@ -1,36 +1,55 @@
-"""What a job says: a live bar in a terminal or notebook, a line now and then elsewhere, a log."""
+"""What a job says: a live bar in a terminal or notebook, a line now and then elsewhere, and a log.
+
+A line of progress looks like this:
+
+    20%: 8/40 runs, 2,000 generations/s, 90 s left, 2 workers 97% busy
+
+The percentage and the time left go by the schedule's "work", which weighs each generation by its
+cost. The rate, the time left and how busy the workers are describe only the last twenty seconds or
+so, since a cluster can change.
+"""
 
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from itertools import chain, repeat
-from textwrap import shorten
 from typing import TYPE_CHECKING, NamedTuple
 
-from crsim.model.graph import graph_lines
-from crsim.model.params import Params, own_formulas
 from crsim.terminal import LiveBar, counted, duration, printable, say, shell_word
 
 if TYPE_CHECKING:  # `crsim status` uses this module, and must not wait for NumPy
     from crsim.runner.plan import Plan
     from crsim.runner.schedule import Schedule
 
-_RATE_SECONDS = 20
-_QUIET_SECONDS = 10.0  # or twice the last task's time
-_LINE_SECONDS = (5, 5, 10, 10, 30)  # between the first lines; then one comes each minute
+_UPDATE_SECONDS = 0.05  # between two redraws of the bar
+_SAMPLE_SECONDS = 0.5  # between two samples of the totals
+_RATE_SECONDS = 20  # over which the pace is measured
+_QUIET_SECONDS = 10.0  # a longer silence is mentioned, if it is also twice the last task's time
+_FIRST_LINE_SECONDS = (5, 5, 10, 10, 30)  # between the first lines, where there is no live bar
+_LATER_LINE_SECONDS = 60
 _LOG_SECONDS = 600
-_NODES_NAMED = 12
+_ALIKE_IN_COST = 1.05  # the costliest setting against the cheapest
+_MOST_NODES_NAMED = 12
 
 
-class _Sample(NamedTuple):
-    """How much was done at some time."""
+class _Totals(NamedTuple):
+    """How much had been done at some time, or how much was done in some stretch of time."""
 
     time: float
     generations: float
     work: float
     busy_seconds: float
     core_seconds: float  # that were on offer
+
+    def since(self, earlier: "_Totals") -> "_Totals":
+        return _Totals(
+            time=self.time - earlier.time,
+            generations=self.generations - earlier.generations,
+            work=self.work - earlier.work,
+            busy_seconds=self.busy_seconds - earlier.busy_seconds,
+            core_seconds=self.core_seconds - earlier.core_seconds,
+        )
 
 
 class Display:
@@ -39,26 +58,45 @@ class Display:
     def __init__(
         self, plans: Sequence["Plan"], schedules: Sequence["Schedule"], *, shown: bool
     ) -> None:
+        now = time.monotonic()
         self.logs: list[Callable[[str], None]] = []
-        self.generations: Counter[str] = Counter()  # by the node that computed them
-        self.ray_tasks, self.busy_seconds = 0, 0.0
-        self._plans, self._schedules, self._shown = plans, schedules, shown
+        self._plans = plans
+        self._schedules = schedules
+        self._shown = shown
+
+        # What there is to do.
         self._runs = sum(plan.runs for plan in plans)
-        generations = max(1, sum(plan.generations for plan in plans))
-        self._share_missing = sum(plan.generations_left for plan in plans) / generations
-        costs = [guess for schedule in schedules for guess in schedule.guesses()]
+        generations = sum(plan.generations for plan in plans)
+        generations_left = sum(plan.generations_left for plan in plans)
+        self._share_missing_at_start = generations_left / max(1, generations)
         # Among settings of unlike cost, today's generations a second say nothing of the time left.
-        self._shows_rate = max(costs, default=0) <= 1.05 * min(costs, default=0)
-        self._bar, self._stage = LiveBar(), ""
-        self._samples: deque[_Sample] = deque()
-        self._intervals = chain(_LINE_SECONDS, repeat(60))
-        self._began = self._updated = self._answered = time.monotonic()
-        self._first_task = self._core_seconds = self._patience = 0.0
-        self._next_line = self._began + next(self._intervals)
-        self._next_log = self._began + _LOG_SECONDS
-        self._said: set[str] = set()
+        self._shows_rate = _are_alike_in_cost(schedules)
+
+        # What has been done.
+        self.generations: Counter[str] = Counter()  # by the node that computed them
+        self.ray_tasks = 0
+        self.busy_seconds = 0.0
+        self._core_seconds = 0.0
         self._repeated_tasks = 0
         self._repeated_seconds = 0.0
+        self._samples: deque[_Totals] = deque()  # the oldest first
+
+        # When things happened.
+        self._began = now
+        self._updated = now
+        self._first_task = 0.0  # when it began
+        self._answered = now
+        self._longest_usual_silence = 0.0
+
+        # What has been said, and when to speak next.
+        self._bar = LiveBar()
+        self._stage = ""
+        self._keys_said: set[str] = set()
+        self._line_intervals = chain(_FIRST_LINE_SECONDS, repeat(_LATER_LINE_SECONDS))
+        self._next_line = now + next(self._line_intervals)
+        self._next_log = now + _LOG_SECONDS
+
+    # Messages
 
     @property
     def how_to_continue(self) -> str:
@@ -70,36 +108,39 @@ class Display:
     @property
     def last_words(self) -> str:
         """What another process should say if this one is killed."""
-        words = f"crsim was killed. What was committed is kept. {self.how_to_continue}"
-        return printable(words) if self._shown else ""
+        if not self._shown:
+            return ""
+        return printable(f"crsim was killed. What was committed is kept. {self.how_to_continue}")
 
     def log(self, message: str) -> None:
+        """Add a line to the log of every directory."""
         for log in self.logs:
             log(message)
 
     def note(self, message: str, *, style: str = "", key: str = "") -> None:
-        """Print a message, unless one with the same `key` has been printed."""
-        if self._shown and key not in self._said:
+        """Print a message if progress is shown. Of those with the same `key`, only the first."""
+        if self._is_first_with(key) and self._shown:
             say(message, style=style)
-        self._said.update([key] if key else [])
 
     def warn(self, message: str, *, key: str = "") -> None:
-        """Report trouble that the job gets over, even if no progress is shown."""
-        if key not in self._said:
+        """Print and log trouble that the job gets over, even if no progress is shown."""
+        if self._is_first_with(key):
             say(message, style="yellow")
             self.log(message)
-        self._said.update([key] if key else [])
 
-    def compiling(self, params: Params) -> None:
-        formulas = "; ".join(f"{key} = {getattr(params, key)}" for key in own_formulas(params))
-        what = shorten(formulas, 120, placeholder=" ...") or "the engine"
-        self.note(f"Compiling {what}, once for each machine", key=what)
-        self._stage, self._answered = "Compiling", time.monotonic()
+    def _is_first_with(self, key: str) -> bool:
+        """Whether no message has had this key yet. Messages without a key are always new."""
+        if key in self._keys_said:
+            return False
+        if key:
+            self._keys_said.add(key)
+        return True
 
     def introduce(self) -> None:
+        """Say what is going to be computed, and where."""
         for plan in self._plans:
             self.note(plan_line(plan), style="bold")
-            for line in graph_lines(each.params for each in plan.experiment.settings):
+            for line in plan.model.introduction(plan.experiment.settings):
                 self.note(line)
             for name, why in plan.catalog.damage.items():
                 self.note(f"{name} {why}, so its rows count as not done.", style="yellow")
@@ -113,58 +154,28 @@ class Display:
         if not self._bar.is_live:
             self.note(doing)
 
-    def live(self) -> AbstractContextManager[None]:
-        return self._bar.live(self._shown)
-
-    def count(self, node: str, generations: int, seconds: float, *, is_ray: bool) -> None:
-        """Note a task that has brought work."""
-        self.ray_tasks += is_ray
+    def compiling(self, what: str) -> None:
+        """Say that a worker has handed a task back because it is still compiling."""
+        self.note(f"Compiling {what}, once for each machine", key=what)
+        self._stage = "Compiling"
         self._answered = time.monotonic()
-        self._first_task = self._first_task or self._answered - seconds
-        self.generations[node] += generations
-        self.busy_seconds += seconds
-        self._patience = max(_QUIET_SECONDS, 2 * seconds)
-
-    def count_repeated(self, seconds: float) -> None:
-        """Note a task that was begun in vain, and had been computed for about this long."""
-        self._repeated_tasks += 1
-        self._repeated_seconds += seconds
-
-    def update(self, cores: int) -> None:
-        """Call this often."""
-        now, schedules = time.monotonic(), self._schedules
-        if now - self._updated < 0.05:
-            return
-        self._core_seconds += cores * (now - max(self._updated, self._first_task))
-        self._updated = now
-        if self.generations:
-            # What was stored before counts by its generations, and the rest by its cost.
-            done = sum(each.work_done for each in schedules) / sum(each.work for each in schedules)
-            share = min(1.0, round(1 - (1 - done) * self._share_missing, 9))
-            state = self._state(cores, now)
-            self._bar.show(state, share)
-            line = f"{int(100 * share)}%: {state}"
-        else:
-            self._bar.show(self._stage)
-            line = f"{self._stage} ..."
-        if now >= self._next_line and not self._bar.is_live:
-            self.note(line)
-            self._next_line = now + next(self._intervals)
-        if now >= self._next_log:
-            self.log(f"{line}. {self._repeated_work()}" if self._repeated_tasks else line)
-            self._next_log = now + _LOG_SECONDS
 
     def conclude(self) -> None:
         """Say how much was computed, and where."""
-        if made := self.generations.total():
-            how = f"as {counted(self.ray_tasks, 'Ray task')}" if self.ray_tasks else "without Ray"
-            rate = _rate(made / (self._answered - self._first_task))
-            took = f"in {duration(time.monotonic() - self._began)} ({rate} a second once started)"
-            closing = f"Computed {counted(made, 'generation')} {took}, {how}."
-            if self.ray_tasks or self._repeated_tasks:
-                closing += f" {self._repeated_work()}\n{shares(self.generations)}"
-            self.note(closing)
-            self.log(closing)
+        generations = self.generations.total()
+        if not generations:
+            return
+        elapsed = duration(time.monotonic() - self._began)
+        rate = _rate(generations / (self._answered - self._first_task))
+        how = f"as {counted(self.ray_tasks, 'Ray task')}" if self.ray_tasks else "without Ray"
+        closing = (
+            f"Computed {counted(generations, 'generation')} in {elapsed} "
+            f"({rate} a second once started), {how}."
+        )
+        if self.ray_tasks or self._repeated_tasks:
+            closing += f" {self._repeated_work()}\n{shares(self.generations)}"
+        self.note(closing)
+        self.log(closing)
 
     def _repeated_work(self) -> str:
         if not self._repeated_tasks:
@@ -175,33 +186,109 @@ class Display:
             f"about {duration(self._repeated_seconds)} of CPU time ({share:.1%})."
         )
 
+    # The progress
+
+    def live(self) -> AbstractContextManager[None]:
+        """Within this block the bar is shown, if there is a terminal or a notebook for it."""
+        return self._bar.live(self._shown)
+
+    def count(self, node: str, generations: int, seconds: float, *, is_ray: bool) -> None:
+        """Note a task that has brought work."""
+        self._answered = time.monotonic()
+        if not self._first_task:
+            self._first_task = self._answered - seconds
+        if is_ray:
+            self.ray_tasks += 1
+        self.generations[node] += generations
+        self.busy_seconds += seconds
+        self._longest_usual_silence = max(_QUIET_SECONDS, 2 * seconds)
+
+    def count_repeated(self, seconds: float) -> None:
+        """Note a task that was begun in vain, and had been computed for about this long."""
+        self._repeated_tasks += 1
+        self._repeated_seconds += seconds
+
+    def update(self, cores: int) -> None:
+        """Redraw the bar, and print or log a line if one is due. Call this often."""
+        now = time.monotonic()
+        if now - self._updated < _UPDATE_SECONDS:
+            return
+        self._core_seconds += cores * (now - max(self._updated, self._first_task))
+        self._updated = now
+        if self.generations:
+            share = self._share_done()
+            state = self._state(cores, now)
+            self._bar.show(state, share)
+            line = f"{int(100 * share)}%: {state}"
+        else:
+            self._bar.show(self._stage)
+            line = f"{self._stage} ..."
+        if now >= self._next_line and not self._bar.is_live:
+            self.note(line)
+            self._next_line = now + next(self._line_intervals)
+        if now >= self._next_log:
+            self.log(f"{line}. {self._repeated_work()}" if self._repeated_tasks else line)
+            self._next_log = now + _LOG_SECONDS
+
+    def _work(self) -> float:
+        return sum(schedule.work for schedule in self._schedules)
+
+    def _work_done(self) -> float:
+        return sum(schedule.work_done for schedule in self._schedules)
+
+    def _share_done(self) -> float:
+        """What was stored before counts by its generations, and the rest by its cost."""
+        share_of_job_left = 1 - self._work_done() / self._work()
+        share_left = share_of_job_left * self._share_missing_at_start
+        return min(1.0, round(1 - share_left, 9))  # rounded, so that 20% is not shown as 19%
+
     def _state(self, cores: int, now: float) -> str:
-        """The pace is that of the last seconds, since a cluster can change."""
-        made, samples, schedules = self.generations.total(), self._samples, self._schedules
-        work_done = sum(each.work_done for each in schedules)
+        """The line of progress, without its percentage."""
+        recent = self._recent_totals(cores, now)
+        runs_done = self._runs - sum(schedule.runs_left for schedule in self._schedules)
+        phrases = [f"{runs_done:,}/{self._runs:,} runs"]
+
+        silence = now - self._answered
+        is_quiet = silence > self._longest_usual_silence
+        if is_quiet:
+            phrases.append(f"nothing has come back for {duration(silence)}")
+        else:
+            if self._shows_rate:
+                phrases.append(f"{_rate(recent.generations / recent.time)} generations/s")
+            work_left = max(0.0, self._work() - self._work_done())
+            phrases.append(f"{duration(recent.time * work_left / recent.work)} left")
+
+        failed = sum(len(schedule.failures) for schedule in self._schedules)
+        if failed:
+            phrases.append(f"{failed:,} failed")
+
+        workers = counted(cores, "worker")
+        if cores and not is_quiet:
+            busy = min(1, recent.busy_seconds / max(recent.core_seconds, 1e-9))
+            workers += f" {busy:.0%} busy"
+        phrases.append(workers)
+        return ", ".join(phrases)
+
+    def _recent_totals(self, cores: int, now: float) -> _Totals:
+        """Take a sample if one is due, and return what has been done since the oldest one kept."""
+        samples = self._samples
         if not samples:
-            samples.append(_Sample(self._first_task, 0, 0.0, 0.0, 0.0))
+            samples.append(_Totals(self._first_task, 0, 0.0, 0.0, 0.0))
             self._core_seconds = cores * (now - self._first_task)
-        latest = _Sample(now, made, work_done, self.busy_seconds, self._core_seconds)
-        if now - samples[-1].time > 0.5 and made > samples[-1].generations:
+        generations = self.generations.total()
+        latest = _Totals(now, generations, self._work_done(), self.busy_seconds, self._core_seconds)
+        if now - samples[-1].time > _SAMPLE_SECONDS and generations > samples[-1].generations:
             samples.append(latest)
         while len(samples) > 2 and now - samples[1].time > _RATE_SECONDS:
             samples.popleft()
-        since = _Sample(*(new - old for new, old in zip(latest, samples[0], strict=True)))
-        parts = [f"{self._runs - sum(each.runs_left for each in schedules):,}/{self._runs:,} runs"]
-        is_quiet = now - self._answered > self._patience
-        if is_quiet:
-            parts.append(f"nothing has come back for {duration(now - self._answered)}")
-        else:
-            if self._shows_rate:
-                parts.append(f"{_rate(since.generations / since.time)} generations/s")
-            work_left = max(0.0, sum(each.work for each in schedules) - work_done)
-            parts.append(f"{duration(since.time * work_left / since.work)} left")
-        if failed := sum(len(schedule.failures) for schedule in schedules):
-            parts.append(f"{failed:,} failed")
-        busy = min(1, since.busy_seconds / max(since.core_seconds, 1e-9))
-        how_busy = f" {busy:.0%} busy" if cores and not is_quiet else ""
-        return ", ".join([*parts, counted(cores, "worker") + how_busy])
+        return latest.since(samples[0])
+
+
+def _are_alike_in_cost(schedules: Sequence["Schedule"]) -> bool:
+    paces: list[float] = []
+    for schedule in schedules:
+        paces += schedule.guessed_paces()
+    return max(paces, default=0) <= _ALIKE_IN_COST * min(paces, default=0)
 
 
 def _rate(rate: float) -> str:
@@ -210,19 +297,31 @@ def _rate(rate: float) -> str:
 
 def plan_line(plan: "Plan") -> str:
     """An experiment's size, its directory, and how much of it is left."""
-    name, shard, left = plan.experiment.name, plan.manifest.shard, plan.generations_left
-    sizes = (len(plan.experiment.settings), plan.runs, plan.generations)
-    size = ", ".join(map(counted, sizes, ("setting", "run", "generation")))
-    line = f"{name}{f', shard {shard}' if shard else ''}: {size} in {plan.root}"
-    if not left:
+    title = plan.experiment.name
+    if plan.manifest.shard:
+        title += f", shard {plan.manifest.shard}"
+    settings = counted(len(plan.experiment.settings), "setting")
+    runs = counted(plan.runs, "run")
+    generations = counted(plan.generations, "generation")
+    line = f"{title}: {settings}, {runs}, {generations} in {plan.root}"
+    if not plan.generations_left:
         return f"{line} (all done already)"
-    return f"{line} ({left:,} to go)" if left < plan.generations else line
+    if plan.generations_left < plan.generations:
+        return f"{line} ({plan.generations_left:,} to go)"
+    return line
 
 
 def shares(generations: Mapping[str, int]) -> str:
     """A sentence with each node's share of the generations, the largest first."""
-    ranked, total = Counter(generations).most_common(), sum(generations.values())
-    if len(others := ranked[_NODES_NAMED:]) > 1:
-        ranked[_NODES_NAMED:] = [(f"{len(others):,} other nodes", sum(n for _, n in others))]
-    each = (f"{name} {n / total:.{int(100 * n < total)}%}" for name, n in ranked)
-    return f"Shares of the work: {', '.join(each)}."
+    ranked = Counter(generations).most_common()
+    others = ranked[_MOST_NODES_NAMED:]
+    if len(others) > 1:
+        ranked = ranked[:_MOST_NODES_NAMED]
+        ranked.append((f"{len(others):,} other nodes", sum(count for _, count in others)))
+    total = sum(generations.values())
+    phrases = []
+    for name, count in ranked:
+        is_below_one_percent = 100 * count < total
+        decimals = 1 if is_below_one_percent else 0
+        phrases.append(f"{name} {count / total:.{decimals}%}")
+    return f"Shares of the work: {', '.join(phrases)}."

@@ -1,20 +1,36 @@
-"""Spans of runs × generations: which of them are stored, and which are missing."""
+"""Which runs and generations of a setting are stored, and which are missing.
+
+Picture a setting as a table, with a line for each run and a column for each generation. A `Span` is
+a rectangle in that table, and all work is computed, stored and asked for in such rectangles:
+
+                 generation 1        20              50
+        runs 0-3            | piece A |    piece B    |     two bands: runs 0-3 are in A and B,
+        runs 4-9            | piece A |      gap      |     and runs 4-9 are only in A
+
+A span has a different name at each stage of its life, because it carries different things:
+
+    Gap      is missing, and knows the piece whose checkpoint it continues from
+    Chunk    has just been computed, and holds its rows and its checkpoint in memory
+    Piece    is stored, and knows its file and where its checkpoint lies in it
+
+A checkpoint is the population of each run after the span's last generation, which is all that is
+needed to go on. To find the gaps, the table is cut into `Band`s of runs that share their pieces.
+Within a band the problem has only one dimension.
+"""
 
 import heapq
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from crsim.model.setting import Setting, planned_generations, stored_count
+from crsim.sizes import AnySetting, planned_generations, planned_runs, stored_count
+from crsim.store.protocol import Names
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
-
-# Names of statistics, in the order of their columns.
-Names = tuple[str, ...]
 
 
 class Span(NamedTuple):
@@ -27,7 +43,13 @@ class Span(NamedTuple):
     every: int = 1  # generation 1 and the multiples of this have a row
 
     @property
+    def length(self) -> int:
+        """The generations of one run."""
+        return self.stop - self.start
+
+    @property
     def generations(self) -> int:
+        """The generations of all its runs together."""
         return len(self.runs) * (self.stop - self.start)
 
     @property
@@ -35,21 +57,21 @@ class Span(NamedTuple):
         return len(self.runs) * stored_count(self.start, self.stop, self.every)
 
     def overlaps(self, other: "Span") -> bool:
-        in_time = self.start < other.stop and other.start < self.stop
-        return in_time and bool(common(self.runs, other.runs))
+        share_generations = self.start < other.stop and other.start < self.stop
+        return share_generations and bool(common(self.runs, other.runs))
 
 
 class Chunk(NamedTuple):
-    """A span as the engine returned it: its rows, and the populations that follow its end."""
+    """A span that has just been computed."""
 
     span: Span
-    statistics: "NDArray[np.float64]"
-    populations: bytes
-    names: Names  # one for each line of `statistics`
+    statistics: "NDArray[np.float64]"  # a line for each name, with the rows run by run along it
+    populations: bytes  # after the last generation, run by run, and equally long for each
+    names: Names
 
 
-class Block(NamedTuple):
-    """`length` bytes at `offset` in a file, which hold the populations of `runs`."""
+class Checkpoint(NamedTuple):
+    """Where a file keeps the compressed populations of `runs`: `length` bytes from `offset`."""
 
     offset: int
     length: int
@@ -62,14 +84,7 @@ class Piece(NamedTuple):
     span: Span
     names: Names  # the statistics that are not null
     file: Path
-    block: Block
-
-
-class Band(NamedTuple):
-    """Neighbouring runs that are stored in the same pieces, which are in order of generation."""
-
-    runs: range
-    pieces: list[Piece]
+    checkpoint: Checkpoint
 
 
 class Gap(NamedTuple):
@@ -79,8 +94,17 @@ class Gap(NamedTuple):
     source: Piece | None  # has the populations to continue from, unless the span starts at 0
 
 
+class Band(NamedTuple):
+    """Neighbouring runs that are stored in the same pieces, which are in order of generation."""
+
+    runs: range
+    pieces: list[Piece]
+
+
 class Progress(NamedTuple):
-    setting: Setting
+    """How much is wanted of a setting, and how much of that is stored."""
+
+    setting: Any
     runs: int
     runs_done: int
     rows: int
@@ -89,36 +113,44 @@ class Progress(NamedTuple):
     generations_done: int
 
 
-def bands(setting: Setting, pieces: Sequence[Piece]) -> list[Band]:
-    """Every run that is planned or stored, cut wherever a piece or a size begins or ends."""
-    return _bands(pieces, [0, *(size.runs for size in setting.sizes)])
+class Repeat(NamedTuple):
+    """Two files that have a row in common. The copy in `kept` is the one that counts."""
 
-
-def gaps(setting: Setting, pieces: Sequence[Piece], wanted: Sequence[range]) -> list[Gap]:
-    """What `pieces` lack of the runs `wanted`: the ends of runs, and holes left by damage."""
-    whole = Span(setting.id, range(setting.runs), 0, setting.generations, setting.every)
-    if not pieces and len(setting.sizes) == 1 and wanted == [whole.runs]:
-        return [Gap(whole, None)]  # the usual case, and a sweep may have 100,000 of them
-    found = []
-    for band in bands(setting, pieces):
-        goal = planned_generations(setting, band.runs.start)
-        starts = [piece.span.start for piece in band.pieces]
-        for runs in filter(None, (common(band.runs, each) for each in wanted)):
-            for source, next_start in zip([None, *band.pieces], [*starts, goal], strict=True):
-                start, stop = source.span.stop if source else 0, min(next_start, goal)
-                if start < stop:
-                    found.append(Gap(whole._replace(runs=runs, start=start, stop=stop), source))
-    return found
+    kept: Path
+    other: Path
 
 
 def common(one: range, other: range) -> range:
+    """The numbers that are in both ranges."""
     return range(max(one.start, other.start), min(one.stop, other.stop))
 
 
-def share_of(populations: bytes, held: range, wanted: range) -> bytes:
-    """The populations of the runs `wanted`, out of those of the runs `held`."""
-    each = len(populations) // len(held)
-    return populations[(wanted.start - held.start) * each : (wanted.stop - held.start) * each]
+def populations_of(wanted: range, populations: bytes, held: range) -> bytes:
+    """The populations of the runs `wanted`, cut out of the `populations` of the runs `held`."""
+    bytes_a_run = len(populations) // len(held)
+    first_byte = (wanted.start - held.start) * bytes_a_run
+    return populations[first_byte : first_byte + len(wanted) * bytes_a_run]
+
+
+def bands(setting: AnySetting, pieces: Sequence[Piece]) -> list[Band]:
+    """Every run that is planned or stored, cut wherever a piece or a size begins or ends."""
+    ends_of_sizes = [size.runs for size in setting.sizes]
+    return _bands(pieces, [0, *ends_of_sizes])
+
+
+def _bands(pieces: Sequence[Piece], more_cuts: Iterable[int]) -> list[Band]:
+    cuts = set(more_cuts)
+    for piece in pieces:
+        cuts.add(piece.span.runs.start)
+        cuts.add(piece.span.runs.stop)
+    edges = sorted(cuts)
+    found = [Band(range(low, high), []) for low, high in pairwise(edges)]
+    for piece in sorted(pieces, key=lambda piece: piece.span.start):
+        first_band = bisect_left(edges, piece.span.runs.start)
+        stop_band = bisect_left(edges, piece.span.runs.stop)
+        for band in found[first_band:stop_band]:
+            band.pieces.append(piece)
+    return found
 
 
 def unbroken(band: Band) -> int:
@@ -130,65 +162,123 @@ def unbroken(band: Band) -> int:
     return done
 
 
-def tally(missing: Sequence[Gap]) -> tuple[int, int]:
-    """The number of runs that have a gap, and of generations in the gaps."""
-    runs = sum(len(runs) for runs in {gap.span.runs for gap in missing})
-    return runs, sum(gap.span.generations for gap in missing)
+def gaps(setting: AnySetting, pieces: Sequence[Piece], wanted: Sequence[range]) -> list[Gap]:
+    """What `pieces` lack of the runs `wanted`: the ends of runs, and holes left by damage."""
+    all_runs = range(planned_runs(setting))
+    if not pieces and len(setting.sizes) == 1 and wanted == [all_runs]:
+        # This is the usual case, and a sweep may have 100,000 such settings.
+        whole = Span(setting.id, all_runs, 0, planned_generations(setting, 0), setting.every)
+        return [Gap(whole, None)]
+    found: list[Gap] = []
+    for band in bands(setting, pieces):
+        for wanted_runs in wanted:
+            runs = common(band.runs, wanted_runs)
+            if runs:
+                found += _gaps_between(band.pieces, setting, runs)
+    return found
 
 
-def progress_of(setting: Setting, pieces: Sequence[Piece], wanted: Sequence[range]) -> Progress:
-    whole, left = gaps(setting, [], wanted), gaps(setting, pieces, wanted)
-    (runs, work), (runs_left, work_left) = tally(whole), tally(left)
-    rows, rows_left = (sum(gap.span.rows for gap in found) for found in (whole, left))
-    return Progress(setting, runs, runs - runs_left, rows, rows - rows_left, work, work - work_left)
+def _gaps_between(pieces: Sequence[Piece], setting: AnySetting, runs: range) -> Iterator[Gap]:
+    """The gaps before, between and after the `pieces` of one band, for some of its `runs`."""
+    goal = planned_generations(setting, runs.start)
+    done = 0
+    source = None
+    for piece in pieces:
+        stop = min(piece.span.start, goal)
+        if done < stop:
+            yield Gap(Span(setting.id, runs, done, stop, setting.every), source)
+        done = piece.span.stop
+        source = piece
+    if done < goal:
+        yield Gap(Span(setting.id, runs, done, goal, setting.every), source)
 
 
-def once_each(pieces: list[Piece]) -> tuple[list[Piece], set[tuple[Path, Path]]]:
-    """One setting's pieces, trimmed so that no row is in two. Earlier pieces are preferred.
+def runs_in(missing: Sequence[Gap]) -> int:
+    """How many runs of one setting have a gap. A run that has several counts once."""
+    distinct_runs = {gap.span.runs for gap in missing}
+    return sum(len(runs) for runs in distinct_runs)
 
-    Also gives the pairs of files that share a row: the one that keeps it, then the other.
+
+def generations_in(missing: Sequence[Gap]) -> int:
+    return sum(gap.span.generations for gap in missing)
+
+
+def rows_in(missing: Sequence[Gap]) -> int:
+    return sum(gap.span.rows for gap in missing)
+
+
+def progress_of(setting: AnySetting, pieces: Sequence[Piece], wanted: Sequence[range]) -> Progress:
+    """How much `pieces` hold of the runs `wanted`."""
+    everything = gaps(setting, [], wanted)
+    missing = gaps(setting, pieces, wanted)
+    runs = runs_in(everything)
+    rows = rows_in(everything)
+    generations = generations_in(everything)
+    return Progress(
+        setting=setting,
+        runs=runs,
+        runs_done=runs - runs_in(missing),
+        rows=rows,
+        rows_done=rows - rows_in(missing),
+        generations=generations,
+        generations_done=generations - generations_in(missing),
+    )
+
+
+def without_repeats(pieces: list[Piece]) -> tuple[list[Piece], set[Repeat]]:
+    """One setting's pieces, trimmed so that no row is in two, and the files that shared a row.
+
+    Rows are repeated when directories overlap, or when a user has copied a file in. Where there is
+    a choice, the piece that comes first in `pieces` is kept.
     """
-    found = _bands(pieces, [])
-    neighbours = (pair for band in found for pair in pairwise(band.pieces))
-    if all(one.span.stop <= other.span.start for one, other in neighbours):
+    all_bands = _bands(pieces, [])
+    if not any(_has_overlap(band) for band in all_bands):
         return pieces, set()
-    rank = {piece: place for place, piece in enumerate(pieces)}
-    kept, shared = [], set()
-    for band in found:
-        chain = list(_chain(band, rank))
-        kept += chain
-        stops = [link.span.stop for link in chain]
-        for piece in band.pieces:
-            for link in chain[bisect_left(stops, piece.span.start + 1) :]:
-                if link.span.start >= piece.span.stop:
-                    break
-                if (link.file, link.block) != (piece.file, piece.block):
-                    shared.add((link.file, piece.file))
-    return kept, shared
+    preference = {piece: place for place, piece in enumerate(pieces)}
+    kept: list[Piece] = []
+    repeats: set[Repeat] = set()
+    for band in all_bands:
+        cover = list(_cover(band, preference))
+        kept += cover
+        repeats.update(_repeats(band, cover))
+    return kept, repeats
 
 
-def _chain(band: Band, rank: dict[Piece, int]) -> Iterator[Piece]:
-    """Only a piece's first generations are ever cut off, since its populations follow its last."""
-    waiting = band.pieces[::-1]
-    begun: list[tuple[int, Piece]] = []
+def _has_overlap(band: Band) -> bool:
+    return any(earlier.span.stop > later.span.start for earlier, later in pairwise(band.pieces))
+
+
+def _cover(band: Band, preference: dict[Piece, int]) -> Iterator[Piece]:
+    """Trimmed pieces that hold each stored generation of a band exactly once, in order.
+
+    Going through the generations, it takes the preferred one of the pieces that have begun, and
+    follows that to its end. So a piece can lose its first generations but never its last, and its
+    checkpoint stays valid.
+    """
+    waiting = list(reversed(band.pieces))  # the next to begin is at the end
+    begun: list[tuple[int, Piece]] = []  # a heap, with the preferred piece on top
     done = 0
     while waiting or begun:
-        if not begun:
+        if not begun:  # pass over a hole
             done = max(done, waiting[-1].span.start)
         while waiting and waiting[-1].span.start <= done:
-            heapq.heappush(begun, (rank[waiting[-1]], waiting.pop()))
+            piece = waiting.pop()
+            heapq.heappush(begun, (preference[piece], piece))
         _, piece = heapq.heappop(begun)
         if piece.span.stop > done:
-            yield piece._replace(span=piece.span._replace(runs=band.runs, start=done))
+            trimmed = piece.span._replace(runs=band.runs, start=done)
+            yield piece._replace(span=trimmed)
             done = piece.span.stop
 
 
-def _bands(pieces: Sequence[Piece], cuts: Iterable[int]) -> list[Band]:
-    held = {piece.span.runs for piece in pieces}
-    edges = sorted({*cuts, *(edge for runs in held for edge in (runs.start, runs.stop))})
-    found = [Band(range(low, high), []) for low, high in pairwise(edges)]
-    for piece in sorted(pieces, key=lambda piece: piece.span.start):
-        runs = piece.span.runs
-        for band in found[bisect_left(edges, runs.start) : bisect_left(edges, runs.stop)]:
-            band.pieces.append(piece)
-    return found
+def _repeats(band: Band, cover: Sequence[Piece]) -> Iterator[Repeat]:
+    """For each piece of a band, the other pieces that `cover` uses for some of its generations."""
+    stops = [kept.span.stop for kept in cover]
+    for piece in band.pieces:
+        first_overlap = bisect_left(stops, piece.span.start + 1)
+        for kept in cover[first_overlap:]:
+            if kept.span.start >= piece.span.stop:
+                break
+            is_same_piece = kept.file == piece.file and kept.checkpoint == piece.checkpoint
+            if not is_same_piece:
+                yield Repeat(kept.file, piece.file)

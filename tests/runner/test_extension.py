@@ -8,20 +8,21 @@ import pytest
 from support import SMALL, assert_true_rows, compute, contents, data_files
 
 import crsim
-from crsim.runner import driver, schedule, task
+from crsim.runner import driver, schedule
+from crsim.runner.ipd import IPD
 from crsim.store.catalog import read_catalog
 
 
 @pytest.fixture
 def computed(monkeypatch):
     """The number of rows of each call of the engine."""
-    advance, rows = task._advance, []
+    advance, rows = IPD.advance, []
 
     def counting(setting, part):
         rows.append(part.span.generations)
         return advance(setting, part)
 
-    monkeypatch.setattr(task, "_advance", counting)
+    monkeypatch.setattr(IPD, "advance", counting)
     return rows
 
 
@@ -96,10 +97,10 @@ def test_the_order_of_blocks_does_not_matter(tmp_path, computed):
 def test_any_chunking_and_history_gives_the_same_tables(tmp_path, monkeypatch, seed):
     whole = compute(tmp_path / "whole", runs=6)
     draw = random.Random(seed)
-    monkeypatch.setattr(task, "step_generations", lambda setting: draw.randint(1, 30))
+    monkeypatch.setattr(IPD, "step_generations", lambda setting: draw.randint(1, 30))
     monkeypatch.setattr("crsim.runner.driver.TASK_ROWS", draw.randint(5, 60))
     monkeypatch.setattr(driver, "task_seconds", lambda cores: draw.choice([1e-5, 1]))
-    monkeypatch.setattr(driver, "POOL_ROWS", draw.randint(1, 40))
+    monkeypatch.setattr(driver, "FILE_ROWS", draw.randint(1, 40))
     out = tmp_path / "out"
     for _ in range(3):
         compute(out, runs=draw.randint(1, 6), generations=draw.randint(1, 12))
@@ -154,7 +155,7 @@ def test_every_stores_the_full_runs_rows_and_a_stored_setting_keeps_its_own(
     tmp_path, cli, monkeypatch
 ):
     whole = compute(tmp_path / "whole", generations=25).stats()
-    monkeypatch.setattr(task, "step_generations", lambda setting: 3)  # so some steps have no row
+    monkeypatch.setattr(IPD, "step_generations", lambda setting: 3)  # so some steps have no row
     out = tmp_path / "out"
     compute(out, every=10)
     assert cli("resume", out, "--generations", 25, "--in-process").code == 0
@@ -181,9 +182,9 @@ def test_an_experiment_made_in_python_records_no_command(tmp_path):
 
 
 def test_a_long_run_of_cheap_steps_has_small_files_and_few_checkpoints(tmp_path, monkeypatch):
-    monkeypatch.setattr(task, "step_generations", lambda setting: 10)
+    monkeypatch.setattr(IPD, "step_generations", lambda setting: 10)
     monkeypatch.setattr("crsim.runner.driver.TASK_ROWS", 50)
-    monkeypatch.setattr(driver, "POOL_ROWS", 1)
+    monkeypatch.setattr(driver, "FILE_ROWS", 1)
     monkeypatch.setattr(driver, "_SHORTEST_SECONDS", 60)
     monkeypatch.setattr(driver, "TASK_SECONDS", 60)
     definition = {"runs": 1, "generations": 300, "model": {"reproduction": "moran"}}

@@ -11,7 +11,8 @@ import pytest
 from support import Process, assert_true_rows, compute, stored_rows, wait_for, with_faults
 
 import crsim
-from crsim.runner import schedule, task
+from crsim.runner import schedule
+from crsim.runner.ipd import IPD
 
 TINY = ["standard", "--runs", 4, "--generations", 10]
 ON_RAY = ["--address", "local"]
@@ -22,7 +23,7 @@ def plant(monkeypatch):
     """`plant(fails)` makes each step raise for which `fails(params, runs)`, and lists them."""
 
     def install(fails):
-        advance, failed = task._advance, []
+        advance, failed = IPD.advance, []
 
         def faulty(setting, part):
             if fails(setting.params, part.span.runs):
@@ -30,7 +31,7 @@ def plant(monkeypatch):
                 raise ZeroDivisionError("a planted fault")
             return advance(setting, part)
 
-        monkeypatch.setattr(task, "_advance", faulty)
+        monkeypatch.setattr(IPD, "advance", faulty)
         return failed
 
     return install

@@ -14,7 +14,8 @@ import pytest
 from support import COMMAND, Process, assert_true_rows, stored_rows, wait_for, with_faults
 
 import crsim
-from crsim.runner import system, task
+from crsim.runner import system
+from crsim.runner.ipd import IPD
 from crsim.runner.time_limit import deadline_of
 
 LONG = ["standard", "--runs", 2, "--generations", 20_000, "--set", "states=2"]
@@ -117,15 +118,15 @@ def test_a_ray_that_hangs_as_it_starts_does_not_hold_a_signal_up(tmp_path):
 
 @pytest.mark.slow
 def test_a_time_limit_commits_and_the_same_command_goes_on(tmp_path, cli, monkeypatch):
-    steps, advance = [], task._advance
+    steps, advance = [], IPD.advance
 
     def hourly(setting, part):
         steps.append(part)
         time.sleep(0.2)
         return advance(setting, part)
 
-    monkeypatch.setattr(task, "_advance", hourly)
-    monkeypatch.setattr(task, "step_generations", lambda setting: 2)
+    monkeypatch.setattr(IPD, "advance", hourly)
+    monkeypatch.setattr(IPD, "step_generations", lambda setting: 2)
     monkeypatch.setattr("crsim.runner.driver.TASK_SECONDS", 0.01)
     clock = SimpleNamespace(monotonic=lambda: time.monotonic() + 3600 * len(steps))
     monkeypatch.setattr("crsim.runner.driver.time", clock)

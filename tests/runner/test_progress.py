@@ -9,7 +9,7 @@ from support import assert_true_rows, compute
 
 from crsim import Experiment
 from crsim.engine import simulation
-from crsim.runner import progress, task
+from crsim.runner import ipd, progress, task
 from crsim.runner.plan import make_plan
 from crsim.runner.schedule import Schedule
 from crsim.runner.task import Answer
@@ -75,8 +75,8 @@ def test_a_compile_is_announced_once_and_holds_no_task(tmp_path, monkeypatch, ca
     monkeypatch.setattr(simulation, "is_ready", lambda params: compiled.is_set())
     monkeypatch.setattr(simulation, "warm_up", lambda params: compiled.wait(60) and warm_up(params))
     monkeypatch.setattr(task, "compute", counting)
-    monkeypatch.setattr(task, "_COMPILE_WAIT_SECONDS", 0.05)
-    monkeypatch.setattr(task, "_loaded", set())
+    monkeypatch.setattr(ipd, "_COMPILE_WAIT_SECONDS", 0.05)
+    monkeypatch.setattr(ipd, "_compiler", ipd._Compiler())
     model = {"appeal": "expected + games"}
     compute(tmp_path, {"runs": 2, "generations": 3, "model": model}, progress=True)
     assert handed_back[:3] == [True] * 3

@@ -10,6 +10,7 @@ from crsim import Experiment
 from crsim.engine import calls, open_ledgers, simulation
 from crsim.engine.calls import CALL_SECONDS
 from crsim.runner import task
+from crsim.runner.ipd import IPD, call_size
 from crsim.runner.task import Part, Task
 from crsim.store.spans import Span
 
@@ -37,7 +38,7 @@ def compute(setting, parts, seconds=1.0, **more):
 def machine(monkeypatch):
     """The real engine, where a call, a generation and a set-up cost what a test says."""
     machine = SimpleNamespace(now=0.0, call=0.0, generation=0.0, setup=0.0, setups=0, steps=[])
-    advance, take_steps = task._advance, simulation._take_steps
+    advance, take_steps = IPD.advance, simulation._take_steps
 
     def timed_advance(setting, part):
         began = machine.now
@@ -52,13 +53,13 @@ def machine(monkeypatch):
             machine.now += machine.setup * len(keys)
         return take_steps(ecology, ledger, params, keys, done, *more)
 
-    monkeypatch.setattr(task, "_advance", timed_advance)
+    monkeypatch.setattr(IPD, "advance", timed_advance)
     monkeypatch.setattr(simulation, "_take_steps", timed_setups)
     monkeypatch.setattr(task, "time", SimpleNamespace(perf_counter=lambda: machine.now))
     monkeypatch.setattr(open_ledgers, "_idle", [])
-    task._call_size.cache_clear()
+    call_size.cache_clear()
     yield machine
-    task._call_size.cache_clear()
+    call_size.cache_clear()
 
 
 def test_steps_start_small_and_grow_to_their_time(machine):
@@ -92,7 +93,7 @@ def test_steps_do_not_dwindle_under_a_cost_that_every_call_has(machine, overhead
 
 def test_quick_steps_do_not_grow_beyond_what_a_slow_population_could_do(machine, monkeypatch):
     setting = setting_of(STANDARD)
-    monkeypatch.setattr(task, "step_generations", lambda setting: 50)
+    monkeypatch.setattr(IPD, "step_generations", lambda setting: 50)
     compute(setting, whole_runs(setting, 1, 500))
     assert len(machine.steps) == 10
 
@@ -108,7 +109,7 @@ def test_small_steps_leave_no_more_checkpoints_than_large_ones(machine):
 def test_a_heavy_set_up_is_paid_once_and_made_worth_its_time(machine):
     setting = setting_of(STEPS)
     machine.generation = 1e-2
-    task._call_size(setting.params, setting.every).generations = 1
+    call_size(setting.params, setting.every).generations = 1
     machine.setup = 6.0
     first = compute(setting, whole_runs(setting, 1, 10**6))
     assert first.seconds == pytest.approx(5 * machine.setup, abs=1.001 * CALL_SECONDS)
@@ -147,7 +148,7 @@ def test_the_rows_are_the_same_whatever_the_sizes_of_the_steps(machine, monkeypa
         call_size.generations = draw.choice([1, 2, 5, 13, 40, 320])
 
     monkeypatch.setattr(calls.CallSize, "note_call", any_size)
-    task._call_size(setting.params, every).generations = 1
+    call_size(setting.params, every).generations = 1
     machine.generation = 0.05
     parts = whole_runs(setting, runs, generations)
     tables = {run: [] for run in range(runs)}

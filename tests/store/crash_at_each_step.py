@@ -48,7 +48,7 @@ def die_at(step):
 
 
 warm_up()
-driver.POOL_ROWS = 1  # a file for each task
+driver.FILE_ROWS = 1  # a file for each task
 folder, *start = map(Path, sys.argv[1:])
 for step in itertools.count():
     out = folder / str(step)

@@ -15,11 +15,11 @@ from support import SMALL, assert_true_rows, compute, contents, data_files
 
 import crsim
 from crsim.model.statistics import STATISTICS
-from crsim.results import reader_of
-from crsim.runner import driver, task
-from crsim.store import datafile
+from crsim.runner import driver
+from crsim.runner.ipd import IPD
 from crsim.store.catalog import read_catalog
-from crsim.store.writer import tidy
+from crsim.store.reader import open_reader
+from crsim.store.repair import tidy
 
 KEYS = ["setting", "run", "generation"]
 RANGE = {"low": 0, "high": 1}
@@ -33,7 +33,7 @@ def with_traits(*names):
 
 def assert_plain_readers_see_everything(folder):
     results = crsim.load(folder)
-    ours = results.stats().select(*KEYS, *reader_of(results).statistics).sort(KEYS)
+    ours = results.stats().select(*KEYS, *open_reader(results.path).statistics).sort(KEYS)
     assert pl.read_parquet(folder / "stats" / "*.parquet").sort(KEYS).equals(ours)
     assert pl.from_pandas(pd.read_parquet(folder / "stats")).sort(KEYS).equals(ours)
     # DuckDB and R's arrow take the columns of the first file, as pandas does.
@@ -46,13 +46,13 @@ def format_of(folder):
 
 @pytest.fixture(autouse=True)
 def _a_file_for_each_task(monkeypatch):
-    monkeypatch.setattr(driver, "POOL_ROWS", 1)
+    monkeypatch.setattr(driver, "FILE_ROWS", 1)
     monkeypatch.setattr("crsim.runner.driver.TASK_ROWS", 40)
 
 
 def test_settings_with_different_traits_share_their_columns(tmp_path):
     results = compute(tmp_path, with_traits("tag", "loyalty"))
-    reader, (*_, tagged, _) = reader_of(results), results.settings
+    reader, (*_, tagged, _) = open_reader(results.path), results.settings
     assert reader.statistics == (*STATISTICS, "loyalty_mean", "loyalty_sd", "tag_mean", "tag_sd")
     rows = results.stats().filter(pl.col("tag_mean").is_not_null())
     assert rows["setting"].to_list() == [tagged.id] * 24
@@ -138,15 +138,15 @@ def test_a_directory_with_nothing_new_names_only_what_the_first_release_knows(tm
 
 @contextmanager
 def before_the_last_statistic_was_added():
-    advance = task._advance
+    advance = IPD.advance
 
     def without_it(*step):
         chunk = advance(*step)
         return chunk._replace(statistics=chunk.statistics[:-1], names=chunk.names[:-1])
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(task, "_advance", without_it)
-        patch.setattr(datafile, "statistic_names", lambda params: STATISTICS[:-1])
+        patch.setattr(IPD, "advance", without_it)
+        patch.setattr("crsim.store.ipd.statistic_names", lambda params: STATISTICS[:-1])
         yield
 
 

@@ -9,9 +9,11 @@ import pytest
 from support import assert_true_rows, compute, contents, data_files
 
 import crsim
-from crsim.results import reader_of
 from crsim.runner import driver, task
+from crsim.runner.ipd import IPD
 from crsim.store import reader
+from crsim.store.datafile import scan_files
+from crsim.store.reader import open_reader
 
 GENERATION = pl.col("generation")
 
@@ -27,10 +29,10 @@ def full(tmp_path_factory):
 @pytest.fixture
 def small_pieces(monkeypatch):
     """Most pieces are then shorter than `every`, and hold no row."""
-    monkeypatch.setattr(task, "step_generations", lambda setting: 3)
+    monkeypatch.setattr(IPD, "step_generations", lambda setting: 3)
     monkeypatch.setattr(task, "_append", lambda chunks, chunk, most: chunks.append(chunk) or 0)
     monkeypatch.setattr("crsim.runner.driver.TASK_ROWS", 4)
-    monkeypatch.setattr(driver, "POOL_ROWS", 0)
+    monkeypatch.setattr(driver, "FILE_ROWS", 0)
 
 
 @pytest.mark.usefixtures("small_pieces")
@@ -98,7 +100,7 @@ def test_batches_of_any_size_and_window_give_the_same_rows(full, tmp_path, every
     if every > 1:
         compute(tmp_path, runs=4, generations=9, every=every)
         full = compute(tmp_path, runs=3, generations=23)
-    source, draw = reader_of(full), random.Random(every)
+    source, draw = open_reader(full.path), random.Random(every)
     whole = pl.read_parquet(data_files(full.path))
     whole = pl.concat(whole.filter(setting=s.id).sort("run", "generation") for s in full.settings)
     for _ in range(15):
@@ -112,9 +114,11 @@ def test_batches_of_any_size_and_window_give_the_same_rows(full, tmp_path, every
 
 
 def test_a_window_opens_only_its_own_files(full, monkeypatch):
-    opened, scan = set(), reader.scan_files
-    monkeypatch.setattr(reader, "scan_files", lambda f, names: opened.update(f) or scan(f, names))
-    assert reader_of(full).scan(full.settings, window=(2, 9)).collect().height == 3 * 4 * 8
+    opened, scan = set(), scan_files
+    monkeypatch.setattr(
+        "crsim.store.rows.scan_files", lambda f, *more: opened.update(f) or scan(f, *more)
+    )
+    assert open_reader(full.path).scan(full.settings, window=(2, 9)).collect().height == 3 * 4 * 8
     assert opened == {
         file for file in data_files(full.path) if pl.read_parquet(file)["generation"].min() == 1
     }
@@ -132,5 +136,5 @@ def test_reading_costs_what_is_stored_and_not_what_is_planned(tmp_path):
     for setting in stored["settings"]:
         setting["sizes"] = [{"runs": 10**7, "generations": 10**12}]
     (tmp_path / "experiment.json").write_text(json.dumps(stored))
-    source = reader_of(crsim.load(tmp_path))
+    source = open_reader(tmp_path)
     assert source.scan(source.settings).collect().equals(rows[:, :19])

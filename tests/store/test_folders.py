@@ -102,7 +102,7 @@ def test_one_resume_fills_the_gap_before_later_runs_that_were_copied_in(tmp_path
 
 def test_a_file_that_holds_a_row_twice_is_damaged(tmp_path, monkeypatch, cli):
     with monkeypatch.context() as faulty:
-        faulty.setattr(writer, "encode", lambda chunks, names: encode([*chunks, *chunks], names))
+        faulty.setattr(writer, "encode", lambda chunks, *more: encode([*chunks, *chunks], *more))
         assert "holds some rows twice" in cli(*RUN, tmp_path).err
     assert cli("resume", tmp_path, "--in-process").code == 0
     assert_true_rows(tmp_path)

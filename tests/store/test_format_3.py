@@ -10,6 +10,7 @@ from pathlib import Path
 from test_format_2 import digests
 
 import crsim
+from crsim.store.ipd import STORED_IPD
 from crsim.store.shards import partition
 
 STORED = Path(__file__).with_name("format_3")
@@ -37,4 +38,7 @@ def test_lost_rows_are_computed_again_from_the_inputs_that_it_holds(tmp_path, cl
 def test_its_definition_gives_the_same_ids_and_shards():
     settings = crsim.Experiment.load(STORED.with_suffix(".toml")).settings
     assert {setting.id for setting in settings} == DIGESTS["finished"].keys()
-    assert "".join(str(part) for part, *_ in partition(settings, 5)) == "12343545451324351245132425"
+    assert (
+        "".join(str(part) for part, *_ in partition(settings, 5, STORED_IPD))
+        == "12343545451324351245132425"
+    )

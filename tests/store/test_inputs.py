@@ -11,7 +11,7 @@ from support import Process, assert_true_rows, compute
 
 import crsim
 from crsim.runner.launch import run_many
-from crsim.store import manifest
+from crsim.store import ipd, manifest
 from crsim.store.shards import Shard
 
 TINY = {"runs": 2, "generations": 3, "model": {"players": 6, "iterations": 5}}
@@ -77,7 +77,7 @@ def test_a_lost_input_is_named(study, tmp_path, harm):
 def test_many_settings_read_back_as_they_were_written(tmp_path):
     sweep = {"tau": {"from": 0, "to": 2.2, "step": 0.02}}
     written = compute(tmp_path, TINY | {"sweep": sweep}, runs=1, generations=1).settings
-    manifest._recent.clear()
+    ipd._recent.clear()
     assert crsim.load(tmp_path).settings == written
 
 

@@ -16,7 +16,8 @@ from hypothesis import strategies as st
 from support import SMALL, assert_true_rows, compute, contents, data_files, stored_rows
 
 import crsim
-from crsim.runner import driver, launch, task
+from crsim.runner import driver, launch
+from crsim.runner.ipd import IPD
 from crsim.store import shards
 from crsim.store.merge import merge
 from crsim.store.shards import Shard
@@ -61,19 +62,21 @@ BLOCKS = st.fixed_dictionaries(
 def test_shards_hold_each_run_once_and_differ_by_at_most_the_dearest_run(blocks, parts):
     asked = crsim.Experiment.from_dict({"sweep": blocks}).settings
     cost = {
-        (each.id, run): shards._cost(each.params) * size.generations
+        (each.id, run): IPD.shard_cost(each) * size.generations
         for each in asked
         for size in reversed(each.sizes)
         for run in range(size.runs)
     }
     dealt = [
         [(each.id, run) for each, ranges in held for runs in ranges for run in runs]
-        for held in (shards.runs_of(Shard(k, parts), asked) for k in range(1, parts + 1))
+        for held in (shards.runs_of(Shard(k, parts), asked, IPD) for k in range(1, parts + 1))
     ]
     assert sorted(run for runs in dealt for run in runs) == sorted(cost)
     loads = [sum(cost[run] for run in runs) for runs in dealt]
     assert max(loads) - min(loads) <= max(cost.values())
-    assert list(shards.partition(asked, parts)) == list(shards.partition(asked[::-1], parts))
+    assert list(shards.partition(asked, parts, IPD)) == list(
+        shards.partition(asked[::-1], parts, IPD)
+    )
 
 
 def test_the_partition_is_the_same_in_every_release():
@@ -84,7 +87,9 @@ def test_the_partition_is_the_same_in_every_release():
         {"noise": [0, 0.1], "appeal": ["expected", "games"], "runs": 2},
     ]
     asked = crsim.Experiment.from_dict({"sweep": sweep}).settings
-    dealt = [(part, key, runs.start, runs.stop) for part, key, runs in shards.partition(asked, 7)]
+    dealt = [
+        (part, key, runs.start, runs.stop) for part, key, runs in shards.partition(asked, 7, IPD)
+    ]
     assert hashlib.sha256(json.dumps(dealt).encode()).hexdigest()[:16] == "26d0bd9b851cdf44"
 
 
@@ -104,9 +109,9 @@ def test_shards_in_any_order_and_with_overlaps_equal_one_run(four, whole, tmp_pa
 @pytest.mark.parametrize("seed", range(3))
 def test_directories_of_any_sizes_and_chunking_join_and_then_extend(tmp_path, monkeypatch, seed):
     draw = random.Random(seed)
-    monkeypatch.setattr(task, "step_generations", lambda setting: draw.randint(1, 9))
+    monkeypatch.setattr(IPD, "step_generations", lambda setting: draw.randint(1, 9))
     monkeypatch.setattr("crsim.runner.driver.TASK_ROWS", draw.randint(20, 60))
-    monkeypatch.setattr(driver, "POOL_ROWS", draw.randint(10, 40))
+    monkeypatch.setattr(driver, "FILE_ROWS", draw.randint(10, 40))
     sources = [tmp_path / name for name in "abc"]
     for source in sources:
         size = {"runs": draw.randint(2, 6), "generations": draw.randint(3, 12)}
@@ -202,14 +207,14 @@ def test_different_experiments_open_and_merge_as_one(whole, tmp_path, cli):
 
 
 def test_rows_that_disagree_are_refused(whole, tmp_path, monkeypatch, cli):
-    advance = task._advance
+    advance = IPD.advance
 
     def slightly_off(*step):
         chunk = advance(*step)
         chunk.statistics[3, -1] += 1e-12
         return chunk
 
-    monkeypatch.setattr(task, "_advance", slightly_off)
+    monkeypatch.setattr(IPD, "advance", slightly_off)
     other = compute(tmp_path / "other", runs=1, generations=5).path
     cause = r"disagree: .*run 0, generation 5, fitness_max is "
     with pytest.raises(crsim.InputError, match=cause):

@@ -12,6 +12,7 @@ from support import compute
 
 import crsim
 from crsim.model.graph import node_names
+from crsim.runner.messages import Route
 from crsim.runner.ray.connection import Connection
 from crsim.runner.task import Task
 
@@ -112,7 +113,7 @@ def test_ray_gets_no_names(size):
     [setting] = crsim.Experiment.from_dict({"model": {"graph": graph}}).settings
     sent = []
     connection = object.__new__(Connection)
-    connection._keys, connection.send = {}, lambda *message: sent.append(message)
-    connection.submit(1, "node", Task([], {setting.id: setting}, 0.0, 1))
+    connection._keys, connection._send = {}, lambda *message: sent.append(message)
+    connection.submit(1, Task([], {setting.id: setting}, 0.0, 1), Route())
     assert [message[0] for message in sent] == ["share"] * (size > 5) + ["submit"]
     assert b"secret" not in pickle.dumps(sent)

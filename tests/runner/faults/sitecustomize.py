@@ -51,8 +51,8 @@ def faulty(advance, source):
     return step
 
 
-def plant_in_task(module):
-    module._advance = faulty(module._advance, module.__file__)
+def plant_in_model(module):
+    module.IPD.advance = faulty(module.IPD.advance, module.__file__)
     if "pace" in FAULTS or "brake" in FAULTS:
         # These delay each step, so a job's length is known only if all steps have their full size.
         class FullSize(module.CallSize):
@@ -87,7 +87,7 @@ def plant_in_ray(module):
 
 PLANTS = {
     "ray._private.utils": plant_in_ray,
-    "crsim.runner.task": plant_in_task,
+    "crsim.runner.ipd": plant_in_model,
     "crsim.runner.workers": plant_in_workers,
     "crsim.runner.dispatch": plant_in_dispatch,
 }
