@@ -1,11 +1,12 @@
 """A reproduction: a folder with a results directory for each of the paper's studies.
 
-The sizes of the studies follow from what the claims ask, and not from any verdict:
+The planned number of runs of each setting follows from what the claims ask, and not from any
+verdict:
 
-- 400 runs, ten times the paper's, is the rule. It gives a share to within five points. A much
+- Most studies get 400, ten times the paper's. That gives a share to within five points. A much
   smaller sample could neither confirm the paper's 0 in 320 nor refute a "some" of 1%.
-- 200 where episodes are confirmed by replay, which costs more than the runs themselves.
-- 100 for Table 5, which has 18 cells.
+- A study gets 200 if its episodes are confirmed by replay, which costs more than the runs do.
+- Table 5 gets 100, because it has 18 cells.
 - A study that only illustrates keeps the size in its file, as does one that is larger already.
 """
 
@@ -49,41 +50,52 @@ STUDIES = tuple(PLANNED_RUNS)
 # A reproduction that an earlier crsim wrote lacks these, and gets its report without them.
 OPTIONAL_STUDIES = ("first-cooperators", "tau-boundary")
 
-
-def sized_study(name: str, runs: int | None) -> Experiment:
-    """The bundled study with its planned sample, or with `runs` runs of each setting.
-
-    From the paper's 40 runs up, no study becomes smaller than its file says.
-    """
-    study = Experiment.load(bundled()[name])  # never a user's file of the same name
-    sizes = [setting.runs for setting in study.settings]
-    runs = PLANNED_RUNS[name] if runs is None else runs
-    if PAPERS_RUNS <= runs <= min(sizes):
-        return study
-    return overridden(study, runs=runs if runs < PAPERS_RUNS else max(runs, *sizes))
-
-
+REPORT_FILE = "report.html"
 CLAIMS_FILE = "claims.csv"
 _CLAIMS_HEADER = b"claim,verdict,topic,statement,"
+
+
+def sized_study(name: str, runs: int | None) -> Experiment:
+    """The bundled study with `runs` runs of each setting, or by default with its planned number.
+
+    Fewer runs than the paper's 40 are for a quick trial, and are taken literally. From 40 up,
+    `runs` is a minimum, and no setting gets fewer runs than the study's file gives it.
+    """
+    study = Experiment.load(bundled()[name])  # never a user's file of the same name
+    if runs is None:
+        runs = PLANNED_RUNS[name]
+    if runs < PAPERS_RUNS:
+        return overridden(study, runs=runs)
+    runs_in_file = [setting.runs for setting in study.settings]
+    if runs <= min(runs_in_file):
+        return study
+    return overridden(study, runs=max(runs, max(runs_in_file)))
 
 
 def study_targets(
     root: Path, names: Sequence[str], runs: int | None
 ) -> list[tuple[Experiment, Path]]:
-    """Each study with its directory. Refuses a `root` that holds something else."""
-    has_studies = not fetch_if_any(root) and any((root / name).is_dir() for name in STUDIES)
-    if not (has_studies or (is_vacant(root) and not (root / "report.html").exists())):
+    """Each study with its directory under `root`, once it is known to be safe to write there."""
+    if not _may_hold_a_reproduction(root):
         raise InputError(
             f"{root} exists and is not a reproduction, so crsim will not write there. "
             "Choose another --out."
         )
-    claims_file(output_folder(root))
+    claims_file(output_folder(root))  # refuse now, rather than after all the work
     return [(sized_study(name, runs), inside(root, name)) for name in names]
 
 
-def claims_file(root: Path) -> Path:
+def _may_hold_a_reproduction(root: Path) -> bool:
+    """Whether `root` holds some of the studies already, or else nothing at all."""
+    is_results_directory = fetch_if_any(root)
+    if not is_results_directory and any((root / name).is_dir() for name in STUDIES):
+        return True
+    return is_vacant(root) and not (root / REPORT_FILE).exists()
+
+
+def claims_file(folder: Path) -> Path:
     """Where the table of claims goes. Refuses to replace a user's own file of that name."""
-    path = root / CLAIMS_FILE
+    path = folder / CLAIMS_FILE
     with disk_errors(f"read {path}"):
         if path.exists() and not path.read_bytes().startswith(_CLAIMS_HEADER):
             raise InputError(f"{path} is not as crsim wrote it, and would be replaced. Move it.")
@@ -91,20 +103,34 @@ def claims_file(root: Path) -> Path:
 
 
 def is_reproduction(root: Path) -> bool:
-    """Results of two or three bundled experiments side by side are not yet a reproduction."""
-    return not fetch_if_any(root) and 2 * len(_begun(root, STUDIES)) > len(STUDIES)
+    """Whether `root` is a folder in which more than half of the studies have been begun.
+
+    It takes that many because a user's own folder may well hold two or three bundled experiments.
+    """
+    is_results_directory = fetch_if_any(root)
+    if is_results_directory:
+        return False
+    return len(_begun_studies(root, STUDIES)) > len(STUDIES) / 2
 
 
 def load_studies(root: Path, names: Sequence[str] = STUDIES) -> Studies:
-    """Refuses a reproduction in which some setting has no finished run to judge by."""
-    begun = Studies({name: load(inside(root, name)) for name in _begun(root, names)})
-    usable = {name: each for name, each in begun.results.items() if begun.fewest_runs(name)}
-    for name, results in usable.items():
-        if (every := max(setting.every for setting in results.settings)) > 1:
+    """Open the named studies of a reproduction, and refuse them if they cannot be judged.
+
+    A study can be judged once each of its settings has a finished run.
+    """
+    begun = Studies({name: load(inside(root, name)) for name in _begun_studies(root, names)})
+    usable = {}
+    for name, results in begun.results.items():
+        if begun.fewest_runs(name) == 0:
+            continue
+        every = max(setting.every for setting in results.settings)
+        if every > 1:
             raise InputError(
                 f"the claims need every generation, but the study {name} in {root} was stored "
                 f"with every = {every}. Move it away, or choose another --out."
             )
+        usable[name] = results
+
     for name in names:
         if name not in usable and name not in OPTIONAL_STUDIES:
             raise InputError(
@@ -114,5 +140,6 @@ def load_studies(root: Path, names: Sequence[str] = STUDIES) -> Studies:
     return Studies(usable)
 
 
-def _begun(root: Path, names: Sequence[str]) -> list[str]:
+def _begun_studies(root: Path, names: Sequence[str]) -> list[str]:
+    """Those of the named studies that have a results directory under `root`."""
     return [name for name in names if fetch_if_any(inside(root, name))]

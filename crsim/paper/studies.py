@@ -1,10 +1,19 @@
-"""The results of the paper's studies, as arrays with a row for each run."""
+"""The results of the paper's studies, as NumPy arrays with a row for each run.
 
-from collections.abc import Iterable, Mapping, Sequence
+Most methods of `Studies` take the name of a study, and then choose one of its settings by the
+parameters that set it apart:
+
+    studies.series("standard")                  fitness, by run and generation
+    studies.run_means("sensitivity", tau=2.2)   each run's mean fitness in its last half
+
+A parameter that is not named has the value that the whole study shares, or else its default.
+"""
+
+from collections.abc import Iterable, Mapping
 from functools import partial
 from itertools import product
 from operator import call
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
@@ -16,178 +25,219 @@ from crsim.analysis.traces import finished_runs, last_half
 from crsim.errors import InputError
 from crsim.model.params import Params
 from crsim.model.setting import Setting
-from crsim.paper.estimates import Array, Estimate, share
+from crsim.paper.estimates import Array, Estimate, Flags, share
 from crsim.parallel import in_parallel
 from crsim.results import Results, reader_of
 
-# Where the claims count episodes of Raquel-and-the-Bobs: the study, and the sort.
-_SEARCHED = (("sorts", "bubble"), ("sorts", "random"), ("one-state", "bubble"))
-_RUNS_IN_A_JOB = 25  # about a second's work
+Value = TypeVar("Value", bound=np.generic)
+
+# The settings in which the claims count episodes of Raquel-and-the-Bobs, as (study, sort).
+_SETTINGS_WITH_EPISODES = (("sorts", "bubble"), ("sorts", "random"), ("one-state", "bubble"))
+_RUNS_IN_A_JOB = 25  # searching this many for episodes takes about a second
 
 
 class Studies:
-    """Results by the name of their study.
-
-    A setting is named by the parameters in which it departs from the study's other settings; those
-    not named are at their default, or at the value that the whole study shares.
-    """
+    """The results of several studies, by the studies' names. What has been read is cached."""
 
     def __init__(self, results: Mapping[str, Results]) -> None:
         self.results = results
-        self._series: dict[tuple[str, str, str], Array] = {}
-        self._shared: dict[str, dict[str, Any]] = {}
-        # By study and setting id. Other processes may search for them, and fill this in.
+        self._series: dict[tuple[str, str, str], Array] = {}  # by study, setting id and statistic
+        self._shared_changes: dict[str, dict[str, Any]] = {}  # by study
+        # By study and setting id. `search_episodes` fills this in with the help of other processes.
         self.found_episodes: dict[tuple[str, str], pl.DataFrame] = {}
 
     def copy(self) -> "Studies":
-        """With the episodes found so far but no arrays: light enough to send to another process."""
+        """A copy that is cheap to send to another process: it keeps the episodes, but no arrays."""
         copy = Studies(self.results)
         copy.found_episodes.update(self.found_episodes)
         return copy
 
     def has(self, *studies: str) -> bool:
+        """Whether all of these studies have been run."""
         return all(study in self.results for study in studies)
 
     def setting(self, study: str, **where: Any) -> Setting:
+        """The one setting of a study that differs from its others by the parameters in `where`."""
         settings = self.results[study].settings
-        if study not in self._shared:
-            first, *others = (each.params.changes() for each in settings)
-            self._shared[study] = {
-                name: value
-                for name, value in first.items()
-                if all(other.get(name) == value for other in others)
-            }
-        wanted = Params.from_dict(self._shared[study] | where)
+        if study not in self._shared_changes:
+            self._shared_changes[study] = _changes_shared_by(settings)
+        wanted = Params.from_dict(self._shared_changes[study] | where)
         for setting in settings:
             if setting.params == wanted:
                 return setting
         raise InputError(f"the study {study} has no setting with {wanted.changes()}")
 
     def sample(self, study: str, **where: Any) -> int:
-        """How many runs count: those before the first unfinished one, so that row k is run k."""
-        return _finished_runs(self.results[study], self.setting(study, **where))
+        """The size of a setting's sample, which is the number of rows in each of its arrays."""
+        return _sample_size(self.results[study], self.setting(study, **where))
 
     def fewest_runs(self, study: str) -> int:
+        """The size of the smallest sample among the study's settings."""
         results = self.results[study]
-        return min(_finished_runs(results, setting) for setting in results.settings)
+        return min(_sample_size(results, setting) for setting in results.settings)
 
-    def series(self, study: str, column: str = "fitness_mean", **where: Any) -> Array:
-        """A statistic, with a column for each generation."""
+    def series(self, study: str, statistic: str = "fitness_mean", **where: Any) -> Array:
+        """A statistic, with a row for each run and a column for each generation."""
         setting = self.setting(study, **where)
-        key = (study, setting.id, column)
+        key = (study, setting.id, statistic)
         if key not in self._series:
-            series = finished_runs(reader_of(self.results[study]), setting, column)
+            series = finished_runs(reader_of(self.results[study]), setting, statistic)
             self._series[key] = series[: self.sample(study, **where)]
         return self._series[key]
 
-    def late(self, study: str, column: str = "fitness_mean", **where: Any) -> Array:
-        """A statistic in the last half of the generations."""
-        series = self.series(study, column, **where)
-        return series[:, last_half(series.shape[1])[0] - 1 :]
+    def last_half(self, study: str, statistic: str = "fitness_mean", **where: Any) -> Array:
+        """Like `series`, but with only the last half of the generations."""
+        series = self.series(study, statistic, **where)
+        first_generation, _ = last_half(generations=series.shape[1])
+        return series[:, first_generation - 1 :]
 
-    def level(self, study: str, column: str = "fitness_mean", **where: Any) -> Array:
-        """Each run's mean over the last half. For fitness, these average to the paper's m̄."""
-        return np.asarray(self.late(study, column, **where).mean(axis=1))
+    def run_means(self, study: str, statistic: str = "fitness_mean", **where: Any) -> Array:
+        """Each run's mean over its last half. For fitness, these average to the paper's m̄."""
+        return np.asarray(self.last_half(study, statistic, **where).mean(axis=1))
+
+    def run_means_from_25_to_50(self, study: str) -> Array:
+        """Each run's mean fitness in generations 25 to 50, which the paper's tables report."""
+        return np.asarray(self.series(study)[:, 24:50].mean(axis=1))
 
     def labels(self, study: str, **where: Any) -> pl.DataFrame:
+        """A row for each run, with its `region` and flags such as `cyclic`."""
         setting = self.setting(study, **where)
         labels = label_runs(reader_of(self.results[study]))
         return labels.filter(pl.col("run") < self.sample(study, **where), setting=setting.id)
 
-    def hits(self, study: str, label: pl.Expr, **axes: Any) -> Array:
-        """1 where a run has the label, with a column for each combination of the axes' values."""
-        return side_by_side(
-            self.labels(study, **where).select(label).to_series().to_numpy().astype(np.float64)
-            for where in combinations(**axes)
-        )
+    def has_label(self, study: str, label: pl.Expr, **where: Any) -> Flags:
+        """For each run, whether a condition on its `labels` holds, such as `in_region("D0")`."""
+        flags = self.labels(study, **where).select(label).to_series()
+        return flags.to_numpy().astype(bool)
 
-    def share_in(self, study: str, *regions: str, **axes: Any) -> Estimate:
-        """The share of runs that lie in one of the regions, over all combinations of the axes."""
-        return share(self.hits(study, in_region(*regions), **axes))
+    def share_in(self, study: str, *regions: str, **where: Any) -> Estimate:
+        """The share of runs that lie in any of the regions.
+
+        A list of values in `where`, such as `tau=[2.2, 2.4]`, pools the settings that have them.
+        """
+        is_in_regions = side_by_side(
+            self.has_label(study, in_region(*regions), **one_setting)
+            for one_setting in _combinations(where)
+        )
+        return share(is_in_regions)
 
     def episodes(self, study: str, **where: Any) -> pl.DataFrame:
         """The episodes of Raquel-and-the-Bobs, each confirmed by replay."""
-        key = (study, self.setting(study, **where).id)
+        setting = self.setting(study, **where)
+        key = (study, setting.id)
         if key not in self.found_episodes:
-            self.found_episodes[key] = self.results[study].episodes(setting=key[1])
+            self.found_episodes[key] = self.results[study].episodes(setting=setting.id)
         return self.found_episodes[key].filter(pl.col("run") < self.sample(study, **where))
 
     def episode_counts(self, study: str, **where: Any) -> Array:
-        runs = self.episodes(study, **where)["run"].to_numpy().astype(np.int64)
-        return np.bincount(runs, minlength=self.sample(study, **where)).astype(np.float64)
+        """The number of episodes in each run."""
+        run_of_episode = self.episodes(study, **where)["run"].to_numpy().astype(np.int64)
+        counts = np.bincount(run_of_episode, minlength=self.sample(study, **where))
+        return counts.astype(np.float64)
 
 
 def in_region(*regions: str) -> pl.Expr:
+    """The condition that a run lies in one of the regions, for `Studies.has_label`."""
     return pl.col("region").is_in(regions)
 
 
-def combinations(**axes: Any) -> list[dict[str, Any]]:
-    values: list[Sequence[Any]] = [v if isinstance(v, list) else [v] for v in axes.values()]
-    return [dict(zip(axes, chosen, strict=True)) for chosen in product(*values)]
+def side_by_side(samples: Iterable[NDArray[Value]]) -> NDArray[Value]:
+    """Join paired samples along a new second axis, keeping the runs that all of them have."""
+    every_sample = list(samples)
+    runs = min(len(sample) for sample in every_sample)
+    return np.stack([sample[:runs] for sample in every_sample], axis=1)
 
 
-def side_by_side(columns: Iterable[Array]) -> Array:
-    """Samples with a row for each run, joined along a new second axis."""
-    samples = list(columns)
-    runs = min(map(len, samples))
-    return np.stack([sample[:runs] for sample in samples], axis=1)
+def _combinations(where: dict[str, Any]) -> list[dict[str, Any]]:
+    """Expand the lists: `{"a": [1, 2], "b": 0}` gives `{"a": 1, "b": 0}` and `{"a": 2, "b": 0}`."""
+    choices = [value if isinstance(value, list) else [value] for value in where.values()]
+    return [dict(zip(where, chosen, strict=True)) for chosen in product(*choices)]
 
 
-def _finished_runs(results: Results, setting: Setting) -> int:
-    finished = reader_of(results).generations_done(setting) >= setting.generations
-    return int(finished.cumprod().sum())
+def _changes_shared_by(settings: Iterable[Setting]) -> dict[str, Any]:
+    """The changes to the standard scenario that all of the settings make alike."""
+    first, *others = [setting.params.changes() for setting in settings]
+    shared = {}
+    for name, value in first.items():
+        if all(other.get(name) == value for other in others):
+            shared[name] = value
+    return shared
 
 
-def starts_cooperative(studies: Studies, study: str, **where: Any) -> NDArray[np.bool_]:
+def _sample_size(results: Results, setting: Setting) -> int:
+    """The number of runs before the first unfinished one.
+
+    Finished runs after such a gap are left out, so that row k of every array is run k.
+    """
+    is_finished = reader_of(results).generations_done(setting) >= setting.generations
+    unfinished_runs = np.flatnonzero(~is_finished)
+    if len(unfinished_runs) > 0:
+        return int(unfinished_runs[0])
+    return len(is_finished)
+
+
+def starts_cooperative(studies: Studies, study: str, **where: Any) -> Flags:
     """For each run, whether its first population has at least two self-cooperators."""
-    return np.asarray(studies.series(study, "self_cooperators", **where)[:, 0] >= 2)
+    first_generation = studies.series(study, "self_cooperators", **where)[:, 0]
+    return np.asarray(first_generation >= 2)
 
 
 class CooperativeStarts(Studies):
-    """Only the runs that start with at least two self-cooperators.
+    """The same studies, with only the runs that start with at least two self-cooperators.
 
-    Settings with one seed and kind of machine have the same first populations, so pairs stay pairs.
+    Settings with the same seed and kind of machine have the same first populations. They keep the
+    same runs here, so their samples stay paired.
     """
 
     def __init__(self, every_run: Studies) -> None:
         super().__init__(every_run.results)
         self._every_run = every_run
 
-    def series(self, study: str, column: str = "fitness_mean", **where: Any) -> Array:
-        kept = starts_cooperative(self._every_run, study, **where)
-        return self._every_run.series(study, column, **where)[kept]
+    def series(self, study: str, statistic: str = "fitness_mean", **where: Any) -> Array:
+        is_kept = starts_cooperative(self._every_run, study, **where)
+        return self._every_run.series(study, statistic, **where)[is_kept]
 
     def labels(self, study: str, **where: Any) -> pl.DataFrame:
-        kept = starts_cooperative(self._every_run, study, **where)
-        return self._every_run.labels(study, **where).filter(kept)
+        is_kept = starts_cooperative(self._every_run, study, **where)
+        return self._every_run.labels(study, **where).filter(is_kept)
 
 
 class MooreMachines(Studies):
-    """Moore machines in place of Mealy machines, in the studies that have both."""
+    """The studies that have both kinds of machine, with Moore's in place of Mealy's."""
 
-    def __init__(self, both: Studies) -> None:
-        super().__init__(
-            {
-                name: results
-                for name, results in both.results.items()
-                if len({setting.params.machine for setting in results.settings}) == 2
-            }
-        )
+    def __init__(self, studies: Studies) -> None:
+        with_both_machines = {}
+        for name, results in studies.results.items():
+            machines = {setting.params.machine for setting in results.settings}
+            if machines == {"mealy", "moore"}:
+                with_both_machines[name] = results
+        super().__init__(with_both_machines)
 
     def setting(self, study: str, **where: Any) -> Setting:
-        return super().setting(study, **where | {"machine": "moore"})
+        where["machine"] = "moore"
+        return super().setting(study, **where)
 
 
 def search_episodes(studies: Studies, *, cpus: int) -> None:
-    """Find at once what `studies.episodes` would otherwise find on one core when it is asked."""
-    keys, jobs = [], []
-    for study, sort in _SEARCHED:
-        reader, setting = reader_of(studies.results[study]), studies.setting(study, sort=sort)
-        runs = range(studies.sample(study, sort=sort))
-        for first in runs[::_RUNS_IN_A_JOB]:
-            keys.append((study, setting.id))
-            jobs.append(partial(find_episodes, reader, [setting], runs[first:][:_RUNS_IN_A_JOB]))
-    found = in_parallel(call, jobs, cpus=cpus, doing="Replaying episodes")
-    for key in dict.fromkeys(keys):
-        parts = (part for owner, part in zip(keys, found, strict=True) if owner == key)
+    """Find all the episodes that the claims need, on several CPUs, and keep them in `studies`.
+
+    Without this, `studies.episodes` would search on one CPU when it is first asked.
+    """
+    jobs = []
+    key_of_job = []
+    for study, sort in _SETTINGS_WITH_EPISODES:
+        reader = reader_of(studies.results[study])
+        setting = studies.setting(study, sort=sort)
+        runs = studies.sample(study, sort=sort)
+        for first_run in range(0, runs, _RUNS_IN_A_JOB):
+            some_runs = range(first_run, min(first_run + _RUNS_IN_A_JOB, runs))
+            jobs.append(partial(find_episodes, reader, [setting], some_runs))
+            key_of_job.append((study, setting.id))
+
+    tables = in_parallel(call, jobs, cpus=cpus, doing="Replaying episodes")
+
+    tables_by_key: dict[tuple[str, str], list[pl.DataFrame]] = {}
+    for key, table in zip(key_of_job, tables, strict=True):
+        tables_by_key.setdefault(key, []).append(table)
+    for key, parts in tables_by_key.items():
         studies.found_episodes[key] = pl.concat(parts)

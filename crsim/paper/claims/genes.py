@@ -1,224 +1,155 @@
-"""Claims of Section 5.4, in which τ or ω evolves."""
+"""The measurements for `genes.toml`: runs in which τ or ω evolves, or "floats" as the paper says.
+
+`gene` is "tau" or "omega". It chooses the setting of the study `floating` in which that gene
+evolves. A run's value of the gene is always the mean over its players.
+"""
 
 from functools import partial
 
 import numpy as np
 
-from crsim.model.labels import SYMBOLS
-from crsim.paper.claims import rules
-from crsim.paper.claims.rules import Claim
-from crsim.paper.estimates import Array, Estimate, difference, exact, highest, lowest, mean, share
+from crsim.paper.claims.claim import Measurement
+from crsim.paper.estimates import (
+    Array,
+    Estimate,
+    Flags,
+    difference,
+    exact,
+    highest,
+    lowest_share,
+    mean,
+    share,
+)
 from crsim.paper.studies import Studies, in_region
 
-# Where one sucker's payoff ends play in the standard scenario, that is, Q(L) < 1.
-_INTOLERANT = {"tau": (2.1, 3.0), "omega": (0.0, 8 / 15)}
-_LOW_OMEGA = (0.0, 0.3)  # what the section itself calls low
-_LOW_IN_FIGURE_5 = 0.4
-_CLUSTERS = ((2.1, 2.25), (2.7, 3.0))
-_EVEN_SHARE = sum(high - low for low, high in _CLUSTERS) / 3  # τ ranges from 0 to 3
-_FIGURES = {"tau": "figure-9", "omega": "figure-10"}
+# With a gene in these ranges, one sucker's payoff ends play. The paper writes that as Q(L) < 1.
+_INTOLERANT_TAU = (2.1, 3.0)
+_INTOLERANT_OMEGA = (0.0, 8 / 15)
+_LOW_OMEGA = (0.0, 0.3)  # what Section 5.4 itself calls low
 
 
-def _gene(studies: Studies, gene: str) -> Array:
-    return studies.level("floating", f"{gene}_mean", evolve=gene)
+def _late_values(studies: Studies, gene: str) -> Array:
+    """Each run's value of the gene, averaged over the last half of the generations."""
+    return studies.run_means("floating", f"{gene}_mean", evolve=gene)
 
 
-def _within(values: Array, *ranges: tuple[float, float]) -> Array:
-    return np.asarray(sum((low <= values) & (values <= high) for low, high in ranges), np.float64)
+def _final_values(studies: Studies, gene: str) -> Array:
+    """Each run's value of the gene in its last generation."""
+    return studies.series("floating", f"{gene}_mean", evolve=gene)[:, -1]
 
 
-def _ends_in(studies: Studies, gene: str, *ranges: tuple[float, float]) -> Array:
-    """1 for each run whose mean gene is in one of the ranges in its last generation."""
-    return _within(studies.series("floating", f"{gene}_mean", evolve=gene)[:, -1], *ranges)
+def _is_within(values: Array, limits: tuple[float, float]) -> Flags:
+    low, high = limits
+    return (low <= values) & (values <= high)
 
 
-def _intolerant(studies: Studies) -> Estimate:
-    return lowest(partial(share, _ends_in(studies, *each)) for each in _INTOLERANT.items())
+def _share_that_end_intolerant(studies: Studies) -> Estimate:
+    """The share with floating τ or that with floating ω, whichever is lower."""
+    by_tau = _is_within(_final_values(studies, "tau"), _INTOLERANT_TAU)
+    by_omega = _is_within(_final_values(studies, "omega"), _INTOLERANT_OMEGA)
+    return lowest_share([by_tau, by_omega])
 
 
-def _third_peak(studies: Studies) -> Estimate:
-    beside = _ends_in(studies, "tau", (1.1, 1.3), (1.5, 1.7)) / 2
-    return mean(_ends_in(studies, "tau", (1.3, 1.5)) - beside)
+def _mean_of_gene(studies: Studies, gene: str) -> Estimate:
+    return mean(_late_values(studies, gene))
 
 
-def _wallflowers_favour(studies: Studies, gene: str, span: tuple[float, float]) -> Estimate:
-    """Above 0 if most wallflower runs have the gene in `span`, and more so than other runs."""
-    wallflowers = studies.hits("floating", in_region("wallflower"), evolve=gene)[:, 0] > 0
-    inside = _within(_gene(studies, gene), span)
-    others = share(inside[~wallflowers])
-    return difference(share(inside[wallflowers]), others if others.value > 0.5 else exact(0.5))
+def _mean_fitness(studies: Studies, gene: str) -> Estimate:
+    return mean(studies.run_means("floating", evolve=gene))
 
 
-def _highest_omega(studies: Studies) -> Estimate:
-    """The larger sample of early generations stands in for as many blocks as it has."""
-    early = _doubling_blocks(studies.series("early-omega", "omega_mean"))
-    whole = _doubling_blocks(studies.series("floating", "omega_mean", evolve="omega"))
-    return highest(partial(mean, block) for block in early + whole[len(early) :])
+def _fitness_minus(studies: Studies, gene: str, other_study: str) -> Estimate:
+    """Mean fitness when the gene evolves, minus that in another study. The runs are not paired."""
+    return difference(_mean_fitness(studies, gene), mean(studies.run_means(other_study)))
 
 
-def _doubling_blocks(series: Array) -> list[Array]:
-    cuts = [2**power for power in range((series.shape[1] - 1).bit_length())]
-    return [block.mean(axis=1) for block in np.split(series, cuts, axis=1)]
+def _share_in_the_clusters_of_tau(studies: Studies) -> Estimate:
+    tau = _final_values(studies, "tau")
+    return share(_is_within(tau, (2.1, 2.25)) | _is_within(tau, (2.7, 3.0)))
 
 
-def _fitness_against(studies: Studies, gene: str, other: str) -> Estimate:
-    return difference(mean(studies.level("floating", evolve=gene)), mean(studies.level(other)))
+def _height_of_the_third_peak_of_tau(studies: Studies) -> Estimate:
+    """The share of runs that end near τ = 1.4, minus the mean share in the two bins beside that."""
+    tau = _final_values(studies, "tau")
+    in_peak = _is_within(tau, (1.3, 1.5)).astype(float)
+    below_peak = _is_within(tau, (1.1, 1.3)).astype(float)
+    above_peak = _is_within(tau, (1.5, 1.7)).astype(float)
+    return mean(in_peak - (below_peak + above_peak) / 2)
 
 
-def _below_standard(gene: str) -> Claim:
-    return Claim(
-        name=f"floating-{gene}-below-standard",
-        source="§5.4",
-        statement=f"Fitness is lower with floating {SYMBOLS[gene]} than in the standard scenario.",
-        paper="lower",
-        measure="Its m̄ minus the standard one",
-        target=rules.LOWER,
-        estimate=lambda s: _fitness_against(s, gene, "standard"),
-        studies=("floating", "standard"),
-        figure=_FIGURES[gene],
-    )
+def _share_in_the_gap_of_tau(studies: Studies) -> Estimate:
+    return share(_is_within(_final_values(studies, "tau"), (1.5, 1.7)))
 
 
-def _above_random_choice(gene: str) -> Claim:
-    return Claim(
-        name=f"floating-{gene}-above-random-choice",
-        source="§4",
-        statement=f"Fitness is higher with floating {SYMBOLS[gene]} than with random choice.",
-        paper="higher",
-        measure="Its m̄ minus that of random choice",
-        target=rules.HIGHER,
-        estimate=lambda s: _fitness_against(s, gene, "random-choice"),
-        studies=("floating", "random-choice"),
-        figure=_FIGURES[gene],
-    )
+def _share_that_end_with_a_high_omega(studies: Studies) -> Estimate:
+    is_intolerant = _is_within(_final_values(studies, "omega"), _INTOLERANT_OMEGA)
+    return share(~is_intolerant)
 
 
-CLAIMS = (
-    Claim(
-        name="intolerance-evolves",
-        source="§4",
-        statement="Players typically evolve to be intolerant of one defection against a "
-        "cooperator.",
-        paper="typically",
-        measure="The share of runs that end so, with floating τ or floating ω, whichever is lower,",
-        target=rules.TYPICAL,
-        estimate=_intolerant,
-        studies=("floating",),
-        figure="figure-9",
+def _excess_of_wallflowers_within(
+    studies: Studies, gene: str, limits: tuple[float, float]
+) -> Estimate:
+    """Whether wallflower runs tend to have the gene within the limits: if so, this is above 0.
+
+    The share of wallflower runs within the limits must exceed both one half and the share of the
+    other runs. The result is its lead over the larger of those two.
+    """
+    is_wallflower = studies.has_label("floating", in_region("wallflower"), evolve=gene)
+    is_within = _is_within(_late_values(studies, gene), limits)
+    share_of_wallflowers = share(is_within[is_wallflower])
+    share_of_others = share(is_within[~is_wallflower])
+    if share_of_others.value > 0.5:
+        return difference(share_of_wallflowers, share_of_others)
+    return difference(share_of_wallflowers, exact(0.5))
+
+
+def _highest_mean_omega(studies: Studies) -> Estimate:
+    """The highest mean ω in any block of generations.
+
+    The study `early-omega` has many short runs, and so gives the early blocks more precisely.
+    The later blocks come from the study `floating`.
+    """
+    early_blocks = _means_of_doubling_blocks(studies.series("early-omega", "omega_mean"))
+    all_blocks = _means_of_doubling_blocks(studies.series("floating", "omega_mean", evolve="omega"))
+    blocks = early_blocks + all_blocks[len(early_blocks) :]
+    return highest(partial(mean, block) for block in blocks)
+
+
+def _means_of_doubling_blocks(series: Array) -> list[Array]:
+    """Each run's mean over generation 1, then over generation 2, then 3–4, 5–8, and so on."""
+    generations = series.shape[1]
+    means = []
+    start = 0
+    stop = 1
+    while start < generations:
+        means.append(np.mean(series[:, start:stop], axis=1))
+        start = stop
+        stop *= 2
+    return means
+
+
+MEASUREMENTS: dict[str, Measurement] = {
+    "intolerance-evolves": _share_that_end_intolerant,
+    "floating-tau-level": partial(_mean_of_gene, gene="tau"),
+    "floating-tau-fitness": partial(_mean_fitness, gene="tau"),
+    "floating-tau-clusters": _share_in_the_clusters_of_tau,
+    "floating-tau-third-peak": _height_of_the_third_peak_of_tau,
+    "floating-tau-gap": _share_in_the_gap_of_tau,
+    "floating-tau-wallflowers": partial(
+        _excess_of_wallflowers_within, gene="tau", limits=_INTOLERANT_TAU
     ),
-    Claim(
-        name="floating-tau-level",
-        source="§5.4, Figure 9",
-        statement="Floating τ evolves to approximately 2.1.",
-        paper="2.1",
-        measure="Mean τ",
-        target=rules.about(2.1),
-        estimate=lambda s: mean(_gene(s, "tau")),
-        studies=("floating",),
-        figure="figure-9",
+    "floating-omega-level": partial(_mean_of_gene, gene="omega"),
+    "floating-omega-peak": _highest_mean_omega,
+    "floating-omega-many-high": _share_that_end_with_a_high_omega,
+    "floating-omega-wallflowers": partial(
+        _excess_of_wallflowers_within, gene="omega", limits=_LOW_OMEGA
     ),
-    Claim(
-        name="floating-tau-fitness",
-        source="§5.4, Figure 9",
-        statement="With floating τ, fitness hovers around 2.8.",
-        paper="2.8",
-        measure="Its m̄",
-        target=rules.about(2.8),
-        estimate=lambda s: mean(s.level("floating", evolve="tau")),
-        studies=("floating",),
-        figure="figure-9",
+    "floating-tau-below-standard": partial(_fitness_minus, gene="tau", other_study="standard"),
+    "floating-omega-below-standard": partial(_fitness_minus, gene="omega", other_study="standard"),
+    "floating-tau-above-random-choice": partial(
+        _fitness_minus, gene="tau", other_study="random-choice"
     ),
-    Claim(
-        name="floating-tau-clusters",
-        source="§5.4, Figure 9",
-        statement="Mean τ tends to cluster in 2.1–2.25 and 2.7–3.0.",
-        paper="tends to",
-        measure=f"The share of runs that end in these intervals, which are {_EVEN_SHARE:.0%} "
-        "of the range,",
-        target=rules.shares((2 * _EVEN_SHARE, 1), (1.5 * _EVEN_SHARE, 1)),
-        estimate=lambda s: share(_ends_in(s, "tau", *_CLUSTERS)),
-        studies=("floating",),
-        figure="figure-9",
+    "floating-omega-above-random-choice": partial(
+        _fitness_minus, gene="omega", other_study="random-choice"
     ),
-    Claim(
-        name="floating-tau-third-peak",
-        source="§5.4, Figure 9",
-        statement="Floating τ has a third peak around 1.4.",
-        paper="a peak",
-        measure="The share of runs that end in 1.3–1.5 minus the mean share of 1.1–1.3 and 1.5–1.7",
-        target=rules.HIGHER,
-        estimate=_third_peak,
-        studies=("floating",),
-        figure="figure-9",
-    ),
-    Claim(
-        name="floating-tau-gap",
-        source="§5.4, Figure 9",
-        statement="No ecology inhabits the gap between the peak at τ = 1.4 and τ = 1.7.",
-        paper="0 in 196",
-        measure="The share of runs that end in 1.5–1.7",
-        target=rules.as_rare_as(0, 196),
-        estimate=lambda s: share(_ends_in(s, "tau", (1.5, 1.7))),
-        studies=("floating",),
-        figure="figure-9",
-    ),
-    Claim(
-        name="floating-tau-wallflowers",
-        source="§5.4, Figure 9",
-        statement="With floating τ, wallflower ecologies appear at high τ.",
-        paper="at high τ",
-        measure="The share of wallflower runs with mean τ above 2.1, minus that of the "
-        "other runs or one half if that is more,",
-        target=rules.HIGHER,
-        estimate=lambda s: _wallflowers_favour(s, "tau", _INTOLERANT["tau"]),
-        studies=("floating",),
-        figure="figure-9",
-    ),
-    Claim(
-        name="floating-omega-level",
-        source="§5.4, Figure 10",
-        statement="Floating ω evolves to a very low level.",
-        paper="very low",
-        measure="Mean ω",
-        target=rules.at_most(_LOW_OMEGA[1]).or_leniently(rules.at_most(_LOW_IN_FIGURE_5)),
-        estimate=lambda s: mean(_gene(s, "omega")),
-        studies=("floating",),
-        figure="figure-10",
-    ),
-    Claim(
-        name="floating-omega-peak",
-        source="§5.4, Figure 10",
-        statement="Mean ω never rises above the value at which Q(L) = 1.",
-        paper="0.53",
-        measure="The highest mean ω, of generations 1, 2, 3–4, 5–8 and so on,",
-        target=rules.at_most(_INTOLERANT["omega"][1]),
-        estimate=_highest_omega,
-        studies=("floating", "early-omega"),
-        figure="figure-10",
-    ),
-    Claim(
-        name="floating-omega-many-high",
-        source="§5.4, Figure 10",
-        statement="With floating ω, many ecologies still have a high ω.",
-        paper="many",
-        measure="The share of runs that end with mean ω above 0.533",
-        target=rules.COMMON,
-        estimate=lambda s: share(1 - _ends_in(s, "omega", _INTOLERANT["omega"])),
-        studies=("floating",),
-        figure="figure-10",
-    ),
-    Claim(
-        name="floating-omega-wallflowers",
-        source="§5.4, Figure 10",
-        statement="With floating ω, wallflower ecologies tend to be limited to ω from 0 to 0.3.",
-        paper="tend to",
-        measure="The share of wallflower runs with mean ω in that range, minus that of the "
-        "other runs or one half if that is more,",
-        target=rules.HIGHER,
-        estimate=lambda s: _wallflowers_favour(s, "omega", _LOW_OMEGA),
-        studies=("floating",),
-        figure="figure-10",
-    ),
-    *map(_below_standard, ("tau", "omega")),
-    *map(_above_random_choice, ("tau", "omega")),
-)
+}

@@ -1,6 +1,6 @@
-"""The replication report: the findings, the verdicts, and the paper's figures and tables anew."""
+"""Puts the replication report together."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from operator import call
 from typing import Any
@@ -8,70 +8,98 @@ from typing import Any
 from crsim.analysis.intervals import FEWEST_RUNS
 from crsim.figures.pages.templating import fill_page, picture, software
 from crsim.model.params import Params
-from crsim.paper.claims import CLAIMS, TOPICS
-from crsim.paper.claims.rules import VERDICTS, Finding, judge
+from crsim.paper.claims import CLAIMS
+from crsim.paper.claims.claim import Finding, judge
+from crsim.paper.estimates import Estimate
+from crsim.paper.report.evidence import evidence_tables
 from crsim.paper.report.figures import paper_figures
-from crsim.paper.report.tables import evidence, tables
-from crsim.paper.report.verdicts import verdict_row, written_finding
+from crsim.paper.report.tables import counterpart_tables
+from crsim.paper.report.verdicts import Row, count_verdicts, format_finding, verdict_row
 from crsim.paper.reproduction import OPTIONAL_STUDIES, PLANNED_RUNS
 from crsim.paper.studies import Studies, search_episodes
 from crsim.parallel import in_parallel
 
-_DIFFERENCES_FIRST = ("differs", "inconclusive", "reproduced")
+_ORDER_IN_A_TOPIC = ("differs", "inconclusive", "reproduced")
+# Those of the paper's Table 3, and the payoffs.
+_PAPERS_PARAMETERS = (
+    "players",
+    "iterations",
+    "elite",
+    "mutation",
+    "pi0",
+    "tau",
+    "omega",
+    "refusal",
+    "wallflower",
+    "states",
+    "sucker",
+    "punishment",
+    "reward",
+    "temptation",
+)
 
 
 def replication_report(studies: Studies, *, cpus: int) -> tuple[list[Finding], str]:
-    """The findings, and the HTML of a page that needs no other file and no connection."""
+    """Judge every claim. Return the findings, and the HTML of a page that needs no other file."""
     search_episodes(studies, cpus=cpus)
+
     # The two long jobs come first, so that the figures can fill the time beside them.
     jobs: list[Callable[[], Any]] = [
-        partial(_judged, studies.copy()),
-        partial(tables, studies.copy()),
-        *(partial(picture, sheet) for sheet in paper_figures(studies)),
+        partial(_estimates_and_evidence, studies.copy()),
+        partial(counterpart_tables, studies.copy()),
     ]
-    (estimates, explained), tabulated, *pictures = in_parallel(
-        call, jobs, cpus=cpus, doing="Judging and drawing"
-    )
-    findings = [Finding(claim, estimates[name]) for name, claim in CLAIMS.items()]
-    rows = {finding.claim.name: _row(finding, studies) for finding in findings}
-    return findings, fill_page(
+    jobs += [partial(picture, sheet) for sheet in paper_figures(studies)]
+    answers = in_parallel(call, jobs, cpus=cpus, doing="Judging and drawing")
+    estimates, evidence = answers[0]
+    counterparts = answers[1]
+    pictures = answers[2:]
+
+    findings = [Finding(claim, estimates[claim.name]) for claim in CLAIMS.values()]
+    rows = [_page_row(finding, studies) for finding in findings]
+    standard = Params()
+    page = fill_page(
         "replication.html",
         "crsim.paper.report",
-        claims=rows,
-        topics={
-            topic: sorted((rows[claim.name] for claim in claims), key=_rank)
-            for topic, claims in TOPICS.items()
-        },
-        counts={verdict: sum(f.verdict == verdict for f in findings) for verdict in VERDICTS},
+        claims={row["claim"]: row for row in rows},
+        topics=_rows_by_topic(rows),
+        counts=count_verdicts(findings),
         is_planned=all(studies.fewest_runs(name) >= PLANNED_RUNS[name] for name in studies.results),
         not_run=[name for name in OPTIONAL_STUDIES if not studies.has(name)],
         fewest_runs=FEWEST_RUNS,
-        figures={each.name: each for each in pictures},
-        standard=_papers_parameters(),
+        figures={drawn.name: drawn for drawn in pictures},
+        standard={name: getattr(standard, name) for name in _PAPERS_PARAMETERS},
         software=software(studies.results.values()),
-        **tabulated,
-        **explained,
+        **counterparts,
+        **evidence,
     )
+    return findings, page
 
 
-def _judged(studies: Studies) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Estimates by name, since a claim holds functions that cannot go to another process."""
-    return {name: judge(claim, studies).estimates for name, claim in CLAIMS.items()}, evidence(
-        studies
-    )
+def _estimates_and_evidence(
+    studies: Studies,
+) -> tuple[dict[str, tuple[Estimate, ...]], dict[str, Any]]:
+    """The estimates of every claim by its name, and the tables of evidence.
+
+    These are one job because they read the same arrays. It returns estimates rather than findings,
+    because a claim may hold a function that cannot be sent between processes.
+    """
+    estimates = {name: judge(claim, studies).estimates for name, claim in CLAIMS.items()}
+    return estimates, evidence_tables(studies)
 
 
-def _row(finding: Finding, studies: Studies) -> dict[str, Any]:
-    shown = {"ours": written_finding(finding), "figure": finding.claim.figure}
-    return verdict_row(finding, studies) | shown
+def _page_row(finding: Finding, studies: Studies) -> Row:
+    """What the page shows of a claim: its row of claims.csv, our value as text, and its figure."""
+    row = verdict_row(finding, studies)
+    row["ours"] = format_finding(finding)
+    row["figure"] = finding.claim.figure
+    return row
 
 
-def _rank(row: dict[str, Any]) -> int:
-    return _DIFFERENCES_FIRST.index(row["verdict"])
-
-
-def _papers_parameters() -> dict[str, Any]:
-    """Those of Table 3, and the payoffs."""
-    names = "players iterations elite mutation pi0 tau omega refusal wallflower states"
-    payoffs = "sucker punishment reward temptation"
-    return {name: getattr(Params(), name) for name in f"{names} {payoffs}".split()}
+def _rows_by_topic(rows: Sequence[Row]) -> dict[str, list[Row]]:
+    """Group the claims by topic, with those that differ from the paper first in each."""
+    topics: dict[str, list[Row]] = {}
+    for row in rows:
+        topics.setdefault(row["topic"], []).append(row)
+    for topic_rows in topics.values():
+        topic_rows.sort(key=lambda row: _ORDER_IN_A_TOPIC.index(row["verdict"]))
+    return topics

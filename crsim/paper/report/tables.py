@@ -1,190 +1,135 @@
-"""The report's tables: the paper's made anew, and the evidence for the causes of differences."""
+"""Our counterparts of the paper's tables, and the tables that say what was run.
+
+A table is a list of rows, and a row is a dict whose keys the template reads.
+"""
 
 from typing import Any
 
-import numpy as np
-import polars as pl
-
 from crsim.analysis.averages import summary
-from crsim.analysis.regions.levels import region_levels
 from crsim.model.labels import axis_label, describe
-from crsim.model.params import CHOICES, Params
-from crsim.model.setting import Setting
-from crsim.paper.claims import CLAIMS, sensitivity, wallflowers
-from crsim.paper.claims.analytic import games_of_defectors
-from crsim.paper.claims.regions import TAU_BOUNDARY, spikes
-from crsim.paper.claims.rules import judge
-from crsim.paper.estimates import mean, share
+from crsim.model.params import CHOICES
+from crsim.paper.claims.common import share_of_runs_with_an_episode
+from crsim.paper.estimates import mean
 from crsim.paper.published import TABLE_2, TABLE_4, TABLE_5
-from crsim.paper.report.verdicts import written, written_finding
-from crsim.paper.studies import (
-    CooperativeStarts,
-    MooreMachines,
-    Studies,
-    in_region,
-    starts_cooperative,
-)
+from crsim.paper.report.verdicts import Row, format_estimate
+from crsim.paper.studies import Studies
 from crsim.results import reader_of
 from crsim.theory import self_cooperation_probability, self_play_probability
 
-Row = dict[str, Any]
+# The row of `Results.summary` for each setting, by the study's name and then the setting's id.
+Summaries = dict[str, dict[str, Row]]
 
+# Self-play strings, each with a number of states.
 _THEOREM_1_EXAMPLES = (("c:c", 2), ("d:c", 2), ("dc:c", 2), ("cd:c", 2), ("cd:c", 16), ("dd:c", 16))
-_SHOWN_ELSEWHERE = ("sensitivity", "tau-pi0", "first-cooperators")
+_STUDIES_WITH_THEIR_OWN_TABLE = ("sensitivity", "tau-pi0", "first-cooperators")
 
 
-def tables(studies: Studies) -> dict[str, Any]:
-    summaries = {
-        name: {row["setting"]: row for row in summary(reader_of(results)).to_dicts()}
-        for name, results in studies.results.items()
-    }
-
-    def both_machines(study: str, **where: Any) -> list[Row]:
-        settings = (studies.setting(study, machine=kind, **where) for kind in CHOICES["machine"])
-        return [summaries[study][setting.id] for setting in settings]
-
+def counterpart_tables(studies: Studies) -> dict[str, Any]:
+    """The tables, by the names that they have in the templates."""
+    summaries: Summaries = {}
+    for name, results in studies.results.items():
+        rows = summary(reader_of(results)).to_dicts()
+        summaries[name] = {row["setting"]: row for row in rows}
     return {
-        "table_2": [
-            (states, printed, float(self_cooperation_probability(states=states)))
-            for states, printed in TABLE_2.items()
-        ],
-        "theorem_1": [_theorem_1(string, states) for string, states in _THEOREM_1_EXAMPLES],
-        "table_4": {
-            axis_label(name): [
-                (value, paper, both_machines("sensitivity", **{name: value}))
-                for value, paper in rows.items()
-            ]
-            for name, rows in TABLE_4.items()
-        },
-        "table_5": [
-            (pi0, tau, paper, both_machines("tau-pi0", pi0=pi0, tau=tau))
-            for (pi0, tau), paper in TABLE_5.items()
-        ],
-        "sorts": [_sort(studies, sort) for sort in ("bubble", "random")],
-        "further": [
-            summaries[name][setting.id] | {"study": name, "changes": _changes(setting)}
-            for name, results in studies.results.items()
-            if name not in _SHOWN_ELSEWHERE
-            for setting in results.settings
-        ],
-        "sizes": [_size(studies, name, summaries[name]) for name in studies.results],
+        "table_2": _table_2(),
+        "theorem_1": _examples_of_theorem_1(),
+        "table_4": _table_4(studies, summaries),
+        "table_5": _table_5(studies, summaries),
+        "sorts": [_sort_row(studies, "bubble"), _sort_row(studies, "random")],
+        "other_settings": _other_settings(studies, summaries),
+        "sizes": [_size_row(studies, summaries, name) for name in studies.results],
     }
 
 
-def _theorem_1(string: str, states: int) -> tuple[Any, ...]:
-    printed = self_play_probability(string, states=states, published=True)
-    return string, states, printed, self_play_probability(string, states=states)
-
-
-def _changes(setting: Setting) -> str:
-    return describe(setting.params.changes())
-
-
-def _sort(studies: Studies, sort: str) -> Row:
-    counts = studies.episode_counts("sorts", sort=sort)
-    return {
-        "sort": sort,
-        "runs": len(counts),
-        "episodes": int(counts.sum()),
-        "per_run": written(mean(counts)),
-        "share": written(share(counts.clip(max=1)), is_share=True),
-        "types": written(mean(studies.level("sorts", "self_play_types", sort=sort))),
-        "diversity": written(mean(studies.level("sorts", "genetic_diversity", sort=sort))),
-    }
-
-
-def _size(studies: Studies, study: str, rows: dict[str, Row]) -> Row:
-    results = studies.results[study]
-    runs = [row["runs"] for row in rows.values()]
-    return {
-        "name": study,
-        "description": results.description,
-        "settings": len(runs),
-        "runs": sum(runs),
-        "fewest": min(runs),
-        "most": max(runs),
-        "generations": results.settings[0].generations,
-        "seed": results.settings[0].seed,
-    }
-
-
-# Where the kind of machine decides how many ecologies become wallflowers.
-_CASES: list[tuple[str, dict[str, Any]]] = [
-    (f"{label}, {machine.title()}", where | {"machine": machine})
-    for label, where in (("τ = 2.2", {"tau": 2.2}), ("π₀ = 1.6", {"pi0": 1.6}))
-    for machine in CHOICES["machine"]
-]
-_FOUNDERS = {
-    "Two defectors": {"always defect": 2},
-    "One cooperator": {"always cooperate": 1},
-    "Two cooperators": {"always cooperate": 2},
-    "Thirty defectors": {"always defect": 30},
-}
-
-
-def evidence(studies: Studies) -> dict[str, Any]:
-    """The tables of the report's explanations. One is empty if its study has not been run."""
-    return {
-        "observed": [_observed(studies, *case) for case in _CASES],
-        "cases": [label for label, _ in _CASES],
-        "intervened": _intervened(studies) if studies.has("first-cooperators") else {},
-        "other_views": _other_views(studies),
-        "tau_sides": [_tau_side(studies, tau) for tau in TAU_BOUNDARY]
-        if studies.has("tau-boundary")
-        else [],
-        "spike_heights": _spike_heights(studies),
-    }
-
-
-def _observed(studies: Studies, label: str, where: dict[str, Any]) -> Row:
-    """Wallflower runs, by whether the random first population had two self-cooperators."""
-    trapped = studies.hits("wallflowers", in_region("wallflower"), **where)[:, 0]
-    two = starts_cooperative(studies, "wallflowers", **where)
-    return {
-        "case": label,
-        "starts_with_fewer": written(share((~two).astype(np.float64)), is_share=True),
-        "fewer": written(share(trapped[~two]), is_share=True),
-        "trapped_with_two": int(trapped[two].sum()),
-        "runs_with_two": int(two.sum()),
-    }
-
-
-def _intervened(studies: Studies) -> Row:
-    """The share of wallflower runs for each choice of founders, in each of the cases."""
-
-    def row(study: str, **founders: Any) -> list[Any]:
-        shares = (studies.share_in(study, "wallflower", **at, **founders) for _, at in _CASES)
-        return [written(each, is_share=True) for each in shares]
-
-    chosen = {name: row("first-cooperators", founders=each) for name, each in _FOUNDERS.items()}
-    return {"Nobody": row("wallflowers")} | chosen
-
-
-def _other_views(studies: Studies) -> list[Row]:
-    """Claims about Mealy machines that differ as they stand, or would in another view."""
-    views = (studies, CooperativeStarts(studies), MooreMachines(studies))
-    on_d1 = [CLAIMS["d1-ends-at-tau-2.4"], CLAIMS["d1-absent-low-pi0"]]
+def _table_2() -> list[Row]:
     rows = []
-    for claim in (*wallflowers.CLAIMS, *on_d1, *sensitivity.CLAIMS):
-        findings = [judge(claim, view) if view.has(*claim.studies) else None for view in views]
-        if any(finding and finding.verdict == "differs" for finding in findings):
-            cells = [each and (written_finding(each), each.verdict) for each in findings]
-            rows.append({"claim": claim.name, "statement": claim.statement, "cells": cells})
+    for states, printed in TABLE_2.items():
+        probability = float(self_cooperation_probability(states=states))
+        rows.append({"states": states, "paper": printed, "probability": probability})
     return rows
 
 
-def _tau_side(studies: Studies, tau: float) -> Row:
-    params = Params(tau=tau)
+def _examples_of_theorem_1() -> list[Row]:
+    """The probability of a few self-play strings, by the printed formula and in truth."""
+    rows = []
+    for string, states in _THEOREM_1_EXAMPLES:
+        printed = self_play_probability(string, states=states, published=True)
+        correct = self_play_probability(string, states=states)
+        rows.append({"string": string, "states": states, "printed": printed, "correct": correct})
+    return rows
+
+
+def _table_4(studies: Studies, summaries: Summaries) -> dict[str, list[Row]]:
+    """The four parts of Table 4, by the label of the parameter that each varies."""
+    parts = {}
+    for parameter, entries in TABLE_4.items():
+        rows = []
+        for value, entry in entries.items():
+            ours = _mealy_and_moore(studies, summaries, "sensitivity", {parameter: value})
+            rows.append({"value": value, "paper": entry, "ours": ours})
+        parts[axis_label(parameter)] = rows
+    return parts
+
+
+def _table_5(studies: Studies, summaries: Summaries) -> list[Row]:
+    rows = []
+    for (pi0, tau), entry in TABLE_5.items():
+        ours = _mealy_and_moore(studies, summaries, "tau-pi0", {"pi0": pi0, "tau": tau})
+        rows.append({"pi0": pi0, "tau": tau, "paper": entry, "ours": ours})
+    return rows
+
+
+def _mealy_and_moore(
+    studies: Studies, summaries: Summaries, study: str, where: dict[str, float]
+) -> list[Row]:
+    """The summary of one setting with each kind of machine."""
+    rows = []
+    for machine in CHOICES["machine"]:
+        setting = studies.setting(study, machine=machine, **where)
+        rows.append(summaries[study][setting.id])
+    return rows
+
+
+def _sort_row(studies: Studies, sort: str) -> Row:
+    """The episodes of Raquel-and-the-Bobs, and the diversity, under one way of sorting."""
+    episode_counts = studies.episode_counts("sorts", sort=sort)
+    share_with_episode = share_of_runs_with_an_episode(studies, "sorts", sort=sort)
+    self_play_types = studies.run_means("sorts", "self_play_types", sort=sort)
+    diversity = studies.run_means("sorts", "genetic_diversity", sort=sort)
     return {
-        "tau": tau,
-        "games": games_of_defectors(params),
-        "level": region_levels(params)["wallflower"],
-        "d1": written(studies.share_in("tau-boundary", "D1", tau=tau), is_share=True),
+        "sort": sort,
+        "runs": len(episode_counts),
+        "episodes": int(episode_counts.sum()),
+        "per_run": format_estimate(mean(episode_counts)),
+        "share": format_estimate(share_with_episode, is_share=True),
+        "types": format_estimate(mean(self_play_types)),
+        "diversity": format_estimate(mean(diversity)),
     }
 
 
-def _spike_heights(studies: Studies) -> list[Row]:
-    height = pl.col("height")
-    by_size = spikes(studies).group_by("raquels")
-    table = by_size.agg(episodes=pl.len(), height=height.mean(), above_3=(height > 3).sum())
-    return table.sort("raquels").to_dicts()
+def _other_settings(studies: Studies, summaries: Summaries) -> list[Row]:
+    """The summary of each setting that no other table shows."""
+    rows = []
+    for name, results in studies.results.items():
+        if name in _STUDIES_WITH_THEIR_OWN_TABLE:
+            continue
+        for setting in results.settings:
+            changes = describe(setting.params.changes())
+            rows.append(summaries[name][setting.id] | {"study": name, "changes": changes})
+    return rows
+
+
+def _size_row(studies: Studies, summaries: Summaries, study: str) -> Row:
+    """How large a study is, for the report's section on its method."""
+    results = studies.results[study]
+    runs_of_settings = [row["runs"] for row in summaries[study].values()]
+    return {
+        "name": study,
+        "description": results.description,
+        "settings": len(runs_of_settings),
+        "runs": sum(runs_of_settings),
+        "fewest": min(runs_of_settings),
+        "most": max(runs_of_settings),
+        "generations": results.settings[0].generations,
+        "seed": results.settings[0].seed,
+    }

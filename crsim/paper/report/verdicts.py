@@ -1,25 +1,26 @@
-"""The verdicts as text: for the page, the terminal and claims.csv."""
+"""The findings as text, for the page, the terminal and claims.csv."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import polars as pl
 
-from crsim.paper.claims import TOPICS
-from crsim.paper.claims.notes import CAUSES, revision
-from crsim.paper.claims.rules import Claim, Finding
+from crsim.paper.claims.claim import Claim, Finding
+from crsim.paper.claims.targets import VERDICTS, Verdict
 from crsim.paper.estimates import Estimate
 from crsim.paper.reproduction import PLANNED_RUNS
 from crsim.paper.studies import Studies
 
-_TOPIC_OF = {claim.name: topic for topic, claims in TOPICS.items() for claim in claims}
+Row = dict[str, Any]
+
 _UNEXPLAINED = "No cause has been looked into: with the planned sample this claim does not differ."
 _OTHER_SAMPLE = "This was found with the planned sample, and may not fit yours."
 
 
-class Written(NamedTuple):
-    """An estimate as text."""
+class EstimateText(NamedTuple):
+    """An estimate as text, such as "12.5%" and "9.4% to 16.1%"."""
 
     value: str
     interval: str
@@ -28,48 +29,59 @@ class Written(NamedTuple):
         return f"{self.value} ({self.interval})"
 
 
-def written(ours: Estimate, *, is_share: bool = False) -> Written:
-    def text(value: float) -> str:
-        return (f"{value:.1%}" if is_share else f"{value:.3f}").replace("-", "−")
+def format_estimate(estimate: Estimate, *, is_share: bool = False) -> EstimateText:
+    """Write an estimate with three decimals, or a share as a percentage."""
 
-    if math.isnan(ours.value):
-        return Written("–", "too few runs")
-    if ours.low == ours.high:
-        return Written(f"{ours.value:.4g}", "exact")
-    bounded = math.isfinite(ours.high - ours.low)
-    interval = f"{text(ours.low)} to {text(ours.high)}" if bounded else "too few runs"
-    return Written(text(ours.value), interval)
+    def format_number(number: float) -> str:
+        text = f"{number:.1%}" if is_share else f"{number:.3f}"
+        return text.replace("-", "−")  # a typeset minus sign
 
-
-def written_finding(finding: Finding) -> Written:
-    """The estimate of the first reading. That of a second follows its interval."""
-    first, *others = (
-        written(ours, is_share=reading.target.is_share)
-        for reading, ours in zip(finding.claim.readings, finding.estimates, strict=True)
-    )
-    seconds = (f"; second reading: {each.value}, {each.interval}" for each in others)
-    return Written(first.value, first.interval + "".join(seconds))
+    if math.isnan(estimate.value):
+        return EstimateText("–", "too few runs")
+    if estimate.low == estimate.high:
+        return EstimateText(f"{estimate.value:.4g}", "exact")
+    if math.isfinite(estimate.low) and math.isfinite(estimate.high):
+        interval = f"{format_number(estimate.low)} to {format_number(estimate.high)}"
+    else:
+        interval = "too few runs"
+    return EstimateText(format_number(estimate.value), interval)
 
 
-def verdict_row(finding: Finding, studies: Studies) -> dict[str, Any]:
+def format_finding(finding: Finding) -> EstimateText:
+    """Write the estimate of a claim's first reading. That of a second one follows the interval."""
+    texts = []
+    for reading, estimate in zip(finding.claim.readings, finding.estimates, strict=True):
+        texts.append(format_estimate(estimate, is_share=reading.target.is_share))
+    value, interval = texts[0]
+    for second in texts[1:]:
+        interval += f"; second reading: {second.value}, {second.interval}"
+    return EstimateText(value, interval)
+
+
+def count_verdicts(findings: Sequence[Finding]) -> dict[Verdict, int]:
+    """How many claims got each verdict, including a verdict that none got."""
+    counts = Counter(finding.verdict for finding in findings)
+    return {verdict: counts[verdict] for verdict in VERDICTS}
+
+
+def verdict_row(finding: Finding, studies: Studies) -> Row:
     """One row of claims.csv. A number that the sample cannot give is left empty."""
-    claim, ours, verdict = finding.claim, finding.estimates[0], finding.verdict
-    value, low, high = (number if math.isfinite(number) else None for number in ours)
-    is_explained = verdict == "differs" or (verdict == "inconclusive" and claim.name in CAUSES)
+    claim = finding.claim
+    estimate = finding.estimates[0]
     return {
         "claim": claim.name,
-        "verdict": verdict,
-        "topic": _TOPIC_OF[claim.name],
+        "verdict": finding.verdict,
+        "topic": claim.topic,
         "statement": claim.statement,
         "source": claim.source,
         "paper": claim.paper,
-        "value": value,
-        "ci_low": low,
-        "ci_high": high,
+        "value": _finite_or_none(estimate.value),
+        "ci_low": _finite_or_none(estimate.low),
+        "ci_high": _finite_or_none(estimate.high),
         "rule": claim.rule,
-        "revision": revision(claim),
-        "cause": _cause(claim, studies) if is_explained else None,
-        "command": _command(claim, studies),
+        "revision": claim.all_revisions,
+        "cause": _explanation(finding, studies),
+        "command": _command_to_repeat(claim, studies),
     }
 
 
@@ -78,21 +90,38 @@ def claims_csv(findings: Sequence[Finding], studies: Studies) -> str:
     return pl.DataFrame(rows, infer_schema_length=None).write_csv()
 
 
-def _cause(claim: Claim, studies: Studies) -> str:
-    """A cause describes the planned sample, and must not pass for a finding about another."""
-    if claim.name not in CAUSES:
-        return _UNEXPLAINED
-    cause = CAUSES[claim.name]
-    return cause if _unplanned_runs(claim, studies) is None else f"{_OTHER_SAMPLE} {cause}"
+def _finite_or_none(number: float) -> float | None:
+    return number if math.isfinite(number) else None
 
 
-def _command(claim: Claim, studies: Studies) -> str:
+def _explanation(finding: Finding, studies: Studies) -> str | None:
+    """Why a claim was not reproduced, as far as that is known.
+
+    A claim's `cause` was found with the planned sample. With any other sample it gets a warning,
+    so that it cannot pass for a finding about the user's own runs.
+    """
+    claim = finding.claim
+    if finding.verdict == "reproduced":
+        return None
+    if claim.cause is None:
+        return _UNEXPLAINED if finding.verdict == "differs" else None
+    if _unplanned_sample_size(claim, studies) is None:
+        return claim.cause
+    return f"{_OTHER_SAMPLE} {claim.cause}"
+
+
+def _command_to_repeat(claim: Claim, studies: Studies) -> str:
     """The command that judges the claim again from a sample like this one."""
-    runs = _unplanned_runs(claim, studies)
-    return f"crsim reproduce --claim {claim.name}" + ("" if runs is None else f" --runs {runs}")
+    command = f"crsim reproduce --claim {claim.name}"
+    runs = _unplanned_sample_size(claim, studies)
+    if runs is not None:
+        command += f" --runs {runs}"
+    return command
 
 
-def _unplanned_runs(claim: Claim, studies: Studies) -> int | None:
-    """The size of the claim's sample, unless that is the planned one."""
+def _unplanned_sample_size(claim: Claim, studies: Studies) -> int | None:
+    """The fewest runs in any of the claim's studies, or None if all have their planned number."""
     sizes = {name: studies.fewest_runs(name) for name in claim.studies if studies.has(name)}
-    return None if sizes.items() <= PLANNED_RUNS.items() else min(sizes.values())
+    if all(runs == PLANNED_RUNS[name] for name, runs in sizes.items()):
+        return None
+    return min(sizes.values())
