@@ -1,4 +1,4 @@
-"""The `crsim` command."""
+"""The entry point of `crsim`: it runs a command, and turns errors into messages and exit codes."""
 
 import gc
 import os
@@ -6,6 +6,7 @@ import signal
 import sys
 import warnings
 from importlib import import_module
+from types import FrameType
 from typing import Annotated, Any
 
 import typer
@@ -14,43 +15,86 @@ from crsim.errors import CrsimError, TimeLimitError
 from crsim.terminal import make_streams_lossless, say
 from crsim.version import __version__
 
-# Each command's module in crsim.cli, in the order of `crsim --help`.
-_MODULES = {
-    **dict.fromkeys(["run", "resume"], "run"),
+# The module in crsim.cli that defines each command, in the order of `crsim --help`.
+_MODULE_OF_COMMAND = {
+    "run": "run",
+    "resume": "run",
     "status": "status",
-    **dict.fromkeys(["list", "merge", "export"], "directories"),
-    **{name: name for name in ("summary", "compare")},
-    **dict.fromkeys(["plot", "report"], "plot"),
-    **{name: name for name in ("reproduce", "theory", "inspect", "invade", "episodes")},
+    "list": "directories",
+    "merge": "directories",
+    "export": "directories",
+    "summary": "summary",
+    "compare": "compare",
+    "plot": "plot",
+    "report": "plot",
+    "reproduce": "reproduce",
+    "theory": "theory",
+    "inspect": "inspect",
+    "invade": "invade",
+    "episodes": "episodes",
 }
 _HELP_FLAGS = ["-h", "--help"]
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"crsim {__version__}")
-        raise typer.Exit
+def main(arguments: list[str] | None = None) -> None:
+    """Run one command, and exit with 0, with an error's `exit_code`, or with 128 + a signal.
 
-
-def crsim(
-    version: Annotated[
-        bool,
-        typer.Option(
-            "--version",
-            help="Print the version.",
-            callback=_show_version,
-            is_eager=True,
-        ),
-    ] = False,
-) -> None:
-    """The evolutionary Iterated Prisoner's Dilemma with Choice and Refusal of partners.
-
-    Start with: crsim run standard
+    Without `arguments`, crsim is the whole program, and may tune the process to suit itself. With
+    them it has been called from other code, whose process it leaves as it is.
     """
+    if arguments is not None:
+        _run_command(arguments)
+        return
+
+    # Otherwise NumPy starts a thread for each core, and each spins for a tenth of a second.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        _run_command(None)
+    except SystemExit as stop:
+        if isinstance(stop.code, int):
+            from crsim.runner.system import exit_if_busy
+
+            exit_if_busy(stop.code)
+            gc.freeze()  # skips the last garbage collection, which takes a tenth of a second
+        raise
+
+
+def _run_command(arguments: list[str] | None) -> None:
+    """Run the command, and print warnings and expected errors as one line, with no traceback."""
+    make_streams_lossless()
+    previous_handler = signal.signal(signal.SIGTERM, _exit_on_signal)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app = _application(sys.argv[1:] if arguments is None else arguments)
+            command = typer.main.get_command(app)
+            _hide_types_of_flags(command)
+            command(arguments, prog_name="crsim")
+    except TimeLimitError as stop:
+        say(stop, style="yellow")
+        sys.exit(stop.exit_code)
+    except CrsimError as error:
+        say(f"Error: {error}", style="red")
+        sys.exit(error.exit_code)
+    except OSError as error:
+        say(f"Error: {error}", style="red")
+        sys.exit(CrsimError.exit_code)
+    finally:
+        signal.signal(signal.SIGTERM, previous_handler)
+
+
+def _exit_on_signal(signal_number: int, frame: FrameType | None) -> None:
+    """Exit through an exception, so that cleanup code runs, and with the code that shells use."""
+    sys.exit(128 + signal_number)
+
+
+def _show_warning(message: Warning | str, *where: object, **more: object) -> None:
+    """Print a warning without the file and line that Python would add."""
+    say(f"Warning: {message}", style="yellow")
 
 
 def _application(arguments: list[str]) -> typer.Typer:
-    """If the first argument names a command, only its module is imported."""
+    """Build the parser. If the arguments name a command, only its module is loaded, for speed."""
     app = typer.Typer(
         name="crsim",
         callback=crsim,
@@ -59,14 +103,17 @@ def _application(arguments: list[str]) -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": _HELP_FLAGS},
     )
-    named = [_MODULES[name] for name in arguments[:1] if name in _MODULES]
-    for name in named or dict.fromkeys(_MODULES.values()):
-        app.add_typer(import_module(f"crsim.cli.{name}").commands)
+    if arguments and arguments[0] in _MODULE_OF_COMMAND:
+        modules = [_MODULE_OF_COMMAND[arguments[0]]]
+    else:
+        modules = list(dict.fromkeys(_MODULE_OF_COMMAND.values()))  # each once, in order
+    for module in modules:
+        app.add_typer(import_module(f"crsim.cli.{module}").commands)
     return app
 
 
 def _hide_types_of_flags(command: Any) -> None:
-    """A flag takes no value, but Typer would show `<bool>` beside it, even beside --help."""
+    """Stop Typer from showing `<bool>` beside each flag, as if the flag took a value."""
     context = typer.Context(command, help_option_names=_HELP_FLAGS)
     for parameter in command.get_params(context):
         if getattr(parameter, "is_flag", False):
@@ -75,38 +122,20 @@ def _hide_types_of_flags(command: Any) -> None:
         _hide_types_of_flags(subcommand)
 
 
-def main(arguments: list[str] | None = None) -> None:
-    """Exit with 0 when done, with an error's `exit_code`, or with 128 + a signal."""
-    if arguments is None:
-        gc.set_threshold(50_000)  # or the collector goes through the libraries again and again
-        # NumPy would start a thread for each core, and each would spin for a tenth of a second.
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    try:
-        _dispatch(arguments)
-    except SystemExit as stop:
-        if arguments is None and isinstance(stop.code, int):
-            from crsim.runner.system import exit_if_busy
-
-            exit_if_busy(stop.code)
-            gc.freeze()  # the collector's last round would take a tenth of a second or more
-        raise
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"crsim {__version__}")
+        raise typer.Exit
 
 
-def _dispatch(arguments: list[str] | None) -> None:
-    make_streams_lossless()
-    before = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
-    try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda text, *_, **__: say(f"Warning: {text}", style="yellow")
-            app = _application(sys.argv[1:] if arguments is None else arguments)
-            command = typer.main.get_command(app)
-            _hide_types_of_flags(command)
-            command(arguments, prog_name="crsim")
-    except TimeLimitError as stop:
-        say(stop, style="yellow")
-        sys.exit(stop.exit_code)
-    except (CrsimError, OSError) as error:
-        say(f"Error: {error}", style="red")
-        sys.exit(getattr(error, "exit_code", CrsimError.exit_code))
-    finally:
-        signal.signal(signal.SIGTERM, before)
+# Typer takes the help and the options of `crsim` itself from this function.
+def crsim(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Print the version.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    """The evolutionary Iterated Prisoner's Dilemma with Choice and Refusal of partners.
+
+    Start with: crsim run standard
+    """

@@ -1,22 +1,31 @@
 """`crsim compare`."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from crsim.cli import options
-from crsim.cli.summary import note_column, print_notes
-from crsim.cli.tables import footnote, print_line, print_settings
+from crsim.cli import files, options
+from crsim.cli.output import footnote, print_json, print_line
+from crsim.cli.settings_tables import (
+    Columns,
+    format_interval,
+    note_column,
+    print_notes,
+    print_settings,
+)
 from crsim.model.setting import Setting, describe, shared_changes, varying_fields
 from crsim.terminal import counted, number, say
 
 if TYPE_CHECKING:
-    import polars as pl
-
-    from crsim.results import Results
+    from crsim.store.reader import Reader
 
 commands = typer.Typer()
+
+Row = Mapping[str, Any]
+
+_MOST_FIELDS_IN_A_TITLE = 3
 
 
 @commands.command()
@@ -29,18 +38,18 @@ def compare(
         list[str] | None,
         typer.Option(
             metavar="KEY=VALUE",
-            help="The baseline, by a parameter value, seed or id. May be repeated.",
+            help="Choose the baseline by a parameter's value, its seed or its id. May be repeated.",
         ),
     ] = None,
     matched: Annotated[
         bool,
         typer.Option(
             "--matched",
-            metavar="",
-            help="Compare each setting with the baseline that differs only in --where's keys.",
+            help="Give each setting a baseline of its own, which has the values in --where and "
+            "is otherwise the same.",
         ),
     ] = False,
-    statistic: options.Statistic = "fitness_mean",
+    statistic: options.Statistic = options.DEFAULT_STATISTIC,
     window: options.Window = None,
     figure: Annotated[
         Path | None,
@@ -51,98 +60,135 @@ def compare(
     as_json: options.Json = False,
 ) -> None:
     """Test whether each setting differs from a baseline, and show by how much."""
-    from crsim.analysis import compare
-    from crsim.results import load, reader_of, with_parameters
+    from crsim.analysis import compare as comparisons
+    from crsim.analysis.public_tables import public_table
+    from crsim.store.reader import open_reader
 
-    span, wanted = options.parse_span(window, option="--window"), options.parse_where(where)
-    figure = figure and options.checked_figure(figure)
-    results = load(directories)
-    pairs = compare.pair_with_baselines(reader_of(results), wanted, matched=matched)
-    table = compare.compare(reader_of(results), statistic, span, wanted, matched=matched)
-    if figure:  # before the table, whose reader may close the pipe
+    span = options.parse_span(window, option="--window")
+    conditions = options.parse_where(where)
+    if figure:
+        figure = files.checked_figure_file(figure)
+
+    reader = open_reader(directories)
+    pairs = comparisons.pair_with_baselines(reader, conditions, matched=matched)
+    table = comparisons.compare(reader, statistic, span, conditions, matched=matched)
+    if figure:  # before any printing, which would end the command if its pipe were closed
         from crsim.figures.plots.comparisons import differences_figure
+        from crsim.results import Results
 
-        options.write_figure(figure, differences_figure(results, table))
+        files.write_figure(figure, differences_figure(Results(reader), table))
+
     if as_json:
-        options.print_json(with_parameters(table, results.settings).to_dicts())
+        print_json(public_table(table, reader.settings).to_dicts())
     else:
-        against = describe(
-            pairs[0][1], wanted if matched else _telling(results, pairs[0][1], wanted)
+        rows = table.to_dicts()
+        compared = [setting for setting, _ in pairs]
+        _, first_baseline = pairs[0]
+        baseline = _describe_baseline(reader, first_baseline, conditions, matched=matched)
+        print_line(f"{reader.name}: {statistic} against {baseline}", "bold")
+        print_settings(
+            compared,
+            _number_columns(rows),
+            prose=note_column(table),
+            among=reader.settings,
+            full_command="crsim compare --json",
         )
-        title = f"{results.name}: {statistic} against {against}"
-        print_line(f"{title}, all else equal" if matched else title, "bold")
-        _print_differences(results, pairs, table, span)
-        print_notes(table, [setting for setting, _ in pairs], statistic, results.settings)
+        _explain_tests(reader, rows, span)
+        _warn_of_missing_runs(rows, pairs)
+        print_notes(table, compared, statistic, among=reader.settings)
     if figure:
         say(f"Wrote {figure}")
 
 
-def _telling(results: "Results", baseline: Setting, wanted: dict[str, Any]) -> list[str]:
-    """The fields that name the baseline. Of many, only those asked for or off their default."""
-    fields = varying_fields(results.settings)
-    chosen = [name for name in fields if name in {*wanted, *shared_changes([baseline])}]
-    return chosen if len(fields) > 3 and chosen else fields
+def _describe_baseline(
+    reader: "Reader", baseline: Setting, conditions: dict[str, Any], *, matched: bool
+) -> str:
+    """Name the baseline for the title, as in "omega=1.0".
+
+    If many parameters vary, it is named only by those that the user gave or that are off their
+    default.
+    """
+    if matched:
+        return f"{describe(baseline, conditions)}, all else equal"
+    fields = varying_fields(reader.settings)
+    changed = shared_changes([baseline])
+    notable = [name for name in fields if name in conditions or name in changed]
+    if len(fields) > _MOST_FIELDS_IN_A_TITLE and notable:
+        return describe(baseline, notable)
+    return describe(baseline, fields)
 
 
-def _print_differences(
-    results: "Results",
-    pairs: list[tuple[Setting, Setting]],
-    table: "pl.DataFrame",
-    window: tuple[int, int] | None,
-) -> None:
-    from crsim.analysis.traces import windows_of
-
-    rows = table.to_dicts()
+def _number_columns(rows: Sequence[Row]) -> Columns:
     columns = {
-        "runs": [_runs(row) for row in rows],
+        "runs": [_format_runs(row) for row in rows],
         "mean": [number(row["mean"]) for row in rows],
         "baseline": [number(row["baseline_mean"]) for row in rows],
         "difference": [number(row["difference"], signed=True) for row in rows],
-        "95% interval": [_interval(row) for row in rows],
-        "p": [_p_value(row["p_value"]) for row in rows],
+        "95% interval": [_format_interval_of_difference(row) for row in rows],
+        "p": [_format_p_value(row["p_value"]) for row in rows],
     }
-    if rows[1:]:
-        columns["adjusted p"] = [_p_value(row["p_adjusted"]) for row in rows]
+    if len(rows) > 1:
+        columns["adjusted p"] = [_format_p_value(row["p_adjusted"]) for row in rows]
     tests = ["paired" if row["paired"] else "Welch" for row in rows]
     if len(set(tests)) > 1:
         columns["test"] = tests
-    others = [setting for setting, _ in pairs]
-    marks, among = note_column(table), results.settings
-    print_settings(others, columns, prose=marks, among=among, rest="crsim compare --json")
-    (first, last), *more = set(windows_of(results.settings, window))
-    over = "the last half of its generations" if more else f"generations {first:,}–{last:,}"
-    notes = [f"Each run counts once, with its mean over {over}."]
-    if "paired" in tests:
-        notes.append("A paired t test compares the runs that have the same seed and number.")
-    if "Welch" in tests:
-        notes.append("Welch's t test compares runs that share no draws.")
-    if rows[1:]:
-        made = counted(sum(row["p_value"] is not None for row in rows), "test")
-        notes.append(f"The adjusted p is Holm's for {made}; the intervals are not adjusted.")
-    footnote(" ".join(notes))
-    planned = [(setting.runs, baseline.runs) for setting, baseline in pairs]
-    if any(map(_lacks_runs, rows, planned)):
-        footnote(
-            "Only runs that have the statistic up to the last of these generations count, and a "
-            "test needs two on each side. `--window` picks other generations.",
-            style="yellow",
-        )
+    return columns
 
 
-def _lacks_runs(row: dict[str, Any], planned: tuple[int, int]) -> bool:
-    wanted = (min(planned),) * 2 if row["paired"] else planned
-    return row["p_value"] is None or (row["runs"], row["baseline_runs"]) != wanted
+def _explain_tests(reader: "Reader", rows: Sequence[Row], span: options.Span | None) -> None:
+    """Say which generations were averaged, and which tests were used."""
+    from crsim.analysis.traces import windows_of
+
+    windows = set(windows_of(reader.settings, span))
+    if len(windows) > 1:
+        generations = "the last half of its generations"
+    else:
+        first, last = windows.pop()
+        generations = f"generations {first:,}–{last:,}"
+
+    sentences = [f"Each run counts once, with its mean over {generations}."]
+    if any(row["paired"] for row in rows):
+        sentences.append("A paired t test compares the runs that have the same seed and number.")
+    if any(not row["paired"] for row in rows):
+        sentences.append("Welch's t test compares runs that share no draws.")
+    if len(rows) > 1:
+        tested = [row for row in rows if row["p_value"] is not None]
+        tests = counted(len(tested), "test")
+        sentences.append(f"The adjusted p is Holm's for {tests}; the intervals are not adjusted.")
+    footnote(" ".join(sentences))
 
 
-def _runs(row: dict[str, Any]) -> str:
-    runs, baseline = row["runs"], row["baseline_runs"]
-    return f"{runs:,}" if runs == baseline else f"{runs:,} and {baseline:,}"
+def _warn_of_missing_runs(rows: Sequence[Row], pairs: Sequence[tuple[Setting, Setting]]) -> None:
+    for row, (setting, baseline) in zip(rows, pairs, strict=True):
+        if _lacks_runs(row, setting, baseline):
+            footnote(
+                "Only runs that have the statistic up to the last of these generations count, and "
+                "a test needs two on each side. `--window` picks other generations.",
+                style="yellow",
+            )
+            return
 
 
-def _interval(row: dict[str, Any]) -> str:
-    low, high = row["difference_ci_low"], row["difference_ci_high"]
-    return "-" if low is None else f"{number(low, signed=True)} to {number(high, signed=True)}"
+def _lacks_runs(row: Row, setting: Setting, baseline: Setting) -> bool:
+    """Whether a comparison had too few runs for a test, or fewer than were planned."""
+    if row["p_value"] is None:
+        return True
+    counted_runs = (row["runs"], row["baseline_runs"])
+    if row["paired"]:
+        planned_pairs = min(setting.runs, baseline.runs)
+        return counted_runs != (planned_pairs, planned_pairs)
+    return counted_runs != (setting.runs, baseline.runs)
 
 
-def _p_value(value: float | None) -> str:
+def _format_runs(row: Row) -> str:
+    if row["runs"] == row["baseline_runs"]:
+        return f"{row['runs']:,}"
+    return f"{row['runs']:,} and {row['baseline_runs']:,}"
+
+
+def _format_interval_of_difference(row: Row) -> str:
+    return format_interval(row["difference_ci_low"], row["difference_ci_high"], signed=True)
+
+
+def _format_p_value(value: float | None) -> str:
     return "-" if value is None else f"{value:.2g}"

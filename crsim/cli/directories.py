@@ -1,15 +1,19 @@
 """`crsim list`, `crsim merge` and `crsim export`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from crsim.cli import options
-from crsim.cli.tables import add_prose, new_table, print_line, print_table
+from crsim.cli.output import print_json, print_line
+from crsim.cli.tables import Table, print_table
 from crsim.store.catalog import progress
 from crsim.store.location import as_given
 from crsim.terminal import counted, say, shell_word, tracked
+
+if TYPE_CHECKING:
+    from crsim.experiment.definition import Experiment
 
 commands = typer.Typer()
 
@@ -20,26 +24,31 @@ def list_experiments(as_json: options.Json = False) -> None:
     from crsim.experiment.definition import Experiment
     from crsim.experiment.files import bundled
 
-    entries: list[dict[str, Any]] = [
-        {
-            "name": experiment.name,
-            "description": experiment.description,
-            "settings": len(experiment.settings),
-            "runs": sum(setting.runs for setting in experiment.settings),
-            "generations": max(setting.generations for setting in experiment.settings),
-        }
-        for experiment in map(Experiment.load, bundled().values())
-    ]
+    entries = [_list_entry(Experiment.load(path)) for path in bundled().values()]
+
     if as_json:
-        options.print_json(entries)
+        print_json(entries)
         return
-    counts = ("settings", "runs", "generations")
-    table = new_table(["name"], counts)
-    add_prose(table, "description")
+    table = Table(["name"], ["settings", "runs", "generations"], prose=["description"])
     for entry in entries:
-        numbers = (f"{entry[key]:,}" for key in counts)
-        table.add_row(entry["name"], *numbers, entry["description"])
+        table.add_row(
+            entry["name"],
+            f"{entry['settings']:,}",
+            f"{entry['runs']:,}",
+            f"{entry['generations']:,}",
+            entry["description"],
+        )
     print_table(table)
+
+
+def _list_entry(experiment: "Experiment") -> dict[str, Any]:
+    return {
+        "name": experiment.name,
+        "description": experiment.description,
+        "settings": len(experiment.settings),
+        "runs": sum(setting.runs for setting in experiment.settings),
+        "generations": max(setting.generations for setting in experiment.settings),
+    }
 
 
 @commands.command()
@@ -53,48 +62,58 @@ def merge(
     ],
 ) -> None:
     """Make one results directory from several. Nothing is computed, and no source is changed."""
-    from crsim.store.merge import merge
+    from crsim.store.merge import merge as merge_directories
 
-    merged = merge(directories, out, track=lambda files: tracked(files, "Merging"))
-    settings = progress(merged)
-    runs, done = sum(each.runs for each in settings), sum(each.runs_done for each in settings)
-    line = (
-        f"{merged.manifest.name}: {counted(len(settings), 'setting')}, "
-        f"{done:,} of {counted(runs, 'run')} done, in {out}"
+    merged = merge_directories(directories, out, track=lambda files: tracked(files, "Merging"))
+
+    by_setting = progress(merged)
+    runs = sum(setting.runs for setting in by_setting)
+    runs_done = sum(setting.runs_done for setting in by_setting)
+    print_line(
+        f"{merged.manifest.name}: {counted(len(by_setting), 'setting')}, "
+        f"{runs_done:,} of {counted(runs, 'run')} done, in {out}",
+        "bold",
     )
-    print_line(line, "bold")
-    if done < runs:
-        say(f"To compute the rest: crsim resume {shell_word(as_given(out))}")
+    folder = shell_word(as_given(out))
+    if runs_done < runs:
+        say(f"To compute the rest: crsim resume {folder}")
     else:
-        say(f"Next: crsim summary {shell_word(as_given(out))}")
+        say(f"Next: crsim summary {folder}")
 
 
 @commands.command()
 def export(
     directory: options.Directory,
-    file: Annotated[Path, options.path_argument(metavar="FILE", help="Ends in .csv or .parquet.")],
+    file: Annotated[
+        Path, options.path_argument(metavar="FILE", help="The .csv or .parquet file to write.")
+    ],
     level: Annotated[
         str,
         typer.Option(
             metavar="LEVEL",
-            help="runs: every stored row. generations: their means across "
-            "runs. by_run: a row for each run. summary: a row for each setting.",
+            help="Which table to write. runs has every stored row, generations has the means "
+            "across runs, by_run has a row for each run, and summary a row for each setting.",
         ),
     ] = "runs",
-    statistic: options.Statistic = "fitness_mean",
+    statistic: options.Statistic = options.DEFAULT_STATISTIC,
     window: Annotated[
         str | None,
         typer.Option(
             metavar="FIRST-LAST",
-            help="Only these generations. By default all, or for by_run and summary the last half.",
+            help="Use only these generations. By default, by_run and summary use the last half, "
+            "and the other levels use all.",
         ),
     ] = None,
     where: options.Where = None,
 ) -> None:
     """Write a table of results as CSV or Parquet."""
-    from crsim.export import export as write
-    from crsim.results import load
+    from crsim.export import export as write_table
+    from crsim.store.reader import open_reader
 
-    span, wanted = options.parse_span(window, option="--window"), options.parse_where(where)
-    write(load(directory), file, level=level, window=span, statistic=statistic, where=wanted)
+    span = options.parse_span(window, option="--window")
+    conditions = options.parse_where(where)
+
+    reader = open_reader(directory)
+    write_table(reader, file, level=level, window=span, statistic=statistic, where=conditions)
+
     print_line(file)

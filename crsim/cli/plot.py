@@ -1,28 +1,33 @@
-"""`crsim plot` and `crsim report`."""
+"""`crsim plot` and `crsim report`.
 
+Both take a results directory. They also take the folder that `crsim reproduce` wrote, and then
+give the paper's figures or the replication report.
+"""
+
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from crsim.cli import options
-from crsim.cli.options import FORMATS, checked_place, write_whole
+from crsim.cli import files, options
+from crsim.cli.output import print_line
+from crsim.cli.reproduce import REPORT_FILE, write_replication
 from crsim.errors import InputError
 from crsim.model.values import one_of
 from crsim.store.bucket.fetch import fetch_if_any
 from crsim.store.location import inside, output_folder
-from crsim.terminal import counted, printable, say, stdout
+from crsim.terminal import counted, say
 
 if TYPE_CHECKING:
-    from crsim.paper.studies import Studies
+    from crsim.figures.style import Sheet
 
 commands = typer.Typer()
 
-FITNESS = "fitness_mean"
 Strategies = Annotated[
     bool,
     typer.Option(
-        "--strategies", metavar="", help="Also draw which strategies rose and fell. Takes longer."
+        "--strategies", help="Also draw which strategies rose and fell. This takes longer."
     ),
 ]
 
@@ -34,51 +39,55 @@ def plot(
         Path | None,
         options.path_option(
             metavar="FOLDER",
-            help="By default DIR/figures, or NAME-output/figures for s3://bucket/NAME.",
+            help="Where to write the figures. By default DIR/figures, or NAME-output/figures for "
+            "s3://bucket/NAME.",
         ),
     ] = None,
     formats: Annotated[
         list[str] | None,
-        typer.Option("--format", metavar="png|svg|pdf", help="By default png. May be repeated."),
+        typer.Option(
+            "--format",
+            metavar="png|svg|pdf",
+            help="The format of the files, by default png. May be repeated.",
+        ),
     ] = None,
     where: options.Where = None,
-    statistic: options.Statistic = FITNESS,
+    statistic: options.Statistic = options.DEFAULT_STATISTIC,
     strategies: Strategies = False,
     width: Annotated[
-        float | None, typer.Option(metavar="INCHES", help="Such as 3.4, for a journal's column.")
+        float | None,
+        typer.Option(
+            metavar="INCHES", help="The width of the figures, such as 3.4 for a journal's column."
+        ),
     ] = None,
 ) -> None:
     """Draw the figures that fit an experiment, finished or not."""
-    asked = [part.strip(". ") for text in formats or ["png"] for part in text.split(",")]
-    suffixes = list(dict.fromkeys(one_of("--format", each, FORMATS) for each in asked))
-    choice = options.parse_where(where)
-    folder = checked_place(out or output_folder(directory) / "figures", directory)
+    suffixes = _parse_formats(formats or ["png"])
+    conditions = options.parse_where(where)
+    folder = files.checked_out(out or output_folder(directory) / "figures", directory)
     if folder.is_file():
         raise InputError(f"--out takes a folder, and {folder} is a file")
     if width is not None and not 3 <= width <= 20:
         raise InputError(f"--width is in inches, from 3 to 20, not {width:g}. An inch is 25.4 mm.")
 
-    from crsim.figures.style import render_sheets
-    from crsim.runner.system import usable_cpus
-
-    if studies := _reproduced_studies(directory, choice, statistic, strategies, width):
+    if _is_reproduction(directory):
         from crsim.paper.report.figures import paper_figures
+        from crsim.paper.reproduction import load_studies
 
-        sheets, left_out = paper_figures(studies), 0
+        _refuse_options_for_one_study(directory, conditions, statistic, strategies, width)
+        sheets = paper_figures(load_studies(directory))
+        left_out = 0
     else:
         from crsim.figures.gallery import choose_figures
-        from crsim.results import load
+        from crsim.results import load as open_reader
 
-        gallery = choose_figures(load(directory), choice, statistic, strategies, width)
-        sheets, left_out = gallery.overview + gallery.details, gallery.left_out
-    rendered = render_sheets(sheets, suffixes, cpus=usable_cpus())
-    written = [
-        write_whole(folder / f"{sheet.name}.{suffix}", content)
-        for sheet, contents in zip(sheets, rendered, strict=True)
-        for suffix, content in zip(suffixes, contents, strict=True)
-    ]
-    for path in written:
-        stdout.print(printable(path), soft_wrap=True)
+        gallery = choose_figures(open_reader(directory), conditions, statistic, strategies, width)
+        sheets = gallery.overview + gallery.details
+        left_out = gallery.left_out
+    paths = _write_sheets(sheets, suffixes, folder)
+
+    for path in paths:
+        print_line(path)
     if not sheets:
         say("No generation is stored yet, so there is nothing to draw.")
     if left_out:
@@ -92,48 +101,92 @@ def report(
         Path | None,
         options.path_option(
             metavar="FILE",
-            help="By default DIR/report.html, or NAME-output/report.html for s3://bucket/NAME.",
+            help="Where to write the page. By default DIR/report.html, or NAME-output/report.html "
+            "for s3://bucket/NAME.",
         ),
     ] = None,
     where: options.Where = None,
-    statistic: options.Statistic = FITNESS,
+    statistic: options.Statistic = options.DEFAULT_STATISTIC,
     strategies: Strategies = False,
 ) -> None:
     """Write one self-contained page about an experiment, finished or not."""
-    from crsim.cli.reproduce import REPORT, write_replication
-
-    choice = options.parse_where(where)
-    path = checked_place(out or output_folder(directory) / REPORT, directory)
-    if path.is_dir() or path.suffix.lower() not in (".html", ".htm"):
+    conditions = options.parse_where(where)
+    path = files.checked_out(out or output_folder(directory) / REPORT_FILE, directory)
+    if path.is_dir() or path.suffix.lower() not in files.HTML_SUFFIXES:
         raise InputError(f"--out takes a file whose name ends in .html, not {path}")
 
-    if studies := _reproduced_studies(directory, choice, statistic, strategies):
-        write_replication(studies, directory, path)
+    if _is_reproduction(directory):
+        from crsim.paper.reproduction import load_studies
+
+        _refuse_options_for_one_study(directory, conditions, statistic, strategies)
+        write_replication(load_studies(directory), directory, path)
         return
 
     from crsim.figures.gallery import choose_figures
     from crsim.figures.pages.experiment import experiment_report
-    from crsim.results import load
+    from crsim.results import load as open_reader
     from crsim.runner.system import usable_cpus
 
-    results = load(directory)
-    gallery = choose_figures(results, choice, statistic, strategies)
-    write_whole(path, experiment_report(results, gallery, cpus=usable_cpus()).encode())
-    stdout.print(printable(path), soft_wrap=True)
+    reader = open_reader(directory)
+    gallery = choose_figures(reader, conditions, statistic, strategies)
+    page = experiment_report(reader, gallery, cpus=usable_cpus())
+    files.write_atomically(path, page.encode())
+
+    print_line(path)
 
 
-def _reproduced_studies(
-    directory: Path, choice: object, statistic: str, strategies: bool, width: float | None = None
-) -> "Studies | None":
-    """The paper's studies, if `directory` is the folder of a reproduction."""
-    if fetch_if_any(directory):
-        return None  # without the second that importing the paper takes
+def _parse_formats(arguments: Sequence[str]) -> list[str]:
+    """Read the values of `--format`, such as "png,.SVG", into a list without repeats."""
+    formats = []
+    for argument in arguments:
+        for typed in argument.split(","):
+            name = one_of("--format", typed.strip(". "), files.FIGURE_FORMATS)
+            if name not in formats:
+                formats.append(name)
+    return formats
 
-    from crsim.paper.reproduction import is_reproduction, load_studies
 
-    if not is_reproduction(directory):
-        return None
-    given = {"--where": choice, "--statistic": statistic != FITNESS, "--strategies": strategies}
-    for option in [*filter(given.__getitem__, given), *["--width"] * bool(width)]:
-        raise InputError(f"{option} needs one study, such as {inside(directory, 'sensitivity')}")
-    return load_studies(directory)
+def _write_sheets(sheets: Sequence["Sheet"], formats: list[str], folder: Path) -> list[Path]:
+    """Draw each figure, write it in each of the formats, and return the paths of the files."""
+    from crsim.figures.style import render_sheets
+    from crsim.runner.system import usable_cpus
+
+    rendered = render_sheets(sheets, formats, cpus=usable_cpus())
+    paths = []
+    for sheet, content_by_format in zip(sheets, rendered, strict=True):
+        for suffix, content in zip(formats, content_by_format, strict=True):
+            path = folder / f"{sheet.name}.{suffix}"
+            files.write_atomically(path, content)
+            paths.append(path)
+    return paths
+
+
+def _is_reproduction(directory: Path) -> bool:
+    """Whether this is a folder that `crsim reproduce` wrote, rather than one of results."""
+    is_results_directory = fetch_if_any(directory)
+    if is_results_directory:  # the usual case, which need not wait for the paper to be imported
+        return False
+
+    from crsim.paper.reproduction import is_reproduction
+
+    return is_reproduction(directory)
+
+
+def _refuse_options_for_one_study(
+    directory: Path,
+    conditions: dict[str, Any],
+    statistic: str,
+    strategies: bool,
+    width: float | None = None,
+) -> None:
+    """The figures of a reproduction are fixed, so an option that would change them is refused."""
+    was_given = {
+        "--where": bool(conditions),
+        "--statistic": statistic != options.DEFAULT_STATISTIC,
+        "--strategies": strategies,
+        "--width": width is not None,
+    }
+    for option in was_given:
+        if was_given[option]:
+            example = inside(directory, "sensitivity")
+            raise InputError(f"{option} needs one study, such as {example}")

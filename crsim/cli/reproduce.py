@@ -1,22 +1,23 @@
 """`crsim reproduce`."""
 
-from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from crsim.cli import options
+from crsim.cli import files, options
+from crsim.cli.output import print_line
 from crsim.store.location import output_folder
-from crsim.terminal import printable, say, stderr, stdout
+from crsim.terminal import say, stderr, stdout
 
 if TYPE_CHECKING:
-    from crsim.paper.claims.rules import Finding
+    from crsim.paper.claims.claim import Claim, Finding
     from crsim.paper.studies import Studies
 
 commands = typer.Typer()
 
-REPORT = "report.html"
+REPORT_FILE = "report.html"
 
 
 @commands.command()
@@ -24,15 +25,15 @@ def reproduce(
     out: Annotated[
         Path,
         options.results_option(
-            metavar="DIR", help="Gets a folder for each study, the report and claims.csv."
+            metavar="DIR", help="The folder for the studies' results, the report and claims.csv."
         ),
     ] = Path("results", "paper"),
     runs: Annotated[
         int | None,
         typer.Option(
             metavar="N",
-            help="At least N runs of every setting, in place of the planned sample. "
-            "The paper's 40 is a quick look; below that, just N.",
+            help="Make N runs of every setting, in place of the planned sample. The paper's own "
+            "40 give a quick look. From 40 up, a study whose file asks for more runs keeps them.",
         ),
     ] = None,
     names: Annotated[
@@ -49,72 +50,104 @@ def reproduce(
     dry_run: options.DryRun = False,
 ) -> None:
     """Run every study of the paper, and write the replication report."""
-    from crsim.cli.run import print_plans
+    from crsim.cli.dry_run import print_plans
     from crsim.paper.claims import claim_named
-    from crsim.paper.claims.rules import judge
-    from crsim.paper.reproduction import STUDIES, load_studies, study_targets
+    from crsim.paper.claims.claim import judge
+    from crsim.paper.reproduction import load_studies, study_targets
     from crsim.runner import launch
     from crsim.runner.placement import choose_placement
 
-    claims = [claim_named(name) for name in names or []]
-    needed = [name for name in STUDIES if not claims or any(name in c.studies for c in claims)]
-    targets = study_targets(out, needed, runs)
-    place: dict[str, Any] = {"workers": workers, "address": address, "in_process": in_process}
+    chosen_claims = [claim_named(name) for name in names or []]
+    study_names = _studies_needed_by(chosen_claims)
+    targets = study_targets(out, study_names, runs)
+
     if dry_run:
-        workers = choose_placement(**place).workers
-        print_plans(launch.preview(targets, verify=True), workers=workers)
+        placement = choose_placement(workers=workers, address=address, in_process=in_process)
+        print_plans(launch.preview(targets, verify=True), workers=placement.workers)
         return
-    if targets:
-        launch.run_many(targets, **place)
-    studies = load_studies(out, needed)
-    for claim in claims:
-        _print_finding(judge(claim, studies), studies)
-    if not claims:
-        write_replication(studies, out, output_folder(out) / REPORT, most_cpus=workers)
+    if targets:  # a claim about the theory needs no study
+        launch.run_many(targets, workers=workers, address=address, in_process=in_process)
+    studies = load_studies(out, study_names)
+
+    if chosen_claims:
+        for claim in chosen_claims:
+            _print_finding(judge(claim, studies), studies)
+    else:
+        write_replication(studies, out, output_folder(out) / REPORT_FILE, most_cpus=workers)
+
+
+def _studies_needed_by(chosen_claims: Sequence["Claim"]) -> list[str]:
+    """The names of the studies that these claims read, or of all studies if none was chosen."""
+    from crsim.paper.reproduction import STUDIES
+
+    if not chosen_claims:
+        return list(STUDIES)
+    needed: set[str] = set()
+    for claim in chosen_claims:
+        needed.update(claim.studies)
+    return [name for name in STUDIES if name in needed]
 
 
 def write_replication(
     studies: "Studies", root: Path, path: Path, *, most_cpus: int | None = None
 ) -> None:
-    """Write the report on `root` to `path`. In its usual folder, claims.csv goes beside it."""
-    from crsim.paper.claims.rules import VERDICTS
+    """Write the report on the reproduction in `root` to `path`, and print the verdicts.
+
+    If the report goes to its usual folder, claims.csv is written beside it.
+    """
     from crsim.paper.report.page import replication_report
     from crsim.paper.report.verdicts import claims_csv
     from crsim.paper.reproduction import claims_file
     from crsim.runner.system import usable_cpus
 
-    folder = output_folder(root)
-    table = claims_file(folder) if path.parent.resolve() == folder.resolve() else None
-    if not stderr.is_terminal:
-        say("Checking the claims and drawing the figures")
-    cpus = min(usable_cpus(), most_cpus or usable_cpus())
-    findings, page = replication_report(studies, cpus=cpus)
-    written = [options.write_whole(table, claims_csv(findings, studies).encode())] if table else []
-    written.append(options.write_whole(path, page.encode()))
+    usual_folder = output_folder(root)
+    csv_path = None
+    if path.parent.resolve() == usual_folder.resolve():
+        csv_path = claims_file(usual_folder)
+    cpus = usable_cpus()
+    if most_cpus:
+        cpus = min(cpus, most_cpus)
 
-    counts = Counter(finding.verdict for finding in findings)
-    tally = ", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS)
-    stdout.print(f"Verdicts on {len(findings)} claims of the paper: {tally}.", style="bold")
+    if not stderr.is_terminal:  # a terminal shows a progress bar instead
+        say("Checking the claims and drawing the figures")
+    findings, page = replication_report(studies, cpus=cpus)
+    if csv_path:
+        files.write_atomically(csv_path, claims_csv(findings, studies).encode())
+    files.write_atomically(path, page.encode())
+
+    _print_verdicts(findings)
+    if csv_path:
+        print_line(csv_path)
+    print_line(path)
+
+
+def _print_verdicts(findings: Sequence["Finding"]) -> None:
+    """Print how many claims got each verdict, and list those that differ."""
+    from crsim.paper.report.verdicts import count_verdicts
+
+    counts = [f"{count} {verdict}" for verdict, count in count_verdicts(findings).items()]
+    tally = f"Verdicts on {len(findings)} claims of the paper: {', '.join(counts)}."
+    stdout.print(tally, style="bold")
     stdout.print("These counts depend on the number of runs: fewer leave more claims inconclusive.")
-    for claim in (finding.claim for finding in findings if finding.verdict == "differs"):
-        stdout.print(f"  Differs: {claim.statement} ({claim.source})", soft_wrap=True)
-    for each in written:
-        stdout.print(printable(each), soft_wrap=True)
+    for finding in findings:
+        if finding.verdict == "differs":
+            print_line(f"  Differs: {finding.claim.statement} ({finding.claim.source})")
 
 
 def _print_finding(finding: "Finding", studies: "Studies") -> None:
-    from crsim.paper.report.verdicts import verdict_row, written_finding
+    """Print all that the report would say about one claim."""
+    from crsim.paper.report.verdicts import format_finding, verdict_row
 
     row = verdict_row(finding, studies)
-    stdout.print(f"{row['claim']}: {row['verdict']}", style="bold", soft_wrap=True)
+    print_line(f"{row['claim']}: {row['verdict']}", "bold")
     lines = {
         "Claim": f"{row['statement']} ({row['source']})",
         "Paper": row["paper"],
-        "Ours": written_finding(finding),
+        "Ours": format_finding(finding),
         "Rule": row["rule"],
         "Revised": row["revision"],
         "Why": row["cause"],
     }
     for heading, text in lines.items():
         if text:
-            stdout.print(f"  {heading}: {text}", soft_wrap=True)
+            print_line(f"  {heading}: {text}")

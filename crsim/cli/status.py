@@ -1,14 +1,15 @@
-"""`crsim status`."""
+"""`crsim status`. It reads no rows, and never imports Polars, so that it answers at once."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 import typer
 
 from crsim.cli import options
-from crsim.cli.tables import print_progress
+from crsim.cli.output import print_json, print_line, print_title
+from crsim.cli.settings_tables import print_progress
 from crsim.errors import CrsimError
 from crsim.model.setting import label
 from crsim.runner.progress import shares
@@ -19,19 +20,20 @@ from crsim.store.location import as_given
 from crsim.store.merge import missing_shards, overlay
 from crsim.store.spans import Progress
 from crsim.store.writer import read_failures
-from crsim.terminal import byte_size, counted, printable, shell_word, stdout
+from crsim.terminal import byte_size, counted, shell_word
 
 commands = typer.Typer()
 
 # Up to this size, checking every byte fits into the half second that `status` may take.
-_QUICKLY_VERIFIED = 100_000_000
-_FAULTS_SHOWN = 10
-_COUNTS = ("runs", "runs_done", "rows", "rows_done")
+_QUICKLY_VERIFIED_BYTES = 100_000_000
+_MOST_PROBLEMS_SHOWN = 10  # of each kind
 
 
 class _Status(NamedTuple):
+    """What was found in one results directory."""
+
     catalog: Catalog
-    settings: list[Progress]
+    progress: list[Progress]  # of each setting
     report: dict[str, Any]  # what --json prints
 
 
@@ -47,136 +49,189 @@ def status(
         bool,
         typer.Option(
             "--verify",
-            metavar="",
-            help="Check every byte, even above 100 MB; exit with 1 if any is damaged.",
+            help="Check every byte of the data, even if there is more than 100 MB, and exit with "
+            "code 1 if any is damaged.",
         ),
     ] = False,
     as_json: options.Json = False,
 ) -> None:
-    """Show how far a results directory has come, and any failed runs, damaged files or strays."""
+    """Show how far a results directory has come, and any failed runs or damaged or stray files."""
     roots = matching(directories)
-    # Asked first: a driver that ends meanwhile must not look as if it had stopped short.
+
+    # This is asked before the files are read. Otherwise a job that finishes in between would look
+    # as if it had stopped short.
     running = {root: is_running(root) for root in roots}
-    size = sum(stored_bytes(fetch(root)) for root in roots)
-    every_byte = verify or size <= _QUICKLY_VERIFIED
-    found = [_status(root, running=running[root], verify=every_byte) for root in roots]
+    total_bytes = sum(stored_bytes(fetch(root)) for root in roots)
+    check_every_byte = verify or total_bytes <= _QUICKLY_VERIFIED_BYTES
+    statuses = [_status(root, running=running[root], verify=check_every_byte) for root in roots]
+
     if as_json:
-        options.print_json([each.report for each in found] if found[1:] else found[0].report)
-    elif found[1:]:
-        _print_several(found)
+        reports = [found.report for found in statuses]
+        print_json(reports if len(reports) > 1 else reports[0])
+    elif len(statuses) > 1:
+        _print_several(statuses)
     else:
-        _print_one(found[0])
-    if verify and any(each.catalog.damage for each in found):
+        _print_one(statuses[0])
+    if verify and any(found.catalog.damage for found in statuses):
         raise typer.Exit(CrsimError.exit_code)
 
 
 def _status(root: Path, *, running: bool, verify: bool) -> _Status:
-    catalog, failures = read_catalog(root, verify=verify), read_failures(root)
-    manifest, settings = catalog.manifest, progress(catalog)
-    totals = {key: sum(getattr(each, key) for each in settings) for key in _COUNTS}
-    complete = totals["runs_done"] == totals["runs"] and not catalog.damage
-    states = {
-        "running": running,
-        "damaged": catalog.damage,
-        "complete": complete,
-        "failed": failures,
-    }
+    """Read the state of one directory. With `verify`, every byte of its data is checked."""
+    catalog = read_catalog(root, verify=verify)
+    failures = read_failures(root)
+    manifest = catalog.manifest
+    by_setting = progress(catalog)
+    runs = sum(setting.runs for setting in by_setting)
+    runs_done = sum(setting.runs_done for setting in by_setting)
+    is_complete = runs_done == runs and not catalog.damage
+
+    if running:
+        state = "running"
+    elif catalog.damage:
+        state = "damaged"
+    elif is_complete:
+        state = "complete"
+    elif failures:
+        state = "failed"
+    else:
+        state = "unfinished"
+
     report = {
         "name": manifest.name,
         "description": manifest.description,
         "shard": str(manifest.shard) if manifest.shard else None,
-        "state": next((state for state, holds in states.items() if holds), "unfinished"),
-        "complete": complete,
-        **totals,
+        "state": state,
+        "complete": is_complete,
+        "runs": runs,
+        "runs_done": runs_done,
+        "rows": sum(setting.rows for setting in by_setting),
+        "rows_done": sum(setting.rows_done for setting in by_setting),
         "files": len(catalog.files),
         "bytes": stored_bytes(root),
         "verified": verify,
-        "damaged": _problems(catalog.damage),
-        "strays": _problems(strays(catalog, manifest.settings)),
+        "damaged": _file_problems(catalog.damage),
+        "strays": _file_problems(strays(catalog, manifest.settings)),
         "failures": [failure._asdict() for failure in failures],
-        "nodes": _nodes(manifest.history),
-        "settings": [
-            {"setting": each.setting.id}
-            | {key: getattr(each, key) for key in _COUNTS}
-            | {"generations": each.setting.generations, "every": each.setting.every}
-            | each.setting.to_dict()
-            for each in settings
-        ],
+        "nodes": _generations_by_node(manifest.history),
+        "settings": [_setting_report(setting) for setting in by_setting],
     }
-    return _Status(catalog, settings, report)
+    return _Status(catalog, by_setting, report)
 
 
-def _nodes(history: Iterable[object]) -> dict[str, int]:
-    """The generations that each node has computed, over all commands."""
-    total: Counter[str] = Counter()
+def _setting_report(progress: Progress) -> dict[str, Any]:
+    """One setting's progress, followed by its seed and parameters."""
+    setting = progress.setting
+    return {
+        "setting": setting.id,
+        "runs": progress.runs,
+        "runs_done": progress.runs_done,
+        "rows": progress.rows,
+        "rows_done": progress.rows_done,
+        "generations": setting.generations,
+        "every": setting.every,
+        **setting.to_dict(),
+    }
+
+
+def _generations_by_node(history: Iterable[object]) -> dict[str, int]:
+    """The generations that each node of a cluster has computed so far, with the busiest first.
+
+    The history is read from a file that anyone may have edited, so malformed entries are skipped.
+    """
+    totals: Counter[str] = Counter()
     for entry in history:
-        if isinstance(entry, dict) and isinstance(nodes := entry.get("nodes"), dict):
-            total.update({name: n for name, n in nodes.items() if type(n) is int and n > 0})
-    return dict(total.most_common())
+        if not isinstance(entry, dict) or not isinstance(entry.get("nodes"), dict):
+            continue
+        for node, generations in entry["nodes"].items():
+            if type(generations) is int and generations > 0:
+                totals[node] += generations
+    return dict(totals.most_common())
 
 
-def _problems(by_name: dict[str, str]) -> list[dict[str, str]]:
-    return [{"file": f"{STATS}/{name}", "problem": why} for name, why in by_name.items()]
+def _file_problems(problem_by_file: dict[str, str]) -> list[dict[str, str]]:
+    return [
+        {"file": f"{STATS}/{name}", "problem": problem} for name, problem in problem_by_file.items()
+    ]
 
 
 def _print_one(found: _Status) -> None:
+    """Print one directory in full, with a row for each setting."""
     report = found.report
-    _line(": ".join(filter(None, [_title(report), report["description"]])), "bold")
-    if found.settings:
-        print_progress(found.settings)
-    unchecked = "" if report["verified"] else " (--verify checks their every byte)"
-    _line(f"{_totals(found)}{unchecked}.")
+    print_title(_name(report), report["description"])
+    if found.progress:
+        print_progress(found.progress)
+    if report["verified"]:
+        print_line(f"{_totals(found)}.")
+    else:
+        print_line(f"{_totals(found)} (--verify checks their every byte).")
     if report["nodes"]:
-        _line(shares(report["nodes"]))
-    if not report["complete"] and (found.catalog.root / LOG).is_file():
-        _line(f"The log is {found.catalog.root / LOG}.")
-    _print_faults(found)
+        print_line(shares(report["nodes"]))
+    log = found.catalog.root / LOG
+    if not report["complete"] and log.is_file():
+        print_line(f"The log is {log}.")
+    _print_problems(found)
 
 
-def _print_several(several: list[_Status]) -> None:
-    for found in several:
-        _line(f"{found.catalog.root} ({_title(found.report)}). {_totals(found)}.")
-        _print_faults(found)
-    catalogs = [found.catalog for found in several]
+def _print_several(statuses: Sequence[_Status]) -> None:
+    """Print a line for each directory, and say which shards are missing among them."""
+    for found in statuses:
+        print_line(f"{found.catalog.root} ({_name(found.report)}). {_totals(found)}.")
+        _print_problems(found)
+    catalogs = [found.catalog for found in statuses]
     for sentence in missing_shards(catalogs, overlay(catalogs)):
-        _line(f"{sentence}.", "yellow")
+        print_line(f"{sentence}.", "yellow")
 
 
-def _print_faults(found: _Status) -> None:
-    report, root, settings = found.report, found.catalog.root, found.catalog.manifest.settings
-    for kind, style in (("damaged", "red"), ("strays", "yellow"), ("failures", "red")):
-        for each in report[kind][:_FAULTS_SHOWN]:
-            if kind == "failures":
-                setting = label(settings, each["setting"])
-                _line(f"Run {each['run']} of setting {setting} failed: {each['error']}", style)
-            else:
-                _line(f"{each['file']} {each['problem']}", style)
-        if more := len(report[kind][_FAULTS_SHOWN:]):
-            _line(f"and {more:,} more; --json lists them", style)
+def _print_problems(found: _Status) -> None:
+    """List damaged files, stray files and failed runs, and say what to do about them."""
+    report = found.report
+    root = found.catalog.root
+    _print_file_problems(report["damaged"], "red")
+    _print_file_problems(report["strays"], "yellow")
+    for failure in report["failures"][:_MOST_PROBLEMS_SHOWN]:
+        setting = label(found.catalog.manifest.settings, failure["setting"])
+        print_line(f"Run {failure['run']} of setting {setting} failed: {failure['error']}", "red")
+    _print_number_left_out(report["failures"], "red")
+
     if report["failures"]:
-        _line(f"The tracebacks are in {root / FAILURES}.")
+        print_line(f"The tracebacks are in {root / FAILURES}.")
+    resume_command = f"crsim resume {shell_word(as_given(root))}"
     if report["strays"]:
-        _line(
+        print_line(
             "crsim passes over such strays, but plain Parquet readers do not. "
-            f"To move them to {SET_ASIDE}/: crsim resume {shell_word(as_given(root))}"
+            f"To move them to {SET_ASIDE}/: {resume_command}"
         )
     elif report["state"] not in ("complete", "running"):
-        _line(f"To continue: crsim resume {shell_word(as_given(root))}")
+        print_line(f"To continue: {resume_command}")
 
 
-def _title(report: dict[str, Any]) -> str:
-    return f"{report['name']}, shard {report['shard']}" if report["shard"] else str(report["name"])
+def _print_file_problems(problems: Sequence[dict[str, str]], style: str) -> None:
+    for problem in problems[:_MOST_PROBLEMS_SHOWN]:
+        print_line(f"{problem['file']} {problem['problem']}", style)
+    _print_number_left_out(problems, style)
+
+
+def _print_number_left_out(problems: Sequence[object], style: str) -> None:
+    left_out = len(problems) - _MOST_PROBLEMS_SHOWN
+    if left_out > 0:
+        print_line(f"and {left_out:,} more; --json lists them", style)
+
+
+def _name(report: dict[str, Any]) -> str:
+    if report["shard"]:
+        return f"{report['name']}, shard {report['shard']}"
+    return str(report["name"])
 
 
 def _totals(found: _Status) -> str:
-    report, done = found.report, sum(each.generations_done for each in found.settings)
+    """One line such as "Complete: 40 of 40 runs, 2,000 of 2,000 generations, 99 kB in 1 file"."""
+    report = found.report
+    generations = sum(setting.generations for setting in found.progress)
+    generations_done = sum(setting.generations_done for setting in found.progress)
     return (
         f"{report['state'].capitalize()}: "
         f"{report['runs_done']:,} of {counted(report['runs'], 'run')}, "
-        f"{done:,} of {counted(sum(each.generations for each in found.settings), 'generation')}, "
+        f"{generations_done:,} of {counted(generations, 'generation')}, "
         f"{byte_size(report['bytes'])} in {counted(report['files'], 'file')}"
     )
-
-
-def _line(text: str, style: str = "") -> None:
-    stdout.print(printable(text), style=style, soft_wrap=True)

@@ -1,32 +1,40 @@
-"""The tables that commands print. One that is too wide is folded into parts."""
+"""Lays out a table so that it fits the terminal, without ever cutting a cell short.
 
-import os
+A table has columns of words on the left, then numbers, and then perhaps prose, which may wrap. If
+it is still too wide, it is *folded*: its columns are dealt into several parts, which are printed
+one under the other. Every part repeats the columns that name a row:
+
+    tau  omega  runs  fitness
+    ─────────────────────────
+    1.6    0.7    40    2.874
+
+    tau  omega  cooperation
+    ───────────────────────
+    1.6    0.7        0.912
+
+In a pipe or a file nothing is folded or wrapped, so each row stays on one line.
+"""
+
 import textwrap
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import zip_longest
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from rich.cells import cell_len
 
-from crsim.model.labels import Labels
-from crsim.model.setting import Setting, following_notes, shared_note, varying_fields
-from crsim.terminal import number, printable, stdout
+from crsim.cli.output import has_limited_width, print_line
+from crsim.terminal import printable, stdout
 
-if TYPE_CHECKING:
-    from crsim.store.spans import Progress
-
-# Nobody reads a longer table in a terminal.
-MOST_ROWS = 200
-_UNLIMITED = 100_000
+_UNLIMITED_WIDTH = 100_000
 _GAP = "  "
 _NARROWEST_PROSE = 16
 
 
 @dataclass(eq=False)
 class Column:
-    """Words go to the left and numbers to the right. Only prose may wrap, and nothing is cut."""
+    """A heading and its cells. Numbers are aligned to the right, and the rest to the left."""
 
     heading: str
     kind: Literal["words", "numbers", "prose"]
@@ -34,16 +42,30 @@ class Column:
 
     @cached_property
     def width(self) -> int:
-        return max(map(cell_len, [self.heading, *self.cells]))
+        """The room that the column needs if nothing wraps. Ask only once all rows are added."""
+        return max(cell_len(text) for text in [self.heading, *self.cells])
 
     @property
     def least_width(self) -> int:
-        return min(self.width, _NARROWEST_PROSE) if self.kind == "prose" else self.width
+        """The room that the column needs if it wraps as much as it may."""
+        if self.kind == "prose":
+            return min(self.width, _NARROWEST_PROSE)
+        return self.width
+
+
+Part = list[Column]  # the columns that are printed side by side
 
 
 class Table:
-    def __init__(self, columns: Iterable[Column]) -> None:
-        self.columns, self.row_count = list(columns), 0
+    """A table, which is made from the headings of its three kinds of column."""
+
+    def __init__(
+        self, words: Iterable[str], numbers: Iterable[str], prose: Iterable[str] = ()
+    ) -> None:
+        self.columns = [Column(heading, "words") for heading in words]
+        self.columns += [Column(heading, "numbers") for heading in numbers]
+        self.columns += [Column(heading, "prose") for heading in prose]
+        self.row_count = 0
 
     def add_row(self, *cells: str) -> None:
         self.row_count += 1
@@ -51,146 +73,124 @@ class Table:
             column.cells.append(printable(cell).replace("\n", " "))
 
 
-def new_table(words: Iterable[str], numbers: Iterable[str]) -> Table:
-    left = [Column(heading, "words") for heading in words]
-    return Table(left + [Column(heading, "numbers") for heading in numbers])
-
-
-def add_prose(table: Table, heading: str) -> None:
-    """A column that wraps to fit the terminal."""
-    table.columns.append(Column(heading, "prose"))
-
-
 def print_table(table: Table) -> None:
-    """Folded to fit a terminal or COLUMNS. In a pipe or a file, each row stays one line."""
-    width = stdout.width if _has_width() else _UNLIMITED
-    for place, part in enumerate(folded(table, width)):
-        headings, *rows = lines(part, width, "-" if stdout.options.ascii_only else "─")
-        print_line(f"\n{headings}" if place else headings, "bold")
-        print_line("\n".join(rows))
+    """Print a table, folded if it is too wide for the terminal or for COLUMNS."""
+    width = stdout.width if has_limited_width() else _UNLIMITED_WIDTH
+    rule = "-" if stdout.options.ascii_only else "─"
+    for index, part in enumerate(fold(table, width)):
+        if index > 0:
+            print_line()
+        headings, *body = lines_of(part, width, rule)
+        print_line(headings, "bold")
+        print_line("\n".join(body))
 
 
-def print_line(text: object, style: str = "") -> None:
-    """Unwrapped, so that commands and paths can be copied."""
-    stdout.print(printable(text), style=style, soft_wrap=True)
+# Folding
 
 
-def footnote(text: str, style: str = "dim") -> None:
-    stdout.print(printable(text), style=style, soft_wrap=not _has_width())
+def fold(table: Table, width: int) -> list[Part]:
+    """Split a table into parts that each fit the width.
 
-
-def print_settings(
-    settings: Sequence[Setting],
-    numbers: Mapping[str, Sequence[str]],
-    *,
-    rest: str,
-    prose: Mapping[str, Sequence[str]] | None = None,
-    among: Sequence[Setting] = (),
-) -> None:
-    """A row for each setting, named by the values that tell it from the others `among`.
-
-    `numbers` and `prose` have a column's cells by its heading. Footnotes give every value that the
-    table leaves out, and `rest` is the command that shows the rows of a table that is too long.
+    Several layouts are tried. The one that overflows least wins, and then the one with the fewest
+    parts. In a tie, rows that are named beat rows that are numbered, and a layout that keeps words
+    and numbers in separate parts beats one that mixes them.
     """
-    among, prose = among or settings, prose or {}
-    fields, labels = varying_fields(among), Labels(among)
-    table = new_table(fields, numbers)
-    for heading in prose:
-        add_prose(table, heading)
-    shown = settings[:MOST_ROWS]
-    for setting, *cells in zip(shown, *numbers.values(), *prose.values(), strict=False):
-        values = setting.to_dict()
-        names = (labels.value(name, values.get(name), exact=True) for name in fields)
-        table.add_row(*names, *cells)
-    print_table(table)
-    if more := len(settings) - len(shown):
-        print_line(f"and {more:,} more settings; `{rest}` has them all")
-    for line in labels.footnotes(shown, fields):
-        footnote(line)
-    footnote(shared_note(among))
-    if notes := following_notes(among):
-        footnote(f"Here {'; '.join(notes)}.")
-
-
-def print_progress(settings: Sequence["Progress"]) -> None:
-    columns = {
-        "generations": [f"{each.setting.generations:,}" for each in settings],
-        "runs": [f"{each.runs:,}" for each in settings],
-        "runs done": [f"{each.runs_done:,}" for each in settings],
-        "done": [f"{100 * each.generations_done // each.generations}%" for each in settings],
-    }
-    print_settings([each.setting for each in settings], columns, rest="crsim status --json")
-
-
-def interval(low: float | None, high: float | None) -> str:
-    return "-" if low is None else f"{number(low)} to {number(high)}"
-
-
-def _has_width() -> bool:
-    return stdout.is_terminal or os.getenv("COLUMNS", "").isdigit()
-
-
-def folded(table: Table, width: int) -> list[list[Column]]:
-    """The columns of each part. Every part begins with those that name a row."""
     if _least_width(table.columns) <= width:
         return [table.columns]
     words = [column for column in table.columns if column.kind == "words"]
     others = [column for column in table.columns if column.kind != "words"]
-    numbering = [Column("#", "words", [str(row + 1) for row in range(table.row_count)])]
-    # In order of preference: rows named before rows numbered, and words apart from numbers.
+
+    row_numbers = [Column("#", "words", [str(row + 1) for row in range(table.row_count)])]
+    row_names = _identifying_columns(words, table.row_count) or row_numbers
     layouts = []
-    for names in (_row_names(words, table.row_count) or numbering, numbering):
-        rest = [column for column in words if column not in names]
-        layouts.append(_pack(names, rest, width) + _pack(names, others, width))
-        layouts.append(_pack(names, rest + others, width))
-    return min(filter(None, layouts), key=lambda parts: (_overrun(parts, width), len(parts)))
+    for repeated in (row_names, row_numbers):
+        other_words = [column for column in words if column not in repeated]
+        separate = _deal(other_words, repeated, width) + _deal(others, repeated, width)
+        mixed = _deal(other_words + others, repeated, width)
+        if mixed:  # it is empty if the table has nothing but the repeated columns
+            layouts += [separate, mixed]
+    return min(layouts, key=lambda parts: (_overflow(parts, width), len(parts)))
 
 
-def lines(columns: Sequence[Column], width: int, rule: str) -> Iterator[str]:
-    """The headings, a line of the character `rule`, and the rows."""
-    widths, spare = [], max(width - _least_width(columns), 0)
-    for column in columns:
-        widths.append(min(column.width, column.least_width + spare))
-        spare -= widths[-1] - column.least_width
-
-    def line(cells: Iterable[str]) -> str:
-        return _GAP.join(map(_padded, cells, columns, widths)).rstrip()
-
-    yield line(column.heading for column in columns)
-    yield rule * (sum(widths) + len(_GAP) * (len(widths) - 1))
-    for row in zip(*(column.cells for column in columns), strict=True):
-        yield from map(line, zip_longest(*map(_wrapped, row, widths), fillvalue=""))
-
-
-def _row_names(words: list[Column], rows: int) -> list[Column]:
-    """The first columns that tell the rows apart, if any do."""
+def _identifying_columns(words: list[Column], row_count: int) -> list[Column]:
+    """As few of the first columns as tell all the rows apart, or none if no number of them does."""
     for count in range(1, len(words) + 1):
-        if len(set(zip(*(column.cells for column in words[:count]), strict=True))) == rows:
-            return words[:count]
+        columns = words[:count]
+        if len(set(_rows(columns))) == row_count:
+            return columns
     return []
 
 
-def _overrun(parts: list[list[Column]], width: int) -> int:
-    return max(width, *map(_least_width, parts)) - width
-
-
-def _pack(names: list[Column], columns: list[Column], width: int) -> list[list[Column]]:
-    parts: list[list[Column]] = []
+def _deal(columns: list[Column], repeated: list[Column], width: int) -> list[Part]:
+    """Fill one part after another with the columns. Each part begins with the `repeated` ones."""
+    parts: list[Part] = []
     for column in columns:
-        if not parts or _least_width([*parts[-1], column]) > width:
-            parts.append([*names])
-        parts[-1].append(column)
+        if parts and _least_width([*parts[-1], column]) <= width:
+            parts[-1].append(column)
+        else:
+            parts.append([*repeated, column])
     return parts
 
 
+def _overflow(parts: list[Part], width: int) -> int:
+    """By how many characters the widest part is too wide."""
+    widest = max(_least_width(part) for part in parts)
+    return max(widest - width, 0)
+
+
 def _least_width(columns: Sequence[Column]) -> int:
-    return sum(column.least_width + len(_GAP) for column in columns) - len(_GAP)
+    return _total_width([column.least_width for column in columns])
 
 
-def _wrapped(cell: str, width: int) -> list[str]:
-    return [cell] if cell_len(cell) <= width else textwrap.wrap(cell, width)
+def _total_width(widths: Sequence[int]) -> int:
+    """The width of columns that stand side by side, with gaps between them."""
+    return sum(widths) + len(_GAP) * (len(widths) - 1)
 
 
-def _padded(cell: str, column: Column, width: int) -> str:
-    spaces = " " * (width - cell_len(cell))
-    return spaces + cell if column.kind == "numbers" else cell + spaces
+def _rows(columns: Sequence[Column]) -> list[tuple[str, ...]]:
+    return list(zip(*[column.cells for column in columns], strict=True))
+
+
+# Turning one part into text
+
+
+def lines_of(part: Part, width: int, rule: str) -> list[str]:
+    """The lines of one part: the headings, a line of the character `rule`, and then the rows."""
+    widths = _column_widths(part, width)
+    headings = [column.heading for column in part]
+    lines = [_line(headings, part, widths), rule * _total_width(widths)]
+    for row in _rows(part):
+        # A row takes as many lines as the cell that wraps most.
+        lines_of_cells = [_wrap(cell, room) for cell, room in zip(row, widths, strict=True)]
+        for cells in zip_longest(*lines_of_cells, fillvalue=""):
+            lines.append(_line(cells, part, widths))
+    return lines
+
+
+def _column_widths(part: Part, width: int) -> list[int]:
+    """Give each column its least width, and hand out the spare room from left to right."""
+    spare = max(width - _least_width(part), 0)
+    widths = []
+    for column in part:
+        extra = min(column.width - column.least_width, spare)
+        widths.append(column.least_width + extra)
+        spare -= extra
+    return widths
+
+
+def _wrap(cell: str, width: int) -> list[str]:
+    if cell_len(cell) <= width:
+        return [cell]
+    return textwrap.wrap(cell, width)
+
+
+def _line(cells: Sequence[str], part: Part, widths: Sequence[int]) -> str:
+    """Pad each cell to its column's width. `cell_len` allows for wide characters such as 李."""
+    padded = []
+    for cell, column, width in zip(cells, part, widths, strict=True):
+        padding = " " * (width - cell_len(cell))
+        if column.kind == "numbers":
+            padded.append(padding + cell)
+        else:
+            padded.append(cell + padding)
+    return _GAP.join(padded).rstrip()

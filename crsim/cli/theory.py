@@ -1,6 +1,6 @@
-"""`crsim theory`."""
+"""`crsim theory`, which prints three tables: self-cooperation, self-play strings and tolerance."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Annotated, Any
@@ -9,20 +9,25 @@ import typer
 
 from crsim import theory as exact
 from crsim.cli import options
-from crsim.cli.tables import new_table, print_table
+from crsim.cli.output import print_json, print_line
+from crsim.cli.tables import Table, print_table
 from crsim.errors import InputError
 from crsim.model.labels import describe
 from crsim.model.params import Params
-from crsim.terminal import stdout
 
 commands = typer.Typer()
 
-_TABLE_2_STATES = (*range(1, 21), 25)
-_STRINGS = ("c:c", "c:cc", "d:c", "dc:c", "cd:c", "dd:c", "c:dc")
-_HISTORIES = ("L", "CL", "CCL", "D", "DD", "DDD", "DDDD")
-_LONGEST_FRACTION = 10**1000  # Python refuses to print integers of a few thousand digits
-
 Row = dict[str, Any]
+
+# What is shown if the user asks for nothing in particular.
+_TABLE_2_STATES = (*range(1, 21), 25)
+_EXAMPLE_STRINGS = ("c:c", "c:cc", "d:c", "dc:c", "cd:c", "dd:c", "c:dc")
+_EXAMPLE_HISTORIES = ("L", "CL", "CCL", "D", "DD", "DDD", "DDDD")
+
+_LARGEST_COUNT_IN_FULL = 10**12
+_LARGEST_PRINTABLE_INTEGER = 10**1000  # Python refuses to print one of a few thousand digits
+_LARGEST_FLOAT = 1e308
+_SAFE_EXPONENT_OF_A_FLOAT = 300
 
 
 @commands.command()
@@ -40,7 +45,8 @@ def theory(
         typer.Option(
             "--history",
             metavar="Z",
-            help="Find where Q(Z) = 1 after these payoffs, such as CCL. May be repeated.",
+            help="Find the parameter values at which a partner stops being tolerable after this "
+            "history of payoffs, such as CCL. May be repeated.",
         ),
     ] = None,
     assignments: Annotated[
@@ -48,7 +54,7 @@ def theory(
         typer.Option(
             "--set",
             metavar="KEY=VALUE",
-            help="A parameter, such as states=2 or omega=0.6. May be repeated.",
+            help="Set a parameter, such as states=2 or omega=0.6. May be repeated.",
         ),
     ] = None,
     as_json: options.Json = False,
@@ -57,28 +63,39 @@ def theory(
     from crsim.experiment.overrides import single_params
 
     params = single_params(options.parse_assignments(assignments, option="--set"))
-    everything = not (strings or histories)
-    if params.machine != "mealy" and (everything or strings):
+    shows_everything = not strings and not histories
+    machine_sizes = []
+    if shows_everything:
+        machine_sizes = sorted({*_TABLE_2_STATES, params.states})
+        strings = list(_EXAMPLE_STRINGS)
+        histories = list(_EXAMPLE_HISTORIES)
+    if strings and params.machine != "mealy":
         raise InputError("the paper counts only Mealy machines, so machine must be mealy")
-    sizes = sorted({*_TABLE_2_STATES, params.states}) if everything else []
-    if everything:
-        strings, histories = list(_STRINGS), list(_HISTORIES)
-    report = {
-        "self_cooperation": [_cooperation(states, params.players) for states in sizes],
-        "self_play": [_self_play(s, params.states) for s in strings or []],
-        "tolerance": [_tolerance(z, params) for z in histories or []],
-    }
-    if everything and not assignments:  # the example of Section 5.2.2
-        report["tolerance"].append(_tolerance("CCL", Params(omega=0.6)))
+
+    self_cooperation = [_self_cooperation_row(states, params.players) for states in machine_sizes]
+    self_play = [_self_play_row(string, params.states) for string in strings or []]
+    tolerance = [_tolerance_row(history, params) for history in histories or []]
+    if shows_everything and not assignments:
+        tolerance.append(_tolerance_row("CCL", Params(omega=0.6)))  # Section 5.2.2's example
+
     if as_json:
-        options.print_json({key: _json(rows) for key, rows in report.items()})
+        report = {
+            "self_cooperation": self_cooperation,
+            "self_play": self_play,
+            "tolerance": tolerance,
+        }
+        print_json(_for_json(report))
         return
-    _print_cooperation(report["self_cooperation"], params)
-    _print_self_play(report["self_play"], params)
-    _print_tolerance(report["tolerance"], params)
+    if self_cooperation:
+        _print_self_cooperation(self_cooperation, params)
+    if self_play:
+        _print_self_play(self_play, params)
+    if tolerance:
+        _print_tolerance(tolerance, params)
 
 
-def _cooperation(states: int, players: int) -> Row:
+def _self_cooperation_row(states: int, players: int) -> Row:
+    """How likely a random machine is to cooperate with its clone, and how many players would."""
     probability = exact.self_cooperation_probability(states=states)
     return {
         "states": states,
@@ -88,9 +105,10 @@ def _cooperation(states: int, players: int) -> Row:
     }
 
 
-def _self_play(string: str, states: int) -> Row:
+def _self_play_row(string: str, states: int) -> Row:
+    """How many machines have a self-play string, in truth and by the paper's formulas."""
     return {
-        "string": "".join(string.lower().split()),
+        "string": "".join(string.lower().split()),  # without spaces
         "states": states,
         "machines": exact.self_play_count(string, states=states),
         "probability": exact.self_play_probability(string, states=states),
@@ -99,94 +117,101 @@ def _self_play(string: str, states: int) -> Row:
     }
 
 
-def _tolerance(history: str, params: Params) -> Row:
+def _tolerance_row(history: str, params: Params) -> Row:
+    """The memory weight ω, followed by every field of `theory.Tolerance`."""
     return {"omega": params.omega} | vars(exact.tolerance(history, params))
 
 
-def _print_cooperation(rows: Sequence[Row], params: Params) -> None:
-    _print(
-        "Self-cooperation of random Mealy machines (Lemma 1, Theorem 2, Table 2)",
-        ["states", "machines", "probability", f"expected of {params.players:,}"],
-        [
-            [str(row["states"]), _count(row["machines"])]
-            + [f"{float(row[key]):.4f}" for key in ("probability", "expected")]
-            for row in rows
-        ],
-    )
+def _print_self_cooperation(rows: Sequence[Row], params: Params) -> None:
+    table = Table(["states"], ["machines", "probability", f"expected of {params.players:,}"])
+    for row in rows:
+        table.add_row(
+            str(row["states"]),
+            _format_count(row["machines"]),
+            f"{float(row['probability']):.4f}",
+            f"{float(row['expected']):.4f}",
+        )
+    print_line("Self-cooperation of random Mealy machines (Lemma 1, Theorem 2, Table 2)", "bold")
+    print_table(table)
+    print_line()
 
 
 def _print_self_play(rows: Sequence[Row], params: Params) -> None:
-    _print(
-        f"Self-play strings of {params.states}-state Mealy machines (Theorem 1, Corollary 1)",
-        ["string", "machines", "probability", "Theorem 1", "Corollary 1", "as printed"],
-        [
-            [
-                row["string"],
-                _count(row["machines"]),
-                _short(row["probability"]),
-                _count(row["machines_published"]),
-                _short(row["probability_published"]),
-                "right" if row["machines"] == row["machines_published"] else "too high",
-            ]
-            for row in rows
-        ],
-        "The first two numbers are true, and the next two follow the formulas as printed.",
+    table = Table(["string"], ["machines", "probability", "Theorem 1", "Corollary 1", "as printed"])
+    for row in rows:
+        table.add_row(
+            row["string"],
+            _format_count(row["machines"]),
+            _four_digits(row["probability"]),
+            _format_count(row["machines_published"]),
+            _four_digits(row["probability_published"]),
+            "right" if row["machines"] == row["machines_published"] else "too high",
+        )
+    machines = f"{params.states}-state Mealy machines"
+    print_line(f"Self-play strings of {machines} (Theorem 1, Corollary 1)", "bold")
+    print_table(table)
+    print_line(
+        "The first two numbers are true, and the next two follow the formulas as printed.\n", "dim"
     )
 
 
 def _print_tolerance(rows: Sequence[Row], params: Params) -> None:
-    _print(
-        f"Tolerance at {describe({'pi0': params.pi0, 'tau': params.tau})} (Section 5.2.2)",
-        ["Z", "ω", "π(Z)", "Q(Z)", "tolerable", "τ*", "π₀*", "ω*"],
-        [
-            [
-                row["history"],
-                f"{row['omega']:g}",
-                _short(row["expected"]),
-                _short(row["q"]),
-                "yes" if row["tolerable"] else "no",
-                _short(row["tau_boundary"]),
-                _short(row["pi0_boundary"]),
-                ", ".join(map(_short, row["omega_boundaries"])) or "-",
-            ]
-            for row in rows
-        ],
-        "Z is a history of payoffs. Q(Z) = 1 if one parameter is moved to its starred value.",
+    table = Table(["Z"], ["ω", "π(Z)", "Q(Z)", "tolerable", "τ*", "π₀*", "ω*"])
+    for row in rows:
+        omega_boundaries = [_four_digits(omega) for omega in row["omega_boundaries"]]
+        table.add_row(
+            row["history"],
+            f"{row['omega']:g}",
+            _four_digits(row["expected"]),
+            _four_digits(row["q"]),
+            "yes" if row["tolerable"] else "no",
+            _four_digits(row["tau_boundary"]),
+            _four_digits(row["pi0_boundary"]),
+            ", ".join(omega_boundaries) or "-",
+        )
+    values = describe({"pi0": params.pi0, "tau": params.tau})
+    print_line(f"Tolerance at {values} (Section 5.2.2)", "bold")
+    print_table(table)
+    print_line(
+        "Z is a history of payoffs. Q(Z) = 1 if one parameter is moved to its starred value.\n",
+        "dim",
     )
 
 
-def _print(title: str, headings: list[str], rows: Iterable[list[str]], note: str = "") -> None:
-    table = new_table(headings[:1], headings[1:])
-    for row in rows:
-        table.add_row(*row)
-    if table.row_count:
-        stdout.print(title, style="bold", soft_wrap=True)
-        print_table(table)
-        stdout.print(f"{note}\n" if note else "", style="dim", soft_wrap=True)
+def _format_count(count: Fraction | int) -> str:
+    """Write a count in full, unless it is huge or, by the paper's formula, not a whole number."""
+    if count.denominator == 1 and count < _LARGEST_COUNT_IN_FULL:
+        return f"{int(count):,}"
+    return _four_digits(count)
 
 
-def _count(number: Fraction | int) -> str:
-    return f"{int(number):,}" if number.denominator == 1 and number < 10**12 else _short(number)
-
-
-def _short(number: Fraction | int | None) -> str:
-    """Four digits, also far beyond the range of a float."""
+def _four_digits(number: Fraction | int | None) -> str:
+    """Write a number with four digits, even if it lies far beyond the range of a float."""
     if number is None:
         return "-"
     decimal = Decimal(number.numerator) / number.denominator
-    return f"{float(decimal):.4g}" if abs(decimal.adjusted()) < 300 else f"{decimal:.3e}"
+    exponent = decimal.adjusted()
+    if abs(exponent) < _SAFE_EXPONENT_OF_A_FLOAT:
+        return f"{float(decimal):.4g}"
+    return f"{decimal:.3e}"
 
 
-def _json(value: Any) -> Any:
-    """A fraction becomes its `value` as a float and its `fraction` as text, each if it fits."""
+def _for_json(value: Any) -> Any:
+    """A copy of nested dicts and lists, in which each fraction has a form that JSON can hold."""
     if isinstance(value, dict):
-        return {key: _json(each) for key, each in value.items()}
+        return {key: _for_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_json(each) for each in value]
-    if not isinstance(value, Fraction):
-        return value
-    fits = max(abs(value.numerator), value.denominator) < _LONGEST_FRACTION
+        return [_for_json(item) for item in value]
+    if isinstance(value, Fraction):
+        return _fraction_for_json(value)
+    return value
+
+
+def _fraction_for_json(fraction: Fraction) -> dict[str, float | str | None]:
+    """The fraction as a float and as exact text. Either is None if the fraction does not fit it."""
+    fits_a_float = abs(fraction) < _LARGEST_FLOAT
+    is_printable = max(abs(fraction.numerator), fraction.denominator) < _LARGEST_PRINTABLE_INTEGER
     return {
-        "value": float(value) if abs(value) < 1e308 else None,
-        "fraction": str(value) if fits else None,
+        "value": float(fraction) if fits_a_float else None,
+        "fraction": str(fraction) if is_printable else None,
     }

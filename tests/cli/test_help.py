@@ -1,14 +1,22 @@
 """What --help shows."""
 
+import re
+
 import pytest
 
-from crsim.cli.app import _MODULES
+COMMANDS = ["run", "resume", "status", "list", "merge", "export", "summary", "compare", "plot"]
+COMMANDS += ["report", "reproduce", "theory", "inspect", "invade", "episodes"]
 
 
-@pytest.mark.parametrize("command", [[], *([name] for name in _MODULES)], ids=" ".join)
+def test_the_help_lists_every_command_in_order(cli):
+    listing = cli("--help").out.partition("Commands")[2]
+    assert re.findall(r"^\W (\w+) ", listing, re.MULTILINE) == COMMANDS
+
+
+@pytest.mark.parametrize("command", ["", *COMMANDS])
 @pytest.mark.parametrize("flag", ["-h", "--help"])
 def test_a_flag_is_shown_without_a_type(cli, command, flag):
-    shown = cli(*command, flag)
+    shown = cli(*command.split(), flag)
     assert shown.code == 0
     assert "--help" in shown.out
     assert "bool" not in shown.out.lower()

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from crsim.cli.tables import add_prose, folded, lines, new_table
+from crsim.cli.tables import Table, fold, lines_of
 from crsim.terminal import stdout
 
 SIX = {"tau": [1, 2], "omega": [0.5, 0.9], "pi0": [3, 4], "refusal": [0.5, 1]}
@@ -18,14 +18,13 @@ def six(stored):
 
 @pytest.mark.parametrize("width", [20, 40, 61, 80, 200])
 def test_a_folded_table_fits_and_keeps_every_cell_with_its_row(width):
-    table = new_table(["first", "second", "third"], [f"number {k}" for k in range(8)])
-    add_prose(table, "prose")
+    table = Table(["first", "second", "third"], [f"number {k}" for k in range(8)], ["prose"])
     for row in range(4):
         numbers = (f"{row}.{k}00000001" for k in range(8))
         table.add_row(f"a{row // 2}", f"b{row}", "constant", *numbers, "several short words " * 3)
-    parts = folded(table, width)
+    parts = fold(table, width)
     assert set(table.columns) <= {column for part in parts for column in part}
-    text = [line for part in parts for line in lines(part, width, "-")]
+    text = [line for part in parts for line in lines_of(part, width, "-")]
     assert max(map(len, text)) <= width
     for row in range(4):
         for k in range(8):
@@ -90,7 +89,7 @@ def test_a_figure_is_written_before_a_table_that_nobody_reads(
     grid, cli, tmp_path, monkeypatch, command
 ):
     figure, seen = tmp_path / "figure.png", []
-    monkeypatch.setattr("crsim.cli.options.print_json", lambda _: seen.append(figure.exists()))
+    monkeypatch.setattr(f"crsim.cli.{command}.print_json", lambda _: seen.append(figure.exists()))
     arguments = {
         "compare": [grid.path, "--where", "tau=1", "--matched"],
         "invade": ["grim", "tit for tat"],

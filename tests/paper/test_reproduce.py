@@ -14,9 +14,8 @@ from figure_text import text_faults
 from crsim.cli.app import main
 from crsim.experiment.files import bundled
 from crsim.figures.style import new_figure
-from crsim.paper.claims import CLAIMS, TOPICS
-from crsim.paper.claims.notes import CAUSES, revision
-from crsim.paper.claims.rules import Finding, judge
+from crsim.paper.claims import CLAIMS
+from crsim.paper.claims.claim import Finding, judge
 from crsim.paper.estimates import exact
 from crsim.paper.published import TABLE_4, TABLE_5
 from crsim.paper.report import page as report
@@ -78,19 +77,19 @@ def test_a_cause_does_not_pass_for_a_finding_about_another_sample(studies, monke
     finding = Finding(CLAIMS["wallflowers-tau-2.2"], (exact(1),))
     assert "may not fit yours" in verdict_row(finding, studies)["cause"]
     monkeypatch.setitem(PLANNED_RUNS, "wallflowers", 2)
-    assert verdict_row(finding, studies)["cause"] == CAUSES["wallflowers-tau-2.2"]
+    assert verdict_row(finding, studies)["cause"] == finding.claim.cause
 
 
 def test_the_page_opens_with_ten_findings_and_puts_differences_first(page):
     assert page[: page.index("</ol>")].count("<li>") == 10
     assert page.index("</ol>") < page.index("<article") < page.index("<img")
     topics = page.split('<section class="topic">')[1:]
-    assert len(topics) == len(TOPICS)
+    assert len(topics) == len({claim.topic for claim in CLAIMS.values()})
     for topic in topics:
         verdicts = re.findall(r'class="claim (\w+)"', topic)
         assert verdicts == sorted(verdicts)  # differs, inconclusive, reproduced
     assert page.count("Changed after numbers had been seen") == sum(
-        revision(claim) is not None for claim in CLAIMS.values()
+        claim.all_revisions is not None for claim in CLAIMS.values()
     )
 
 
@@ -156,7 +155,9 @@ def test_other_views_pick_their_runs_and_machines(stored, studies):
     view = CooperativeStarts(every_run)
     assert 0 < (first >= 2).sum() < 20
     assert view.labels("standard")["run"].to_list() == np.flatnonzero(first >= 2).tolist()
-    assert view.level("standard").tolist() == every_run.level("standard")[first >= 2].tolist()
+    assert (
+        view.run_means("standard").tolist() == every_run.run_means("standard")[first >= 2].tolist()
+    )
     moore = MooreMachines(studies)
     assert moore.setting("sensitivity", tau=2.2).params.machine == "moore"
     assert not moore.has("standard")
@@ -172,7 +173,7 @@ def test_the_search_in_stretches_finds_every_episode_once(studies, monkeypatch):
 
 def test_claims_rest_on_the_numbers_of_the_summary(studies):
     row = studies.results["sensitivity"].summary().filter(tau=2.2, machine="moore")
-    level = studies.level("sensitivity", tau=2.2, machine="moore")
+    level = studies.run_means("sensitivity", tau=2.2, machine="moore")
     assert level.mean() == pytest.approx(row["fitness_mean"].item())
 
 

@@ -8,11 +8,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from crsim.model.params import Params
+from crsim import Params
 from crsim.paper.claims import CLAIMS, analytic
-from crsim.paper.claims.notes import CAUSES, REVISIONS, revision
-from crsim.paper.claims.rules import judge
-from crsim.paper.published import TABLE_2, TABLE_5
+from crsim.paper.claims.claim import judge
+from crsim.paper.published import TABLE_2, TABLE_5, SelfCooperation
 from crsim.paper.studies import Studies
 
 RUNS, GENERATIONS = 400, 100
@@ -290,7 +289,7 @@ def census(counts):
 
 def as_printed(states):
     count = analytic.theory.self_play_count
-    strings = analytic._strings(states)
+    strings = analytic._possible_strings(states)
     return {string: count(string, states=states, published=True) for string in strings}
 
 
@@ -307,7 +306,10 @@ def cooperators(states):
 COMPUTED = {
     "theorem-1": (census(as_printed), census(lambda n: as_printed(n) | {"c:c": 0})),
     "theorem-2": (census(cooperators), census(lambda n: cooperators(n) | {"c:cc": 1})),
-    "table-2": (("TABLE_2", {1: ("0.25", "7.5")}), ("TABLE_2", TABLE_2 | {1: ("0.25", "7.4")})),
+    "table-2": (
+        ("TABLE_2", {1: SelfCooperation("0.25", "7.5")}),
+        ("TABLE_2", TABLE_2 | {1: SelfCooperation("0.25", "7.4")}),
+    ),
     "sucker-boundary-tau": (boundary(tau_boundary=2.12), boundary(tau_boundary=2.2)),
     "sucker-boundary-omega": (
         boundary(omega_boundaries=[Fraction(8, 15)]),
@@ -325,10 +327,6 @@ CASES = [(0, "reproduced"), (1, "differs")]
 
 def test_every_claim_has_its_made_up_data():
     assert sorted(SAMPLED | COMPUTED) == sorted(CLAIMS)
-
-
-def test_notes_are_about_claims_that_exist():
-    assert REVISIONS.keys() | CAUSES.keys() <= CLAIMS.keys()
 
 
 @pytest.mark.parametrize(("case", "verdict"), CASES)
@@ -366,14 +364,16 @@ def test_what_fits_only_some_fair_readings_is_inconclusive(name, studies):
 def test_the_same_words_or_count_have_the_same_rule():
     assert CLAIMS["wallflowers-tau-2.2"].rule == CLAIMS["wallflowers-tau-2.4"].rule
     for words in ("some", "rare", "many", "much less", "almost all", "1 in 40"):
-        assert len({claim.target for claim in CLAIMS.values() if claim.paper == words}) == 1
+        claims = [claim for claim in CLAIMS.values() if claim.paper == words]
+        assert len({claim.readings[0].target for claim in claims}) == 1
 
 
 def test_a_lenient_reading_holds_the_strict_one_and_is_marked_as_a_revision():
     for claim in CLAIMS.values():
-        if lenient := claim.target.lenient:
-            assert lenient.low <= claim.target.low <= claim.target.high <= lenient.high
-            assert "lenient" in revision(claim)
+        target = claim.readings[0].target
+        if target.lenient:
+            assert target.lenient.low <= target.low <= target.high <= target.lenient.high
+            assert "lenient" in claim.all_revisions
 
 
 def test_a_claim_whose_study_has_not_run_is_inconclusive():

@@ -11,9 +11,9 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from scipy import stats
 
 from crsim.paper import estimates
-from crsim.paper.claims import rules
+from crsim.paper.claims import targets
 from crsim.paper.estimates import Estimate
-from crsim.paper.report.verdicts import written
+from crsim.paper.report.verdicts import format_estimate
 
 SAMPLE = np.random.default_rng(1).normal(size=(40, 2))
 
@@ -31,12 +31,12 @@ SAMPLE = np.random.default_rng(1).normal(size=(40, 2))
     ],
 )
 def test_a_verdict_needs_the_whole_interval(low, high, verdict):
-    assert rules.within(2, 0.5).verdict(Estimate((low + high) / 2, low, high)) == verdict
+    assert targets.within(0.5, of=2).verdict(Estimate((low + high) / 2, low, high)) == verdict
 
 
 def test_no_difference_is_neither_higher_nor_lower():
-    assert rules.HIGHER.verdict(estimates.exact(0)) == "differs"
-    assert rules.LOWER.verdict(estimates.exact(0)) == "differs"
+    assert targets.WORDS["higher"].verdict(estimates.exact(0)) == "differs"
+    assert targets.WORDS["lower"].verdict(estimates.exact(0)) == "differs"
 
 
 def test_means_have_students_interval():
@@ -61,13 +61,13 @@ def test_the_jackknife_of_a_mean_is_students_interval():
 
 @pytest.mark.parametrize("count", [0, 1, 13, 40])
 def test_shares_have_the_exact_binomial_interval(count):
-    hits = (np.arange(40) < count).astype(float)
+    hits = np.arange(40) < count
     expected = stats.binomtest(count, 40).proportion_ci()
     assert estimates.share(hits) == pytest.approx((count / 40, *expected))
 
 
 def test_settings_that_repeat_each_other_add_nothing_to_a_sample():
-    hits = (np.arange(40) < 10).astype(float)
+    hits = np.arange(40) < 10
     assert estimates.share(np.column_stack([hits] * 5)) == pytest.approx(estimates.share(hits))
 
 
@@ -76,14 +76,14 @@ def test_settings_that_repeat_each_other_add_nothing_to_a_sample():
 def test_one_more_hit_never_lowers_a_share_or_its_limits(hits, place):
     more = hits.copy()
     more.flat[place % hits.size] = True
-    before, after = (np.array(estimates.share(each.astype(float))) for each in (hits, more))
+    before, after = (np.array(estimates.share(each)) for each in (hits, more))
     assert (after >= before).all()
 
 
 def test_the_first_hit_among_pooled_settings_raises_the_upper_limit():
-    hits = np.zeros((40, 3))
+    hits = np.zeros((40, 3), bool)
     none = estimates.share(hits)
-    hits[0, 0] = 1
+    hits[0, 0] = True
     assert estimates.share(hits).high > none.high == pytest.approx(0.088, abs=0.0005)
 
 
@@ -105,8 +105,8 @@ def test_the_highest_of_equal_means_is_seldom_found_above_them():
 
 def test_the_interval_of_a_part_stays_between_nothing_and_all():
     one, whole = (np.arange(40) == 0).astype(float), np.ones(40)
-    assert estimates.ratio(one, whole, most=1).low == 0
-    assert estimates.ratio(whole - one, whole, most=1).high == 1
+    assert estimates.ratio(one, whole, upper_bound=1).low == 0
+    assert estimates.ratio(whole - one, whole, upper_bound=1).high == 1
 
 
 def test_a_ratio_to_nothing_is_unknown():
@@ -117,4 +117,4 @@ def test_a_ratio_to_nothing_is_unknown():
 def test_a_sample_that_shows_too_little_has_no_interval(values):
     ours = estimates.mean(np.array(values))
     assert (ours.low, ours.high) == (-math.inf, math.inf)
-    assert written(ours).interval == "too few runs"
+    assert format_estimate(ours).interval == "too few runs"

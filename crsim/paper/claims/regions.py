@@ -28,7 +28,9 @@ _EXCEPTIONS_OF_FOOTNOTE_7 = ({"omega": 0.65}, {"refusal": 3.0})
 
 def _has_label_in_table_4(studies: Studies, label: pl.Expr) -> Flags:
     """Whether a run has the label, with a row for each run and a column for each setting."""
-    return side_by_side(studies.has_label("sensitivity", label, **where) for where in TABLE_4_SETTINGS)
+    return side_by_side(
+        studies.has_label("sensitivity", label, **where) for where in TABLE_4_SETTINGS
+    )
 
 
 def _lowest_share_in_d0(studies: Studies) -> Estimate:

@@ -1,7 +1,6 @@
 """The measurements for `wallflowers.toml`: runs in which every player ends up alone."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 from crsim.paper.claims.claim import Measurement
