@@ -8,7 +8,7 @@ from crsim.errors import InputError
 from crsim.store.disk import STATS, user_path, whole_file
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from crsim.figures.style import Figure
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
 HTML_SUFFIXES = (".html", ".htm")

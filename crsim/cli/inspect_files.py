@@ -14,9 +14,9 @@ from crsim.terminal import printable
 
 if TYPE_CHECKING:
     import networkx as nx
-    from matplotlib.figure import Figure
 
     from crsim.analysis.tournaments.replay import Replay
+    from crsim.figures.style import Figure
     from crsim.store.reader import Reader
 
 DRAWINGS = ("network", "seats", "pairs")

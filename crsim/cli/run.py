@@ -12,7 +12,6 @@ from crsim.cli.summary import print_summary
 from crsim.runner.time_limit import deadline_of
 from crsim.store.bucket.fetch import fetch
 from crsim.store.catalog import read_catalog
-from crsim.store.location import results_path
 from crsim.store.shards import Shard, parse_shard
 from crsim.terminal import say, shell_word
 
@@ -168,13 +167,12 @@ def _start_of_this_process() -> float:
 
 def _print_summary_and_next_steps(plan: "Plan", deadline: float) -> None:
     """Print the summary if the time limit leaves room for it, and suggest what to do next."""
-    from crsim.store.reader import Reader
+    from crsim.runner.launch import open_finished
 
     folder = shell_word(plan.root)
     summary_seconds = plan.rows / _SUMMARY_ROWS_PER_SECOND
     if time.monotonic() + summary_seconds < deadline:
-        # Every byte has just been checked or written, and a bucket's local copy is up to date.
-        reader = Reader([read_catalog(results_path(plan.root), verify=False)])
+        reader = open_finished(plan.root)
         print_summary(reader, reader.settings)
         say("Next:")
     else:
