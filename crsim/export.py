@@ -1,21 +1,26 @@
-"""A table of results as one CSV or Parquet file, written a batch of rows at a time."""
+"""A table of results as one CSV or Parquet file.
+
+The table may be far larger than memory. So it is computed in parts, and Polars asks for the next
+part only when it has written the last.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from itertools import chain, takewhile
+from itertools import chain
 from pathlib import Path
 from threading import Event
 
 import polars as pl
 from polars.io.plugins import register_io_source
 
-from crsim.analysis import averages
-from crsim.analysis.traces import Window, windows_of
+from crsim.analysis import averages, notes
+from crsim.analysis.public_tables import with_parameters
+from crsim.analysis.traces import Window, checked_window
 from crsim.errors import CrsimError, InputError
 from crsim.model.formulas.names import DEFAULT_FORMULAS
 from crsim.model.setting import Setting
 from crsim.model.values import one_of
-from crsim.results import Results, reader_of, with_parameters
+from crsim.results import Results, checked_reader
 from crsim.store.disk import STATS, whole_file
 from crsim.store.reader import Reader
 
@@ -31,34 +36,41 @@ def export(
     statistic: str = "fitness_mean",
     where: Mapping[str, object] | None = None,
 ) -> None:
-    """`path` is replaced only by a whole file."""
-    reader = results if isinstance(results, Reader) else reader_of(results)
-    suffix = path.suffix.lower()
+    """Write the table of one of the `LEVELS`, for the settings that `where` picks.
+
+    `path` is replaced only by a whole file.
+    """
+    reader = results if isinstance(results, Reader) else checked_reader(results)
     level = one_of("level", level, LEVELS)
-    if suffix not in (".csv", ".parquet"):
-        raise InputError(f"{path}: the name must end in .csv or .parquet")
-    if path.is_dir():
-        raise InputError(f"{path} is a folder")
-    if any(path.resolve().is_relative_to((root / STATS).resolve()) for root in reader.paths):
-        raise InputError(f"{path} would be read as part of the results. Export to another folder.")
+    _check_path(path, reader)
     if statistic != "fitness_mean" and level != "summary":
         raise InputError(f"--statistic is for --level summary; {level} has every statistic")
-    windows_of(reader.settings, window)  # refuses a bad one
+    if window is not None:
+        window = checked_window(window, reader.settings)
     parts = _parts(reader, reader.select(where or {}), level, window, statistic)
-    first, stopped = next(parts), Event()
-    rows = takewhile(lambda _: not stopped.is_set(), chain([first], parts))
-    # Polars asks for a part only when it has written the last, which a concatenation would not do.
-    table = register_io_source(lambda *_: rows, schema=first.schema)
-    table = with_parameters(table, reader.settings)
-    sink = spreadsheet_safe(table).sink_csv if suffix == ".csv" else table.sink_parquet
-    # Polars writes on another thread, so that this one can answer a signal.
-    with whole_file(path) as file, ThreadPoolExecutor(1) as writer:
+
+    should_stop = Event()
+    table = with_parameters(_as_lazy_frame(parts, should_stop), reader.settings)
+    is_csv = path.suffix.lower() == ".csv"
+    write = spreadsheet_safe(table).sink_csv if is_csv else table.sink_parquet
+    # Polars writes on another thread, so that this one can answer a signal such as Ctrl-C.
+    with whole_file(path) as file, ThreadPoolExecutor(1) as thread:
         try:
-            writer.submit(lambda: sink(file)).result()
+            thread.submit(lambda: write(file)).result()
         except pl.exceptions.PolarsError as error:
             raise CrsimError(f"cannot write {path}: {error}") from None
         finally:
-            stopped.set()
+            should_stop.set()
+
+
+def _check_path(path: Path, reader: Reader) -> None:
+    if path.suffix.lower() not in (".csv", ".parquet"):
+        raise InputError(f"{path}: the name must end in .csv or .parquet")
+    if path.is_dir():
+        raise InputError(f"{path} is a folder")
+    data_folders = [(root / STATS).resolve() for root in reader.paths]
+    if any(path.resolve().is_relative_to(folder) for folder in data_folders):
+        raise InputError(f"{path} would be read as part of the results. Export to another folder.")
 
 
 def _parts(
@@ -66,16 +78,31 @@ def _parts(
 ) -> Iterator[pl.DataFrame]:
     """The table without the parameters. The first part, which may be empty, gives the columns."""
     if level == "summary":
-        yield averages.summary(reader, window, statistic, settings)
+        yield notes.as_text_columns(averages.summary(reader, window, statistic, settings))
     elif level == "by_run":
         yield averages.by_run(reader, window, settings)
     elif level == "runs":
         yield reader.scan([]).collect()
-        yield from (batch.collect() for batch in reader.batches(settings, window=window))
+        for batch in reader.batches(settings, window=window):
+            yield batch.collect()
     else:
         yield averages.by_generation(reader, settings[:1], (1, 1)).clear()
-        for some, stretch in reader.stretches(settings, window):
-            yield averages.by_generation(reader, some, stretch)
+        for some_settings, stretch in reader.stretches(settings, window):
+            yield averages.by_generation(reader, some_settings, stretch)
+
+
+def _as_lazy_frame(parts: Iterator[pl.DataFrame], should_stop: Event) -> pl.LazyFrame:
+    """One frame whose `parts` are computed as they are needed. It ends early at `should_stop`."""
+    first = next(parts)
+
+    def source(*_: object) -> Iterator[pl.DataFrame]:
+        for part in chain([first], parts):
+            if should_stop.is_set():
+                return
+            yield part
+
+    # `pl.concat` would compute many parts ahead of the writing.
+    return register_io_source(source, schema=first.schema)
 
 
 def spreadsheet_safe(table: pl.LazyFrame) -> pl.LazyFrame:
@@ -84,11 +111,12 @@ def spreadsheet_safe(table: pl.LazyFrame) -> pl.LazyFrame:
     A formula such as `-defections` is put in round brackets, and so reads back as the same formula.
     Other text gets the apostrophe that marks text in a spreadsheet.
     """
-    guarded = []
-    for name, kind in table.collect_schema().items():
-        if kind == pl.String:
-            cell = pl.col(name)
-            safe = pl.format("({})" if name in DEFAULT_FORMULAS else "'{}", cell)
-            is_live = cell.str.contains(r"^\s*[-+=@]")
-            guarded.append(pl.when(is_live).then(safe).otherwise(cell).alias(name))
-    return table.with_columns(guarded)
+    columns = []
+    for name, dtype in table.collect_schema().items():
+        if dtype == pl.String:
+            text = pl.col(name)
+            template = "({})" if name in DEFAULT_FORMULAS else "'{}"
+            would_be_computed = text.str.contains(r"^\s*[-+=@]")
+            safe = pl.when(would_be_computed).then(pl.format(template, text)).otherwise(text)
+            columns.append(safe.alias(name))
+    return table.with_columns(columns)

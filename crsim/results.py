@@ -1,4 +1,12 @@
-"""A results directory, opened for reading."""
+"""A results directory, opened for reading: what users hold.
+
+`Results` is a thin face over the store's `Reader`. Each method asks `analysis` for a table, and
+then finishes it for the user, with the parameters as columns and any warning that is due. The rest
+of crsim works with the `Reader` itself, which a public function gets from `checked_reader`.
+
+Modules that need the engine are imported inside the methods, because that takes long and most uses
+of results never play a game.
+"""
 
 import warnings
 from collections.abc import Iterable, Sequence
@@ -16,8 +24,9 @@ from crsim.analysis.effects import main_effects
 from crsim.analysis.public_tables import public_table
 from crsim.analysis.public_tables import with_parameters as with_parameters
 from crsim.analysis.regions.tables import label_runs
-from crsim.analysis.traces import Window, rows_in, windows_of
+from crsim.analysis.traces import Window, checked_window, rows_in
 from crsim.errors import InputError
+from crsim.memory import fits_in_memory
 from crsim.model.labels import game_note
 from crsim.model.setting import Setting, following_notes, shared_note, varying_fields
 from crsim.model.values import MAX_GENERATIONS
@@ -29,6 +38,10 @@ if TYPE_CHECKING:
     from crsim.model.founders import Population
 
 _MOST_SHOWN = 20  # settings in a notebook
+
+# For an estimate of the memory that a table takes.
+_BYTES_PER_CELL = 8
+_OTHER_COLUMNS = 4  # the room of the setting, run and generation, beside the statistics
 
 
 def load(path: str | Path | Iterable[str | Path]) -> "Results":
@@ -53,10 +66,7 @@ def load(path: str | Path | Iterable[str | Path]) -> "Results":
     --------
     >>> crsim.load(["results/standard", "results/random-choice"]).compare(omega=1)
     """
-    results = Results(open_reader(path))
-    for setting in results.settings:  # naming these lets an exported table of them read back
-        str(setting.params.graph), str(setting.params.founders)
-    return results
+    return Results(open_reader(path))
 
 
 class Results:
@@ -79,12 +89,15 @@ class Results:
 
     def __init__(self, reader: Reader) -> None:
         self._reader = reader
-        self.path, self.name, self.description = reader.path, reader.name, reader.description
+        self.path = reader.path
+        self.name = reader.name
+        self.description = reader.description
         self.settings = reader.settings
 
     def __repr__(self) -> str:
-        rows = counted(sum(map(self._reader.stored_rows, self.settings)), "row")
-        return f"<Results of {self.name!r}: {counted(len(self.settings), 'setting')}, {rows}>"
+        settings = counted(len(self.settings), "setting")
+        rows = counted(_stored_rows(self._reader), "row")
+        return f"<Results of {self.name!r}: {settings}, {rows}>"
 
     def _repr_html_(self) -> str:
         return _notebook_html(self._reader)
@@ -97,7 +110,7 @@ class Results:
         polars.DataFrame
             By setting, `run` (from 0) and `generation` (from 1), with a column for each statistic.
         """
-        rows = sum(map(self._reader.stored_rows, self.settings))
+        rows = _stored_rows(self._reader)
         _require_room(rows, len(self._reader.statistics), "Select from scan() instead.")
         return self.scan().collect()
 
@@ -126,12 +139,12 @@ class Results:
             `X_mean` and the sample deviation `X_sd` across those runs, as in `fitness_mean_sd`.
             It is of one generation, and not the deviation behind an interval of `summary`.
         """
-        checked = None if window is None else windows_of(self.settings, window)[0]
-        first, last = checked or (1, MAX_GENERATIONS)
-        ends = ((min(last, self._reader.last_generation(s)), s.every) for s in self.settings)
-        rows = sum(rows_in((first, end), every) for end, every in ends if end >= first)
-        _require_room(rows, 2 * len(self._reader.statistics), "Give a window.")
-        return with_parameters(averages.by_generation(self._reader, None, checked), self.settings)
+        if window is not None:
+            window = checked_window(window, self.settings)
+        rows = _stored_generations(self._reader, window or (1, MAX_GENERATIONS))
+        means_and_sds = 2 * len(self._reader.statistics)
+        _require_room(rows, means_and_sds, "Give a window.")
+        return with_parameters(averages.by_generation(self._reader, window=window), self.settings)
 
     def by_run(self, window: Window | None = None) -> pl.DataFrame:
         """Each run's means over a window: the table for a test or a regression of your own.
@@ -188,7 +201,8 @@ class Results:
             - `window_note`: that the window has not settled or has no stored row, or null.
         """
         table = averages.summary(self._reader, window, statistic)
-        return public_table(_warned(table, self.settings, statistic), self.settings)
+        _warn_about(table, self.settings, statistic)
+        return public_table(table, self.settings)
 
     def compare(
         self,
@@ -231,7 +245,8 @@ class Results:
         >>> results.compare("share_cooperation", omega=1, matched=True)
         """
         table = compare(self._reader, statistic, window, where, matched=matched)
-        return public_table(_warned(table, self.settings, statistic), self.settings)
+        _warn_about(table, self.settings, statistic)
+        return public_table(table, self.settings)
 
     def main_effects(
         self, statistic: str = "fitness_mean", window: Window | None = None, **where: Any
@@ -260,7 +275,8 @@ class Results:
         """
         settings = self._reader.select(where)
         table = main_effects(self._reader, statistic, window, settings)
-        return notes.as_text_columns(_warned(table, settings, statistic))
+        _warn_about(table, settings, statistic)
+        return notes.as_text_columns(table)
 
     def strategies(
         self, generations: int | Iterable[int] | None = None, *, by_name: bool = False, **where: Any
@@ -393,7 +409,7 @@ class Results:
             For each run that has begun, how many generations are computed from the first on.
         """
         done = self._reader.generations_done(setting).tolist()
-        return {run: generations for run, generations in enumerate(done) if generations}
+        return {run: generations for run, generations in enumerate(done) if generations > 0}
 
     def checkpoint(
         self, setting: Setting, run: int, generation: int
@@ -432,58 +448,92 @@ def checked_reader(results: object) -> Reader:
 reader_of = checked_reader
 
 
+def _stored_rows(reader: Reader) -> int:
+    return sum(reader.stored_rows(setting) for setting in reader.settings)
+
+
+def _stored_generations(reader: Reader, window: Window) -> int:
+    """How many generations of the window are stored, summed over the settings."""
+    first, last = window
+    count = 0
+    for setting in reader.settings:
+        last_stored = min(last, reader.last_generation(setting))
+        if last_stored >= first:
+            count += rows_in((first, last_stored), setting.every)
+    return count
+
+
 def _require_room(rows: int, statistics: int, advice: str) -> None:
-    """Polars ends the process when memory runs out, whereas NumPy raises an error."""
-    size = 8 * rows * (statistics + 4)
-    try:
-        np.empty(size * 5 // 4, np.uint8)  # only reserved, with some room to work in
-    except MemoryError:
+    """Refuse a table that would not fit, because Polars ends the process when memory runs out."""
+    size = _BYTES_PER_CELL * rows * (statistics + _OTHER_COLUMNS)
+    if not fits_in_memory(size, working_room=size // 4):
         raise InputError(
             f"a table of {rows:,} rows takes {byte_size(size)}, which is more memory than this "
             f"process can have. {advice}"
-        ) from None
+        )
 
 
-def _warned(table: pl.DataFrame, settings: Sequence[Setting], statistic: str) -> pl.DataFrame:
-    """A printed frame hides most of its columns, so what changes its meaning is also a warning."""
-    if count := notes.count_unsettled(table):
+def _warn_about(table: pl.DataFrame, settings: Sequence[Setting], statistic: str) -> None:
+    """Warn of what changes a table's meaning, since a printed frame hides most of its columns."""
+    unsettled = notes.count_unsettled(table)
+    if unsettled > 0:
         warnings.warn(
-            f"the window has not settled in {count:,} of {counted(table.height, 'row')}: see the "
-            f"column window_note. {notes.REMEDY}",
+            f"the window has not settled in {unsettled:,} of {counted(table.height, 'row')}: see "
+            f"the column window_note. {notes.REMEDY}",
             stacklevel=3,
         )
-    if note := notes.self_play_note(settings, statistic):
-        warnings.warn(note, stacklevel=3)
-    return table
+    caution = notes.self_play_note(settings, statistic)
+    if caution is not None:
+        warnings.warn(caution, stacklevel=3)
 
 
 def _notebook_html(reader: Reader) -> str:
     """The settings and their progress. It reads no row, so it is quick at any size."""
-
-    def tagged(tag: str, *cells: object) -> str:
-        return "".join(f"<{tag}>{escape(printable(cell))}</{tag}>" for cell in cells)
-
-    settings, fields = reader.settings, varying_fields(reader.settings)
-    rows = [tagged("th", "setting", *fields, "generations", "runs done")]
-    for setting in settings[:_MOST_SHOWN]:
-        values, progress = setting.to_dict(), reader.progress(setting)
-        sizes = [f"{setting.generations:,}", f"{progress.runs_done:,} of {progress.runs:,}"]
-        rows.append(tagged("td", setting.id, *(values.get(name, "") for name in fields), *sizes))
-    stored = counted(sum(map(reader.stored_rows, settings)), "row")
-    places = ", ".join(f"{path}" for path in reader.paths)
-    said = [
-        f"{counted(len(settings), 'setting')} and {stored} in {places}.",
-        settings[_MOST_SHOWN:] and f"The first {_MOST_SHOWN} are shown.",
-        shared_note(settings),
-        (following := "; ".join(following_notes(settings))) and f"Here {following}.",
-        game_note(settings),
-    ]
-    title = tagged("strong", ": ".join(filter(None, [reader.name, reader.description])))
+    title = ": ".join(part for part in (reader.name, reader.description) if part)
     tables = "summary(), by_run(), compare(), by_generation(), strategies(), regions(), stats()"
     # Without these classes, a notebook would set text between two dollar signs as mathematics.
     return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><p>{title}</p>'
-        f"<table><tr>{'</tr><tr>'.join(rows)}</tr></table>"
-        f"{tagged('p', ' '.join(map(str, filter(None, said))))}"
-        f"<p>Tables: {tagged('code', tables)}</p></div>"
+        '<div class="tex2jax_ignore mathjax_ignore">'
+        f"<p>{_element('strong', title)}</p>"
+        f"{_settings_html(reader)}"
+        f"{_element('p', _overview(reader))}"
+        f"<p>Tables: {_element('code', tables)}</p>"
+        "</div>"
     )
+
+
+def _settings_html(reader: Reader) -> str:
+    fields = varying_fields(reader.settings)
+    rows = [_table_row("th", ["setting", *fields, "generations", "runs done"])]
+    for setting in reader.settings[:_MOST_SHOWN]:
+        values = setting.to_dict()
+        progress = reader.progress(setting)
+        cells = [setting.id, *(values.get(name, "") for name in fields)]
+        cells += [f"{setting.generations:,}", f"{progress.runs_done:,} of {progress.runs:,}"]
+        rows.append(_table_row("td", cells))
+    return f"<table>{''.join(rows)}</table>"
+
+
+def _overview(reader: Reader) -> str:
+    """A few sentences on what is stored, and on what the settings have in common."""
+    settings = reader.settings
+    rows = counted(_stored_rows(reader), "row")
+    paths = ", ".join(f"{path}" for path in reader.paths)
+    sentences: list[str | None] = [f"{counted(len(settings), 'setting')} and {rows} in {paths}."]
+    if len(settings) > _MOST_SHOWN:
+        sentences.append(f"The first {_MOST_SHOWN} are shown.")
+    sentences.append(shared_note(settings))
+    derived = following_notes(settings)
+    if derived:
+        sentences.append(f"Here {'; '.join(derived)}.")
+    sentences.append(game_note(settings))
+    return " ".join(sentence for sentence in sentences if sentence)
+
+
+def _table_row(tag: str, cells: Iterable[object]) -> str:
+    return "<tr>" + "".join(_element(tag, cell) for cell in cells) + "</tr>"
+
+
+def _element(tag: str, text: object) -> str:
+    """An HTML element in which the user's text stays text."""
+    return f"<{tag}>{escape(printable(text))}</{tag}>"

@@ -1,29 +1,20 @@
-"""Means over runs and over windows of generations: for each generation, run and setting.
+"""The tables of means: for each generation, for each run, and for each setting.
 
-Memory does not grow with the length of a run, and the same rows give the same bits every time.
-A statistic that a row lacks is NaN in the arrays here, and every mean that rests on it is null.
+The sums behind them are in `run_means.py`. A mean that rests on a missing value, or that needs more
+runs than there are, is null.
 """
 
-import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 import polars as pl
 
 from crsim.analysis import notes
-from crsim.analysis.intervals import ROUNDING, Estimates, Floats, means_of
+from crsim.analysis.intervals import Floats
+from crsim.analysis.notes import Kind, Note
 from crsim.analysis.regions.tables import region_summary
-from crsim.analysis.traces import (
-    Ints,
-    Stretch,
-    Traces,
-    Window,
-    changes,
-    generations_done,
-    read_stretches,
-    rows_in,
-    windows_of,
-)
+from crsim.analysis.run_means import AcrossRuns, RunMeans
+from crsim.analysis.traces import Stretch, Window, read_stretches
 from crsim.errors import InputError
 from crsim.model.params import evolved_genes
 from crsim.model.setting import Setting
@@ -33,174 +24,41 @@ from crsim.store.datafile import computed_for
 from crsim.store.reader import Reader
 
 
-class AcrossRuns:
-    """The mean and deviation of some statistics, in each setting and generation of a stretch.
-
-    Sums are taken about a cell's first value. That keeps them accurate, and makes a constant
-    column exactly its value with a deviation of exactly 0.
-    """
-
-    def __init__(self, stretch: Stretch, statistics: Iterable[str]) -> None:
-        self._owners, self._generations = np.array(stretch.owners), stretch.generations
-        self.count = np.zeros((len(stretch.owners), len(stretch.generations)), np.int64)
-        self._sums = {name: np.zeros((3, *self.count.shape)) for name in statistics}
-
-    def add(self, traces: Traces) -> None:
-        edges, left = changes(traces.owners), self._generations.searchsorted(traces.generations[0])
-        starts, runs = edges[:-1], np.diff(edges)
-        rows = self._owners.searchsorted(traces.owners[starts])
-        cells = rows, slice(left, left + len(traces.generations))
-        for name, (origin, total, squares) in self._sums.items():
-            values = traces.values[name]
-            origin[cells] = np.where(self.count[cells], origin[cells], values[starts])
-            offsets = values - origin[cells].repeat(runs, axis=0)
-            total[cells] += np.add.reduceat(offsets, starts)
-            squares[cells] += np.add.reduceat(offsets * offsets, starts)
-        self.count[cells] += runs[:, None]
-
-    def mean_and_sd(self, statistic: str) -> tuple[Floats, Floats]:
-        """The sample deviation is NaN for fewer than two runs."""
-        origin, total, squares = self._sums[statistic]
-        with np.errstate(invalid="ignore", divide="ignore"):
-            spread = (squares - total**2 / self.count).clip(0) / (self.count - 1)
-            return origin + total / self.count, np.where(self.count > 1, np.sqrt(spread), np.nan)
-
-
-class RunMeans:
-    """Each run's mean over its setting's window. Only runs that reach the end of it count.
-
-    `owners`, `runs` and each array of `means` have an entry for each such run, in order. The
-    `estimated` statistics also get `trends`: how far each run's least-squares line rises from the
-    window's start to its end. With `every`, only the rows that such a setting would store count.
-    """
-
-    def __init__(
-        self,
-        reader: Reader,
-        settings: Sequence[Setting],
-        window: Window | None,
-        *,
-        estimated: Sequence[str] = (),
-        averaged: Sequence[str] = (),
-        every: int = 1,
-    ) -> None:
-        self.settings, windows = settings, windows_of(settings, window)
-        self.first, self.last = np.array(windows, np.int64).T
-        self.rows = np.array([rows_in(w, s.every) for w, s in zip(windows, settings, strict=True)])
-        done, offsets = generations_done(reader, settings)
-        owners = np.repeat(np.arange(len(settings)), np.diff(offsets))
-        counted = (done >= self.last[owners]) & (self.rows[owners] > 0)
-        self.owners, place = owners[counted], np.cumsum(counted) - 1
-        self.runs = np.flatnonzero(counted) - offsets[self.owners]
-
-        names = list(dict.fromkeys([*estimated, *averaged]))
-        self._times = np.zeros((3, len(self.runs)))  # sums of 1, t and t²
-        self._sums = {name: np.zeros((2, len(self.runs))) for name in names}
-        self._products = {name: np.zeros(len(self.runs)) for name in estimated}
-        self._deviations = {name: np.zeros(len(settings)) for name in estimated}
-        self._lowest = {name: np.full(len(settings), np.inf) for name in estimated}
-        for stretch in read_stretches(reader, settings, names, windows):
-            across = AcrossRuns(stretch, estimated)
-            for traces in stretch.traces:
-                traces = traces.of_runs(counted[offsets[traces.owners] + traces.runs])
-                if traces.runs.size:
-                    across.add(traces)
-                    self._add(traces, place[offsets[traces.owners] + traces.runs], every)
-            for name, total in self._deviations.items():
-                total[stretch.owners] += across.mean_and_sd(name)[1].sum(axis=1)
-
-        count, t, tt = self._times
-        self.means = {name: origin + total / count for name, (origin, total) in self._sums.items()}
-        spread = np.where(count > 1, tt - t * t / count, np.nan)
-        self.trends = {}
-        for name, products in self._products.items():
-            trends = (products - self._sums[name][1] * t / count) / spread
-            self.trends[name] = np.where(abs(trends) <= ROUNDING * abs(self.means[name]), 0, trends)
-
-    def _add(self, traces: Traces, runs: Ints, every: int) -> None:
-        generations, owner = traces.generations, traces.owners[0]
-        kept = (generations % every == 0) | (generations == 1)
-        if not kept.any():
-            return
-        first, last = self.first[owner], self.last[owner]
-        t = (generations[kept] - (first + last) / 2) / max(last - first, 1)
-        for name, (origin, total) in self._sums.items():
-            values = traces.values[name] if every == 1 else traces.values[name][:, kept]
-            origin[runs] = np.where(self._times[0, runs], origin[runs], values[:, 0])
-            offsets = values - origin[runs, None]
-            total[runs] += offsets.sum(axis=1)
-            if name in self._products:
-                self._products[name][runs] += (offsets * t).sum(axis=1)
-                np.fmin.at(self._lowest[name], traces.owners, values.min(axis=1))
-        self._times[:, runs] += [[len(t)], [t.sum()], [(t * t).sum()]]
-
-    def of_settings(self, values: Floats) -> Estimates:
-        """Each setting's mean of one value for each run."""
-        return means_of(values, self.owners, len(self.settings))
-
-    def extent(self) -> pl.DataFrame:
-        """For each setting, the runs and generations that its means rest on."""
-        return pl.DataFrame(
-            {
-                "setting": [setting.id for setting in self.settings],
-                "runs": np.bincount(self.owners, minlength=len(self.settings)),
-                "runs_planned": [setting.runs for setting in self.settings],
-                "first_generation": self.first,
-                "last_generation": self.last,
-            }
-        )
-
-    def estimate(self, statistic: str, watched: Sequence[str] = ()) -> pl.DataFrame:
-        """The paper's footnote 5, with a row for each setting: see `estimates`.
-
-        The window must have settled in the statistic, and in the `watched` ones too.
-        """
-        means, trends = (self.of_settings(each[statistic]) for each in (self.means, self.trends))
-        bounds = tuple(
-            np.array([statistic_range(statistic, s.params) for s in self.settings], float).T
-        )
-        unknown = np.where(np.isnan(means.value), np.nan, 0)
-        numbers = {
-            "mean": means.value,
-            "sd_across_runs": (self._deviations[statistic] + unknown) / self.rows,
-            **dict(zip(("ci_low", "ci_high"), means.interval(bounds), strict=True)),
-            "lowest": self._lowest[statistic] + unknown,
-            "trend": trends.value,
-            **dict(zip(("trend_ci_low", "trend_ci_high"), trends.interval(), strict=True)),
-        }
-        unsettled = notes.unsettled_notes(
-            {name: self.of_settings(self.trends[name]) for name in (statistic, *watched)}
-        )
-        return pl.DataFrame(numbers, nan_to_null=True).with_columns(
-            notes.columns(
-                means.doubts(bounds),
-                unsettled,
-                [[] if n else [notes.Note(notes.Kind.UNSTORED)] for n in self.rows],
-            )
-        )
-
-
 def by_generation(
     reader: Reader, settings: Sequence[Setting] | None = None, window: Window | None = None
 ) -> pl.DataFrame:
     """For each setting and stored generation, the mean and deviation across the runs there."""
-    settings, names = settings or reader.settings, reader.statistics
+    settings = settings or reader.settings
     windows = [window or (1, setting.generations) for setting in settings]
-    numbers = [f"{name}_{kind}" for name in names for kind in ("mean", "sd")]
-    schema = dict.fromkeys(("setting", "generation", "runs"), pl.Int64())
-    parts = [pl.DataFrame(schema=schema | dict.fromkeys(numbers, pl.Float64()))]
-    for stretch in read_stretches(reader, settings, names, windows):
-        across = AcrossRuns(stretch, names)
-        for traces in stretch.traces:
-            across.add(traces)
-        cells = rows, steps = np.nonzero(across.count)
-        columns = [np.array(stretch.owners)[rows], stretch.generations[steps], across.count[cells]]
-        columns += [each[cells] for name in names for each in across.mean_and_sd(name)]
-        parts.append(pl.DataFrame(columns, parts[0].schema, orient="col", nan_to_null=True))
+    # Until the rows are in order, the column `setting` holds an index and not an id.
+    schema = pl.Schema({"setting": pl.Int64, "generation": pl.Int64, "runs": pl.Int64})
+    for name in reader.statistics:
+        schema[f"{name}_mean"] = pl.Float64()
+        schema[f"{name}_sd"] = pl.Float64()
+    parts = [pl.DataFrame(schema=schema)]
+    for stretch in read_stretches(reader, settings, reader.statistics, windows):
+        parts.append(_across_runs(stretch, reader.statistics, schema))
     table = pl.concat(parts)
-    if not table["setting"].is_sorted():
+    if not table["setting"].is_sorted():  # sorting would copy the whole table
         table = table.sort("setting", maintain_order=True)
     return table.with_columns(setting=_ids(settings).gather(table["setting"]))
+
+
+def _across_runs(stretch: Stretch, statistics: Sequence[str], schema: pl.Schema) -> pl.DataFrame:
+    """The rows of `by_generation` for one stretch. A generation that no run has gets no row."""
+    across = AcrossRuns(stretch, statistics)
+    for traces in stretch.traces:
+        across.add(traces)
+    rows, columns = np.nonzero(across.count)
+    table = {
+        "setting": np.array(stretch.setting_indices)[rows],
+        "generation": stretch.generations[columns],
+        "runs": across.count[rows, columns],
+    }
+    for name in statistics:
+        table[f"{name}_mean"] = across.mean(name)[rows, columns]
+        table[f"{name}_sd"] = across.sd(name)[rows, columns]
+    return pl.DataFrame(table, schema, nan_to_null=True)
 
 
 def by_run(
@@ -211,14 +69,14 @@ def by_run(
 ) -> pl.DataFrame:
     """One row for each run that reaches the end of its window, with its means over the window."""
     settings = settings or reader.settings
-    found = RunMeans(reader, settings, window, averaged=statistics or reader.statistics)
+    run_means = RunMeans(reader, settings, window, averaged=statistics or reader.statistics)
     columns = {
-        "setting": _ids(settings).gather(found.owners),
-        "run": found.runs,
-        "first_generation": found.first[found.owners],
-        "last_generation": found.last[found.owners],
+        "setting": _ids(settings).gather(run_means.setting_indices),
+        "run": run_means.runs,
+        "first_generation": run_means.first[run_means.setting_indices],
+        "last_generation": run_means.last[run_means.setting_indices],
     }
-    return pl.DataFrame(columns | found.means, nan_to_null=True)
+    return pl.DataFrame(columns | run_means.means, nan_to_null=True)
 
 
 def estimates(
@@ -227,15 +85,20 @@ def estimates(
     window: Window | None = None,
     settings: Sequence[Setting] | None = None,
 ) -> pl.DataFrame:
-    """The paper's footnote 5 for any statistic, with a row for each setting.
+    """The measures of the paper's footnote 5 for any statistic, with a row for each setting.
 
-    `mean` is m̄. Its t interval rests on the deviation of the runs' means over the window.
-    `sd_across_runs` is σ̄, which is never smaller than that: each generation's deviation across the
-    runs, averaged over the window. `lowest` is the lowest value of any run in the window.
+    `mean` is the paper's m̄. Its t interval rests on the deviation of the runs' means over the
+    window. `sd_across_runs` is σ̄, which is never smaller than that: each generation's deviation
+    across the runs, averaged over the window. `lowest` is the lowest value of any run there.
     """
     check_statistic(statistic, reader.settings)
-    found = RunMeans(reader, settings or reader.settings, window, estimated=[statistic])
-    return found.extent().hstack(found.estimate(statistic))
+    run_means = RunMeans(reader, settings or reader.settings, window, estimated=[statistic])
+    return (
+        _basis(run_means)
+        .hstack(_mean_columns(run_means, statistic))
+        .hstack(_trend_columns(run_means, statistic))
+        .with_columns(notes.both_forms(_notes(run_means, statistic)))
+    )
 
 
 def summary(
@@ -244,29 +107,36 @@ def summary(
     statistic: str = "fitness_mean",
     settings: Sequence[Setting] | None = None,
 ) -> pl.DataFrame:
-    """One row for each setting: see `Results.summary`."""
+    """One row for each setting. `Results.summary` describes the columns."""
     settings = settings or reader.settings
     check_statistic(statistic, reader.settings)
-    estimated = list(dict.fromkeys(["fitness_mean", statistic]))
-    usual = [name for name in reader.statistics if re.fullmatch(r".*_mean|share_.*", name)]
-    # Someone who names no statistic also reads off cooperation and the genes.
-    genes = dict.fromkeys(
-        f"{gene}_mean" for each in settings for gene in evolved_genes(each.params)
-    )
-    watched = [] if estimated[1:] else ["share_cooperation", *genes]
-    found = RunMeans(reader, settings, window, estimated=estimated + watched, averaged=usual)
-    table = found.extent()
-    for name in estimated:
-        estimate = found.estimate(name, watched)
-        table = table.with_columns(**dict(zip(estimate_columns(name), estimate, strict=False)))
+    if statistic == "fitness_mean":
+        # Someone who names no statistic also reads off cooperation and the genes, so the window
+        # must have settled in those too.
+        with_interval = ["fitness_mean"]
+        also_watched = ["share_cooperation", *_gene_means(settings)]
+    else:
+        with_interval = ["fitness_mean", statistic]
+        also_watched = []
+    averaged = [name for name in reader.statistics if _is_in_every_summary(name)]
+    estimated = with_interval + also_watched
+    run_means = RunMeans(reader, settings, window, estimated=estimated, averaged=averaged)
+
+    table = _basis(run_means)
+    for name in with_interval:
+        found = _mean_columns(run_means, name)
+        mean, sd, low, high = estimate_columns(name)
+        public_names = {"mean": mean, "sd_across_runs": sd, "ci_low": low, "ci_high": high}
         if name == "fitness_mean":
-            table = table.with_columns(fitness_lowest=estimate["lowest"])
-    means = {name: found.of_settings(found.means[name]).value for name in usual}
+            public_names["lowest"] = "fitness_lowest"
+        table = table.hstack(found.select(list(public_names)).rename(public_names))
+    means = {name: run_means.by_setting(run_means.means[name]).value for name in averaged}
     regions = region_summary(reader, settings, short_only=window is not None)
     return (
         table.with_columns(pl.DataFrame(means, nan_to_null=True))
         .hstack(regions.drop("setting"))
-        .hstack(estimate.select("^trend.*$", "^.*_note$", "notes"))
+        .hstack(_trend_columns(run_means, statistic))
+        .with_columns(notes.both_forms(_notes(run_means, statistic, also_watched)))
     )
 
 
@@ -277,6 +147,7 @@ def estimate_columns(statistic: str) -> tuple[str, str, str, str]:
 
 
 def check_statistic(name: str, settings: Iterable[Setting]) -> str:
+    """Refuse a name that is not a statistic of any of these settings."""
     known = computed_for(settings)
     if not isinstance(name, str) or name not in known:
         raise InputError(
@@ -287,9 +158,76 @@ def check_statistic(name: str, settings: Iterable[Setting]) -> str:
 
 
 def having_statistic(name: str, settings: Sequence[Setting]) -> list[Setting]:
-    """A trait's statistics exist only where it evolves. Refuses a name that no setting has."""
+    """The settings that have this statistic. Those of a trait exist only where it evolves."""
     check_statistic(name, settings)
     return [setting for setting in settings if name in statistic_names(setting.params)]
+
+
+def possible_range(statistic: str, settings: Sequence[Setting]) -> tuple[Floats, Floats]:
+    """The lowest and the highest value that a statistic can have in each setting."""
+    ranges = np.array([statistic_range(statistic, setting.params) for setting in settings], float)
+    return ranges[:, 0], ranges[:, 1]
+
+
+def _basis(run_means: RunMeans) -> pl.DataFrame:
+    """For each setting, the runs and generations that its means rest on."""
+    settings = run_means.settings
+    return pl.DataFrame(
+        {
+            "setting": _ids(settings),
+            "runs": np.bincount(run_means.setting_indices, minlength=len(settings)),
+            "runs_planned": [setting.runs for setting in settings],
+            "first_generation": run_means.first,
+            "last_generation": run_means.last,
+        }
+    )
+
+
+def _mean_columns(run_means: RunMeans, statistic: str) -> pl.DataFrame:
+    """Each setting's mean, deviation, t interval and lowest value. See `estimates`."""
+    means = run_means.by_setting(run_means.means[statistic])
+    low, high = means.interval(possible_range(statistic, run_means.settings))
+    has_mean = ~np.isnan(means.value)
+    summed_sds = np.where(has_mean, run_means.summed_sds[statistic], np.nan)
+    columns = {
+        "mean": means.value,
+        "sd_across_runs": summed_sds / run_means.rows,
+        "ci_low": low,
+        "ci_high": high,
+        # Adding 0 turns a negative zero into an ordinary one.
+        "lowest": np.where(has_mean, run_means.lowest[statistic] + 0, np.nan),
+    }
+    return pl.DataFrame(columns, nan_to_null=True)
+
+
+def _trend_columns(run_means: RunMeans, statistic: str) -> pl.DataFrame:
+    """How far the statistic rises across each setting's window, with its t interval."""
+    trends = run_means.by_setting(run_means.trends[statistic])
+    low, high = trends.interval()
+    columns = {"trend": trends.value, "trend_ci_low": low, "trend_ci_high": high}
+    return pl.DataFrame(columns, nan_to_null=True)
+
+
+def _notes(run_means: RunMeans, statistic: str, also_watched: Sequence[str] = ()) -> pl.Series:
+    """Each setting's notes. Its window must have settled in the `also_watched` statistics too."""
+    means = run_means.by_setting(run_means.means[statistic])
+    doubts = means.doubts(possible_range(statistic, run_means.settings))
+    watched = [statistic, *also_watched]
+    trends = {name: run_means.by_setting(run_means.trends[name]) for name in watched}
+    unstored = [[Note(Kind.UNSTORED)] if rows == 0 else [] for rows in run_means.rows]
+    return notes.notes_column(notes.doubt_notes(doubts), notes.unsettled_notes(trends), unstored)
+
+
+def _gene_means(settings: Sequence[Setting]) -> list[str]:
+    """The statistic `GENE_mean` of each gene that evolves in any of the settings."""
+    names = []
+    for setting in settings:
+        names += [f"{gene}_mean" for gene in evolved_genes(setting.params)]
+    return list(dict.fromkeys(names))
+
+
+def _is_in_every_summary(statistic: str) -> bool:
+    return statistic.endswith("_mean") or statistic.startswith("share_")
 
 
 def _ids(settings: Sequence[Setting]) -> pl.Series:

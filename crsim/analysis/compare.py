@@ -1,31 +1,46 @@
-"""Whether settings differ from a baseline, and by how much. The unit of every test is a run."""
+"""Whether settings differ from a baseline, and by how much.
+
+Each run is one observation: its mean over the window. Two settings with the same seed share their
+random draws run by run, so they get a paired t test, which removes the luck that they share. Other
+settings get Welch's t test, since their variances may differ. The p values of a table are then
+adjusted by Holm's method.
+"""
 
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from crsim.analysis import intervals, notes, sweeps
-from crsim.analysis.averages import RunMeans, check_statistic
-from crsim.analysis.intervals import Estimates, Floats, means_of
+from crsim.analysis.averages import check_statistic, possible_range
+from crsim.analysis.intervals import Bounds, Estimates, Floats, means_of_each
 from crsim.analysis.notes import Kind, Note
+from crsim.analysis.run_means import RunMeans
 from crsim.analysis.traces import Ints, Window, rows_in, windows_of
 from crsim.errors import InputError
 from crsim.model.setting import Setting, describe, varying_fields
-from crsim.model.statistics import statistic_names, statistic_range
+from crsim.model.statistics import statistic_names
 from crsim.store.reader import Reader
 
 
 class Sample(NamedTuple):
-    """A statistic's mean over the window and its trend, in each run of a setting that has it."""
+    """The observations of one setting, with an entry for each run that has the statistic."""
 
-    runs: Ints
-    values: Floats
-    trends: Floats
+    runs: Ints  # their numbers
+    values: Floats  # the statistic's mean over the window
+    trends: Floats  # its rise across the window
+
+
+class Contrasts(NamedTuple):
+    """For each of some pairs of samples, the two means and the first less the second."""
+
+    first: Estimates
+    second: Estimates
+    differences: Estimates
+    is_paired: list[bool]  # true for the paired t test, and false for Welch's
 
 
 def compare(
@@ -36,52 +51,72 @@ def compare(
     *,
     matched: bool = False,
 ) -> pl.DataFrame:
-    """Every other setting against a baseline that `where` picks: see `Results.compare`."""
+    """Test every other setting against the baseline that `where` picks. See `Results.compare`."""
     check_statistic(statistic, reader.settings)
     pairs = pair_with_baselines(reader, where or {}, matched=matched)
-    if not any(statistic in statistic_names(baseline.params) for _, baseline in pairs):
+    settings = [setting for setting, _ in pairs]
+    baselines = [baseline for _, baseline in pairs]
+    if not any(statistic in statistic_names(baseline.params) for baseline in baselines):
         raise InputError(f"the baseline has no {statistic}, since that trait does not evolve in it")
-    found, caveats = samples(reader, statistic, window, reader.settings, pairs)
-    same_seeds = [one.seed == other.seed for one, other in pairs]
-    own, base, differences, paired = contrasts(
-        [(found[one.id], found[other.id]) for one, other in pairs], same_seeds
-    )
-    ends = np.array([[statistic_range(statistic, s.params) for s in pair] for pair in pairs], float)
-    bounds = ends[:, 0, 0] - ends[:, 1, 1], ends[:, 0, 1] - ends[:, 1, 0]
-    p_values = differences.p_values()
-    # Runs that all agree prove no more than a sign test does, unless they could not have differed.
-    is_lucky = (differences.error == 0) & (bounds[0] != bounds[1])
-    p_values[is_lucky] = np.maximum(p_values, intervals.sign_floor(differences.runs))[is_lucky]
+
+    sample_of, window_notes = samples(reader, statistic, window, reader.settings, pairs)
+    sample_pairs = [(sample_of[setting.id], sample_of[baseline.id]) for setting, baseline in pairs]
+    same_seeds = [setting.seed == baseline.seed for setting, baseline in pairs]
+    own, base, differences, is_paired = contrasts(sample_pairs, same_seeds)
+
+    own_lowest, own_highest = possible_range(statistic, settings)
+    base_lowest, base_highest = possible_range(statistic, baselines)
+    bounds = (own_lowest - base_highest, own_highest - base_lowest)
     low, high = differences.interval(bounds)
-    table = pl.DataFrame(
-        {
-            "setting": [setting.id for setting, _ in pairs],
-            "baseline": [baseline.id for _, baseline in pairs],
-            "statistic": statistic,
-            "runs": own.runs,
-            "baseline_runs": base.runs,
-            "mean": np.where(base.runs, own.value, np.nan),
-            "baseline_mean": np.where(own.runs, base.value, np.nan),
-            "difference": differences.value,
-            "difference_ci_low": low,
-            "difference_ci_high": high,
-            "p_value": p_values,
-            "p_adjusted": intervals.holm(p_values),
-            "paired": paired,
-        },
-        nan_to_null=True,
+    p_values = _p_values(differences, bounds)
+    columns = {
+        "setting": [setting.id for setting in settings],
+        "baseline": [baseline.id for baseline in baselines],
+        "statistic": statistic,
+        "runs": own.runs,
+        "baseline_runs": base.runs,
+        # A mean is shown only if there is something to compare it with.
+        "mean": np.where(base.runs > 0, own.value, np.nan),
+        "baseline_mean": np.where(own.runs > 0, base.value, np.nan),
+        "difference": differences.value,
+        "difference_ci_low": low,
+        "difference_ci_high": high,
+        "p_value": p_values,
+        "p_adjusted": intervals.holm(p_values),
+        "paired": is_paired,
+    }
+    row_notes = notes.notes_column(
+        notes.doubt_notes(differences.doubts(bounds)),
+        window_notes,
+        _unsettled_notes(statistic, sample_of, pairs),
     )
-    trends = _means([sample.trends for sample in found.values()])
-    unsettled = dict(zip(found, notes.unsettled_notes({statistic: trends}), strict=True))
-    of_baselines = [unsettled[baseline.id] for _, baseline in pairs]
-    return table.with_columns(
-        notes.columns(
-            differences.doubts(bounds),
-            caveats,
-            [unsettled[setting.id] for setting, _ in pairs],
-            [[Note(Kind.BASELINE_UNSETTLED, n.detail) for n in each] for each in of_baselines],
-        )
-    )
+    return pl.DataFrame(columns, nan_to_null=True).with_columns(notes.both_forms(row_notes))
+
+
+def _p_values(differences: Estimates, bounds: Bounds) -> Floats:
+    """The p values of the t tests, but a sign test's where all runs gave the same difference.
+
+    A t test would then give p = 0 for any number of runs. That is right only if the parameters
+    alone determine the difference, so that its `bounds` coincide.
+    """
+    lowest, highest = bounds
+    may_be_luck = (differences.standard_error == 0) & np.not_equal(lowest, highest)
+    by_t_test = differences.p_values()
+    by_sign_test = np.maximum(by_t_test, intervals.sign_test_floor(differences.runs))
+    return np.where(may_be_luck, by_sign_test, by_t_test)
+
+
+def _unsettled_notes(
+    statistic: str, sample_of: Mapping[str, Sample], pairs: Sequence[tuple[Setting, Setting]]
+) -> list[list[Note]]:
+    """For each pair, a note if the setting has not settled, and one if its baseline has not."""
+    trends = means_of_each(sample.trends for sample in sample_of.values())
+    notes_of = dict(zip(sample_of, notes.unsettled_notes({statistic: trends}), strict=True))
+    by_pair = []
+    for setting, baseline in pairs:
+        of_baseline = [Note(Kind.BASELINE_UNSETTLED, note.detail) for note in notes_of[baseline.id]]
+        by_pair.append(notes_of[setting.id] + of_baseline)
+    return by_pair
 
 
 def pair_with_baselines(
@@ -93,34 +128,43 @@ def pair_with_baselines(
             f"{reader.name} has one setting, so there is nothing to compare. "
             "Open a sweep, or several directories together."
         )
-    baselines = {setting.id for setting in reader.select(where)}
-    others = [setting for setting in reader.settings if setting.id not in baselines]
+    baseline_ids = {setting.id for setting in reader.select(where)}
+    others = [setting for setting in reader.settings if setting.id not in baseline_ids]
     if matched and others:
-        return _match(reader.settings, others, list(where))
+        return _matched_pairs(reader.settings, baseline_ids, list(where))
     try:
         baseline = reader.setting(where)
     except InputError as error:
-        hint = "\nOr give each setting its own baseline, with --matched or matched=True."
-        raise InputError(f"pick one baseline: {error}{hint if others else ''}") from None
+        message = f"pick one baseline: {error}"
+        if others:
+            message += "\nOr give each setting its own baseline, with --matched or matched=True."
+        raise InputError(message) from None
     return [(setting, baseline) for setting in others]
 
 
-def _match(
-    settings: Sequence[Setting], others: Sequence[Setting], keys: Sequence[str]
+def _matched_pairs(
+    settings: Sequence[Setting], baseline_ids: set[str], keys: Sequence[str]
 ) -> list[tuple[Setting, Setting]]:
-    """Pair each of `others` with the one baseline that differs from it in `keys` alone."""
-    compared = {setting.id for setting in others}
-    candidates: dict[str, list[Setting]] = {}
+    """Pair each setting that is no baseline with the baseline that differs only in `keys`."""
+    candidates_for: dict[str, list[Setting]] = {}
     for group in sweeps.slices(settings, keys):
-        baselines = [setting for setting in group if setting.id not in compared]
-        candidates |= {setting.id: baselines for setting in group}
-    for setting in others:
-        if (count := len(candidates.get(setting.id, ()))) != 1:
+        baselines = [setting for setting in group if setting.id in baseline_ids]
+        for setting in group:
+            candidates_for[setting.id] = baselines
+
+    pairs = []
+    for setting in settings:
+        if setting.id in baseline_ids:
+            continue
+        candidates = candidates_for.get(setting.id, [])
+        if len(candidates) != 1:
+            count = len(candidates) if candidates else "no"
             raise InputError(
                 f"the setting with {describe(setting, varying_fields(settings))} has "
-                f"{count or 'no'} baselines that differ from it in {' and '.join(keys)} alone"
+                f"{count} baselines that differ from it in {' and '.join(keys)} alone"
             )
-    return [(setting, candidates[setting.id][0]) for setting in others]
+        pairs.append((setting, candidates[0]))
+    return pairs
 
 
 def samples(
@@ -130,64 +174,103 @@ def samples(
     settings: Sequence[Setting],
     groups: Sequence[Sequence[Setting]],
 ) -> tuple[dict[str, Sample], list[list[Note]]]:
-    """Each setting's sample by its id, and for each of the `groups` a note on its generations.
+    """Each setting's sample by its id, and for each of the `groups` its notes on the window.
 
-    The settings of a group are set against each other, so they should rest on the same generations.
+    The settings of a group will be set against each other, so they should rest on the same
+    generations. Where they cannot, there is a note and a warning.
     """
-    windows = dict(zip((s.id for s in settings), windows_of(settings, window), strict=True))
-    stored = [[s for s in group if rows_in(windows[s.id], s.every)] for group in groups]
-    every, shared = 1, []
-    if any(len({setting.every for setting in group}) > 1 for group in stored):
-        step = math.lcm(*{setting.every for group in stored for setting in group})
-        if all(rows_in(windows[setting.id], step) for group in stored for setting in group):
-            every = step
-            shared = [Note(Kind.COMMON_ROWS_ONLY, f"{step:,}")]
-        else:
-            shared = [Note(Kind.UNEQUAL_EVERY)]
-        warnings.warn(shared[0].sentence(), stacklevel=4)
+    ids = [setting.id for setting in settings]
+    window_of = dict(zip(ids, windows_of(settings, window), strict=True))
+    every, on_every = _common_every(groups, window_of)
     unequal = Note(Kind.UNEQUAL_GENERATIONS)
-    are_unequal = [len({windows[setting.id] for setting in group}) > 1 for group in groups]
-    if any(are_unequal):
-        warnings.warn(unequal.sentence(), stacklevel=4)
-    caveats = [
-        shared + [unequal] * differs + [Note(Kind.UNSTORED)] * (len(a) < len(b))
-        for differs, a, b in zip(are_unequal, stored, groups, strict=True)
-    ]
-    means = RunMeans(reader, settings, window, estimated=[statistic], every=every)
-    has_it = ~np.isnan(means.means[statistic])
-    cuts = means.owners[has_it].searchsorted(np.arange(len(settings) + 1)).tolist()
-    runs, values, trends = means.runs, means.means[statistic], means.trends[statistic]
-    runs, values, trends = runs[has_it], values[has_it], trends[has_it]
-    return {
-        setting.id: Sample(runs[low:high], values[low:high], trends[low:high])
-        for setting, (low, high) in zip(settings, pairwise(cuts), strict=True)
-    }, caveats
+    notes_by_group = []
+    for group in groups:
+        group_notes = list(on_every)
+        if len({window_of[setting.id] for setting in group}) > 1:
+            group_notes.append(unequal)
+        if not all(rows_in(window_of[setting.id], setting.every) for setting in group):
+            group_notes.append(Note(Kind.UNSTORED))
+        notes_by_group.append(group_notes)
+    for note in [*on_every, unequal]:
+        if any(note in group_notes for group_notes in notes_by_group):
+            warnings.warn(note.sentence(), stacklevel=4)
+
+    run_means = RunMeans(reader, settings, window, estimated=[statistic], every=every)
+    return _split_by_setting(run_means, statistic), notes_by_group
 
 
-def contrasts(
-    pairs: Sequence[tuple[Sample, Sample]], same_seeds: Sequence[bool]
-) -> tuple[Estimates, Estimates, Estimates, list[bool]]:
-    """For each pair: the two means, their difference, and whether its runs were paired.
+def _common_every(
+    groups: Sequence[Sequence[Setting]], window_of: Mapping[str, Window]
+) -> tuple[int, list[Note]]:
+    """The step between the generations that count, with a note if a group differs in `every`.
 
-    Runs that share their seed and number are paired. If there are none, the test is Welch's.
+    Settings with every = 2 and every = 5 both store the multiples of 10, so the step is 10. A step
+    of 1 lets each setting use all of its own rows.
     """
-    firsts, seconds, gaps, paired = [], [], [], []
+    with_rows = []
+    does_a_group_differ = False
+    for group in groups:
+        members = [setting for setting in group if rows_in(window_of[setting.id], setting.every)]
+        with_rows += members
+        if len({setting.every for setting in members}) > 1:
+            does_a_group_differ = True
+    if not does_a_group_differ:
+        return 1, []
+    step = math.lcm(*{setting.every for setting in with_rows})
+    if all(rows_in(window_of[setting.id], step) for setting in with_rows):
+        return step, [Note(Kind.COMMON_ROWS_ONLY, f"{step:,}")]
+    return 1, [Note(Kind.UNEQUAL_EVERY)]
+
+
+def _split_by_setting(run_means: RunMeans, statistic: str) -> dict[str, Sample]:
+    has_statistic = ~np.isnan(run_means.means[statistic])
+    setting_indices = run_means.setting_indices[has_statistic]
+    runs = run_means.runs[has_statistic]
+    values = run_means.means[statistic][has_statistic]
+    trends = run_means.trends[statistic][has_statistic]
+    # The runs are sorted by setting, so those of each setting lie together.
+    edges = setting_indices.searchsorted(np.arange(len(run_means.settings) + 1)).tolist()
+    sample_of = {}
+    for index, setting in enumerate(run_means.settings):
+        own = slice(edges[index], edges[index + 1])
+        sample_of[setting.id] = Sample(runs[own], values[own], trends[own])
+    return sample_of
+
+
+def contrasts(pairs: Sequence[tuple[Sample, Sample]], same_seeds: Sequence[bool]) -> Contrasts:
+    """Estimate the difference within each pair of samples, by a paired test or by Welch's.
+
+    Runs that share their seed and number are paired, and the others of those two samples are then
+    left out. If there are no such runs, the test is Welch's.
+    """
+    first_values = []
+    second_values = []
+    run_differences = []
+    is_paired = []
     for (one, other), same_seed in zip(pairs, same_seeds, strict=True):
-        shared, mine, theirs = np.intersect1d(one.runs, other.runs, True, return_indices=True)
-        paired.append(same_seed and (shared.size > 0 or not (one.runs.size and other.runs.size)))
-        a, b, is_cut = one.values, other.values, same_seed and shared.size > 0
-        firsts.append(a[mine] if is_cut else a)
-        seconds.append(b[theirs] if is_cut else b)
-        gaps.append(a[mine] - b[theirs])
-    first, second = _means(firsts), _means(seconds)
-    welch = intervals.difference_of(first, second)
-    found = Estimates(*(np.where(paired, *both) for both in zip(_means(gaps), welch, strict=True)))
+        shared_runs, in_one, in_other = np.intersect1d(
+            one.runs, other.runs, assume_unique=True, return_indices=True
+        )
+        run_differences.append(one.values[in_one] - other.values[in_other])
+        if same_seed and shared_runs.size > 0:
+            first_values.append(one.values[in_one])
+            second_values.append(other.values[in_other])
+            is_paired.append(True)
+        else:
+            first_values.append(one.values)
+            second_values.append(other.values)
+            # While a sample is still empty, name the test that the two will get.
+            is_empty = one.runs.size == 0 or other.runs.size == 0
+            is_paired.append(same_seed and is_empty)
+
+    first = means_of_each(first_values)
+    second = means_of_each(second_values)
+    by_pairing = means_of_each(run_differences)
+    by_welch = intervals.welch_difference(first, second)
+    fields = [np.where(is_paired, a, b) for a, b in zip(by_pairing, by_welch, strict=True)]
+    differences = Estimates._make(fields)
+
     rounding = intervals.ROUNDING * np.maximum(np.abs(first.value), np.abs(second.value))
-    found.value[np.abs(found.value) <= rounding] = 0
-    found.error[found.error <= rounding] = 0
-    return first, second, found, paired
-
-
-def _means(groups: Sequence[Floats]) -> Estimates:
-    owners = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
-    return means_of(np.concatenate(groups), owners, len(groups))
+    differences.value[np.abs(differences.value) <= rounding] = 0
+    differences.standard_error[differences.standard_error <= rounding] = 0
+    return Contrasts(first, second, differences, is_paired)

@@ -1,6 +1,16 @@
-"""All intervals and tests, and the reasons to doubt one. The unit is always a run.
+"""Confidence intervals and tests, and the reasons to doubt an interval.
 
-Every function works on arrays, element by element. NaN stands for what too few runs cannot tell.
+The unit of observation is always a run. The methods are the usual ones:
+
+- Student's t interval and t test, for a mean or for the mean of paired differences.
+- Welch's t test, for two samples that share no random draws and may differ in variance.
+- The Clopper–Pearson interval, for the share of runs in which something happened.
+- Holm's adjustment, where a table makes many tests. It holds even if the tests are dependent, as
+  they are when they share a baseline or a seed.
+- The sign test, as a floor under a p value that a t test would put too low.
+
+A table has many rows, so the functions work on arrays, element by element. NaN stands for what too
+few runs cannot tell. SciPy is imported only when it is needed, because that is slow.
 """
 
 from collections.abc import Iterable
@@ -18,9 +28,10 @@ UNBOUNDED = (-np.inf, np.inf)
 
 # Runs cluster in regions, so a few may agree closely and still say little about the mean.
 FEWEST_RUNS = 20
-# Cochran's rule: a t interval needs more than 25 g² runs, where g is their skewness.
-_MOST_SKEW = 1 / 5
-# A difference below this share of the values is rounding, however steadily it recurs.
+# By Cochran's rule, a t interval needs n > 25 g² runs, where g is their skewness. The skewness of
+# their mean is g / √n, so that must stay below 1/5.
+_MOST_SKEWNESS = 1 / 5
+# A difference below this share of the values is rounding error, however steadily it recurs.
 ROUNDING = 1e-13
 
 
@@ -33,12 +44,12 @@ class Doubt(Enum):
 
 
 class Estimates(NamedTuple):
-    """Some means, or sums of means, with what their intervals need."""
+    """Some means, or differences of means, with what their intervals and tests need."""
 
     value: Floats
-    error: Floats  # the standard error
-    freedom: Floats  # its degrees of freedom
-    skew: Floats  # of the estimate, which for a mean of n runs is their skewness over √n
+    standard_error: Floats
+    degrees_of_freedom: Floats
+    skewness: Floats  # of the estimate. For a mean of n runs, it is their skewness over √n.
     runs: NDArray[np.int64]
 
     @staticmethod
@@ -46,55 +57,106 @@ class Estimates(NamedTuple):
         return Estimates(*np.concatenate(list(parts), axis=1))
 
     def interval(self, bounds: Bounds = UNBOUNDED) -> tuple[Floats, Floats]:
-        return t_interval(self.value, self.error, self.freedom, bounds)
+        """The low and the high ends of the 95% t intervals."""
+        return t_interval(self.value, self.standard_error, self.degrees_of_freedom, bounds)
 
     def p_values(self) -> Floats:
-        """Of the two-sided t test against 0."""
-        from scipy.special import stdtr
+        """The p values of the two-sided t test against a true value of 0."""
+        from scipy.special import stdtr  # the distribution function of Student's t
 
         with np.errstate(divide="ignore", invalid="ignore"):
-            t = np.where((self.value == 0) & (self.error == 0), 0, self.value / self.error)
-        return np.asarray(2 * stdtr(self.freedom, -np.abs(t)))
+            t = self.value / self.standard_error
+        t[self.are_exactly_zero()] = 0
+        return np.asarray(2 * stdtr(self.degrees_of_freedom, -np.abs(t)))
+
+    def are_exactly_zero(self) -> NDArray[np.bool_]:
+        """Which estimates were 0 in every run."""
+        return np.asarray((self.value == 0) & (self.standard_error == 0))
 
     def doubts(self, bounds: Bounds = UNBOUNDED) -> list[Doubt | None]:
-        """Why each interval may be too narrow, or None. A value that cannot vary is certain."""
-        is_sure = np.isnan(self.error) | np.equal(*bounds)
-        cases = [is_sure, self.error == 0, self.runs < FEWEST_RUNS, np.abs(self.skew) > _MOST_SKEW]
-        reasons = [None, Doubt.CONSTANT, Doubt.FEW_RUNS, Doubt.SKEWED]
-        return [reasons[case] for case in np.select(cases, range(len(cases))).tolist()]
+        """For each interval, why it may be too narrow, or None."""
+        lowest, highest = bounds
+        cannot_vary = np.broadcast_to(np.equal(lowest, highest), self.value.shape)
+        found: list[Doubt | None] = []
+        for index, error in enumerate(self.standard_error):
+            if np.isnan(error) or cannot_vary[index]:  # there is no interval, or it is certain
+                found.append(None)
+            elif error == 0:
+                found.append(Doubt.CONSTANT)
+            elif self.runs[index] < FEWEST_RUNS:
+                found.append(Doubt.FEW_RUNS)
+            elif abs(self.skewness[index]) > _MOST_SKEWNESS:
+                found.append(Doubt.SKEWED)
+            else:
+                found.append(None)
+        return found
 
 
 def means_of(values: Floats, group: NDArray[np.integer[Any]], groups: int) -> Estimates:
-    """The mean of the `values` in each group, numbered from 0. A group may be empty."""
-    runs, origin = np.bincount(group, minlength=groups), np.zeros(groups)
-    # Sums about one of a group's own values keep a constant exactly as it is.
+    """The mean of the `values` in each of so many `groups`. A group may be empty.
+
+    `group` says which group each value is in, counting from 0. With the values [1, 3, 8] and the
+    groups [0, 0, 1], the means are 2 and 8.
+    """
+
+    def sum_by_group(terms: Floats) -> Floats:
+        return np.asarray(np.bincount(group, weights=terms, minlength=groups))
+
+    runs = np.bincount(group, minlength=groups)
+    # Summing the offsets from one of a group's own values keeps a constant exactly as it is.
+    origin = np.zeros(groups)
     origin[group] = values
     with np.errstate(divide="ignore", invalid="ignore"):
-        mean = origin + np.bincount(group, values - origin[group], groups) / runs
+        mean = origin + sum_by_group(values - origin[group]) / runs
         deviations = values - mean[group]
-        squares = np.bincount(group, deviations**2, groups)
-        skew = np.bincount(group, (deviations / np.sqrt(squares)[group]) ** 3, groups)
+        squares = sum_by_group(deviations**2)
+        standardised = deviations / np.sqrt(squares)[group]
+        skewness = sum_by_group(standardised**3)
         error = np.sqrt(squares / (runs * (runs - 1.0)))
     error[error <= ROUNDING * np.abs(mean)] = 0
-    return Estimates(mean, error, runs.astype(float) - 1, np.nan_to_num(skew), runs)
+    return Estimates(
+        value=mean,
+        standard_error=error,
+        degrees_of_freedom=runs.astype(float) - 1,
+        skewness=np.nan_to_num(skewness),
+        runs=runs,
+    )
+
+
+def means_of_each(samples: Iterable[Floats]) -> Estimates:
+    """The mean of each of some arrays, which may differ in length."""
+    samples = list(samples)
+    sizes = [len(sample) for sample in samples]
+    group = np.repeat(np.arange(len(samples)), sizes)
+    return means_of(np.concatenate(samples), group, len(samples))
 
 
 def column_means(matrix: Floats) -> Estimates:
-    """The mean of each column of a matrix with a row for each run. A NaN is no run."""
-    present = ~np.isnan(matrix)
-    return means_of(matrix[present], np.nonzero(present)[1], matrix.shape[1])
+    """The mean of each column of a matrix that has a row for each run. NaNs are left out."""
+    is_present = ~np.isnan(matrix)
+    _, columns = np.nonzero(is_present)
+    return means_of(matrix[is_present], columns, matrix.shape[1])
 
 
-def difference_of(first: Estimates, second: Estimates) -> Estimates:
-    """First less second, for samples that share no draws, as in Welch's test."""
-    error = np.hypot(first.error, second.error)
+def welch_difference(first: Estimates, second: Estimates) -> Estimates:
+    """The first means less the second, for independent samples, as in Welch's t test.
+
+    The degrees of freedom are those of the Welch–Satterthwaite equation.
+    """
+    error = np.hypot(first.standard_error, second.standard_error)
     with np.errstate(divide="ignore", invalid="ignore"):
-        a, b = first.error / error, second.error / error
-        freedom = 1 / (a**4 / first.freedom + b**4 / second.freedom)
-    freedom = np.where(error == 0, first.freedom + second.freedom, freedom)
-    skew = np.nan_to_num(first.skew * a**3 - second.skew * b**3)
-    runs = np.minimum(first.runs, second.runs)
-    return Estimates(first.value - second.value, error, freedom, skew, runs)
+        a = first.standard_error / error
+        b = second.standard_error / error
+        freedom = 1 / (a**4 / first.degrees_of_freedom + b**4 / second.degrees_of_freedom)
+    # If neither sample varies, the equation gives 0 / 0.
+    pooled_freedom = first.degrees_of_freedom + second.degrees_of_freedom
+    return Estimates(
+        value=first.value - second.value,
+        standard_error=error,
+        degrees_of_freedom=np.where(error == 0, pooled_freedom, freedom),
+        skewness=np.nan_to_num(first.skewness * a**3 - second.skewness * b**3),
+        runs=np.minimum(first.runs, second.runs),
+    )
 
 
 def t_interval(
@@ -104,16 +166,20 @@ def t_interval(
     bounds: Bounds = UNBOUNDED,
     error_rate: float = ERROR_RATE,
 ) -> tuple[Floats, Floats]:
-    """Student's interval, cut off at the `bounds`. The cut removes only impossible values."""
+    """Student's t interval, from a value's standard `error` and its degrees of `freedom`.
+
+    It is cut off at the `bounds`. That removes only impossible values, so it covers just as often.
+    """
     margin = t_quantile(freedom, error_rate) * error
-    # Rounding may put a mean just beyond its bound, and the interval still holds it.
-    lowest, highest = np.minimum(bounds[0], value), np.maximum(bounds[1], value)
+    # Rounding may put a mean just beyond its bound, and the interval must still hold it.
+    lowest = np.minimum(bounds[0], value)
+    highest = np.maximum(bounds[1], value)
     return np.maximum(value - margin, lowest), np.minimum(value + margin, highest)
 
 
 def t_quantile(freedom: ArrayLike, error_rate: float = ERROR_RATE) -> Floats:
-    """How many standard errors an interval reaches to each side."""
-    from scipy.special import stdtrit
+    """How many standard errors a t interval reaches to each side: about 2 for many runs."""
+    from scipy.special import stdtrit  # the quantile function of Student's t
 
     return np.asarray(stdtrit(freedom, 1 - error_rate / 2))
 
@@ -121,29 +187,42 @@ def t_quantile(freedom: ArrayLike, error_rate: float = ERROR_RATE) -> Floats:
 def proportion_interval(
     count: float, runs: int, error_rate: float = ERROR_RATE
 ) -> tuple[float, float]:
-    """Clopper and Pearson's interval for `count` of `runs`. The count need not be whole."""
-    from scipy.special import betaincinv
+    """The Clopper–Pearson interval for a share of `count` in `runs`. The count need not be whole.
+
+    Unlike a normal approximation, it covers even if the count is near 0 or near `runs`.
+    """
+    from scipy.special import betaincinv  # the quantile function of the beta distribution
 
     low = betaincinv(count, runs - count + 1, error_rate / 2) if count > 0 else 0
     high = betaincinv(count + 1, runs - count, 1 - error_rate / 2) if count < runs else 1
     return float(low), float(high)
 
 
-def sign_floor(runs: ArrayLike) -> Floats:
-    """The chance that so many runs all fall on one side of 0, if each side is as likely."""
+def sign_test_floor(runs: ArrayLike) -> Floats:
+    """The lowest p value of a two-sided sign test: that of so many runs all on one side of 0."""
     return np.asarray(2.0 ** (1 - np.maximum(runs, 1)))
 
 
 def holm(p_values: Floats) -> Floats:
-    """Holm's adjustment for making all these tests. A NaN is no test."""
+    """Holm's step-down adjustment for making all of these tests. A NaN counts as no test.
+
+    Of m tests, the smallest p value is multiplied by m, the next by m − 1, and so on. None may end
+    up below a smaller one, so [0.01, 0.04, 0.03] become [0.03, 0.06, 0.06].
+    """
     tests = np.count_nonzero(~np.isnan(p_values))
-    order, adjusted = np.argsort(p_values)[:tests], np.full(len(p_values), np.nan)
-    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(tests, 0, -1)).clip(max=1)
+    smallest_first = np.argsort(p_values)[:tests]  # NaNs are sorted last
+    multiplied = p_values[smallest_first] * np.arange(tests, 0, -1)
+    adjusted = np.full(len(p_values), np.nan)
+    adjusted[smallest_first] = np.maximum.accumulate(multiplied).clip(max=1)
     return adjusted
 
 
 def have_trend(trends: Estimates) -> NDArray[np.bool_]:
-    """Which mean trends are not 0. If none is, the chance of any alarm is `ERROR_RATE`."""
-    p_values = np.maximum(trends.p_values(), sign_floor(trends.runs))
-    p_values[(trends.value == 0) & (trends.error == 0)] = np.nan  # a constant needs no test
+    """Which mean trends differ from 0, by t tests with Holm's adjustment.
+
+    If no true trend does, the chance of any alarm is `ERROR_RATE`. A few runs may agree closely by
+    luck, so no p value is allowed below that of a sign test.
+    """
+    p_values = np.maximum(trends.p_values(), sign_test_floor(trends.runs))
+    p_values[trends.are_exactly_zero()] = np.nan  # a constant needs no test
     return holm(p_values) < ERROR_RATE

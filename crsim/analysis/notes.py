@@ -94,7 +94,7 @@ class Note(NamedTuple):
 
 def doubt_notes(doubts: Iterable[Doubt | None]) -> list[list[Note]]:
     """For each row, a note on why its interval may be too narrow, if there is a reason."""
-    by_row = []
+    by_row: list[list[Note]] = []
     for doubt in doubts:
         if doubt is None:
             by_row.append([])
@@ -138,8 +138,8 @@ def notes_column(*sources: Sequence[Sequence[Note]]) -> pl.Series:
 
 def notes_of(row: Row, kinds: Collection[Kind]) -> list[Note]:
     """The notes of these kinds that a row has."""
-    every_note = [Note(Kind(note["kind"]), note["detail"]) for note in row["notes"]]
-    return [note for note in every_note if note.kind in kinds]
+    all_notes = [Note(Kind(note["kind"]), note["detail"]) for note in row["notes"]]
+    return [note for note in all_notes if note.kind in kinds]
 
 
 def has_doubtful_interval(row: Row) -> bool:
@@ -281,7 +281,6 @@ def unconsulted_note(settings: Sequence[Setting]) -> str | None:
     return _with_aside(UNCONSULTED, f"in {count:,} of {len(settings):,} settings")
 
 
-def columns(doubts: Any, *about_window: Any) -> list[pl.Series]:
-    """Both forms of the notes, until every caller reads the column `notes`."""
-    column = notes_column(doubt_notes(doubts), *about_window)
+def both_forms(column: pl.Series) -> list[pl.Series]:
+    """The notes as text and as data, until every caller reads the column `notes`."""
     return [*as_text_columns(column.to_frame()), column]

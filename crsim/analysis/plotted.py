@@ -1,9 +1,11 @@
-"""The numbers that figures show. The last few are kept, since plots in a row ask for the same.
+"""The numbers that figures show.
 
-Runs are read in slices and reduced at once, so memory does not grow with their length.
+A figure has room for a few thousand points, however long the runs are. So the rows are read a
+piece at a time, and each piece is at once added to the cells that will be drawn. The last few
+answers are cached, because the figures of a report ask for the same ones again and again.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
@@ -14,7 +16,7 @@ from numpy.typing import NDArray
 from crsim.analysis import averages
 from crsim.analysis.regions.rules import REGIONS
 from crsim.analysis.regions.tables import region_summary
-from crsim.analysis.traces import last_half
+from crsim.analysis.traces import group_edges, last_half, read_window
 from crsim.model.params import gene_ranges, own_formulas
 from crsim.model.setting import Setting, planned_generations, stored_count, stored_generations
 from crsim.model.statistics import statistic_names
@@ -23,17 +25,21 @@ from crsim.store.reader import Reader
 Array = NDArray[Any]
 Rows = dict[str, dict[str, Any]]  # a table's rows, by the id of their setting
 
-MIDDLE_80, MIDDLE_50 = (0.1, 0.9), (0.25, 0.75)
+# The quantiles at the ends of a band.
+MIDDLE_80 = (0.1, 0.9)
+MIDDLE_50 = (0.25, 0.75)
 
 _MOST_POINTS = 2000  # along one line; more would only overprint
-_STRETCHES = 250  # into which a longer run is cut, at most
-_MOST_CELLS = 2_000_000
+_MOST_STRETCHES = 250  # into which a longer run is cut
+_MOST_CELLS = 2_000_000  # of a history, so that one of very many runs gets fewer columns
+_FEWEST_COLUMNS = 50  # that a history is allowed, however many runs it has
 
 
 class History(NamedTuple):
-    """A statistic of the runs that have begun, in each stored generation or stretch of them.
+    """One statistic over time, in the runs of a setting that have begun.
 
-    The matrices have a row for each run, with NaN where it has not come so far.
+    `means`, `lowest` and `highest` are matrices with a row for each run. A column is one stored
+    generation, or in a long run a stretch of them. It is NaN where a run has not come so far.
     """
 
     stretch: int  # the generations that one column sums up, or 0 if it is a single one
@@ -46,71 +52,146 @@ class History(NamedTuple):
 
     @property
     def generations(self) -> Array:
-        """The middle of each column."""
-        return (np.append(0, self.ends[:-1]) + 1 + self.ends) / 2 if self.stretch else self.ends
+        """The generation in the middle of each column."""
+        if self.stretch == 0:
+            return self.ends
+        starts = np.append(0, self.ends[:-1]) + 1
+        return np.asarray((starts + self.ends) / 2)
 
     def throughout(self, setting: Setting) -> Self:
-        """The most rows that form a rectangle, since a mean would jump where a run drops out.
+        """The largest part of the history in which every run has every column.
 
-        Runs that were never meant to go as far as the others do not shorten it.
+        A mean across runs would jump wherever an unfinished run drops out. So the short runs or
+        the late columns are cut off, whichever keeps more cells. Runs that were never meant to go
+        as far as the others have no say in that.
         """
         planned = np.array([planned_generations(setting, run) for run in self.runs])
-        columns = np.searchsorted(self.ends, self.reached, side="right")
-        lengths = np.sort(columns[planned == planned.max()])[::-1]
-        length = max(lengths[np.argmax(lengths * np.arange(1, len(lengths) + 1))], 1)
-        rows = np.flatnonzero(columns >= length)
-        matrices = (matrix[rows, :length] for matrix in (self.means, self.lowest, self.highest))
-        kept = self.ends[:length], self.runs[rows], self.reached[rows], *matrices
-        return type(self)(self.stretch, *kept) if len(rows) else self
+        columns_reached = np.searchsorted(self.ends, self.reached, side="right")
+        longest_first = np.sort(columns_reached[planned == planned.max()])[::-1]
+        # Keeping the k longest runs gives k times as many cells as the shortest of them has.
+        cells = longest_first * np.arange(1, len(longest_first) + 1)
+        length = max(longest_first[np.argmax(cells)], 1)
+        rows = np.flatnonzero(columns_reached >= length)
+        if len(rows) == 0:
+            return self
+        return self._replace(
+            ends=self.ends[:length],
+            runs=self.runs[rows],
+            reached=self.reached[rows],
+            means=self.means[rows, :length],
+            lowest=self.lowest[rows, :length],
+            highest=self.highest[rows, :length],
+        )
 
 
 @lru_cache(4)
 def read_history(reader: Reader, setting: Setting, statistic: str) -> History | None:
-    """None if no row has the statistic."""
+    """The history of one statistic in a setting, or None if no row has that statistic."""
     done = reader.generations_done(setting)
-    runs, last = np.flatnonzero(done), int(done.max())
-    if not last or statistic not in statistic_names(setting.params):
+    runs = np.flatnonzero(done)
+    if len(runs) == 0 or statistic not in statistic_names(setting.params):
         return None
-    most, stored = max(_MOST_CELLS // len(runs), 50), stored_count(0, last, setting.every)
-    if stored <= min(most, _MOST_POINTS + 1):
-        stretch, ends = 0, stored_generations(0, last, setting.every)
-    else:
-        rounded = (factor * 10**power for power in range(13) for factor in (1, 2, 5))
-        rows = next(each for each in rounded if each * min(most, _STRETCHES) >= stored - 1)
-        stretch = rows * setting.every
-        ends = np.append(np.arange(stretch, last, stretch), last)
-    counts, sums = np.zeros((2, len(runs) * len(ends)))
-    lowest, highest = np.full((2, len(counts)), np.nan)
-    for run, generation, (values,) in _slices(reader, setting, [statistic]):
-        cells = np.searchsorted(runs, run) * len(ends) + np.searchsorted(ends, generation)
-        starts = np.flatnonzero(np.diff(cells, prepend=-1))
-        at = cells[starts]
-        counts[at] += np.diff(starts, append=len(cells))
-        sums[at] += np.add.reduceat(values, starts)
-        lowest[at] = np.fmin(lowest[at], np.minimum.reduceat(values, starts))
-        highest[at] = np.fmax(highest[at], np.maximum.reduceat(values, starts))
-    means = (sums / np.where(counts, counts, np.nan)).clip(lowest, highest)
-    known = counts.reshape(len(runs), -1).any(axis=0)
-    matrices = (each.reshape(len(runs), -1)[:, known] for each in (means, lowest, highest))
-    return History(stretch, ends[known], runs, done[runs], *matrices) if known.any() else None
+    stretch, ends = _columns_of_history(int(done.max()), setting.every, len(runs))
+
+    shape = (len(runs), len(ends))
+    counts = np.zeros(shape)
+    sums = np.zeros(shape)
+    lowest = np.full(shape, np.nan)
+    highest = np.full(shape, np.nan)
+    for rows in _stored_rows(reader, setting, [statistic]):
+        values = rows[statistic]
+        row = np.searchsorted(runs, rows["run"])
+        column = np.searchsorted(ends, rows["generation"])
+        # The values of one cell lie together, and `reduceat` reduces each such group.
+        edges = group_edges(row, column)
+        starts = edges[:-1]
+        cells = (row[starts], column[starts])
+        counts[cells] += np.diff(edges)
+        sums[cells] += np.add.reduceat(values, starts)
+        lowest[cells] = np.fmin(lowest[cells], np.minimum.reduceat(values, starts))
+        highest[cells] = np.fmax(highest[cells], np.maximum.reduceat(values, starts))
+
+    has_values = counts.any(axis=0)
+    if not has_values.any():
+        return None
+    means = sums / np.where(counts > 0, counts, np.nan)
+    means = means.clip(lowest, highest)  # which rounding could otherwise pass
+    return History(
+        stretch=stretch,
+        ends=ends[has_values],
+        runs=runs,
+        reached=done[runs],
+        means=means[:, has_values],
+        lowest=lowest[:, has_values],
+        highest=highest[:, has_values],
+    )
+
+
+def _columns_of_history(last: int, every: int, run_count: int) -> tuple[int, Array]:
+    """The `stretch` and the `ends` of a history that goes up to the generation `last`."""
+    most_columns = max(_MOST_CELLS // run_count, _FEWEST_COLUMNS)
+    stored = stored_count(0, last, every)
+    # Generation 1 is stored besides the multiples of `every`, hence the 1 here and below.
+    if stored <= min(most_columns, _MOST_POINTS + 1):
+        return 0, stored_generations(0, last, every)
+    most_stretches = min(most_columns, _MOST_STRETCHES)
+    stretch = every * _round_number_from((stored - 1) / most_stretches)
+    return stretch, np.append(np.arange(stretch, last, stretch), last)
+
+
+def _round_number_from(least: float) -> int:
+    """The first of 1, 2, 5, 10, 20, 50 and so on that is at least `least`."""
+    power_of_ten = 1
+    while True:
+        for factor in (1, 2, 5):
+            if factor * power_of_ten >= least:
+                return factor * power_of_ten
+        power_of_ten *= 10
 
 
 def count_rows(
     reader: Reader, setting: Setting, axes: list[tuple[str, Array]], *, late: bool = False
 ) -> Array:
-    """How many rows lie in each cell of a grid whose two `axes` are a column and its bins' edges.
+    """A two-dimensional histogram of a setting's stored rows, as a matrix of counts [y, x].
 
-    The first runs across the grid. With `late`, only the last half of each run counts.
+    `axes` gives x and then y, each as the name of a column and the edges of its bins. The bins of
+    y must be equally wide. A value beyond the edges counts in the nearest bin. With `late`, only
+    the last half of each run counts.
     """
-    (x_name, across), (y_name, up) = axes
-    counts = np.zeros((len(up) - 1, len(across) - 1))
-    firsts = np.array([last_half(done)[0] * late for done in reader.generations_done(setting)])
-    for run, generation, (x, y) in _slices(reader, setting, [x_name, y_name]):
-        row = ((y - up[0]) / (up[1] - up[0])).astype(np.intp).clip(0, len(counts) - 1)
-        cells = row * counts.shape[1] + np.searchsorted(across[1:-1], x, side="right")
-        found = np.bincount(cells[generation >= firsts[run]], minlength=counts.size)
-        counts += found.reshape(counts.shape)
-    return counts
+    (x_name, x_edges), (y_name, y_edges) = axes
+    height = len(y_edges) - 1
+    width = len(x_edges) - 1
+    done = reader.generations_done(setting)
+    first_counted = np.array([last_half(each)[0] if late else 1 for each in done])
+    statistics = [name for name in (x_name, y_name) if name != "generation"]
+
+    counts = np.zeros(height * width)
+    for rows in _stored_rows(reader, setting, statistics):
+        bins_from_bottom = (rows[y_name] - y_edges[0]) / (y_edges[1] - y_edges[0])
+        y_bin = bins_from_bottom.astype(np.intp).clip(0, height - 1)
+        x_bin = np.searchsorted(x_edges[1:-1], rows[x_name], side="right")
+        cell = y_bin * width + x_bin
+        is_counted = rows["generation"] >= first_counted[rows["run"]]
+        counts += np.bincount(cell[is_counted], minlength=counts.size)
+    return counts.reshape(height, width)
+
+
+def _stored_rows(
+    reader: Reader, setting: Setting, statistics: Sequence[str]
+) -> Iterator[dict[str, Array]]:
+    """The columns `run`, `generation` and the `statistics`, for some rows at a time.
+
+    A row is left out if it lacks a statistic, or if an earlier generation of its run is missing.
+    """
+    done = reader.generations_done(setting)
+    for traces in read_window(reader, [setting], statistics):
+        generation, run = np.meshgrid(traces.generations, traces.runs)
+        is_kept = generation <= done[run]
+        for matrix in traces.values.values():
+            is_kept &= ~np.isnan(matrix)
+        if is_kept.any():
+            matrices = {"run": run, "generation": generation, **traces.values}
+            yield {name: matrix[is_kept] for name, matrix in matrices.items()}
 
 
 @lru_cache(4)
@@ -121,8 +202,9 @@ def estimates_by_id(reader: Reader, statistic: str) -> Rows:
 
 @lru_cache(1)
 def middle_of_runs(reader: Reader, statistic: str) -> Rows:
-    """The `low` and `high` ends of the middle 80% of a setting's runs."""
-    low, high = (pl.col(statistic).quantile(share, "linear") for share in MIDDLE_80)
+    """For each setting, the `low` and `high` ends of the middle 80% of its runs' means."""
+    low = pl.col(statistic).quantile(MIDDLE_80[0], "linear")
+    high = pl.col(statistic).quantile(MIDDLE_80[1], "linear")
     runs = averages.by_run(reader, statistics=[statistic])
     return _by_id(runs.group_by("setting").agg(low=low, high=high))
 
@@ -130,44 +212,35 @@ def middle_of_runs(reader: Reader, statistic: str) -> Rows:
 @lru_cache(1)
 def without_play(reader: Reader) -> set[str]:
     """The ids of the settings in which no run has a game in its last half."""
-    doubtful = [setting for setting in reader.settings if not _begins_to_play(setting)]
-    if not doubtful:
+    candidates = [setting for setting in reader.settings if not _is_sure_to_play(setting)]
+    if not candidates:
         return set()
-    shares = ["share_cooperation", "share_defection", "share_exploitation"]
-    runs = averages.by_run(reader, settings=doubtful, statistics=shares)
-    games = runs.group_by("setting").agg(games=pl.sum_horizontal(shares).sum())
+    shares_of_games = ["share_cooperation", "share_defection", "share_exploitation"]
+    runs = averages.by_run(reader, settings=candidates, statistics=shares_of_games)
+    games = runs.group_by("setting").agg(games=pl.sum_horizontal(shares_of_games).sum())
     return set(games.filter(games=0)["setting"])
+
+
+def _is_sure_to_play(setting: Setting) -> bool:
+    """Whether everyone is sure to tolerate everyone in a tournament's first iteration."""
+    params = setting.params
+    if "accept" in own_formulas(params):
+        return False
+    _, highest_tau = gene_ranges(params).get("tau", (params.tau, params.tau))
+    return params.pi0 >= highest_tau
 
 
 @lru_cache(1)
 def region_shares(reader: Reader) -> dict[str, dict[str, float]]:
-    """By id, the share of a setting's finished runs in each region, if it has regions."""
+    """For each setting that has regions, by its id, the share of its finished runs in each."""
     shares = {}
-    for key, row in _by_id(region_summary(reader)).items():
-        counts = {region: row[f"runs_{region.lower()}"] or 0 for region in REGIONS}
-        if runs := sum(counts.values()):
-            shares[key] = {region: count / runs for region, count in counts.items() if count}
+    for setting_id, row in _by_id(region_summary(reader)).items():
+        counts = {region: row[f"runs_{region.lower()}"] for region in REGIONS}
+        occupied = {region: count for region, count in counts.items() if count}
+        if occupied:
+            runs = sum(occupied.values())
+            shares[setting_id] = {region: count / runs for region, count in occupied.items()}
     return shares
-
-
-def _slices(
-    reader: Reader, setting: Setting, names: list[str]
-) -> Iterator[tuple[Array, Array, list[Array]]]:
-    """The run, the generation and the named columns, of the rows that follow no hole."""
-    done = reader.generations_done(setting)
-    for batch in reader.batches([setting]):
-        rows = batch.select(*dict.fromkeys(["run", "generation", *names])).collect().drop_nulls()
-        run, generation = rows["run"].to_numpy(), rows["generation"].to_numpy()
-        if (kept := generation <= done[run]).any():
-            columns = [rows[name].to_numpy()[kept].astype(float) for name in names]
-            yield run[kept], generation[kept], columns
-
-
-def _begins_to_play(setting: Setting) -> bool:
-    """Whether everyone is sure to tolerate everyone in a tournament's first iteration."""
-    params = setting.params
-    strictest = gene_ranges(params).get("tau", (0, params.tau))[1]
-    return "accept" not in own_formulas(params) and params.pi0 >= strictest
 
 
 def _by_id(table: pl.DataFrame) -> Rows:

@@ -26,7 +26,7 @@ def with_parameters(frame: Frame, settings: Sequence[Setting]) -> Frame:
     """
     ids = [setting.id for setting in settings]
     parameters = [setting.to_dict() for setting in settings]
-    columns = {}
+    columns: dict[str, pl.Expr] = {}
     for name in dict.fromkeys(["seed", *all_fields(settings)]):
         values = [each.get(name) for each in parameters]
         example = next(value for value in values if value is not None)

@@ -1,6 +1,8 @@
 """Which strategies rose and fell: a census of every run's players, by their self-play.
 
-Only a run's last population is stored, so the runs are played again. That is exact.
+The stored rows hold statistics and not genomes, so the runs are played again. That is exact. Each
+generation's genomes are sorted into *kinds*, by their moves against a clone and by the classic
+strategy that they are, if any. `self_play.py` explains the arrays that stand for machines here.
 """
 
 import warnings
@@ -14,26 +16,29 @@ import polars as pl
 from numpy.typing import NDArray
 
 from crsim.analysis.notes import unconsulted_note
+from crsim.analysis.self_play import Machines, decode_all, self_play_moves, self_play_of
 from crsim.analysis.sweeps import spread
 from crsim.analysis.tournaments.players import MACHINES_ALONE
 from crsim.analysis.tournaments.replay import reach
-from crsim.engine.simulation import Populations, arrows_of, generations_a_second
+from crsim.engine.simulation import Populations, generations_a_second
 from crsim.errors import InputError
 from crsim.forks import require_working_polars
 from crsim.model.classics import CLASSICS
 from crsim.model.genome import encode
-from crsim.model.machine import MOVES, Machine, shortest_play
+from crsim.model.machine import Machine
 from crsim.model.params import Params, own_formulas
 from crsim.model.setting import Setting
 from crsim.model.values import whole_number
 from crsim.store.reader import Reader
 from crsim.terminal import tracked
 
+Array = NDArray[Any]
+
 MOST_GENERATIONS = 100  # unless the caller names them
 
 _GENOMES_AT_A_TIME = 300_000
 
-_COUNTS: dict[str, type[pl.DataType]] = {
+_COUNT_COLUMNS: dict[str, type[pl.DataType]] = {
     "generation": pl.Int64,
     "self_play": pl.String,
     "name": pl.String,
@@ -41,20 +46,22 @@ _COUNTS: dict[str, type[pl.DataType]] = {
 }
 
 
-Array = NDArray[Any]
-
-
 class Kind(NamedTuple):
+    """What the census tells machines apart by."""
+
     self_play: str
     name: str | None  # of the classic that plays exactly so, against any partner
 
 
-class Census(NamedTuple):
-    """Some runs of one setting, which all have these generations."""
+class _Batch(NamedTuple):
+    """Some runs of one setting that are replayed together. All of them have these generations."""
 
     setting: Setting
-    runs: NDArray[np.int64]
+    runs: list[int]
     generations: list[int]
+
+
+Counts = Counter[tuple[int, Kind]]  # of players, by generation and kind
 
 
 def strategies(
@@ -63,136 +70,158 @@ def strategies(
     settings: Sequence[Setting] | None = None,
     by_name: bool = False,
 ) -> pl.DataFrame:
-    """The share of all players that has each self-play: see `Results.strategies`."""
+    """The share of all players that has each self-play. See `Results.strategies`."""
     require_working_polars()
     settings = settings or reader.settings
     if any("cooperate" in own_formulas(setting.params) for setting in settings):
-        cautions = [MACHINES_ALONE, unconsulted_note(settings)]
-        warnings.warn(" ".join(filter(None, cautions)), stacklevel=3)
-    wanted = None if generations is None else _checked(generations, settings)
-    work = [census for setting in settings for census in _plan(reader, setting, wanted)]
-    counts: dict[str, Counter[tuple[int, Kind]]] = {setting.id: Counter() for setting in settings}
-    for census in tracked(work, "Replaying the runs"):
-        counts[census.setting.id].update(_count(reader, census))
-    return pl.concat(_shares(each, counts[each.id], by_name=by_name) for each in settings)
+        unconsulted = unconsulted_note(settings)
+        caution = f"{MACHINES_ALONE} {unconsulted}" if unconsulted else MACHINES_ALONE
+        warnings.warn(caution, stacklevel=3)
+    wanted = None if generations is None else _checked_generations(generations, settings)
+
+    batches: list[_Batch] = []
+    for setting in settings:
+        batches += _plan_batches(reader, setting, wanted)
+    counts = {setting.id: Counts() for setting in settings}
+    for batch in tracked(batches, "Replaying the runs"):
+        counts[batch.setting.id].update(_count_kinds(reader, batch))
+    tables = [_shares(setting, counts[setting.id], by_name=by_name) for setting in settings]
+    return pl.concat(tables)
 
 
-def _checked(generations: int | Iterable[int], settings: Sequence[Setting]) -> list[int]:
+def _checked_generations(generations: Any, settings: Sequence[Setting]) -> list[int]:
+    """The one or more generations that the user named, in order and without repeats."""
     is_list = np.iterable(generations) and not isinstance(generations, str)
     given = generations if is_list else [generations]
-    most = max(setting.generations for setting in settings)
-    if found := {whole_number("a generation", each, 1, most) for each in given}:  # type: ignore[union-attr]
-        return sorted(found)
-    raise InputError("generations is empty: name at least one, or leave it out for all")
+    longest = max(setting.generations for setting in settings)
+    checked = {whole_number("a generation", each, 1, longest) for each in given}
+    if not checked:
+        raise InputError("generations is empty: name at least one, or leave it out for all")
+    return sorted(checked)
 
 
-def _plan(reader: Reader, setting: Setting, wanted: list[int] | None) -> Iterator[Census]:
-    """Pieces of work that each take about a second at most, unless one run takes longer."""
+def _plan_batches(reader: Reader, setting: Setting, wanted: list[int] | None) -> Iterator[_Batch]:
+    """Split a setting's runs into batches that fit in memory and take about a second at most.
+
+    Runs can share a batch if they have reached the same number of the `wanted` generations. By
+    default those are spread evenly over the longest run.
+    """
     done = reader.generations_done(setting)
-    wanted = wanted or spread(range(1, done.max() + 1), MOST_GENERATIONS)
-    reached = np.searchsorted(wanted, done, side="right")
-    for count in np.unique(reached[reached > 0]).tolist():
-        runs, generations = np.flatnonzero(reached == count), wanted[:count]
-        by_time = generations_a_second(setting.params) // generations[-1]
-        size = max(min(by_time, _GENOMES_AT_A_TIME // (count * setting.params.players)), 1)
+    if wanted is None:
+        wanted = spread(range(1, done.max() + 1), MOST_GENERATIONS)
+    wanted_reached = np.searchsorted(wanted, done, side="right")  # how many, for each run
+    for count in np.unique(wanted_reached[wanted_reached > 0]).tolist():
+        runs = np.flatnonzero(wanted_reached == count).tolist()
+        generations = wanted[:count]
+        most_by_time = generations_a_second(setting.params) // generations[-1]
+        most_by_memory = _GENOMES_AT_A_TIME // (count * setting.params.players)
+        size = max(min(most_by_time, most_by_memory), 1)
         for first in range(0, len(runs), size):
-            yield Census(setting, runs[first : first + size], generations)
+            yield _Batch(setting, runs[first : first + size], generations)
 
 
-def _count(reader: Reader, census: Census) -> dict[tuple[int, Kind], int]:
-    """How many players of each kind each generation has."""
-    position = None
+def _count_kinds(reader: Reader, batch: _Batch) -> Counts:
+    """Replay a batch, and count the players of each kind in each of its generations."""
+    checkpoint = None
     populations: list[Populations] = []
-    for generation in census.generations:
-        position = reach(reader, census.setting, census.runs.tolist(), generation, position)
-        populations.extend(position.populations)
-    genomes = np.concatenate(populations)
-    kinds, kind_of = kinds_of(census.setting.params, genomes)
-    step = np.arange(len(genomes)) // (len(census.runs) * census.setting.params.players)
-    cells, players = np.unique(step * len(kinds) + kind_of, return_counts=True)
-    return {
-        (census.generations[cell // len(kinds)], kinds[cell % len(kinds)]): count
-        for cell, count in zip(cells.tolist(), players.tolist(), strict=True)
-    }
+    for generation in batch.generations:
+        checkpoint = reach(reader, batch.setting, batch.runs, generation, checkpoint)
+        populations.extend(checkpoint.populations)
+    kinds, kind_indices = kinds_of(batch.setting.params, np.concatenate(populations))
+
+    counts = Counts()
+    by_generation = kind_indices.reshape(len(batch.generations), -1)
+    for generation, indices in zip(batch.generations, by_generation, strict=True):
+        present, players = np.unique(indices, return_counts=True)
+        for index, count in zip(present.tolist(), players.tolist(), strict=True):
+            counts[generation, kinds[index]] = count
+    return counts
 
 
-def _shares(setting: Setting, counts: Counter[tuple[int, Kind]], *, by_name: bool) -> pl.DataFrame:
-    rows = [(generation, *kind, players) for (generation, kind), players in counts.items()]
-    table = pl.DataFrame(rows, schema=_COUNTS, orient="row")
-    name, players = pl.col("name"), pl.col("players")
+def _shares(setting: Setting, counts: Counts, *, by_name: bool) -> pl.DataFrame:
+    """One setting's part of the table, with the commonest first in each generation."""
+    rows = []
+    for (generation, kind), count in counts.items():
+        rows.append((generation, kind.self_play, kind.name, count))
+    table = pl.DataFrame(rows, schema=_COUNT_COLUMNS, orient="row")
+    name = pl.col("name")
+    players = pl.col("players")
     if not by_name:
-        only_name = pl.when(name.n_unique() == 1).then(name.first())
-        table = table.group_by("generation", "self_play").agg(only_name, players.sum())
-    everyone = players.sum().over("generation")
-    return table.select(
+        name_that_all_have = pl.when(name.n_unique() == 1).then(name.first())
+        table = table.group_by("generation", "self_play").agg(name_that_all_have, players.sum())
+    all_players = players.sum().over("generation")
+    table = table.select(
         pl.lit(setting.id).alias("setting"),
         "generation",
         "self_play",
         "name",
-        share=players / everyone,
-        runs=everyone // setting.params.players,
-    ).sort("generation", -pl.col("share"), "self_play", "name", nulls_last=True)
+        share=players / all_players,
+        runs=all_players // setting.params.players,
+    )
+    return table.sort("generation", -pl.col("share"), "self_play", "name", nulls_last=True)
 
 
 def kinds_of(params: Params, genomes: Populations) -> tuple[list[Kind], Array]:
-    """The distinct kinds among packed genomes, and each genome's place in that list.
+    """The distinct kinds among packed genomes, and for each genome the index of its kind."""
+    # Clones are common, so each distinct genome is decoded only once.
+    distinct_genomes, machine_of_genome = _distinct_rows(genomes)
+    machines = decode_all(params, genomes[distinct_genomes])
 
-    A machine's *position* is 2 × state + the move that it is about to play, and its *arrows* give
-    the next position at 2 × state + the partner's move.
-    """
-    examples, genome_of = _distinct(genomes)
-    starts, arrows = arrows_of(params, genomes[examples])
-    classic = np.zeros(len(starts), np.uint8)
-    for number, (start, table) in enumerate(zip(*_classics(), strict=True), start=1):
-        classic[_play_as(start, table, starts, arrows)] = number
-    # Two machines of 2n positions each that agree on 4n moves agree for ever.
-    moves, position = np.empty((len(starts), 4 * params.states), np.uint8), starts
-    for turn in range(moves.shape[1]):
-        moves[:, turn], position = position % 2, arrows[np.arange(len(starts)), position]
-    examples, kind_of = _distinct(np.column_stack([classic, np.packbits(moves, axis=1)]))
     names = [None, *CLASSICS]
-    kinds = [Kind(_self_play(starts[k], arrows[k]), names[classic[k]]) for k in examples]
-    return kinds, kind_of[genome_of]
+    name_indices = np.zeros(len(machines.starts), np.uint8)
+    for name in CLASSICS:
+        name_indices[_play_like(_classic(name), machines)] = names.index(name)
+    # Two machines of 2n positions each that agree on 4n moves agree for ever.
+    moves = self_play_moves(machines, 4 * params.states)
+
+    signatures = np.column_stack([name_indices, np.packbits(moves, axis=1)])
+    examples, kind_of_machine = _distinct_rows(signatures)
+    kinds = [Kind(self_play_of(machines, each), names[name_indices[each]]) for each in examples]
+    return kinds, kind_of_machine[machine_of_genome]
 
 
-def _distinct(rows: NDArray[np.uint8]) -> tuple[Array, Array]:
-    """The index of one example of each distinct row, and each row's place among the examples."""
-    whole_rows = np.ascontiguousarray(rows).view(f"V{rows.shape[1]}").ravel()
-    _, examples, places = np.unique(whole_rows, return_index=True, return_inverse=True)
-    return examples, places
+def _distinct_rows(rows: NDArray[np.uint8]) -> tuple[Array, Array]:
+    """The index of one example of each distinct row, and for each row the number of its example."""
+    # Treating a row as one block of bytes is many times faster than `np.unique(axis=0)`.
+    blocks = np.ascontiguousarray(rows).view(f"V{rows.shape[1]}").ravel()
+    _, examples, example_of_row = np.unique(blocks, return_index=True, return_inverse=True)
+    return examples, example_of_row
 
 
-def _self_play(start: int, arrows: Array) -> str:
-    path, following = [int(start)], arrows.tolist()
-    while (position := following[path[-1]]) not in path:
-        path.append(position)
-    moves, loop = "".join(MOVES[each % 2] for each in path), path.index(position)
-    return shortest_play(moves[:loop], moves[loop:])
+def _play_like(classic: Machines, machines: Machines) -> NDArray[np.bool_]:
+    """Which of the `machines` play as the one `classic` does, whatever the partner's moves.
 
-
-def _play_as(start: int, table: Array, starts: Array, arrows: Array) -> NDArray[np.bool_]:
-    """Which machines play as this one does, whatever the partner's moves.
-
-    Each is walked in step with it through every pair of states that the two can reach together.
+    This is the usual test of two automata for equivalence: a breadth-first search of the pairs of
+    states that they can reach together, which fails at the first pair where their moves differ.
+    All machines are searched at once. The frontier is three parallel arrays, which hold a machine's
+    index, its state, and the classic's state.
     """
-    alike = starts % 2 == start % 2
-    seen = np.zeros((len(starts), arrows.shape[1] // 2, len(table) // 2), bool)
-    machine = np.flatnonzero(alike)
-    state, own_state = starts[machine] // 2, np.full(len(machine), start // 2)
-    while machine.size:
-        seen[machine, state, own_state] = True
-        machine = np.tile(machine, 2)
-        theirs = arrows[machine, np.concatenate([2 * state, 2 * state + 1])]
-        own = table[np.concatenate([2 * own_state, 2 * own_state + 1])]
-        alike[machine[theirs % 2 != own % 2]] = False
-        reached = np.ravel_multi_index((machine, theirs // 2, own // 2), seen.shape)
-        new = np.unique(reached[alike[machine] & ~seen.flat[reached]])
-        machine, state, own_state = np.unravel_index(new, seen.shape)
-    return np.asarray(alike)
+    classic_start = classic.starts[0]
+    classic_arrows = classic.arrows[0]
+    is_alike = machines.starts % 2 == classic_start % 2  # so far, in the first move
+    shape = (len(machines.starts), machines.arrows.shape[1] // 2, len(classic_arrows) // 2)
+    is_visited = np.zeros(shape, bool)
+
+    machine = np.flatnonzero(is_alike)
+    state: Array = machines.starts[machine] // 2
+    classic_state = np.full(len(machine), classic_start // 2)
+    while machine.size > 0:
+        is_visited[machine, state, classic_state] = True
+        reached = []
+        for partners_move in (0, 1):
+            position = machines.arrows[machine, 2 * state + partners_move]
+            classic_position = classic_arrows[2 * classic_state + partners_move]
+            is_alike[machine[position % 2 != classic_position % 2]] = False
+            following = (machine, position // 2, classic_position // 2)
+            is_new = is_alike[machine] & ~is_visited[following]
+            # As single numbers, the triples can be freed of repeats.
+            reached.append(np.ravel_multi_index(following, shape)[is_new])
+        machine, state, classic_state = np.unravel_index(np.unique(np.concatenate(reached)), shape)
+    return np.asarray(is_alike)
 
 
 @cache
-def _classics() -> tuple[Array, Array]:
-    machines = [Machine.classic(name) for name in CLASSICS]
-    params = Params(states=max(len(machine.states) for machine in machines))
-    return arrows_of(params, np.array([encode(machine, params) for machine in machines]))
+def _classic(name: str) -> Machines:
+    machine = Machine.classic(name)
+    params = Params(states=len(machine.states))
+    return decode_all(params, np.array([encode(machine, params)]))

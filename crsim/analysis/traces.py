@@ -1,4 +1,22 @@
-"""Windows of generations, and their stored rows as matrices that always fit in memory."""
+"""Reading the stored rows of a window of generations, in pieces that always fit in memory.
+
+A *trace* is one statistic of one run, generation by generation. The store gives rows as a long
+table, and this module reshapes them into matrices, with a row for each run and a column for each
+generation, because means and the rules for regions are simple and quick on those.
+
+A run can have billions of generations, and a sweep can have thousands of settings. So a long
+window is cut into *stretches* of generations, and a stretch is read a batch of runs at a time:
+
+                 stretch 1          stretch 2
+              ┌──────────────────┬──────────────────┐
+    run 0, 1  │ Traces           │ Traces           │
+              ├──────────────────┼──────────────────┘
+    run 2     │ Traces           │       (run 2 has not come so far)
+              └──────────────────┘
+
+Short settings go the other way: many of them share one stretch, and even one matrix. All reading of
+rows for means, regions and figures goes through `read_stretches`.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
@@ -17,33 +35,53 @@ from crsim.terminal import LiveBar
 Ints = NDArray[np.int64]
 Window = tuple[int, int]  # the first and the last generation
 
-MOST_ROWS = 100_000  # of one run at a time
+MOST_ROWS = 100_000  # that are read at a time
 
 
 class Traces(NamedTuple):
     """A matrix for each statistic, with a row for each run and a column for each generation.
 
-    A statistic that a stored row lacks is NaN.
+    The runs are in order of setting and number. A statistic that a stored row lacks is NaN.
     """
 
-    owners: Ints  # for each run, the place of its setting among those that were asked for
-    runs: Ints
+    setting_indices: Ints  # for each run, its setting's index among those that were asked for
+    runs: Ints  # for each run, its number
     generations: Ints
     values: dict[str, NDArray[np.float64]]
 
-    def of_runs(self, kept: NDArray[np.bool_]) -> "Traces":
-        if kept.all():
+    def of_runs(self, is_kept: NDArray[np.bool_]) -> "Traces":
+        """The traces of only some of the runs."""
+        if is_kept.all():
             return self
-        values = {name: matrix[kept] for name, matrix in self.values.items()}
-        return Traces(self.owners[kept], self.runs[kept], self.generations, values)
+        values = {name: matrix[is_kept] for name, matrix in self.values.items()}
+        return Traces(self.setting_indices[is_kept], self.runs[is_kept], self.generations, values)
 
 
 class Stretch(NamedTuple):
-    """Generations that some settings store alike, with their rows in order."""
+    """Some generations that one or more settings all store, with the traces of their runs."""
 
-    owners: list[int]
+    setting_indices: list[int]
     generations: Ints
     traces: Iterator[Traces]
+
+
+class AllRuns:
+    """Every run of some settings in one flat list, setting after setting.
+
+    `setting_indices`, `numbers` and `generations_done` each have an entry for every run.
+    """
+
+    def __init__(self, reader: Reader, settings: Sequence[Setting]) -> None:
+        done = [reader.generations_done(setting) for setting in settings]
+        sizes = [len(each) for each in done]
+        self._starts = np.cumsum([0, *sizes])  # where each setting's runs begin
+        self.generations_done = np.concatenate(done)
+        self.setting_indices = np.repeat(np.arange(len(settings)), sizes)
+        self.numbers = np.arange(sum(sizes)) - self._starts[self.setting_indices]
+
+    def indices_of(self, traces: Traces) -> Ints:
+        """Where the runs of `traces` are in the flat list."""
+        return np.asarray(self._starts[traces.setting_indices] + traces.runs)
 
 
 def last_half(generations: int) -> Window:
@@ -52,25 +90,37 @@ def last_half(generations: int) -> Window:
 
 
 def windows_of(settings: Sequence[Setting], window: Window | None) -> list[Window]:
-    """Each setting's last half, or else the user's `window`, checked."""
+    """The window of each setting: the user's `window`, checked, or else its last half."""
     if window is None:
         return [last_half(setting.generations) for setting in settings]
+    return [checked_window(window, settings)] * len(settings)
+
+
+def checked_window(window: Window, settings: Sequence[Setting]) -> Window:
+    """Refuse a user's window unless it is a pair of generations with a stored one between them."""
     if np.asarray(window, object).shape != (2,):
         raise InputError(f"the window must be (first, last) generation, not {window!r}")
-    most = max(setting.generations for setting in settings)
-    first = whole_number("the window's first generation", window[0], 1, most)
-    last = whole_number("the window's last generation", window[1], first, most)
+    longest = max(setting.generations for setting in settings)
+    first = whole_number("the window's first generation", window[0], 1, longest)
+    last = whole_number("the window's last generation", window[1], first, longest)
     steps = {setting.every for setting in settings}
     if not any(rows_in((first, last), every) for every in steps):
         raise InputError(
             f"no generation from {first:,} to {last:,} is stored: these runs keep generation 1 "
             f"and the multiples of {min(steps):,}. Choose a window that holds one."
         )
-    return [(first, last)] * len(settings)
+    return first, last
 
 
 def rows_in(window: Window, every: int) -> int:
-    return stored_count(window[0] - 1, window[1], every)
+    """How many generations of a window are stored: generation 1 and the multiples of `every`."""
+    first, last = window
+    return stored_count(first - 1, last, every)
+
+
+def is_long(setting: Setting) -> bool:
+    """Whether one run of the setting has too many rows to be read at once."""
+    return rows_in((1, setting.generations), setting.every) >= MOST_ROWS
 
 
 def read_stretches(
@@ -80,37 +130,58 @@ def read_stretches(
     windows: Sequence[Window],
     runs: range | None = None,
 ) -> Iterator[Stretch]:
-    """The rows of each setting's window, with a progress bar in a terminal.
+    """Read each setting's window, with a progress bar in a terminal.
 
-    A table with a cell for each setting and generation of a stretch has at most `MOST_ROWS` cells.
+    `runs` limits the reading to those runs. A table with a cell for each setting and generation
+    of a stretch has at most `MOST_ROWS` cells.
     """
-    alike: dict[tuple[Window, int], list[int]] = {}
-    bar, planned, done = LiveBar(delay=0.5), 0, 0
-    for owner, (setting, window) in enumerate(zip(settings, windows, strict=True)):
-        alike.setdefault((window, setting.every), []).append(owner)
-        planned += len(runs or range(setting.runs)) * rows_in(window, setting.every)
+    bar = LiveBar(delay=0.5)
+    rows_read = 0
+    rows_planned = 0
+    for setting, window in zip(settings, windows, strict=True):
+        run_count = len(runs) if runs else setting.runs
+        rows_planned += run_count * rows_in(window, setting.every)
+    columns = pl.col(list(dict.fromkeys(statistics))).cast(pl.Float64)
 
-    def read(owners: list[int], window: Window) -> Iterator[Traces]:
-        nonlocal done
-        chosen = [settings[owner] for owner in owners]
-        place = {setting.id: owner for setting, owner in zip(chosen, owners, strict=True)}
-        numbers = pl.col(list(dict.fromkeys(statistics))).cast(pl.Float64)
+    def read(indices: list[int], window: Window) -> Iterator[Traces]:
+        nonlocal rows_read
+        chosen = [settings[index] for index in indices]
+        index_of = {settings[index].id: index for index in indices}
         for batch in reader.batches(chosen, MOST_ROWS, window=window, runs=runs):
-            bar.show("Reading the runs", done / planned)
-            rows = batch.select("setting", "run", "generation", numbers).collect(engine="in-memory")
-            done += rows.height
-            yield from _traces_in(rows, place, chosen[0].every) if rows.height else ()
+            bar.show("Reading the runs", rows_read / rows_planned)
+            rows = batch.select("setting", "run", "generation", columns).collect(engine="in-memory")
+            rows_read += rows.height
+            if not rows.is_empty():
+                yield from _as_traces(rows, index_of, chosen[0].every)
 
     with bar.live():
-        for ((first, last), every), owners in alike.items():
-            last = min(last, max(reader.last_generation(settings[owner]) for owner in owners))
-            length = (MOST_ROWS - 1) * every  # generation 1 may add a row
-            for low in range(first, last + 1, length):
-                high = min(low + length - 1, last)
-                if len(generations := stored_generations(low - 1, high, every)):
-                    size = MOST_ROWS // len(generations)
-                    for some in (owners[k : k + size] for k in range(0, len(owners), size)):
-                        yield Stretch(some, generations, read(some, (low, high)))
+        for indices, window, generations in _plan_stretches(reader, settings, windows):
+            yield Stretch(indices, generations, read(indices, window))
+
+
+def _plan_stretches(
+    reader: Reader, settings: Sequence[Setting], windows: Sequence[Window]
+) -> Iterator[tuple[list[int], Window, Ints]]:
+    """For each stretch, the indices of its settings, its window, and the generations stored there.
+
+    Settings can share a stretch if they have the same window and the same `every`.
+    """
+    alike: dict[tuple[Window, int], list[int]] = {}
+    for index, setting in enumerate(settings):
+        alike.setdefault((windows[index], setting.every), []).append(index)
+
+    for ((first, last), every), indices in alike.items():
+        furthest = max(reader.last_generation(settings[index]) for index in indices)
+        last = min(last, furthest)
+        length = (MOST_ROWS - 1) * every  # generation 1 may add a row
+        for low in range(first, last + 1, length):
+            high = min(low + length - 1, last)
+            generations = stored_generations(low - 1, high, every)
+            if len(generations) == 0:
+                continue
+            settings_at_a_time = MOST_ROWS // len(generations)
+            for start in range(0, len(indices), settings_at_a_time):
+                yield indices[start : start + settings_at_a_time], (low, high), generations
 
 
 def read_window(
@@ -120,41 +191,59 @@ def read_window(
     window: Window | None = None,
     runs: range | None = None,
 ) -> Iterator[Traces]:
-    """The stored rows in the `window`, or all. A long run comes in parts, in their order."""
+    """The stored rows in the `window`, or all of them. A long run comes in parts, in order."""
     windows = [window or (1, setting.generations) for setting in settings]
     for stretch in read_stretches(reader, settings, statistics, windows, runs):
         yield from stretch.traces
 
 
-def _traces_in(rows: pl.DataFrame, place: Mapping[str, int], every: int) -> Iterator[Traces]:
-    """Neighbouring runs that have the same generations, without a hole, make one matrix."""
-    lengths, ids = rows["setting"].rle().struct.unnest()
-    owner = np.repeat([place[key] for key in ids], lengths.to_numpy())
-    run, generation = rows["run"].to_numpy(), rows["generation"].to_numpy()
-    starts = changes(owner, run, np.cumsum(np.diff(generation, prepend=0) > every))
-    arrays = {name: rows[name].to_numpy() for name in rows.columns[3:]}
-    for low, high in pairwise(changes(generation[starts[:-1]], np.diff(starts))):
-        firsts, cells = starts[low:high], slice(starts[low], starts[high])
-        values = {name: array[cells].reshape(high - low, -1) for name, array in arrays.items()}
-        yield Traces(owner[firsts], run[firsts], generation[firsts[0] : starts[low + 1]], values)
+def _as_traces(rows: pl.DataFrame, index_of: Mapping[str, int], every: int) -> Iterator[Traces]:
+    """Reshape rows, which are sorted by setting, run and generation, into matrices.
+
+    The rows are first cut into segments, each of one run and without a missing generation. Then
+    neighbouring segments that have the same generations are stacked into one matrix.
+    """
+    repeats, ids = rows["setting"].rle().struct.unnest()  # each id is looked up only once
+    setting_index = np.repeat([index_of[each] for each in ids], repeats.to_numpy())
+    run = rows["run"].to_numpy()
+    generation = rows["generation"].to_numpy()
+    statistics = rows.drop("setting", "run", "generation")
+    arrays = {column.name: column.to_numpy() for column in statistics}
+
+    follows_a_gap = np.diff(generation, prepend=0) > every
+    edges = group_edges(setting_index, run, np.cumsum(follows_a_gap))
+    first_generations = generation[edges[:-1]]
+    lengths = np.diff(edges)
+    for low, high in pairwise(group_edges(first_generations, lengths)):
+        first_rows = edges[low:high]  # of the segments that make this matrix
+        all_rows = slice(edges[low], edges[high])
+        shape = (high - low, lengths[low])
+        yield Traces(
+            setting_indices=setting_index[first_rows],
+            runs=run[first_rows],
+            generations=generation[edges[low] : edges[low + 1]],
+            values={name: array[all_rows].reshape(shape) for name, array in arrays.items()},
+        )
 
 
 def finished_runs(reader: Reader, setting: Setting, statistic: str) -> NDArray[np.float64]:
-    """One matrix of every finished run of a setting whose runs are short."""
-    rows = rows_in((1, setting.generations), setting.every)
-    if rows >= MOST_ROWS:
+    """One matrix with a row for each finished run of a setting whose runs are short."""
+    if is_long(setting):
         raise ValueError("these runs are too long to be read whole")
-    found = [each.values[statistic] for each in read_window(reader, [setting], [statistic])]
-    return np.concatenate([np.empty((0, rows)), *(m for m in found if m.shape[1] == rows)])
+    length = rows_in((1, setting.generations), setting.every)
+    matrices = [np.empty((0, length))]
+    for traces in read_window(reader, [setting], [statistic]):
+        if len(traces.generations) == length:
+            matrices.append(traces.values[statistic])
+    return np.concatenate(matrices)
 
 
-def generations_done(reader: Reader, settings: Sequence[Setting]) -> tuple[Ints, Ints]:
-    """How far every run has come, setting after setting, and where each setting's runs begin."""
-    done = [reader.generations_done(setting) for setting in settings]
-    return np.concatenate(done), np.cumsum([0, *map(len, done)])
+def group_edges(*keys: NDArray[Any]) -> Ints:
+    """The index at which each group of equal neighbours starts, and then the end of the last.
 
-
-def changes(*keys: NDArray[Any]) -> Ints:
-    """The index at which each series of equal keys starts, and lastly the number of keys."""
-    changed = np.logical_or.reduce([key[1:] != key[:-1] for key in keys])
-    return np.concatenate([[0], np.flatnonzero(changed) + 1, [len(keys[0])]])
+    For [7, 7, 7, 2, 2] these are [0, 3, 5]. With several arrays of keys, a new group starts
+    wherever any of them changes.
+    """
+    has_changed = np.logical_or.reduce([key[1:] != key[:-1] for key in keys])
+    later_starts = np.flatnonzero(has_changed) + 1
+    return np.concatenate([[0], later_starts, [len(keys[0])]])

@@ -113,14 +113,14 @@ def test_a_constant_difference_is_certain(results):
 def test_rounding_is_no_difference():
     runs = np.arange(5)
     pair = Sample(runs, runs + 0.1 + 0.2, runs), Sample(runs, runs + 0.3, runs)
-    found = contrasts([pair], [True])[2]
-    assert found.value == found.error == 0
+    found = contrasts([pair], [True]).differences
+    assert found.value == found.standard_error == 0
 
 
 def test_different_runs_of_one_seed_are_not_paired():
     runs, values = np.arange(3), np.array([1.0, 2, 4])
     pair = Sample(runs, values, values), Sample(runs + 3, values, values)
-    assert contrasts([pair], [True])[3] == [False]
+    assert contrasts([pair], [True]).is_paired == [False]
 
 
 def test_the_baseline_must_be_one_setting_among_several(results, standard):

@@ -11,7 +11,7 @@ from scipy.linalg import null_space
 
 import crsim
 from crsim import Machine, Params
-from crsim.analysis import invasion
+from crsim.analysis import fixation, mixtures
 from crsim.engine.simulation import advance
 from crsim.model.draws import Draws
 from crsim.model.genome import genome_bits
@@ -83,7 +83,7 @@ def test_the_chances_are_those_of_the_plain_models_step(changes, fitness):
     genomes = [[int(seat < 2)] * genome_bits(params) for seat in range(5)]
     after = [reproduce(genomes, fitness, params, partial(Draws, 1, n, 1)) for n in range(trials)]
     mutants = [sum(genome[0] for genome in each) for each in after]
-    logs = invasion.step_chances(params, 2, np.array([fitness[:2]]), np.array([fitness[2:]]))
+    logs = fixation.step_chances(params, 2, np.array([fitness[:2]]), np.array([fitness[2:]]))
     up, down = np.exp(logs).ravel()
     expected = trials * np.array([down, 1 - up - down, up])
     seen = np.bincount(mutants, minlength=4)[1:]
@@ -123,7 +123,7 @@ def test_the_interval_is_as_wide_as_the_estimates_scatter():
 def test_a_round_robin_from_its_pairs_equals_the_whole_tournament(changes, monkeypatch):
     params, pair = rules(players=7, matching="round-robin", **changes), ("Pavlov", "bully")
     from_pairs = crsim.invasion(pair, params)
-    monkeypatch.setattr(invasion, "_is_pairwise", lambda params: False)
+    monkeypatch.setattr(mixtures, "_is_pairwise", lambda params: False)
     whole = crsim.invasion(pair, params)
     assert whole["exact"].all()
     assert from_pairs["fixation"].to_list() == pytest.approx(whole["fixation"].to_list())
@@ -147,7 +147,7 @@ def test_one_machine_is_not_neutral_against_itself_if_a_formula_tells_the_two_ap
     table = crsim.invasion("with kind=[1, 0]", params)
     assert row(table, "with kind=0")["fixation"] == pytest.approx(55 / 83)
     assert table["exact"].all()
-    assert invasion._is_random(params.replace(cooperate="luck < kind"))
+    assert mixtures.is_random(params.replace(cooperate="luck < kind"))
 
 
 def test_a_gene_without_effect_gets_a_warning():
@@ -168,9 +168,9 @@ def test_resident_shares_are_the_stationary_distribution():
     np.fill_diagonal(rates, 0)
     stationary = null_space((rates - np.diag(rates.sum(axis=1))).T).ravel()
     with np.errstate(divide="ignore"):
-        shares = invasion.resident_shares(np.log(rates) - 5000)
+        shares = fixation.resident_shares(np.log(rates) - 5000)
     assert shares == pytest.approx(stationary / stationary.sum())
-    assert np.isnan(invasion.resident_shares(np.full((2, 2), -np.inf))).all()
+    assert np.isnan(fixation.resident_shares(np.full((2, 2), -np.inf))).all()
 
 
 def test_a_machine_need_not_fit_the_genome():

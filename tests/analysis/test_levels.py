@@ -3,7 +3,8 @@ import pytest
 
 import crsim
 from crsim import Machine, Params
-from crsim.analysis.regions.levels import play_clones, region_levels
+from crsim.analysis.regions.clones import play_clones
+from crsim.analysis.regions.levels import region_levels
 from crsim.engine.simulation import advance
 from crsim.model.genome import encode
 from crsim.model.statistics import STATISTICS

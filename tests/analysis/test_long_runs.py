@@ -6,7 +6,6 @@ from polars.testing import assert_frame_equal
 
 import crsim
 from crsim.analysis import traces
-from crsim.analysis.regions import tables
 from crsim.store.reader import Reader
 
 MODEL = {"players": 8, "iterations": 20, "mutation": 0.02}
@@ -73,8 +72,7 @@ def test_slices_give_the_tables_of_whole_runs(runs, which, monkeypatch):
         return [getattr(results, name)() for name in names]
 
     whole, most = all_tables(), (22, 4)[which]
-    for module in (traces, tables):
-        monkeypatch.setattr(module, "MOST_ROWS", most)
+    monkeypatch.setattr(traces, "MOST_ROWS", most)
     for sliced, expected in zip(all_tables(), whole, strict=True):
         assert_frame_equal(sliced, expected, rel_tol=1e-9)
 
@@ -87,7 +85,7 @@ def test_a_window_of_a_long_run_reads_only_its_rows(runs, monkeypatch):
         return batches(*arguments, window=window, **more)
 
     monkeypatch.setattr(Reader, "batches", spy)
-    monkeypatch.setattr(tables, "MOST_ROWS", 20)
+    monkeypatch.setattr(traces, "MOST_ROWS", 20)
     table = crsim.load(runs[0].path).summary(window=(5, 9))
     assert windows == [(5, 9)]
     assert table["regions_note"].str.contains("Give no window").all()

@@ -35,7 +35,7 @@ def labelled(table, params, width=1000):
         return [{name: table[name][:, cut : cut + width] for name in COLUMNS} for cut in cuts]
 
     scales = rules.scales_of([params], [runs])
-    labels = rules.label_ecologies(lambda: slices(first), length - first, scales)
+    labels = rules.label_last_half(lambda: slices(first), length - first, scales)
     labels["late_wallflower"] = rules.are_late_wallflowers(slices(0), length)
     flags = [name for name in ("noisy", "spiking", "late_wallflower") if labels[name][0]]
     return " ".join([REGIONS[labels["region"][0]], *flags]), labels

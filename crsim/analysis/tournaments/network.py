@@ -1,4 +1,8 @@
-"""The social network of a tournament, its measures, and the shapes that section 5.2.3 names."""
+"""The social network of a tournament (section 5.2.3), and its measures.
+
+Two players have a *tie* if they played each other often. By default that means more often than
+random choice would explain. `shapes.py` names the pattern that the ties make.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,18 +15,16 @@ from scipy.special import bdtrc
 
 from crsim.analysis.tournaments.played import Tournament, count_events, links, window
 from crsim.analysis.tournaments.players import describe_players
+from crsim.analysis.tournaments.shapes import find_hubs as find_hubs
+from crsim.analysis.tournaments.shapes import name_of_shape
+from crsim.analysis.tournaments.shapes import share_spokes as share_spokes
 from crsim.errors import InputError
 from crsim.model.graph import edge_count, neighbours
-from crsim.model.params import MAX_PLAYERS, Params, own_formulas
+from crsim.model.params import MAX_PLAYERS, Params, matching_of, own_formulas
 from crsim.model.values import whole_number
 
 # At the default threshold, random choice would explain at most this share of the ties.
-_FALSE_TIES = 0.05
-
-# Evolved networks have a few mutants, so a shape needs only this share of the tied players.
-_MOST = 0.75
-_NEARLY_ALL = 0.85
-_FEWEST_SPOKES = 4
+_FALSE_DISCOVERY_RATE = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,59 +65,96 @@ def network(
         A node for each player, with the columns of `describe_players` as attributes. A tie's
         ``weight`` is its number of games.
     """
-    players, params = describe_players(played), played.params
+    players = describe_players(played)
+    params = played.params
     first, last = window(params, first, last)
-    games = count_events(played, first, last)[0].tocoo()
+    iterations = last - first + 1
+    games = count_events(played, first, last).games.tocoo()
     if threshold is None:
-        threshold = chance_threshold(params, games.data, last - first + 1)
-    threshold = whole_number("the threshold", threshold, 1, last - first + 1)
+        threshold = default_threshold(params, games.data, iterations)
+    threshold = whole_number("the threshold", threshold, 1, iterations)
+
     graph = nx.Graph(first=first, last=last, threshold=threshold, games=int(games.sum()))
     if "cooperate" in own_formulas(params):
         graph.graph["cooperate"] = params.cooperate
     for row in players.iter_rows(named=True):
         player = row.pop("player")
-        # GraphML has no null.
-        graph.add_node(player, **{key: value for key, value in row.items() if value is not None})
-    ties = np.column_stack([*games.coords, games.data])[games.data >= threshold]
+        # Nulls are left out, because a graph that has them cannot be saved as GraphML.
+        attributes = {name: value for name, value in row.items() if value is not None}
+        graph.add_node(player, **attributes)
+    pairs_with_games = np.column_stack([games.row, games.col, games.data])
+    ties = pairs_with_games[games.data >= threshold]
     graph.add_weighted_edges_from(ties.tolist())
     return graph
 
 
 def caption(view: Mapping[str, Any], shape: str) -> str:
-    """As in "Star: 20+ games in iterations 1–150", from the attributes of a graph."""
-    first, last = view["first"], view["last"]
-    when = f"iteration {first:,}" if first == last else f"iterations {first:,}–{last:,}"
-    if not view["games"]:
+    """A line such as "Star: 20+ games in iterations 1–150", from the attributes of a graph."""
+    if view["first"] == view["last"]:
+        when = f"iteration {view['first']:,}"
+    else:
+        when = f"iterations {view['first']:,}–{view['last']:,}"
+    if view["games"] == 0:
         return f"No games in {when}"
     lead = "No tie of" if shape == "empty" else f"{shape.capitalize()}:"
     return f"{lead} {view['threshold']:,}+ games in {when}"
 
 
-def chance_threshold(params: Params, games: NDArray[np.int64], iterations: int) -> int:
-    """Benjamini and Hochberg's threshold for the pairs' `games`, against random choice.
-
-    A player with d possible partners then offers to a given one with probability K/d, where K is
-    `offers`, so a pair's games are binomial. If no count is unlikely enough, the answer is a game
-    in every iteration. Lasting pairs are all drawn at random, so there every pair is a tie.
-    """
-    if params.matching != "choice":
-        return 1 if params.matching == "pairs" else iterations
-    if (graph := neighbours(params)) is None:
-        degrees, pairs = np.full((2, 1), params.players - 1), np.array([edge_count(params)])
-    else:
-        degrees, pairs = np.unique(np.diff(graph[0])[links(params)], axis=1, return_counts=True)
-    meeting = 1 - (1 - np.minimum(params.offers / degrees, 1)).prod(axis=0)
-    # A player with no choice plays at any threshold, which says nothing about the others.
-    if (is_forced := meeting == 1).all():
+def default_threshold(params: Params, games: NDArray[np.int64], iterations: int) -> int:
+    """The fewest games that make a tie, given the `games` of each pair that played at all."""
+    matching = matching_of(params)
+    if matching.has_offers:
+        return _threshold_against_chance(params, games, iterations)
+    if matching.has_lasting_pairs:
+        return 1  # all pairs are drawn at random, so every one of them counts
+    if matching.everyone_plays_everyone:
         return iterations
-    # How many pairs have at least 1 game, at least 2, and so on: by chance, and as played.
-    by_chance = sum(
-        count * bdtrc(np.arange(iterations), iterations, chance)
-        for count, chance in zip(pairs[~is_forced], meeting[~is_forced], strict=True)
-    )
-    seen = np.bincount(games, minlength=iterations + 1)[:0:-1].cumsum()[::-1]
-    unlikely = by_chance <= _FALSE_TIES * np.maximum(seen - pairs[is_forced].sum(), 1)
-    return 1 + int(unlikely.argmax()) if unlikely.any() else iterations
+    raise InputError(f"there is no default threshold for {matching.label}: give one")
+
+
+def _threshold_against_chance(params: Params, games: NDArray[np.int64], iterations: int) -> int:
+    """The lowest threshold that controls the false discovery rate, after Benjamini and Hochberg.
+
+    Under random choice, a pair's number of games is binomial. So for each threshold, this compares
+    how many pairs would reach it by chance with how many did. A test of each pair by itself would
+    find many false ties, since there are so many pairs. If no threshold is high enough, a tie takes
+    a game in every iteration.
+    """
+    chances, pair_counts = _chances_of_meeting(params)
+    # A player with no choice plays at any threshold, which says nothing about the others.
+    is_forced = chances == 1
+    if is_forced.all():
+        return iterations
+
+    thresholds = np.arange(1, iterations + 1)
+    expected_by_chance = np.zeros(iterations)
+    for chance, pair_count in zip(chances[~is_forced], pair_counts[~is_forced], strict=True):
+        # `bdtrc(k, n, p)` is the binomial probability of more than k successes.
+        expected_by_chance += pair_count * bdtrc(thresholds - 1, iterations, chance)
+    pairs_with_exactly = np.bincount(games, minlength=iterations + 1)[thresholds]
+    pairs_with_at_least = pairs_with_exactly[::-1].cumsum()[::-1]
+    discoveries = np.maximum(pairs_with_at_least - pair_counts[is_forced].sum(), 1)
+    high_enough = thresholds[expected_by_chance <= _FALSE_DISCOVERY_RATE * discoveries]
+    return int(high_enough[0]) if high_enough.size > 0 else iterations
+
+
+def _chances_of_meeting(params: Params) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    """The chances that a pair plays in an iteration of random choice, and how many pairs have each.
+
+    A player with d possible partners makes an offer to a given one with the chance `offers` / d.
+    A pair plays unless neither of the two does so.
+    """
+    graph = neighbours(params)
+    # `degrees` has a row for each end of a pair, and a column for each combination of degrees.
+    if graph is None:
+        degrees = np.full((2, 1), params.players - 1)
+        pair_counts = np.array([edge_count(params)])
+    else:
+        starts, _ = graph
+        degree_of_seat = np.diff(starts)
+        degrees, pair_counts = np.unique(degree_of_seat[links(params)], axis=1, return_counts=True)
+    chance_of_no_offer = 1 - np.minimum(params.offers / degrees, 1)
+    return 1 - chance_of_no_offer.prod(axis=0), pair_counts
 
 
 def measure_network(graph: nx.Graph) -> Measures:
@@ -134,32 +173,24 @@ def measure_network(graph: nx.Graph) -> Measures:
         ``clustering``.
     """
     check_graph(graph)
-    tied = nx.Graph(graph.edges())
-    sizes = [len(group) for group in nx.connected_components(tied)]
-    players, degrees = len(graph), np.array([ties for _, ties in graph.degree], dtype=float)
-    paths = float((degrees * (degrees - 1)).sum())
-    spread = float((degrees.max(initial=0) - degrees).sum())
+    players = len(graph)
+    tied = nx.Graph(graph.edges())  # without the isolated players
+    group_sizes = [len(group) for group in nx.connected_components(tied)]
+    degrees = np.array([ties for _, ties in graph.degree], dtype=float)
     hubs = find_hubs(tied)
     return Measures(
-        shape="diffuse" if _is_diffuse(graph) else _shape(tied, hubs, players),
+        shape="diffuse" if _is_diffuse(graph) else name_of_shape(tied, hubs, players),
         players=players,
         ties=tied.number_of_edges(),
         isolated=players - len(tied),
-        groups=len(sizes),
-        largest_group=max(sizes, default=0),
+        groups=len(group_sizes),
+        largest_group=max(group_sizes, default=0),
         hubs=tuple(sorted(hubs)),
         max_degree=int(degrees.max(initial=0)),
         density=float(nx.density(graph)),
-        centralisation=spread / ((players - 1) * (players - 2)) if players > 2 else 0.0,
-        clustering=_closed_paths(tied) / paths if paths else 0.0,
+        centralisation=_centralisation(degrees),
+        clustering=_transitivity(tied, degrees),
     )
-
-
-def _closed_paths(graph: nx.Graph) -> float:
-    if len(graph) > MAX_PLAYERS:
-        return 2.0 * float(sum(nx.triangles(graph).values()))
-    adjacency = nx.to_numpy_array(graph, weight=None)  # far faster if the graph is dense
-    return float((adjacency @ adjacency * adjacency).sum())
 
 
 def check_graph(graph: object) -> None:
@@ -171,92 +202,31 @@ def check_graph(graph: object) -> None:
         raise InputError("the graph must be undirected, with no loops and no parallel ties")
 
 
-def find_hubs(graph: nx.Graph) -> list[int]:
-    """The few players around whom the others gather, or none if the network is not like that."""
-    return _connected_centre(graph) or _star_centres(graph)
-
-
-def share_spokes(graph: nx.Graph, hubs: list[int]) -> bool:
-    """Whether most of the other tied players are tied to several hubs."""
-    inside = set(hubs)
-    outer = [graph[player] for player in graph if graph[player] and player not in inside]
-    return 2 * sum(len(inside.intersection(partners)) > 1 for partners in outer) > len(outer)
-
-
 def _is_diffuse(graph: nx.Graph) -> bool:
     """Whether the ties hold under half of the games, so that their shape would mislead."""
-    return bool(0 < graph.size("weight") < graph.graph.get("games", 0) / 2)
+    games_in_ties = graph.size("weight")
+    all_games = graph.graph.get("games", 0)
+    return bool(0 < games_in_ties < all_games / 2)
 
 
-def _shape(tied: nx.Graph, hubs: list[int], players: int) -> str:
-    if not tied:
-        return "empty"
-    if len(tied) >= _MOST * players and nx.density(tied) >= _NEARLY_ALL:
-        return "complete"
-    if _connected_centre(tied):
-        return "connected centre"
-    if len(hubs) == 1:
-        return "star"
-    if hubs:
-        is_linked = tied.subgraph(hubs).number_of_edges() or share_spokes(tied, hubs)
-        return "linked stars" if is_linked else "unlinked stars"
-    groups = [tied.subgraph(group) for group in nx.connected_components(tied)]
-    largest = max(map(len, groups))
-    if largest <= max(3, players / 3):
-        return "isolated groups"
-    if sum(len(group) for group in groups if nx.is_tree(group)) >= _MOST * len(tied):
-        return "trees"
-    return "isolated groups" if largest <= len(tied) / 2 else "irregular"
+def _centralisation(degrees: NDArray[np.float64]) -> float:
+    """Freeman's degree centralisation: how far all lag behind the highest, relative to a star."""
+    players = len(degrees)
+    if players <= 2:
+        return 0.0
+    shortfall = float((degrees.max() - degrees).sum())
+    shortfall_in_a_star = (players - 1) * (players - 2)
+    return shortfall / shortfall_in_a_star
 
 
-def _connected_centre(graph: nx.Graph) -> list[int]:
-    """Three or more who are tied to one another, with an outer layer tied to one of them each."""
-    if not graph.number_of_edges():
-        return []
-    group = max(nx.connected_components(graph), key=len)
-    tied = sum(ties > 0 for _, ties in graph.degree)
-    # Peel off the player with the fewest ties inside until those left are nearly all tied.
-    inside = {player: graph.degree[player] for player in graph if player in group}
-    place, ends = {player: n for n, player in enumerate(inside)}, sum(inside.values())
-    queue = nx.utils.BinaryHeap()
-    for player, ties in inside.items():
-        queue.insert(player, (ties, place[player]))
-    while ends < _NEARLY_ALL * len(inside) * (len(inside) - 1):
-        weakest, _ = queue.pop()
-        ends -= 2 * inside.pop(weakest)
-        for partner in filter(inside.__contains__, graph[weakest]):
-            inside[partner] -= 1
-            queue.insert(partner, (inside[partner], place[partner]))
-    centre = [player for player, ties in inside.items() if ties > 1]
-    outer = group.difference(centre)
-    layer = [next(iter(graph[player])) for player in outer if graph.degree[player] == 1]
-    layer = [partner for partner in layer if partner in centre]
-    fits = len(centre) >= 3 and len(group) > tied / 2 and len(layer) >= max(3, _MOST * len(outer))
-    # A layer that hangs on one or two of them makes those the centres of stars.
-    return centre if fits and len(set(layer)) >= 3 else []
-
-
-def _star_centres(graph: nx.Graph) -> list[int]:
-    """The best-connected players, if their ties are most of the network."""
-    degree = {player: ties for player, ties in graph.degree if ties}
-    hubs: list[int] = []
-    left = dict(degree)  # the ties that no hub explains yet
-    place, queue = {player: n for n, player in enumerate(left)}, nx.utils.BinaryHeap()
-    for player, ties in left.items():
-        queue.insert(player, (-ties, place[player]))
-    while left and len(hubs) < len(degree) / 3:
-        best, _ = queue.pop()
-        if left[best] < _FEWEST_SPOKES:
-            break
-        hubs.append(best)
-        del left[best]
-        for partner in filter(left.__contains__, graph[best]):
-            left[partner] -= 1
-            queue.insert(partner, (-left[partner], place[partner]), allow_increase=True)
-    spokes = sum(ties < degree[player] for player, ties in left.items())
-    spoke_ties = sum(degree[player] - ties for player, ties in left.items())
-    other_ties = sum(left.values()) / 2
-    explains = spokes >= _MOST * len(left) and spoke_ties >= _MOST * (spoke_ties + other_ties)
-    # In a bushy tree or a random graph, too, most players are next to someone with four ties.
-    stands_out = spokes >= _FEWEST_SPOKES * len(hubs) or 2 * spoke_ties > spokes * len(hubs)
-    return hubs if explains and stands_out else []
+def _transitivity(tied: nx.Graph, degrees: NDArray[np.float64]) -> float:
+    """The global clustering coefficient: the share of paths of two ties that a third closes."""
+    paths = float((degrees * (degrees - 1)).sum())
+    if paths == 0:
+        return 0.0
+    if len(tied) > MAX_PLAYERS:  # a matrix would be too large, but such a graph is sparse
+        return float(nx.transitivity(tied))
+    adjacency = nx.to_numpy_array(tied, weight=None)  # far faster if the graph is dense
+    paths_between = adjacency @ adjacency
+    closed_paths = float((paths_between * adjacency).sum())
+    return closed_paths / paths

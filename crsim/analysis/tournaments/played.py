@@ -1,36 +1,44 @@
-"""Single tournaments, of hand-built players or of a population, open to inspection."""
+"""A single tournament, of hand-built players or of a population, open to inspection.
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+A tournament can have billions of events, so a `Tournament` keeps only the scores and what it takes
+to play again. Whenever events are asked for, the engine plays it anew and logs them in blocks.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from crsim.analysis.tournaments.entrants import checked_strategies, given_genes, make_players
+from crsim.analysis.tournaments.event_tables import event_table, pair_table
 from crsim.engine.recording import Events, Recording
 from crsim.engine.simulation import checked_params
 from crsim.errors import InputError
-from crsim.forks import require_working_polars
 from crsim.model.doubts import warn_of_doubts
-from crsim.model.draws import Draws, Purpose
-from crsim.model.founders import read_strategy
-from crsim.model.genome import Player, as_player, decode, genome_bits
+from crsim.model.genome import Player, decode, genome_bits
 from crsim.model.graph import MAX_NODES, Graph, edge_count, neighbours, node_names
-from crsim.model.machine import MOVES, Machine
-from crsim.model.params import MAX_PLAYERS, Params, normalise, payoffs
+from crsim.model.machine import Machine
+from crsim.model.params import MAX_PLAYERS, Params, matching_of
+from crsim.model.setting import is_taken_by_trait
 from crsim.model.statistics import Outcome
-from crsim.model.traits import trait_ranges
-from crsim.model.values import MAX_SEED, real_number, suggestion, whole_number
+from crsim.model.values import MAX_SEED, whole_number
 
-MAX_EVENTS = 50_000_000
-
-_KINDS = ("offer", "refusal", "game", "wallflower")
+MAX_EVENTS = 50_000_000  # in one table
 
 # Clones are common, and the elite live on into the next generation.
 _decode = lru_cache(4 * MAX_PLAYERS)(decode)
+
+
+class EventCounts(NamedTuple):
+    """Two sparse N × N matrices."""
+
+    games: csr_array  # each pair's games, at [lower seat, higher seat]
+    refusals: csr_array  # at [n, m], the offers of n that m refused
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -57,22 +65,22 @@ class Tournament:
     fitness: NDArray[np.float64]
     outcomes: NDArray[np.int64]
     statistics: dict[str, float]
-    # Events are too many to keep, so this is what it takes to play the tournament again.
+    # The arguments with which `Recording` plays this tournament again.
     _source: dict[str, Any] = field(repr=False)
 
     @cached_property
     def games(self) -> NDArray[np.int64]:
         """An N × N array with, at ``[n, m]``, the games that n and m played."""
-        games = self._counts[0]
+        games = self._counts.games
         return np.asarray((games + games.T).toarray())
 
     @cached_property
     def refusals(self) -> NDArray[np.int64]:
         """An N × N array with, at ``[n, m]``, the offers of n that m refused."""
-        return np.asarray(self._counts[1].toarray())
+        return np.asarray(self._counts.refusals.toarray())
 
     @cached_property
-    def _counts(self) -> list[csr_array]:
+    def _counts(self) -> EventCounts:
         return _count_events(self, 1, self.params.iterations)
 
     def events(self, *, first: int = 1, last: int | None = None) -> pl.DataFrame:
@@ -91,15 +99,14 @@ class Tournament:
             On a graph of your own, ``node`` and ``partner_node`` are the two players' names.
         """
         first, last = window(self.params, first, last)
-        params, size = self.params, self.params.players
-        each = {"choice": 2 * min(size * params.offers, 2 * edge_count(params)), "pairs": size}
-        rows = (last - first + 1) * each.get(params.matching, edge_count(params))
-        if rows > MAX_EVENTS:
+        most_rows = (last - first + 1) * _most_events_in_an_iteration(self.params)
+        if most_rows > MAX_EVENTS:
             raise InputError(
-                f"these iterations have up to {rows:,} events, and {MAX_EVENTS:,} can be listed: "
-                "choose fewer with first= and last="
+                f"these iterations have up to {most_rows:,} events, and {MAX_EVENTS:,} can be "
+                "listed: choose fewer with first= and last="
             )
-        return with_nodes(_event_frame(events_between(self, first, last), params), params)
+        table = event_table(events_between(self, first, last), self.params)
+        return with_nodes(table, self.params)
 
     def pairs(self) -> pl.DataFrame:
         """List the pairs of a tournament with ``matching="pairs"``, in the order that they formed.
@@ -112,13 +119,17 @@ class Tournament:
             is false if they were still together at the end. Two who meet again are a new pair.
             On a graph of your own, ``node`` and ``partner_node`` are the two players' names.
         """
-        if self.params.matching != "pairs":
-            raise InputError(f'there are no lasting pairs with matching = "{self.params.matching}"')
-        return with_nodes(_pair_frame(self), self.params)
+        matching = matching_of(self.params)
+        if not matching.has_lasting_pairs:
+            raise InputError(f'there are no lasting pairs with matching = "{matching.name}"')
+        iterations = self.params.iterations
+        table = pair_table(events_between(self, 1, iterations), iterations)
+        return with_nodes(table, self.params)
 
     def __repr__(self) -> str:
+        games = games_of_each(self).sum() // 2
         return (
-            f"<Tournament: {len(self.players)} players, {self.outcomes[:, :4].sum() // 2} games, "
+            f"<Tournament: {len(self.players)} players, {games} games, "
             f"mean fitness {self.statistics['fitness_mean']:.4g}>"
         )
 
@@ -159,20 +170,16 @@ def tournament(
     >>> played = crsim.tournament(["tit for tat"] * 29 + ["always defect"])
     """
     params = checked_params(params)
-    is_many = isinstance(machines, Iterable) and not isinstance(machines, str)
-    given: list[Any] = list(machines) if is_many else [machines]
-    for machine in given:
-        if isinstance(machine, Player):
-            raise InputError("give each player's .machine, and its genes as tau= and omega=")
-        if not isinstance(machine, Machine | str):
-            raise InputError(f"a player must be a crsim.Machine, not a {type(machine).__name__}")
-    size = whole_number("the number of players", len(given), 2, MAX_NODES)
-    if isinstance(params.graph, Graph) and size != params.players:
+    strategies = checked_strategies(machines)
+    size = whole_number("the number of players", len(strategies), 2, MAX_NODES)
+    if size == params.players:
+        params = params.replace(players=size, founders=None)
+    elif isinstance(params.graph, Graph):
         raise InputError(f"the graph has {params.players:,} seats, but {size:,} players are given")
-    elite = {} if size == params.players else {"elite": None}
-    params = params.replace(players=size, founders=None, **elite)
+    else:  # an elite that was chosen for another number of players may not fit this one
+        params = params.replace(players=size, founders=None, elite=None)
     seed = whole_number("seed", seed, 0, MAX_SEED)
-    players = _with_genes(given, params, seed, {"tau": tau, "omega": omega}, traits)
+    players = make_players(strategies, given_genes(params, tau, omega, traits), params, seed)
     warn_of_doubts(params, [player.machine for player in players])
     return _play(players, params, entrants=players, seed=seed)
 
@@ -180,10 +187,22 @@ def tournament(
 def play_generation(
     params: Params, population: NDArray[np.uint8], *, seed: int, run: int, generation: int
 ) -> Tournament:
-    """The tournament of a run's generation, given the population that entered it."""
-    bits = np.unpackbits(population, axis=1)[:, : genome_bits(params)]
-    players = tuple(_decode(row.tobytes(), params) for row in bits)
+    """The tournament of a run's generation, given the packed population that entered it."""
+    genomes = np.unpackbits(population, axis=1)[:, : genome_bits(params)]
+    players = tuple(_decode(genome.tobytes(), params) for genome in genomes)
     return _play(players, params, entrants=population, seed=seed, run=run, generation=generation)
+
+
+def _play(players: tuple[Player, ...], params: Params, **source: Any) -> Tournament:
+    scores = Recording(params, **source).scores()
+    return Tournament(
+        params=params,
+        players=players,
+        fitness=scores.fitness,
+        outcomes=scores.outcomes,
+        statistics=scores.statistics,
+        _source=source,
+    )
 
 
 def check_tournament(played: object) -> None:
@@ -194,168 +213,89 @@ def check_tournament(played: object) -> None:
         )
 
 
+def games_of_each(played: Tournament) -> NDArray[np.int64]:
+    """How many games each player played. The outcomes of games come before the refusal."""
+    return np.asarray(played.outcomes[:, : Outcome.REFUSAL].sum(axis=1, dtype=int))
+
+
 def with_nodes(table: pl.DataFrame, params: Params) -> pl.DataFrame:
-    """`table` with the user's names for the seats in `player` and `partner`, if there are any."""
+    """On the user's own graph, add their names for the seats after `player` and `partner`."""
     names = pl.Series(node_names(params), dtype=pl.String)
-    if names.is_empty() or "node" in params.traits:  # a trait keeps its name
+    if names.is_empty() or is_taken_by_trait("node", params):
         return table
     table = table.clone()
-    for seats, column in (("player", "node"), ("partner", "partner_node")):
-        if seats in table.columns:
-            place = table.get_column_index(seats) + 1
-            table.insert_column(place, names.gather(table[seats]).alias(column))
+    for seat_column, name_column in {"player": "node", "partner": "partner_node"}.items():
+        if seat_column in table.columns:
+            column = names.gather(table[seat_column]).alias(name_column)
+            table.insert_column(table.get_column_index(seat_column) + 1, column)
     return table
 
 
 def links(params: Params) -> NDArray[np.int64]:
-    """Two rows, with the lower and the higher seat of each two players who may meet."""
-    if (graph := neighbours(params)) is None:
+    """Each two players who may meet, as two rows: one of the lower seats and one of the higher."""
+    graph = neighbours(params)
+    if graph is None:
         return np.array(np.triu_indices(params.players, 1))
-    ends = np.array([np.repeat(np.arange(params.players), np.diff(graph[0])), graph[1]])
-    return ends[:, ends[0] < ends[1]]
+    starts, far_ends = graph
+    near_ends = np.repeat(np.arange(params.players), np.diff(starts))
+    both_ways = np.array([near_ends, far_ends])
+    return both_ways[:, near_ends < far_ends]
 
 
 def window(params: Params, first: int, last: int | None) -> tuple[int, int]:
     """A checked range of iterations, numbered from 1, with both ends included."""
     first = whole_number("the first iteration", first, 1, params.iterations)
-    last = params.iterations if last is None else last
-    return first, whole_number("the last iteration", last, first, params.iterations)
+    if last is None:
+        last = params.iterations
+    last = whole_number("the last iteration", last, first, params.iterations)
+    return first, last
+
+
+def _most_events_in_an_iteration(params: Params) -> int:
+    matching = matching_of(params)
+    if matching.has_offers:
+        most_offers = min(params.players * params.offers, 2 * edge_count(params))
+        return 2 * most_offers  # each has a row for the offer, and one for what came of it
+    if matching.has_lasting_pairs:
+        return params.players
+    if matching.everyone_plays_everyone:
+        return edge_count(params)
+    raise NotImplementedError(f"the number of events under {matching.label} is not known")
 
 
 def events_between(played: Tournament, first: int, last: int) -> Iterator[Events]:
     """Play the tournament again, and give the events of these iterations a block at a time."""
-    for events in Recording(played.params, **played._source).events():
-        inside = (first <= events.iteration + 1) & (events.iteration < last)
-        yield Events._make(column[inside] for column in events)
-        if events.iteration[-1] + 1 >= last:
+    for block in Recording(played.params, **played._source).events():
+        iteration = block.iteration + 1  # the log counts from 0
+        is_wanted = (first <= iteration) & (iteration <= last)
+        yield Events._make(column[is_wanted] for column in block)
+        if iteration[-1] >= last:
             return
 
 
-def count_events(played: Tournament, first: int = 1, last: int | None = None) -> list[csr_array]:
-    """Two sparse matrices: each pair's games, above the diagonal, and the refused offers."""
+def count_events(played: Tournament, first: int = 1, last: int | None = None) -> EventCounts:
+    """Count each pair's games and refusals in some iterations, by default in all."""
     first, last = window(played.params, first, last)
-    is_whole = (first, last) == (1, played.params.iterations)
-    return played._counts if is_whole else _count_events(played, first, last)
+    if first == 1 and last == played.params.iterations:
+        return played._counts  # which is cached
+    return _count_events(played, first, last)
 
 
-def _count_events(played: Tournament, first: int, last: int) -> list[csr_array]:
-    shape = (len(played.players),) * 2
-    games, refusals = csr_array(shape, dtype=np.int64), csr_array(shape, dtype=np.int64)
-    if played.params.matching == "round-robin":
-        pairs = links(played.params)
-        return [csr_array((np.full(pairs.shape[1], last - first + 1), pairs), shape), refusals]
-    for events in events_between(played, first, last):
-        ends = np.array([events.player, events.partner])
-        is_game = events.settles & (events.outcome < Outcome.REFUSAL)
-        is_refusal = events.settles & (events.outcome == Outcome.REFUSAL)
-        games += csr_array((np.full(is_game.sum(), 1), np.sort(ends[:, is_game], 0)), shape)
-        refusals += csr_array((np.full(is_refusal.sum(), 1), ends[:, is_refusal]), shape)
-    return [games, refusals]
+def _count_events(played: Tournament, first: int, last: int) -> EventCounts:
+    shape = (len(played.players), len(played.players))
 
+    def tally(pairs: NDArray[np.int64]) -> csr_array:
+        """How often each column of `pairs` occurs. A sparse matrix adds up repeated entries."""
+        return csr_array((np.ones(pairs.shape[1], np.int64), pairs), shape)
 
-def _event_frame(blocks: Iterable[Events], params: Params) -> pl.DataFrame:
-    """In each iteration: the offers if partners were chosen, refusals, games and wallflowers."""
-    require_working_polars()
-    paid, chosen = payoffs(params), params.matching == "choice"
-    columns = map(np.concatenate, zip(*blocks, strict=True))
-    offers = pl.DataFrame(dict(zip(Events._fields, columns, strict=True)))
-    outcome = pl.col("outcome").cast(pl.Int64)
-    is_game, is_alone = outcome < Outcome.REFUSAL.value, outcome == Outcome.WALLFLOWER.value
-
-    def lookup(index: pl.Expr, values: Sequence[object], kind: type[pl.DataType]) -> pl.Expr:
-        return index.replace_strict(dict(enumerate(values)), default=None, return_dtype=kind)
-
-    pair = [
-        pl.col("iteration") + 1,
-        pl.col("player"),
-        pl.when(~is_alone).then(pl.col("partner")),
-    ]
-    settled = offers.filter("settles").select(
-        *pair,
-        event=lookup(outcome, ["game"] * 4 + ["refusal", "wallflower"], pl.String),
-        move=pl.when(is_game).then(lookup(outcome // 2, MOVES, pl.String)),
-        partner_move=pl.when(is_game).then(lookup(outcome % 2, MOVES, pl.String)),
-        payoff=lookup(outcome, paid, pl.Float64),
-        partner_payoff=lookup(outcome, [paid[k] for k in (0, 2, 1, 3)], pl.Float64),
-    )
-    made = offers.filter(~is_alone & chosen).select(*pair, event=pl.lit("offer"))
-    return (
-        pl.concat([settled, made], how="diagonal")
-        .sort("iteration", pl.col("event").cast(pl.Enum(_KINDS)), "player", "partner")
-        .select("iteration", "event", pl.exclude("iteration", "event"))
-    )
-
-
-def _pair_frame(played: Tournament) -> pl.DataFrame:
-    """A pair lasts until one of its players is next seen alone, or in a new pair."""
-    require_working_polars()
-    changes, end = [], played.params.iterations
-    for events in events_between(played, 1, end):
-        block = pl.DataFrame(events._asdict()).with_columns(first=pl.col("iteration") + 1)
-        changes.append(block.filter(pl.col("is_new") | (pl.col("player") == pl.col("partner"))))
-    own = pl.concat(changes)
-    partners = own.filter("is_new").with_columns(player="partner", is_new=False)
-    last = (pl.col("first").shift(-1).over("player") - 1).fill_null(end)
-    moves = dict(enumerate(MOVES))
-    return (
-        pl.concat([own, partners])
-        .sort("first", "player")
-        .with_columns(last=last)
-        .filter("is_new")
-        .select(
-            "player",
-            "partner",
-            "first",
-            "last",
-            games=pl.col("last") - pl.col("first") + 1,
-            move=(pl.col("outcome") // 2).replace_strict(moves, return_dtype=pl.String),
-            partner_move=(pl.col("outcome") % 2).replace_strict(moves, return_dtype=pl.String),
-            parted=pl.col("last") < end,
-        )
-    )
-
-
-def _each(name: str, given: Any, size: int) -> list[float]:
-    is_many = isinstance(given, Iterable) and getattr(given, "ndim", 1) > 0
-    values = list(given) if is_many else [given] * size
-    if len(values) != size:
-        raise InputError(f"{name} has {len(values)} values for {size} players")
-    check = normalise if name in ("tau", "omega") else real_number
-    return [float(check(name, value)) for value in values]
-
-
-def _with_genes(
-    strategies: list[Any], params: Params, seed: int, papers: dict[str, Any], traits: object
-) -> tuple[Player, ...]:
-    """Each gene comes from the player's text, or from the arguments, or else from `params`."""
-    if not isinstance(traits := {} if traits is None else traits, Mapping):
-        raise InputError(f"traits must be a dictionary of names, not a {type(traits).__name__}")
-    for name in traits.keys() - params.traits.keys():
-        raise InputError(
-            f"params declares no trait {name!r}.{suggestion(str(name), params.traits)}"
-        )
-    given = {name: value for name, value in papers.items() if value is not None} | dict(traits)
-    draws = Draws(seed, 0, 0, Purpose.FOUNDING)
-    drawn = {
-        name: [low + (high - low) * draws.uniform() for _ in strategies]
-        for name, (low, high) in trait_ranges(params.traits).items()
-    }
-    values = {"tau": params.tau, "omega": params.omega, **params.traits, **drawn, **given}
-    columns = {name: _each(name, value, len(strategies)) for name, value in values.items()}
-    read = {
-        one: (as_player(one, params).machine, read_strategy(one)[1])
-        for one in dict.fromkeys(strategies)
-    }
-    players = []
-    for seat, strategy in enumerate(strategies):
-        machine, own = read[strategy]
-        for name in own.keys() & given.keys():
-            raise InputError(f"{name} is given twice: in {strategy!r:.80}, and as an argument")
-        genes = {name: column[seat] for name, column in columns.items()} | own
-        players.append(Player(machine, genes.pop("tau"), genes.pop("omega")).with_traits(genes))
-    return tuple(players)
-
-
-def _play(players: tuple[Player, ...], params: Params, **source: Any) -> Tournament:
-    scores = Recording(params, **source).scores()
-    return Tournament(params=params, players=players, **scores._asdict(), _source=source)
+    games = csr_array(shape, dtype=np.int64)
+    refusals = csr_array(shape, dtype=np.int64)
+    if matching_of(played.params).everyone_plays_everyone:  # so there is no need to play again
+        return EventCounts(tally(links(played.params)) * (last - first + 1), refusals)
+    for block in events_between(played, first, last):
+        pairs = np.array([block.player, block.partner])
+        is_game = block.settles & (block.outcome < Outcome.REFUSAL)
+        is_refusal = block.settles & (block.outcome == Outcome.REFUSAL)
+        games += tally(np.sort(pairs[:, is_game], axis=0))
+        refusals += tally(pairs[:, is_refusal])
+    return EventCounts(games, refusals)

@@ -1,13 +1,26 @@
-"""The players of a tournament, grouped by how they behave."""
+"""The players of a tournament, grouped by how they behave.
+
+Evolved machines are nearly all different, but mostly in states that they never reach. So there are
+two coarser ways to tell players apart. They share a *strategy* if they play alike against every
+possible partner. They share a *behaviour* if they play alike against every machine in this
+population, which is all that selection can see.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from functools import cache
 from string import ascii_uppercase
+from typing import NamedTuple
 
 import polars as pl
 
-from crsim.analysis.tournaments.played import Tournament, check_tournament, count_events, with_nodes
+from crsim.analysis.tournaments.played import (
+    Tournament,
+    check_tournament,
+    count_events,
+    games_of_each,
+    with_nodes,
+)
 from crsim.forks import require_working_polars
 from crsim.model.classics import CLASSICS
 from crsim.model.formulas.names import PARTNER
@@ -24,8 +37,16 @@ COOPERATES = "c:c"
 
 MACHINES_ALONE = "Self-play and names describe the machines alone, without the formula `cooperate`."
 
-_FEWER_PARTNERS = 30
-_LONGEST_PLAY = 14
+_PARTNERS_IN_A_HUGE_POPULATION = 30
+_LONGEST_PLAY = 14  # characters of a self-play in a label
+
+
+class _Behaviours(NamedTuple):
+    """Each of these has an entry for every player."""
+
+    ranks: list[int]  # of its behaviour, with 0 for the commonest
+    plays_like: Sequence[str | None]  # a classic's name
+    roles: Sequence[str | None]
 
 
 def describe_players(played: Tournament) -> pl.DataFrame:
@@ -53,23 +74,25 @@ def describe_players(played: Tournament) -> pl.DataFrame:
     """
     check_tournament(played)
     machines = [player.machine.minimised() for player in played.players]
-    genes = {name: [genes_of(one)[name] for one in played.players] for name in own_genes(played)}
-    ranks, likeness, roles = _behaviours(played.params, machines, genes)
-    met = count_events(played)[0] > 0
+    genes = {}
+    for name in own_genes(played):
+        genes[name] = [genes_of(player)[name] for player in played.players]
+    behaviours = _behaviours(played.params, machines, genes)
+    have_met = count_events(played).games > 0  # with each pair once, above the diagonal
     table = pl.DataFrame(
         {
             "player": range(len(machines)),
-            "behaviour": [_letters(rank) for rank in ranks],
+            "behaviour": [_letters(rank) for rank in behaviours.ranks],
             "self_play": [machine.self_play for machine in machines],
-            "role": pl.Series(roles, dtype=pl.String),
-            "plays_like": pl.Series(likeness, dtype=pl.String),
+            "role": pl.Series(behaviours.roles, dtype=pl.String),
+            "plays_like": pl.Series(behaviours.plays_like, dtype=pl.String),
             "name": pl.Series([machine.name for machine in machines], dtype=pl.String),
-            "strategy": _ranks(machines),
+            "strategy": _ranks_by_frequency(machines),
             "states": [len(machine.states) for machine in machines],
             **genes,
             "fitness": played.fitness,
-            "games": played.outcomes[:, : Outcome.REFUSAL].sum(axis=1, dtype=int),
-            "partners": (met + met.T).sum(axis=1, dtype=int),
+            "games": games_of_each(played),
+            "partners": (have_met + have_met.T).sum(axis=1, dtype=int),
             "refused": played.outcomes[:, Outcome.REFUSAL].astype(int),
             "wallflower": played.outcomes[:, Outcome.WALLFLOWER].astype(int),
         }
@@ -96,12 +119,14 @@ def describe_behaviours(played: Tournament) -> pl.DataFrame:
 
 
 def behaviours_of(players: pl.DataFrame) -> pl.DataFrame:
+    """The table of `describe_behaviours`, from that of `describe_players`."""
     require_working_polars()
-    simplest_first = players.sort(
-        pl.col("behaviour").str.len_chars(), "behaviour", "states", "player"
-    )
+    in_letter_order = [pl.col("behaviour").str.len_chars(), pl.col("behaviour")]  # Z before AA
+    simplest_first = players.sort([*in_letter_order, "states", "player"])
+    # The genes are the columns from `tau` up to `fitness`, and one of them may be called "node".
     genes = players.columns[players.columns.index("tau") : players.columns.index("fitness")]
-    node = ["node"] if "node" in players.columns and "node" not in genes else []
+    has_node_names = "node" in players.columns and "node" not in genes
+    node = ["node"] if has_node_names else []
     return simplest_first.group_by("behaviour", maintain_order=True).agg(
         pl.len().cast(pl.Int64).alias("players"),
         pl.col("self_play", "role", "plays_like").first(),
@@ -113,36 +138,51 @@ def behaviours_of(players: pl.DataFrame) -> pl.DataFrame:
 
 
 def genes_of(player: Player) -> dict[str, float]:
+    """A player's τ, ω and traits, by name."""
     return {"tau": player.tau, "omega": player.omega, **player.traits}
 
 
 def own_genes(played: Tournament) -> list[str]:
     """τ, ω, and the traits that evolve or in which some player departs from the parameters."""
-    traits = played.params.traits.items()
-    own = (name for name, value in traits if any(p.traits[name] != value for p in played.players))
-    return ["tau", "omega", *own]
+    names = ["tau", "omega"]
+    for name, declared in played.params.traits.items():
+        if any(player.traits[name] != declared for player in played.players):
+            names.append(name)
+    return names
 
 
 def short_play(self_play: str) -> str:
-    return self_play if len(self_play) <= _LONGEST_PLAY else f"{self_play[: _LONGEST_PLAY - 1]}…"
+    """A self-play, cut short if it is too long for a label."""
+    if len(self_play) <= _LONGEST_PLAY:
+        return self_play
+    return self_play[: _LONGEST_PLAY - 1] + "…"
 
 
 def group_by_behaviour(machines: Sequence[Machine]) -> list[list[Machine]]:
-    """The distinct machines, in groups that no member of the population can tell apart."""
-    counts = Counter(machines)
-    settled, groups = [], [list(counts)]
-    for partner in _partners(machines):
-        split: dict[tuple[int, str], list[Machine]] = defaultdict(list)
+    """The distinct machines, in groups that no member of the population can tell apart.
+
+    All start in one group. Each partner in turn splits the groups by the moves that their machines
+    make against it. The group with the most players comes first, and ties keep the order of seats.
+    """
+    players_with = Counter(machines)
+    groups = [list(players_with)]
+    # A machine that stands alone needs no more games, which keeps a random population cheap.
+    alone = []
+    for partner in _test_partners(machines):
+        parts: dict[tuple[int, str], list[Machine]] = defaultdict(list)
         for number, group in enumerate(groups):
             for machine in group:
-                split[number, machine.moves_against(partner)].append(machine)
-        # A machine that stands alone needs no more games, which keeps a random population cheap.
-        settled += [group for group in split.values() if len(group) == 1]
-        groups = [group for group in split.values() if len(group) > 1]
-    first = {machine: place for place, machine in enumerate(counts)}
-    return sorted(
-        settled + groups, key=lambda group: (-sum(counts[one] for one in group), first[group[0]])
-    )
+                parts[number, machine.moves_against(partner)].append(machine)
+        alone += [part for part in parts.values() if len(part) == 1]
+        groups = [part for part in parts.values() if len(part) > 1]
+
+    order_of_appearance = {machine: index for index, machine in enumerate(players_with)}
+
+    def commonest_first(group: list[Machine]) -> tuple[int, int]:
+        players = sum(players_with[machine] for machine in group)
+        return -players, order_of_appearance[group[0]]
+
+    return sorted(alone + groups, key=commonest_first)
 
 
 def find_roles(machines: Sequence[Machine]) -> list[str | None]:
@@ -153,70 +193,104 @@ def find_roles(machines: Sequence[Machine]) -> list[str | None]:
     role unless both kinds are present and together are most of the population.
     """
     bobs = Counter(machine for machine in machines if machine.self_play in BOB_PLAYS)
-    judges = {bob: bobs[bob] for bob in _partners(machines) if bob in bobs}
-    raquels = {
-        machine
-        for machine in set(machines)
-        if machine.self_play == COOPERATES
-        and 2 * sum(count for bob, count in judges.items() if _charms(machine, bob))
-        > sum(judges.values())
-    }
-    if not raquels or 2 * (bobs.total() + sum(one in raquels for one in machines)) <= len(machines):
+    bobs_to_test = Counter({bob: bobs[bob] for bob in _test_partners(machines) if bob in bobs})
+    raquels = {machine for machine in set(machines) if _is_raquel(machine, bobs_to_test)}
+    role_of = dict.fromkeys(bobs, "Bob") | dict.fromkeys(raquels, "Raquel")
+    players_with_a_role = sum(machine in role_of for machine in machines)
+    if not raquels or players_with_a_role <= len(machines) / 2:
         return [None] * len(machines)
-    return ["Bob" if one in bobs else "Raquel" if one in raquels else None for one in machines]
+    return [role_of.get(machine) for machine in machines]
 
 
-def _charms(raquel: Machine, bob: Machine) -> bool:
-    return raquel.moves_against(bob) == COOPERATES and bob.moves_against(raquel) in BOB_PLAYS
+def _is_raquel(machine: Machine, bobs: Counter[Machine]) -> bool:
+    if machine.self_play != COOPERATES:
+        return False
+    charmed = 0
+    for bob, count in bobs.items():
+        if machine.moves_against(bob) == COOPERATES and bob.moves_against(machine) in BOB_PLAYS:
+            charmed += count
+    return charmed > bobs.total() / 2
 
 
 def _behaviours(
     params: Params, machines: list[Machine], genes: dict[str, list[float]]
-) -> tuple[list[int], Sequence[str | None], Sequence[str | None]]:
-    """For each player the rank of its behaviour, the classic that it plays like, and its role."""
-    names, nothing = [machine.name for machine in machines], [None] * len(machines)
-    if "cooperate" in own_formulas(params):  # a move may then depend on genes, or on them alone
-        used = names_of(params.cooperate)
-        own = machines if "intends" in built_in_names(params, "cooperate") else nothing
-        deciding = [values for name, values in genes.items() if used & {name, PARTNER + name}]
-        return _ranks(list(zip(own, *deciding, strict=True))), nothing, nothing
-    if params.noise:  # a slip can lead a machine into any state that it can reach at all
-        return _ranks(machines), names, nothing
+) -> _Behaviours:
+    """Group the players by what decides their moves under these parameters."""
+    nothing = [None] * len(machines)
+    if "cooperate" in own_formulas(params):
+        ranks = _ranks_by_frequency(_inputs_of_cooperate(params, machines, genes))
+        return _Behaviours(ranks, plays_like=nothing, roles=nothing)
+    if params.noise > 0:  # a slip can lead a machine into any state that it can reach at all
+        names = [machine.name for machine in machines]
+        return _Behaviours(_ranks_by_frequency(machines), plays_like=names, roles=nothing)
+
     groups = group_by_behaviour(machines)
-    rank_of = {machine: rank for rank, group in enumerate(groups) for machine in group}
-    ranks, like = [rank_of[machine] for machine in machines], _classics_like(groups, machines)
-    likeness = [name or like[rank] for name, rank in zip(names, ranks, strict=True)]
-    return ranks, likeness, find_roles(machines) if game_name(params) == DILEMMA else nothing
+    rank_of = {}
+    for rank, group in enumerate(groups):
+        for machine in group:
+            rank_of[machine] = rank
+    classic_of_group = _classics_like(groups, machines)
+    return _Behaviours(
+        ranks=[rank_of[machine] for machine in machines],
+        plays_like=[machine.name or classic_of_group[rank_of[machine]] for machine in machines],
+        roles=find_roles(machines) if game_name(params) == DILEMMA else nothing,
+    )
 
 
-def _ranks(kinds: Sequence[Hashable]) -> list[int]:
-    """0 for each of the commonest kind, 1 for the next, and so on."""
-    rank_of = {kind: rank for rank, (kind, _) in enumerate(Counter(kinds).most_common())}
-    return [rank_of[kind] for kind in kinds]
+def _inputs_of_cooperate(
+    params: Params, machines: list[Machine], genes: dict[str, list[float]]
+) -> list[Hashable]:
+    """For each player, all of its own that the formula `cooperate` reads: its machine and genes."""
+    names = names_of(params.cooperate)
+    genes_read = [gene for gene in genes if gene in names or PARTNER + gene in names]
+    reads_the_machine = "intends" in built_in_names(params, "cooperate")
+    inputs: list[Hashable] = []
+    for seat, machine in enumerate(machines):
+        values = tuple(genes[gene][seat] for gene in genes_read)
+        inputs.append((machine, values) if reads_the_machine else values)
+    return inputs
 
 
-def _partners(machines: Sequence[Machine]) -> list[Machine]:
-    """Those against whom machines are compared. In a huge population, all would take too long."""
-    most = _FEWER_PARTNERS if len(machines) > MAX_PLAYERS else None
+def _ranks_by_frequency(items: Sequence[Hashable]) -> list[int]:
+    """0 for each of the commonest item, 1 for the next, and so on: "abb" gives [1, 0, 0]."""
+    commonest_first = [item for item, _ in Counter(items).most_common()]
+    rank_of = {item: rank for rank, item in enumerate(commonest_first)}
+    return [rank_of[item] for item in items]
+
+
+def _test_partners(machines: Sequence[Machine]) -> list[Machine]:
+    """The distinct machines, against which others are compared, with the commonest first.
+
+    In a huge population, all of them would take too long, so only the commonest are used.
+    """
+    most = _PARTNERS_IN_A_HUGE_POPULATION if len(machines) > MAX_PLAYERS else None
     return [machine for machine, _ in Counter(machines).most_common(most)]
 
 
 def _classics_like(groups: list[list[Machine]], machines: Sequence[Machine]) -> list[str | None]:
     """For each group, the first classic that none of the `machines` can tell from it."""
-    partners, classics = _partners(machines), {name: Machine.classic(name) for name in CLASSICS}
-    moves_of = cache(lambda name, partner: classics[name].moves_against(partners[partner]))
-    found = []
-    for group in groups:
+    partners = _test_partners(machines)
+    classics = {name: Machine.classic(name) for name in CLASSICS}
+
+    @cache
+    def moves_of_classic(name: str, partner_index: int) -> str:
+        return classics[name].moves_against(partners[partner_index])
+
+    def first_classic_like(machine: Machine) -> str | None:
         names = list(classics)
-        for number, partner in enumerate(partners):
-            moves = group[0].moves_against(partner)
-            if not (names := [name for name in names if moves_of(name, number) == moves]):
-                break
-        found.append(names[0] if names else None)
-    return found
+        for index, partner in enumerate(partners):
+            moves = machine.moves_against(partner)
+            names = [name for name in names if moves_of_classic(name, index) == moves]
+            if not names:
+                return None
+        return names[0]
+
+    return [first_classic_like(group[0]) for group in groups]
 
 
 def _letters(rank: int) -> str:
-    """A to Z, then AA, AB and so on."""
-    more, last = divmod(rank, len(ascii_uppercase))
-    return (_letters(more - 1) if more else "") + ascii_uppercase[last]
+    """A to Z for the ranks 0 to 25, then AA, AB and so on."""
+    leading, last = divmod(rank, len(ascii_uppercase))
+    if leading == 0:
+        return ascii_uppercase[last]
+    return _letters(leading - 1) + ascii_uppercase[last]

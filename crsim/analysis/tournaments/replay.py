@@ -1,4 +1,10 @@
-"""Any generation of a stored run, played again. A run is a pure function, so this is exact."""
+"""Any generation of a stored run, played again.
+
+A run is a pure function of its parameters, seed and number. So a generation is reached by evolving
+the run again, from its start or from a population that the store has kept as a checkpoint, and the
+result is exact. A replay is still compared with its stored row, in case the code or the files have
+changed.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
@@ -16,8 +22,9 @@ from crsim.model.setting import Setting
 from crsim.model.values import MAX_GENERATIONS, MAX_SEED, whole_number
 from crsim.store.reader import Reader
 
-_WORTH_A_CHECKPOINT = 200  # generations that reading a stored population would save
+_WORTH_A_CHECKPOINT = 200  # generations that reading a stored population must save
 _NO_ROWS = MAX_GENERATIONS  # as `every`, this spares the engine the statistics of each generation
+_MOST_RANGES_LISTED = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -29,7 +36,7 @@ class Replay(Tournament):
     generation: int
 
 
-class Position(NamedTuple):
+class Checkpoint(NamedTuple):
     """Some runs after `done` generations, with the populations that play the next."""
 
     done: int
@@ -37,22 +44,23 @@ class Position(NamedTuple):
 
 
 def replay(reader: Reader, *, run: int, generation: int, where: Mapping[str, Any]) -> Replay:
-    """Play one generation again, from the nearest checkpoint. `where` picks the setting."""
-    return next(replays(reader, reader.setting(where), run, [generation]))
+    """Play one generation again. `where` picks the setting."""
+    [played] = replays(reader, reader.setting(where), run, [generation])
+    return played
 
 
 def replays(
     reader: Reader, setting: Setting, run: int, generations: Iterable[int]
 ) -> Iterator[Replay]:
     """Some generations of one run in ascending order, each reached from the one before."""
-    position = None
-    for number, generation in sorted(_checked_choice(reader, setting, run, g) for g in generations):
-        position = reach(reader, setting, [number], generation, position)
-        stored = reader.scan(
-            [setting], window=(generation, generation), runs=range(number, number + 1)
-        )
-        rows = stored.collect().to_dicts()
-        yield play_checked(setting, number, position, rows[0] if rows else {})
+    wanted = sorted(_checked_choice(reader, setting, run, each) for each in generations)
+    checkpoint = None
+    for run, generation in wanted:
+        checkpoint = reach(reader, setting, [run], generation, checkpoint)
+        query = reader.scan([setting], window=(generation, generation), runs=range(run, run + 1))
+        rows = query.collect().to_dicts()
+        stored_row = rows[0] if rows else {}  # with `every`, most generations have none
+        yield play_checked(setting, run, checkpoint, stored_row)
 
 
 def population(
@@ -70,41 +78,74 @@ def reach(
     setting: Setting,
     runs: list[int],
     generation: int,
-    start: Position | None = None,
-) -> Position:
-    """Advance the ascending `runs` until `generation` is the next to play.
+    start: Checkpoint | None = None,
+) -> Checkpoint:
+    """Evolve the ascending `runs` until `generation` is the next to play.
 
-    They go on from `start`, or from a stored population if that is much nearer.
+    They go on from `start`, or from a stored checkpoint if that may be much nearer.
     """
-    params = setting.params
-    done, populations = start or (0, None)
+    done = 0 if start is None else start.done
     if start is None or generation - done > _WORTH_A_CHECKPOINT:
-        stop, _ = reader.checkpoint(setting, runs[0], generation)
-        found = list(reader.populations_after(setting, stop, np.array(runs))) if stop > done else []
-        if sum(len(some) for _, some in found) == len(runs):
-            found.sort(key=lambda each: each[0].start)
-            done, populations = stop, np.concatenate([some for _, some in found])
-    while done < generation - 1 or populations is None:
-        stop = min(generation - 1, done + generations_per_call(params, _NO_ROWS))
-        span: dict[str, Any] = {"start": done, "stop": stop, "every": _NO_ROWS}
-        _, populations = advance(
-            params, seed=setting.seed, runs=runs, populations=populations, **span
-        )
-        done = stop
-    return Position(done, populations)
+        stored = _stored_checkpoint(reader, setting, runs, after=done, before=generation)
+        if stored is not None:
+            start = stored
+    if start is None:
+        start = _evolve_towards(generation, setting, runs, done=0, populations=None)
+    while start.done < generation - 1:
+        start = _evolve_towards(generation, setting, runs, start.done, start.populations)
+    return start
 
 
-def play_checked(setting: Setting, run: int, at: Position, stored: Mapping[str, Any]) -> Replay:
-    """Play the next generation, and refuse a result that differs from its `stored` row."""
-    generation = at.done + 1
+def _stored_checkpoint(
+    reader: Reader, setting: Setting, runs: list[int], *, after: int, before: int
+) -> Checkpoint | None:
+    """The first run's last checkpoint between two generations, if all the runs have one there."""
+    done, _ = reader.checkpoint(setting, runs[0], before)
+    if done <= after:
+        return None
+    parts = reader.populations_after(setting, done, np.array(runs))
+    in_order = [populations for _, populations in sorted(parts, key=_first_run)]
+    if sum(len(populations) for populations in in_order) != len(runs):
+        return None
+    return Checkpoint(done, np.concatenate(in_order))
+
+
+def _first_run(part: tuple[slice, Populations]) -> int:
+    which_runs, _ = part
+    return int(which_runs.start)
+
+
+def _evolve_towards(
+    generation: int, setting: Setting, runs: list[int], done: int, populations: Populations | None
+) -> Checkpoint:
+    """One call of the engine, kept short so that Ctrl-C is answered. None founds the runs anew."""
+    stop = min(generation - 1, done + generations_per_call(setting.params, _NO_ROWS))
+    _, populations = advance(
+        setting.params,
+        seed=setting.seed,
+        runs=runs,
+        populations=populations,
+        start=done,
+        stop=stop,
+        every=_NO_ROWS,
+    )
+    return Checkpoint(stop, populations)
+
+
+def play_checked(
+    setting: Setting, run: int, checkpoint: Checkpoint, stored_row: Mapping[str, Any]
+) -> Replay:
+    """Play the generation after a checkpoint of one run. It must equal its stored row."""
+    generation = checkpoint.done + 1
     played = play_generation(
-        setting.params, at.populations[0], seed=setting.seed, run=run, generation=generation
+        setting.params, checkpoint.populations[0], seed=setting.seed, run=run, generation=generation
     )
     for name, value in played.statistics.items():
-        if stored.get(name) not in (value, None):  # a row can be older than a statistic
+        stored = stored_row.get(name)  # a row that is older than a statistic lacks it
+        if stored is not None and stored != value:
             raise CrsimError(
                 f"the replay of setting {setting.id}, run {run}, generation {generation} is not "
-                f"what was stored: {name} is {value!r}, not {stored[name]!r}. "
+                f"what was stored: {name} is {value!r}, not {stored!r}. "
                 "The results were edited, or computed by other code than this"
             )
     as_played = {field.name: getattr(played, field.name) for field in fields(played)}
@@ -112,6 +153,7 @@ def play_checked(setting: Setting, run: int, at: Position, stored: Mapping[str, 
 
 
 def _checked_choice(reader: Reader, setting: Setting, run: int, generation: int) -> tuple[int, int]:
+    """The user's run and generation as plain integers, if the results have come so far."""
     done = reader.generations_done(setting)
     begun = np.flatnonzero(done).tolist()
     if not begun:
@@ -119,7 +161,7 @@ def _checked_choice(reader: Reader, setting: Setting, run: int, generation: int)
     run = whole_number("run", run, -MAX_SEED, MAX_SEED)
     generation = whole_number("generation", generation, -MAX_SEED, MAX_SEED)
     if run not in begun:
-        raise InputError(f"there is no run {run}; the stored runs are {_spans(begun)}")
+        raise InputError(f"there is no run {run}; the stored runs are {_as_ranges(begun)}")
     if not 1 <= generation <= done[run]:
         kind = "stored" if setting.every == 1 else "computed"
         raise InputError(
@@ -128,10 +170,14 @@ def _checked_choice(reader: Reader, setting: Setting, run: int, generation: int)
     return run, generation
 
 
-def _spans(numbers: list[int]) -> str:
-    """As in "0 to 7, 9, 12 to 39"."""
+def _as_ranges(numbers: list[int]) -> str:
+    """Ascending numbers in short, as in "0 to 7, 9, 12 to 39"."""
     present = set(numbers)
-    starts = [number for number in numbers if number - 1 not in present]
-    ends = [number for number in numbers if number + 1 not in present]
-    spans = [f"{a} to {b}" if a < b else str(a) for a, b in zip(starts, ends, strict=True)]
-    return ", ".join(spans[:20]) + (", ..." if spans[20:] else "")
+    firsts = [number for number in numbers if number - 1 not in present]
+    lasts = [number for number in numbers if number + 1 not in present]
+    ranges = []
+    for first, last in zip(firsts, lasts, strict=True):
+        ranges.append(str(first) if first == last else f"{first} to {last}")
+    if len(ranges) > _MOST_RANGES_LISTED:
+        ranges[_MOST_RANGES_LISTED:] = ["..."]
+    return ", ".join(ranges)
