@@ -21,6 +21,7 @@ from crsim.model.graph_files.names import as_number, is_missing, is_number, stan
 Pair = tuple[int, int]  # two columns, counted from 0
 
 _COLUMNS_COMPARED = 12
+_RIVALS_OFFERED = 3
 _DATE_OR_TIME = re.compile(r"(\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|\d\d?:\d\d)([ T:.][\d :.+\-APMUTCZ]*)?")
 
 # Shares of all the values in two columns. In a tree about half of the nodes are in both.
@@ -29,6 +30,7 @@ _MUCH = 0.4
 
 
 def is_quantity(cell: str) -> bool:
+    """Whether the cell holds a number, a date or a time of day."""
     return is_number(cell) or bool(_DATE_OR_TIME.fullmatch(cell))
 
 
@@ -41,6 +43,8 @@ class Choice(NamedTuple):
 
 
 class _Column:
+    """The values in one column, and what kind of thing they look like."""
+
     def __init__(self, rows: Sequence[Sequence[str]], place: int) -> None:
         cells = [row[place] if place < len(row) else "" for row in rows]
         spellings = {cell: standard_spelling(cell) for cell in set(cells)}
@@ -55,7 +59,8 @@ class _Column:
         numbers = {value: as_number(value) for value in self.counts}
         if None in numbers.values():
             return []
-        return [numbers[value] or Decimal(0) for value in self.values if value in numbers]
+        in_order = (numbers.get(value) for value in self.values)
+        return [number for number in in_order if number is not None]
 
     @cached_property
     def is_measured(self) -> bool:
@@ -70,12 +75,17 @@ class _Column:
 
     @cached_property
     def numbers_the_rows(self) -> bool:
+        """Whether it counts upward in steps of one, from 0 or 1."""
         is_consecutive = all(other == one + 1 for one, other in pairwise(self.numbers))
         return self.rises and is_consecutive and self.numbers[0] in (0, 1)
 
 
 class _Evidence:
-    """What speaks for and against two columns as the ends of edges."""
+    """What speaks for and against two columns as the ends of edges.
+
+    `sharing` is the share of all their different values that occur in both, and `loops` counts the
+    lines in which the two are equal.
+    """
 
     def __init__(self, pair: Pair, columns: dict[int, _Column]) -> None:
         self.pair = pair
@@ -90,7 +100,10 @@ class _Evidence:
 
     @property
     def could_be_edges(self) -> bool:
-        """Two columns of the nodes' classes share their values too, but are often equal."""
+        """Whether both columns look like nodes, and are seldom equal.
+
+        Two columns that give the nodes' classes share their values too, but are often equal.
+        """
         ends = (self.one, self.other)
         are_nodes = all(column.is_filled and not column.is_measured for column in ends)
         return are_nodes and self.loops <= 0.1 * len(self.edges)
@@ -108,7 +121,10 @@ class _Evidence:
 
     @property
     def is_no_accident(self) -> bool:
-        """Small weights coincide with the numbers of nodes. Names and larger numbers do not."""
+        """Whether the shared values cannot be chance.
+
+        Small weights may coincide with the numbers of nodes. Names and larger numbers do not.
+        """
         numbers = self.one.numbers + self.other.numbers
         are_large = min(numbers, default=0) >= 10 and self.sharing >= _MUCH
         return self.shares_names or are_large or self.avoids_loops
@@ -124,7 +140,8 @@ class _Evidence:
     @property
     def could_be_periods(self) -> bool:
         """Whether each line could give a start and an end."""
-        starts, ends = self.one.numbers, self.other.numbers
+        starts = self.one.numbers
+        ends = self.other.numbers
         if not len(starts) == len(ends) == len(self.edges):
             return self.one.is_measured and self.other.is_measured
         return all(start <= end for start, end in zip(starts, ends, strict=True))
@@ -138,6 +155,7 @@ class _Evidence:
         """Whether just one of the two columns holds dates, fractions or Unix times."""
         if self.one.is_measured != self.other.is_measured:
             return True
+        # Unix times from 2001 to 2033, beside numbers that are far too small to be such times.
         is_clock = self.one.rises and all(1e9 < number < 2e9 for number in self.one.numbers)
         return is_clock and all(number < 1e6 for number in self.other.numbers)
 
@@ -174,7 +192,7 @@ def choose_columns(rows: Sequence[Sequence[str]], usual_pair: Pair, *, is_named:
     rivals = [other for other in others if _is_rival(other, usual)]
     if rivals and not is_named and _is_clear(rivals, usual, columns):
         return Choice([rivals[0].pair])
-    pairs = [*(rival.pair for rival in rivals[:3]), usual_pair]
+    pairs = [rival.pair for rival in rivals[:_RIVALS_OFFERED]] + [usual_pair]
     for other in others:
         if other.pair not in pairs and _is_runner_up(other, usual):
             return Choice(pairs, other.pair)
@@ -182,7 +200,11 @@ def choose_columns(rows: Sequence[Sequence[str]], usual_pair: Pair, *, is_named:
 
 
 def _other_pairs(width: int, usual_pair: Pair, is_named: bool) -> list[Pair]:
-    """Names such as from and to may mean years, but then the nodes come before the second."""
+    """The pairs of columns that are weighed against the usual one.
+
+    A header's names, such as from and to, may mean years. But then the nodes stand before the
+    second of those columns, so only such pairs are tried.
+    """
     if not is_named:
         return [pair for pair in combinations(range(width), 2) if pair != usual_pair]
     before = list(combinations(range(min(usual_pair[0], width)), 2))
@@ -212,7 +234,10 @@ def _is_rival(other: _Evidence, usual: _Evidence) -> bool:
 
 
 def _is_separate_rival(other: _Evidence, usual: _Evidence, shares_far_more: bool) -> bool:
-    """With no column in common, either pair may be the first and the last year of the ties."""
+    """As `_is_rival`, for a pair that has no column in common with the usual one.
+
+    Then either pair may give the first and the last year of each tie.
+    """
     is_beyond_doubt = other.shares_names or (other.avoids_loops and not other.could_be_periods)
     if usual.could_be_periods and not other.could_be_periods:
         comes_first = other.pair < usual.pair

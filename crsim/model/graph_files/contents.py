@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from crsim.errors import InputError
+from crsim.model.links import counted
 
 MAX_LINKED_NODES = 10_000
 MAX_LISTED_NODES = 1_000_000  # with those that have no edge
@@ -26,10 +27,6 @@ def warn(doubt: str) -> None:
     warnings.warn(f"graph: {doubt}", stacklevel=2)
 
 
-def counted(number: int, noun: str) -> str:
-    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
-
-
 def check_listed(nodes: int = 0, edges: int = 0) -> None:
     """Refuse a file by the size that it claims, before any memory is spent on it."""
     if nodes > MAX_LISTED_NODES:
@@ -42,7 +39,7 @@ def check_listed(nodes: int = 0, edges: int = 0) -> None:
 
 
 def limited(edges: Iterable[Edge]) -> list[Edge]:
-    """All of `edges`. It stops at the first that is beyond a limit."""
+    """The edges as a list. Too many edges or nodes raise an error before the rest is read."""
     kept: list[Edge] = []
     linked: set[str] = set()
     for edge in edges:
@@ -71,8 +68,12 @@ def without_absent_ties(graph: GraphFile, is_zero: Sequence[bool]) -> GraphFile:
     tied: set[frozenset[str]] = set()
     untied: set[frozenset[str]] = set()
     for edge, has_no_weight in zip(graph.edges, is_zero, strict=True):
-        if edge[0] != edge[1]:
-            (untied if has_no_weight else tied).add(frozenset(edge))
+        if edge[0] == edge[1]:
+            continue
+        if has_no_weight:
+            untied.add(frozenset(edge))
+        else:
+            tied.add(frozenset(edge))
     untied -= tied
     if not untied:
         return graph

@@ -55,7 +55,7 @@ def standard_format(text: str) -> Format | None:
 
 @contextmanager
 def _parsing(name: str) -> Iterator[None]:
-    """The parsers meet a damaged file with errors of every type, and warn of unused attributes."""
+    """Turn any error of a library's parser into `InputError`, and silence its warnings."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
@@ -88,7 +88,7 @@ def _read_gexf(text: str) -> GraphFile:
 
 
 def _safe_xml(text: str) -> str:
-    """Without comments. Definitions are refused: a few lines of them can expand to gigabytes."""
+    """The XML without its comments. Entities are refused, as a few can expand to gigabytes."""
     text = re.sub(r"<!--.*?(-->|\Z)", "", text, flags=re.DOTALL).lstrip()
     if "<!ENTITY" in text or "<!ATTLIST" in text:
         raise InputError("XML that defines entities or attributes of its own is not read")
@@ -101,7 +101,10 @@ def _count_tags(name: str, text: str) -> int:
 
 
 def _check_nothing_is_lost(text: str, graph: Any) -> None:
-    """networkx reads only the first graph, and makes a node of a slip in an edge."""
+    """Refuse a file that networkx would misread without a word.
+
+    It reads only the first of several graphs, and makes a new node of a mistyped id in an edge.
+    """
     declared = _count_tags("node", text)
     if _count_tags("graph", text) > 1 and "yfiles.foldertype" not in text:
         raise InputError("the file holds several graphs, or nested ones. Save one by itself.")

@@ -11,6 +11,8 @@ from crsim.model.graph_files.columns import Pair, is_quantity
 from crsim.model.graph_files.names import is_missing, is_number, standard_spelling
 from crsim.model.graph_files.rows import Row
 
+# Each pair of patterns matches the names of the two ends of an edge, in lower case and without
+# punctuation. So "Source ID" is matched as "sourceid".
 _SUFFIX = "(node)?(id|name)?"
 _NUMBERED = "(node|vertex|player|id|v|n|name)?"
 SOURCE_AND_TARGET = (f"source{_SUFFIX}", f"target{_SUFFIX}")
@@ -79,7 +81,9 @@ def is_surely_header(top: Sequence[str], below: Sequence[Row], pair: Pair = (0, 
         return True
     # One word over a column of nodes may be a node among numbered ones, as a hub is.
     places = words_over_numbers(top, below)
-    return places >= set(pair) or bool(places - set(pair))
+    is_over_both_ends = places.issuperset(pair)
+    is_over_another_column = not places.issubset(pair)
+    return is_over_both_ends or is_over_another_column
 
 
 def doubt_about_edge(top: Row, below: Iterable[Row], pair: Pair) -> str | None:
@@ -110,7 +114,9 @@ def is_usual_header(top: Sequence[str], below: Sequence[Row], pair: Pair) -> boo
         return False
     if named_pair(top, _NUMBERED_ENDS) != pair:
         return True
-    patterns = {_pattern(cell) for row in below for cell in _ends(row.cells, pair)}
+    patterns: set[str] = set()
+    for row in below:
+        patterns.update(map(_pattern, _ends(row.cells, pair)))
     return _pattern(top[pair[0]]) not in patterns
 
 
@@ -126,6 +132,7 @@ def _ends(cells: Sequence[str], pair: Pair) -> list[str]:
 
 
 def _comes_again(nodes: Sequence[str], below: Iterable[Row], pair: Pair) -> bool:
+    """Whether one of these nodes is an end of an edge further down."""
     for row in below:
         ends = _ends(row.cells, pair)
         is_repeated_header = ends == nodes
@@ -155,7 +162,7 @@ def _counts_the_rest(top: Row, below: Iterable[Row], pair: Pair) -> bool:
     highest = max(numbers, default=len(nodes))
     node_count, edge_count = counts[-2:]
     if len(counts) == 2 and node_count == lines and node_count > highest + 1:
-        edge_count, node_count = counts
+        edge_count, node_count = counts  # this file gives the edges first
     # An edge to a new node would have the next number at most. Nodes may also lack an edge.
     is_beyond_nodes = edge_count > highest + 1
     fits_nodes = node_count in (len(nodes), highest, highest + 1)

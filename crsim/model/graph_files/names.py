@@ -44,27 +44,33 @@ def check_node(cell: str, known: Collection[str]) -> None:
         raise InputError(f"{cell} does not look like a node. Remove the line, or rename the node.")
     if not is_number(cell):
         return
+    # 1.000 is the node 1 if its point is a decimal point, and otherwise the node 1000.
     twins = [cell[:-4]] if cell.endswith((".000", ",000")) else [f"{cell}.000", f"{cell},000"]
     if any(twin in known for twin in twins):
         raise InputError("a number may have a thousands separator. Write nodes without one.")
 
 
 def node_names(cells: Collection[str]) -> dict[str, str]:
-    """The name of the node in each of a table's different `cells`."""
+    """The name of the node in each of a table's different `cells`.
+
+    Cells such as 7 and 7.0 are one node, which is named in the standard spelling. A node that the
+    file spells in only one way keeps that spelling where it can.
+    """
     names = {cell: standard_spelling(cell) for cell in cells}
-    spellings = Counter(names.values())
+    spelling_count = Counter(names.values())
     if all(is_number(cell) for cell in cells):
         for cell in cells:
-            if cell.isascii() and cell.isdigit() and spellings[names[cell]] == 1:
+            if cell.isascii() and cell.isdigit() and spelling_count[names[cell]] == 1:
                 names[cell] = cell  # 007 keeps its zeros
         return names
 
     as_written = dict(names)
     for cell, name in names.items():
-        if spellings[name] == 1:
+        if spelling_count[name] == 1:
             as_written[cell] = cell
         elif _CODE.fullmatch(cell):  # among names, 1E2 is not the node 100
-            names[cell] = as_written[cell] = cell
+            names[cell] = cell
+            as_written[cell] = cell
     # Names take their seats in the order of the alphabet, and ids depend on the seats. The standard
     # spelling defines that order, so the user's own is kept only where it gives the same.
     if sorted(cells, key=as_written.__getitem__) == sorted(cells, key=names.__getitem__):
@@ -85,7 +91,7 @@ def unique_names(labels: Mapping[str, str]) -> dict[str, str]:
 
 
 def warn_of_slips(nodes: Collection[str]) -> None:
-    """A slip in a name makes another node, and so another graph."""
+    """Warn of names that look like typing errors, each of which would make another node."""
     words = [node for node in nodes if not node.lstrip("-").isdigit()]
     has_both_kinds = 0 < len(words) < len(nodes)
     if has_both_kinds and 3 * len(words) < len(nodes):

@@ -53,9 +53,10 @@ class _Reader:
                 if words[0].startswith("*"):
                     self._begin_section(words[0].lower(), words[1:])
                 elif self._section == "*vertices":
-                    self.labels[self._vertex(words[0])] = "".join(words[1:2]).strip()
+                    label = words[1] if len(words) > 1 else ""
+                    self.labels[self._vertex(words[0])] = label.strip()
                 elif self._section in _TIES:
-                    yield from self._weighed(words)
+                    yield from self._edges_on_line(words)
             except InputError as error:
                 raise InputError(f"line {number}: {line.strip()!r:.80}: {error}") from None
         self._check_matrix_is_whole()
@@ -76,12 +77,15 @@ class _Reader:
         self._matrix_entries = 0
 
     def _declare_vertices(self, words: list[str]) -> None:
+        """Read the number of vertices. In a network of two modes, the first mode's size follows."""
         counts = [int(word) for word in words[:2] if re.fullmatch("[0-9]{1,30}", word)]
-        if not counts or counts[0] <= sum(counts[1:]):
+        vertices = counts[0] if counts else 0
+        first_mode = counts[1] if len(counts) == 2 else 0
+        if vertices <= first_mode:
             raise InputError("the number of vertices is missing or wrong")
-        check_listed(nodes=counts[0])
-        self.labels = {str(vertex + 1): "" for vertex in range(counts[0])}
-        self._first_mode = sum(counts[1:])
+        check_listed(nodes=vertices)
+        self.labels = {str(vertex + 1): "" for vertex in range(vertices)}
+        self._first_mode = first_mode
 
     def _vertex(self, word: str) -> str:
         vertex = word.lstrip("0")
@@ -89,7 +93,8 @@ class _Reader:
             raise InputError(f"a vertex must be a number from 1 to {len(self.labels):,}")
         return vertex
 
-    def _weighed(self, words: list[str]) -> Iterator[Edge]:
+    def _edges_on_line(self, words: list[str]) -> Iterator[Edge]:
+        """The edges on one line. What their weights say is noted on the way."""
         for edge, weight in self._ties(words):
             number = as_number(weight)
             self.is_zero.append(number == 0)
@@ -107,7 +112,8 @@ class _Reader:
         elif len(words) < 2:
             raise InputError("an edge needs two vertices")
         else:
-            yield (self._vertex(words[0]), self._vertex(words[1])), "".join(words[2:3])
+            weight = words[2] if len(words) > 2 else ""
+            yield (self._vertex(words[0]), self._vertex(words[1])), weight
 
     def _matrix_ties(self, words: list[str]) -> Iterator[tuple[Edge, str]]:
         """With two modes, the rows are the first mode and the columns the second."""

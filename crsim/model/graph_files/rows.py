@@ -53,8 +53,10 @@ class Rows:
 
         # In "Room # 1,Room # 2" a # begins no comment, since no edge would be left.
         before_comments = [_COMMENT_AFTER.sub(r"\1", line) for line in sample]
-        needs_them = _all_have_two_cells(sample) and not _all_have_two_cells(before_comments)
-        self._cuts_comments = not needs_them
+        cutting_loses_edges = _all_have_two_cells(sample) and not _all_have_two_cells(
+            before_comments
+        )
+        self._cuts_comments = not cutting_loses_edges
         self.separator = _separator(before_comments if self._cuts_comments else sample, is_ragged)
 
         between = r"\s" if self.separator == " " else re.escape(self.separator)
@@ -69,7 +71,7 @@ class Rows:
                 continue
             if _is_comment(line) and not self._starts_with_hashtag(line):
                 continue
-            if line.count('"') % 2 and self._open_quote.search(line):
+            if line.count('"') % 2 == 1 and self._open_quote.search(line):
                 next_line = self._end_of_cell(index)
                 line = " ".join(self._lines[index:next_line])
             cells = self.split(line)
@@ -106,7 +108,7 @@ class Rows:
         return sum(_is_comment(line) and len(self.split(line)) == width for line in comments)
 
     def _links_to_hashtag(self, line: str) -> bool:
-        """A name such as #fir in the second column shows that one may stand in the first."""
+        """Whether the second cell is a name such as #fir. Then # need not begin a comment."""
         if "#" not in line[1:] or (_is_comment(line) and not _HASHTAG.match(line)):
             return False
         cells = self.split(line)
@@ -127,7 +129,7 @@ class Rows:
 
 
 def _plain(text: str) -> str:
-    """With one spelling for each accent, and nothing invisible."""
+    """The text with one spelling for each accent, space and minus, and nothing invisible."""
     text = re.sub("[\u200b-\u200d\u2060\ufeff]", "", unicodedata.normalize("NFC", text))
     return re.sub(r"[^\S\t\n]", " ", text).replace("−", "-")
 

@@ -26,7 +26,9 @@ def is_adjacency_list(rows: Cells) -> bool:
     neighbours = {cells[0]: cells[1:] for cells in rows}
     if len(neighbours) < len(rows) or all(len(cells) == 2 for cells in rows):
         return False
-    ties = {(node, other) for node, others in neighbours.items() for other in others}
+    ties: set[Edge] = set()
+    for node, others in neighbours.items():
+        ties.update((node, other) for other in others)
     if not ties or not all(other in neighbours for _, other in ties):
         return False
     is_mutual = all(node != other and (other, node) in ties for node, other in ties)
@@ -36,7 +38,7 @@ def is_adjacency_list(rows: Cells) -> bool:
 def may_be_adjacency_list(rows: Cells) -> bool:
     """Whether each line starts with another node, and goes on with more nodes than an edge has."""
     firsts = {cells[0] for cells in rows}
-    further = [cell for cells in rows for cell in cells[2:] if cell]
+    further = [cell for cell in _cells_from(rows, column=2) if cell]
     if len(firsts) < len(rows) or not further:
         return False
     if any(len(set(cells)) < len(cells) for cells in rows if all(cells)):
@@ -45,11 +47,22 @@ def may_be_adjacency_list(rows: Cells) -> bool:
     if all(map(is_number, further)) and (len(rows) < 5 or max(map(len, rows)) < 4):
         return False
     nodes = firsts | {cells[1] for cells in rows if len(cells) > 1}
-    return 4 * sum(cell in nodes for cell in further) >= 3 * len(further)
+    further_nodes = [cell for cell in further if cell in nodes]
+    return len(further_nodes) >= 0.75 * len(further)
+
+
+def _cells_from(rows: Cells, column: int) -> Iterator[str]:
+    """All the cells in this column, counted from 0, and to the right of it."""
+    for cells in rows:
+        yield from cells[column:]
 
 
 def read_adjacency_list(rows: Iterable[Row], *, is_from_networkx: bool = False) -> GraphFile:
-    """networkx gives every node one line, so there a name of several words is noticed."""
+    """The graph of a table in which each line has a node and then its neighbours.
+
+    networkx gives every node exactly one line. So in a file of its making, a name of several words
+    that was split into several nodes can be noticed, and is refused.
+    """
     if _has_a_line_for_each_neighbour(rows):
         lists = _joined_lines(rows)
     else:
@@ -84,7 +97,10 @@ def _has_a_line_for_each_neighbour(rows: Iterable[Row]) -> bool:
 
 
 def _joined_lines(rows: Iterable[Row]) -> Iterator[list[str]]:
-    """A line with a node and its degree is followed by one for each neighbour."""
+    """Each node with its neighbours, from networkx's multiline form.
+
+    There a line with a node and its degree is followed by one line for each neighbour.
+    """
     remaining = iter(rows)
     for row in remaining:
         node, *rest = row.cells
@@ -105,7 +121,8 @@ def is_lgl(text: str) -> bool:
     if not re.match(r"# \S+\n", start) or any(node == first for node, first in blocks):
         return False
     neighbours = set(re.findall(r"(?m)^[^#\s]+", start))
-    return len(blocks) > 1 and 2 * sum(node in neighbours for node, _ in blocks) >= len(blocks)
+    also_neighbours = [node for node, _ in blocks if node in neighbours]
+    return len(blocks) > 1 and len(also_neighbours) >= len(blocks) / 2
 
 
 def is_matrix(rows: Cells) -> bool:
@@ -113,15 +130,17 @@ def is_matrix(rows: Cells) -> bool:
     if len(rows) < 3:
         return False
     row_labels = [cells[0] for cells in rows[1:]]
-    entries = [cell for cells in rows[1:] for cell in cells[1:] if cell and not is_missing(cell)]
+    entries = [cell for cell in _cells_from(rows[1:], column=1) if cell and not is_missing(cell)]
     if not entries or not all(map(is_number, entries)):
         return False
+    # With labels, the first row repeats the first column.
     lacks_corner = row_labels == rows[0] and max(map(len, rows)) > len(rows[0])
     is_cut_short = len(rows[0]) > _WIDEST_LIST_OF_EDGES and row_labels == rows[0][1 : len(rows)]
     has_labels = lacks_corner or is_cut_short or row_labels == rows[0][1:]
     if has_labels and (len(rows) > 3 or not is_number(row_labels[0])):
         return True
 
+    # Without labels, only the shape and the entries can tell.
     widths = {len(cells) for cells in rows[1:]}
     if len(widths) > 1:
         return False

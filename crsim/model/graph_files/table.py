@@ -1,8 +1,14 @@
-"""Reading a table with one edge on each line, or asking which of its readings is meant."""
+"""Reading a table with one edge on each line, or asking which of its readings is meant.
+
+A *reading* of a table says which two columns hold the nodes, and whether the first line is a
+header. A wrong guess would give another graph without any sign of it. So `_Table` lists the
+readings that the first rows allow. If there is one, it follows it. If there are several, it raises
+an error that shows what each would give, and what to write in order to choose it.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 from crsim.errors import InputError
@@ -11,7 +17,6 @@ from crsim.model.graph_files.columns import Choice, Pair, choose_columns
 from crsim.model.graph_files.contents import (
     Edge,
     GraphFile,
-    counted,
     limited,
     warn,
     without_absent_ties,
@@ -26,6 +31,7 @@ from crsim.model.graph_files.names import (
 )
 from crsim.model.graph_files.options import Columns
 from crsim.model.graph_files.rows import Row, Rows
+from crsim.model.links import counted
 
 _CELLS_AS_EVIDENCE = 100_000
 _ROWS_UNDER_A_HEADER = 200
@@ -47,7 +53,7 @@ def read_table(
     """`columns` and `has_header` are the user's. `is_adjacency_list` is what the name says."""
     is_from_networkx = bool(shapes.NETWORKX_ADJACENCY_LIST.match(text))
     if columns is None and (is_adjacency_list or is_from_networkx):
-        lists = list(Rows(text, is_ragged=True))[bool(has_header) :]
+        lists = _without_header(list(Rows(text, is_ragged=True)), has_header)
         return shapes.read_adjacency_list(lists, is_from_networkx=is_from_networkx)
     if columns is None and shapes.is_lgl(text):
         raise InputError("this looks like igraph's LGL format. Save it as GraphML or NCOL.")
@@ -57,7 +63,7 @@ def read_table(
     if not table.sample:
         return GraphFile([], [], "a list of edges", [])
     if table.is_adjacency_list():
-        return shapes.read_adjacency_list(table.sample[bool(has_header) :])
+        return shapes.read_adjacency_list(_without_header(table.sample, has_header))
     graph = table.read()
     if konect and konect[1] == "bip":
         return _with_two_sides(graph)
@@ -70,12 +76,16 @@ def _with_two_sides(graph: GraphFile) -> GraphFile:
     if not any(other in left for _, other in graph.edges):
         return graph
     edges = limited((f"left {one}", f"right {other}") for one, other in graph.edges)
-    nodes = list(dict.fromkeys(node for edge in edges for node in edge))
+    nodes = list(dict.fromkeys(chain.from_iterable(edges)))
     return graph._replace(nodes=nodes, edges=edges, how=f"{graph.how}, as two sides")
 
 
 class _Table:
-    """A table, with what the user has said about it."""
+    """A table, with what the user has said about it.
+
+    `sample` holds its first rows under any titles, and is the evidence for every decision. `_top`
+    has the cells of the first of these rows, which may be a header, and `_below` the next rows.
+    """
 
     def __init__(
         self, rows: Rows, columns: Columns | None, has_header: bool | None, *, follows_konect: bool
@@ -101,6 +111,7 @@ class _Table:
         return islice(self._rows, self._titles + 1, None)
 
     def _count_titles(self, rows: Sequence[Row]) -> int:
+        """How many rows stand above the table itself."""
         if self._names_given:
             for count, row in enumerate(rows[:10]):
                 if all(_places(name, row.cells) for name in self._names_given):
@@ -111,7 +122,7 @@ class _Table:
         return count
 
     def _first_line(self) -> list[str]:
-        """Its cells. R writes no name above its row numbers, so that one is added."""
+        """The first row's cells. R writes no name above its row numbers, so one is added."""
         if not self.sample:
             return []
         top = self.sample[0]
@@ -127,10 +138,11 @@ class _Table:
     def is_adjacency_list(self) -> bool:
         if self._columns or self._follows_konect or not self._is_all_in_sample:
             return False
-        rows = [row.cells for row in self.sample[bool(self._has_header) :]]
+        rows = [row.cells for row in _without_header(self.sample, self._has_header)]
         return not shapes.is_matrix(rows) and shapes.is_adjacency_list(rows)
 
     def read(self) -> GraphFile:
+        """The graph, if only one reading is possible. Otherwise this raises a question."""
         choice = self._choose_columns()
         readings = []
         doubts = []
@@ -164,6 +176,7 @@ class _Table:
         return [_Reading(pair, has_header) for has_header in answers]
 
     def _choose_columns(self) -> Choice:
+        """The pairs of columns that may hold the nodes: by the user, the header or the values."""
         if self._columns:
             return Choice([self._given_pair(self._columns)])
         if self._follows_konect:
@@ -184,8 +197,8 @@ class _Table:
 
         usual = (1, 2) if has_header and header.has_row_numbers(top, self._below) else (0, 1)
         may_be_header = bool(header.words_over_numbers(top, self._below))
-        skipped = has_header or (may_be_header and not any(map(is_number, top)))
-        rows = [row.cells for row in self.sample[skipped:]]
+        skips_top = has_header or (may_be_header and not any(map(is_number, top)))
+        rows = [row.cells for row in _without_header(self.sample, skips_top)]
         if usual == (1, 2) and top[0].lower() != "id":  # only an id may also be a node's
             rows = [["", *cells[1:]] for cells in rows]
         return choose_columns(rows, named or usual, is_named=bool(named))
@@ -253,7 +266,7 @@ class _Table:
         return [True, False], doubt
 
     def _check_one_edge_a_line(self, reading: _Reading, runners_up: list[_Reading]) -> None:
-        """Further cells may be more neighbours, or more words of a name."""
+        """Ask the user if the further cells may be more neighbours, or more words of a name."""
         rename = self._rename_advice(reading)
         if rename:
             raise self._question("the further columns hold nodes too", [reading], rename)
@@ -275,7 +288,7 @@ class _Table:
     # Asking the user
 
     def _question(self, doubt: str, readings: Sequence[_Reading], advice: str = "") -> InputError:
-        """Each reading is tried first, so that only those are offered which work."""
+        """An error that states the `doubt`, and offers those of the `readings` that work."""
         offers = []
         errors = []
         for reading in readings:
@@ -287,7 +300,7 @@ class _Table:
             links = [edge for edge in graph.edges if edge[0] != edge[1]]
             if not links:
                 continue
-            nodes = counted(len({node for link in links for node in link}), "node")
+            nodes = counted(len(set(chain.from_iterable(links))), "node")
             edges = counted(len({frozenset(link) for link in links}), "edge")
             first = f"{links[0][0]!r:.30} to {links[0][1]!r:.30}"
             offers.append(f"  {_options(reading)}  for {nodes} and {edges}, the first from {first}")
@@ -302,7 +315,7 @@ class _Table:
         is_named = reading.has_header and header.named_pair(self._top, header.SURE_ENDS)
         if reading.pair != (0, 1) or is_named or self._follows_konect:
             return ""
-        rows = [row.cells for row in self.sample[reading.has_header :]]
+        rows = [row.cells for row in _without_header(self.sample, reading.has_header)]
         if not shapes.may_be_adjacency_list(rows):
             return ""
         if reading.has_header:
@@ -317,12 +330,12 @@ class _Table:
 
     def _warn_of_runner_up(self, reading: _Reading, pair: Pair) -> None:
         warn(
-            f"the nodes are taken from {self._called(reading.pair, reading)}, but "
-            f"{self._called(pair, reading)} could hold them too. To settle it, write "
+            f"the nodes are taken from {self._column_names(reading.pair, reading)}, but "
+            f"{self._column_names(pair, reading)} could hold them too. To settle it, write "
             f"{_columns_option(reading.pair)} or {_columns_option(pair)} beside `from`."
         )
 
-    def _called(self, places: Sequence[int], reading: _Reading) -> str:
+    def _column_names(self, places: Sequence[int], reading: _Reading) -> str:
         """Some columns, by their names if they have any, as in "columns who and whom"."""
         names = [str(place + 1) for place in places]
         if reading.has_header and max(places) < len(self._top) and not self._lacks_a_name():
@@ -355,7 +368,7 @@ class _Table:
         names = node_names(spellings)
         edges = [(names[one], names[other]) for one, other in edges]
         nodes = list(dict.fromkeys(names.values()))
-        how = self._called(reading.pair, reading)
+        how = self._column_names(reading.pair, reading)
         return GraphFile(nodes, edges, how, self._ignored(reading)), next_cells
 
     def _edge_rows(self, reading: _Reading) -> Iterator[Row]:
@@ -394,25 +407,31 @@ class _Table:
             yield cells[one], cells[other], next_cell
 
     def _widest_row(self, reading: _Reading, is_chosen: bool) -> int | None:
-        """A row with more cells than the others may have a separator inside a name."""
+        """The most cells that a row may have, if there is a limit.
+
+        A row with more cells than the others may have a separator inside a name.
+        """
         width = self._width_of_first_line()
         if reading.has_header and not all(map(is_number, self._top)):
-            return width + self._lacks_a_name()
+            return width + 1 if self._lacks_a_name() else width
         if is_chosen or reading.has_header:
             return None
         return max(width, 3)
 
     def _further_columns(self, reading: _Reading) -> list[int]:
-        width = max((len(row.cells) for row in self.sample[reading.has_header :]), default=0)
+        width = max(
+            (len(row.cells) for row in _without_header(self.sample, reading.has_header)), default=0
+        )
         return [place for place in range(width) if place not in reading.pair]
 
     def _ignored(self, reading: _Reading) -> list[str]:
+        """Phrases for what the file holds besides its edges."""
         ignored = []
         further = self._further_columns(reading)
         if len(further) > 4:
             ignored.append(f"{len(further):,} other columns")
         elif further:
-            ignored.append(self._called(further, reading))
+            ignored.append(self._column_names(further, reading))
         if any("'weight':" in row.line for row in self.sample):
             ignored.append("weights")
         if self._titles:
@@ -425,12 +444,17 @@ class _Table:
     def _zero_weights(self, reading: _Reading, cells: list[str]) -> list[bool]:
         """Which of the `cells` after the nodes are 0. Empty if they are no weights."""
         place = max(reading.pair) + 1
-        if self._follows_konect or self._further_columns(reading)[-1:] != [place]:
+        is_last_column = place == max(self._further_columns(reading), default=None)
+        if self._follows_konect or not is_last_column:
             return []
         zeros = {cell for cell in set(cells) if as_number(cell) == 0}
         is_zero = [cell in zeros for cell in cells]
         starts_at_zero = is_zero == sorted(is_zero, reverse=True)  # as a column of times does
         return [] if starts_at_zero and len(set(cells)) > 2 else is_zero
+
+
+def _without_header(rows: list[Row], has_header: bool | None) -> list[Row]:
+    return rows[1:] if has_header else rows
 
 
 def _first_rows(rows: Rows) -> tuple[list[Row], bool]:

@@ -64,7 +64,9 @@ def unicode_text(data: bytes) -> str | None:
     """`data` as UTF-8, UTF-16 or UTF-32, or None if it is in a legacy code page."""
     encoding = next((name for mark, name in _MARKED_ENCODINGS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data:
-        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+        # In UTF-16 a Latin letter has a zero byte, which comes second in the little-endian form.
+        is_little_endian = data[1::2].count(0) > data[::2].count(0)
+        encoding = "utf-16-le" if is_little_endian else "utf-16-be"
     try:
         return data.decode(encoding or "utf-8").lstrip("\ufeff")
     except UnicodeDecodeError:
@@ -74,7 +76,11 @@ def unicode_text(data: bytes) -> str | None:
 
 
 def _legacy_text(data: bytes) -> str:
-    """Only XML names its code page. Latin-1 keeps any two names apart, whatever the true one."""
+    """Decode a file that is not Unicode.
+
+    Only XML names its code page. Any other file is read as Latin-1, which may garble a letter, but
+    never makes one name out of two.
+    """
     declared = _XML_ENCODING.match(data)
     if declared:
         with suppress(LookupError, ValueError):
@@ -83,7 +89,10 @@ def _legacy_text(data: bytes) -> str:
 
 
 def _unpacked(data: bytes) -> bytes:
-    """Unpacks at most one byte beyond the limit, since a small file can hold gigabytes."""
+    """The data, unpacked if it is gzip, bzip2 or xz.
+
+    A small file can hold gigabytes, so this stops one byte beyond the limit.
+    """
     packed = io.BytesIO(data)
     try:
         if data.startswith(b"\x1f\x8b"):
