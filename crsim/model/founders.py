@@ -1,12 +1,18 @@
-"""Founders: a first population that the user chooses, by its strategies or by its exact genomes."""
+"""Founders: a first population that the user chooses, by its strategies or by its exact genomes.
+
+The parameter `founders` has one of three forms, which `normalise_founders` makes of whatever the
+user gives: None for random genomes, a `Lineup` of strategies, or a stored `Population`.
+`genome.founder_bits` turns them into bits.
+"""
 
 import base64
 import hashlib
+import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
 from typing import Any
 
 from crsim.errors import InputError
@@ -15,7 +21,15 @@ from crsim.model.machine import Machine, as_machine, machine_label, machine_text
 from crsim.model.values import real_number, whole_number
 
 EXAMPLE = 'founders = { from = "results/standard", run = 3, generation = 500 }'
-_MOST = 10**6  # `Params` compares the count with its own number of players
+_MOST_OF_A_STRATEGY = 10**6  # `Params` compares the count with its own number of players
+_MOST_RUNS = 10**7
+
+# In "grim with tau=2.2 and omega=0.5", what stands before the values, and what between them. A
+# comma separates values only before a name, so that "tau=2,2" is refused as one bad number.
+_BEFORE_VALUES = re.compile(r"(?<!\w)with(?!\w)", re.IGNORECASE)
+_BETWEEN_VALUES = re.compile(r"(?<!\w)and(?!\w)|,(?=\s*[a-z])", re.IGNORECASE)
+# One part of "29 tit for tat; 1 always defect".
+_COUNT_AND_STRATEGY = re.compile(r" ?(?P<count>\d{1,9}) (?P<strategy>.+)")
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,8 +46,11 @@ class Lineup(Compound):
 
     @cached_property
     def _text(self) -> str:
-        strategies = ((count, *read_strategy(text)) for text, count in self.machines)
-        return "; ".join(f"{n} {machine_label(m)}{genes_text(own)}" for n, m, own in strategies)
+        parts = []
+        for strategy, count in self.machines:
+            machine, own_values = read_strategy(strategy)
+            parts.append(f"{count} {machine_label(machine)}{genes_text(own_values)}")
+        return "; ".join(parts)
 
     def __repr__(self) -> str:
         return f"<Founders: {self}>"
@@ -65,11 +82,15 @@ class Population(Copy):
         if self.runs is None:
             return self.packed()
         self.check_runs(run + 1)
-        # Four characters hold three bytes, so only this run's part needs decoding.
-        size = (len(self.genomes) // 4 * 3 - self.genomes[-2:].count("=")) // self.runs
-        first, skipped = divmod(run * size, 3)
-        part = self.genomes[4 * first : 4 * (first + size // 3 + 2)]
-        return base64.b64decode(part)[skipped : skipped + size]
+        # Base64 writes each group of three bytes as four characters, and pads the last group with
+        # "=". So only the groups that hold this run need decoding.
+        padding = self.genomes[-2:].count("=")
+        total_bytes = len(self.genomes) // 4 * 3 - padding
+        run_bytes = total_bytes // self.runs
+        first_group, skipped_bytes = divmod(run * run_bytes, 3)
+        groups = math.ceil((skipped_bytes + run_bytes) / 3)
+        decoded = base64.b64decode(self.genomes[4 * first_group : 4 * (first_group + groups)])
+        return decoded[skipped_bytes : skipped_bytes + run_bytes]
 
     def check_runs(self, runs: int) -> None:
         """Refuse more runs than there are populations."""
@@ -88,7 +109,9 @@ class Population(Copy):
         return FrozenDict(layout=self.layout, genomes=self.genomes, **runs)
 
     def identity(self) -> object:
-        return self.data() if self.runs is None else [self.layout, self.runs, self.digest]
+        if self.runs is None:
+            return self.data()
+        return [self.layout, self.runs, self.digest]  # the genomes of many runs would be too long
 
     def __str__(self) -> str:
         noun = "population" if self.runs is None else "populations"
@@ -100,75 +123,126 @@ class Population(Copy):
 
 def read_strategy(given: object) -> tuple[Machine, dict[str, float]]:
     """The machine and the own values of a strategy such as "grim with tau=2.2 and patience=1"."""
-    parts = re.split(r"(?i)(?<!\w)with(?!\w)", given, maxsplit=1) if isinstance(given, str) else []
-    if len(parts) < 2:
+    if not isinstance(given, str) or not _BEFORE_VALUES.search(given):
         return as_machine(given), {}
-    own: dict[str, float] = {}
-    for part in re.split(r"(?i)(?<!\w)and(?!\w)|,(?=\s*[a-z])", parts[1]):
-        name, _, number = (each.strip() for each in part.lower().partition("="))
-        try:
-            value = float(number)
-        except ValueError:
-            name = ""
-        if not name.isidentifier():
-            raise InputError(
-                f"{given!r:.80}: write a player's own values as in \"tit for tat with tau=2.2 and "
-                f'omega=0.5", each a number with a decimal point, not {part.strip()!r:.40}'
-            )
-        if name in own:
+    machine_part, values_part = _BEFORE_VALUES.split(given, maxsplit=1)
+    own_values: dict[str, float] = {}
+    for assignment in _BETWEEN_VALUES.split(values_part):
+        name, value = _read_assignment(assignment, given)
+        if name in own_values:
             raise InputError(f"{given!r:.80}: {name} is given twice")
-        own[name] = real_number(name, value, 0, 1) if name == "omega" else real_number(name, value)
-    return as_machine(parts[0].strip() or "always cooperate"), dict(sorted(own.items()))
+        if name == "omega":
+            own_values[name] = real_number(name, value, 0, 1)
+        else:
+            own_values[name] = real_number(name, value)
+    machine = as_machine(machine_part.strip() or "always cooperate")
+    return machine, dict(sorted(own_values.items()))
+
+
+def _read_assignment(assignment: str, strategy: str) -> tuple[str, float]:
+    """The name and the number in a text such as "tau=2.2", which is part of `strategy`."""
+    name, _, number = assignment.lower().partition("=")
+    name = name.strip()
+    if name.isidentifier():
+        with suppress(ValueError):
+            return name, float(number.strip())
+    raise InputError(
+        f"{strategy!r:.80}: write a player's own values as in \"tit for tat with tau=2.2 and "
+        f'omega=0.5", each a number with a decimal point, not {assignment.strip()!r:.40}'
+    )
 
 
 def genes_text(own: Mapping[str, float]) -> str:
     """What follows a machine in a strategy's text, as in " with tau=2.2"."""
-    values = (f"{name}={repr(value).removesuffix('.0')}" for name, value in own.items())
-    return f" with {' and '.join(values)}" if own else ""
+    if not own:
+        return ""
+    assignments = [f"{name}={repr(value).removesuffix('.0')}" for name, value in own.items()]
+    return f" with {' and '.join(assignments)}"
 
 
 def normalise_founders(given: object) -> Lineup | Population | None:
-    """None stands for a random first population."""
+    """The value of the parameter `founders`. None stands for a random first population."""
     if given is None or isinstance(given, Lineup | Population):
         return given
-    entries: Any = None
-    if isinstance(given, str):  # as a table shows them
-        if (text := " ".join(given.lower().split())) == "random":
-            return None
-        if re.fullmatch(r"populations? [0-9a-f]{8}", text):
-            return Population.all_named(text, key="founders", example=EXAMPLE)[-1]
-        found = [re.fullmatch(r" ?(\d{1,9}) (.+)", part) for part in text.split(";")]
-        entries = None if None in found else [(each[2], int(each[1])) for each in found if each]
-    elif isinstance(given, Mapping):
-        if "from" in given:
-            raise InputError(
-                "founders = { from = ... } belongs in an experiment. With Params, "
-                "give founders=crsim.load(DIR).population(run=..., generation=...)"
-            )
-        entries = given["machines"] if set(given) == {"machines"} else given.items()
-    if entries is None:
+    if isinstance(given, str):
+        return _from_text(given)
+    if isinstance(given, Mapping):
+        return _from_mapping(given)
+    raise _wrong_form(given)
+
+
+def _from_text(given: str) -> Lineup | Population | None:
+    """Founders as a table shows them, such as "29 tit for tat; 1 always defect"."""
+    text = " ".join(given.lower().split())
+    if text == "random":
+        return None
+    if re.fullmatch(r"populations? [0-9a-f]{8}", text):
+        return Population.all_named(text, key="founders", example=EXAMPLE)[-1]
+    entries = []
+    for part in text.split(";"):
+        found = _COUNT_AND_STRATEGY.fullmatch(part)
+        if not found:
+            raise _wrong_form(given)
+        entries.append((found["strategy"], int(found["count"])))
+    with _reading(given):
+        return _lineup(entries)
+
+
+def _from_mapping(given: Mapping[Any, Any]) -> Lineup | Population | None:
+    """Founders from a user's count for each strategy, or from what their `data` gave."""
+    if "from" in given:
         raise InputError(
-            'founders must be a table such as { "tit for tat" = 29, "always defect" = 1 }, '
-            f'a stored population or "random", not {given!r:.80}'
+            "founders = { from = ... } belongs in an experiment. With Params, "
+            "give founders=crsim.load(DIR).population(run=..., generation=...)"
         )
-    try:
-        if isinstance(given, Mapping) and set(given) - {"runs"} == {"layout", "genomes"}:
-            runs = whole_number("runs", given["runs"], 1, 10**7) if "runs" in given else None
+    if set(given) - {"runs"} == {"layout", "genomes"}:
+        with _reading(given):
+            runs = whole_number("runs", given["runs"], 1, _MOST_RUNS) if "runs" in given else None
             packed = base64.b64decode(given["genomes"], validate=True)
             return Population.of(str(given["layout"]), packed, runs)
+
+    entries = given["machines"] if set(given) == {"machines"} else given.items()
+    if entries is None:
+        raise _wrong_form(given)
+    with _reading(given):
         return _lineup(entries)
+
+
+def _lineup(entries: Iterable[tuple[Any, Any]]) -> Lineup | None:
+    """A lineup from strategies and their counts, or None if the counts are all 0.
+
+    Each strategy gets its standard text, and two entries in a row with the same text are joined. So
+    two spellings of one lineup give one setting.
+    """
+    machines: list[tuple[str, int]] = []
+    for strategy, given_count in entries:
+        machine, own_values = read_strategy(strategy)
+        text = machine_text(machine) + genes_text(own_values)
+        count = whole_number(f"the count of {strategy!r:.60}", given_count, 0, _MOST_OF_A_STRATEGY)
+        if count == 0:
+            continue
+        if machines:
+            previous_text, previous_count = machines[-1]
+            if previous_text == text:
+                machines.pop()
+                count += previous_count
+        machines.append((text, count))
+    return Lineup(tuple(machines)) if machines else None
+
+
+@contextmanager
+def _reading(given: object) -> Iterator[None]:
+    """Make any error in the reading of `given` say that it is about the founders."""
+    try:
+        yield
     except InputError as error:
         raise InputError(f"founders: {error}") from None
     except (TypeError, ValueError):
         raise InputError(f"founders cannot be read from {given!r:.80}") from None
 
 
-def _lineup(entries: Iterable[tuple[Any, Any]]) -> Lineup | None:
-    seats = []
-    for key, count in entries:
-        machine, own = read_strategy(key)
-        if number := whole_number(f"the count of {key!r:.60}", count, 0, _MOST):
-            seats.append((machine_text(machine) + genes_text(own), number))
-    neighbours = groupby(seats, key=lambda seat: seat[0])
-    machines = tuple((text, sum(count for _, count in same)) for text, same in neighbours)
-    return Lineup(machines) if machines else None
+def _wrong_form(given: object) -> InputError:
+    return InputError(
+        'founders must be a table such as { "tit for tat" = 29, "always defect" = 1 }, '
+        f'a stored population or "random", not {given!r:.80}'
+    )

@@ -1,4 +1,15 @@
-"""Who may meet whom: everybody, the neighbours on a ring or a lattice, or those in any graph."""
+"""Who may meet whom: everybody, the neighbours on a ring or a lattice, or those in any graph.
+
+Players sit in seats that are numbered from 0, and a graph links some of the seats. The parameter
+`graph` has one of three forms, which `normalise_graph` makes of whatever the user gives:
+
+- "complete", under which everybody may meet;
+- the name of a graph that crsim builds, such as "ring 6" (see `named_graphs`);
+- a `Graph`, which holds the edges from a user's file or from networkx (see `graph_files`, `links`).
+
+The rest of crsim need not tell these apart. It asks `neighbours` and `edge_count`. NumPy is
+imported only where it is needed, so that commands such as `crsim status` start quickly.
+"""
 
 import base64
 import hashlib
@@ -11,12 +22,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, cast
 
 from crsim.errors import InputError
 from crsim.model.compound import Copy, FrozenDict
 from crsim.model.graph_files import read_graph_file
-from crsim.model.links import Links, counted, seat_nodes
+from crsim.model.links import EDGE_BASE, Links, counted, seat_nodes
+from crsim.model.named_graphs import KINDS, Edges, Lattice, NamedGraph, Ring, named_graph
 from crsim.model.values import (
     check_key,
     lower_keys,
@@ -33,7 +45,7 @@ if TYPE_CHECKING:
 MAX_NODES = 10_000
 MAX_EDGES = 1_000_000
 
-_USUAL_DEGREE = {"ring": 2, "lattice": 4}
+_BYTES_PER_EDGE = 4
 _EDITED = "graph: the stored edges have been cut or edited"
 _FORMS = (
     '"complete", "ring", "ring 6", "lattice", "lattice 8", { from = "edges.csv" } '
@@ -43,7 +55,7 @@ _FORMS = (
 _FILE_LABEL = re.compile(r".+ \([0-9a-f]{8}\)")
 _PLAIN_LABEL = re.compile(r"graph [0-9a-f]{8}")
 _NAME_KEYS = {"node_names", "file_name"}
-_MOST_LINES = 100
+_MOST_LINES = 100  # that `graph_lines` gives
 
 
 @dataclass(frozen=True, repr=False)
@@ -110,31 +122,70 @@ class Graph(Copy):
 
 
 class _Seated(Protocol):
+    """What this module needs of `Params`, which it cannot import."""
+
     @property
     def players(self) -> int: ...
     @property
     def graph(self) -> Any: ...
 
 
-def neighbours(params: _Seated) -> "tuple[NDArray[np.int32], NDArray[np.int32]] | None":
-    """(starts, seats), or None for "complete". The arrays are shared, so leave them as they are.
+class Neighbours(NamedTuple):
+    """Seat n's neighbours are `seats[starts[n] : starts[n + 1]]`, in ascending order."""
 
-    Seat n's neighbours are `seats[starts[n] : starts[n + 1]]`, in ascending order.
-    """
-    return None if params.graph == "complete" else _neighbours(params.graph, params.players)
+    starts: "NDArray[np.int32]"
+    seats: "NDArray[np.int32]"
+
+
+# What the model asks of a graph
+
+
+def neighbours(params: _Seated) -> Neighbours | None:
+    """Every seat's neighbours, or None for "complete". The arrays are shared: never change them."""
+    if params.graph == "complete":
+        return None
+    return _neighbours(params.graph, params.players)
 
 
 def edge_count(params: _Seated) -> int:
     """How many pairs of players may meet."""
     if isinstance(params.graph, Graph):
         return _edge_count(params.graph)
-    degree = params.players - 1 if params.graph == "complete" else _named(params.graph)[1]
-    return params.players * degree // 2
+    if params.graph == "complete":
+        return params.players * (params.players - 1) // 2
+    return _by_name(params.graph).edge_count(params.players)
 
 
 def lattice_side(params: _Seated) -> int | None:
     """The side of the square, if the graph is a lattice. A seat is row × side + column."""
-    return math.isqrt(params.players) if params.graph in ("lattice", "lattice 8") else None
+    return math.isqrt(params.players) if _is_of_kind(params, Lattice) else None
+
+
+def is_ring(params: _Seated) -> bool:
+    return _is_of_kind(params, Ring)
+
+
+def _is_of_kind(params: _Seated, kind: type[NamedGraph]) -> bool:
+    return isinstance(params.graph, str) and isinstance(named_graph(params.graph), kind)
+
+
+@lru_cache(16)
+def _neighbours(graph: str | Graph, players: int) -> Neighbours:
+    import numpy as np
+
+    if isinstance(graph, Graph):
+        one, other = _edges(graph)
+    else:
+        one, other = _by_name(graph).edges(players)
+    # Each edge counts from both its ends. As the number seat × players + neighbour, these links
+    # sort by seat and then by neighbour.
+    links = np.sort(np.concatenate([one * players + other, other * players + one]))
+    seats, their_neighbours = np.divmod(links, players)
+    starts = np.searchsorted(seats, np.arange(players + 1))
+    return Neighbours(starts.astype(np.int32), their_neighbours.astype(np.int32))
+
+
+# The names of a user's graph and of its nodes
 
 
 def node_names(params: _Seated) -> tuple[str, ...]:
@@ -172,41 +223,27 @@ def is_label(text: str) -> bool:
     return bool(_FILE_LABEL.fullmatch(text) or _PLAIN_LABEL.fullmatch(text))
 
 
-def normalise_graph(given: Any) -> str | Graph:
-    """A named graph as its standard text, and any other as a `Graph`."""
-    given = cast(Any, unwrapped(given))
-    if isinstance(given, Graph):
-        return given
-    if isinstance(given, str):
-        text = " ".join(given.lower().split())
-        if _PLAIN_LABEL.fullmatch(text):
-            return _labelled(text)
-        if _FILE_LABEL.fullmatch(given):
-            return _labelled(given)
-        return _standard_name(text)
-    if isinstance(given, Mapping) and set(given) - _NAME_KEYS == {"nodes", "edges"}:
-        nodes = whole_number("graph: nodes", given["nodes"], 2, MAX_NODES)
-        return with_names(_stored(nodes, str(given["edges"])), given)
-    if isinstance(given, Mapping) and "from" in lower_keys(given):
-        return _from_file(lower_keys(given))
-    if is_networkx(given):
-        with within("graph"):
-            return _from_networkx(given)
-    raise InputError(f"graph must be {_FORMS}, not {given!r:.80}")
-
-
 def with_names(graph: Graph, names: Mapping[str, Any]) -> Graph:
     """`graph` with the names that `Graph.names` gave, which may have been through JSON."""
-    of_nodes = names.get("node_names", ())
-    of_file = names.get("file_name", "")
-    is_list = isinstance(of_nodes, list | tuple) and len(of_nodes) in (0, graph.nodes)
-    if not (is_list and all(isinstance(name, str) for name in (*of_nodes, of_file))):
+    nodes = names.get("node_names", ())
+    file_name = names.get("file_name", "")
+    has_right_length = isinstance(nodes, list | tuple) and len(nodes) in (0, graph.nodes)
+    if not (has_right_length and all(isinstance(name, str) for name in (*nodes, file_name))):
         raise InputError(f"graph: the names must be text, one for each of {graph.nodes:,} nodes")
     # A lone surrogate is no character, and neither a table nor a file can hold one.
-    of_nodes = tuple(name.encode(errors="backslashreplace").decode() for name in of_nodes)
-    # The file's name goes into every title and message, so it must be one printable line.
-    of_file = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in of_file)
-    return replace(graph, node_names=of_nodes, file_name=of_file)
+    nodes = tuple(name.encode(errors="backslashreplace").decode() for name in nodes)
+    return replace(graph, node_names=nodes, file_name=_printable(file_name))
+
+
+def _printable(file_name: str) -> str:
+    """A file's name goes into titles and messages, so a line break or the like is escaped."""
+    characters = []
+    for character in file_name:
+        if character.isprintable():
+            characters.append(character)
+        else:
+            characters.append(character.encode("unicode_escape").decode())
+    return "".join(characters)
 
 
 def naming_of(params: _Seated) -> str:
@@ -233,14 +270,38 @@ def _first_difference(kept: Graph, dropped: Graph) -> str:
     return next(f"{one!r:.40} in place of {other!r:.40}" for one, other in pairs if one != other)
 
 
+# Reading the parameter `graph`
+
+
+def normalise_graph(given: Any) -> str | Graph:
+    """A named graph as its standard name, and any other as a `Graph`."""
+    given = cast(Any, unwrapped(given))
+    if isinstance(given, Graph):
+        return given
+    if isinstance(given, str):
+        return _from_text(given)
+    if isinstance(given, Mapping):
+        if set(given) - _NAME_KEYS == {"nodes", "edges"}:  # as `Graph.data` gave it
+            nodes = whole_number("graph: nodes", given["nodes"], 2, MAX_NODES)
+            return with_names(_unnamed_graph(nodes, str(given["edges"])), given)
+        table = lower_keys(given)
+        if "from" in table:
+            return _from_file(table)
+    if is_networkx(given):
+        with within("graph"):
+            return _from_networkx(given)
+    raise InputError(f"graph must be {_FORMS}, not {given!r:.80}")
+
+
 def is_networkx(given: object) -> bool:
-    """Told by its methods, since the nodes of a cluster have no networkx."""
+    """Whether this is a networkx graph. Its methods tell, as a cluster's nodes lack networkx."""
     return hasattr(given, "edges") and hasattr(given, "is_directed") and not isinstance(given, type)
 
 
 def check_graph(params: _Seated) -> None:
     """Refuse a graph that cannot seat this number of players."""
-    graph, players = params.graph, params.players
+    graph = params.graph
+    players = params.players
     if isinstance(graph, Graph):
         if players != graph.nodes:
             raise InputError(
@@ -248,17 +309,29 @@ def check_graph(params: _Seated) -> None:
                 "Leave players out, and it follows the graph."
             )
     elif graph != "complete":
-        (kind, degree), side = _named(graph), max(math.isqrt(players), 3)
-        if kind == "lattice" and side**2 != players:
-            near = f"{side**2:,}" + (f" or {(side + 1) ** 2:,}" if players > 9 else "")
-            raise InputError(
-                f'with graph = "{graph}", players must be a square of at least 3 × 3, '
-                f"such as {near}, not {players:,}"
-            )
-        if degree >= players:
-            raise InputError(f'graph = "{graph}" needs more than {degree} players, not {players:,}')
+        _by_name(graph).check_players(players)
         with within("graph"):
             _check_size(players, edge_count(params))
+
+
+def _from_text(given: str) -> str | Graph:
+    """A graph from its name, or from the label that a table has for it."""
+    text = " ".join(given.lower().split())
+    if _PLAIN_LABEL.fullmatch(text):
+        return _from_label(text)
+    if _FILE_LABEL.fullmatch(given):  # a file's name keeps its letter case
+        return _from_label(given)
+    if text == "complete":
+        return text
+    return _by_name(text).name
+
+
+def _by_name(name: str) -> NamedGraph:
+    graph = named_graph(name)
+    if graph is None:
+        hint = suggestion(name, ["complete", *KINDS])
+        raise InputError(f"graph must be {_FORMS}, not {name!r:.80}.{hint}")
+    return graph
 
 
 def _from_file(table: Mapping[str, Any]) -> Graph:
@@ -283,14 +356,15 @@ def _from_networkx(given: Any) -> Graph:
 
 
 def _graph_of(links: Links, file_name: str, reading: str, ignored: Sequence[str]) -> Graph:
+    """A graph that has just been read. `ignored` names what its source had besides the edges."""
     edges = base64.b64encode(zlib.compress(links.steps)).decode()
     dropped = [*links.dropped, *ignored]
     reading += f". Dropped: {', '.join(dropped)}" if dropped else ". Nothing was dropped"
-    graph = replace(_stored(len(links.names), edges), reading=reading)
+    graph = replace(_unnamed_graph(len(links.names), edges), reading=reading)
     return with_names(graph, {"node_names": links.names, "file_name": file_name})
 
 
-def _labelled(label: str) -> Graph:
+def _from_label(label: str) -> Graph:
     """The graph that a table calls `label`."""
     graphs = Graph.all_named(label, key="graph", example='graph = { from = "DIR" }')
     with_node_names = {graph.naming: graph for graph in graphs if graph.names()}
@@ -298,7 +372,7 @@ def _labelled(label: str) -> Graph:
         (graph,) = with_node_names.values()
         return graph
     # Graphs with the same edges and other names can share a label. No names beat the wrong ones.
-    return _stored(graphs[0].nodes, graphs[0].edges)
+    return _unnamed_graph(graphs[0].nodes, graphs[0].edges)
 
 
 def _check_size(nodes: int, edges: int) -> None:
@@ -307,76 +381,42 @@ def _check_size(nodes: int, edges: int) -> None:
         raise InputError(f"a graph may have at most {most}, and this one has more")
 
 
-def _standard_name(text: str) -> str:
-    if text == "complete":
-        return text
-    if not (found := re.fullmatch(r"(ring|lattice)[ _-]?(\d{1,9})?", text)):
-        hint = suggestion(text, ["complete", *_USUAL_DEGREE])
-        raise InputError(f"graph must be {_FORMS}, not {text!r:.80}.{hint}")
-    kind, degree = found[1], int(found[2] or _USUAL_DEGREE[found[1]])
-    if kind == "lattice" and degree not in (4, 8):
-        raise InputError(
-            f"graph: a lattice has 4 or 8 neighbours, not {degree}. `players` sets its size."
-        )
-    if degree % 2 or not degree:
-        raise InputError(f"graph: a ring has an even number of neighbours, from 2, not {degree}")
-    return kind if degree == _USUAL_DEGREE[kind] else f"{kind} {degree}"
-
-
-def _named(graph: str) -> tuple[str, int]:
-    """The kind of a named graph, and how many neighbours each seat has."""
-    kind, _, degree = graph.partition(" ")
-    return kind, int(degree or _USUAL_DEGREE[kind])
+# The stored form of a user's edges
 
 
 @lru_cache(16)
-def _stored(nodes: int, edges: str) -> Graph:
-    """This needs no NumPy, so that `crsim status` is quick. `_edges` does the other checks."""
-    digest = hashlib.sha256(b"%d:%b" % (nodes, _steps(edges))).hexdigest()
+def _unnamed_graph(nodes: int, edges: str) -> Graph:
+    """The graph with these stored edges. Only their length is checked, as that needs no NumPy."""
+    digest = hashlib.sha256(b"%d:%b" % (nodes, _decompressed(edges))).hexdigest()
     return Graph(digest, nodes, edges)
 
 
 @lru_cache(256)
 def _edge_count(graph: Graph) -> int:
-    return len(_steps(graph.edges)) // 4
+    return len(_decompressed(graph.edges)) // _BYTES_PER_EDGE
 
 
-def _steps(edges: str) -> bytes:
+def _decompressed(edges: str) -> bytes:
+    """`Links.steps` again, from the text of `Graph.edges`."""
+    # Data that is too long is cut one byte beyond the limit, and so fails the check below.
+    most_bytes = _BYTES_PER_EDGE * MAX_EDGES + 1
     try:
-        steps = zlib.decompressobj().decompress(base64.b64decode(edges), 4 * MAX_EDGES + 1)
+        steps = zlib.decompressobj().decompress(base64.b64decode(edges), most_bytes)
     except (ValueError, zlib.error):
-        steps = b""
-    if not steps or len(steps) % 4:
+        raise InputError(_EDITED) from None
+    if not steps or len(steps) % _BYTES_PER_EDGE != 0:
         raise InputError(_EDITED)
     return steps
 
 
-def _edges(graph: Graph) -> "tuple[NDArray[np.int64], NDArray[np.int64]]":
+def _edges(graph: Graph) -> Edges:
     """The lower and the higher seat of every edge."""
     import numpy as np
 
-    steps = np.frombuffer(_steps(graph.edges), "<u4")
-    low, high = np.divmod(steps.cumsum(dtype=np.int64), 1 << 16)
+    steps = np.frombuffer(_decompressed(graph.edges), "<u4")
+    low, high = np.divmod(steps.cumsum(dtype=np.int64), EDGE_BASE)
     has_all_seats = np.array_equal(np.union1d(low, high), np.arange(graph.nodes))
-    if not (has_all_seats and steps.all() and (low < high).all()):
+    has_repeated_edge = (steps == 0).any()
+    if has_repeated_edge or not has_all_seats or (low >= high).any():
         raise InputError(_EDITED)
     return low, high
-
-
-@lru_cache(16)
-def _neighbours(graph: str | Graph, players: int) -> "tuple[NDArray[np.int32], NDArray[np.int32]]":
-    import numpy as np
-
-    if isinstance(graph, Graph):
-        one, other = _edges(graph)
-    else:
-        (kind, degree), one = _named(graph), np.arange(players)[:, None]
-        if kind == "ring":
-            other = (one + np.arange(1, degree // 2 + 1)) % players
-        else:
-            side = math.isqrt(players)
-            down, right = np.array([(0, 1), (1, 0), (1, 1), (1, -1)][: degree // 2]).T
-            other = (one // side + down) % side * side + (one + right) % side
-    links = np.sort(np.concatenate([one * players + other, other * players + one]), axis=None)
-    starts = np.searchsorted(links, np.arange(players + 1) * players)
-    return starts.astype(np.int32), (links % players).astype(np.int32)
