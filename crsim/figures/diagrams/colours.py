@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from crsim.model.statistics import Outcome
 from crsim.model.values import one_of
 
 REST = "#C9CED4"  # for the kinds that are too rare to have a colour of their own
+ENOUGH_COLOURED = 0.75  # the share of players that a default colouring should tell apart
 
 # Cool colours are for those who cooperate with a clone, and warm ones for the others.
 _COOPERATORS = (style.BLUE, style.SKY, style.GREEN)
@@ -33,94 +35,156 @@ _DEFECTING_TO_COOPERATING = LinearSegmentedColormap.from_list(
 ).with_extremes(bad=REST)
 
 
-class Colours(NamedTuple):
-    """Each tournament's players as RGBA, and what explains them: a legend or a colour bar."""
+_Kind = Machine | str  # a minimised machine, or a self-play string
 
-    players: list[Floats]
-    keys: list[Key]
-    notes: list[str]
-    scale: ScalarMappable | None = None
-    label: str = ""
+
+class Colours(NamedTuple):
+    """The players' colours, and what explains them: a legend or a colour bar."""
+
+    players: list[Floats]  # for each tournament, a row of RGBA for each player
+    keys: list[Key]  # of the legend
+    notes: list[str]  # above the legend
+    scale: ScalarMappable | None = None  # of the colour bar, if there is one
+    label: str = ""  # of the colour bar
 
 
 def colours_by(tournaments: Sequence[Tournament], by: str | None) -> Colours:
-    """See `draw_seats` for the values of `by`."""
+    """Colour the players of all these tournaments alike. `draw_seats` explains `by`."""
     params = tournaments[0].params
-    has_own_moves = "cooperate" in own_formulas(params)
     genes = ["tau", "omega", *params.traits]
+    moves_by_formula = "cooperate" in own_formulas(params)
     if by is not None:
-        by = one_of(
-            "by", by, [*dict.fromkeys(["strategy", "self_play", "cooperation", "fitness", *genes])]
-        )
+        # A trait may have one of the other names. It is then listed once, and means the trait.
+        choices = dict.fromkeys(["strategy", "self_play", "cooperation", "fitness", *genes])
+        by = one_of("by", by, list(choices))
     if by in genes:
-        if any(each.params.traits.keys() != params.traits.keys() for each in tournaments):
-            raise InputError("tournaments that are coloured by a gene must have the same traits")
-        values = [[genes_of(one)[by] for one in each.players] for each in tournaments]
-        return _scaled(values, axis_label(by), gene_ranges(params).get(by, ()))
+        return _by_gene(tournaments, by)
     if by == "fitness":
-        return _scaled([each.fitness for each in tournaments], "Fitness")
-    if by == "cooperation" or (by is None and has_own_moves):
+        return _on_a_scale([played.fitness for played in tournaments], "Fitness")
+    if by == "cooperation" or (by is None and moves_by_formula):
         return _by_cooperation(tournaments)
-    machines = [[one.machine.minimised() for one in each.players] for each in tournaments]
-    return _by_machine(machines, by, [MACHINES_ALONE] * has_own_moves)
+    notes = [MACHINES_ALONE] if moves_by_formula else []
+    return _by_machine(tournaments, by, notes)
 
 
-def _scaled(
-    values: Sequence[Sequence[float] | Floats], label: str, ends: Sequence[float] = ()
-) -> Colours:
-    every = np.concatenate([*values, ends])
-    low, high = every.min(), every.max()
-    spare = 0.5 * np.isclose(low, high)
-    scale = ScalarMappable(Normalize(low - spare, high + spare), "viridis")
-    return Colours([scale.to_rgba(np.asarray(each)) for each in values], [], [], scale, label)
+def _by_gene(tournaments: Sequence[Tournament], gene: str) -> Colours:
+    params = tournaments[0].params
+    values = []
+    for played in tournaments:
+        if played.params.traits.keys() != params.traits.keys():
+            raise InputError("tournaments that are coloured by a gene must have the same traits")
+        values.append(np.array([genes_of(player)[gene] for player in played.players]))
+    return _on_a_scale(values, axis_label(gene), including=gene_ranges(params).get(gene, ()))
+
+
+def _on_a_scale(values: Sequence[Floats], label: str, including: Sequence[float] = ()) -> Colours:
+    """Colour each tournament's `values` on one scale, which also spans the numbers `including`."""
+    every_value = np.concatenate([*values, including])
+    low = every_value.min()
+    high = every_value.max()
+    if np.isclose(low, high):  # a scale needs some width
+        low -= 0.5
+        high += 0.5
+    scale = ScalarMappable(Normalize(low, high), "viridis")
+    players = [scale.to_rgba(np.asarray(each)) for each in values]
+    return Colours(players, keys=[], notes=[], scale=scale, label=label)
 
 
 def _by_cooperation(tournaments: Sequence[Tournament]) -> Colours:
-    shares = []
-    for each in tournaments:
-        moves = each.outcomes[:, : Outcome.REFUSAL].sum(axis=1)
-        cooperated = each.outcomes[:, [Outcome.REWARD, Outcome.SUCKER]].sum(axis=1)
-        shares.append(cooperated / np.where(moves, moves, np.nan))
-    keys: list[Key] = [(Patch(color=REST), "played no game")]
-    keys *= any(np.isnan(each).any() for each in shares)
+    shares = [_cooperative_shares(played) for played in tournaments]
+    keys: list[Key] = []
+    if np.isnan(np.concatenate(shares)).any():
+        keys.append((Patch(color=REST), "played no game"))
     scale = ScalarMappable(Normalize(0, 1), _DEFECTING_TO_COOPERATING)
     players = [scale.to_rgba(each) for each in shares]
-    return Colours(players, keys, [], scale, "Cooperative moves")
+    return Colours(players, keys, notes=[], scale=scale, label="Cooperative moves")
 
 
-def _by_machine(machines: list[list[Machine]], by: str | None, notes: list[str]) -> Colours:
-    counts = Counter(machine for some in machines for machine in some)
-    if by is None:  # evolved machines differ in many ways that no game shows
-        named = sum(count for machine, count in counts.most_common(_MOST_KINDS) if machine.name)
-        by = "strategy" if named >= 0.75 * counts.total() else "self_play"
-    kind_of = {one: one.self_play if by == "self_play" else one for one in counts}
-    kinds = Counter(kind_of[machine] for some in machines for machine in some)
-    kinds_by_count = [kind for kind, _ in kinds.most_common(_MOST_KINDS)]
-    colour: dict[Machine | str, str] = {}
-    # In the order of their names, so that the same kinds get the same colours in every figure.
-    chief = sorted(kinds_by_count, key=_name)
-    if by == "self_play":  # d:d and d:c come before their longer variants
-        chief.sort(key=lambda play: (len(_name(play)), _name(play)[0] != "d"))
-    for kind in chief:
-        play = kind if isinstance(kind, str) else kind.self_play
-        fitting = _COOPERATORS if play == "c:c" else _DEFECTORS if play.endswith(":d") else _MIXED
-        if free := [each for each in fitting if each not in colour.values()]:
-            colour[kind] = free[0]
-    spare = (
-        each for each in (*_MIXED, *_DEFECTORS[::-1], *_COOPERATORS) if each not in colour.values()
-    )
-    colour |= {kind: next(spare) for kind in chief if kind not in colour}
-    keys: list[Key] = [(Patch(color=colour[kind]), _name(kind)) for kind in kinds_by_count]
-    keys += [(Patch(color=REST), "others")] * (len(kinds) > len(colour))
+def _cooperative_shares(played: Tournament) -> Floats:
+    """The share of each player's moves that were c, or NaN if it made none."""
+    cooperated = played.outcomes[:, [Outcome.REWARD, Outcome.SUCKER]].sum(axis=1)
+    defected = played.outcomes[:, [Outcome.TEMPTATION, Outcome.PUNISHMENT]].sum(axis=1)
+    moves = cooperated + defected
+    return np.asarray(cooperated / np.where(moves > 0, moves, np.nan))
+
+
+def _by_machine(tournaments: Sequence[Tournament], by: str | None, notes: list[str]) -> Colours:
+    """Give a colour to each of the commonest strategies, or of the commonest self-plays."""
+    machines = []  # a list for each tournament
+    for played in tournaments:
+        machines.append([player.machine.minimised() for player in played.players])
+    if by is None:
+        # Evolved machines differ in many ways that no game shows, so their self-play says more.
+        by = "strategy" if _are_mostly_classics(machines) else "self_play"
+
+    kinds: list[Sequence[_Kind]] = list(machines)
     if by == "self_play":
+        kinds = [_self_plays(population) for population in machines]
         notes = ["Moves against a clone: d:c is one defection, then cooperation for ever.", *notes]
-    players = [to_rgba_array([colour.get(kind_of[one], REST) for one in some]) for some in machines]
+    counts = Counter(chain.from_iterable(kinds))
+    commonest = [kind for kind, _ in counts.most_common(_MOST_KINDS)]
+    colour_of = _share_out_colours(commonest)
+
+    keys: list[Key] = [(Patch(color=colour_of[kind]), _name(kind)) for kind in commonest]
+    if len(counts) > len(commonest):
+        keys.append((Patch(color=REST), "others"))
+    players = []
+    for population in kinds:
+        players.append(to_rgba_array([colour_of.get(kind, REST) for kind in population]))
     return Colours(players, keys, notes)
 
 
-def _name(kind: Machine | str) -> str:
+def _are_mostly_classics(machines: list[list[Machine]]) -> bool:
+    counts = Counter(chain.from_iterable(machines))
+    classics = sum(count for machine, count in counts.most_common(_MOST_KINDS) if machine.name)
+    return classics >= ENOUGH_COLOURED * counts.total()
+
+
+def _self_plays(machines: list[Machine]) -> list[str]:
+    return [machine.self_play for machine in machines]
+
+
+def _share_out_colours(kinds: list[_Kind]) -> dict[_Kind, str]:
+    """A different colour for each kind, which suits its self-play as long as such colours last."""
+    kinds = sorted(kinds, key=_turn_to_choose)
+    colour_of: dict[_Kind, str] = {}
+    for kind in kinds:
+        free = [colour for colour in _suitable_colours(kind) if colour not in colour_of.values()]
+        if free:
+            colour_of[kind] = free[0]
+
+    every_colour = (*_MIXED, *reversed(_DEFECTORS), *_COOPERATORS)
+    spare = [colour for colour in every_colour if colour not in colour_of.values()]
+    for kind in kinds:
+        if kind not in colour_of:
+            colour_of[kind] = spare.pop(0)
+    return colour_of
+
+
+def _turn_to_choose(kind: _Kind) -> tuple[int, bool, str]:
+    """Kinds choose by name and not by count, so that they get the same colours in every figure."""
+    name = _name(kind)
+    if isinstance(kind, Machine):
+        return 0, False, name
+    # Short self-plays choose before their longer variants, and "d:c" before "c:d".
+    return len(name), name.startswith("c"), name
+
+
+def _suitable_colours(kind: _Kind) -> tuple[str, ...]:
+    self_play = kind if isinstance(kind, str) else kind.self_play
+    if self_play == "c:c":
+        return _COOPERATORS
+    if self_play.endswith(":d"):
+        return _DEFECTORS
+    return _MIXED
+
+
+def _name(kind: _Kind) -> str:
+    """What the legend calls a kind."""
     if isinstance(kind, str):
         return short_play(kind)
+    if kind.name:
+        return kind.name
     if len(kind.states) <= 2:
-        return kind.name or machine_text(kind)
-    return kind.name or f"{len(kind.states)} states, {short_play(kind.self_play)} against a clone"
+        return machine_text(kind)
+    return f"{len(kind.states)} states, {short_play(kind.self_play)} against a clone"

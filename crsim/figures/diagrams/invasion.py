@@ -1,30 +1,38 @@
-"""Who can invade whom: the usual diagram of arrows, and the pairwise invasibility plot."""
+"""Who can invade whom: a ring of strategies, with an arrow from each resident to its invaders.
 
+Strategies that differ only in one gene get the plot in `invasibility` instead.
+"""
+
+import math
 import re
-from itertools import combinations
-from math import copysign
+from itertools import chain, combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PatchCollection, PolyCollection
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.collections import LineCollection, PatchCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 from matplotlib.typing import ColorType
 
 from crsim.errors import InputError
-from crsim.figures.diagrams.canvas import Points, Scale, frame, xy
+from crsim.figures.diagrams.arrows import LABEL_SHARES, Curve, line, place_labels
+from crsim.figures.diagrams.canvas import Box, Canvas, Floats, direction, xy
+from crsim.figures.diagrams.invasibility import (
+    Advantage,
+    Advantages,
+    draw_invasibility,
+    only_differing_gene,
+)
+from crsim.figures.diagrams.placement import circle, radius_for
 from crsim.figures.layout import (
     Key,
-    add_colour_bar,
     add_heading,
     axes_or_new,
     legend_below,
     own_figure,
-    room_of,
     share_legend,
 )
 from crsim.figures.style import (
@@ -33,38 +41,43 @@ from crsim.figures.style import (
     INK,
     PAGE_WIDTH,
     SILVER,
-    VERMILION,
     checked_colour,
     ink_on,
     shades,
     styled,
 )
-from crsim.figures.text import fitted, height_of, percent, width_of
-from crsim.model.founders import read_strategy
+from crsim.figures.text import fitted, height_of, percent, room_of, width_of
 from crsim.model.labels import describe
 from crsim.model.params import Params
-from crsim.model.values import number_text
 
-_COLUMNS = ("resident", "mutant", "fixation", "fixation_ci_low", "fixation_ci_high", "players")
-_RESULTS = (*_COLUMNS[:-1], "log10_fixation", "exact", "resident_share")
+_FIXATION_COLUMNS = ("fixation", "fixation_ci_low", "fixation_ci_high")
+_NEEDED_COLUMNS = {"resident", "mutant", "players", *_FIXATION_COLUMNS}
+# All other columns hold the parameters, which are the same in every row.
+_RESULT_COLUMNS = (
+    "resident",
+    "mutant",
+    *_FIXATION_COLUMNS,
+    "log10_fixation",
+    "exact",
+    "resident_share",
+)
 _MOST_STRATEGIES = 20
+_MOST_NUMBERED = 21  # arrows; any more would be buried under their numbers
 
 # Lengths are in inches, when the diagram has its natural size.
 _RADIUS = 0.26
-_HEAD = 0.11
+_NEIGHBOUR_DISTANCE = 1.24
+_NAME_WIDTH = 1.15
 _NAME_POINTS = 9
 _NUMBER_POINTS = 8
-_MOST_NUMBERS = 21  # arrows; any more would be buried under their numbers
-_ROUNDING = 1e-9
-_GREEK = {"tau": "tolerance τ", "omega": "memory ω"}
+_POINTS_PER_INCH = 72
 
-_Rows = dict[tuple[str, str], dict[str, Any]]  # by resident and mutant
+_Places = dict[str, complex]  # by strategy
 
 
 class _Arrow(NamedTuple):
-    start: complex
-    end: complex
-    advantage: float  # the fixation probability, as a multiple of a neutral mutant's
+    curve: Curve  # from the resident to the mutant
+    advantage: float
 
 
 @styled()
@@ -101,230 +114,213 @@ def draw_invasion(
     --------
     >>> crsim.draw_invasion(crsim.invasion("defect once with tau=[1.6, 2.2, 2.5]"))
     """
-    if not (isinstance(table, pl.DataFrame) and set(_COLUMNS) <= set(table.columns) and len(table)):
+    is_table = isinstance(table, pl.DataFrame) and _NEEDED_COLUMNS.issubset(table.columns)
+    if not is_table or table.is_empty():
         raise InputError("expected a table from crsim.invasion, with all its columns")
     colour = BLUE if color is None else checked_colour(color)
-    rows = {(row["resident"], row["mutant"]): row for row in table.to_dicts()}
-    if len(rows) < len(table):
+    rows = table.to_dicts()
+    advantages = {(row["resident"], row["mutant"]): Advantage.of(row) for row in rows}
+    if len(advantages) < len(rows):
         raise InputError("the table has a pair of strategies twice: draw one invasion at a time")
-    names = list(dict.fromkeys(name for pair in rows for name in pair))
-    if gene := _only_difference(names):
+    names = list(dict.fromkeys(chain.from_iterable(advantages)))
+
+    gene = only_differing_gene(names)
+    if gene is not None:
         ax = axes_or_new(ax, (4.4, 3.6))
-        _draw_invasibility(ax, rows, *gene, colour)
-        _set_title(ax, label)
-        return ax
+        players = max(row["players"] for row in rows)
+        draw_invasibility(ax, advantages, gene, players, colour)
+    else:
+        shares = {row["resident"]: row.get("resident_share") for row in rows}
+        ax = _draw_ring(ax, names, advantages, shares, colour)
+    if label is not None:
+        margin = 1.2 if ax.axison else 0.2  # a plot also has an axis and a colour bar
+        ax.set_title(fitted(str(label), room_of(ax) - margin, points=9.5), loc="center")
+    return ax
+
+
+@styled()
+def invasion_figure(*tables: pl.DataFrame, random: bool = False) -> Figure:
+    """A figure with a diagram for each table. `random` says that ω = 1 means random partners.
+
+    The heading gives the parameters that all tables share, and each panel's title the others.
+    """
+    names = tables[0]["resident"].unique(maintain_order=True).to_list()
+    gene = only_differing_gene(names)
+    title = "Who can invade whom"
+    if gene is not None:
+        title += ": " + re.sub(rf"\b{gene.name}=\S+", f"{gene.name}=…", names[0])
+
+    # The plot of a gene takes about as much room as a ring of four.
+    figure, panels = _figure_with_panels(len(tables), strategies=4 if gene else len(names))
+    settings = [table.drop(_RESULT_COLUMNS, strict=False).row(0, named=True) for table in tables]
+    varying = [name for name in settings[0] if _varies(name, settings)]
+    add_heading(figure, title, describe(_worth_saying(settings[0], varying), random=random))
+    for ax, table, setting in zip(panels, tables, settings, strict=True):
+        label = describe({name: setting[name] for name in varying}, random=random)
+        draw_invasion(table, ax=ax, label=label or None)
+    share_legend(figure, panels)
+    return figure
+
+
+def _figure_with_panels(count: int, strategies: int) -> tuple[Figure, list[Axes]]:
+    columns = 2 if count > 1 and strategies <= 5 else 1
+    rows = math.ceil(count / columns)
+    width = PAGE_WIDTH if columns == 2 or strategies > 6 else 5.0
+    row_height = 1.4 if strategies == 2 else 0.75 * width / columns + 0.2
+    figure = own_figure((width, rows * row_height))
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def _varies(name: str, settings: list[dict[str, Any]]) -> bool:
+    return len({setting.get(name) for setting in settings}) > 1
+
+
+def _worth_saying(setting: dict[str, Any], varying: list[str]) -> dict[str, Any]:
+    """Of the parameters that do not vary: the matching, and those that are not at their default."""
+    defaults = Params().columns()
+    said = {}
+    for name, value in setting.items():
+        if name in varying or name == "seed":
+            continue
+        if name == "matching" or value != defaults.get(name):
+            said[name] = value
+    return said
+
+
+def _draw_ring(
+    ax: Axes | None,
+    names: list[str],
+    advantages: Advantages,
+    shares: dict[str, float | None],
+    colour: str,
+) -> Axes:
+    """Draw the diagram of arrows. `shares` has each strategy's share of time as the resident."""
     if len(names) > _MOST_STRATEGIES:
         raise InputError(f"a diagram holds {_MOST_STRATEGIES} strategies, not {len(names)}")
-    places = dict(zip(names, _ring(len(names)), strict=True))
-    arrows, drifts = _links(rows, places)
-    texts = {name: fitted(name, 1.15, _NAME_POINTS, most_lines=3) for name in names}
-    spots = {name: _outside(places[name], texts[name]) for name in names}
-    ink = np.concatenate(
-        [spots[name] + _corners(texts[name], _NAME_POINTS) for name in names]
-        + [place + _RADIUS * np.array([1 + 1j, -1 - 1j]) for place in places.values()]
-    )
-    ax = axes_or_new(ax, (max(np.ptp(ink.real) + 0.3, 5.3), np.ptp(ink.imag) + 0.5))
-    frame(ax, ink, margin=0.08, least=(3.2, 0))
-    scale = Scale(ax)
-    scale.add(LineCollection([xy(each) for each in drifts], colors=SILVER, ls="--"), width=0.013)
-    _draw_arrows(scale, arrows)
-    shares = {resident: row.get("resident_share") for (resident, _), row in rows.items()}
+    places = _place_in_ring(names)
+    texts = {name: fitted(name, _NAME_WIDTH, _NAME_POINTS, most_lines=3) for name in names}
+    name_boxes = {name: _name_box(places[name], texts[name], len(names)) for name in names}
+    discs = [Box(place, 2 * _RADIUS, 2 * _RADIUS) for place in places.values()]
+    ink = Box.around(np.concatenate([box.corners() for box in (*discs, *name_boxes.values())]))
+    ax = axes_or_new(ax, (max(ink.width + 0.3, 5.3), ink.height + 0.5))
+    canvas = Canvas(ax, ink.padded(0.08).at_least(width=3.2, height=0))
+
+    arrows, neutral_lines = _connections(advantages, places)
+    dashes = LineCollection(neutral_lines, colors=SILVER, linestyles="--")
+    canvas.add(dashes, line_width=0.013)
+    is_numbered = 0 < len(arrows) <= _MOST_NUMBERED
+    for curve, advantage in arrows:
+        line_width = 0.008 + 0.005 * math.log(advantage)
+        arrow_colour = INK if is_numbered else GREY
+        canvas.add_arrow(curve.path(), colour=arrow_colour, line_width=line_width, head=0.08)
+    if is_numbered:
+        _write_numbers(canvas, arrows)
     for name, place in places.items():
-        share = shares.get(name)
-        fill = shades(colour, 101)[round(100 * (1 - (share or 0)))]
-        disc = Circle((place.real, place.imag), _RADIUS)
-        scale.add(PatchCollection([disc], fc=fill, ec=colour, zorder=2), width=0.012)
-        if share is not None:
-            scale.write(place, percent(share), size=_NAME_POINTS / 72, colour=ink_on(fill))
-        scale.write(spots[name], texts[name], size=_NAME_POINTS / 72, va="center")
-    _set_title(ax, label)
+        _draw_strategy(canvas, place, shares.get(name), colour)
+        size = _NAME_POINTS / _POINTS_PER_INCH
+        canvas.write(name_boxes[name].centre, texts[name], size=size, va="center")
+
     keys: list[Key] = []
     if arrows:
-        keys.append((Line2D([], [], color=INK, lw=1, marker=">", ms=4), "is invaded by"))
-    if drifts:
-        keys.append((Line2D([], [], color=SILVER, ls="--"), "neutral, or too close to tell"))
-    notes = ["Numbers: chance of a takeover, over the neutral 1/N."]
-    notes *= 0 < len(arrows) <= _MOST_NUMBERS
+        sample = Line2D([], [], color=INK, linewidth=1, marker=">", markersize=4)
+        keys.append((sample, "is invaded by"))
+    if neutral_lines:
+        keys.append((Line2D([], [], color=SILVER, linestyle="--"), "neutral, or too close to tell"))
+    notes = []
+    if is_numbered:
+        notes.append("Numbers: chance of a takeover, over the neutral 1/N.")
     if any(share is not None for share in shares.values()):
         notes.append("Discs: share of time as resident, if mutants are rare.")
     legend_below(ax, keys, notes)
     return ax
 
 
-@styled()
-def invasion_figure(*tables: pl.DataFrame, random: bool = False) -> Figure:
-    """A figure with a diagram for each table. `random` says that ω = 1 means random partners."""
-    names = tables[0]["resident"].unique(maintain_order=True).to_list()
-    gene = _only_difference(names)
-    count = 4 if gene else len(names)
-    columns = 2 if tables[1:] and count <= 5 else 1
-    rows, width = -(-len(tables) // columns), PAGE_WIDTH if columns == 2 or count > 6 else 5.0
-    figure = own_figure((width, rows * (1.4 if count == 2 else 0.75 * width / columns + 0.2)))
-    values = [table.drop(_RESULTS, strict=False).row(0, named=True) for table in tables]
-    varying = [name for name in values[0] if len({each.get(name) for each in values}) > 1]
-    standard = Params().columns()
-    changed = {name for name, value in values[0].items() if value != standard.get(name)}
-    said = {*changed, "matching"} - {*varying, "seed"}
-    shared = {name: value for name, value in values[0].items() if name in said}
-    kind = re.sub(rf"\b{gene[0]}=\S+", f"{gene[0]}=…", names[0]) if gene else ""
-    add_heading(
-        figure, "Who can invade whom" + (kind and f": {kind}"), describe(shared, random=random)
+def _place_in_ring(names: list[str]) -> _Places:
+    """Clockwise from the top. But two stand side by side, and four in an upright square."""
+    count = len(names)
+    points = circle(count, max(0.95, radius_for(count, _NEIGHBOUR_DISTANCE)))
+    if count in (2, 4):
+        points = points * np.exp(1j * np.pi / count)
+    return dict(zip(names, points, strict=True))
+
+
+def _name_box(place: complex, text: str, strategies: int) -> Box:
+    """Where a strategy's name stands: outside the ring, next to its disc."""
+    width = width_of(text, _NAME_POINTS)
+    height = height_of(text, _NAME_POINTS)
+    upward = 1j * (_RADIUS + 0.06 + height / 2)
+    rightward = _RADIUS + 0.07 + width / 2
+    # A ring of three has room under its two lower discs.
+    is_at_top_or_bottom = abs(place.imag) > 0.69 * abs(place) or strategies == 3
+    if strategies == 2:
+        shift = -upward
+    elif is_at_top_or_bottom:
+        shift = np.sign(place.imag) * upward
+    else:
+        shift = np.sign(place.real) * rightward
+    return Box(place + shift, width, height)
+
+
+def _connections(advantages: Advantages, places: _Places) -> tuple[list[_Arrow], list[Floats]]:
+    """The arrows, and the ends of the dashed lines.
+
+    A mutant that is surely favoured gets an arrow. Two strategies with no arrow between them get a
+    dashed line, unless each surely resists the other.
+    """
+    arrows = []
+    neutral_lines = []
+    for one, other in combinations(places, 2):
+        invasions = [pair for pair in ((one, other), (other, one)) if pair in advantages]
+        favoured = [pair for pair in invasions if advantages[pair].is_surely_favoured]
+        aside = 0.08 if len(favoured) == 2 else 0  # two arrows run side by side
+        for resident, mutant in favoured:
+            curve = _between_rims(places[resident], places[mutant], aside=aside)
+            arrows.append(_Arrow(curve, advantages[resident, mutant].estimate))
+        if not favoured and any(advantages[pair].may_be_neutral for pair in invasions):
+            curve = _between_rims(places[one], places[other], aside=0)
+            neutral_lines.append(xy(np.array([curve.start, curve.end])))
+    return arrows, neutral_lines
+
+
+def _between_rims(source: complex, target: complex, *, aside: float) -> Curve:
+    """A straight line from one disc to another, which is moved `aside` to its left."""
+    forward = direction(source, target)
+    to_rim = (_RADIUS + 0.03) * forward
+    to_left = aside * 1j * forward
+    return line(source + to_rim + to_left, target - to_rim + to_left)
+
+
+def _write_numbers(canvas: Canvas, arrows: list[_Arrow]) -> None:
+    """Write each arrow's advantage on it, on a white ground."""
+    texts = [_advantage_text(arrow.advantage) for arrow in arrows]
+    choices = []
+    for arrow, text in zip(arrows, texts, strict=True):
+        width = width_of(text, _NUMBER_POINTS)
+        height = height_of(text, _NUMBER_POINTS)
+        choices.append([Box(spot, width, height) for spot in arrow.curve.at(LABEL_SHARES)])
+    boxes = place_labels(choices, [arrow.curve for arrow in arrows], discs=[], room=0.05)
+    ground = {"boxstyle": "round,pad=0.12", "facecolor": "white", "edgecolor": "none"}
+    for box, text in zip(boxes, texts, strict=True):
+        canvas.write(box.centre, text, size=_NUMBER_POINTS / _POINTS_PER_INCH, bbox=ground)
+
+
+def _advantage_text(advantage: float) -> str:
+    """As in "12×" or "4.9×". One near 1 gets another digit, as in "1.07×"."""
+    if advantage >= 9.95:
+        return f"{advantage:.0f}×"
+    if advantage >= 1.1:
+        return f"{advantage:.1f}×"
+    return f"{advantage:.2f}×"
+
+
+def _draw_strategy(canvas: Canvas, place: complex, share: float | None, colour: str) -> None:
+    """A disc, which is the darker the greater the strategy's `share` of time as the resident."""
+    percent_absent = 100 if share is None else round(100 * (1 - share))
+    fill = shades(colour, 101)[percent_absent]
+    disc = Circle((place.real, place.imag), _RADIUS)
+    canvas.add(
+        PatchCollection([disc], facecolor=fill, edgecolor=colour, zorder=2), line_width=0.012
     )
-    panels = [figure.add_subplot(rows, columns, index + 1) for index in range(len(tables))]
-    for ax, table, each in zip(panels, tables, values, strict=True):
-        label = describe({name: each[name] for name in varying}, random=random)
-        draw_invasion(table, ax=ax, label=label or None)
-    share_legend(figure, panels)
-    return figure
-
-
-def _set_title(ax: Axes, label: str | None) -> None:
-    if label is not None:
-        ax.set_title(fitted(str(label), room_of(ax) - 0.2 - ax.axison, 9.5), loc="center")
-
-
-def _only_difference(names: list[str]) -> tuple[str, dict[str, float]] | None:
-    """The one gene in which three or more strategies differ, and its value in each."""
-    try:
-        machines, owns = zip(*map(read_strategy, names), strict=True)
-    except InputError:  # these are the user's own labels
-        return None
-    genes = [gene for gene in owns[0] if len({own.get(gene) for own in owns}) > 1]
-    is_alike = len(set(machines)) == 1 and all(own.keys() == owns[0].keys() for own in owns)
-    if not (is_alike and len(genes) == 1 and len(names) >= 3):
-        return None
-    return genes[0], {name: own[genes[0]] for name, own in zip(names, owns, strict=True)}
-
-
-def _draw_invasibility(
-    ax: Axes, rows: _Rows, gene: str, values: dict[str, float], colour: ColorType
-) -> None:
-    ticks = sorted(set(values.values()))
-    logs, unsure = np.where(np.eye(len(ticks)), 0, np.nan), []
-    for (resident, mutant), row in rows.items():
-        x, y = ticks.index(values[resident]), ticks.index(values[mutant])
-        chance, low, high = _advantages(row)
-        logs[y, x] = np.log10(max(chance, 1e-300))
-        if low <= 1 + _ROUNDING and high >= 1 - _ROUNDING and high - low > _ROUNDING:
-            unsure.append((x, y))
-    # No mutant can do better than N times a neutral one, so the scale ends there at the latest.
-    most = np.log10(max(row["players"] for row in rows.values()))
-    end = float(np.clip(np.nanmax(np.abs(logs)), 0.1, most))
-    shading = LinearSegmentedColormap.from_list("advantage", [VERMILION, "#F5F5F5", colour], 255)
-    edges = np.arange(len(ticks) + 1) - 0.5
-    lines: dict[str, Any] = {"ec": "white", "lw": 0.5} if len(ticks) <= 30 else {}
-    mesh = ax.pcolormesh(edges, edges, logs, cmap=shading, vmin=-end, vmax=end, **lines)
-    ax.plot(edges[[0, -1]], edges[[0, -1]], color=GREY, lw=0.7)
-    keys: list[Key] = []
-    if unsure:
-        (dots,) = ax.plot(*np.transpose(unsure), ".", color=GREY, ms=min(3, 50 / len(ticks)))
-        keys.append((dots, "too close to neutral to tell"))
-    texts = [number_text(value) for value in ticks]
-    room = room_of(ax) - 1.6  # inches for the cells
-    step = int(np.ceil(len(ticks) * 0.14 / max(room, 0.3)))
-    is_tight = (max(map(width_of, texts)) + 0.04) * len(ticks) / step > room
-    ax.tick_params("x", labelrotation=90 * is_tight)
-    for axis, who in ((ax.xaxis, "Resident"), (ax.yaxis, "Mutant")):
-        axis.set_ticks(range(0, len(ticks), step), texts[::step])
-        axis.set_label_text(f"{who}'s {_GREEK.get(gene, gene)}")
-    ax.spines[:].set_visible(False)
-    ax.tick_params(length=0, labelsize=8)
-    beyond = "min" if np.nanmin(logs) < -end else "neither"
-    bar = add_colour_bar(mesh, [ax], "Fixation over neutral", extend=beyond)
-    top = 10**end
-    steps = [k for k in (100, 10, 3) if k <= top][:2] if top >= 3 else [int(100 * top) / 100]
-    marks = sorted({1, *steps, *(1 / k for k in steps)})
-    bar.set_ticks(
-        np.log10(marks).tolist(),
-        labels=[f"{mark:.2g}×" if mark < 1 else f"{mark:g}×" for mark in marks],
-    )
-    legend_below(ax, keys)
-
-
-def _advantages(row: dict[str, Any]) -> list[float]:
-    """The chance of fixation and the ends of its interval, as multiples of a neutral mutant's."""
-    chances = (row["fixation"] if row[name] is None else row[name] for name in _COLUMNS[2:5])
-    return [chance * row["players"] for chance in chances]
-
-
-def _ring(count: int) -> Points:
-    """Clockwise, with a strategy at the top, or two side by side."""
-    radius = max(0.95, 0.62 / np.sin(np.pi / count))
-    turns = np.pi / 2 + np.pi / count * (count in (2, 4)) - 2 * np.pi * np.arange(count) / count
-    return np.asarray(radius * np.exp(1j * turns))
-
-
-def _links(rows: _Rows, places: dict[str, complex]) -> tuple[list[_Arrow], list[Points]]:
-    """The arrows, and the ends of the dashed lines. An advantage must be beyond its interval."""
-    arrows, drifts = [], []
-    for pair in combinations(places, 2):
-        favoured, may_drift = [], False
-        for resident, mutant in (pair, pair[::-1]):
-            if (row := rows.get((resident, mutant))) is None:
-                continue
-            chance, low, high = _advantages(row)
-            if low > 1 + _ROUNDING:
-                favoured.append((places[resident], places[mutant], chance))
-            may_drift |= high >= 1 - _ROUNDING
-        for start, end, advantage in favoured:
-            ends = _between_rims(start, end, aside=0.08 * (len(favoured) - 1))
-            arrows.append(_Arrow(*ends, advantage))
-        if may_drift and not favoured:
-            drifts.append(np.array(_between_rims(places[pair[0]], places[pair[1]], aside=0)))
-    return arrows, drifts
-
-
-def _between_rims(start: complex, end: complex, *, aside: float) -> tuple[complex, complex]:
-    along = (end - start) / abs(end - start)
-    gap = _RADIUS + 0.03
-    return start + along * complex(gap, aside), end + along * complex(-gap, aside)
-
-
-def _draw_arrows(scale: Scale, arrows: list[_Arrow]) -> None:
-    shafts, heads = [], []
-    for start, end, _ in arrows:
-        back = _HEAD * (start - end) / abs(start - end)
-        shafts.append(xy(np.array([start, end + 0.7 * back])))
-        heads.append(xy(end + back * np.array([0, 1 + 0.36j, 0.8, 1 - 0.36j])))
-    widths = 0.008 + 0.005 * np.log([arrow.advantage for arrow in arrows])
-    colour = INK if len(arrows) <= _MOST_NUMBERS else GREY
-    scale.add(LineCollection(shafts, colors=colour), width=widths if arrows else 0)
-    scale.add(PolyCollection(heads, facecolors=colour), width=0)
-    if len(arrows) <= _MOST_NUMBERS:
-        backing = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none"}
-        for arrow, spot in zip(arrows, _number_spots(arrows), strict=True):
-            digits = 0 if arrow.advantage >= 9.95 else 1 if arrow.advantage >= 1.1 else 2
-            text = f"{arrow.advantage:.{digits}f}×"
-            scale.write(spot, text, size=_NUMBER_POINTS / 72, bbox=backing)
-
-
-def _number_spots(arrows: list[_Arrow]) -> list[complex]:
-    """On each arrow, a spot near its middle that is clear of other arrows and numbers."""
-    along = np.linspace(0.15, 0.78, 43)
-    lines = [start + (end - start) * np.linspace(0, 1, 80) for start, end, _ in arrows]
-    spots = [complex(1e3)] * len(arrows)
-    for index in [*range(len(arrows))] * 2:  # the second time, each sees where all the others went
-        start, end, _ = arrows[index]
-        choices = start + (end - start) * along
-        others = np.concatenate([[1e3], *lines[:index], *lines[index + 1 :]])
-        apart = choices[:, None] - np.array([1e3, *spots[:index], *spots[index + 1 :]])
-        clear = np.maximum(np.abs(apart.real) / 0.4, np.abs(apart.imag) / 0.18).min(axis=1)
-        costs = 0.1 * np.abs(along - 0.45) + 10 * np.maximum(1 - clear, 0)
-        costs += np.maximum(0.2 - np.abs(choices[:, None] - others).min(axis=1), 0)
-        spots[index] = choices[costs.argmin()]
-    return spots
-
-
-def _outside(place: complex, text: str) -> complex:
-    """Where a strategy's name stands: above or below its disc, or beside one at the ring's side."""
-    half = complex(_corners(text, _NAME_POINTS)[0])
-    if abs(place.imag) < 1e-6 and abs(place) < 1:  # one of two
-        return place - 1j * (_RADIUS + 0.06 + half.imag)
-    if abs(place.imag) > 0.69 * abs(place) or abs(place) < 1:
-        return place + 1j * copysign(_RADIUS + 0.06 + half.imag, place.imag)
-    return place + copysign(_RADIUS + 0.07 + half.real, place.real)
-
-
-def _corners(text: str, points: float) -> Points:
-    half = complex(width_of(text, points), height_of(text, points)) / 2
-    return np.array([half, -half])
+    if share is not None:
+        size = _NAME_POINTS / _POINTS_PER_INCH
+        canvas.write(place, percent(share), size=size, colour=ink_on(fill))

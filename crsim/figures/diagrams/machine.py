@@ -1,44 +1,66 @@
-"""State diagrams, in the manner of the paper's Figure 1."""
+"""State diagrams, in the manner of the paper's Figure 1.
+
+The states are placed first. The arrows between them run straight unless something is in the way.
+Loops and the arrow of the first move then go where their state has room, and the labels come last.
+"""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PatchCollection, PolyCollection
+from matplotlib.collections import PatchCollection
 from matplotlib.patches import Circle
-from scipy.spatial import KDTree
 
 from crsim.errors import InputError
-from crsim.figures.diagrams.canvas import Floats, Points, Scale, extent, frame, place_untangled, xy
+from crsim.figures.diagrams.arrows import LABEL_SHARES, Curve, arc, line, place_labels
+from crsim.figures.diagrams.canvas import Box, Canvas, Points, direction
+from crsim.figures.diagrams.placement import place_by_distance, pushed_apart
 from crsim.figures.layout import axes_or_new
 from crsim.figures.style import BLUE, GREY, INK, VERMILION, styled
-from crsim.model.machine import Machine
+from crsim.model.machine import Machine, self_play_positions
 
-# Lengths are in units of the distance between neighbouring states.
-_RADIUS = 0.17
-_HEAD = 0.085
-_LETTER = 0.105
-_INCHES = 1.25
-_MARGIN = 0.1
-_LEAST_VIEW = (2.0, 1.1)
 MOST_STATES = 128
 
-_COLOURS = {"c": BLUE, "d": VERMILION, "cd": GREY}
-_TEXT = {BLUE: "#00507D", VERMILION: "#9C4000", GREY: INK}  # darker, to be read at a small size
-_ALONG = np.linspace(0, 1, 64)
+# In these units, the nearest two states are about 1 apart.
+_RADIUS = 0.17  # of a state
+_RIM = _RADIUS + 0.005  # where an arrow ends
+_FIRST_ARROW_LENGTH = 0.38
+_LABEL_SIZE = 0.105
+_INCHES_PER_UNIT = 1.25
+
+# How far an arrow may be pulled to its left, from the best to the worst. Two arrows between the
+# same states both keep to their left, and so stay apart.
+_ONE_WAY_BENDS = (0, 0.2, -0.2, 0.4, -0.4, 0.6, -0.6, 0.8, -0.8)
+_TWO_WAY_BENDS = (0.17, 0.3, 0.45, 0.6)
+_UP = 1j
+_LEFT = -1 + 0j
 
 
-@dataclass
-class _Arrow:
+class _Colours(NamedTuple):
+    line: str
+    label: str  # darker, to be read at a small size
+
+
+# By the moves that an arrow answers with.
+_COLOURS = {
+    "c": _Colours(BLUE, "#00507D"),
+    "d": _Colours(VERMILION, "#9C4000"),
+    "cd": _Colours(GREY, INK),
+}
+_SELF_PLAY_FILL = "#DDE3EA"
+
+
+class _Arrow(NamedTuple):
     source: int | None  # None for the arrow of the first move
     target: int
     label: str
-    colour: str
-    bold: bool
-    curve: Points = field(init=False)
-    label_at: complex = field(init=False)
+    colours: _Colours
+    is_in_self_play: bool
+
+
+_Places = dict[int, complex]  # by state
 
 
 @styled()
@@ -66,170 +88,146 @@ def draw_machine(machine: Machine, *, ax: Axes | None = None) -> Axes:
         )
     if len(machine.states) > MOST_STATES:
         raise InputError(f"a diagram holds {MOST_STATES} states, not {len(machine.states):,}")
-    arrows = _arrows(machine)
-    places = _place_states(len(machine.states), arrows)
-    _route(arrows, places)
-    _place_labels(arrows, places)
+    arrows = _arrows_of(machine)
+    places = _place_states(machine)
+    curves = _route(arrows, places)
+    discs = [Box(place, 2 * _RADIUS, 2 * _RADIUS) for place in places.values()]
+    choices = [_label_choices(arrow, curve) for arrow, curve in zip(arrows, curves, strict=True)]
+    labels = place_labels(choices, curves, discs, room=0.09)
 
-    ink = np.concatenate(
-        [(places[:, None] + _RADIUS * np.array([1, -1, 1j, -1j])).ravel()]
-        + [np.append(arrow.curve, arrow.label_at + _corners(arrow.label)) for arrow in arrows]
-    )
-    width, height = extent(ink, margin=_MARGIN, least=_LEAST_VIEW)
-    ax = axes_or_new(ax, (_INCHES * width, _INCHES * height + 0.25))
-    frame(ax, ink, margin=_MARGIN, least=_LEAST_VIEW)
-    scale = Scale(ax)
-    _draw_arrows(scale, arrows)
-    used = {arrow.target for arrow in arrows if arrow.bold}
-    discs = PatchCollection(
-        [Circle((place.real, place.imag), _RADIUS) for place in places],
-        facecolors=["#DDE3EA" if index in used else "white" for index in range(len(places))],
-        edgecolors=INK,
-        zorder=2.5,
-    )
-    scale.add(discs, width=0.012)
-    for place, state in zip(places, machine.states, strict=True):
-        scale.write(place, str(state), size=min(0.13, 0.42 / len(str(state))))
+    ink = [curve.points() for curve in curves] + [box.corners() for box in discs + labels]
+    view = Box.around(np.concatenate(ink)).padded(0.1).at_least(2.0, 1.1)
+    ax = axes_or_new(ax, (_INCHES_PER_UNIT * view.width, _INCHES_PER_UNIT * view.height + 0.25))
+    canvas = Canvas(ax, view)
+    for arrow, curve, label in zip(arrows, curves, labels, strict=True):
+        line_width = 0.021 if arrow.is_in_self_play else 0.009
+        canvas.add_arrow(curve.path(), colour=arrow.colours.line, line_width=line_width, head=0.065)
+        canvas.write(label.centre, arrow.label, size=_LABEL_SIZE, colour=arrow.colours.label)
+    _draw_states(canvas, places, shaded={arrow.target for arrow in arrows if arrow.is_in_self_play})
     return ax
 
 
-def _arrows(machine: Machine) -> list[_Arrow]:
-    """One arrow for each pair of states, as in the paper, and one for the first move."""
-    self_play = set()
-    position = (machine.initial_state, machine.first_move)
-    while position not in self_play:
-        self_play.add(position)
-        position = machine.step(*position)
-    merged = defaultdict(list)
-    for state, seen, target, move in machine.transitions:
-        merged[state, target].append((seen, move))
-    index, first = machine.states.index, machine.first_move
-    return [_Arrow(None, index(machine.initial_state), first, _COLOURS[first], bold=True)] + [
-        _Arrow(
-            source=index(state),
-            target=index(target),
-            label=", ".join(f"{seen}/{move}" for seen, move in rows),
-            colour=_COLOURS["".join(sorted({move for _, move in rows}))],
-            bold=any((state, seen) in self_play for seen, _ in rows),
-        )
-        for (state, target), rows in merged.items()
-    ]
+def _arrows_of(machine: Machine) -> list[_Arrow]:
+    """The arrow of the first move, and then one for each pair of states, as in the paper."""
+    lead_in, cycle = self_play_positions(machine)
+    self_play = {*lead_in, *cycle}  # each is a state, and the move that it gets from the clone
+
+    replies_between: dict[tuple[int, int], dict[str, str]] = defaultdict(dict)
+    for state, seen, target, reply in machine.transitions:
+        replies_between[state, target][seen] = reply
+
+    first = machine.first_move
+    arrows = [_Arrow(None, machine.initial_state, first, _COLOURS[first], is_in_self_play=True)]
+    for (state, target), replies in replies_between.items():
+        label = ", ".join(f"{seen}/{reply}" for seen, reply in replies.items())
+        own_moves = "".join(sorted(set(replies.values())))
+        is_in_self_play = any((state, seen) in self_play for seen in replies)
+        arrows.append(_Arrow(state, target, label, _COLOURS[own_moves], is_in_self_play))
+    return arrows
 
 
-def _place_states(states: int, arrows: list[_Arrow]) -> Points:
-    graph = nx.empty_graph(states)
-    graph.add_edges_from((a.source, a.target) for a in arrows if a.source not in (None, a.target))
-    places = place_untangled(graph)
-    # The more states, the more arrows must pass between any two.
-    places = (places - places.mean()) * max(1, states / 16) ** 0.3
-    # Read from the left.
-    return np.asarray(-places if places[arrows[0].target].real > 0 else places)
+def _place_states(machine: Machine) -> _Places:
+    states = machine.states
+    graph = nx.empty_graph(len(states))
+    for state, _, target, _ in machine.transitions:
+        if state != target:
+            graph.add_edge(states.index(state), states.index(target))
+
+    # The more states there are, the more arrows must pass between any two of them.
+    spacing = max(1, len(states) / 16) ** 0.3
+    link_length = 1.0 if len(states) <= 3 else 1.25
+    points = spacing * pushed_apart(link_length * place_by_distance(graph), gap=1.0)
+    points -= points.mean()
+    if points[states.index(machine.initial_state)].real > 0:
+        points = -points  # a half turn, so that the diagram reads from the left
+    return dict(zip(states, points, strict=True))
 
 
-def _route(arrows: list[_Arrow], places: Points) -> None:
-    """Give each arrow the best of a few courses: first those between states, then the loops."""
-    pairs = {(arrow.source, arrow.target) for arrow in arrows}
-    drawn = np.empty(0, dtype=np.complex128)
-    for arrow in sorted(arrows, key=lambda a: (a.source == a.target, a.source is None)):
-        end = places[arrow.target]
+def _route(arrows: list[_Arrow], places: _Places) -> list[Curve]:
+    """The curve of each arrow."""
+    ends = {(arrow.source, arrow.target) for arrow in arrows}
+    curves = {}
+    for arrow in arrows:
+        if arrow.source is not None and arrow.source != arrow.target:
+            is_two_way = (arrow.target, arrow.source) in ends
+            curves[arrow] = _arc_past_states(arrow.source, arrow.target, places, is_two_way)
+
+    for arrow in arrows:
+        centre = places[arrow.target]
         if arrow.source is None:
-            turns = np.radians(np.arange(-180, 180, 15))
-            courses = end - np.exp(1j * turns)[:, None] * np.linspace(0.55, 0, len(_ALONG))
-            costs = 0.3 * np.abs(turns)
+            outward = _free_side(centre, list(curves.values()), preferred=_LEFT)
+            tip = centre + _RIM * outward
+            curves[arrow] = line(tip + _FIRST_ARROW_LENGTH * outward, tip)
         elif arrow.source == arrow.target:
-            turns = np.radians(np.arange(-180, 180, 15))
-            loop = _bezier(0, 0.62 * np.exp(0.6j), 0.62 * np.exp(-0.6j), 0)
-            courses = end + 1j * np.exp(1j * turns)[:, None] * loop
-            costs = 0.05 * np.abs(turns)
-        else:
-            start = places[arrow.source]
-            two_way = (arrow.target, arrow.source) in pairs
-            bends = np.array(
-                [0.2, 0.3, 0.45] if two_way else [0, 0.15, -0.15, 0.3, -0.3, 0.5, -0.5]
-            )
-            middles = (start + end) / 2 + 1j * bends[:, None] * np.exp(1j * np.angle(end - start))
-            courses = _bezier(start, (start + 2 * middles) / 3, (end + 2 * middles) / 3, end)
-            costs = 3 * np.abs(bends)
-        own = np.array([index in (arrow.source, arrow.target) for index in range(len(places))])
-        outside = np.abs(courses[..., None] - places[own]).min(axis=-1) > _RADIUS
-        room = 0.2 if arrow.source in (None, arrow.target) else 0.09
-        costs = costs + 20 * (_closeness(courses, places[~own], _RADIUS + room) * outside).mean(1)
-        costs = costs + 12 * (_closeness(courses, drawn, room) * outside).mean(axis=1)
-        arrow.curve = _between_rims(courses[costs.argmin()], places[own])
-        drawn = np.append(drawn, arrow.curve[::2])
+            outward = _free_side(centre, list(curves.values()), preferred=_UP)
+            curves[arrow] = _loop(centre, outward)
+    return [curves[arrow] for arrow in arrows]
 
 
-def _place_labels(arrows: list[_Arrow], places: Points) -> None:
-    """Put each label beside its arrow, where it is clear of the rest and cannot be misread."""
-    for arrow in arrows:
-        arrow.label_at = complex(1e6)
-    for arrow in arrows * 2:  # the second time, each sees where all the others went
-        at = np.arange(10, len(_ALONG) - 12, 3)
-        tangents = arrow.curve[at + 1] - arrow.curve[at - 1]
-        normals = np.concatenate([1j * tangents, -1j * tangents]) / np.tile(np.abs(tangents), 2)
-        half = _corners(arrow.label)[0]
-        reach = np.abs(normals.real) * half.real + np.abs(normals.imag) * half.imag + 0.02
-        spots = np.tile(arrow.curve[at], 2) + normals * reach
-        costs = 0.3 * np.abs(np.tile(_ALONG[at], 2) - 0.5) + 0.01 * (normals.imag < 0)
-        if arrow.source is None:
-            beyond = arrow.curve[0] + 0.09 * np.exp(1j * np.angle(arrow.curve[0] - arrow.curve[1]))
-            spots, costs = np.append(spots, beyond), np.append(costs, -0.02)
-
-        others = [other for other in arrows if other is not arrow]
-        curves = np.concatenate([other.curve for other in others])
-        labels = np.array([other.label_at for other in others])
-        halves = np.array([_corners(other.label)[0] for other in others])
-        curves = curves[np.abs(curves[:, None] - spots[::4]).min(axis=1) < 0.6]
-        costs += 12 * np.maximum(0.09 - _clearance(spots, curves, half), 0)
-        costs += 3 * (_clearance(spots, np.append(curves, arrow.curve), half) < 0.005)
-        costs += 60 * np.maximum(_RADIUS + 0.03 - _clearance(spots, places, half), 0)
-        costs += 120 * np.maximum(0.04 - _clearance(spots, labels, half + halves), 0)
-        arrow.label_at = spots[costs.argmin()]
+def _arc_past_states(source: int, target: int, places: _Places, is_two_way: bool) -> Curve:
+    """The least bent curve that keeps clear of all other states, or else the clearest one."""
+    others = np.array([place for state, place in places.items() if state not in (source, target)])
+    bends = _TWO_WAY_BENDS if is_two_way else _ONE_WAY_BENDS
+    arcs = [arc(places[source], places[target], radius=_RIM, bend=bend) for bend in bends]
+    enough = _RADIUS + 0.08
+    # Of several that are far enough away, `max` returns the first.
+    return max(arcs, key=lambda curve: min(_distance(curve.points(), others), enough))
 
 
-def _draw_arrows(scale: Scale, arrows: list[_Arrow]) -> None:
-    shafts, heads = [], []
-    for arrow in arrows:
-        tip = arrow.curve[-1]
-        size = _HEAD * (1.15 if arrow.bold else 0.9)
-        last = np.flatnonzero(np.abs(arrow.curve - tip) > 0.7 * size)[-1]
-        back = size * np.exp(1j * np.angle(arrow.curve[last] - tip))
-        shafts.append(xy(np.append(arrow.curve[: last + 1], tip + 0.6 * back)))
-        heads.append(xy(tip + back * np.array([0, 1 + 0.36j, 0.8, 1 - 0.36j])))
-        scale.write(arrow.label_at, arrow.label, size=_LETTER, colour=_TEXT[arrow.colour])
-    colours = [arrow.colour for arrow in arrows]
-    widths = np.array([0.021 if arrow.bold else 0.009 for arrow in arrows])
-    scale.add(LineCollection(shafts, colors=colours), width=widths)
-    scale.add(PolyCollection(heads, facecolors=colours, zorder=2), width=0)
+def _free_side(centre: complex, curves: list[Curve], preferred: complex) -> complex:
+    """A direction in which a state has room for a loop, as near to `preferred` as can be."""
+    ink = np.array([curve.points() for curve in curves]).ravel()
+    turns = np.radians(sorted(range(-180, 180, 15), key=abs))
+    sides = preferred * np.exp(1j * turns)
+    reach = np.array([0.35, 0.5])  # a loop and its label stand this far from the centre
+    enough = 0.33
+    return complex(max(sides, key=lambda side: min(_distance(centre + side * reach, ink), enough)))
 
 
-def _bezier(*controls: complex | Points) -> Points:
-    a, b, c, d = controls
-    t, s = _ALONG, 1 - _ALONG
-    return np.asarray(s**3 * a + 3 * s**2 * t * b + 3 * s * t**2 * c + t**3 * d)
+def _loop(centre: complex, outward: complex) -> Curve:
+    """A clockwise loop on this side of a state."""
+    leaving = outward * np.exp(0.5j)
+    returning = outward * np.exp(-0.5j)
+    handle = 0.5  # the distance from the centre, which sets the loop's size
+    return Curve(
+        start=centre + _RIM * leaving,
+        start_handle=centre + handle * leaving,
+        end_handle=centre + handle * returning,
+        end=centre + _RIM * returning,
+    )
 
 
-def _between_rims(course: Points, centres: Points) -> Points:
-    """The part of a course that lies outside its own states, in as many points as before."""
-    fine = np.interp(np.linspace(0, 1, 1000), _ALONG, course)
-    fine = fine[np.abs(fine[:, None] - centres).min(axis=1) > _RADIUS + 0.004]
-    return np.asarray(np.interp(_ALONG, np.linspace(0, 1, len(fine)), fine), dtype=np.complex128)
+def _distance(some: Points, others: Points) -> float:
+    """The least distance between two sets of points. It is infinite if either is empty."""
+    return float(np.abs(np.subtract.outer(some, others)).min(initial=np.inf))
 
 
-def _closeness(courses: Points, obstacles: Points, room: float) -> Floats:
-    """For each point of each course, from 0 at `room` from the nearest obstacle to 1 upon it."""
-    nearest: Floats = KDTree(xy(obstacles)).query(xy(courses.ravel()))[0]
-    return np.maximum(1 - nearest / room, 0).reshape(courses.shape)
+def _label_choices(arrow: _Arrow, curve: Curve) -> list[Box]:
+    """Where an arrow's label may stand, from the best to the worst."""
+    if arrow.source is None:
+        return [_label_beside(curve.start, direction(curve.end, curve.start), arrow.label)]
+    choices = []
+    for point, ahead in zip(curve.at(LABEL_SHARES), curve.at(LABEL_SHARES + 0.01), strict=True):
+        left = 1j * direction(point, ahead)
+        choices.append(_label_beside(point, left, arrow.label))
+        if arrow.source != arrow.target:  # the right of a loop is its inside
+            choices.append(_label_beside(point, -left, arrow.label))
+    return choices
 
 
-def _clearance(spots: Points, obstacles: Points, half: complex | Points) -> Floats:
-    """How far the nearest obstacle is from a box around each spot; negative if inside it."""
-    apart = spots[:, None] - obstacles
-    x, y = np.abs(apart.real) - np.real(half), np.abs(apart.imag) - np.imag(half)
-    gap: Floats = np.hypot(np.maximum(x, 0), np.maximum(y, 0)) + np.minimum(np.maximum(x, y), 0)
-    return np.asarray(gap.min(axis=1, initial=1))
+def _label_beside(point: complex, side: complex, text: str) -> Box:
+    """The box of a label that stands just clear of `point`, in the direction `side`."""
+    width = _LABEL_SIZE * (0.5 * len(text) + 0.1)  # a letter is half as wide as it is high
+    height = _LABEL_SIZE
+    half_extent = (abs(side.real) * width + abs(side.imag) * height) / 2
+    return Box(point + side * (half_extent + 0.025), width, height)
 
 
-def _corners(label: str) -> Points:
-    half = _LETTER * complex(0.25 * len(label) + 0.05, 0.5)
-    return np.array([half, -half])
+def _draw_states(canvas: Canvas, places: _Places, shaded: set[int]) -> None:
+    circles = [Circle((place.real, place.imag), _RADIUS) for place in places.values()]
+    fills = [_SELF_PLAY_FILL if state in shaded else "white" for state in places]
+    discs = PatchCollection(circles, facecolors=fills, edgecolors=INK, zorder=2.5)
+    canvas.add(discs, line_width=0.012)
+    for state, place in places.items():
+        number = str(state)
+        canvas.write(place, number, size=min(0.13, 0.42 / len(number)))  # a long one must fit too

@@ -1,8 +1,8 @@
 """Players in their seats: a lattice as its grid, and any other graph with the games along it."""
 
+import math
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -14,28 +14,39 @@ from matplotlib.lines import Line2D
 from crsim.analysis.tournaments.played import Tournament, check_tournament, count_events, links
 from crsim.errors import InputError
 from crsim.figures import layout
-from crsim.figures.diagrams.canvas import Floats, Points, Scale, bounds, frame, xy
-from crsim.figures.diagrams.colours import colours_by
+from crsim.figures.diagrams.canvas import Box, Canvas, Floats, Points, xy
+from crsim.figures.diagrams.colours import Colours, colours_by
 from crsim.figures.diagrams.names import (
-    margin_for,
+    MOST_LABELLED,
+    Labels,
     player_labels,
     seat_labels,
+    view_of_players,
     with_room_for,
     write_label,
 )
-from crsim.figures.diagrams.network import place_players
+from crsim.figures.diagrams.placement import PLAYER_RADIUS, circle, place_players, radius_for
 from crsim.figures.style import PAGE_WIDTH, ink_on, styled
-from crsim.figures.text import SMALL
+from crsim.figures.text import SMALL, room_of
+from crsim.model.graph import is_ring as is_ring
 from crsim.model.graph import lattice_side, neighbours
 from crsim.model.params import Params
 
 MOST_PANELS = 24
-LATTICE_STEP = 0.8
+LATTICE_STEP = 0.8  # the distance between neighbours on a lattice or a ring
 
-_MOST_NUMBERED = 100
+_MOST_GRID_LINES = 32  # a lattice with a longer side gets no lines between its cells
+_MOST_OUTLINED = 1000  # more players than this get no white outline
 _MOST_VECTORS = 5000  # more links than this are drawn as pixels, or a PDF would be slow to open
-_RADIUS = 0.24
-_LINK, _PLAYED = "#E6E9ED", "#46505A"
+_MOST_UNITS_PER_INCH = 3.5  # in a drawing that is shrunk further, no label could be read
+_LINK_COLOUR = "#E6E9ED"
+_PLAYED_COLOUR = "#46505A"
+
+# Inches, for a figure of several panels.
+_LEAST_GRID_WIDTH = 1.5
+_LEAST_GRAPH_WIDTH = 2.2
+_COLOUR_BAR_WIDTH = 0.8
+_TITLE_HEIGHT = 0.3
 
 
 @styled()
@@ -73,9 +84,9 @@ def draw_seats(
     tournaments = check_seats(played)
     if ax is None:
         return seats_figure(tournaments, by, shown=True).axes[0]
-    if tournaments[1:]:
+    if len(tournaments) > 1:
         raise InputError("several tournaments make a figure of their own, so leave out ax=")
-    _draw_panels([layout.axes_or_new(ax)], tournaments, by)
+    _draw_panels([ax], tournaments, colours_by(tournaments, by))
     return ax
 
 
@@ -83,7 +94,8 @@ def draw_seats(
 def seats_figure(
     tournaments: Sequence[Tournament], by: str | None = None, *, shown: bool = False
 ) -> Figure:
-    width = PAGE_WIDTH if tournaments[1:] else 5.0
+    """The drawing on a figure of its own, with a panel for each tournament."""
+    width = PAGE_WIDTH if len(tournaments) > 1 else 5.0
     return fill_with_seats(layout.own_figure((width, 0.1), shown=shown), tournaments, by)
 
 
@@ -93,20 +105,29 @@ def fill_with_seats(
 ) -> Figure:
     """Add a panel for each tournament to a low figure, which grows to hold them."""
     tournaments = check_seats(tournaments)
-    count, width, params = len(tournaments), figure.get_figwidth(), tournaments[0].params
-    is_grid = lattice_side(params) is not None
-    rows = -(-count // max(int(width / (1.5 if is_grid else 2.2)), 1))
-    columns = -(-count // rows)
+    colours = colours_by(tournaments, by)
+    count = len(tournaments)
+    width = figure.get_figwidth()
+    is_grid = lattice_side(tournaments[0].params) is not None
+    least_panel_width = _LEAST_GRID_WIDTH if is_grid else _LEAST_GRAPH_WIDTH
+    most_columns = max(int(width / least_panel_width), 1)
+    rows = math.ceil(count / most_columns)
+    columns = math.ceil(count / rows)  # so that the rows are about equally full
     panels = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
-    has_bar = _draw_panels(panels, tournaments, by)
-    shape = np.ptp(panels[0].get_ylim()) / np.ptp(panels[0].get_xlim())
-    each = min(shape, 1.3) * ((width - 0.8 * has_bar) / columns - 0.1)
-    layout.grow(figure, rows * (each + 0.3) - 0.1)
+    _draw_panels(panels, tournaments, colours)
+
+    if colours.scale is not None:
+        width -= _COLOUR_BAR_WIDTH
+    panel_width = width / columns - 0.1
+    height_over_width = np.ptp(panels[0].get_ylim()) / np.ptp(panels[0].get_xlim())
+    panel_height = min(height_over_width, 1.3) * panel_width
+    layout.grow(figure, rows * (panel_height + _TITLE_HEIGHT) - 0.1)
     layout.share_legend(figure, panels)
     return figure
 
 
 def check_seats(played: Tournament | Iterable[Tournament]) -> list[Tournament]:
+    """The tournaments as a list, if there are not too many and all were played on a graph."""
     tournaments = list(played) if isinstance(played, Iterable) else [played]
     if not 1 <= len(tournaments) <= MOST_PANELS:
         raise InputError(f"a figure holds 1 to {MOST_PANELS} tournaments, not {len(tournaments)}")
@@ -120,99 +141,133 @@ def check_seats(played: Tournament | Iterable[Tournament]) -> list[Tournament]:
     return tournaments
 
 
-def _draw_panels(panels: list[Axes], tournaments: Sequence[Tournament], by: str | None) -> bool:
-    """Returns whether there is a colour bar."""
-    colours = colours_by(tournaments, by)
-    for ax, played, players in zip(panels, tournaments, colours.players, strict=True):
+@lru_cache(4)  # every panel of a figure asks again
+def seat_places(params: Params) -> Points:
+    """Where each seat of a graph is drawn. Neighbours are about 1 apart."""
+    seats = range(params.players)
+    side = lattice_side(params)
+    if side is not None:
+        row, column = np.divmod(seats, side)
+        return np.asarray(LATTICE_STEP * (column - 1j * row))
+    if is_ring(params):
+        return circle(params.players, max(1.5, radius_for(params.players, LATTICE_STEP)))
+    graph = nx.empty_graph(params.players)
+    graph.add_edges_from(np.transpose(links(params)).tolist())
+    places = place_players(graph, seats)
+    return np.array([places[seat] for seat in seats])
+
+
+def _draw_panels(panels: list[Axes], tournaments: Sequence[Tournament], colours: Colours) -> None:
+    for ax, played, player_colours in zip(panels, tournaments, colours.players, strict=True):
         keys = list(colours.keys)
         notes = list(colours.notes)
-        if side := lattice_side(played.params):
-            _draw_grid(ax, players.reshape(side, side, -1))
+        side = lattice_side(played.params)
+        if side is not None:
+            _draw_grid(ax, player_colours.reshape(side, side, -1))
         else:
-            keys += _draw_graph(ax, played, players, notes)
-        if generation := getattr(played, "generation", None):
-            ax.set_title(f"Generation {generation:,}", pad=4, size=SMALL if panels[1:] else None)
+            labels = _readable_labels(ax, played.params)
+            _draw_graph(ax, played, player_colours, labels)
+            keys.append((Line2D([], [], color=_LINK_COLOUR, linewidth=4), "may meet"))
+            keys.append((Line2D([], [], color=_PLAYED_COLOUR), "played; thicker for more games"))
+            notes += labels.notes
+        generation = getattr(played, "generation", None)  # only a replay has one
+        if generation:
+            size = SMALL if len(panels) > 1 else None
+            ax.set_title(f"Generation {generation:,}", pad=4, size=size)
         layout.legend_below(ax, keys, notes)
-    if colours.scale:
+    if colours.scale is not None:
         layout.add_colour_bar(colours.scale, panels, colours.label, shrink=0.85)
-    return colours.scale is not None
 
 
 def _draw_grid(ax: Axes, cells: Floats) -> None:
     """Seat 0 is at the top left, and the seats run along the rows."""
     side = len(cells)
-    ax.imshow(cells, interpolation="none", extent=(-0.5, side - 0.5, -0.5, side - 0.5))
-    frame(ax, np.array([0, (side - 1) * (1 + 1j)]), margin=0.5, least=(0, 0))
-    scale = Scale(ax)
-    if side <= 32:
-        cuts, ends = np.arange(side - 1) + 0.5, (-0.5, side - 0.5)
-        lines = [[(cut, end) for end in ends] for cut in cuts]
-        scale.add(LineCollection([*lines, *np.flip(lines, 2)], colors="white"), width=0.06)
+    low = -0.5  # cells are centred on whole numbers
+    high = side - 0.5
+    ax.imshow(cells, interpolation="none", extent=(low, high, low, high))
+    canvas = Canvas(ax, Box.around(np.array([complex(low, low), complex(high, high)])))
+    if side <= _MOST_GRID_LINES:
+        borders = np.arange(1, side) - 0.5
+        upright = [[(border, low), (border, high)] for border in borders]
+        level = [[(low, border), (high, border)] for border in borders]
+        canvas.add(LineCollection(upright + level, colors="white"), line_width=0.06)
 
 
-def _draw_graph(
-    ax: Axes, played: Tournament, colours: Floats, notes: list[str]
-) -> list[layout.Key]:
-    """Returns the keys of the legend, and adds to its `notes`."""
+def _drawing_width(params: Params) -> float:
+    return max(Box.around(seat_places(params)).width, 6)
+
+
+def _readable_labels(ax: Axes, params: Params) -> Labels:
+    """The labels of the seats, or none if they would be too small on these axes."""
+    is_large_enough = _drawing_width(params) < _MOST_UNITS_PER_INCH * room_of(ax)
+    if params.players <= MOST_LABELLED and is_large_enough:
+        return seat_labels(params)
+    return player_labels({})
+
+
+def _draw_graph(ax: Axes, played: Tournament, colours: Floats, labels: Labels) -> None:
     params = played.params
-    places, bends = seat_places(params), is_ring(params)
-    width = max(bounds(places)[1].real, 6)
-    is_labelled = len(places) <= _MOST_NUMBERED and width < 7 * layout.room_of(ax) / 2
-    labels = seat_labels(params) if is_labelled else player_labels({})
-    places = with_room_for(labels, places)
-    frame(ax, places, margin=margin_for(labels), least=(6, 4))
-    scale, games = Scale(ax), count_events(played)[0].tocoo()
+    places = with_room_for(labels, seat_places(params))
+    canvas = Canvas(ax, view_of_players(labels, places))
+    _draw_links(canvas, played, places)
 
-    def add_lines(ends: Any, thickness: Floats | float, **look: Any) -> None:
-        start, end = places[ends[0], None], places[ends[1], None]
-        along, middle = np.linspace(0, 1, 13 if bends else 2), (start + end) / 2
-        # On a ring, a link that passes other seats bends inward, so as not to hide behind them.
-        bend = 1.6 * np.maximum(np.abs(end - start) - 1, 0) * np.exp(1j * np.angle(middle))
-        curves = start + (end - start) * along - bends * bend * along * (1 - along)
-        lines = LineCollection(list(np.dstack([curves.real, curves.imag])), zorder=1, **look)
-        lines.set_rasterized(len(curves) > _MOST_VECTORS)
-        scale.add(lines, width=thickness)
+    # Beyond this width the discs grow with the drawing, or they would vanish.
+    widest = 50 if is_ring(params) else 100
+    diameter = 2.3 * PLAYER_RADIUS * max(1, _drawing_width(params) / widest)
+    discs = EllipseCollection(
+        widths=diameter,
+        heights=diameter,
+        angles=0,
+        units="xy",
+        offsets=xy(places),
+        offset_transform=ax.transData,
+        facecolors=colours,
+        edgecolors="white",
+        zorder=2,
+    )
+    canvas.add(discs, line_width=0.025 if params.players <= _MOST_OUTLINED else 0)
+    if labels.texts:
+        for seat, place in enumerate(places):
+            ink = ink_on(tuple(colours[seat]))
+            write_label(canvas, labels, seat, place, radius=1.1 * PLAYER_RADIUS, ink=ink)
 
-    # Lines stay visible in a large drawing, and many of them must not make a blot.
-    pen = max(1, width / 14) ** 0.3 * min(1.0, 3 * len(places) / len(links(params)[0])) ** 0.6
-    add_lines(links(params), 0.11 * pen, colors=_LINK)
+
+def _draw_links(canvas: Canvas, played: Tournament, places: Points) -> None:
+    """Draw a pale line for each edge of the graph, and a dark one over each that was played."""
+    params = played.params
+    one, other = links(params)
+    # Lines get thicker in a wide drawing, to stay visible. They get thinner beyond three links a
+    # player, so as not to make a blot.
+    for_width = max(1, _drawing_width(params) / 14) ** 0.3
+    for_crowding = min(1.0, 3 * params.players / len(one)) ** 0.6
+    thickness = for_width * for_crowding
+
+    edges = _lines(places[one], places[other], _LINK_COLOUR, on_ring=is_ring(params))
+    canvas.add(edges, line_width=0.11 * thickness)
+
+    games = count_events(played)[0].tocoo()  # a sparse matrix of the games between each two
     if games.nnz:
-        thickness = (0.006 + 0.06 * games.data / params.iterations) * pen
-        add_lines(games.coords, thickness, colors=_PLAYED, alpha=min(1, (300 / games.nnz) ** 0.4))
-    size = 2.3 * _RADIUS * max(1, width / (50 if bends else 100))
-    look: dict[str, Any] = {
-        "units": "xy",
-        "offsets": xy(places),
-        "offset_transform": ax.transData,
-        "zorder": 2,
-    }
-    discs = EllipseCollection(size, size, 0, fc=colours, ec="white", **look)
-    scale.add(discs, width=0.025 * (len(places) <= 1000))
-    if is_labelled:
-        notes += labels.notes
-        for seat, (place, colour) in enumerate(zip(places, colours, strict=True)):
-            ink = ink_on(tuple(colour))
-            write_label(scale, labels, seat, place, radius=1.1 * _RADIUS, ink=ink)
-    return [
-        (Line2D([], [], color=_LINK, lw=4), "may meet"),
-        (Line2D([], [], color=_PLAYED), "played; thicker for more games"),
-    ]
+        lines = _lines(
+            places[games.row], places[games.col], _PLAYED_COLOUR, on_ring=is_ring(params)
+        )
+        lines.set_alpha(min(1, (300 / games.nnz) ** 0.4))  # paler beyond 300 lines
+        games_per_iteration = games.data / params.iterations
+        canvas.add(lines, line_width=(0.006 + 0.06 * games_per_iteration) * thickness)
 
 
-def is_ring(params: Params) -> bool:
-    return isinstance(params.graph, str) and params.graph.startswith("ring")
+def _lines(starts: Points, ends: Points, colour: str, *, on_ring: bool) -> LineCollection:
+    """A line from each start to its end."""
+    curves = _bent_inward(starts, ends) if on_ring else np.column_stack([starts, ends])
+    lines = LineCollection([xy(curve) for curve in curves], colors=colour, zorder=1)
+    lines.set_rasterized(len(curves) > _MOST_VECTORS)
+    return lines
 
 
-@lru_cache(4)
-def seat_places(params: Params) -> Points:
-    """Where each seat of a graph is drawn. Neighbours are about 1 apart."""
-    seats = np.arange(params.players)
-    if side := lattice_side(params):
-        return np.asarray(LATTICE_STEP * (seats % side - 1j * (seats // side)))
-    if is_ring(params):
-        radius = max(1.5, 0.4 / np.sin(np.pi / params.players))
-        return np.asarray(1j * radius * np.exp(-2j * np.pi * seats / params.players))
-    graph = nx.empty_graph(params.players)
-    graph.add_edges_from(np.transpose(links(params)).tolist())
-    places = place_players(graph, seats.tolist())
-    return np.array([places[seat] for seat in seats])
+def _bent_inward(starts: Points, ends: Points) -> Points:
+    """A row of points for each link of a ring. One that passes other seats bends away from them."""
+    inward = -np.exp(1j * np.angle(starts + ends))  # the ring's centre is 0
+    length_beyond_next_seat = np.maximum(np.abs(ends - starts) - 1, 0)
+    shares = np.linspace(0, 1, 13)
+    parabola = 4 * shares * (1 - shares)  # 0 at the ends, and 1 in the middle
+    straight = np.outer(starts, 1 - shares) + np.outer(ends, shares)
+    return np.asarray(straight + np.outer(0.4 * length_beyond_next_seat * inward, parabola))
