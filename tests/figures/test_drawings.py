@@ -13,22 +13,64 @@ import numpy as np
 import polars as pl
 import pytest
 from figure_text import text_faults
+from matplotlib import pyplot
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
 
 import crsim
-from crsim import InputError, Machine
-from crsim.analysis.tournaments.network import network
-from crsim.figures.diagrams.machine import draw_machine
-from crsim.figures.diagrams.network import colour_players, draw_network, place_players
-from crsim.figures.diagrams.pairs import draw_pairs, share_lasting
-from crsim.figures.diagrams.seats import draw_seats, seats_figure
+from crsim import (
+    InputError,
+    Machine,
+    draw_machine,
+    draw_network,
+    draw_pairs,
+    draw_seats,
+    network,
+)
+from crsim.figures.diagrams.pairs import share_lasting
+from crsim.figures.diagrams.placement import PLAYER_RADIUS, place_players
 from crsim.figures.pages.tournament import tournament_page
-from crsim.figures.style import new_figure, render
 
 ALLC, ALLD, BOB = map(Machine.classic, ("always cooperate", "always defect", "defect once"))
 
 
 def axes(size=(5, 5)):
-    return new_figure(size).add_subplot()
+    return Figure(figsize=size, layout="constrained").add_subplot()
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    pyplot.close("all")
+
+
+def shafts(ax):
+    """Each arrow as points from its tail to its head."""
+    ax.figure.draw_without_rendering()
+    found = []
+    for arrow in ax.patches:
+        curves = [curve for curve, _ in arrow.get_path().iter_bezier()]
+        shaft = next(curve for curve in curves if curve.degree == 3)
+        found.append(shaft(np.linspace(0, 1, 50)))
+    return found
+
+
+def legend_of(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def colours_of_players(ax):
+    """The colour of the disc under each player's number."""
+    colour_at = {}
+    for discs in ax.collections[1:]:
+        for path in discs.get_paths():
+            centre = path.get_extents().get_points().mean(axis=0)
+            colour_at[complex(*centre)] = to_hex(discs.get_facecolor()[0])
+    colours = {}
+    for text in ax.texts:
+        distances = {place: abs(place - complex(*text.get_position())) for place in colour_at}
+        colours[int(text.get_text())] = colour_at[min(distances, key=distances.get)]
+    return colours
 
 
 def random_machine(states):
@@ -52,18 +94,26 @@ def test_a_diagram_shows_every_transition_once_and_no_text_overlaps(states):
     assert all(ax.bbox.contains(*corner) for box in boxes for corner in box.corners())
 
 
-def test_each_arrow_runs_between_its_own_states():
-    machine = random_machine(5)
+@pytest.mark.parametrize("size", [5, 16])
+def test_each_arrow_runs_between_its_own_states_and_through_no_other(size):
+    machine = random_machine(size)
     ax = draw_machine(machine, ax=axes())
     states = {int(t.get_text()): t.get_position() for t in ax.texts if t.get_text().isdigit()}
 
     def nearest(point):
         return min(states, key=lambda state: np.hypot(*(states[state] - point)))
 
-    start, *arrows = ax.collections[0].get_segments()
+    start, *arrows = shafts(ax)
     assert nearest(start[-1]) == machine.initial_state
     drawn = sorted((nearest(arrow[0]), nearest(arrow[-1])) for arrow in arrows)
     assert drawn == sorted({(state, target) for state, _, target, _ in machine.transitions})
+    discs = ax.collections[0].get_paths()
+    assert not any(disc.contains_points(np.concatenate([start, *arrows])).any() for disc in discs)
+
+
+def test_a_machine_is_drawn_alike_every_time():
+    one, other = (draw_machine(random_machine(8), ax=axes()) for _ in range(2))
+    assert [t.get_position() for t in one.texts] == [t.get_position() for t in other.texts]
 
 
 def test_text_grows_with_the_axes():
@@ -96,23 +146,32 @@ def test_no_player_hides_another(graph):
     assert distances.min() > 0.55
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_no_tie_of_a_sparse_network_passes_behind_a_player(seed):
+    graph = nx.gnm_random_graph(30, 35, seed=seed)
+    places = place_players(graph, list(graph))
+    for tie in graph.edges:
+        line = np.linspace(places[tie[0]], places[tie[1]], 50)
+        others = [places[player] for player in graph if player not in tie]
+        assert np.abs(np.subtract.outer(line, others)).min() > PLAYER_RADIUS
+
+
 def test_a_network_shows_its_ties_kinds_and_shape():
     graph = network(crsim.tournament([ALLC] * 3 + [BOB] * 27))
     ax = draw_network(graph, ax=axes())
     assert ax.get_title() == "Linked stars: 19+ games in iterations 1–150"
-    legend = [text.get_text() for text in ax.get_legend().get_texts()]
-    assert legend == ["A (d:c, Bob) ×27", "B (c:c, Raquel) ×3"]
+    assert legend_of(ax) == ["A (d:c, Bob) ×27", "B (c:c, Raquel) ×3"]
     assert len(ax.collections[0].get_segments()) == graph.number_of_edges() >= 81
-    assert render(ax.figure, "pdf").startswith(b"%PDF")
 
 
 def test_hubs_keep_a_colour_when_kinds_outnumber_the_palette():
     graph = nx.star_graph(29)
     nx.set_node_attributes(graph, {n: f"$\\{(n + 1) // 2}$" for n in graph}, "kind")
-    kinds = colour_players(graph, "kind")
-    assert [0] in [kind.players for kind in kinds]
-    assert (kinds[-1].label, len(kinds[-1].players)) == ("others", 17)
-    draw_network(graph, by="kind", ax=axes()).figure.draw_without_rendering()  # `$` is no formula
+    ax = draw_network(graph, by="kind", ax=axes())
+    colours = colours_of_players(ax)
+    assert [player for player in graph if colours[player] == colours[0]] == [0]
+    assert legend_of(ax)[-1] == "others ×17"
+    ax.figure.draw_without_rendering()  # `$` is no formula
     with pytest.raises(InputError, match="no attribute 'colour'; they have: kind"):
         draw_network(graph, by="colour")
 
@@ -142,8 +201,11 @@ def test_the_page_holds_every_payoff_and_refers_to_nothing_outside(rules):
 def test_many_numbers_are_coloured_in_bands():
     graph = nx.path_graph(11)
     nx.set_node_attributes(graph, {n: n / 2 for n in graph}, "fitness")
-    first, *_, last = colour_players(graph, "fitness")
-    assert (first.label, first.players, last.players) == ("fitness 0 to 1", [0, 1], [8, 9, 10])
+    ax = draw_network(graph, by="fitness", ax=axes())
+    assert legend_of(ax)[0] == "fitness 0 to 1 ×2"
+    colours = colours_of_players(ax)
+    assert [player for player in graph if colours[player] == colours[0]] == [0, 1]
+    assert [player for player in graph if colours[player] == colours[10]] == [8, 9, 10]
 
 
 def test_the_header_of_the_page_does_not_describe_another_view():
@@ -163,11 +225,11 @@ def test_an_invasion_has_an_arrow_for_each_advantage():
         def nearest(point):
             return min(set(table["resident"]), key=lambda name: np.hypot(*(places[name] - point)))
 
-        return sorted(tuple(map(nearest, line)) for line in lines.get_segments())
+        return sorted((nearest(line[0]), nearest(line[-1])) for line in lines)
 
     favoured = table.filter(pl.col("fixation") > 0.25 + 1e-9).select("resident", "mutant")
-    assert ends(ax.collections[1]) == sorted(favoured.rows())
-    assert ends(ax.collections[0]) == [("always cooperate", "tit for tat")]
+    assert ends(shafts(ax)) == sorted(favoured.rows())
+    assert ends(ax.collections[0].get_segments()) == [("always cooperate", "tit for tat")]
     assert f"{4 * 55 / 83:.1f}×" in places
     assert {f"{share:.0%}" for share in table["resident_share"]} <= places.keys()
 
@@ -216,14 +278,12 @@ def play(strategies, **rules):
 
 def test_a_lattice_is_its_grid_and_panels_share_their_colours():
     lone, many = (play([ALLC] * 5 + [ALLD] + rest * 3, graph="lattice") for rest in ([ALLC], [BOB]))
-    first, second = (ax.images[0] for ax in seats_figure([lone, many]).axes)
+    first, second = (ax.images[0] for ax in draw_seats([lone, many]).figure.axes)
     assert first.origin == "upper"
     assert np.argwhere((first.get_array() != first.get_array()[0, 0]).any(2)).tolist() == [[1, 2]]
     assert (first.get_array()[:2] == second.get_array()[:2]).all()
-    assert seats_figure([many], "fitness").axes[1].get_ylim() == (
-        many.fitness.min(),
-        many.fitness.max(),
-    )
+    _, colour_bar = draw_seats(many, by="fitness").figure.axes
+    assert colour_bar.get_ylim() == (many.fitness.min(), many.fitness.max())
 
 
 def test_a_graph_has_its_own_edges_under_those_that_were_played():
@@ -246,9 +306,10 @@ def test_pairs_that_the_end_cut_short_do_not_shorten_the_estimate():
     assert share_lasting(pairs)[:12] == pytest.approx(0.9 ** np.arange(12), abs=0.03)
 
 
-@pytest.mark.parametrize(
+each_drawing = pytest.mark.parametrize(
     "draw",
     [
+        lambda ax: draw_machine(random_machine(5), ax=ax),
         lambda ax: draw_network(network(play([ALLC] * 3 + [BOB] * 27)), ax=ax),
         lambda ax: draw_seats(play([ALLC, ALLD, BOB] * 3, graph="lattice"), by="fitness", ax=ax),
         lambda ax: draw_seats(play([ALLC, ALLD, BOB] * 3, graph="ring 4"), ax=ax),
@@ -256,8 +317,21 @@ def test_pairs_that_the_end_cut_short_do_not_shorten_the_estimate():
         lambda ax: crsim.draw_invasion(crsim.invasion([ALLC, ALLD, BOB], tournaments=2), ax=ax),
     ],
 )
-def test_a_drawing_fits_a_journals_column_and_has_no_type_3_font(draw):
-    figure, file = draw(axes((3.4, 3.4))).figure, io.BytesIO()
-    assert text_faults(figure) == []
-    figure.savefig(file, format="pdf")
+
+
+@each_drawing
+def test_a_drawing_fits_a_journals_column_and_leaves_the_callers_figure_as_it_was(draw):
+    ax = axes((3.4, 3.4))
+    engine = ax.figure.get_layout_engine()
+    assert draw(ax) is ax
+    assert ax.figure.get_size_inches().tolist() == [3.4, 3.4]
+    assert ax.figure.get_layout_engine() is engine
+    assert text_faults(ax.figure) == []
+
+
+@each_drawing
+def test_a_figure_of_its_own_has_no_type_3_font(draw):
+    file = io.BytesIO()
+    draw(None).figure.savefig(file, format="pdf")
+    assert file.getvalue().startswith(b"%PDF")
     assert b"/Type3" not in file.getvalue()

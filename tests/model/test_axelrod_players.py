@@ -14,6 +14,8 @@ from crsim import InputError, Machine
 from crsim.analysis.tournaments.played import play_generation
 from crsim.engine.simulation import advance
 
+pytestmark = pytest.mark.slow  # importing Axelrod takes seconds
+
 NO_REFUSAL = crsim.Params(tau=-1, omega=1, iterations=400)
 
 

@@ -10,16 +10,16 @@ from formula_texts import formula_texts
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from crsim import InputError, Params
+from crsim import Experiment, InputError, Params
 from crsim.model.formulas.evaluate import evaluate, exp
-from crsim.model.formulas.syntax import normalise_formula, parse
-from crsim.model.setting import Setting, Size
+from crsim.model.formulas.syntax import parse
 
 seeded = settings(max_examples=200, derandomize=True, database=None, deadline=None)
 
 
 def setting_id(**values):
-    return Setting(params=Params(**values), seed=1, sizes=(Size(1, 1),)).id
+    [setting] = Experiment.from_dict({"model": values}).settings
+    return setting.id
 
 
 def test_spacing_and_spare_parentheses_leave_the_id_alone():
@@ -31,9 +31,9 @@ def test_spacing_and_spare_parentheses_leave_the_id_alone():
 @seeded
 @given(formula_texts(), st.floats(-3, 3), st.floats(-3, 3))
 def test_a_formula_means_what_python_means_and_its_text_round_trips(text, tau, omega):
-    standard = normalise_formula("appeal", text)
+    standard = Params(appeal=text).appeal
     assert parse(standard) == parse(text)
-    assert normalise_formula("appeal", standard) == standard
+    assert Params(appeal=standard).appeal == standard
     found = evaluate(parse(text), {"tau": tau, "omega": omega})
     names = {"tau": tau, "omega": omega, "sqrt": math.sqrt, "exp": exp}
     try:
