@@ -97,6 +97,7 @@ def test_a_path_need_not_be_utf_8(cli):
     assert crsim.load(folder).stats().height == 6
 
 
+@pytest.mark.slow
 def test_the_work_goes_on_when_nobody_reads_the_progress():
     with Process(*QUICK) as driver:
         driver.stderr.close()
@@ -212,6 +213,7 @@ def test_a_users_text_stays_text(cli):
 
 
 @pytest.mark.parametrize("command", ["--help", "status"])
+@pytest.mark.slow
 def test_the_quick_commands_import_nothing_heavy(results, command):
     script = "import sys; from crsim.cli.app import main\ntry: main()\nfinally: print(*sys.modules)"
     with Process(command, results.path, command=[sys.executable, "-c", script]) as process:

@@ -49,6 +49,7 @@ def test_every_variant_prints(cli, sweep):
         assert ("and 10 more; --json has them all" in out) == (setting.params.players == 70)
 
 
+@pytest.mark.slow
 def test_files_hold_the_chosen_window(cli, long_standard, tmp_path, monkeypatch):
     monkeypatch.setattr("crsim.figures.pages.tournament.MOST_STATES", 4)  # large ones draw slowly
     folder = tmp_path / "new [é]"

@@ -7,10 +7,14 @@ from dataclasses import replace
 import pytest
 from PIL import Image
 
-from crsim.figures.gallery import Gallery
-from crsim.figures.pages.experiment import experiment_report
 from crsim.model.setting import Size
 from crsim.store.manifest import read_manifest, write_manifest
+
+
+@pytest.fixture(autouse=True)
+def _draw_in_this_process(monkeypatch):
+    """Workers are slow to start. The paper's report is the test of drawing on several CPUs."""
+    monkeypatch.setattr("crsim.runner.system.usable_cpus", lambda: 1)
 
 
 def copied(results, tmp_path, *, size=None, **changes):
@@ -24,6 +28,13 @@ def copied(results, tmp_path, *, size=None, **changes):
     return root
 
 
+def report_of(cli, root, *options):
+    """Run `crsim report`, and return the page."""
+    assert cli("report", root, *options).code == 0
+    return (root / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
 def test_plot_writes_each_format_and_lists_the_files(cli, standard, tmp_path):
     done = cli(
         "plot",
@@ -47,8 +58,7 @@ def test_plot_writes_each_format_and_lists_the_files(cli, standard, tmp_path):
 
 def test_the_report_holds_the_summary_and_needs_no_other_file(cli, grid, tmp_path):
     root = copied(grid, tmp_path)
-    assert cli("report", root, "--where", "tau=2.2", "--where", "omega=0.4").code == 0
-    page = (root / "report.html").read_text(encoding="utf-8")
+    page = report_of(cli, root, "--where", "tau=2.2", "--where", "omega=0.4")
     row = grid.summary().filter(tau=2.2, omega=0.4).row(0, named=True)
     assert f"{row['fitness_ci_low']:.3f} to {row['fitness_ci_high']:.3f}" in page
     assert page.count("src=") == page.count('src="data:image/svg+xml') == 2
@@ -58,8 +68,7 @@ def test_the_report_holds_the_summary_and_needs_no_other_file(cli, grid, tmp_pat
 
 def test_an_unfinished_experiment_says_what_it_rests_on(cli, standard, tmp_path):
     root = copied(standard, tmp_path, size=Size(20, 50))
-    assert cli("report", root).code == 0
-    assert "Unfinished: 12 of 20 runs" in (root / "report.html").read_text(encoding="utf-8")
+    assert "Unfinished: 12 of 20 runs" in report_of(cli, root)
 
 
 def test_runs_that_have_only_begun_are_drawn(cli, grid, tmp_path):
@@ -74,15 +83,13 @@ def test_an_experiment_with_no_rows_yet(cli, grid, tmp_path):
     shutil.rmtree(root / "stats")
     (root / "commits.txt").unlink()
     assert "nothing to draw" in cli("plot", root).err
-    assert cli("report", root).code == 0
-    assert "No run is finished yet" in (root / "report.html").read_text(encoding="utf-8")
+    assert "No run is finished yet" in report_of(cli, root)
 
 
 def test_a_users_text_stays_text(cli, standard, tmp_path):
     text = r'<script>alert("{{ 7 * 7 }}")</script> $\frac{$'
     root = copied(standard, tmp_path, name=text, description=f"{text}\x1b\udcff")
-    assert cli("report", root).code == 0
-    page = (root / "report.html").read_text(encoding="utf-8")
+    page = report_of(cli, root)
     assert "<script" not in page
     assert text in html.unescape(page)
 
@@ -118,19 +125,17 @@ def test_any_statistic_gets_figures_of_its_own(cli, standard, tmp_path):
     assert all("Share of refusals" in file.read_text("utf-8") for file in files)
 
 
-def test_the_method_holds_only_what_was_run(stored):
+def test_the_method_holds_only_what_was_run(cli, stored):
     results = stored(runs=1, generations=1, model={"players": 4, "matching": "round-robin"})
-    page = experiment_report(
-        results, Gallery(list(results.settings), "fitness_mean", [], [], 0), cpus=1
-    )
+    page = report_of(cli, results.path)
     assert "No command: defined in Python" in page
     assert "crsim run" not in page
     assert "<code>mutation&nbsp;" in page
     assert "<code>omega&nbsp;" not in page
 
 
-def test_the_report_on_formulas_and_traits(cli, stored, tmp_path, monkeypatch):
-    monkeypatch.setattr("crsim.runner.system.usable_cpus", lambda: 1)  # workers are slow to start
+@pytest.mark.slow
+def test_the_report_on_formulas_and_traits(cli, stored, tmp_path):
     loyal = {"appeal": "expected + loyalty * games", "traits": {"loyalty": {"low": 0, "high": 1}}}
     model = {"players": 4, "iterations": 5}
     results = stored(runs=2, generations=3, model=model, sweep=[loyal, {"noise": 0.1}])
@@ -144,11 +149,11 @@ def test_the_report_on_formulas_and_traits(cli, stored, tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:pi0 < tau")
-def test_a_report_of_many_parameters_names_only_what_each_setting_changes(stored):
+@pytest.mark.slow
+def test_a_report_of_many_parameters_names_only_what_each_setting_changes(cli, stored):
     changes = {"tau": 4, "omega": 0.5, "pi0": 4, "refusal": 0, "noise": 0.1, "iterations": 3}
     sweep = [{name: value} for name, value in changes.items()]
     results = stored(runs=1, generations=1, model={"players": 4}, sweep=sweep)
-    no_figures = Gallery(list(results.settings), "fitness_mean", [], [], 0)
-    page = experiment_report(results, no_figures, cpus=1)
+    page = report_of(cli, results.path)
     assert '<td class="words">noise = 0.1</td>' in page
     assert "Nobody plays in one setting" in page

@@ -85,6 +85,7 @@ def test_what_is_pinned_and_what_follows(stored, cli, sweep, note):
 
 
 @pytest.mark.parametrize("command", ["compare", "invade"])
+@pytest.mark.slow
 def test_a_figure_is_written_before_a_table_that_nobody_reads(
     grid, cli, tmp_path, monkeypatch, command
 ):

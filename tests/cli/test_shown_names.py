@@ -9,7 +9,6 @@ from support import compute
 
 import crsim
 from crsim.engine import simulation
-from crsim.errors import CrsimError, FormulaError
 
 NAMES = sorted(["007", "$x^$", "[red]", "</script>", "=SUM(A1)", "a\x1b\n", "Ж" * 500, "李雷"])
 WHEEL = nx.relabel_nodes(nx.wheel_graph(len(NAMES)), dict(enumerate(NAMES)))
@@ -21,7 +20,7 @@ def played_on(graph, **params):
 
 @pytest.fixture(scope="module")
 def inspect(tmp_path_factory):
-    model = {"graph": WHEEL, "iterations": 10}
+    model = {"graph": WHEEL, "iterations": 10, "states": 1}  # small machines are quick to draw
     results = compute(
         tmp_path_factory.mktemp("names"), {"runs": 1, "generations": 1, "model": model}
     )
@@ -39,6 +38,7 @@ def test_every_table_with_a_player_has_its_node():
     assert "node" not in crsim.describe_players(crsim.tournament(["grim"] * 2)).columns
 
 
+@pytest.mark.slow
 def test_a_trait_called_node_keeps_its_name():
     played = played_on(WHEEL, traits={"node": {"low": 0, "high": 1}}, appeal="partner_node")
     genes = [player.traits["node"] for player in played.players]
@@ -79,12 +79,13 @@ def test_drawings_write_names_in_place_of_numbers(drawing, tmp_path):
     assert not texts & set(map(str, range(len(NAMES))))
 
 
+@pytest.mark.slow
 def test_a_formula_that_fails_names_the_nodes(tmp_path, monkeypatch):
     model = {"graph": nx.Graph([("Ann", "Bob")]), "appeal": "1 / games"}
     names = r"player 0 about player 1\); player 0 is node 'Ann' and player 1 is node 'Bob'(\n|$)"
-    with pytest.raises(FormulaError, match=names):
+    with pytest.raises(crsim.FormulaError, match=names):
         played_on(**model)
-    with pytest.raises(CrsimError, match=names):
+    with pytest.raises(crsim.CrsimError, match=names):
         compute(tmp_path / "here", {"runs": 1, "model": model})
 
     def as_on_ray(params, **span):
@@ -92,5 +93,5 @@ def test_a_formula_that_fails_names_the_nodes(tmp_path, monkeypatch):
 
     advance = simulation.advance
     monkeypatch.setattr(simulation, "advance", as_on_ray)
-    with pytest.raises(CrsimError, match=names):
+    with pytest.raises(crsim.CrsimError, match=names):
         compute(tmp_path / "on ray", {"runs": 1, "model": model})

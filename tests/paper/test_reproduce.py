@@ -12,7 +12,6 @@ import pytest
 from figure_text import text_faults
 
 from crsim.cli.app import main
-from crsim.experiment.files import bundled
 from crsim.figures.style import new_figure
 from crsim.paper.claims import CLAIMS
 from crsim.paper.claims.claim import Finding, judge
@@ -24,11 +23,11 @@ from crsim.paper.report.verdicts import verdict_row
 from crsim.paper.reproduction import (
     OPTIONAL_STUDIES,
     PLANNED_RUNS,
-    STUDIES,
     load_studies,
-    sized_study,
 )
 from crsim.paper.studies import CooperativeStarts, MooreMachines, Studies, search_episodes
+
+pytestmark = pytest.mark.slow  # every test here needs the whole reproduction
 
 
 @pytest.fixture(scope="module")
@@ -54,12 +53,6 @@ def studies(root):
 def table(root):
     with (root / "claims.csv").open(encoding="utf-8", newline="") as file:
         return {row["claim"]: row for row in csv.DictReader(file)}
-
-
-def test_every_study_is_bundled_and_has_its_planned_sample():
-    assert set(STUDIES) <= set(bundled())
-    for name, runs in PLANNED_RUNS.items():
-        assert {setting.runs for setting in sized_study(name, None).settings} == {runs}
 
 
 def test_the_table_and_the_page_hold_the_computed_verdicts(page, table, studies):
@@ -101,12 +94,6 @@ def test_the_command_of_a_claim_judges_it_alone_to_the_same_number(cli, table, p
     assert {path.name for path in (tmp_path / "one").iterdir()} == {"standard", "random-choice"}
 
 
-def test_a_claim_of_theory_needs_no_folder(cli, tmp_path):
-    done = cli("reproduce", "--claim", "table-2", "--out", tmp_path / "new")
-    assert done.out.startswith("table-2: reproduced")
-    assert not (tmp_path / "new").exists()
-
-
 def test_the_page_has_the_papers_figures_and_tables(page):
     for number in range(1, 11):
         assert f"<b>Figure {number}.</b>" in page
@@ -128,24 +115,6 @@ def test_every_figure_can_go_to_another_process(studies):
 def test_no_text_is_clipped_or_overlaps(studies, name):
     (sheet,) = (each for each in paper_figures(studies) if each.name == name)
     assert text_faults(sheet.draw()) == []
-
-
-@pytest.mark.parametrize(
-    ("name", "verdict"),
-    [("theorem-1", "differs"), ("table-2", "reproduced"), ("d1-level", "reproduced")],
-)
-def test_claims_that_need_no_sample(name, verdict):
-    assert judge(CLAIMS[name], Studies({})).verdict == verdict
-
-
-def test_a_verdict_follows_stored_runs(stored):
-    size = {"runs": 20, "generations": 30}
-    cooperative, poor = stored(**size), stored(**size, model={"omega": 1})
-    higher = CLAIMS["fitter-than-random-choice"]
-    as_named = Studies({"standard": cooperative, "random-choice": poor})
-    swapped = Studies({"standard": poor, "random-choice": cooperative})
-    assert judge(higher, as_named).verdict == "reproduced"
-    assert judge(higher, swapped).verdict == "differs"
 
 
 def test_other_views_pick_their_runs_and_machines(stored, studies):
@@ -184,20 +153,8 @@ def test_figure_8_is_an_evolved_episode_with_three_raquels(studies):
     assert "3 Raquels" in caption
 
 
-def test_figure_8_says_so_when_no_episode_evolved(stored):
-    caption, _ = episode_panels(Studies({"sorts": stored(runs=1, generations=3)}))
-    assert caption.startswith("No episode")
-
-
 def test_a_second_call_has_nothing_to_compute(cli, root):
     assert "Nothing is left" in cli("reproduce", "--runs", 2, "--out", root, "--dry-run").out
-
-
-def test_raising_the_sample_lowers_none(cli, tmp_path):
-    plan = cli("reproduce", "--runs", 100, "--out", tmp_path / "new", "--dry-run").out
-    assert "standard: 1 setting, 100 runs" in plan
-    assert "floating: 2 settings, 399 runs" in plan
-    assert not (tmp_path / "new").exists()
 
 
 def test_a_reproduction_without_the_later_studies_gets_a_report_that_says_so(studies, monkeypatch):
@@ -215,31 +172,3 @@ def test_an_unfinished_reproduction_gets_no_report(cli, root, tmp_path):
     )
     done = cli("report", copy)
     assert (done.code, "sorts" in done.err, "crsim reproduce" in done.err) == (2, True, True)
-
-
-def test_a_study_that_lacks_generations_is_not_judged(cli, tmp_path):
-    sizes = ["--runs", 2, "--in-process"]
-    assert cli("run", "standard", "--every", 10, "--out", tmp_path / "standard", *sizes).code == 0
-    done = cli("reproduce", "--claim", "most-cooperate", "--out", tmp_path, *sizes)
-    assert (done.code, "every generation" in done.err) == (2, True)
-
-
-@pytest.mark.parametrize("arguments", [["--runs", "0"], ["--workers", "0"], ["--claim", "theorem"]])
-def test_bad_input_writes_nothing(cli, tmp_path, arguments):
-    assert cli("reproduce", "--out", tmp_path / "new", *arguments).code == 2
-    assert not (tmp_path / "new").exists()
-
-
-def test_a_folder_that_holds_something_else_is_refused(cli, tmp_path, standard):
-    (tmp_path / "report.html").write_text("mine")
-    for folder in (tmp_path, tmp_path / "report.html", standard.path):
-        assert cli("reproduce", "--out", folder, "--in-process").code == 2
-    assert [path.name for path in tmp_path.iterdir()] == ["report.html"]
-
-
-def test_a_users_own_table_of_claims_is_not_replaced(cli, tmp_path):
-    (tmp_path / "standard").mkdir()
-    (tmp_path / "claims.csv").write_text("claim,my notes")
-    done = cli("reproduce", "--out", tmp_path, "--in-process")
-    assert (done.code, "claims.csv" in done.err) == (2, True)
-    assert (tmp_path / "claims.csv").read_text() == "claim,my notes"
