@@ -15,8 +15,8 @@ The store holds one row for each setting, run and stored generation. The functio
     public_tables.py  makes notes into text and adds the parameters, for the user
 
 Three parts play games rather than only read rows. `tournaments/` replays or builds one tournament,
-`strategies.py` replays runs to count their machines, and `invasion.py` finds fixation
-probabilities.
+`strategies.py` replays runs to count their machines by `self_play.py`, and `invasion.py` finds
+fixation probabilities with `mixtures.py` and `fixation.py`.
 
 A reader may assume three things throughout. The unit of every interval and test is a run, since
 the generations of one run are not independent. Memory does not grow with the length of a run,

@@ -4,7 +4,7 @@ The sums behind them are in `run_means.py`. A mean that rests on a missing value
 runs than there are, is null.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
@@ -20,7 +20,7 @@ from crsim.model.params import evolved_genes
 from crsim.model.setting import Setting
 from crsim.model.statistics import statistic_names, statistic_range
 from crsim.model.values import suggestion
-from crsim.store.datafile import computed_for
+from crsim.store.ipd import STORED_IPD
 from crsim.store.reader import Reader
 
 
@@ -146,9 +146,9 @@ def estimate_columns(statistic: str) -> tuple[str, str, str, str]:
     return statistic, f"{stem}_sd_across_runs", f"{stem}_ci_low", f"{stem}_ci_high"
 
 
-def check_statistic(name: str, settings: Iterable[Setting]) -> str:
+def check_statistic(name: str, settings: Sequence[Setting]) -> str:
     """Refuse a name that is not a statistic of any of these settings."""
-    known = computed_for(settings)
+    known = STORED_IPD.columns(settings)
     if not isinstance(name, str) or name not in known:
         raise InputError(
             f"unknown statistic {name!r}.{suggestion(str(name), known)} "

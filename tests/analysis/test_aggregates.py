@@ -11,7 +11,7 @@ from support import SMALL, Process, compute, data_files
 import crsim
 from crsim.model.params import PARAMETERS
 from crsim.model.statistics import STATISTICS
-from crsim.results import reader_of
+from crsim.store.reader import open_reader
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +41,8 @@ def test_stats_has_keys_statistics_seed_and_parameters(results):
 
 @pytest.mark.parametrize("rows", [20, 70, 120, 260, 1000])
 def test_batches_of_any_size_hold_each_row_once_and_in_order(results, rows):
-    joined = pl.concat(reader_of(results).batches(results.settings, rows=rows)).collect()
+    batches = open_reader(results.path).batches(results.settings, rows=rows)
+    joined = pl.concat(batches).collect()
     assert joined.equals(results.stats().select(joined.columns))
 
 
@@ -135,6 +136,7 @@ def test_a_setting_is_picked_by_its_values(results):
         results.setting(tau=1.6)
 
 
+@pytest.mark.slow
 def test_loading_starts_neither_ray_nor_numba_nor_matplotlib(results):
     script = "import sys, crsim; crsim.load(sys.argv[1]).by_generation(); print(*sys.modules)"
     with Process(results.path, command=[sys.executable, "-c", script]) as process:

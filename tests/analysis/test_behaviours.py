@@ -6,15 +6,17 @@ import networkx as nx
 import pytest
 
 import crsim
-from crsim import InputError, Machine, Params
-from crsim.analysis.tournaments.network import measure_network, network
-from crsim.analysis.tournaments.played import play_generation
-from crsim.analysis.tournaments.players import (
+from crsim import (
+    InputError,
+    Machine,
+    Params,
     describe_behaviours,
     describe_players,
-    find_roles,
-    group_by_behaviour,
+    measure_network,
+    network,
 )
+from crsim.analysis.tournaments.played import play_generation
+from crsim.analysis.tournaments.players import find_roles, group_by_behaviour
 from crsim.engine.simulation import advance
 
 NAMES = ("always cooperate", "always defect", "tit for tat", "grim", "defect once")

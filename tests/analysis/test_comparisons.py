@@ -130,6 +130,7 @@ def test_the_baseline_must_be_one_setting_among_several(results, standard):
         standard.compare()
 
 
+@pytest.mark.slow
 def test_matched_baselines_hold_all_else_equal(grid, results, cli, tmp_path):
     table = grid.compare(matched=True, tau=1.6)
     assert table.select("tau", "omega").rows() == [(1, 0.4), (1, 0.7), (2.2, 0.4), (2.2, 0.7)]

@@ -161,11 +161,11 @@ def test_unequal_windows_are_not_mixed_in_silence(stored):
 
 
 def test_a_trait_keeps_a_name_that_a_newer_column_has(stored, cli):
-    traits = {"trend": 1, "window_note": 2, "interval_note": 3, "score": 4}
+    traits = {"trend": 1, "window_note": 2, "interval_note": 3, "score": 4, "notes": 5}
     results = stored(
         runs=2, generations=2, model=SMALL | {"traits": traits}, sweep={"score": [4, 5]}
     )
     for table in (results.summary(), results.compare(score=5)):
-        assert table.select(*traits).row(0) == (1, 2, 3, 4)
+        assert table.select(*traits).row(0) == (1, 2, 3, 4, 5)
     assert results.main_effects()["position"].equals(pl.Series([4.0, 5]))
     assert "fewer than 20 runs" in cli("summary", results.path).out

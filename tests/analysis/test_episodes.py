@@ -73,6 +73,7 @@ def meetings(played):
     )
 
 
+@pytest.mark.slow
 def test_the_games_of_evolved_episodes_are_as_the_paper_describes(long_standard, found):
     assert len(found) == 10
     for episode in found.iter_rows(named=True):

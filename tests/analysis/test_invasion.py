@@ -16,6 +16,7 @@ from crsim.engine.simulation import advance
 from crsim.model.draws import Draws
 from crsim.model.genome import genome_bits
 from crsim.model.plain.breeder import reproduce
+from crsim.model.reproduction import DEATH_BIRTH
 from crsim.model.statistics import STATISTICS
 
 PAIR = ["always cooperate", "always defect"]
@@ -142,6 +143,7 @@ def test_players_take_their_own_genes_into_an_invasion():
     assert both["mutant"][0] == "always defect with tau=2.2"
 
 
+@pytest.mark.slow
 def test_one_machine_is_not_neutral_against_itself_if_a_formula_tells_the_two_apart():
     params = rules(players=4, matching="round-robin", cooperate="kind", traits={"kind": 0})
     table = crsim.invasion("with kind=[1, 0]", params)
@@ -205,6 +207,13 @@ def test_bad_input_is_refused(strategies, changes, message):
         crsim.invasion(strategies, rules(**changes))
 
 
+def test_a_rule_without_a_chain_is_refused_and_not_run_as_another(monkeypatch):
+    monkeypatch.delitem(fixation.CHAINS, DEATH_BIRTH)
+    with pytest.raises(crsim.InputError, match='not been worked out for "death-birth"'):
+        crsim.invasion(PAIR, rules("death-birth"))
+
+
+@pytest.mark.slow
 def test_the_command_shows_a_table_for_each_value(cli, tmp_path):
     words = ["invade", *PAIR, "--set", "players=4", "--set", "matching=[choice, round-robin]"]
     rows = cli(*words, "--json").json()

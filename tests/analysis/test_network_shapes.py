@@ -3,7 +3,7 @@
 import networkx as nx
 import pytest
 
-from crsim.analysis.tournaments.network import measure_network
+from crsim import measure_network
 
 
 def apart(*graphs):

@@ -132,6 +132,7 @@ def test_a_followed_trait_is_the_axis(stored, cli):
         assert "benefit - 1" in shown
 
 
+@pytest.mark.slow
 def test_notes_name_the_game_and_what_self_play_describes(stored, cli):
     sweep = [{"sucker": [0, 2]}, {"temptation": 2, "cooperate": "1"}]
     results = stored(runs=1, generations=1, model=SMALL, sweep=sweep)

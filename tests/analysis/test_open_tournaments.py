@@ -57,6 +57,7 @@ def test_the_pairs_account_for_every_game(rules, monkeypatch):
     assert set(openings.rows()) <= set(games[openings.columns].rows())
 
 
+@pytest.mark.slow
 def test_two_who_meet_again_are_a_new_pair():
     pairs = play(["allc", "alld"], matching="pairs", accept="partner_cooperated").pairs()
     assert pairs["games"].to_list() == [1] * 20
@@ -103,6 +104,7 @@ def test_a_text_gives_a_player_its_own_genes():
         crsim.tournament(["grim with tau=2.2", "grim"], tau=1)
 
 
+@pytest.mark.slow
 def test_under_a_formula_for_the_move_its_genes_make_the_behaviours():
     strategies = ["with kind=1", "alld with kind=1", "with kind=0"]
     played = play(strategies, matching="round-robin", cooperate="kind", traits={"kind": 0})
@@ -113,6 +115,7 @@ def test_under_a_formula_for_the_move_its_genes_make_the_behaviours():
     assert crsim.describe_players(both)["behaviour"].to_list() == ["A", "B", "C"]
 
 
+@pytest.mark.slow
 def test_strategies_say_that_they_describe_machines_alone(stored):
     results = stored(
         runs=1,
@@ -123,6 +126,7 @@ def test_strategies_say_that_they_describe_machines_alone(stored):
         results.strategies()
 
 
+@pytest.mark.slow
 def test_thousands_of_players_need_no_matrix():
     tracemalloc.start()
     params = Params(players=4900, graph="lattice", iterations=1)

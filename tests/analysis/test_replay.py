@@ -5,7 +5,6 @@ import pytest
 
 from crsim import CrsimError, InputError
 from crsim.analysis.tournaments import replay
-from crsim.model.statistics import STATISTICS
 from crsim.store.reader import Reader
 
 
@@ -21,9 +20,10 @@ def fitness_from_events(played):
 def test_every_variant_replays_to_its_stored_row_on_both_sides_of_a_checkpoint(sweep, generation):
     rows = sweep.stats().filter(run=1, generation=generation)
     assert len(rows) == 8
+    statistics = rows.columns[3 : rows.columns.index("seed")]
     for row in rows.iter_rows(named=True):
         played = sweep.replay(run=1, generation=generation, setting=row["setting"])
-        assert played.statistics == {name: row[name] for name in STATISTICS}
+        assert played.statistics == {name: row[name] for name in statistics}
         fitness = fitness_from_events(played)
         assert fitness.to_list() == pytest.approx(played.fitness)
         assert fitness.mean() == pytest.approx(row["fitness_mean"])

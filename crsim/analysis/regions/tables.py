@@ -4,7 +4,7 @@ The rules work on matrices of runs that have come equally far. So this module so
 such groups, has each group labelled, and then blanks the labels that make no sense in a setting.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -26,6 +26,7 @@ from crsim.analysis.traces import (
     read_window,
     rows_in,
 )
+from crsim.model.params import Params
 from crsim.model.setting import Setting
 from crsim.store.reader import Reader, remembered
 from crsim.terminal import tracked
@@ -62,6 +63,8 @@ _COUNTED_PHENOMENA = ("cyclic", "spiking", "late_wallflower")
 _OF_REGIONS = ("region", "occupancy", "fitness_level")
 _OF_PHENOMENA = ("noisy", "spikes", *_COUNTED_PHENOMENA)
 
+_GENOMES_AT_A_TIME = 50_000
+
 _UNSTORED = "Regions are left out, because no generation of the last half is stored."
 _UNREAD = (
     "Regions are left out, because they rest on far more rows than the window. "
@@ -76,6 +79,18 @@ class _Group(NamedTuple):
     runs: Ints  # their numbers
     generations: int  # how far they have come
     read: Callable[[Window], Slices]  # gives their rows in a window
+
+
+class _Populations(NamedTuple):
+    """The last populations of some runs of one setting."""
+
+    params: Params
+    indices: Ints  # of those runs in their group
+    packed: Array  # by [run, player, byte]
+
+    def layout(self) -> tuple[object, ...]:
+        """What must be equal for two settings' populations to be decoded together."""
+        return self.params.machine, self.params.states, self.packed.shape[1:]
 
 
 # The table of runs
@@ -191,15 +206,45 @@ def _confirm_cycles(
 ) -> Array:
     """Which of the candidates among a group's runs end in a cyclic population."""
     is_cyclic = np.zeros_like(is_candidate)
+    for batch in _in_batches(_last_populations(reader, settings, group, is_candidate)):
+        indices = np.concatenate([each.indices for each in batch])
+        packed = np.concatenate([each.packed for each in batch])
+        is_cyclic[indices] = rules.are_cyclic(packed, batch[0].params)
+    return is_cyclic
+
+
+def _last_populations(
+    reader: Reader, settings: Sequence[Setting], group: _Group, is_wanted: Array
+) -> Iterator[_Populations]:
+    """The stored populations in which some of a group's runs end."""
     for low, high in pairwise(group_edges(group.setting_indices)):
         setting = settings[group.setting_indices[low]]
-        candidates = low + np.flatnonzero(is_candidate[low:high])
-        if candidates.size == 0:
+        wanted = low + np.flatnonzero(is_wanted[low:high])
+        if wanted.size == 0:
             continue
-        stored = reader.populations_after(setting, group.generations, group.runs[candidates])
-        for part, populations in stored:
-            is_cyclic[candidates[part]] = rules.are_cyclic(populations, setting.params)
-    return is_cyclic
+        stored = reader.populations_after(setting, group.generations, group.runs[wanted])
+        for part, packed in stored:
+            yield _Populations(setting.params, wanted[part], packed)
+
+
+def _in_batches(populations: Iterable[_Populations]) -> Iterator[list[_Populations]]:
+    """Collect neighbours whose genomes are laid out alike, so that they are decoded together.
+
+    A call of the engine costs more than a few populations do. In a sweep of a thousand settings,
+    a call for each would make the summary about a sixth slower.
+    """
+    batch: list[_Populations] = []
+    genomes = 0
+    for each in populations:
+        is_full = genomes >= _GENOMES_AT_A_TIME
+        if batch and (is_full or each.layout() != batch[0].layout()):
+            yield batch
+            batch = []
+            genomes = 0
+        batch.append(each)
+        genomes += len(each.indices) * each.params.players
+    if batch:
+        yield batch
 
 
 # The table of settings
