@@ -17,7 +17,6 @@ from typing import Any, NamedTuple, Self
 from crsim.errors import CrsimError, InputError
 from crsim.model.classics import CLASSICS, classic_text, read_table
 from crsim.model.endless_play import find_cycle, play_string
-from crsim.model.endless_play import shortest_play as shortest_play
 from crsim.model.values import MAX_SEED, one_of, whole_number
 
 # A move's position here is its bit in a genome.
@@ -397,12 +396,6 @@ def _checked_transition(row: Transition) -> Transition:
         raise InputError(
             f"a transition is (state, partner's last move, next state, my move), not {row!r}"
         ) from None
-    # A search decodes thousands of genomes, whose rows need no conversion.
-    has_plain_types = type(state) is type(target) is int and type(seen) is type(reply) is str
-    if has_plain_types:
-        is_in_range = max(abs(state), abs(target)) <= MAX_SEED
-        if is_in_range and seen in MOVES and reply in MOVES:
-            return state, seen, target, reply
     return (
         _checked_state("a state", state),
         one_of("a partner's move", seen, MOVES),

@@ -111,6 +111,13 @@ def test_each_arrow_runs_between_its_own_states_and_through_no_other(size):
     assert not any(disc.contains_points(np.concatenate([start, *arrows])).any() for disc in discs)
 
 
+def test_states_that_nothing_connects_stand_apart():
+    rows = [(state, seen, state, "c") for state in range(4) for seen in "cd"]
+    ax = draw_machine(Machine(first_move="c", initial_state=0, transitions=rows), ax=axes())
+    assert len(shafts(ax)) == 5
+    assert text_faults(ax.figure) == []
+
+
 def test_a_machine_is_drawn_alike_every_time():
     one, other = (draw_machine(random_machine(8), ax=axes()) for _ in range(2))
     assert [t.get_position() for t in one.texts] == [t.get_position() for t in other.texts]

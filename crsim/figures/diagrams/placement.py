@@ -20,7 +20,7 @@ import numpy as np
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial import KDTree
 
-from crsim.analysis.tournaments import network as networks
+from crsim.analysis.tournaments.shapes import find_hubs, share_spokes
 from crsim.figures.diagrams.canvas import Box, Floats, Points, xy
 
 Places = dict[Any, complex]  # by player
@@ -149,11 +149,11 @@ def place_in_ring(order: Sequence[Any]) -> Places:
 
 def _place_group(group: nx.Graph, players: list[Any]) -> Places:
     """Place players who are all connected, in the way that suits the shape of their ties."""
-    hubs = networks.find_hubs(group)
+    hubs = find_hubs(group)
     spokes = [player for player in players if player not in hubs]
     if len(hubs) == 1 and group.number_of_edges() == len(spokes):
         return _place_star(hubs[0], spokes)
-    if networks.share_spokes(group, hubs):
+    if share_spokes(group, hubs):
         return _place_linked_stars(hubs, spokes)
     if _is_connected_centre(group, hubs, spokes):
         return _place_connected_centre(group, hubs, spokes)

@@ -245,7 +245,7 @@ def _draw_links(canvas: Canvas, played: Tournament, places: Points) -> None:
     edges = _lines(places[one], places[other], _LINK_COLOUR, on_ring=is_ring(params))
     canvas.add(edges, line_width=0.11 * thickness)
 
-    games = count_events(played)[0].tocoo()  # a sparse matrix of the games between each two
+    games = count_events(played).games.tocoo()  # a sparse matrix of the games between each two
     if games.nnz:
         lines = _lines(
             places[games.row], places[games.col], _PLAYED_COLOUR, on_ring=is_ring(params)
