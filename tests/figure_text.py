@@ -37,7 +37,10 @@ def _drawn_outlines(figure):
     def record(text, renderer):
         draw(text, renderer)
         if text.get_visible() and text.get_text().strip():
+            whole = text.get_text()
+            text.set_text(whole.rstrip("\n"))  # a title ends in empty lines, for its subtitle
             drawn[text] = _outline(text, renderer)
+            text.set_text(whole)
 
     figure.set_dpi(200)
     FigureCanvasAgg(figure)

@@ -1,11 +1,16 @@
-"""The choice of figures that fit an experiment."""
+"""The choice of the figures that fit an experiment, for `crsim plot` and `crsim report`.
+
+An experiment gets an overview, whose figures compare its settings, and details, which are figures
+of single settings. Which ones it gets depends on what was swept and on what evolves, as the tables
+in docs/figures.md say. Nothing is drawn here: each figure is a `Sheet`, which is drawn on demand.
+"""
 
 import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +19,13 @@ from crsim.analysis import sweeps
 from crsim.analysis.averages import having_statistic
 from crsim.analysis.plotted import estimates_by_id
 from crsim.analysis.regions.levels import why_no_regions
-from crsim.figures.layout import add_heading, explain_short_forms, own_figure, plot_height
-from crsim.figures.plots import comparisons, densities, evolution, layers, maps, sensitivity
+from crsim.figures import layout
+from crsim.figures.plots import comparisons, maps, sensitivity
+from crsim.figures.plots.densities import draw_density, draw_joint_density
+from crsim.figures.plots.means import MOST_MEANS, draw_means
+from crsim.figures.plots.notes import following_note, held_fixed_note
+from crsim.figures.plots.runs import are_too_many_lines, draw_runs
+from crsim.figures.plots.strategies import draw_strategies
 from crsim.figures.style import PAGE_WIDTH, PANEL, Figure, Sheet, styled
 from crsim.model.graph import lattice_side
 from crsim.model.labels import (
@@ -28,205 +38,342 @@ from crsim.model.labels import (
 )
 from crsim.model.params import evolved_genes
 from crsim.model.setting import Setting, shared_changes, varying_fields
-from crsim.results import Results, reader_of
+from crsim.store.reader import Reader
+
+Size = tuple[float, float]  # the width and height of a figure, in inches
 
 RUN_COLOURS = "coloured by the region in which it spends most of its last half"
 
-_MOST_SETTINGS = 8
+_MOST_SETTINGS_IN_DETAIL = 8
 _MOST_PLANES = 3
-_MOST_LISTED = 32
+_MOST_LONG_NAMED_ROWS = 32
+_LATTICE_SIZE = (PAGE_WIDTH, 0.1)  # it grows with its panels
+_LATTICE_PANELS = 4
+_FIT_FOR_A_FILE_NAME = re.compile(r"[\w=.+-]{0,80}")
+
 _BANDS = "The bands hold the middle 50% and 80% of the runs."
 _LAST_HALF = "Means over the last half of the generations"
-_INTERVALS = f"{_LAST_HALF}, with their 95% intervals."
-_WITH_ROWS = (comparisons.plot_effects, comparisons.plot_settings, comparisons.plot_regions)
+_WITH_INTERVALS = f"{_LAST_HALF}, with their 95% intervals."
 
 
 class Gallery(NamedTuple):
+    """The figures of an experiment, with the settings and the statistic that they are about."""
+
     settings: list[Setting]
     statistic: str
     overview: list[Sheet]  # across settings
     details: list[Sheet]  # of one setting each
-    left_out: int  # settings with rows but no figures of their own
+    left_out: int  # how many settings have rows but no figures of their own
 
 
-@dataclass(frozen=True)
-class _Maker:
-    """Makes the sheets about some settings."""
+@dataclass(frozen=True, kw_only=True)
+class _Template:
+    """What the sheets about the same settings have in common."""
 
-    results: Results
-    settings: list[Setting]
-    statistic: str | None  # None for a figure that is the same whichever was asked for
-    width: float | None  # in inches, if the user chose one
-    suffix: str  # of the sheets' names
     title: str
     subtitle: str
     footnotes: list[str]
-    sample: str = ""  # for the titles, if runs are missing
+    file_suffix: str  # tells these settings from others, as in "_tau=2.2"
+    width: float | None  # in inches, if the user chose one
 
-    def plot(self, kind: str, caption: str, plot: Callable[..., object], **how: Any) -> Sheet:
-        how |= {"statistic": self.statistic} if self.statistic else {}
-        draw = partial(plot, self.results, setting=self.settings, **how)
-        size = comparisons.ROWS_SIZE if plot in _WITH_ROWS else PANEL
-        return self.sheet(kind, caption, lambda figure: draw(ax=figure.add_subplot()), size)
+    def one_plot(
+        self, name: str, caption: str, draw: Callable[..., object], size: Size = PANEL
+    ) -> Sheet:
+        """A sheet with one pair of axes, on which `draw(ax=...)` draws."""
+        return self.sheet(name, caption, lambda figure: draw(ax=figure.add_subplot()), size)
 
-    def panels(self, kind: str, caption: str, fill: Any, groups: list[list[Setting]]) -> Sheet:
-        """A sheet of only some of the settings, whose subtitle must say which."""
-        held = sensitivity.held_fixed([each for group in groups for each in group], self.settings)
-        fill = partial(fill, results=self.results, statistic=self.statistic or "region")
-        size = (PAGE_WIDTH, PANEL[1]) if groups[1:] else PANEL
-        return replace(self, subtitle=_joined(self.subtitle, held)).sheet(kind, caption, fill, size)
-
-    def sheet(self, kind: str, caption: str, fill: Any, size: tuple[float, float]) -> Sheet:
-        width, title = self.width or size[0], self.title + self.sample
+    def sheet(self, name: str, caption: str, fill: Callable[[Figure], object], size: Size) -> Sheet:
+        """A sheet whose figure gets a heading and footnotes, and the rest from `fill(figure)`."""
+        usual_width, height = size
+        width = self.width or usual_width
 
         @styled()
         def draw() -> Figure:
-            figure = own_figure((width, min(size[1], plot_height(width))))
-            add_heading(figure, title, self.subtitle)
+            figure = layout.own_figure((width, min(height, layout.plot_height(width))))
+            layout.add_heading(figure, self.title, self.subtitle)
             fill(figure)
-            explain_short_forms(figure, self.footnotes)
+            layout.explain_short_forms(figure, self.footnotes)
             return figure
 
-        # The figures of one statistic must not overwrite those of another.
-        name = kind if self.statistic in (None, "fitness_mean") else f"{kind}-{self.statistic}"
-        return Sheet(name + self.suffix, title, caption, draw)
+        return Sheet(name + self.file_suffix, self.title, caption, draw)
 
 
 def choose_figures(
-    results: Results,
+    reader: Reader | Any,
     where: dict[str, Any],
     statistic: str = "fitness_mean",
     strategies: bool = False,
     width: float | None = None,
 ) -> Gallery:
-    """Figures across the settings that match `where`, and of up to eight of them alone."""
-    reader, every = reader_of(results), results.settings
+    """Choose figures across the settings that match `where`, and of up to eight of them alone."""
+    reader = getattr(reader, "_reader", reader)  # TRANSITION
     settings = having_statistic(statistic, reader.select(where))
-    stored = [setting for setting in settings if reader.generations_done(setting).any()]
-    shown, fields = sweeps.spread(stored, _MOST_SETTINGS), varying_fields(every)
-    labels, overview, details = Labels(every), list[Sheet](), list[Sheet]()
-    # A figure travels without its directory, and --set can make "standard" anything but.
-    shared = _joined(shared_description(every), layers.following_note(every))
-    for setting, title in zip(shown, sweeps.names_of([[s] for s in shown], every), strict=True):
-        texts = (
-            _suffix(setting, fields),
-            title or results.name,
-            _joined(shared, game_note([setting])),
+    begun = [setting for setting in settings if reader.generations_done(setting).any()]
+    in_detail = sweeps.spread(begun, _MOST_SETTINGS_IN_DETAIL)
+    fields = varying_fields(reader.settings)
+    labels = Labels(reader.settings)
+
+    # A figure travels without its directory, so its subtitle says how the model was changed.
+    shared = _join_sentences(shared_description(reader.settings), following_note(reader.settings))
+    titles = sweeps.names_of([[setting] for setting in in_detail], reader.settings)
+    details: list[Sheet] = []
+    for setting, title in zip(in_detail, titles, strict=True):
+        template = _Template(
+            title=title or reader.name,
+            subtitle=_join_sentences(shared, game_note([setting])),
+            footnotes=labels.footnotes([setting]),
+            file_suffix=_file_suffix(setting, fields),
+            width=width,
         )
-        make = _Maker(results, [setting], statistic, width, *texts, labels.footnotes([setting]))
-        details += _details(make, strategies=strategies)
-    if stored and settings[1:]:
-        # A narrower choice must not overwrite the figures of the whole experiment.
-        suffix = _suffix(settings[0], [name for name in fields if name in where])
-        following = layers.following_note(settings, by_default=True)
-        texts = suffix, results.name, _joined(shared_description(settings), following)
-        make = _Maker(results, settings, statistic, width, *texts, Labels(settings).footnotes())
-        overview += _overview(make, statistic)
-    return Gallery(settings, statistic, overview, details, len(stored) - len(shown))
+        details += _details(template, reader, setting, statistic, with_strategies=strategies)
+
+    overview: list[Sheet] = []
+    if begun and len(settings) > 1:
+        following = following_note(settings, by_default=True)
+        template = _Template(
+            title=reader.name,
+            subtitle=_join_sentences(shared_description(settings), following),
+            footnotes=Labels(settings).footnotes(),
+            # A narrower choice must not overwrite the figures of the whole experiment.
+            file_suffix=_file_suffix(settings[0], [name for name in fields if name in where]),
+            width=width,
+        )
+        overview += _Overview(template, reader, settings, statistic).sheets()
+    return Gallery(settings, statistic, overview, details, left_out=len(begun) - len(in_detail))
 
 
 def shared_description(settings: Sequence[Setting]) -> str:
-    """What all the settings change of the standard scenario."""
+    """Describe what all the settings change of the standard scenario, apart from the seed."""
     values = {name: sweeps.value(settings[0], name) for name in shared_changes(settings)}
-    return describe(values | {"seed": None}, random=Labels(settings).has_random_partners)
+    values["seed"] = None
+    return describe(values, random=Labels(settings).has_random_partners)
 
 
-def _overview(make: _Maker, statistic: str) -> Iterator[Sheet]:
-    settings, rows = make.settings, estimates_by_id(reader_of(make.results), statistic)
-    if is_few := len(settings) <= evolution.MOST_MEANS:
-        caption = "The mean across the runs of each setting. Bars are 95% intervals."
-        yield make.plot("mean", caption, evolution.plot_mean)
-    if not (done := [setting for setting in settings if setting.id in rows]):
+class _Overview:
+    """Chooses the figures that compare several settings."""
+
+    def __init__(
+        self, template: _Template, reader: Reader, settings: list[Setting], statistic: str
+    ) -> None:
+        self._template = template
+        self._reader = reader
+        self._settings = settings
+        self._statistic = statistic
+        self._swept = sweeps.swept(settings)
+        self._are_few = len(settings) <= MOST_MEANS
+
+        estimates = estimates_by_id(reader, statistic)
+        self._finished = [setting for setting in settings if setting.id in estimates]
+        runs = sum(estimates[setting.id]["runs"] for setting in self._finished)
+        planned = sum(setting.runs for setting in settings)
+        self._sample = f", from {runs:,} of {planned:,} runs" if runs < planned else ""
+
+    def sheets(self) -> Iterator[Sheet]:
+        if self._are_few:
+            caption = "The mean across the runs of each setting. Bars are 95% intervals."
+            draw = partial(draw_means, self._reader, self._settings, statistic=self._statistic)
+            yield self._template.one_plot(_file_name("mean", self._statistic), caption, draw)
+        if self._finished:  # the other figures rest on finished runs
+            yield from self._main_effects()
+            yield from self._list_of_settings()
+            yield from self._sensitivities()
+            yield from self._maps()
+            yield from self._region_bars()
+
+    def _main_effects(self) -> Iterator[Sheet]:
+        parameters = set(varying_fields(self._settings)) - {"seed"}
+        is_sampled_design = parameters and not self._swept and not self._are_few
+        if len(parameters) > 2 or is_sampled_design:
+            yield self._titled("Main effects").one_plot(
+                _file_name("effects", self._statistic),
+                f"{_LAST_HALF} at each value of a parameter, averaged over the other parameters.",
+                partial(
+                    comparisons.draw_effects,
+                    self._reader,
+                    self._settings,
+                    statistic=self._statistic,
+                ),
+                comparisons.ROWS_SIZE,
+            )
+
+    def _list_of_settings(self) -> Iterator[Sheet]:
+        """A row for each setting, if some setting lies on no line of a sensitivity plot."""
+        on_no_line = set(self._finished)
+        for parameter in self._swept:
+            for line in sweeps.lines(self._settings, parameter):
+                on_no_line -= set(line)
+        if on_no_line and len(self._finished) <= _MOST_LONG_NAMED_ROWS:
+            draw = partial(
+                comparisons.draw_settings, self._reader, self._settings, statistic=self._statistic
+            )
+            name = _file_name("settings", self._statistic)
+            template = self._titled(self._template.title)
+            yield template.one_plot(name, _WITH_INTERVALS, draw, comparisons.ROWS_SIZE)
+
+    def _sensitivities(self) -> Iterator[Sheet]:
+        for x in self._swept:
+            panels = sensitivity.panels_along(self._settings, x)
+            if not panels:
+                continue
+            fill = partial(
+                sensitivity.draw_sensitivity_panels,
+                reader=self._reader,
+                panels=panels,
+                x=x,
+                statistic=self._statistic,
+            )
+            name = _file_name(f"sensitivity-{x}", self._statistic)
+            template = self._for_panels(f"Sensitivity to {SYMBOLS.get(x, x)}", panels)
+            yield template.sheet(name, _WITH_INTERVALS, fill, layout.size_for_panels(len(panels)))
+
+    def _maps(self) -> Iterator[Sheet]:
+        for plane in islice(self._useful_planes(), _MOST_PLANES):
+            fill = partial(maps.draw_heatmap_panels, reader=self._reader, plane=plane)
+            size = layout.size_for_panels(len(plane.grids))
+            yield self._for_panels(self._template.title, plane.grids).sheet(
+                _file_name(f"heatmap-{plane.x}-{plane.y}", self._statistic),
+                f"{_LAST_HALF}.",
+                partial(fill, statistic=self._statistic),
+                size,
+            )
+            if all(_has_regions(setting) for setting in plane.settings):
+                yield self._for_panels("Regions", plane.grids).sheet(
+                    f"regions-{plane.x}-{plane.y}",
+                    "The regions of each setting's finished runs, and the share of the commonest.",
+                    partial(fill, statistic="region"),
+                    size,
+                )
+
+    def _useful_planes(self) -> Iterator[maps.Plane]:
+        """The best planes first, without those that show only what better ones have shown."""
+        unseen = set(self._finished)
+        for plane in maps.planes_of(self._settings):
+            members = plane.settings
+            if unseen.isdisjoint(members):
+                continue
+            # Where the rows of the map would be words, a few lines along x say more.
+            lines = len(members) / len(sweeps.values_of(members, plane.x))
+            if lines <= sensitivity.MOST_LINES and sweeps.is_text(members, plane.y):
+                continue
+            unseen -= set(members)
+            # Maps at even steps are a fair sample only along a single further parameter.
+            further_parameters = len(varying_fields(members)) - 2
+            if len(plane.grids) <= maps.MOST_MAPS or further_parameters == 1:
+                yield plane
+
+    def _region_bars(self) -> Iterator[Sheet]:
+        # The settings of a sampled design have names too long for many rows.
+        most_rows = comparisons.MOST_ROWS if self._swept else _MOST_LONG_NAMED_ROWS
+        with_regions = [setting for setting in self._finished if _has_regions(setting)]
+        if 0 < len(with_regions) <= most_rows:
+            caption = "The share of each setting's finished runs in each fitness region."
+            draw = partial(comparisons.draw_regions, self._reader, self._settings)
+            yield self._titled("Regions").one_plot("regions", caption, draw, comparisons.ROWS_SIZE)
+
+    def _titled(self, title: str) -> _Template:
+        """The template with this title, which also says so if some runs are unfinished."""
+        return replace(self._template, title=title + self._sample)
+
+    def _for_panels(self, title: str, panels: list[list[Setting]]) -> _Template:
+        """The same for panels that may hold only some settings, so that the subtitle says which."""
+        held_fixed = held_fixed_note(list(chain.from_iterable(panels)), self._settings)
+        subtitle = _join_sentences(self._template.subtitle, held_fixed)
+        return replace(self._titled(title), subtitle=subtitle)
+
+
+def _details(
+    template: _Template, reader: Reader, setting: Setting, statistic: str, *, with_strategies: bool
+) -> Iterator[Sheet]:
+    """The figures of one setting."""
+    draw = partial(draw_means, reader, [setting], statistic=statistic)
+    yield template.one_plot(_file_name("mean", statistic), f"The mean across runs. {_BANDS}", draw)
+    yield _runs_sheet(template, reader, setting, statistic)
+    for gene in evolved_genes(setting.params):
+        yield from _gene_sheets(template, reader, setting, statistic, gene)
+    if lattice_side(setting.params):
+        yield _lattice_sheet(template, reader, setting)
+    if not with_strategies:
         return
-    runs, planned = sum(rows[each.id]["runs"] for each in done), sum(s.runs for s in settings)
-    make = replace(make, sample=f", from {runs:,} of {planned:,} runs" if runs < planned else "")
-    regions = replace(make, statistic=None, title="Regions")
-    axes, fields = sweeps.swept(settings), set(varying_fields(settings)) - {"seed"}
-    if len(fields) > 2 or (fields and not axes and not is_few):
-        caption = f"{_LAST_HALF} at each value of a parameter, averaged over the other parameters."
-        yield replace(make, title="Main effects").plot("effects", caption, comparisons.plot_effects)
-    on_lines = {each for name in axes for line in sweeps.lines(settings, name) for each in line}
-    if set(done) - on_lines and len(done) <= _MOST_LISTED:
-        yield make.plot("settings", _INTERVALS, comparisons.plot_settings)
-    for x in axes:
-        if panels := sensitivity.panels_along(settings, x):
-            along = replace(make, title=f"Sensitivity to {SYMBOLS.get(x, x)}")
-            fill = partial(sensitivity.draw_sensitivities, panels=panels, x=x)
-            yield along.panels(f"sensitivity-{x}", _INTERVALS, fill, panels)
-    for plane in islice(_planes(settings, done), _MOST_PLANES):
-        fill, pair = partial(maps.draw_maps, plane=plane), f"{plane.x}-{plane.y}"
-        yield make.panels(f"heatmap-{pair}", f"{_LAST_HALF}.", fill, plane.grids)
-        if not any(why_no_regions(setting.params) for setting in plane.settings):
-            caption = "The regions of each setting's finished runs, and the share of the commonest."
-            yield regions.panels(f"regions-{pair}", caption, fill, plane.grids)
-    # The settings of a sampled design have names too long for many rows.
-    most = comparisons.MOST_ROWS if axes else _MOST_LISTED
-    if 0 < sum(not why_no_regions(setting.params) for setting in done) <= most:
-        caption = "The share of each setting's finished runs in each fitness region."
-        yield regions.plot("regions", caption, comparisons.plot_regions)
+    if machines_make_no_move(setting.params):
+        warnings.warn(f"no strategies are drawn for {template.title}. {UNCONSULTED}", stacklevel=1)
+    else:
+        caption = "The commonest strategies, as shares of the players of all runs."
+        yield template.one_plot("strategies", caption, partial(draw_strategies, reader, setting))
 
 
-def _planes(settings: list[Setting], done: list[Setting]) -> Iterator[maps.Plane]:
-    """The best planes that each show some settings that no better one has."""
-    unseen = set(done)
-    for plane in maps.planes_of(settings):
-        members = plane.settings
-        # Where a side of the map would be words, a few lines say more.
-        are_few = len(members) <= sensitivity.MOST_LINES * len(sweeps.values_of(members, plane.x))
-        if unseen.isdisjoint(members) or (are_few and sweeps.is_text(members, plane.y)):
-            continue
-        unseen -= set(members)
-        # Maps at even steps are a fair sample only along a single further parameter.
-        if len(plane.grids) <= maps.MOST_MAPS or len(varying_fields(members)) == 3:
-            yield plane
-
-
-def _details(make: _Maker, *, strategies: bool) -> Iterator[Sheet]:
-    (setting,), fixed = make.settings, replace(make, statistic=None)
-    yield make.plot("mean", f"The mean across runs. {_BANDS}", evolution.plot_mean)
-    done, label = reader_of(make.results).generations_done(setting), None
-    if evolution.is_crowd(int((done > 0).sum()), done.max() // setting.every):
+def _runs_sheet(template: _Template, reader: Reader, setting: Setting, statistic: str) -> Sheet:
+    generations_done = reader.generations_done(setting)
+    runs_begun = int(np.count_nonzero(generations_done))
+    label = None
+    if are_too_many_lines(runs_begun, generations_done.max() // setting.every):
         caption = "The distribution of the runs in each generation."
     elif reason := why_no_regions(setting.params):
-        caption, label = f"Each line is a run. {reason}", "a run"
+        caption = f"Each line is a run. {reason}"
+        label = "a run"
     else:
         caption = f"Each line is a run, {RUN_COLOURS}."
-    yield make.plot("runs", caption, evolution.plot_runs, label=label)
-    for gene in evolved_genes(setting.params):
-        mean = f"a population's mean {SYMBOLS.get(gene, gene)}"
-        caption = f"The mean across runs of {mean}. {_BANDS}"
-        yield fixed.plot(f"mean-{gene}", caption, evolution.plot_mean, statistic=f"{gene}_mean")
-        caption = f"The distribution across runs of {mean}."
-        yield fixed.plot(f"density-{gene}", caption, densities.plot_gene_density, gene=gene)
-        caption = f"Against {mean}, in the last half of every run."
-        yield make.plot(f"joint-{gene}", caption, densities.plot_joint_density, gene=gene)
-    if lattice_side(setting.params):
-        run = int(done.argmax())
-        fill = partial(_draw_lattice, make.results, setting, run, done[run])
-        one_run = replace(fixed, sample=f", run {run}")
-        yield one_run.sheet("lattice", "Each square is a player.", fill, (PAGE_WIDTH, 0.1))
-    if strategies and machines_make_no_move(setting.params):
-        warnings.warn(f"no strategies are drawn for {make.title}. {UNCONSULTED}", stacklevel=1)
-    elif strategies:
-        caption = "The commonest strategies, as shares of the players of all runs."
-        yield fixed.plot("strategies", caption, evolution.plot_strategies)
+    draw = partial(draw_runs, reader, setting, statistic=statistic, label=label)
+    return template.one_plot(_file_name("runs", statistic), caption, draw)
 
 
-def _draw_lattice(results: Results, setting: Setting, run: int, last: int, figure: Figure) -> None:
-    from crsim.analysis.tournaments.replay import replays  # which imports the engine
-    from crsim.figures.diagrams.seats import fill_with_seats
+def _gene_sheets(
+    template: _Template, reader: Reader, setting: Setting, statistic: str, gene: str
+) -> Iterator[Sheet]:
+    mean = f"a population's mean {SYMBOLS.get(gene, gene)}"
+    yield template.one_plot(
+        f"mean-{gene}",
+        f"The mean across runs of {mean}. {_BANDS}",
+        partial(draw_means, reader, [setting], statistic=f"{gene}_mean"),
+    )
+    yield template.one_plot(
+        f"density-{gene}",
+        f"The distribution across runs of {mean}.",
+        partial(draw_density, reader, setting, statistic=f"{gene}_mean"),
+    )
+    yield template.one_plot(
+        _file_name(f"joint-{gene}", statistic),
+        f"Against {mean}, in the last half of every run.",
+        partial(draw_joint_density, reader, setting, gene=gene, statistic=statistic),
+    )
 
+
+def _lattice_sheet(template: _Template, reader: Reader, setting: Setting) -> Sheet:
+    """The lattice of the run that has come furthest, at a few generations."""
+    generations_done = reader.generations_done(setting)
+    run = int(generations_done.argmax())
     # A lattice changes fastest at first, so each step is several times as long as the last.
-    generations = np.unique(np.geomspace(1, last, 4).round().astype(int)).tolist()
-    fill_with_seats(figure, list(replays(reader_of(results), setting, run, generations)))
+    steps = np.geomspace(1, generations_done[run], _LATTICE_PANELS)
+    generations = sorted({round(step) for step in steps.tolist()})
+
+    def fill(figure: Figure) -> None:
+        from crsim.analysis.tournaments.replay import replays  # only here: it imports the engine
+        from crsim.figures.diagrams.seats import fill_with_seats
+
+        fill_with_seats(figure, list(replays(reader, setting, run, generations)))
+
+    template = replace(template, title=f"{template.title}, run {run}")
+    return template.sheet("lattice", "Each square is a player.", fill, _LATTICE_SIZE)
 
 
-def _joined(*sentences: str | None) -> str:
-    return ". ".join(each.removesuffix(".") for each in sentences if each)
+def _has_regions(setting: Setting) -> bool:
+    return not why_no_regions(setting.params)
 
 
-def _suffix(setting: Setting, fields: Sequence[str]) -> str:
-    """The values of `fields`, for a file's name; or an id, if they are too long or a formula."""
-    values = {name: sweeps.value(setting, name) for name in fields}
-    text = "".join(f"_{name}={value}" for name, value in values.items() if value is not None)
-    return text if re.fullmatch(r"[\w=.+-]{0,80}", text) else f"_{setting.id}"
+def _join_sentences(*sentences: str | None) -> str:
+    """Join those that are not empty, with no full stop at the end."""
+    return ". ".join(sentence.removesuffix(".") for sentence in sentences if sentence)
+
+
+def _file_name(kind: str, statistic: str) -> str:
+    """The figures of one statistic must not overwrite those of another."""
+    return kind if statistic == "fitness_mean" else f"{kind}-{statistic}"
+
+
+def _file_suffix(setting: Setting, fields: Sequence[str]) -> str:
+    """The setting's values of `fields`, as in "_tau=2.2", or its id if they suit no file's name."""
+    suffix = ""
+    for name in fields:
+        value = sweeps.value(setting, name)
+        if value is not None:
+            suffix += f"_{name}={value}"
+    return suffix if _FIT_FOR_A_FILE_NAME.fullmatch(suffix) else f"_{setting.id}"

@@ -1,4 +1,7 @@
-"""The look of every figure: a colour-blind-safe palette, fonts and sizes, and saving."""
+"""The look of every figure: a colour-blind-safe palette, fonts and sizes, and its files.
+
+The style applies only inside `styled()`, so it never reaches the other figures of a user's program.
+"""
 
 import io
 from collections.abc import Callable, Iterator, Sequence
@@ -12,7 +15,6 @@ from cycler import cycler
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import Colormap, LinearSegmentedColormap, is_color_like, to_hex, to_rgb
 from matplotlib.figure import Figure as Figure
-from matplotlib.gridspec import SubplotParams
 from matplotlib.typing import ColorType
 from PIL import Image
 
@@ -40,8 +42,9 @@ PANEL = (5.0, 3.1)
 PAGE_WIDTH = 6.8
 DPI = 300
 
-_TRUETYPE: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42}  # journals refuse Type 3
-_RC: dict[Any, Any] = _TRUETYPE | {
+# Journals refuse the Type 3 fonts that Matplotlib embeds by default.
+TRUETYPE_FONTS: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42}
+_RC_PARAMS: dict[Any, Any] = TRUETYPE_FONTS | {
     "font.family": "DejaVu Sans",  # comes with matplotlib, and has the Greek letters
     "font.size": 9,
     "text.color": INK,
@@ -73,13 +76,18 @@ _RC: dict[Any, Any] = _TRUETYPE | {
     "svg.hashsalt": "crsim",  # the same figure gives the same file
 }
 
+# Without a date, too, the same figure gives the same file.
 _UNDATED: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+_LUMINANCE = (0.3, 0.59, 0.11)  # how much red, green and blue each add to a colour's lightness
+_DARKEST_UNDER_INK = 0.53
+_PALEST_SHADE = 0.72  # the share of white in it
 
 
 class Sheet(NamedTuple):
-    """A figure that has yet to be drawn."""
+    """A figure that has yet to be drawn, with the words that go with it."""
 
-    name: str  # fit for a file
+    name: str  # of its file, without the suffix
     title: str
     caption: str
     draw: Callable[[], Figure]
@@ -88,7 +96,7 @@ class Sheet(NamedTuple):
 @contextmanager
 def styled() -> Iterator[None]:
     """crsim's style for whatever is drawn inside. Also a decorator: `@styled()`."""
-    with mpl.rc_context(_RC):
+    with mpl.rc_context(_RC_PARAMS):
         yield
 
 
@@ -99,27 +107,31 @@ def new_figure(size: tuple[float, float] = PANEL) -> Figure:
 
 
 def checked_colour(colour: ColorType) -> str:
+    """The colour that a user asked for, in hexadecimal."""
     if not is_color_like(colour):
         raise InputError(f'color must be one that matplotlib knows, such as "teal", not {colour!r}')
     return to_hex(colour)
 
 
 def ramp(colour: ColorType) -> Colormap:
-    """From nearly white through the colour to a dark shade of it."""
-    full = np.array(to_rgb(checked_colour(colour)))
-    stops = [(0, 1 - 0.07 * (1 - full)), (0.7, full), (1, 0.4 * full)]
-    return LinearSegmentedColormap.from_list("ramp", [(at, tuple(rgb)) for at, rgb in stops])
+    """A colour map that runs from nearly white, through the colour, to a dark shade of it."""
+    full = checked_colour(colour)
+    pale = _mix(full, "white", 0.93)
+    dark = _mix(full, "black", 0.6)
+    stops = [(0.0, pale), (0.7, to_rgb(full)), (1.0, dark)]
+    return LinearSegmentedColormap.from_list("ramp", stops)
 
 
 def shades(colour: ColorType, count: int) -> list[str]:
-    """From the colour itself to a pale tint of it."""
-    full = np.array(to_rgb(checked_colour(colour)))
-    return [to_hex(tuple(full + (1 - full) * pale)) for pale in np.linspace(0, 0.72, count)]
+    """`count` colours, from the colour itself to a pale tint of it."""
+    full = checked_colour(colour)
+    return [to_hex(_mix(full, "white", share)) for share in np.linspace(0, _PALEST_SHADE, count)]
 
 
 def ink_on(background: ColorType) -> str:
-    """The colour in which text is easiest to read there."""
-    return INK if np.dot(to_rgb(background), (0.3, 0.59, 0.11)) > 0.53 else "white"
+    """The colour in which text is easiest to read on this background."""
+    lightness = np.dot(to_rgb(background), _LUMINANCE)
+    return INK if lightness > _DARKEST_UNDER_INK else "white"
 
 
 def render(figure: Figure, format: str, *, dpi: int = DPI) -> bytes:
@@ -136,43 +148,33 @@ def render(figure: Figure, format: str, *, dpi: int = DPI) -> bytes:
 def render_sheets(
     sheets: Sequence[Sheet], formats: Sequence[str], *, cpus: int, dpi: int = DPI
 ) -> list[list[bytes]]:
-    """Each sheet in each format.
+    """For each sheet, the content of its file in each of the formats.
 
     Only this process reads results and draws. Laying out and rendering take far longer and need
-    nothing but matplotlib, so workers do that. A figure must therefore survive pickling.
+    nothing but Matplotlib, so workers do that. A figure must therefore survive pickling.
     """
-    work = partial(_render_each, formats=formats, dpi=dpi)
+    work = partial(_render_in_formats, formats=formats, dpi=dpi)
     return in_parallel(work, sheets, prepare=lambda sheet: sheet.draw(), cpus=cpus, doing="Drawing")
 
 
-def save_for_print(figure: Any) -> None:
-    """Make this figure's `savefig` embed TrueType fonts and clip no label, in any style."""
-    figure.savefig = partial(_savefig, figure)
-
-
-def _savefig(figure: Any, fname: Any, **how: Any) -> None:
-    from matplotlib.backends.backend_pdf import PdfPages
-
-    # Matplotlib's default margins hold neither a legend nor, in a small figure, the labels.
-    is_untouched = vars(figure.subplotpars) == vars(SubplotParams())
-    is_plain = all(ax.get_subplotspec() and ax.get_in_layout() for ax in figure.axes)
-    if is_untouched and is_plain and not (figure.get_layout_engine() or how.get("bbox_inches")):
-        for _ in range(3):  # a new layout may wrap a label anew
-            if not all(figure.bbox_inches.contains(*at) for at in figure.get_tightbbox().corners()):
-                figure.tight_layout(pad=0.4)
-    # PdfPages embeds its fonts when it is closed, so its pages must keep the caller's font type.
-    with mpl.rc_context({} if isinstance(fname, PdfPages) else _TRUETYPE):
-        type(figure).savefig(figure, fname, **how)
-
-
-def _render_each(figure: Figure, formats: Sequence[str], dpi: int) -> list[bytes]:
+def _render_in_formats(figure: Figure, formats: Sequence[str], dpi: int) -> list[bytes]:
     return [render(figure, format, dpi=dpi) for format in formats]
 
 
 def _pixels(figure: Figure, dpi: int) -> Image.Image:
-    """Drawn once. `savefig` would draw twice, and compress an alpha channel that says nothing."""
-    before = figure.dpi
+    """Render the figure once.
+
+    `savefig` is slower: it draws the figure twice, and compresses an alpha channel that is unused.
+    """
+    original_dpi = figure.dpi
     figure.set_dpi(dpi)
     pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
-    figure.set_dpi(before)
+    figure.set_dpi(original_dpi)
     return Image.frombuffer("RGBA", size, pixels).convert("RGB")
+
+
+def _mix(colour: ColorType, other: ColorType, share: float) -> tuple[float, float, float]:
+    """The colour that lies a `share` of the way from `colour` to `other`."""
+    start = np.array(to_rgb(colour))
+    red, green, blue = start + share * (np.array(to_rgb(other)) - start)
+    return red, green, blue

@@ -6,26 +6,31 @@ import pytest
 
 from crsim.figures.gallery import choose_figures
 from crsim.figures.style import render
+from crsim.results import checked_reader
+
+
+def gallery_of(results, width=None, **where):
+    return choose_figures(checked_reader(results), where, width=width)
 
 
 def test_a_lattice_gets_a_figure_of_its_grid(stored):
     results = stored(
         runs=1, generations=8, model={"players": 9, "iterations": 2, "graph": "lattice"}
     )
-    sheet = choose_figures(results, {}, width=3.4).details[-1]
+    sheet = gallery_of(results, width=3.4).details[-1]
     figure = pickle.loads(pickle.dumps(sheet.draw()))
     assert (sheet.name, figure.get_figwidth()) == ("lattice", 3.4)
     assert [ax.get_title("left") for ax in figure.axes] == [f"Generation {g}" for g in (1, 2, 4, 8)]
 
 
 def test_a_worker_renders_what_this_process_would(floating):
-    sheet = choose_figures(floating, {}).details[-1]
+    sheet = gallery_of(floating).details[-1]
     copy = pickle.loads(pickle.dumps(sheet.draw()))
     assert render(copy, "png", dpi=60) == render(sheet.draw(), "png", dpi=60)
 
 
 def names(results, **where):
-    gallery = choose_figures(results, where)
+    gallery = gallery_of(results, **where)
     return [sheet.name for sheet in gallery.overview + gallery.details]
 
 
@@ -48,5 +53,18 @@ def test_one_parameter_at_a_time_is_no_grid(stored):
 @pytest.mark.filterwarnings("error")
 def test_one_generation_of_one_run_can_be_drawn(stored):
     results = stored(runs=1, generations=1, model={"players": 2, "evolve": "omega"})
-    for sheet in choose_figures(results, {}).details:
+    for sheet in gallery_of(results).details:
         assert render(sheet.draw(), "png", dpi=20).startswith(b"\x89PNG")
+
+
+def heading(sheet):
+    return [text.get_text().strip() for text in sheet.draw().texts]
+
+
+def test_a_figure_names_what_was_changed_of_the_standard_scenario(floating):
+    assert heading(gallery_of(floating).details[0]) == ["experiment", "Moore, floating τ"]
+
+
+def test_a_sweep_of_tau_says_that_the_wallflower_payoff_follows(grid):
+    assert heading(gallery_of(grid).overview[0])[1:] == ["Following τ: wallflower payoff"]
+    assert heading(gallery_of(grid, tau=1).overview[0])[1:] == ["τ = 1"]

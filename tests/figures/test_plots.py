@@ -1,6 +1,7 @@
 """Each plot draws the numbers of the tables, on the axes that it is given."""
 
 import io
+import shutil
 
 import matplotlib
 import numpy as np
@@ -12,13 +13,12 @@ from matplotlib.text import Text
 from PIL import Image
 
 import crsim
-from crsim.analysis.plotted import estimates_by_id
 from crsim.analysis.sweeps import names_of
-from crsim.figures.gallery import choose_figures
-from crsim.figures.plots.regions import region_symbol
-from crsim.figures.style import render
 from crsim.model.games import game_name
-from crsim.results import reader_of
+from crsim.results import checked_reader
+
+SYMBOLS = {"D0": "D⁰", "D1": "D¹", "D2": "D²", "D3": "D³", "D4": "D⁴", "wallflower": "W"}
+SYMBOLS |= {"defection": "AllD", "steady": "O", "noise": "N"}
 
 
 @pytest.fixture
@@ -49,7 +49,8 @@ def test_several_means_get_intervals_that_hold_them_and_stand_apart(grid, ax):
 
 
 def test_a_mean_rests_on_the_same_runs_throughout(standard, ax, monkeypatch):
-    reader = reader_of(results := crsim.load(standard.path))
+    results = crsim.load(standard.path)
+    reader = checked_reader(results)
     done = np.array([50, 40, 40, 3, *[40] * 6, 0, 12])
     monkeypatch.setattr(reader, "generations_done", lambda setting: done)
     crsim.plot_mean(results, ax=ax)
@@ -64,10 +65,9 @@ def test_cleared_axes_forget_their_layers(standard, ax):
     assert legend(crsim.plot_mean(standard, ax=ax))[1:] == ["middle 50%", "middle 80%"]
 
 
-@pytest.mark.parametrize("is_own", [True, False])
-def test_a_saved_pdf_has_truetype_fonts(standard, ax, is_own):
+def test_a_plots_own_figure_is_saved_with_truetype_fonts(standard):
     before, file = dict(matplotlib.rcParams), io.BytesIO()
-    crsim.plot_mean(standard, ax=None if is_own else ax).figure.savefig(file, format="pdf")
+    crsim.plot_mean(standard).figure.savefig(file, format="pdf")
     assert b"/Type3" not in file.getvalue()
     assert b"/FontFile2" in file.getvalue()
     assert matplotlib.rcParams["pdf.fonttype"] == before["pdf.fonttype"] == 3
@@ -124,17 +124,15 @@ def test_sensitivity_shows_the_summary(grid, ax):
     assert "95% interval" in [text.get_text() for text in ax.get_legend().get_texts()]
 
 
-def test_the_axis_of_an_unfinished_sweep_spans_the_plan(grid, ax, monkeypatch):
-    rows = estimates_by_id(reader_of(grid), "fitness_mean")
-    done = {key: rows[key] for key in grid.summary().filter(tau=1.6)["setting"]}
-    monkeypatch.setattr("crsim.figures.plots.sensitivity.estimates_by_id", lambda *_: done)
-    low, high = crsim.plot_sensitivity(grid, x="tau", ax=ax).get_xlim()
+def test_the_axis_of_an_unfinished_sweep_spans_the_plan(stored, ax):
+    small = {"runs": 1, "generations": 2, "model": {"players": 4, "iterations": 3}}
+    begun = stored(**small, sweep={"tau": [1.6]})
+    planned = stored(**small, sweep={"tau": [1.6, 1, 2.2]})
+    shutil.copy(planned.path / "experiment.json", begun.path)
+    crsim.plot_sensitivity(crsim.load(begun.path), x="tau", ax=ax)
+    assert list(ax.lines[0].get_xdata()) == [1.6]
+    low, high = ax.get_xlim()
     assert low <= 1.0 < 2.2 <= high
-
-
-def test_a_figure_names_what_was_changed_of_the_standard_scenario(floating):
-    figure = choose_figures(floating, {}).details[0].draw()
-    assert [text.get_text() for text in figure.texts] == ["experiment", "Moore, floating τ"]
 
 
 @pytest.mark.parametrize("name", [name for name in crsim.__all__ if name.startswith("plot_")])
@@ -242,6 +240,7 @@ def test_a_traits_mean_is_drawn_for_the_settings_that_have_it(stored, ax):
 
 
 @pytest.mark.filterwarnings("ignore:pi0 < tau")
+@pytest.mark.slow
 def test_effects_say_what_they_rest_on(stored, grid, cli):
     sweep = [{"tau": [1, 3.5]}, {"omega": 0.5}, {"refusal": [0, 1], "tau": 1}]
     results = stored(runs=2, generations=2, model={"players": 4, "iterations": 3}, sweep=sweep)
@@ -271,16 +270,6 @@ def test_a_name_omits_defaults_unless_the_sweep_is_a_grid(sweep, first, last):
     assert (names[0], names[-1]) == (first, last)
 
 
-def test_a_sweep_of_tau_says_that_the_wallflower_payoff_follows(grid):
-    def subtitles(**where):
-        return [text.get_text() for text in choose_figures(grid, where).overview[0].draw().texts][
-            1:
-        ]
-
-    assert subtitles() == ["Following τ: wallflower payoff"]
-    assert subtitles(tau=1) == ["τ = 1"]
-
-
 def test_a_second_plot_is_a_layer(standard, grid, ax):
     ax.plot([1, 2], [3, 3], label="mine")
     crsim.plot_mean(standard, ax=ax)
@@ -301,7 +290,9 @@ def test_every_plot_takes_a_label_and_a_colour(grid, floating, ax, name):
     choices = {"plot_sensitivity": {"omega": 0.4}, "plot_heatmap": {}, "plot_effects": {}}
     results, where = (floating, {}) if "density" in name else (grid, choices.get(name, one))
     assert getattr(crsim, name)(results, ax=ax, label="_mine", color="#FF00FF", **where) is ax
-    picture = Image.open(io.BytesIO(render(ax.figure, "png", dpi=40)))
+    file = io.BytesIO()
+    ax.figure.savefig(file, dpi=40)
+    picture = Image.open(file).convert("RGB")
     red, green, blue = np.asarray(picture, int).T
     assert ((red == blue) & (red - green > 100)).any()
     assert any("_mine" in text.get_text() for text in ax.figure.findobj(Text))
@@ -361,7 +352,7 @@ def test_a_map_of_regions_divides_each_cell_and_calls_a_tie_a_tie(grid, ax):
         widths = [box.width for box in strips if box.containsy(row) and round(box.x0) == column]
         assert sorted(widths, reverse=True) == pytest.approx(0.94 * counts.to_numpy() / 4)
         is_tie = (counts == counts[0]).sum() > 1
-        assert text == f"{'tie' if is_tie else region_symbol(names[0])} {counts[0] / 4:.0%}"
+        assert text == f"{'tie' if is_tie else SYMBOLS[names[0]]} {counts[0] / 4:.0%}"
     assert 0 < sum(text.startswith("tie") for text in texts.values()) < 6
 
 
@@ -398,7 +389,7 @@ def test_a_trait_that_others_follow_is_the_axis_and_random_partners_are_named(st
     results = stored(runs=1, generations=2, model=model, sweep=sweep)
     ax = crsim.plot_sensitivity(results, x="benefit")
     assert (ax.get_xlabel(), list(ax.lines[0].get_xdata())) == ("benefit", [2, 3, 4])
-    assert notes(ax) == "Following benefit: reward, temptation."
+    assert notes(ax) == "Following benefit: temptation, reward."
     assert legend(ax) == ["ω = 0.7", "random partners (ω = 1)"]
     assert "At ω = 1, players have random partners." in notes(crsim.plot_heatmap(results))
 

@@ -6,11 +6,12 @@ from figure_text import text_faults
 from matplotlib.figure import Figure
 
 import crsim
+from crsim.analysis.compare import compare
 from crsim.figures.diagrams.invasion import invasion_figure
 from crsim.figures.diagrams.network import network_figure
 from crsim.figures.gallery import choose_figures
 from crsim.figures.plots.comparisons import differences_figure
-from crsim.figures.style import new_figure
+from crsim.results import checked_reader
 
 SIX = {
     "tau": [1.0, 2.2],
@@ -33,17 +34,19 @@ SWEEPS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:pi0 < tau")
 @pytest.mark.parametrize("name", SWEEPS)
 def test_the_figures_of_an_awkward_sweep(stored, name):
     model = {"players": 4, "iterations": 6}
     results = stored(runs=2, generations=2, model=model, sweep=SWEEPS[name])
-    gallery = choose_figures(results, {}, width=None if name == "sampled" else 3.4)
+    reader = checked_reader(results)
+    gallery = choose_figures(reader, {}, width=None if name == "sampled" else 3.4)
     kinds = {sheet.name.split("-")[0]: sheet for sheet in [*gallery.overview, gallery.details[1]]}
     figures = {kind: sheet.draw() for kind, sheet in kinds.items()}
     if name == "long values":
-        table = results.compare(setting=results.settings[0])
-        figures["differences"] = differences_figure(results, table)
+        table = compare(reader, "fitness_mean", None, {"setting": reader.settings[0]})
+        figures["differences"] = differences_figure(reader, table)
     if name == "six parameters":
         figures["lines"] = crsim.plot_sensitivity(results, x="tau").figure
     assert len(figures) >= 3
@@ -69,12 +72,13 @@ def test_every_plot_fits_a_journals_column(grid, floating, name):
     assert text_faults(figure) == []
 
 
-def test_saving_makes_room_in_a_figure_that_has_no_layout(grid, tmp_path):
-    ax = Figure(figsize=(3.4, 2.4)).add_subplot()
-    crsim.plot_mean(grid, statistic="share_cooperation", tau=1, ax=ax)
-    assert text_faults(ax.figure)
-    ax.figure.savefig(tmp_path / "mean.png")
-    assert text_faults(ax.figure) == []
+def test_footnotes_keep_clear_of_a_legend_that_panels_share(stored):
+    sweep = [{"founders": LINEUPS[:2], "tau": [1, 2], "omega": [0.5, 0.7]}]
+    results = stored(runs=1, generations=2, model={"players": 4, "iterations": 6}, sweep=sweep)
+    overview = choose_figures(checked_reader(results), {}, width=3.4).overview
+    (figure,) = [sheet.draw() for sheet in overview if sheet.name == "regions-tau-omega"]
+    assert 'founders "' in figure.legends[0].get_title().get_text()
+    assert text_faults(figure) == []
 
 
 def test_close_levels_keep_their_names_apart_after_a_change_of_scale(floating):
@@ -98,7 +102,7 @@ def test_a_tall_network_keeps_its_title_and_legend(standard):
 
 
 def test_the_check_finds_both_faults():
-    figure = new_figure()
+    figure = Figure()
     for x, text in ((0.5, "one"), (0.52, "two"), (0.97, "three"), (0.1, "four")):
         figure.text(x, 0.5, text, rotation=30)
     assert text_faults(figure) == ["'three' is clipped", "'one' overlaps 'two'"]

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 import crsim
 from crsim.model.games import WEAK_DILEMMA
@@ -22,7 +23,7 @@ def ax():
 
 def legend_of(ax):
     legends = [*ax.figure.legends, *filter(None, [ax.get_legend()])]
-    texts = [text.get_text() for legend in legends for text in legend.findobj(type(ax.title))]
+    texts = [text.get_text() for legend in legends for text in legend.findobj(Text)]
     return " ".join(" ".join(texts).split())
 
 
@@ -37,6 +38,7 @@ def legend_of(ax):
     ],
 )
 @pytest.mark.parametrize("plot", [crsim.plot_runs, crsim.plot_joint_density])
+@pytest.mark.slow
 def test_a_density_has_bins_for_values_that_hardly_differ(stored, ax, model, statistic, plot):
     results = stored(runs=60, generations=4, model=SMALL | GENE | model)
     plot(results, statistic=statistic, ax=ax)
@@ -71,6 +73,7 @@ def moves(stored):
     return stored(runs=2, generations=3, model=SMALL, sweep=sweep)
 
 
+@pytest.mark.slow
 def test_only_machines_that_are_consulted_are_drawn(moves, ax):
     with pytest.warns(UserWarning, match="never consults the machines"):
         crsim.plot_strategies(moves, cooperate="partner_cooperated", ax=ax)
@@ -80,6 +83,7 @@ def test_only_machines_that_are_consulted_are_drawn(moves, ax):
     assert ax.has_data()
 
 
+@pytest.mark.slow
 def test_the_command_leaves_out_that_figure_and_says_why(moves, cli, tmp_path):
     where = ["--where", "cooperate=partner_cooperated"]
     drawn = cli("plot", moves.path, "--strategies", *where, "--out", tmp_path)
@@ -88,6 +92,7 @@ def test_the_command_leaves_out_that_figure_and_says_why(moves, cli, tmp_path):
     assert not list(tmp_path.glob("strategies*"))
 
 
+@pytest.mark.slow
 def test_tables_of_the_machines_say_that_they_only_drift(moves):
     with pytest.warns(UserWarning, match=r"only drift \(in 1 of 2 settings\)"):
         moves.strategies(1)
@@ -95,6 +100,7 @@ def test_tables_of_the_machines_say_that_they_only_drift(moves):
         moves.summary(statistic="self_cooperators")
 
 
+@pytest.mark.slow
 def test_named_machines_that_are_never_consulted_get_a_warning(stored):
     params = crsim.Params(players=2, cooperate="partner_cooperated", reproduction="moran")
     strategies = ["tit for tat", "always defect"]

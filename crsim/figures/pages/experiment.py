@@ -1,4 +1,9 @@
-"""The report on any experiment: its summary, the figures that fit it, and how it was made."""
+"""The report on any experiment: its summary, the figures that fit it, and how it was made.
+
+Each section of the page has a function here, which gives the values that `experiment.html` needs.
+"""
+
+from typing import Any
 
 from crsim.analysis import averages, notes, sweeps
 from crsim.experiment.history import shown_command
@@ -7,70 +12,121 @@ from crsim.figures.pages.templating import fill_page, pictures, software
 from crsim.model.declarations import names_in_use
 from crsim.model.labels import SYMBOLS, Labels, game_note, no_play_note
 from crsim.model.params import evolved_genes
-from crsim.model.setting import following_notes, varying_fields
+from crsim.model.setting import Setting, following_notes, varying_fields
 from crsim.model.statistics import statistic_label
-from crsim.results import Results, reader_of
+from crsim.store.reader import Reader
 
 _MOST_ROWS = 2000
-_MOST_FIELDS = 5
+_MOST_PARAMETER_COLUMNS = 5
 
 
-def experiment_report(results: Results, gallery: Gallery, *, cpus: int) -> str:
+def experiment_report(reader: Reader | Any, gallery: Gallery, *, cpus: int) -> str:
     """The HTML of a page about the gallery's settings and statistic."""
-    reader, settings, statistic = reader_of(results), gallery.settings, gallery.statistic
-    listed = settings[:_MOST_ROWS]
-    summary = averages.summary(reader, None, statistic, listed)
-    rows = list(zip(listed, summary.to_dicts(), strict=True))
-    row_names = sweeps.names_of([[setting] for setting in listed], settings)
-    progress = [reader.progress(each) for each in settings]
-    fields, labels = varying_fields(settings), Labels(settings)
-    # A column for each of many parameters would push the numbers out of view.
-    is_named = len(fields) > _MOST_FIELDS and bool(sweeps.unsaid_at_default(settings, fields))
-    values = [setting.to_dict() for setting in settings]
-    in_use = {"seed"}.union(*(names_in_use(setting.params) for setting in settings))
-    used = {name: value for name, value in values[0].items() if name in in_use}
-    genes = {gene: SYMBOLS.get(gene, gene) for s in settings for gene in evolved_genes(s.params)}
-    means = {"share_cooperation": "Cooperation"} | {f"{g}_mean": f"Mean {genes[g]}" for g in genes}
-    if statistic != "fitness_mean":
-        means = {"fitness_mean": "Fitness"} | means
-    commands = [shown_command(entry) for entry in reader.history]
-    drawn = pictures(gallery.overview + gallery.details, cpus=cpus)
+    reader = getattr(reader, "_reader", reader)  # TRANSITION
     return fill_page(
         "experiment.html",
-        name=results.name,
-        description=results.description,
-        changes=shared_description(results.settings),
-        settings=len(settings),
-        all_settings=len(results.settings),
-        totals={
-            key: sum(getattr(each, key) for each in progress)
-            for key in ("runs", "runs_done", "generations", "generations_done")
+        **_introduction(reader, gallery.settings),
+        **_summary(reader, gallery.settings, gallery.statistic),
+        **_figures(gallery, cpus),
+        **_method(reader, gallery.settings),
+    )
+
+
+def _introduction(reader: Reader, settings: list[Setting]) -> dict[str, Any]:
+    progress = [reader.progress(setting) for setting in settings]
+    return {
+        "name": reader.name,
+        "description": reader.description,
+        "changes": shared_description(reader.settings),
+        "settings": len(settings),
+        "all_settings": len(reader.settings),
+        "totals": {
+            "runs": sum(each.runs for each in progress),
+            "runs_done": sum(each.runs_done for each in progress),
+            "generations": sum(each.generations for each in progress),
+            "generations_done": sum(each.generations_done for each in progress),
         },
-        fields=[] if is_named else fields,
-        names=row_names if is_named else [],
-        labels=labels,
-        statistic=statistic_label(statistic),
-        two_deviations=notes.TWO_DEVIATIONS,
-        estimate=averages.estimate_columns(statistic),
-        means={column: heading for column, heading in means.items() if column != statistic},
-        rows=rows,
-        has_phenomena=any(row["phenomena"] for _, row in rows),
-        footnotes=labels.footnotes(listed, fields) if fields else [],
-        no_play=no_play_note(sum(row["share_wallflower"] == 1 for _, row in rows)),
-        doubts=notes.notes_under(summary, row_names.__getitem__ if fields else None),
-        remarks=[
+    }
+
+
+def _summary(reader: Reader, settings: list[Setting], statistic: str) -> dict[str, Any]:
+    """The table with a row for each setting, and the notes under it."""
+    listed = settings[:_MOST_ROWS]
+    table = averages.summary(reader, None, statistic, listed)
+    rows = table.to_dicts()
+    names = sweeps.names_of([[setting] for setting in listed], settings)
+    fields = varying_fields(settings)
+    labels = Labels(settings)
+
+    # A column for each of many parameters would push the numbers out of view. The settings are
+    # then named in a single column, provided that leaving out the defaults shortens their names.
+    has_many_fields = len(fields) > _MOST_PARAMETER_COLUMNS
+    has_one_column = has_many_fields and bool(sweeps.unsaid_at_default(settings, fields))
+    without_play = [row for row in rows if row["share_wallflower"] == 1]
+    why_no_regions = [row["regions_note"] for row in rows if row["regions_note"]]
+    name_of_row = names.__getitem__ if fields else None
+    return {
+        "rows": list(zip(listed, rows, strict=True)),
+        "fields": [] if has_one_column else fields,
+        "names": names if has_one_column else [],
+        "labels": labels,
+        "statistic": statistic_label(statistic),
+        "estimate": averages.estimate_columns(statistic),
+        "means": _further_columns(settings, statistic),
+        "has_phenomena": any(row["phenomena"] for row in rows),
+        "two_deviations": notes.TWO_DEVIATIONS,
+        "following": following_notes(settings),
+        "remarks": [
             game_note(settings),
             notes.every_note(settings),
             notes.self_play_note(settings, statistic),
         ],
-        following=following_notes(settings),
-        reasons=list(dict.fromkeys(row["regions_note"] for _, row in rows if row["regions_note"])),
-        overview=drawn[: len(gallery.overview)],
-        details=drawn[len(gallery.overview) :],
-        left_out=gallery.left_out,
-        shared={k: v for k, v in used.items() if all(each.get(k) == v for each in values)},
-        history=reader.history,
-        commands=commands,
-        has_commands=any(not command.startswith("#") for command in commands),
-        software=software([results]),
-    )
+        "doubts": notes.notes_under(table, name_of_row),
+        "no_play": no_play_note(len(without_play)),
+        "footnotes": labels.footnotes(listed, fields) if fields else [],
+        "reasons": list(dict.fromkeys(why_no_regions)),
+    }
+
+
+def _further_columns(settings: list[Setting], statistic: str) -> dict[str, str]:
+    """The headings of the means that the table shows beside the chosen statistic, by column."""
+    headings = {"fitness_mean": "Fitness", "share_cooperation": "Cooperation"}
+    for setting in settings:
+        for gene in evolved_genes(setting.params):
+            headings[f"{gene}_mean"] = f"Mean {SYMBOLS.get(gene, gene)}"
+    headings.pop(statistic, None)
+    return headings
+
+
+def _figures(gallery: Gallery, cpus: int) -> dict[str, Any]:
+    drawn = pictures(gallery.overview + gallery.details, cpus=cpus)
+    return {
+        "overview": drawn[: len(gallery.overview)],
+        "details": drawn[len(gallery.overview) :],
+        "left_out": gallery.left_out,
+    }
+
+
+def _method(reader: Reader, settings: list[Setting]) -> dict[str, Any]:
+    commands = [shown_command(entry) for entry in reader.history]
+    return {
+        "shared": _shared_parameters(settings),
+        "history": reader.history,
+        "commands": commands,
+        # What was run from Python has only a comment in place of a command.
+        "has_commands": any(not command.startswith("#") for command in commands),
+        "software": software([reader]),
+    }
+
+
+def _shared_parameters(settings: list[Setting]) -> dict[str, Any]:
+    """The parameters that have an effect, and the same value in all the settings."""
+    in_use = {"seed"}
+    for setting in settings:
+        in_use.update(names_in_use(setting.params))
+    first, *others = [setting.to_dict() for setting in settings]
+    shared = {}
+    for name, value in first.items():
+        if name in in_use and all(other.get(name) == value for other in others):
+            shared[name] = value
+    return shared

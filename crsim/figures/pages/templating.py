@@ -10,39 +10,42 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from crsim.figures.style import PAGE_WIDTH, Sheet, render, render_sheets
-from crsim.results import Results, reader_of
+from crsim.figures.text import POINTS_PER_INCH
+from crsim.store.reader import Reader
 from crsim.terminal import number, printable
 from crsim.version import MODEL_VERSION, __version__
 
-# Of the parts that are not drawn as vectors: sharp on a dense screen, and the page stays small.
+# For the parts that are not drawn as vectors: sharp on a dense screen, and the page stays small.
 _DPI = 200
+_SVG_WIDTH = re.compile(rb'width="([\d.]+)pt"')
 
 
 class Picture(NamedTuple):
+    """A figure that has been drawn, ready to be put in a page."""
+
     name: str
     title: str
     caption: str
-    source: str
+    source: str  # a data URL, which holds the whole SVG file
     is_broad: bool  # too broad to stand beside another
 
 
 def picture(sheet: Sheet) -> Picture:
-    return _embedded(sheet, render(sheet.draw(), "svg", dpi=_DPI))
+    """Draw one sheet, in this process."""
+    return _picture_of(sheet, render(sheet.draw(), "svg", dpi=_DPI))
 
 
 def pictures(sheets: Sequence[Sheet], *, cpus: int) -> list[Picture]:
+    """Draw many sheets, with up to `cpus` worker processes."""
     files = render_sheets(sheets, ["svg"], cpus=cpus, dpi=_DPI)
-    return [_embedded(sheet, svg) for sheet, (svg,) in zip(sheets, files, strict=True)]
-
-
-def _embedded(sheet: Sheet, svg: bytes) -> Picture:
-    source = f"data:image/svg+xml;base64,{b64encode(svg).decode()}"
-    points = float(re.findall(rb'width="([\d.]+)pt"', svg[:1000])[0])
-    return Picture(sheet.name, sheet.title, sheet.caption, source, points >= 72 * PAGE_WIDTH - 1)
+    return [_picture_of(sheet, svg) for sheet, (svg,) in zip(sheets, files, strict=True)]
 
 
 def fill_page(template: str, package: str = "crsim.figures", **values: Any) -> str:
-    """`template` is in the templates folder of `package`, and may extend the shared ones."""
+    """Fill a template with the values, and return the HTML. Text in the values is escaped.
+
+    The template is in the folder `templates` of `package`, and may extend those of crsim.figures.
+    """
     environment = Environment(
         loader=ChoiceLoader([PackageLoader(package), PackageLoader("crsim.figures")]),
         autoescape=True,
@@ -59,17 +62,30 @@ def fill_page(template: str, package: str = "crsim.figures", **values: Any) -> s
 
 
 def notation(phenomena: str) -> Markup:
-    """Typeset "nD1(9) W" as in the paper's Table 4, with the count as a subscript."""
-    text = re.sub(r"D(\d)", r"D<sup>\1</sup>", str(escape(phenomena)))
-    return Markup(re.sub(r"\((\d+)\)", r"<sub>\1</sub>", text))
+    """Typeset "nD1(9) W" as in the paper's Table 4, with the 1 raised and the count 9 lowered."""
+    html = str(escape(phenomena))
+    html = re.sub(r"D(\d)", r"D<sup>\1</sup>", html)
+    html = re.sub(r"\((\d+)\)", r"<sub>\1</sub>", html)
+    return Markup(html)
 
 
-def software(every: Iterable[Results]) -> list[str]:
-    """Each set of versions that has worked on these directories."""
-    history = (entry for results in every for entry in reader_of(results).history)
-    lines = (
-        ", ".join(f"{name} {version}" for name, version in entry.get("versions", {}).items())
-        + f" on {entry.get('platform', 'an unknown platform')}"
-        for entry in history
-    )
-    return list(dict.fromkeys(lines))
+def software(readers: Iterable[Reader | Any]) -> list[str]:
+    """A line for each set of versions, with its platform, that has worked on these directories."""
+    lines = []
+    for reader in readers:
+        reader = getattr(reader, "_reader", reader)  # TRANSITION
+        for entry in reader.history:
+            versions = [f"{name} {version}" for name, version in entry.get("versions", {}).items()]
+            platform = entry.get("platform", "an unknown platform")
+            line = f"{', '.join(versions)} on {platform}"
+            if line not in lines:
+                lines.append(line)
+    return lines
+
+
+def _picture_of(sheet: Sheet, svg: bytes) -> Picture:
+    source = f"data:image/svg+xml;base64,{b64encode(svg).decode()}"
+    first_width = next(_SVG_WIDTH.finditer(svg))  # which is that of the whole picture
+    width_in_points = float(first_width[1])
+    is_broad = width_in_points >= PAGE_WIDTH * POINTS_PER_INCH - 1  # allowing for rounding
+    return Picture(sheet.name, sheet.title, sheet.caption, source, is_broad)

@@ -1,30 +1,45 @@
-"""One offline page on which a tournament can be watched, iteration by iteration."""
+"""One offline page on which a tournament can be watched, iteration by iteration.
+
+The page holds every game, refusal and wallflower payoff, packed into arrays of bytes. The script
+`tournament.js` unpacks them in the browser, and draws whichever iteration the slider shows.
+"""
 
 from base64 import b64encode
-from typing import Any
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
+from numpy.typing import NDArray
 
 from crsim.analysis.tournaments.network import caption, measure_network, network
 from crsim.analysis.tournaments.played import Tournament, events_between, links
 from crsim.analysis.tournaments.players import MACHINES_ALONE, describe_players, own_genes
 from crsim.errors import InputError
+from crsim.figures.diagrams.kinds import colour_players
 from crsim.figures.diagrams.machine import MOST_STATES, draw_machine
-from crsim.figures.diagrams.network import colour_players, place_in_ring, place_players
-from crsim.figures.diagrams.seats import LATTICE_STEP, is_ring, seat_places
+from crsim.figures.diagrams.placement import place_in_ring, place_players
+from crsim.figures.diagrams.seats import LATTICE_STEP, seat_places
 from crsim.figures.pages.templating import fill_page
 from crsim.figures.style import PALETTE, ink_on, new_figure, render
-from crsim.model.graph import lattice_side, node_names
+from crsim.model.graph import is_ring, lattice_side, node_names
 from crsim.model.machine import Machine
 from crsim.model.params import Params, off_default, own_formulas, payoffs
+from crsim.model.setting import is_taken_by_trait
 from crsim.model.statistics import Outcome
 from crsim.terminal import shortened
 
 # About 7 bytes each, and a browser still answers the slider at once.
 MOST_EVENTS = 2_000_000
-_MOST_ROWS = 500
+_MOST_ROWS = 500  # in the table of players
 _MOST_LETTERS = 200  # of a node's name
+
+
+class _Column(NamedTuple):
+    """A column of the table of players."""
+
+    name: str  # in `describe_players`
+    heading: str
+    css_class: str = ""
 
 
 def tournament_page(
@@ -46,122 +61,159 @@ def tournament_page(
     str
         The page's HTML.
     """
-    players = describe_players(played)
+    params = played.params
+    players = describe_players(played).to_dicts()
     events = _count_events(played)
     if events > MOST_EVENTS:
         raise InputError(
             f"a page holds {MOST_EVENTS:,} games, refusals and wallflower payoffs, and this "
             f"tournament has {events:,}. Its network can still be drawn or saved as GraphML"
         )
-    graph = network(played) if graph is None else graph
+    if graph is None:
+        graph = network(played)
     measures = measure_network(graph)
     if set(graph) != set(range(len(players))) or "threshold" not in graph.graph:
         raise InputError("graph must be a network of this tournament, from crsim.network(played)")
+
     kinds = colour_players(graph)
-    order = [player for kind in kinds for player in kind.players]
-    kind_of = {player: kind for kind in kinds for player in kind.players}
-    rows = [
-        row
-        | {"colour": kind_of[row["player"]].colour, "ink": ink_on(kind_of[row["player"]].colour)}
-        for row in players.iter_rows(named=True)
-    ]
+    players_by_kind = []
+    for kind in kinds:
+        players_by_kind += kind.players
+        for player in kind.players:
+            players[player].update(colour=kind.colour, ink=ink_on(kind.colour))
+
+    # Each kind that has a colour of its own is shown by its smallest machine.
     examples = []
     for kind in kinds[: len(PALETTE)]:
-        row = min((rows[player] for player in kind.players), key=lambda row: row["states"])
-        machine = played.players[row["player"]].machine.minimised()
-        examples.append(row | {"svg": _svg(machine)})
-    data = {
-        "players": rows,
-        "names": [shortened(name, _MOST_LETTERS) for name in node_names(played.params)],
+        simplest = min(kind.players, key=lambda player: players[player]["states"])
+        machine = played.players[simplest].machine.minimised()
+        examples.append(players[simplest] | {"svg": _drawing_of(machine)})
+
+    data_for_script = {
+        "players": players,
+        "names": [shortened(name, _MOST_LETTERS) for name in node_names(params)],
         "most_rows": _MOST_ROWS,
-        "payoffs": payoffs(played.params),
-        "iterations": played.params.iterations,
+        "payoffs": payoffs(params),
+        "iterations": params.iterations,
         "view": {key: graph.graph[key] for key in ("first", "last", "threshold")},
-        **_layouts(played.params, graph, order),
+        **_layouts(params, graph, players_by_kind),
         "events": _pack_events(played),
     }
     return fill_page(
         "tournament.html",
         title=title,
-        changes={
-            name: value
-            for name, value in played.params.columns().items()
-            if (name in off_default(played.params) or name in played.params.traits)
-            and name not in ("players", "iterations")
-            and (name, value) != ("traits", "none")
-        },
+        changes=_changed_parameters(params),
         columns=_columns(played),
-        is_noisy=played.params.noise > 0,
-        machines_note=MACHINES_ALONE if "cooperate" in own_formulas(played.params) else "",
+        is_noisy=params.noise > 0,
+        machines_note=MACHINES_ALONE if "cooperate" in own_formulas(params) else "",
         fitness=float(np.mean(played.fitness)),
         caption=caption(graph.graph, measures.shape),
         kinds=kinds,
         examples=examples,
-        data=data,
+        data=data_for_script,
     )
+
+
+def _changed_parameters(params: Params) -> dict[str, Any]:
+    """The traits, and the parameters that are not at their default."""
+    changed = {*off_default(params), *params.traits}
+    changed -= {"players", "iterations"}  # which the page gives anyway
+    values = {name: value for name, value in params.columns().items() if name in changed}
+    if values.get("traits") == "none":
+        del values["traits"]
+    return values
 
 
 def _layouts(params: Params, graph: nx.Graph, order: list[int]) -> dict[str, Any]:
     """The ways to place the players, the one that the page opens on, and a graph's own edges."""
-    layouts = {"ties": _xy(place_players(graph, order)), "ring": _xy(place_in_ring(order))}
+    layouts = {
+        "ties": _screen_coordinates(place_players(graph, order)),
+        "ring": _screen_coordinates(place_in_ring(order)),
+    }
     if params.graph == "complete":
-        is_loose = nx.number_of_isolates(graph) > len(graph) / 4
-        return {"layouts": layouts, "layout": "ring" if is_loose else "ties", "links": ""}
+        many_have_no_ties = nx.number_of_isolates(graph) > len(graph) / 4
+        return {"layouts": layouts, "layout": "ring" if many_have_no_ties else "ties", "links": ""}
+    seats = _screen_coordinates(dict(enumerate(seat_places(params))))
     return {
-        "layouts": {"seats": _xy(dict(enumerate(seat_places(params)))), **layouts},
+        "layouts": {"seats": seats, **layouts},
         "layout": "seats",
-        "links": b64encode(links(params).T.astype("<u2").tobytes()).decode(),
+        "links": _pack(links(params).T, "<u2"),
         "torus": LATTICE_STEP * (lattice_side(params) or 0),
         "is_ring": is_ring(params),
     }
 
 
-def _columns(played: Tournament) -> list[tuple[str, str, str]]:
-    """The table of players: a column of `describe_players`, its heading, and its CSS class."""
-    words = ["behaviour", "self_play", *([] if played.params.noise else ["role"]), "plays_like"]
-    genes = {"tau": "τ", "omega": "ω"} | {trait: trait for trait in own_genes(played)[2:]}
-    headings = {"self_play": "Self-play", "plays_like": "Plays like"} | genes
-    classes = dict.fromkeys(words, "text") | dict.fromkeys([*genes, "fitness"], "decimal")
-    record = ["fitness", "games", "partners", "refused", "wallflower"]
-    who = ["player"]
-    if node_names(played.params) and "node" not in played.params.traits:
-        who.append("node")
-        classes["node"] = "text name"
-    return [
-        (name, headings.get(name, name.capitalize()), classes.get(name, ""))
-        for name in (*who, *words, "states", *genes, *record)
-    ]
+def _columns(played: Tournament) -> list[_Column]:
+    """The columns of the table of players, from left to right."""
+    params = played.params
+    columns = [_Column("player", "Player")]
+    if node_names(params) and not is_taken_by_trait("node", params):
+        columns.append(_Column("node", "Node", "text name"))
+    columns.append(_Column("behaviour", "Behaviour", "text"))
+    columns.append(_Column("self_play", "Self-play", "text"))
+    if not params.noise:
+        columns.append(_Column("role", "Role", "text"))
+    columns.append(_Column("plays_like", "Plays like", "text"))
+    columns.append(_Column("states", "States"))
+    symbols = {"tau": "τ", "omega": "ω"}
+    for gene in own_genes(played):
+        columns.append(_Column(gene, symbols.get(gene, gene), "decimal"))
+    columns.append(_Column("fitness", "Fitness", "decimal"))
+    for count in ("games", "partners", "refused", "wallflower"):
+        columns.append(_Column(count, count.capitalize()))
+    return columns
 
 
 def _count_events(played: Tournament) -> int:
-    without_a_game = played.outcomes[:, [Outcome.REFUSAL, Outcome.WALLFLOWER]].sum()
-    return int(played.outcomes[:, : Outcome.REFUSAL].sum()) // 2 + int(without_a_game)
+    """The number of games, refusals and wallflower payoffs."""
+    payoffs_received = played.outcomes.sum(axis=0)  # by outcome
+    without_a_game = payoffs_received[Outcome.REFUSAL] + payoffs_received[Outcome.WALLFLOWER]
+    games = (payoffs_received.sum() - without_a_game) // 2  # each game pays two players
+    return int(games + without_a_game)
 
 
 def _pack_events(played: Tournament) -> dict[str, str]:
-    """Little-endian arrays: where each iteration starts; each event's players and `Outcome`."""
-    last, blocks = played.params.iterations, []
+    """Each event's player, partner and `Outcome`, and where each iteration's events start.
+
+    Iterations count from 1, and those of number i run from `start[i]` up to `start[i + 1]`.
+    """
+    last = played.params.iterations
+    iterations = []
+    players = []
+    partners = []
+    outcomes = []
     for events in events_between(played, 1, last):
-        blocks.append([column[events.settles] for column in events[:4]])
-    iteration, player, partner, outcome = map(np.concatenate, zip(*blocks, strict=True))
-    arrays = {
-        "start": np.searchsorted(iteration + 1, np.arange(last + 2)).astype("<u4"),
-        "player": player.astype("<u2"),
-        "partner": partner.astype("<u2"),
-        "outcome": outcome.astype("u1"),
+        kept = events.settles  # two players who chose each other have one game, not two
+        iterations.append(events.iteration[kept] + 1)
+        players.append(events.player[kept])
+        partners.append(events.partner[kept])
+        outcomes.append(events.outcome[kept])
+    starts = np.searchsorted(np.concatenate(iterations), np.arange(last + 2))
+    return {
+        "start": _pack(starts, "<u4"),
+        "player": _pack(np.concatenate(players), "<u2"),
+        "partner": _pack(np.concatenate(partners), "<u2"),
+        "outcome": _pack(np.concatenate(outcomes), "u1"),
     }
-    return {name: b64encode(array.tobytes()).decode() for name, array in arrays.items()}
 
 
-def _xy(places: dict[Any, complex]) -> list[tuple[float, float]]:
-    """By player, with y running down as on a screen."""
+def _pack(numbers: NDArray[Any], dtype: str) -> str:
+    """The numbers as Base64 text. "<u2" means little-endian unsigned integers of two bytes."""
+    return b64encode(numbers.astype(dtype).tobytes()).decode()
+
+
+def _screen_coordinates(places: dict[Any, complex]) -> list[tuple[float, float]]:
+    """The x and y of each player in turn, with y running down as it does on a screen."""
     return [(round(at.real, 3), round(-at.imag, 3)) for _, at in sorted(places.items())]
 
 
-def _svg(machine: Machine) -> str | None:
+def _drawing_of(machine: Machine) -> str | None:
+    """The machine's diagram as an SVG file in Base64, or None if it has too many states."""
     if len(machine.states) > MOST_STATES:
         return None
     figure = new_figure()
     ax = draw_machine(machine, ax=figure.add_subplot())
-    figure.set_size_inches(*np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1))
+    left, right = ax.get_xlim()
+    bottom, top = ax.get_ylim()
+    figure.set_size_inches(right - left, top - bottom)  # so all machines have the same scale
     return b64encode(render(figure, "svg")).decode()

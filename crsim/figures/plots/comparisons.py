@@ -1,5 +1,10 @@
-"""Plots with a named row for each item: differences, main effects, settings and their regions."""
+"""Plots with a named row for each item: differences, main effects, settings and their regions.
 
+Rows run from the top down, and are one unit of y apart unless a plot asks for another distance. A
+second plot on the same axes puts its dots in the rows that have the same names.
+"""
+
+import math
 from collections.abc import Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -20,30 +25,40 @@ from crsim.analysis.plotted import Array, estimates_by_id, region_shares, withou
 from crsim.analysis.traces import Window
 from crsim.errors import InputError
 from crsim.figures import layout
-from crsim.figures.layout import Layer, axes_or_new, legend_below, say_empty
+from crsim.figures.drawn import Layer, PlacedRow, drawn_on
+from crsim.figures.layout import axes_or_new, legend_below, say_empty
 from crsim.figures.plots import layers
+from crsim.figures.plots.axes import add_grid, name_axis, name_rows
+from crsim.figures.plots.notes import INTERVAL, UNFINISHED, following_note, sweep_notes
 from crsim.figures.plots.regions import region_colours, region_key, require_regions
 from crsim.figures.style import GREY, INK, styled
-from crsim.figures.text import height_of, name_rows
+from crsim.figures.text import SMALL, height_of
 from crsim.model.labels import SYMBOLS, Labels, no_play_note
 from crsim.model.setting import Setting, varying_fields
 from crsim.model.statistics import statistic_label
-from crsim.results import Results, reader_of
+from crsim.results import Results, checked_reader
+from crsim.store.reader import Reader
 
-ROWS_SIZE = (6.0, 0.75)  # of a figure that has no row yet
+ROWS_SIZE = (6.0, 0.75)  # of a figure that has no row yet, in inches
 MOST_ROWS = 64
 
-_ESTIMATE = ("mean", "ci_low", "ci_high")
-_MOST_ROOMY = 30
-_SIGNIFICANT = 0.05
-_MOST_NAMED = 7  # values of one parameter
-_SHIFTS = (0, 0.22, -0.22, 0.11, -0.11)  # of each layer within its row
+_ESTIMATE_COLUMNS = ("mean", "ci_low", "ci_high")
+_SIGNIFICANCE_LEVEL = 0.05
+_MOST_NAMED_VALUES = 7  # of one parameter
+_DOT_SIZE = 4.5
+
+# In units of y.
+_BETWEEN_PARAMETERS = 1.6
+_END_MARGIN = 0.6
+_LAYER_SHIFTS = (0, 0.22, -0.22, 0.11, -0.11)  # of the dots of each further plot within a row
 
 
 class _Row(NamedTuple):
+    """A row that has yet to be placed."""
+
     name: str
-    step: float = 1  # from the row before
-    is_named: bool = True  # crowded rows go without
+    distance: float = 1  # from the row before
+    shows_name: bool = True  # crowded rows go without
 
 
 @styled()
@@ -79,17 +94,9 @@ def plot_differences(
     -------
     matplotlib.axes.Axes
     """
-    table = compare(reader_of(results), statistic, window, baseline, matched=matched)
-    return _draw_differences(axes_or_new(ax, ROWS_SIZE), results, table, label, color)
-
-
-@styled()
-def differences_figure(results: Results, table: pl.DataFrame) -> Figure:
-    """A table from `results.compare`, on a figure of its own and without pyplot."""
-    figure = layout.own_figure(ROWS_SIZE)
-    _draw_differences(figure.add_subplot(), results, table, None, None)
-    layout.explain_short_forms(figure, Labels(results.settings).footnotes())
-    return figure
+    reader = checked_reader(results)
+    table = compare(reader, statistic, window, baseline, matched=matched)
+    return _draw_differences(reader, table, axes_or_new(ax, ROWS_SIZE), label, color)
 
 
 @styled()
@@ -122,33 +129,13 @@ def plot_effects(
     -------
     matplotlib.axes.Axes
     """
-    reader = reader_of(results)
+    reader = checked_reader(results)
     settings = reader.select(where)
     if not set(varying_fields(settings)) - {"seed"}:
         raise InputError("these settings differ in no parameter, so there are no effects to draw")
-    table, ax = main_effects(reader, statistic, window, settings), axes_or_new(ax, ROWS_SIZE)
-    if table.is_empty():
-        return say_empty(ax, layers.UNFINISHED)
-    labels, rows, joined = Labels(settings), [], []
-    for name, group in groupby(table.to_dicts(), lambda row: row["parameter"]):
-        values = list(group)
-        is_text = values[0]["position"] is None
-        stride = 1 if is_text else -(-len(values) // _MOST_NAMED)
-        for index, each in enumerate(values):
-            if " to " in each["value"] and not is_text:  # a bin of a sampled design
-                text = f"{SYMBOLS.get(name, name)} = {each['value']}"
-            else:
-                text = labels.describe({name: each["value" if is_text else "position"]})
-            rows.append(_Row(text, 1 / stride if index else 1.6, index % stride == 0))
-        if not is_text:
-            joined.append(slice(len(rows) - len(values), len(rows)))
-    layer = Layer(label, results.name, statistic)
-    dots = _draw_estimates(ax, rows, table.select(_ESTIMATE), layer, color)
-    for part in joined:
-        ax.plot(*np.asarray(dots.get_xydata())[part].T, color=dots.get_color(), lw=0.6)
-    layers.name_axis(ax.xaxis, statistic_label(statistic))
-    _explain(ax, results, settings, statistic, table, [coverage_note(table, settings)])
-    return ax
+    return draw_effects(
+        reader, settings, statistic=statistic, window=window, ax=ax, label=label, colour=color
+    )
 
 
 @styled()
@@ -176,111 +163,257 @@ def plot_regions(
     -------
     matplotlib.axes.Axes
     """
-    reader = reader_of(results)
-    settings = reader.select(where)
-    notes, shares = [require_regions(settings)], region_shares(reader)
-    done = [setting for setting in settings if setting.id in shares]
-    shown, ax = sweeps.spread(done, MOST_ROWS), axes_or_new(ax, ROWS_SIZE)
-    if not shown:
-        return say_empty(ax, layers.UNFINISHED)
-    if len(shown) < len(done):
-        notes.append(f"{len(shown)} of {len(done):,} settings.")
-    among = settings if settings[1:] or label is not None else reader.settings
-    names = [
-        ", ".join(map(str, filter(None, [label, name]))) or results.name
-        for name in sweeps.names_of([[setting] for setting in shown], among)
-    ]
-    places = _place_rows(ax, [_Row(name) for name in names], reuse=False)
-    colours = region_colours((region for each in shown for region in shares[each.id]), color)
-    left = np.zeros(len(shown))
-    for region, colour in colours.items():
-        width = np.array([shares[setting.id].get(region, 0) for setting in shown])
-        ax.barh(places, width, left=left, color=colour, ec="white", lw=0.4)
-        left += width
-    ax.set(xlabel="Share of runs", xlim=(0, 1))
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
-    keys = [(Patch(color=colour), region_key(region)) for region, colour in colours.items()]
-    legend_below(ax, keys, [*notes, _defaults_note(settings), layers.following_note(settings)])
+    reader = checked_reader(results)
+    return draw_regions(reader, reader.select(where), ax=ax, label=label, colour=color)
+
+
+@styled()
+def differences_figure(reader: Reader | Any, table: pl.DataFrame) -> Figure:
+    """Draw a table from `analysis.compare` on a figure of its own, without pyplot."""
+    reader = getattr(reader, "_reader", reader)  # TRANSITION
+    figure = layout.own_figure(ROWS_SIZE)
+    _draw_differences(reader, table, figure.add_subplot(), label=None, colour=None)
+    layout.explain_short_forms(figure, Labels(reader.settings).footnotes())
+    return figure
+
+
+def draw_effects(
+    reader: Reader,
+    settings: Sequence[Setting],
+    *,
+    statistic: str,
+    window: Window | None = None,
+    ax: Axes | None,
+    label: str | None = None,
+    colour: ColorType | None = None,
+) -> Axes:
+    """Draw what `plot_effects` describes."""
+    table = main_effects(reader, statistic, window, settings)
+    ax = axes_or_new(ax, ROWS_SIZE)
+    if table.is_empty():
+        return say_empty(ax, UNFINISHED)
+
+    labels = Labels(settings)
+    rows: list[_Row] = []
+    numeric_parameters = []  # the slice of the rows that each has
+    for parameter, group in groupby(table.to_dicts(), key=lambda effect: effect["parameter"]):
+        effects = list(group)
+        if _is_numeric(effects[0]):
+            numeric_parameters.append(slice(len(rows), len(rows) + len(effects)))
+        rows += _rows_of_parameter(parameter, effects, labels)
+
+    layer = Layer(label, reader.name, statistic)
+    dots = _draw_estimates(ax, rows, table.select(_ESTIMATE_COLUMNS), layer, colour)
+    points = np.asarray(dots.get_xydata())
+    for part in numeric_parameters:  # numbers have an order, so a line joins their dots
+        ax.plot(points[part, 0], points[part, 1], color=dots.get_color(), lw=0.6)
+    name_axis(ax.xaxis, statistic_label(statistic))
+    _add_legend(ax, reader, settings, statistic, table, [coverage_note(table, settings)])
     return ax
 
 
-def plot_settings(results: Results, *, statistic: str, ax: Axes, setting: list[Setting]) -> None:
-    """A row for each of these settings, for a design in which some lie on no line."""
-    known = estimates_by_id(reader_of(results), statistic)
-    done = [each for each in setting if each.id in known]
-    rows = [_Row(name) for name in sweeps.names_of([[each] for each in done], setting)]
-    table = pl.DataFrame([known[each.id] for each in done], infer_schema_length=None)
-    _draw_estimates(ax, rows, table.select(_ESTIMATE), Layer(None, results.name, statistic), None)
-    layers.name_axis(ax.xaxis, statistic_label(statistic))
-    _explain(ax, results, done, statistic, table, [_defaults_note(setting)])
+def draw_regions(
+    reader: Reader,
+    settings: Sequence[Setting],
+    *,
+    ax: Axes | None,
+    label: str | None = None,
+    colour: ColorType | None = None,
+) -> Axes:
+    """Draw what `plot_regions` describes."""
+    notes = [require_regions(settings)]
+    shares = region_shares(reader)
+    finished = [setting for setting in settings if setting.id in shares]
+    shown = sweeps.spread(finished, MOST_ROWS)
+    ax = axes_or_new(ax, ROWS_SIZE)
+    if not shown:
+        return say_empty(ax, UNFINISHED)
+
+    # A single setting without a label is named by what sets it apart in the whole experiment.
+    among = reader.settings if len(settings) == 1 and label is None else settings
+    rows = []
+    for name in _setting_names(shown, among):
+        parts = [str(part) for part in (label, name) if part]
+        rows.append(_Row(", ".join(parts) or reader.name))
+    places = _place_rows(ax, rows, reuse=False)
+
+    regions: set[str] = set()
+    for setting in shown:
+        regions.update(shares[setting.id])
+    keys = []
+    lefts = np.zeros(len(shown))
+    for region, fill in region_colours(regions, colour).items():
+        widths = np.array([shares[setting.id].get(region, 0) for setting in shown])
+        ax.barh(places, widths, left=lefts, color=fill, ec="white", lw=0.4)
+        lefts += widths
+        keys.append((Patch(color=fill), region_key(region)))
+    ax.set(xlabel="Share of runs", xlim=(0, 1))
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+
+    if len(shown) < len(finished):
+        notes.append(f"{len(shown)} of {len(finished):,} settings.")
+    notes += [_defaults_note(settings), following_note(settings)]
+    legend_below(ax, keys, notes)
+    return ax
+
+
+def draw_settings(reader: Reader, settings: Sequence[Setting], *, statistic: str, ax: Axes) -> Axes:
+    """Draw the mean of each finished setting in a row, for designs that form no lines or grids."""
+    estimates = estimates_by_id(reader, statistic)
+    finished = [setting for setting in settings if setting.id in estimates]
+    rows = [_Row(name) for name in _setting_names(finished, settings)]
+    table = pl.DataFrame([estimates[setting.id] for setting in finished], infer_schema_length=None)
+    layer = Layer(None, reader.name, statistic)
+    _draw_estimates(ax, rows, table.select(_ESTIMATE_COLUMNS), layer, colour=None)
+    name_axis(ax.xaxis, statistic_label(statistic))
+    _add_legend(ax, reader, finished, statistic, table, [_defaults_note(settings)])
+    return ax
 
 
 def _draw_differences(
-    ax: Axes, results: Results, table: pl.DataFrame, label: str | None, colour: ColorType | None
+    reader: Reader, table: pl.DataFrame, ax: Axes, label: str | None, colour: ColorType | None
 ) -> Axes:
-    done, every = table.drop_nulls("difference"), results.settings
-    if done.is_empty():
-        return say_empty(ax, layers.UNFINISHED)
-    shown = done.filter(pl.col("difference").abs().rank("ordinal", descending=True) <= MOST_ROWS)
-    by_id, statistic = {setting.id: setting for setting in every}, done["statistic"][0]
-    rows = [_Row(name) for name in sweeps.names_of([[by_id[k]] for k in shown["setting"]], every)]
+    finished = table.drop_nulls("difference")
+    if finished.is_empty():
+        return say_empty(ax, UNFINISHED)
+    statistic = finished["statistic"][0]
+    rank_by_size = pl.col("difference").abs().rank("ordinal", descending=True)
+    shown = finished.filter(rank_by_size <= MOST_ROWS)
+    by_id = {setting.id: setting for setting in reader.settings}
+    settings = [by_id[setting_id] for setting_id in shown["setting"]]
+    rows = [_Row(name) for name in _setting_names(settings, reader.settings)]
+
     ax.axvline(0, color=INK, lw=0.7, zorder=1)
-    ends = shown.select("difference", "difference_ci_low", "difference_ci_high")
-    dots = _draw_estimates(ax, rows, ends, Layer(label, results.name, statistic), colour)
-    hollow = np.asarray(dots.get_xydata())[~(shown["p_adjusted"].to_numpy() < _SIGNIFICANT)]
-    ax.plot(*hollow.T, "o", color=dots.get_color(), mfc="white", ms=4.5)
+    estimates = shown.select("difference", "difference_ci_low", "difference_ci_high")
+    dots = _draw_estimates(ax, rows, estimates, Layer(label, reader.name, statistic), colour)
+    _hollow_out_insignificant(ax, dots, shown["p_adjusted"].to_numpy())
     quantity = statistic_label(statistic)
-    quantity = quantity if quantity.startswith("SD") else quantity[0].lower() + quantity[1:]
-    layers.name_axis(ax.xaxis, f"Difference in {quantity}", mixed="Difference")
-    for face, key in ((GREY, f"adjusted p < {_SIGNIFICANT}"), ("white", "not significant")):
-        layout.drawn_on(ax).keys[key] = Line2D([], [], ls="", marker="o", ms=4.5, c=GREY, mfc=face)
-    baselines = [by_id[key] for key in table["baseline"].unique(maintain_order=True)]
-    baseline = sweeps.names_of([baselines], every)[0] + ", all else equal" * bool(baselines[1:])
-    cut = f"The {len(shown)} largest of {len(done):,} differences." * (len(shown) < len(done))
-    notes = [f"Baseline: {baseline}.", _defaults_note(every), cut]
-    _explain(ax, results, every, statistic, shown, notes)
+    if not quantity.startswith("SD"):
+        quantity = quantity[0].lower() + quantity[1:]
+    name_axis(ax.xaxis, f"Difference in {quantity}", mixed="Difference")
+
+    baselines = [by_id[setting_id] for setting_id in table["baseline"].unique(maintain_order=True)]
+    baseline = sweeps.names_of([baselines], reader.settings)[0]
+    if len(baselines) > 1:
+        baseline += ", all else equal"
+    notes = [f"Baseline: {baseline}.", _defaults_note(reader.settings)]
+    if len(shown) < len(finished):
+        notes.append(f"The {len(shown)} largest of {len(finished):,} differences.")
+    _add_legend(ax, reader, reader.settings, statistic, shown, notes)
     return ax
 
 
-def _draw_estimates(ax: Axes, rows: list[_Row], ends: Any, layer: Layer, colour: Any) -> Line2D:
-    """`ends` is a table with the columns estimate, low and high."""
-    values, low, high = ends.cast(pl.Float64).to_numpy().T
-    (colour,) = layers.next_colours(ax, 1, colour)
-    places = _place_rows(ax, rows) + _SHIFTS[layers.count_layers(ax) % len(_SHIFTS)]
-    ax.hlines(places, low, high, color=colour, lw=1.3)
-    (dots,) = ax.plot(values, places, "o", color=colour, ms=4.5)
+def _hollow_out_insignificant(ax: Axes, dots: Line2D, p_values: Array) -> None:
+    """Cover each dot whose p is not significant with a hollow one, and explain both kinds."""
+    is_significant = p_values < _SIGNIFICANCE_LEVEL  # and a missing p is not
+    hollow = np.asarray(dots.get_xydata())[~is_significant]
+    ax.plot(hollow[:, 0], hollow[:, 1], "o", color=dots.get_color(), mfc="white", ms=_DOT_SIZE)
+    fills = {f"adjusted p < {_SIGNIFICANCE_LEVEL}": GREY, "not significant": "white"}
+    for meaning, fill in fills.items():
+        sample = Line2D([], [], ls="", marker="o", ms=_DOT_SIZE, color=GREY, mfc=fill)
+        drawn_on(ax).keys[meaning] = sample
+
+
+def _is_numeric(effect: dict[str, Any]) -> bool:
+    """Whether a row of the table of main effects is about a number rather than a word."""
+    return effect["position"] is not None
+
+
+def _rows_of_parameter(parameter: str, effects: list[dict[str, Any]], labels: Labels) -> list[_Row]:
+    """A row for each value of a parameter. Many numbers move closer, and only some are named."""
+    is_numeric = _is_numeric(effects[0])
+    name_every = math.ceil(len(effects) / _MOST_NAMED_VALUES) if is_numeric else 1
+    rows = []
+    for index, effect in enumerate(effects):
+        if not is_numeric:
+            name = labels.describe({parameter: effect["value"]})
+        elif " to " in effect["value"]:  # a bin of a sampled design, such as "1 to 1.5"
+            name = f"{SYMBOLS.get(parameter, parameter)} = {effect['value']}"
+        else:
+            name = labels.describe({parameter: effect["position"]})
+        distance = _BETWEEN_PARAMETERS if index == 0 else 1 / name_every
+        rows.append(_Row(name, distance, shows_name=index % name_every == 0))
+    return rows
+
+
+def _setting_names(settings: Sequence[Setting], among: Sequence[Setting]) -> list[str]:
+    return sweeps.names_of([[setting] for setting in settings], among)
+
+
+def _draw_estimates(
+    ax: Axes, rows: list[_Row], estimates: pl.DataFrame, layer: Layer, colour: ColorType | None
+) -> Line2D:
+    """Draw a dot and its interval in each row, and return the dots.
+
+    The three columns of `estimates` are the estimate, and the low and high ends of its interval.
+    """
+    values, lows, highs = estimates.cast(pl.Float64).to_numpy().T
+    colour = layers.next_colours(ax, 1, colour)[0]
+    shift = _LAYER_SHIFTS[layers.count_layers(ax) % len(_LAYER_SHIFTS)]
+    places = _place_rows(ax, rows, reuse=True) + shift
+    ax.hlines(places, lows, highs, color=colour, lw=1.3)
+    (dots,) = ax.plot(values, places, "o", color=colour, ms=_DOT_SIZE)
     layers.add_layer(ax, dots, layer)
-    layers.add_grid(ax.xaxis)
+    add_grid(ax.xaxis)
     return dots
 
 
-def _explain(
-    ax: Axes, results: Results, settings: Sequence[Setting], statistic: str, table: Any, notes: Any
+def _add_legend(
+    ax: Axes,
+    reader: Reader,
+    settings: Sequence[Setting],
+    statistic: str,
+    table: pl.DataFrame,
+    own_notes: Sequence[str | None],
 ) -> None:
-    idle = no_play_note(sum(each.id in without_play(reader_of(results)) for each in settings))
-    notes = [*notes, idle, *layers.sweep_notes(settings, statistic, table.to_dicts())]
-    legend_below(ax, [(Line2D([], [], color=GREY, lw=1.3), layers.INTERVAL)], notes)
+    """Explain the intervals, under the plot's own notes and those that the `table` calls for."""
+    idle = [setting for setting in settings if setting.id in without_play(reader)]
+    cautions = sweep_notes(settings, statistic, table.to_dicts())
+    notes = [*own_notes, no_play_note(len(idle)), *cautions]
+    legend_below(ax, [(Line2D([], [], color=GREY, lw=1.3), INTERVAL)], notes)
 
 
-def _place_rows(ax: Axes, rows: Sequence[_Row], *, reuse: bool = True) -> Array:
-    """Each row's place. New ones go at the bottom; with `reuse`, a known name keeps its row."""
-    placed, places = layout.drawn_on(ax).rows, []
-    known = {name: place for name, place, _ in placed} if reuse else {}
-    for name, step, is_named in rows:
-        if name not in known:
-            placed.append((name, placed[-1][1] + step if placed else 0, is_named))
-        places.append(known.get(name, placed[-1][1]))
-    named = {place: name for name, place, is_named in placed if is_named}
-    points, last = 8 if len(named) <= _MOST_ROOMY else 7, placed[-1][1]
-    tallest = max(height_of(text, points) for text in name_rows(ax, named, points, 0.5))
-    ax.set_ylim(last + 0.6, -0.6)
-    ax.spines["left"].set_visible(False)
-    padding = 0.15 if len(named) < 8 else 0.05 if points == 8 else 0.01
-    layout.make_room(ax, "rows", (last + 1.2) * (tallest + padding))
+def _place_rows(ax: Axes, rows: Sequence[_Row], *, reuse: bool) -> Array:
+    """Add the rows under any that the axes have, and return the y of each.
+
+    With `reuse`, a row whose name an earlier plot has used takes that plot's row.
+    """
+    placed = drawn_on(ax).rows
+    reusable = {row.name: row.y for row in placed} if reuse else {}
+    places = []
+    for row in rows:
+        if row.name in reusable:
+            places.append(reusable[row.name])
+            continue
+        y = placed[-1].y + row.distance if placed else 0
+        placed.append(PlacedRow(row.name, y, row.shows_name))
+        places.append(y)
+    _label_rows(ax, placed)
     return np.array(places)
 
 
+def _label_rows(ax: Axes, rows: Sequence[PlacedRow]) -> None:
+    """Write the names of the rows, and make the figure tall enough for them."""
+    names = {row.y: row.name for row in rows if row.shows_name}
+    # The more rows there are, the less padding each has, in inches.
+    points = SMALL
+    if len(names) < 8:
+        padding = 0.15
+    elif len(names) <= 30:
+        padding = 0.05
+    else:
+        padding = 0.01
+        points = 7
+    labels = name_rows(ax, names, points, share=0.5)
+    row_height = max(height_of(label, points) for label in labels) + padding
+
+    ax.set_ylim(rows[-1].y + _END_MARGIN, -_END_MARGIN)
+    ax.spines["left"].set_visible(False)
+    layout.make_room(ax, "rows", (rows[-1].y + 2 * _END_MARGIN) * row_height)
+
+
 def _defaults_note(settings: Sequence[Setting]) -> str | None:
-    """`sweeps.names_of` shortens a long list of parameters in this way."""
-    is_shortened = sweeps.unsaid_at_default(settings, varying_fields(settings))
-    return "A parameter that is not named has its default." if is_shortened else None
+    """Say so if `sweeps.names_of` leaves the defaults out of these settings' names."""
+    if sweeps.unsaid_at_default(settings, varying_fields(settings)):
+        return "A parameter that is not named has its default."
+    return None

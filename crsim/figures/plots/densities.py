@@ -1,12 +1,13 @@
 """Many runs at once, as the share of them in each cell of a fine grid: Figures 9 and 10."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
-from matplotlib.colors import LinearSegmentedColormap, LogNorm, PowerNorm
+from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize, PowerNorm, to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from matplotlib.typing import ColorType
@@ -16,21 +17,27 @@ from crsim.analysis.plotted import Array, History, count_rows, read_history
 from crsim.analysis.regions.levels import region_levels, why_no_regions
 from crsim.analysis.traces import last_half
 from crsim.errors import InputError
-from crsim.figures.layout import Key, Layer, add_colour_bar, axes_or_new, legend_below, say_empty
+from crsim.figures.drawn import Layer
+from crsim.figures.layout import Key, add_colour_bar, axes_or_new, legend_below, say_empty
 from crsim.figures.plots import layers
+from crsim.figures.plots.axes import generation_axis, name_axis
+from crsim.figures.plots.means import draw_mean_line
 from crsim.figures.plots.regions import mark_levels
 from crsim.figures.style import INK, PALETTE, VERMILION, ramp, styled
-from crsim.model.params import Params, evolved_genes, gene_ranges
+from crsim.model.params import Params, evolved_genes, gene_ranges, matching_of
 from crsim.model.setting import Setting
 from crsim.model.statistics import COUNT_STATISTICS, statistic_label
-from crsim.results import Results, reader_of
+from crsim.results import Results, checked_reader
 from crsim.store.reader import Reader
-from crsim.terminal import counted
 
 _BINS = 60
 _TIME_BINS = 200
 _OUTLINE = [withStroke(linewidth=2.2, foreground="white")]  # to be seen on light and on dark
-_BOUNDARY: dict[str, Any] = {"color": INK, "lw": 0.8, "ls": "--"}
+_BOUNDARY_LOOK: dict[str, Any] = {"color": INK, "lw": 0.8, "ls": "--"}
+
+# As shares of a colour bar's length.
+_LOWEST_TICK = 0.04
+_BETWEEN_TICKS = 0.09
 
 
 @styled()
@@ -63,20 +70,13 @@ def plot_gene_density(
     -------
     matplotlib.axes.Axes
     """
-    reader = reader_of(results)
+    reader = checked_reader(results)
     setting = reader.setting(where)
     if gene and statistic:
         raise InputError("give either gene or statistic")
-    statistic = check_statistic(statistic or f"{_gene(setting, gene)}_mean", [setting])
-    ax, history = axes_or_new(ax), read_history(reader, setting, statistic)
-    if not history:
-        return say_empty(ax)
-    shade_history(ax, reader, setting, statistic, label, color)
-    colour = layers.next_colours(ax, 1, color)[0] if color or layers.count_layers(ax) else VERMILION
-    layer = Layer(label, results.name, statistic, [setting])
-    _, notes = draw_mean(ax, history, layer, color=colour, lw=1.1, path_effects=_OUTLINE)
-    legend_below(ax, _mark_boundary(ax.axhline, setting.params, statistic), notes)
-    return ax
+    if not statistic:
+        statistic = f"{_checked_gene(setting, gene)}_mean"
+    return draw_density(reader, setting, statistic=statistic, ax=ax, label=label, colour=color)
 
 
 @styled()
@@ -109,78 +109,141 @@ def plot_joint_density(
     -------
     matplotlib.axes.Axes
     """
-    reader = reader_of(results)
+    reader = checked_reader(results)
     setting = reader.setting(where)
-    params, mean_gene = setting.params, f"{_gene(setting, gene)}_mean"
+    gene = _checked_gene(setting, gene)
+    return draw_joint_density(
+        reader, setting, gene=gene, statistic=statistic, ax=ax, label=label, colour=color
+    )
+
+
+def draw_density(
+    reader: Reader,
+    setting: Setting,
+    *,
+    statistic: str,
+    ax: Axes | None,
+    label: str | None = None,
+    colour: ColorType | None = None,
+) -> Axes:
+    """Draw what `plot_gene_density` describes, for any statistic."""
     check_statistic(statistic, [setting])
-    ax, history = axes_or_new(ax), read_history(reader, setting, statistic)
-    if not history:
+    ax = axes_or_new(ax)
+    history = read_history(reader, setting, statistic)
+    if history is None:
         return say_empty(ax)
-    late = history.ends >= np.array([last_half(done)[0] for done in history.reached])[:, None]
-    x = _bin_edges(mean_gene, params)
-    y = _bin_edges(statistic, params, history.lowest[late], history.highest[late])
-    shares = count_rows(reader, setting, [(mean_gene, x), (statistic, y)], late=True)
-    if not shares.any():
-        return say_empty(ax)
-    shares /= shares.sum()
-    norm = LogNorm(max(shares[shares > 0].min() / 10, shares.max() / 1e4), shares.max())
-    _shade(ax, x, y, shares, norm, ["Share of generations", label], color)
-    layers.name_axis(ax.xaxis, statistic_label(mean_gene))
-    layers.name_axis(ax.yaxis, statistic_label(statistic))
-    note = mark_levels(ax, region_levels(params) if statistic == "fitness_mean" else {})
-    legend_below(ax, _mark_boundary(ax.axvline, params, mean_gene), [note])
+    shade_history(ax, reader, setting, statistic, history, label, colour)
+
+    line_colour = VERMILION  # which stands out against the first shading
+    if colour is not None or layers.count_layers(ax) > 0:
+        line_colour = layers.next_colours(ax, 1, colour)[0]
+    layer = Layer(label, reader.name, statistic, [setting])
+    _, notes = draw_mean_line(ax, history, layer, color=line_colour, lw=1.1, path_effects=_OUTLINE)
+    keys = _mark_boundary(ax.axhline, setting.params, statistic)
+    legend_below(ax, keys, notes)
     return ax
 
 
-def draw_mean(ax: Axes, begun: History, layer: Layer, **look: Any) -> tuple[History, list[str]]:
-    """A line for the mean across runs. Returns the runs that it rests on, and notes about them."""
-    history = begun.throughout(layer.settings[0])
-    x, runs = history.generations, counted(len(history.runs), "run")
-    look.setdefault("lw", 1.3 if len(x) <= 150 else 0.8)
-    (line,) = ax.plot(x, np.nanmean(history.means, axis=0), marker="o" * (len(x) == 1), **look)
-    layers.add_layer(ax, line, layer._replace(sample=runs))
-    layers.generation_axis(ax, history.ends[-1])
-    is_cut = history.means.shape != begun.means.shape
-    note = "Not all runs have come equally far. A mean counts only those that span its whole line."
-    return history, [note * is_cut, stretch_note(history, layer.settings[0])]
+def draw_joint_density(
+    reader: Reader,
+    setting: Setting,
+    *,
+    gene: str,
+    statistic: str = "fitness_mean",
+    ax: Axes | None,
+    label: str | None = None,
+    colour: ColorType | None = None,
+) -> Axes:
+    """Draw what `plot_joint_density` describes."""
+    check_statistic(statistic, [setting])
+    ax = axes_or_new(ax)
+    history = read_history(reader, setting, statistic)
+    if history is None:
+        return say_empty(ax)
 
+    params = setting.params
+    mean_gene = f"{gene}_mean"
+    half_starts = np.array([last_half(reached)[0] for reached in history.reached])
+    is_late = history.ends >= half_starts[:, np.newaxis]  # by run and generation
+    x_edges = _bin_edges(mean_gene, params)
+    y_edges = _bin_edges(statistic, params, history.lowest[is_late], history.highest[is_late])
+    counts = count_rows(reader, setting, [(mean_gene, x_edges), (statistic, y_edges)], late=True)
+    if not counts.any():
+        return say_empty(ax)
 
-def stretch_note(history: History, setting: Setting, more: str = "") -> str:
-    if history.stretch:
-        return f"Each run is averaged over stretches of {history.stretch:,} generations.{more}"
-    return f"One generation in {setting.every:,} is stored." if setting.every > 1 else ""
+    shares = counts / counts.sum()
+    # The scale starts below the rarest cell, to keep that visible, and spans at most four decades.
+    rarest = shares[shares > 0].min()
+    norm = LogNorm(max(rarest / 10, shares.max() / 1e4), shares.max())
+    _shade(ax, x_edges, y_edges, shares, norm, _with_label("Share of generations", label), colour)
+    name_axis(ax.xaxis, statistic_label(mean_gene))
+    name_axis(ax.yaxis, statistic_label(statistic))
+
+    notes = []
+    if statistic == "fitness_mean":
+        notes.append(mark_levels(ax, region_levels(params)))
+    keys = _mark_boundary(ax.axvline, params, mean_gene)
+    legend_below(ax, keys, notes)
+    return ax
 
 
 def shade_history(
-    ax: Axes, reader: Reader, setting: Setting, statistic: str, label: str | None, colour: Any
+    ax: Axes,
+    reader: Reader,
+    setting: Setting,
+    statistic: str,
+    history: History,
+    label: str | None,
+    colour: ColorType | None,
 ) -> None:
-    """The distribution of the runs in each generation."""
-    history = read_history(reader, setting, statistic)
-    assert history
-    step = -(-len(history.ends) // _TIME_BINS)
-    times = np.unique([0, *history.ends[step - 1 :: step], history.ends[-1]]) + 0.5
-    edges = _bin_edges(statistic, setting.params, history.lowest, history.highest)
-    shares = count_rows(reader, setting, [("generation", times), (statistic, edges)])
-    shares /= shares.sum(axis=0).clip(1)
-    # The first generations are all in a heap, which must not set the scale.
-    norm = PowerNorm(0.6, 0, float(np.quantile(shares[shares > 0], 0.995)))
-    _shade(ax, times, edges, shares, norm, ["Share of runs", label], colour)
-    layers.generation_axis(ax, history.ends[-1])
-    layers.name_axis(ax.yaxis, statistic_label(statistic))
+    """Shade the distribution of the runs in each generation, darker where there are more runs."""
+    step = math.ceil(len(history.ends) / _TIME_BINS)
+    bin_ends = history.ends[step - 1 :: step]
+    x_edges = np.unique([0, *bin_ends, history.ends[-1]]) + 0.5
+    y_edges = _bin_edges(statistic, setting.params, history.lowest, history.highest)
+    counts = count_rows(reader, setting, [("generation", x_edges), (statistic, y_edges)])
+    shares = counts / np.maximum(counts.sum(axis=0), 1)
+
+    # In the first generations all runs lie in a few cells, which must not set the scale.
+    darkest = float(np.quantile(shares[shares > 0], 0.995))
+    norm = PowerNorm(gamma=0.6, vmin=0, vmax=darkest)
+    _shade(ax, x_edges, y_edges, shares, norm, _with_label("Share of runs", label), colour)
+    generation_axis(ax, history.ends[-1])
+    name_axis(ax.yaxis, statistic_label(statistic))
+
+
+def _checked_gene(setting: Setting, gene: str | None) -> str:
+    """The gene that the user named, or else the only one that evolves."""
+    genes = evolved_genes(setting.params)
+    if not genes:
+        raise InputError(
+            "no gene evolves in this setting: evolve is none, and no trait has a range"
+        )
+    if not gene and len(genes) == 1:
+        return genes[0]
+    if gene is None or gene not in genes:
+        raise InputError(f"gene must be {' or '.join(genes)} in this setting, not {gene!r}")
+    return gene
 
 
 def _bin_edges(statistic: str, params: Params, *values: Array) -> Array:
-    """Even bins over a gene's whole range, or over the values that there are."""
-    genes = {f"{gene}_mean": ends for gene, ends in gene_ranges(params).items()}
-    if statistic in genes and not _is_one_value(*genes[statistic]):
-        return np.linspace(*genes[statistic], _BINS + 1)
+    """The edges of even bins, over a gene's whole range or else over the `values`."""
+    gene_means = {f"{gene}_mean": ends for gene, ends in gene_ranges(params).items()}
+    low, high = gene_means.get(statistic, (0, 0))
+    if not _is_one_value(low, high):
+        return np.linspace(low, high, _BINS + 1)
+
     known = np.array(values)[np.isfinite(values)]
-    low, high = (known.min(), known.max()) if known.size else genes.get(statistic, (0, 0))
-    centre = low
+    if known.size:
+        low = known.min()
+        high = known.max()
+    centre = low  # a value that will lie in the middle of its bin
     if statistic == "fitness_mean":
-        centre = params.reward  # so many generations have it that it must not lie between two bins
+        centre = params.reward  # so many generations have it that it must not lie on an edge
         if not why_no_regions(params):
-            low, high = min(low, params.punishment), max(high, params.reward)
+            low = min(low, params.punishment)
+            high = max(high, params.reward)
+
     span = max(abs(low), 1) if _is_one_value(low, high) else high - low
     step = span / _BINS
     if statistic in COUNT_STATISTICS:
@@ -188,7 +251,8 @@ def _bin_edges(statistic: str, params: Params, *values: Array) -> Array:
     # Counting the steps from a centre far away would lose the values' own digits.
     first_centre = low + math.remainder(centre - low, step)
     bins = round((high - first_centre) / step) + 1
-    return np.asarray(first_centre + step * (np.arange(-1, bins + 2) - 0.5))
+    steps_to_edges = np.arange(-1, bins + 2) - 0.5  # with one spare bin at each end
+    return np.asarray(first_centre + step * steps_to_edges)
 
 
 def _is_one_value(low: float, high: float) -> bool:
@@ -196,54 +260,74 @@ def _is_one_value(low: float, high: float) -> bool:
     return math.isclose(low, high, rel_tol=1e-9)
 
 
+def _with_label(quantity: str, label: str | None) -> str:
+    return f"{quantity}, {label}" if label else quantity
+
+
 def _shade(
-    ax: Axes, x: Array, y: Array, shares: Array, norm: Any, names: list[Any], colour: Any
+    ax: Axes,
+    x_edges: Array,
+    y_edges: Array,
+    shares: Array,
+    norm: Normalize,
+    bar_label: str,
+    colour: ColorType | None,
 ) -> None:
-    """The shading lies under any lines. On top of another shading it is translucent."""
-    earlier = sum(isinstance(each, QuadMesh) for each in ax.collections)
-    colours = ramp(PALETTE[earlier % len(PALETTE)] if colour is None else colour)
-    if earlier:
-        veil = [(*colours(0.7)[:3], opacity) for opacity in (0.03, 0.9)]
-        colours = LinearSegmentedColormap.from_list("veil", veil)
+    """Colour the cells of a grid by their shares, under any lines, and add a colour bar."""
+    earlier_shadings = sum(isinstance(each, QuadMesh) for each in ax.collections)
+    if colour is None:
+        colour = PALETTE[earlier_shadings % len(PALETTE)]
+    colour_map = ramp(colour)
+    if earlier_shadings:  # which must show through this one
+        stops = [to_rgba(colour, alpha=0.03), to_rgba(colour, alpha=0.9)]
+        colour_map = LinearSegmentedColormap.from_list("translucent", stops)
     cells = np.ma.masked_equal(shares, 0)
-    mesh = ax.pcolormesh(x, y, cells, cmap=colours, norm=norm, rasterized=True, zorder=0.8)
-    extend = "max" if shares.max() > norm.vmax else "neither"
-    bar = add_colour_bar(mesh, [ax], ", ".join(map(str, filter(None, names))), extend=extend)
-    # Round shares that lie well apart on the scale, from the top down.
-    ticks: list[float] = []
-    factors = (
-        (1,) if isinstance(norm, LogNorm) and norm.inverse(1) > 100 * norm.inverse(0) else (5, 2, 1)
+    mesh = ax.pcolormesh(
+        x_edges, y_edges, cells, cmap=colour_map, norm=norm, rasterized=True, zorder=0.8
     )
-    for share in (factor / 10**power for power in range(8) for factor in factors):
-        if 0.04 < norm(share) <= 1 and (not ticks or norm(ticks[-1]) - norm(share) > 0.09):
-            ticks.append(share)
+
+    extend = "max" if shares.max() > norm.vmax else "neither"
+    bar = add_colour_bar(mesh, [ax], bar_label, extend=extend)
+    ticks = _round_shares(norm)
     bar.set_ticks(ticks, labels=[f"{100 * share:.3g}%" for share in ticks])
     bar.minorticks_off()
 
 
-def _gene(setting: Setting, gene: str | None) -> str:
-    if not (genes := evolved_genes(setting.params)):
-        raise InputError(
-            "no gene evolves in this setting: evolve is none, and no trait has a range"
-        )
-    if gene not in genes and (gene or len(genes) > 1):
-        raise InputError(f"gene must be {' or '.join(genes)} in this setting, not {gene!r}")
-    return gene or genes[0]
+def _round_shares(norm: Normalize) -> list[float]:
+    """Round shares, such as 50%, 20% and 10%, that lie well apart on a colour bar."""
+    spans_decades = isinstance(norm, LogNorm) and norm.inverse(1) > 100 * norm.inverse(0)
+    digits = (1,) if spans_decades else (5, 2, 1)
+    ticks = []
+    previous_place = math.inf
+    for power in range(8):
+        for digit in digits:
+            share = digit / 10**power
+            place = norm(share)
+            if _LOWEST_TICK < place <= 1 and previous_place - place > _BETWEEN_TICKS:
+                ticks.append(share)
+                previous_place = place
+    return ticks
 
 
-def _mark_boundary(draw_line: Any, params: Params, statistic: str) -> list[Key]:
-    """Where one sucker's payoff begins to end play, if that depends on this gene alone."""
+def _mark_boundary(draw_line: Callable[..., object], params: Params, statistic: str) -> list[Key]:
+    """Mark the value of τ or ω beyond which a single sucker's payoff makes a partner intolerable.
+
+    There is such a value only if that gene alone evolves. Returns the key of the line, if any.
+    """
     gene = params.evolve
-    if statistic != f"{gene}_mean" or params.matching != "choice" or why_no_regions(params):
+    if statistic != f"{gene}_mean" or not matching_of(params).has_offers or why_no_regions(params):
         return []
     # The expectation after one sucker's payoff is L + ω(π₀ − L), and it is compared with τ.
     drop = params.pi0 - params.sucker
     if gene == "tau":
-        boundary, side = params.sucker + params.omega * drop, "above"
+        boundary = params.sucker + params.omega * drop
+        side = "above"
     else:
-        boundary, side = (params.tau - params.sucker) / drop if drop > 0 else 0.0, "below"
+        boundary = (params.tau - params.sucker) / drop if drop > 0 else 0.0
+        side = "below"
     low, high = gene_ranges(params).get(gene, (0, 0))
     if not low < boundary < high:
         return []
-    draw_line(boundary, path_effects=_OUTLINE, **_BOUNDARY)
-    return [(Line2D([], [], **_BOUNDARY), f"{side} {boundary:.3g}, one sucker's payoff ends play")]
+    draw_line(boundary, path_effects=_OUTLINE, **_BOUNDARY_LOOK)
+    sample = Line2D([], [], **_BOUNDARY_LOOK)
+    return [(sample, f"{side} {boundary:.3g}, one sucker's payoff ends play")]

@@ -1,43 +1,60 @@
-"""A statistic, or the regions of the runs, over two parameters."""
+"""A statistic, or the regions of the runs, over two parameters.
+
+A grid is a list of settings that differ only in those two parameters, and each grid is drawn as one
+map. If further parameters vary, there are several grids, which get small maps on one colour scale.
+"""
 
 from collections.abc import Sequence
-from itertools import combinations, product
+from itertools import chain, combinations, product
 from typing import Any, NamedTuple
 
-import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import PatchCollection, QuadMesh
+from matplotlib.collections import QuadMesh
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch, Rectangle
+from matplotlib.patches import Patch
 from matplotlib.typing import ColorType
 
 from crsim.analysis import sweeps
 from crsim.analysis.averages import summary
 from crsim.analysis.plotted import estimates_by_id, region_shares, without_play
 from crsim.errors import InputError
-from crsim.figures import layout, text
-from crsim.figures.plots.layers import UNFINISHED, name_axis, random_note, sweep_notes
-from crsim.figures.plots.regions import region_colours, region_key, region_symbol, require_regions
+from crsim.figures import layout
+from crsim.figures.drawn import drawn_on, find_drawn
+from crsim.figures.legend import Key, is_constrained
+from crsim.figures.plots.axes import (
+    BETWEEN_TICK_LABELS,
+    name_axis,
+    name_columns,
+    name_rows,
+    number_cells,
+)
+from crsim.figures.plots.cells import Cell, colour_cells, hatch_cells, stripe_cells
+from crsim.figures.plots.games import name_games
+from crsim.figures.plots.notes import UNFINISHED, random_partners_note, sweep_notes
+from crsim.figures.plots.regions import region_colours, region_key, require_regions
 from crsim.figures.plots.sensitivity import check_axis
-from crsim.figures.style import GREY, INK, PAGE_WIDTH, PANEL, ink_on, ramp, styled
+from crsim.figures.style import ramp, styled
+from crsim.figures.text import SMALL, height_of, width_of
 from crsim.model.games import WEAK_DILEMMA, game_name
 from crsim.model.labels import Labels, game_note
-from crsim.model.params import SLACK, evolved_genes, has_papers_tournament
+from crsim.model.params import SLACK, evolved_genes, has_papers_tournament, matching_of
 from crsim.model.setting import Setting, varying_fields
 from crsim.model.statistics import statistic_label, statistic_names
 from crsim.model.values import suggestion
-from crsim.results import Results, reader_of
+from crsim.results import Results, checked_reader
+from crsim.store.reader import Reader
 
 MOST_MAPS = 16
 
-_MOST_WRITTEN = 400  # cells; in more, no text would fit
-_IN_CELL: dict[str, Any] = {"size": 7.5, "ha": "center", "va": "center", "in_layout": False}
-_PLAQUE = {"boxstyle": "round,pad=0.15", "facecolor": "white", "lw": 0, "alpha": 0.85}
-_NO_PLAY: dict[str, Any] = {"facecolor": "#F3F4F6", "edgecolor": GREY, "hatch": "////", "lw": 0}
+_MOST_CELLS_WITH_TEXT = 400
+_MOST_COLUMNS_ALL_NAMED = 5  # of more numbers, some may go without a tick label
+_ROW_NAMES_SHARE = 0.26  # of the width of the maps
 
-# Each cell's column and row, with the id of its setting.
-Cells = dict[tuple[int, int], str]
+# Inches.
+_NUMBER_HEIGHT = 0.15
+_NUMBER_WIDTH = 0.3  # which the usual margin at the left of a map holds
+_BETWEEN_ROW_NAMES = 0.05
 
 
 class Plane(NamedTuple):
@@ -49,7 +66,27 @@ class Plane(NamedTuple):
 
     @property
     def settings(self) -> list[Setting]:
-        return [setting for grid in self.grids for setting in grid]
+        return list(chain.from_iterable(self.grids))
+
+
+class _MapAxes:
+    """The two parameters of a plane, with the value in each column and in each row."""
+
+    def __init__(self, plane: Plane) -> None:
+        self.x = plane.x
+        self.y = plane.y
+        self.x_values = sweeps.values_of(plane.settings, plane.x)
+        self.y_values = sweeps.values_of(plane.settings, plane.y)
+        self.has_room_for_text = len(self.x_values) * len(self.y_values) <= _MOST_CELLS_WITH_TEXT
+
+    def cell_of(self, setting: Setting) -> Cell:
+        column = self.x_values.index(sweeps.value(setting, self.x))
+        row = self.y_values.index(sweeps.value(setting, self.y))
+        return column, row
+
+    def by_cell(self, grid: Sequence[Setting], by_id: dict[str, Any]) -> dict[Cell, Any]:
+        """Turn values by the id of a setting into values by its cell, for one grid."""
+        return {self.cell_of(each): by_id[each.id] for each in grid if each.id in by_id}
 
 
 @styled()
@@ -91,80 +128,122 @@ def plot_heatmap(
     matplotlib.axes.Axes
         Of several small maps, the first.
     """
-    plane = _chosen_plane(reader_of(results).select(where), x, y)
-    if len(plane.grids) > (1 if ax else MOST_MAPS):
+    reader = checked_reader(results)
+    plane = chosen_plane(reader.select(where), x, y)
+    most_maps = MOST_MAPS if ax is None else 1
+    if len(plane.grids) > most_maps:
         choices = "; ".join(sweeps.spread(sweeps.names_of(plane.grids), 10))
-        problem = f"{len(plane.grids):,} grids. Choose one: {choices}"
-        raise InputError(f"{plane.x} and {plane.y} form {problem}")
-    values, titles = _values(results, plane.settings, statistic), sweeps.names_of(plane.grids)
-    if ax is None:
-        size = (PAGE_WIDTH, PANEL[1]) if titles[1:] else PANEL
-        panels = layout.add_panels(layout.own_figure(size, shown=True), titles)
-    else:
-        panels = [layout.axes_or_new(ax)]
-    _draw_maps(results, plane, panels, values, statistic, limits, label, color)
-    return panels[0]
-
-
-def draw_maps(figure: Figure, results: Results, plane: Plane, statistic: str) -> None:
-    """Of more than sixteen maps, those at even steps."""
-    shown = plane._replace(grids=sweeps.spread(plane.grids, MOST_MAPS))
-    panels = layout.add_panels(figure, sweeps.names_of(shown.grids))
-    _draw_maps(results, shown, panels, _values(results, shown.settings, statistic), statistic)
-    if shown != plane:
-        layout.add_footnote(figure, f"{len(panels)} of {len(plane.grids):,} maps.")
-
-
-def planes_of(settings: Sequence[Setting]) -> list[Plane]:
-    """Every two parameters that form a grid, the best for a map first: numbers, and many cells."""
-    names = [name for name in varying_fields(settings) if name != "seed"]
-    names = [name for name in names if sweeps.lines(settings, name)]
-    words = {name for name in names if sweeps.is_text(settings, name)}
-    names.sort(key=words.__contains__)  # words are easier to read in rows than under columns
-    planes = [Plane(x, y, sweeps.grids(settings, x, y)) for x, y in combinations(names, 2)]
-    return sorted(
-        (plane for plane in planes if plane.grids),
-        key=lambda plane: (len(words & {plane.x, plane.y}), -max(map(len, plane.grids))),
+        raise InputError(
+            f"{plane.x} and {plane.y} form {len(plane.grids):,} grids. Choose one: {choices}"
+        )
+    return draw_heatmap(
+        reader, plane, statistic=statistic, limits=limits, ax=ax, label=label, colour=color
     )
 
 
-def _chosen_plane(settings: Sequence[Setting], x: str | None, y: str | None) -> Plane:
-    for name in filter(None, (x, y)):
-        check_axis(settings, name)
+def draw_heatmap(
+    reader: Reader,
+    plane: Plane,
+    *,
+    statistic: str = "fitness_mean",
+    limits: tuple[float, float] | None = None,
+    ax: Axes | None,
+    label: str | None = None,
+    colour: ColorType | None = None,
+) -> Axes:
+    """Draw what `plot_heatmap` describes. With an `ax`, the plane must have a single grid."""
+    values = _read_values(reader, plane.settings, statistic)
+    if ax is None:
+        figure = layout.own_figure(layout.size_for_panels(len(plane.grids)), shown=True)
+        panels = layout.add_panels(figure, sweeps.names_of(plane.grids))
+    else:
+        panels = [ax]
+    _draw_maps(reader, plane, panels, values, statistic, limits, label, colour)
+    return panels[0]
+
+
+def draw_heatmap_panels(figure: Figure, reader: Reader, plane: Plane, statistic: str) -> None:
+    """Fill a figure with the plane's maps, or with `MOST_MAPS` of them at even steps."""
+    shown = plane._replace(grids=sweeps.spread(plane.grids, MOST_MAPS))
+    panels = layout.add_panels(figure, sweeps.names_of(shown.grids))
+    values = _read_values(reader, shown.settings, statistic)
+    _draw_maps(reader, shown, panels, values, statistic)
+    if len(shown.grids) < len(plane.grids):
+        layout.add_footnote(figure, f"{len(shown.grids)} of {len(plane.grids):,} maps.")
+
+
+def planes_of(settings: Sequence[Setting]) -> list[Plane]:
+    """Every two parameters that form a grid. Those of numbers come first, and then the largest."""
+    varying = [name for name in varying_fields(settings) if name != "seed"]
+    names = [name for name in varying if sweeps.lines(settings, name)]
+    words = [name for name in names if sweeps.is_text(settings, name)]
+    numbers = [name for name in names if name not in words]
+    planes = []
+    # Words come last and so become y, since they are easier to read in rows than under columns.
+    for x, y in combinations(numbers + words, 2):
+        if grids := sweeps.grids(settings, x, y):
+            planes.append(Plane(x, y, grids))
+
+    def rank(plane: Plane) -> tuple[int, int]:
+        axes_of_words = len({plane.x, plane.y}.intersection(words))
+        most_cells = max(len(grid) for grid in plane.grids)
+        return axes_of_words, -most_cells
+
+    return sorted(planes, key=rank)
+
+
+def chosen_plane(settings: Sequence[Setting], x: str | None, y: str | None) -> Plane:
+    """The best plane that has the axes which the user named, if any."""
+    for name in (x, y):
+        if name:
+            check_axis(settings, name)
     for plane in planes_of(settings):
-        for turned in (plane, Plane(plane.y, plane.x, plane.grids)):
-            if x in (None, turned.x) and y in (None, turned.y):
-                return turned
-    if x and y and x != y and (grids := sweeps.grids(settings, x, y)):  # one may be the seed
-        return Plane(x, y, grids)
+        transposed = Plane(plane.y, plane.x, plane.grids)
+        for candidate in (plane, transposed):
+            if x in (None, candidate.x) and y in (None, candidate.y):
+                return candidate
+    if x and y and x != y:  # one of them may be the seed, which `planes_of` leaves out
+        grids = sweeps.grids(settings, x, y)
+        if grids:
+            return Plane(x, y, grids)
     swept = ", ".join(sweeps.swept(settings)) or "none"
     raise InputError(f"{x or 'x'} and {y or 'y'} form no grid. The swept parameters are: {swept}")
 
 
-def _values(results: Results, settings: Sequence[Setting], statistic: str) -> dict[str, Any]:
-    """By the id of each finished setting, its number or the share of its runs in each region."""
-    reader = reader_of(results)
-    stored = [name for setting in settings for name in statistic_names(setting.params)]
+def _read_values(reader: Reader, settings: Sequence[Setting], statistic: str) -> dict[str, Any]:
+    """By the id of each finished setting, its number, or the share of its runs in each region."""
+    stored: list[str] = []
+    for setting in settings:
+        stored += statistic_names(setting.params)
+    values: dict[str, Any]
     if statistic == "region":
         require_regions(settings)
-        values: dict[str, Any] = region_shares(reader)
+        values = region_shares(reader)
     elif statistic in stored:
-        values = {key: row["mean"] for key, row in estimates_by_id(reader, statistic).items()}
+        estimates = estimates_by_id(reader, statistic)
+        values = {setting_id: row["mean"] for setting_id, row in estimates.items()}
     else:
-        rows = {row["setting"]: row for row in summary(reader).to_dicts() if row["runs"]}
-        numeric = [k for row in rows.values() for k, v in row.items() if isinstance(v, int | float)]
-        known = list(dict.fromkeys([*stored, "region", *numeric]))
-        if rows and statistic not in known:
-            raise InputError(
-                f"unknown statistic {statistic!r}.{suggestion(str(statistic), known)} "
-                f"A map can show: {', '.join(known)}"
-            )
-        values = {key: row[statistic] for key, row in rows.items()}
+        values = _read_summary_column(reader, statistic, other_choices=[*stored, "region"])
     return {each.id: values[each.id] for each in settings if values.get(each.id) is not None}
 
 
+def _read_summary_column(reader: Reader, column: str, other_choices: list[str]) -> dict[str, Any]:
+    """A numeric column of the summary, by the id of each finished setting."""
+    rows = [row for row in summary(reader).to_dicts() if row["runs"]]
+    choices = list(other_choices)
+    for row in rows:
+        choices += [name for name, value in row.items() if isinstance(value, int | float)]
+    choices = list(dict.fromkeys(choices))
+    if rows and column not in choices:
+        raise InputError(
+            f"unknown statistic {column!r}.{suggestion(str(column), choices)} "
+            f"A map can show: {', '.join(choices)}"
+        )
+    return {row["setting"]: row[column] for row in rows}
+
+
 def _draw_maps(
-    results: Results,
+    reader: Reader,
     plane: Plane,
     panels: list[Axes],
     values: dict[str, Any],
@@ -173,161 +252,148 @@ def _draw_maps(
     label: str | None = None,
     colour: ColorType | None = None,
 ) -> None:
-    (x, y, grids), idle = plane, without_play(reader_of(results))
-    if not any(each.id in values or each.id in idle for each in plane.settings):
+    """Draw each grid of the plane in its panel, with one legend and one colour bar for them all."""
+    idle = without_play(reader)
+    if not any(setting.id in values or setting.id in idle for setting in plane.settings):
         for ax in panels:
             layout.say_empty(ax, UNFINISHED)
         return
-    xs, ys = (sweeps.values_of(plane.settings, name) for name in (x, y))
-    playing = {key: value for key, value in values.items() if key not in idle}
-    keys, mesh = list[layout.Key](), None
-    notes = [random_note(plane.settings, x, y), *sweep_notes(plane.settings, statistic)]
+    # Where nobody plays, fitness is the wallflower payoff, which must not stretch the scale.
+    values = {setting_id: value for setting_id, value in values.items() if setting_id not in idle}
+    axes = _MapAxes(plane)
+    for ax in panels:
+        _label_axes(ax, plane, axes, len(panels))
+
+    keys: list[Key] = []
+    notes = [random_partners_note(plane.settings, plane.x, plane.y)]
+    notes += sweep_notes(plane.settings, statistic)
     if statistic == "region":
-        colours = region_colours((region for each in playing.values() for region in each), colour)
-        keys = [(Patch(color=each), region_key(region)) for region, each in colours.items()]
+        keys += _draw_regions(panels, plane, axes, values, colour)
         notes += [label, require_regions(plane.settings), "Stripes are shares of the runs."]
-    for ax, grid in zip(panels, grids, strict=True):
-        cells = {(xs.index(sweeps.value(s, x)), ys.index(sweeps.value(s, y))): s.id for s in grid}
-        _label_axes(ax, plane, xs, ys, len(panels))
-        has_games = statistic != "region" and _name_games(ax, grid, {x: xs, y: ys})
-        if not has_games and any(game_name(each.params) == WEAK_DILEMMA for each in grid):
-            notes.append(game_note(plane.settings))
-        is_written = not has_games and len(xs) * len(ys) <= _MOST_WRITTEN
-        if statistic == "region":
-            _divide_cells(ax, cells, playing, colours, is_written)
-        elif playing:
-            norm = Normalize(*(limits or (min(playing.values()), max(playing.values()))))
-            scale = "viridis" if colour is None else ramp(colour)
-            mesh = _colour_cells(ax, cells, playing, is_written, norm=norm, cmap=scale)
-        hatched = [
-            Rectangle((column - 0.5, row - 0.5), 1, 1)
-            for column, row in product(range(len(xs)), range(len(ys)))
-            if cells.get((column, row)) in idle
-            or ((column, row) not in cells and _cannot_play(grid[0], {x: xs[column], y: ys[row]}))
-        ]
-        if hatched:
-            ax.add_collection(PatchCollection(hatched, **_NO_PLAY), autolim=False)
-            keys.append((Patch(**_NO_PLAY), "nobody plays"))
-    if mesh is not None:
-        name = _scale_name(plane.settings, statistic) if label is None else str(label)
-        _add_scale(mesh, panels, name, is_shared=limits is not None)
+        without_games = plane.settings
+    else:
+        mesh, without_games = _draw_numbers(panels, plane, axes, values, limits, colour)
+        if mesh is not None:
+            name = _scale_name(plane.settings, statistic) if label is None else str(label)
+            _add_scale(mesh, panels, name, may_share=limits is not None)
+    if any(game_name(setting.params) == WEAK_DILEMMA for setting in without_games):
+        notes.append(game_note(plane.settings))
+
+    for ax, grid in zip(panels, plane.grids, strict=True):
+        if cells := _cells_without_play(grid, axes, idle):
+            keys.append(hatch_cells(ax, cells))
     layout.legend_below(panels[0], keys, notes)
     layout.join_panels(panels[0].figure, panels)
 
 
-def _label_axes(ax: Axes, plane: Plane, xs: list[Any], ys: list[Any], panels: int) -> None:
-    """Every word gets a tick, and as many numbers as fit."""
-    labels, width = Labels(plane.settings), layout.panel_width(ax)
-    columns = [labels.value(plane.x, value) for value in xs]
-    rows = [labels.value(plane.y, value) for value in ys]
-    cell = ax.get_subplotspec()
-    side_by_side = cell.get_gridspec().ncols if cell and panels > 1 else 1
+def _draw_regions(
+    panels: list[Axes],
+    plane: Plane,
+    axes: _MapAxes,
+    shares: dict[str, dict[str, float]],
+    colour: ColorType | None,
+) -> list[Key]:
+    """Stripe the cells by the regions of their runs, and return the keys of those regions."""
+    colours = region_colours(chain.from_iterable(shares.values()), colour)
+    for ax, grid in zip(panels, plane.grids, strict=True):
+        stripe_cells(ax, axes.by_cell(grid, shares), colours, with_text=axes.has_room_for_text)
+    return [(Patch(color=fill), region_key(region)) for region, fill in colours.items()]
+
+
+def _draw_numbers(
+    panels: list[Axes],
+    plane: Plane,
+    axes: _MapAxes,
+    numbers: dict[str, float],
+    limits: tuple[float, float] | None,
+    colour: ColorType | None,
+) -> tuple[QuadMesh | None, list[Setting]]:
+    """Colour the cells by their numbers, and name the games on each map that has several.
+
+    Returns the last map's cells, if any has a number, and the settings whose games are not named.
+    """
+    mesh = None
+    without_games = []
+    for ax, grid in zip(panels, plane.grids, strict=True):
+        has_games = name_games(ax, grid, {axes.x: axes.x_values, axes.y: axes.y_values})
+        if not has_games:
+            without_games += grid
+        if not numbers:
+            continue
+        lowest = min(numbers.values())
+        highest = max(numbers.values())
+        mesh = colour_cells(
+            ax,
+            axes.by_cell(grid, numbers),
+            columns=len(axes.x_values),
+            rows=len(axes.y_values),
+            norm=Normalize(*limits) if limits else Normalize(lowest, highest),
+            colour_map="viridis" if colour is None else ramp(colour),
+            decimals=3 if 0 < highest - lowest < 0.1 else 2,
+            with_text=axes.has_room_for_text and not has_games,
+        )
+    return mesh, without_games
+
+
+def _label_axes(ax: Axes, plane: Plane, axes: _MapAxes, panel_count: int) -> None:
+    """Label the axes of one map. Every word gets a tick label, and as many numbers as fit."""
+    labels = Labels(plane.settings)
+    columns = [labels.value(plane.x, value) for value in axes.x_values]
+    rows = [labels.value(plane.y, value) for value in axes.y_values]
+    width = layout.panel_width(ax)
+    height = min(0.6 * width, 2.2, ax.bbox.height / ax.figure.dpi)  # an estimate, too
+
     if sweeps.is_text(plane.settings, plane.y):
-        names = text.name_rows(ax, dict(enumerate(rows)), text.SMALL, 0.26 * side_by_side)
-        needed = len(ys) * (max(map(text.height_of, names)) + 0.05)
-        layout.make_room(ax, "rows", max(needed - min(0.6 * width, 2.2), 0) / side_by_side)
-        width -= max(max(map(text.width_of, names)) - 0.3, 0) / side_by_side
+        # The maps that stand side by side share one set of names, and so share its cost.
+        cell = ax.get_subplotspec()
+        side_by_side = cell.get_gridspec().ncols if cell and panel_count > 1 else 1
+        names = name_rows(ax, dict(enumerate(rows)), SMALL, _ROW_NAMES_SHARE * side_by_side)
+        row_height = max(height_of(name) for name in names) + _BETWEEN_ROW_NAMES
+        extra_height = max(len(rows) * row_height - height, 0)
+        layout.make_room(ax, "rows", extra_height / side_by_side)
+        extra_width = max(max(width_of(name) for name in names) - _NUMBER_WIDTH, 0)
+        width -= extra_width / side_by_side
     else:
-        text.number_cells(ax.yaxis, rows)
-    if len(xs) <= 5 or sweeps.is_text(plane.settings, plane.x):
-        layout.make_room(ax, "columns", text.name_columns(ax, columns, width) / panels)
+        number_cells(ax.yaxis, rows, most=height / _NUMBER_HEIGHT)
+
+    if len(columns) <= _MOST_COLUMNS_ALL_NAMED or sweeps.is_text(plane.settings, plane.x):
+        extra_height = name_columns(ax, columns, width)
+        layout.make_room(ax, "columns", extra_height / panel_count)
     else:
-        text.number_cells(ax.xaxis, columns)
-    ax.set(xlim=(-0.5, len(xs) - 0.5), ylim=(-0.5, len(ys) - 0.5), xlabel="", ylabel="")
+        label_width = max(width_of(number) for number in columns) + BETWEEN_TICK_LABELS
+        number_cells(ax.xaxis, columns, most=width / label_width)
+
+    ax.set(xlim=(-0.5, len(columns) - 0.5), ylim=(-0.5, len(rows) - 0.5), xlabel="", ylabel="")
     name_axis(ax.xaxis, labels.axis(plane.x))
     name_axis(ax.yaxis, labels.axis(plane.y))
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0)
 
 
-def _colour_cells(ax: Axes, cells: Cells, values: Any, is_written: bool, **look: Any) -> QuadMesh:
-    x, y = (np.arange(-0.5, limit[1] + 0.5) for limit in (ax.get_xlim(), ax.get_ylim()))
-    numbers = np.full((len(y) - 1, len(x) - 1), np.nan)
-    for (column, row), key in cells.items():
-        numbers[row, column] = values.get(key, np.nan)
-    mesh = ax.pcolormesh(x, y, numbers, ec="white", lw=0.8 * is_written, **look)
-    mesh.set_rasterized(not is_written)
-    digits, texts = 3 if 0 < np.ptp(list(values.values())) < 0.1 else 2, []
-    for cell, key in cells.items():
-        if is_written and (number := values.get(key)) is not None:
-            form = f".{digits}f" if isinstance(number, float) and abs(number) < 100 else ".4g"
-            ink = ink_on(tuple(mesh.to_rgba(number)))
-            texts.append(ax.text(*cell, format(number, form), color=ink, **_IN_CELL))
-    text.fit_in_cells(ax, texts)
-    return mesh
-
-
-def _divide_cells(ax: Axes, cells: Cells, shares: Any, colours: Any, is_written: bool) -> None:
-    """Each cell is a small stacked bar, so that neither a tie nor a narrow lead looks solid."""
-    strips, texts, side = [], [], 0.94 if is_written else 1
-    for (column, row), key in cells.items():
-        left, own = column - side / 2, shares.get(key, {})
-        for region, share in own.items():
-            strips.append(Rectangle((left, row - side / 2), share * side, side, fc=colours[region]))
-            left += share * side
-        if own and is_written:
-            first, *tied = [region for region in own if own[region] == max(own.values())]
-            words = f"{'tie' if tied else region_symbol(first)} {text.percent(own[first])}"
-            texts.append(ax.text(column, row, words, bbox=_PLAQUE, **_IN_CELL))
-    ax.add_collection(PatchCollection(strips, match_original=True, rasterized=not is_written))
-    text.fit_in_cells(ax, texts)
-
-
-def _name_games(ax: Axes, grid: Sequence[Setting], axes: dict[str, list[Any]]) -> bool:
-    """Divide the plane of sucker's payoff and temptation among its games, if it has several."""
-    payoffs = {(setting.params.punishment, setting.params.reward) for setting in grid}
-    if axes.keys() != {"sucker", "temptation"} or len(payoffs) > 1:
-        return False
-    ((punishment, reward),) = payoffs
-    borders = {"sucker": punishment, "temptation": reward}
-    # For each axis, whether it has values below its border and above it.
-    sides = {name: {v > borders[name] for v in axes[name] if v != borders[name]} for name in axes}
-    if reward <= punishment or max(map(len, sides.values())) < 2:
-        return False
-    for (name, values), draw_line in zip(axes.items(), (ax.axvline, ax.axhline), strict=True):
-        if len(sides[name]) > 1:
-            at = float(np.interp(borders[name], values, range(len(values))))
-            draw_line(at, color="white", lw=1.8)
-            draw_line(at, color=INK, lw=0.7)
-    # A high temptation is no dilemma if taking turns pays, and no snowdrift if the sucker gains.
-    for s, t in ((each.params.sucker, each.params.temptation) for each in grid):
-        if t > reward and (s > reward or (s < punishment and s + t > 2 * reward)):
-            cell = [axes[name].index(s if name == "sucker" else t) for name in axes]
-            (cross,) = ax.plot(*cell, "X", ms=4, color=INK, mec="white", mew=0.4)
-            layout.drawn_on(ax).keys["none of these games"] = cross
-    # The weak dilemma has no corner: it lies on the border between the dilemma and snowdrift.
-    for setting in grid:
-        if game_name(setting.params) == WEAK_DILEMMA:
-            cell = [axes[name].index(sweeps.value(setting, name)) for name in axes]
-            (diamond,) = ax.plot(*cell, "D", ms=4, color="white", mec=INK, mew=0.7)
-            layout.drawn_on(ax).keys[WEAK_DILEMMA] = diamond
-    dilemma, points = ("prisoner's dilemma", 8) if text.room_of(ax) > 3 else ("dilemma", 6.5)
-    games = {(0, 0): "stag hunt", (0, 1): dilemma, (1, 0): "harmony", (1, 1): "snowdrift"}
-    for corner in product(*sides.values()):
-        high, (right, top) = dict(zip(axes, corner, strict=True)), corner
-        place: dict[str, Any] = {"ha": ("left", "right")[right], "va": ("bottom", "top")[top]}
-        place |= {"xycoords": "axes fraction", "textcoords": "offset points", "in_layout": False}
-        name = games[high["sucker"], high["temptation"]]
-        ax.annotate(name, corner, (3 - 6 * right, 3 - 6 * top), size=points, bbox=_PLAQUE, **place)
-    return True
-
-
-def _add_scale(mesh: QuadMesh, panels: list[Axes], name: str, *, is_shared: bool) -> None:
-    """A colour bar. If `is_shared`, it replaces an equal one of earlier maps in the figure."""
-    others = panels[0].figure.axes if is_shared and layout.is_constrained(panels[0]) else []
-    scale = (name, mesh.get_clim(), tuple(mesh.get_cmap()(0.7)))
-    for ax in others:
-        if ax not in panels and layout.drawn_on(ax).scale == scale:
-            panels = [*panels, ax]
-            for each in ax.collections:
-                if each.colorbar:
-                    each.colorbar.remove()
-    layout.add_colour_bar(mesh, panels, name)
+def _add_scale(mesh: QuadMesh, panels: list[Axes], name: str, *, may_share: bool) -> None:
+    """Add a colour bar. If `may_share`, it replaces an equal one of earlier maps in the figure."""
+    typical_colour = tuple(mesh.get_cmap()(0.7))
+    scale = (name, mesh.get_clim(), typical_colour)
+    sharing = list(panels)
+    if may_share and is_constrained(panels[0]):  # only that layout closes the gap of a removed bar
+        for ax in list(panels[0].figure.axes):
+            drawn = find_drawn(ax)
+            if ax not in panels and drawn is not None and drawn.colour_scale == scale:
+                _remove_colour_bars(ax)
+                sharing.append(ax)
+    layout.add_colour_bar(mesh, sharing, name)
     for ax in panels:
-        layout.drawn_on(ax).scale = scale
+        drawn_on(ax).colour_scale = scale
+
+
+def _remove_colour_bars(ax: Axes) -> None:
+    for collection in ax.collections:
+        if collection.colorbar:
+            collection.colorbar.remove()
 
 
 def _scale_name(settings: Sequence[Setting], column: str) -> str:
+    """The label of the colour bar, for a statistic or a column of the summary."""
     if any(column in statistic_names(setting.params) for setting in settings):
         return statistic_label(column)
     if column.startswith("runs_") and column != "runs_planned":
@@ -337,10 +403,31 @@ def _scale_name(settings: Sequence[Setting], column: str) -> str:
     return column.replace("_", " ").capitalize()
 
 
-def _cannot_play(neighbour: Setting, cell: dict[str, Any]) -> bool:
-    """Whether a setting that was not run would start with nobody tolerable, and so stay."""
-    params, values = neighbour.params, neighbour.to_dict() | cell
-    if not cell.keys() <= {"tau", "pi0"} or "tau" in evolved_genes(params):
+def _cells_without_play(grid: list[Setting], axes: _MapAxes, idle: set[str]) -> list[Cell]:
+    """The cells whose settings are `idle`, and the empty ones in which nobody could play."""
+    settings = {axes.cell_of(setting): setting for setting in grid}
+    cells = []
+    for column, row in product(range(len(axes.x_values)), range(len(axes.y_values))):
+        if (column, row) in settings:
+            nobody_plays = settings[column, row].id in idle
+        else:
+            changes = {axes.x: axes.x_values[column], axes.y: axes.y_values[row]}
+            nobody_plays = _nobody_could_play(grid[0], changes)
+        if nobody_plays:
+            cells.append((column, row))
+    return cells
+
+
+def _nobody_could_play(neighbour: Setting, changes: dict[str, Any]) -> bool:
+    """Whether nobody would play in a setting that was not run: `neighbour` with these `changes`.
+
+    If the initial expected payoff π₀ is below the tolerance τ, no player makes a first offer, and
+    so no expectation ever changes. This holds only under the paper's rules of choice.
+    """
+    params = neighbour.params
+    if not changes.keys() <= {"tau", "pi0"} or "tau" in evolved_genes(params):
         return False
-    is_choice = params.matching == "choice" and has_papers_tournament(params)
-    return is_choice and float(values["pi0"]) < float(values["tau"]) - SLACK
+    if not (matching_of(params).has_offers and has_papers_tournament(params)):
+        return False
+    values = neighbour.to_dict() | changes
+    return float(values["pi0"]) < float(values["tau"]) - SLACK

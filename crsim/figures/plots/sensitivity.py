@@ -1,7 +1,13 @@
-"""A statistic along one parameter, with a line for each combination of the others."""
+"""A statistic along one parameter, with a line for each combination of the others.
+
+A line is a list of settings that differ only in the parameter on the x axis. Each is drawn with its
+ranges, which are its 95% intervals and perhaps the spread of its runs. Ranges are upright bars
+where those can be told apart, and otherwise translucent bands.
+"""
 
 from collections.abc import Sequence
-from typing import Any
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -21,22 +27,51 @@ from crsim.analysis.averages import check_statistic
 from crsim.analysis.plotted import Array, Rows, estimates_by_id, middle_of_runs, without_play
 from crsim.errors import InputError
 from crsim.figures import layout
+from crsim.figures.drawn import Layer, drawn_on
+from crsim.figures.layout import Key
 from crsim.figures.plots import layers
+from crsim.figures.plots.axes import add_grid, name_axis, name_columns, statistic_axis
+from crsim.figures.plots.notes import (
+    INTERVAL,
+    UNFINISHED,
+    held_fixed_note,
+    random_partners_note,
+    sweep_notes,
+)
 from crsim.figures.style import GREY, styled
-from crsim.figures.text import name_columns, room_of
+from crsim.figures.text import room_of
 from crsim.model.labels import Labels
-from crsim.model.setting import Setting, all_fields, shared_changes, varying_fields
+from crsim.model.setting import Setting, all_fields, varying_fields
 from crsim.model.values import check_key
-from crsim.results import Results, reader_of
+from crsim.results import Results, checked_reader
 from crsim.store.reader import Reader
 
 MOST_LINES = 6
 
+_MOST_PANELS = 6
 _MARKERS = "so^Dvp"
-_MOST_POINTS = 30  # of a line that has markers and error bars
-_MOST_HELD = 4
-_MIDDLE = "middle 80% of runs"
-_NO_PLAY: dict[str, Any] = {"ls": "", "marker": "o", "ms": 6, "mfc": "white", "mew": 0.9}
+_MOST_MARKED_POINTS = 30  # a longer line has no markers and no bars
+_MOST_LARGE_MARKERS = 6
+_Y_AXIS_WIDTH = 0.75  # inches
+_MIDDLE_OF_RUNS = "middle 80% of runs"
+_NO_PLAY_LOOK: dict[str, Any] = {"ls": "", "marker": "o", "ms": 6, "mfc": "white", "mew": 0.9}
+
+
+class _XAxis(NamedTuple):
+    """Where the values of the parameter lie."""
+
+    place_of: dict[Any, float]
+    is_text: bool
+    spare_width: float  # the share of the axis in which lines can stand side by side at one value
+
+
+class _Points(NamedTuple):
+    """What is drawn for the finished settings of one line."""
+
+    x: Array
+    means: Array
+    ranges: dict[str, tuple[Array, Array]]  # the low and high ends, by the name in the legend
+    nobody_plays: Array
 
 
 @styled()
@@ -74,207 +109,296 @@ def plot_sensitivity(
     -------
     matplotlib.axes.Axes
     """
-    reader = reader_of(results)
+    reader = checked_reader(results)
     settings = reader.select(where)
     check_statistic(statistic, settings)
-    band, x = layers.checked_band(band), check_axis(settings, x)
-    every, rows = sweeps.lines(settings, x), estimates_by_id(reader, statistic)
-    lines, ax = sweeps.spread(every, MOST_LINES), layout.axes_or_new(ax)
-    shown = [setting for line in lines for setting in line]
-    if not any(setting.id in rows for setting in shown):
-        return layout.say_empty(ax, layers.UNFINISHED)
-    if band == "quantiles" and (len(lines) > 1 or layers.count_layers(ax)):
+    band = layers.checked_band(band)
+    x = check_axis(settings, x)
+    return draw_sensitivity(
+        reader, settings, x=x, statistic=statistic, band=band, ax=ax, label=label, colour=color
+    )
+
+
+def draw_sensitivity(
+    reader: Reader,
+    settings: Sequence[Setting],
+    *,
+    x: str,
+    statistic: str = "fitness_mean",
+    band: str = "quantiles",
+    ax: Axes | None,
+    label: str | None = None,
+    colour: ColorType | None = None,
+) -> Axes:
+    """Draw what `plot_sensitivity` describes."""
+    estimates = estimates_by_id(reader, statistic)
+    all_lines = sweeps.lines(settings, x)
+    lines = sweeps.spread(all_lines, MOST_LINES)
+    shown = list(chain.from_iterable(lines))
+    finished = [estimates[setting.id] for setting in shown if setting.id in estimates]
+    ax = layout.axes_or_new(ax)
+    if not finished:
+        return layout.say_empty(ax, UNFINISHED)
+    if band == "quantiles" and (len(lines) > 1 or layers.count_layers(ax) > 0):
         band = "none"  # the spreads of several lines would hide each other
-    values, is_text = sweeps.values_of(shown, x), sweeps.is_text(settings, x)
-    names = [Labels(settings).value(x, value) for value in values] if is_text else []
-    places = _place_words(ax, names) if is_text else _place_numbers(ax, values)
-    place_of, keys = dict(zip(values, places, strict=True)), []
-    room = _room_beside(ax, places, is_text=is_text, is_crowded=band == "sd" and len(lines) > 1)
-    for line, colour in zip(lines, _colours(ax, lines, x, color), strict=True):
-        if not (done := [setting.id for setting in line if setting.id in rows]):
+
+    has_long_bars = band == "sd" and len(lines) > 1
+    axis = _set_up_x_axis(ax, x, shown, settings, has_long_bars=has_long_bars)
+    keys = []
+    for line, line_colour in zip(lines, _line_colours(ax, lines, x, colour), strict=True):
+        ids = [setting.id for setting in line if setting.id in estimates]
+        if not ids:
             continue
-        at = np.array([place_of[sweeps.value(s, x)] for s in line if s.id in rows], float)
-        mean, ranges = _ranges(reader, statistic, done, band)
-        has_points = is_text or len(at) <= _MOST_POINTS
-        has_bars, earlier = has_points and (room > 0 or len(lines) == 1), set(ax.get_children())
-        keys += _draw_ranges(ax, at, ranges, colour, 0 if has_bars else len(lines))
-        if (unplayed := np.isin(done, list(without_play(reader)))).any():
-            ax.plot(at[unplayed], mean[unplayed], color=colour, zorder=4, **_NO_PLAY)
-            keys.append((Line2D([], [], color=GREY, **_NO_PLAY), "nobody plays"))
-        look: dict[str, Any] = {"mec": "white", "mew": 0.5, "lw": 0 if is_text else 1.1}
-        look["ms"] = 5.5 if len(values) <= 6 else 3.8
-        marker = _MARKERS[layers.count_layers(ax) % len(_MARKERS)] if has_points else ""
-        (drawn,) = ax.plot(at, mean, color=colour, marker=marker, zorder=3, **look)
-        if has_bars and room:
-            _set_side_by_side(ax, [each for each in ax.get_children() if each not in earlier], room)
-        layers.add_layer(ax, drawn, layout.Layer(label, results.name, statistic, line))
-    layers.name_axis(ax.xaxis, Labels(settings).axis(x))
-    layers.statistic_axis(ax, statistic)
-    layers.add_grid(ax.yaxis)
-    sample = f"{len(lines)} of {len(every):,} lines." if every != lines else None
-    notes = [held_fixed(shown, settings), sample, layers.random_note(shown, x)]
-    notes += layers.sweep_notes(shown, statistic, [rows[s.id] for s in shown if s.id in rows])
+        places = [axis.place_of[sweeps.value(each, x)] for each in line if each.id in estimates]
+        points = _read_points(reader, statistic, ids, places, band)
+        layer = Layer(label, reader.name, statistic, line)
+        keys += _draw_line(ax, points, axis, layer, line_colour, line_count=len(lines))
+    name_axis(ax.xaxis, Labels(settings).axis(x))
+    statistic_axis(ax, statistic)
+    add_grid(ax.yaxis)
+
+    notes = [held_fixed_note(shown, settings)]
+    if len(lines) < len(all_lines):
+        notes.append(f"{len(lines)} of {len(all_lines):,} lines.")
+    notes.append(random_partners_note(shown, x))
+    notes += sweep_notes(shown, statistic, finished)
     layout.legend_below(ax, keys, notes)
     return ax
 
 
-def held_fixed(shown: Sequence[Setting], among: Sequence[Setting]) -> str | None:
-    """A note on what the settings `shown` share, unlike the others that they are `among`."""
-    fixed = [n for n in varying_fields(among) if len({sweeps.value(s, n) for s in shown}) == 1]
-    if len(fixed) > _MOST_HELD:  # too many to list, so those at their default go unsaid
-        fixed = [name for name in fixed if name in shared_changes(shown)]
-    values = Labels(among).describe({name: sweeps.value(shown[0], name) for name in fixed})
-    return f"With {values}." if values else None
-
-
 def panels_along(settings: Sequence[Setting], x: str) -> list[list[Setting]]:
-    """The settings of each panel that shows the lines along `x`, or none if they are too many.
+    """Divide the lines along `x` among panels, and return the settings of each panel.
 
-    More than six lines are shown only if they differ in one parameter, or else in two, of which
-    one then gives the panels.
+    A few lines, or lines that differ in one other parameter, go in one panel. If many lines differ
+    in two other parameters, each value of one of them gets a panel. Otherwise there are no panels.
     """
     lines = sweeps.lines(settings, x)
-    on_lines = [setting for line in lines for setting in line]
-    values = {name: sweeps.values_of(on_lines, name) for name in varying_fields(on_lines)}
-    others = sorted(values.keys() - {x}, key=lambda name: (len(values[name]), name))
+    on_lines = list(chain.from_iterable(lines))
+    others = [name for name in varying_fields(on_lines) if name != x]
     if len(lines) <= MOST_LINES or len(others) == 1:
         return [on_lines]
-    across, within = others[0], others[-1]
-    panels = [[s for s in on_lines if sweeps.value(s, across) == each] for each in values[across]]
-    # One legend serves all the panels, so they must have the same lines.
-    are_alike = all(sweeps.values_of(panel, within) == values[within] for panel in panels)
-    return panels if len(others) == 2 and len(panels) <= 6 and are_alike else []
+    if len(others) != 2:
+        return []
+
+    values = {name: sweeps.values_of(on_lines, name) for name in others}
+    between_panels, within_panels = sorted(others, key=lambda name: (len(values[name]), name))
+    if len(values[between_panels]) > _MOST_PANELS:
+        return []
+    panels = []
+    for value in values[between_panels]:
+        panel = [each for each in on_lines if sweeps.value(each, between_panels) == value]
+        if sweeps.values_of(panel, within_panels) != values[within_panels]:
+            return []  # one legend serves all the panels, so they must have the same lines
+        panels.append(panel)
+    return panels
 
 
-def draw_sensitivities(
-    figure: Figure, results: Results, panels: list[list[Setting]], x: str, statistic: str
+def draw_sensitivity_panels(
+    figure: Figure, reader: Reader, panels: list[list[Setting]], x: str, statistic: str
 ) -> None:
+    """Fill a figure with the panels from `panels_along`, all on one scale."""
     axes = layout.add_panels(figure, sweeps.names_of(panels))
+    for ax in axes[1:]:
+        ax.sharey(axes[0])
     for ax, settings in zip(axes, panels, strict=True):
-        if ax is not axes[0]:
-            ax.sharey(axes[0])
-        plot_sensitivity(results, x=x, statistic=statistic, ax=ax, setting=settings)
+        in_order = reader.select({"setting": settings})  # of the experiment, as the lines are
+        draw_sensitivity(reader, in_order, x=x, statistic=statistic, ax=ax)
     layout.join_panels(figure, axes)
 
 
 def check_axis(settings: Sequence[Setting], name: str | None) -> str:
-    """The parameter that was named, or the swept one if there is no choice."""
+    """The parameter that the user named for an axis, or else the only one that is swept."""
     swept = sweeps.swept(settings)
     if name is None and len(swept) != 1:
         raise InputError(f"name x. The swept parameters are: {', '.join(swept) or 'none'}")
-    check_key(name := name or swept[0], all_fields(settings))
+    name = name or swept[0]
+    check_key(name, all_fields(settings))
     if not sweeps.lines(settings, name):
         advice = "For a sampled design, plot_effects shows each parameter's effect"
-        advice = f"The swept parameters are: {', '.join(swept)}" if swept else advice
+        if swept:
+            advice = f"The swept parameters are: {', '.join(swept)}"
         raise InputError(f"no two of these settings differ in {name} alone. {advice}")
     return name
 
 
-def _place_words(ax: Axes, names: Sequence[str]) -> Array:
-    """Words that an earlier plot put on the axis keep their places."""
-    drawn = layout.drawn_on(ax)
-    drawn.columns = list(dict.fromkeys([*drawn.columns, *names]))
-    layout.make_room(ax, "columns", name_columns(ax, drawn.columns, room_of(ax) - 0.75))
-    ax.set_xlim(-0.5, len(drawn.columns) - 0.5)
-    return np.array([drawn.columns.index(name) for name in names])
+def _set_up_x_axis(
+    ax: Axes, x: str, shown: Sequence[Setting], among: Sequence[Setting], *, has_long_bars: bool
+) -> _XAxis:
+    """Put the values of the parameter `x` on the axis.
+
+    Words, or just two numbers, are columns with room for lines to stand side by side. On a scale of
+    numbers a shift would read as another value, so only long bars get one, and a slight one.
+    """
+    values = sweeps.values_of(shown, x)
+    if sweeps.is_text(among, x):
+        labels = Labels(among)
+        columns = _place_words(ax, [labels.value(x, value) for value in values])
+        column_width = 1 / len(ax.get_xticks())
+        place_of = dict(zip(values, columns, strict=True))
+        return _XAxis(place_of, is_text=True, spare_width=0.7 * column_width)
+
+    _choose_number_scale(ax, values)
+    spare_width = 0.0
+    if len(values) == 2 and len(ax.get_xticks()) == 2:
+        spare_width = 0.13
+    elif has_long_bars:
+        on_paper = ax.xaxis.get_transform().transform(np.array(values, float))
+        smallest_gap = float(np.diff(on_paper).min() / np.ptp(on_paper))
+        spare_width = min(smallest_gap, 0.04)
+    return _XAxis({value: value for value in values}, is_text=False, spare_width=spare_width)
 
 
-def _place_numbers(ax: Axes, values: Sequence[float]) -> Array:
-    """The axis spans what is planned, also while little is finished."""
+def _place_words(ax: Axes, names: Sequence[str]) -> list[float]:
+    """Give each word a column, and return its x. Words from an earlier plot keep their columns."""
+    columns = drawn_on(ax).columns
+    for name in names:
+        if name not in columns:
+            columns.append(name)
+    height = name_columns(ax, columns, axis_width=room_of(ax) - _Y_AXIS_WIDTH)
+    layout.make_room(ax, "columns", height)
+    ax.set_xlim(-0.5, len(columns) - 0.5)
+    return [columns.index(name) for name in names]
+
+
+def _choose_number_scale(ax: Axes, values: Sequence[float]) -> None:
+    """Suit the x axis to these ascending values. It spans them all, even if few are finished."""
+    lowest = values[0]
+    highest = values[-1]
     if ax.has_data():
-        if len(ticks := ax.get_xticks()) == 2 and set(ticks) != set(values):
+        # An earlier plot chose the scale. If it had ticks at its two values, they may not do now.
+        ticks = ax.get_xticks()
+        if len(ticks) == 2 and set(ticks) != set(values):
             ax.xaxis.set_major_locator(AutoLocator())
     elif len(values) == 2:
         ax.set_xticks(values)
         ax.set_xmargin(0.25)
-    elif values[0] > 0 and np.median(values) < values[-1] / 8:
+    elif lowest > 0 and np.median(values) < highest / 8:  # most would crowd at the left
         ax.set_xscale("log")
-        is_short = values[-1] <= (200 if room_of(ax) > 4 else 30) * values[0]
-        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if is_short else (1,)))
+        widest_ratio_for_fine_ticks = 200 if room_of(ax) > 4 else 30
+        digits = (1, 2, 5) if highest <= widest_ratio_for_fine_ticks * lowest else (1,)
+        ax.xaxis.set_major_locator(LogLocator(subs=digits))
         ax.xaxis.set_major_formatter("{x:g}")
         ax.xaxis.set_minor_formatter(NullFormatter())
-    elif isinstance(values[0], int):
+    elif isinstance(lowest, int):
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.update_datalim([(values[0], 0), (values[-1], 0)], updatey=False)
-    return np.array(values)
+    ax.update_datalim([(lowest, 0), (highest, 0)], updatey=False)
 
 
-def _room_beside(ax: Axes, places: Array, *, is_text: bool, is_crowded: bool) -> float:
-    """The part of the axes' width over which the lines' bars may be spread at each place.
-
-    Words and a pair of values are columns, with room to spare. On a scale of numbers a shift would
-    read as another value, so only bars that are long enough to hide each other get a slight one.
-    """
-    if is_text:
-        return 0.7 / len(ax.get_xticks())
-    if len(ax.get_xticks()) == len(places) == 2:
-        return 0.13
-    evenly = ax.xaxis.get_transform().transform(places.astype(float))
-    return min(float(np.diff(evenly).min() / np.ptp(evenly)), 0.04) if is_crowded else 0
-
-
-def _set_side_by_side(ax: Axes, drawn: list[Artist], room: float) -> None:
-    """Add one line's marks to those that share `room`, a part of the axes' width, with it.
-
-    Only the picture moves, and the group stays centred on the true place, also after a later plot.
-    """
-    shifts = layout.drawn_on(ax).shifts
-    shifts.append(Affine2D())
-    for mark in drawn:
-        mark.set_transform(ax.transScale + ax.transLimits + shifts[-1] + ax.transAxes)
-    for place, shift in enumerate(shifts):
-        share = (place - (len(shifts) - 1) / 2) / max(len(shifts) + 1, 4)
-        shift.clear().translate(share * room, 0)
-
-
-def _colours(
+def _line_colours(
     ax: Axes, lines: Sequence[Sequence[Setting]], x: str, colour: ColorType | None
 ) -> list[str]:
-    """Several lines that differ in one number get colours with an order."""
-    firsts = [line[0] for line in lines]
-    others = [name for name in varying_fields(firsts) if name != x]
-    is_ordered = len(lines) > 3 and len(others) == 1 and not sweeps.is_text(firsts, others[0])
-    if colour is not None or ax.lines or not is_ordered:
+    """A colour for each line. Many lines that differ in one number get colours with an order."""
+    first_settings = [line[0] for line in lines]
+    others = [name for name in varying_fields(first_settings) if name != x]
+    differ_in_a_number = len(others) == 1 and not sweeps.is_text(first_settings, others[0])
+    if colour is not None or ax.lines or len(lines) <= 3 or not differ_in_a_number:
         return layers.next_colours(ax, len(lines), colour)
-    ranks = np.argsort(np.argsort([sweeps.value(each, others[0]) or 0 for each in firsts]))
-    return [to_hex(colormaps["plasma"](0.82 * rank / ranks.max())) for rank in ranks]
+    numbers = [sweeps.value(setting, others[0]) or 0 for setting in first_settings]
+    ranks = np.argsort(np.argsort(numbers))
+    palest = 0.82  # the end of the colour map is too pale for a line
+    return [to_hex(colormaps["plasma"](palest * rank / ranks.max())) for rank in ranks]
 
 
-def _ranges(
-    reader: Reader, statistic: str, ids: Sequence[str], band: str
-) -> tuple[Array, dict[str, Array]]:
-    """The means of these settings, and by name the low and high ends of what surrounds them."""
+def _read_points(
+    reader: Reader, statistic: str, ids: Sequence[str], places: Sequence[float], band: str
+) -> _Points:
+    """Look up what is drawn for the settings with these ids."""
 
-    def columns(rows: Rows, *names: str) -> Array:
-        return np.array([[rows[key][name] for key in ids] for name in names], float)
+    def column(rows: Rows, name: str) -> Array:
+        return np.array([rows[setting_id][name] for setting_id in ids], float)
 
-    rows, ranges = estimates_by_id(reader, statistic), {}
-    mean, sd = columns(rows, "mean", "sd_across_runs")
-    if np.isnan(sd).all():  # single runs
-        return mean, {}
-    if band == "sd":
-        ranges["± 1 SD in a generation"] = np.array([mean - sd, mean + sd])
-    elif band == "quantiles":
-        ranges[_MIDDLE] = columns(middle_of_runs(reader, statistic), "low", "high")
-    return mean, ranges | {layers.INTERVAL: columns(rows, "ci_low", "ci_high")}
+    estimates = estimates_by_id(reader, statistic)
+    means = column(estimates, "mean")
+    deviations = column(estimates, "sd_across_runs")
+    ranges = {}
+    if not np.isnan(deviations).all():  # single runs have no spread and no interval
+        if band == "sd":
+            ranges["± 1 SD in a generation"] = (means - deviations, means + deviations)
+        elif band == "quantiles":
+            middles = middle_of_runs(reader, statistic)
+            ranges[_MIDDLE_OF_RUNS] = (column(middles, "low"), column(middles, "high"))
+        ranges[INTERVAL] = (column(estimates, "ci_low"), column(estimates, "ci_high"))
+    nobody_plays = np.array([setting_id in without_play(reader) for setting_id in ids])
+    return _Points(np.array(places, float), means, ranges, nobody_plays)
 
 
-def _draw_ranges(
-    ax: Axes, at: Array, ranges: dict[str, Array], colour: str, bands: int
-) -> list[layout.Key]:
-    """As upright bars; or else as one of so many `bands`, which are paler the more they are."""
-    keys: list[layout.Key] = []
-    for name, (low, high) in ranges.items():
-        is_interval = name == layers.INTERVAL
-        if bands:
-            opacity = (0.26 if is_interval else 0.13) / np.sqrt(max(bands, 2))
-            mark: Artist = ax.fill_between(at, low, high, color=colour, lw=0, alpha=opacity)
-            keys.append((Patch(color=GREY, lw=0, alpha=1.5 * opacity), name))
+def _draw_line(
+    ax: Axes, points: _Points, axis: _XAxis, layer: Layer, colour: str, line_count: int
+) -> list[Key]:
+    """Draw one of a plot's `line_count` lines with its ranges, and return the keys for them."""
+    has_markers = axis.is_text or len(points.x) <= _MOST_MARKED_POINTS
+    has_bars = has_markers and (axis.spare_width > 0 or line_count == 1)
+    marks: list[Artist] = []
+    keys: list[Key] = []
+    for name, (low, high) in points.ranges.items():
+        if has_bars:
+            mark, sample = _draw_bars(ax, points.x, low, high, name, colour)
         else:
-            look: dict[str, Any] = {"lw": 2.3, "alpha": 0.5} if is_interval else {"lw": 0.7}
-            bars = list(np.stack([[at, low], [at, high]]).transpose(2, 0, 1))
-            mark = ax.add_collection(LineCollection(bars, colors=colour, **look))
-            keys.append((Line2D([], [], color=GREY, **look), name))
-        if name == _MIDDLE:
-            layout.drawn_on(ax).while_alone[name] = mark
+            mark, sample = _draw_band(ax, points.x, low, high, name, colour, line_count)
+        marks.append(mark)
+        keys.append((sample, name))
+        if name == _MIDDLE_OF_RUNS:
+            drawn_on(ax).lone_line_marks[name] = mark
+
+    idle = points.nobody_plays
+    if idle.any():
+        marks += ax.plot(
+            points.x[idle], points.means[idle], color=colour, zorder=4, **_NO_PLAY_LOOK
+        )
+        keys.append((Line2D([], [], color=GREY, **_NO_PLAY_LOOK), "nobody plays"))
+
+    marker = _MARKERS[layers.count_layers(ax) % len(_MARKERS)]
+    (line,) = ax.plot(
+        points.x,
+        points.means,
+        color=colour,
+        linewidth=0 if axis.is_text else 1.1,  # there is nothing between two words
+        marker=marker if has_markers else "",
+        markersize=5.5 if len(axis.place_of) <= _MOST_LARGE_MARKERS else 3.8,
+        markeredgecolor="white",
+        markeredgewidth=0.5,
+        zorder=3,
+    )
+    marks.append(line)
+    if has_bars and axis.spare_width > 0:
+        _set_beside_other_lines(ax, marks, axis.spare_width)
+    layers.add_layer(ax, line, layer)
     return keys
+
+
+def _draw_bars(
+    ax: Axes, x: Array, low: Array, high: Array, name: str, colour: str
+) -> tuple[Artist, Artist]:
+    """Draw a range as upright bars. Returns them, and a sample for the legend."""
+    look: dict[str, Any] = {"lw": 2.3, "alpha": 0.5} if name == INTERVAL else {"lw": 0.7}
+    segments = [[(at, bottom), (at, top)] for at, bottom, top in zip(x, low, high, strict=True)]
+    bars = ax.add_collection(LineCollection(segments, colors=colour, **look))
+    return bars, Line2D([], [], color=GREY, **look)
+
+
+def _draw_band(
+    ax: Axes, x: Array, low: Array, high: Array, name: str, colour: str, line_count: int
+) -> tuple[Artist, Artist]:
+    """Draw a range as a band. Returns it, and a sample for the legend."""
+    opacity = 0.26 if name == INTERVAL else 0.13
+    opacity /= np.sqrt(max(line_count, 2))  # the more bands overlap, the paler each is
+    band = ax.fill_between(x, low, high, color=colour, lw=0, alpha=opacity)
+    return band, Patch(color=GREY, lw=0, alpha=1.5 * opacity)
+
+
+def _set_beside_other_lines(ax: Axes, marks: list[Artist], spare_width: float) -> None:
+    """Shift one line's marks sideways, so that its bars do not hide those of the other lines.
+
+    Only the picture moves, and the data keep their values. All the lines are shifted anew, so that
+    the group stays centred on the true value.
+    """
+    own_shift = Affine2D()
+    for mark in marks:
+        # This is `ax.transData`, with the shift put in where x is a share of the axes' width.
+        mark.set_transform(ax.transScale + ax.transLimits + own_shift + ax.transAxes)
+    shifts = drawn_on(ax).sideways_shifts
+    shifts.append(own_shift)
+    middle = (len(shifts) - 1) / 2
+    gap = spare_width / max(len(shifts) + 1, 4)
+    for index, shift in enumerate(shifts):
+        shift.clear().translate((index - middle) * gap, 0)
