@@ -333,6 +333,7 @@ def test_a_drawing_fits_a_journals_column_and_leaves_the_callers_figure_as_it_wa
     assert draw(ax) is ax
     assert ax.figure.get_size_inches().tolist() == [3.4, 3.4]
     assert ax.figure.get_layout_engine() is engine
+    assert ax.figure.savefig.__func__ is Figure.savefig
     assert text_faults(ax.figure) == []
 
 

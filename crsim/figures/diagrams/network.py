@@ -14,8 +14,7 @@ from crsim.analysis.tournaments import network as networks
 from crsim.analysis.tournaments.players import MACHINES_ALONE
 from crsim.errors import InputError
 from crsim.figures.diagrams.canvas import Canvas, xy
-from crsim.figures.diagrams.kinds import Kind
-from crsim.figures.diagrams.kinds import colour_players as colour_players
+from crsim.figures.diagrams.kinds import Kind, colour_players
 from crsim.figures.diagrams.names import (
     MOST_LABELLED,
     Labels,
@@ -24,9 +23,7 @@ from crsim.figures.diagrams.names import (
     with_room_for,
     write_label,
 )
-from crsim.figures.diagrams.placement import PLAYER_RADIUS, Places
-from crsim.figures.diagrams.placement import place_in_ring as place_in_ring
-from crsim.figures.diagrams.placement import place_players as place_players
+from crsim.figures.diagrams.placement import PLAYER_RADIUS, Places, place_players
 from crsim.figures.layout import Key, grow, legend_below, own_figure
 from crsim.figures.style import GREY, ink_on, styled
 from crsim.figures.text import fitted, room_of

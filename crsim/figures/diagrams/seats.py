@@ -28,8 +28,7 @@ from crsim.figures.diagrams.names import (
 from crsim.figures.diagrams.placement import PLAYER_RADIUS, circle, place_players, radius_for
 from crsim.figures.style import PAGE_WIDTH, ink_on, styled
 from crsim.figures.text import SMALL, room_of
-from crsim.model.graph import is_ring as is_ring
-from crsim.model.graph import lattice_side, neighbours
+from crsim.model.graph import is_ring, lattice_side, neighbours
 from crsim.model.params import Params
 
 MOST_PANELS = 24
