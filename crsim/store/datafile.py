@@ -398,7 +398,7 @@ def scan_files(paths: Sequence[Path], statistics: Names, model: StoredModel[Any]
     )
 
 
-def computed_for(settings: Sequence[Any]) -> Names:
+def computed_for(settings: Any) -> Names:
     """The old name of `STORED_IPD.columns`, until analysis no longer imports it from here."""
     from importlib import import_module
 

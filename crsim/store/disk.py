@@ -1,4 +1,10 @@
-"""The names in a results directory, and writing that a crash leaves whole or absent."""
+"""The names in a results directory, the checks of a user's path, and crash-proof writing.
+
+No file that a reader relies on is changed in place. It is written under another name, synced to the
+disk, and then renamed over its target. A rename happens in one step, so after a crash the file is
+either the old one or the new one. The exceptions are commits.txt and the log, which are appended
+to, and whose readers pass over an unfinished line.
+"""
 
 import errno
 import os
@@ -13,17 +19,18 @@ from typing import BinaryIO
 
 from crsim.errors import CrsimError, InputError
 
+# The package's docstring says what the first six are.
 MANIFEST = "experiment.json"
 STATS = "stats"
 COMMITS = "commits.txt"
 FAILURES = "failures.json"
 INPUTS = "inputs"
 LOG = "crsim.log"
-DAMAGED = "damaged"
-SET_ASIDE = "set-aside"
-INCOMING = ".incoming"
+DAMAGED = "damaged"  # a folder for data files that failed their checks
+SET_ASIDE = "set-aside"  # a folder for sound files that do not belong in stats/
+INCOMING = ".incoming"  # a folder for drafts
 LOCK = ".lock"
-CLAIM = ".claim"
+CLAIM = ".claim"  # stands in for the lock where the file system has none
 LEASE_LOST = ".lease-lost"  # in the copy of a bucket, this tells the driver to stop
 _DRAFT = MANIFEST  # in .incoming/, the draft of whichever small file is being replaced
 
@@ -32,10 +39,12 @@ UNSUPPORTED = {errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP}
 
 _READER_SECONDS = 10.0  # how long to wait for another program to close a file
 # In bytes. Linux allows a path 4,095, and a results directory needs room for the names inside it.
-_LONGEST_NAME, _LONGEST_PATH = 255, 4000
+_LONGEST_NAME = 255
+_LONGEST_PATH = 4000
+_LONGEST_PATH_SHOWN = 120  # characters, in a message
 
 # One letter before a colon is a drive of Windows.
-_SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+.-]{1,30}):(/+|$)")
+_SCHEME = re.compile(r"(?P<scheme>[A-Za-z][A-Za-z0-9+.-]{1,30}):(?P<slashes>/+|$)")
 
 
 def url_scheme(given: object) -> str | None:
@@ -43,12 +52,16 @@ def url_scheme(given: object) -> str | None:
 
     `Path` turns two slashes into one. So one is enough, unless there really is such a folder.
     """
-    found = _SCHEME.match(str(given)) if isinstance(given, str | os.PathLike) else None
+    if not isinstance(given, str | os.PathLike):
+        return None
+    found = _SCHEME.match(str(given))
     if not found:
         return None
-    scheme = found[1].lower()
-    is_folder = len(found[2]) < 2 and scheme != "s3" and os.path.isdir(f"{found[1]}:")
-    return None if is_folder else scheme
+    scheme = found["scheme"].lower()
+    may_be_a_folder = len(found["slashes"]) < 2 and scheme != "s3"
+    if may_be_a_folder and os.path.isdir(f"{found['scheme']}:"):
+        return None
+    return scheme
 
 
 def user_path(given: object, what: str = "the path") -> Path:
@@ -56,27 +69,40 @@ def user_path(given: object, what: str = "the path") -> Path:
 
     `what` begins the message, as in "out" or "--figure".
     """
-    if not (isinstance(given, str | os.PathLike) and isinstance(text := os.fspath(given), str)):
+    text = os.fspath(given) if isinstance(given, str | os.PathLike) else None
+    if not isinstance(text, str):
         raise InputError(f"{what} must be a path, not a {type(given).__name__}")
-    if scheme := url_scheme(text):  # the rest of it is not shown, and may hold a password
+    scheme = url_scheme(text)
+    if scheme:  # the rest of it is not shown, and may hold a password
         raise InputError(f"{what} must be on this machine, and cannot be a URL ({scheme}://)")
-    shown = text if len(text) <= 120 else f"{text[:60]}… ({len(text):,} characters)"
+    shown = text
+    if len(text) > _LONGEST_PATH_SHOWN:
+        shown = f"{text[:60]}… ({len(text):,} characters)"
     try:
         path = Path(os.path.expanduser(text))
-        whole = os.fsencode(path.absolute())
-        if len(whole) > _LONGEST_PATH or max(map(len, re.split(rb"[/\\]", whole))) > _LONGEST_NAME:
-            raise OSError(errno.ENAMETOOLONG, "it is too long for a file's path")
-        with suppress(FileNotFoundError, NotADirectoryError):
-            path.stat()
+        _try_path(path)
     except OSError as error:
         raise InputError(f"{what} cannot be {shown}: {error.strerror}") from None
     except ValueError:
         raise InputError(f"{what} cannot be {shown!r}: no path has such characters") from None
     # A slip in a user's name must not make a folder called "~alcie".
-    if text.startswith("~") and path == Path(text) and not os.path.lexists(home := path.parts[0]):
-        raise InputError(f"{what} cannot be {shown}: there is no home folder {home[:60]}")
-    # Without its "./", a path such as ./s3:/old would pass for a URL from here on.
-    return path.absolute() if url_scheme(path) else path
+    names_an_unknown_home = text.startswith("~") and path == Path(text)
+    if names_an_unknown_home and not os.path.lexists(path.parts[0]):
+        raise InputError(f"{what} cannot be {shown}: there is no home folder {path.parts[0][:60]}")
+    if url_scheme(path):
+        # Without its "./", a path such as ./s3:/old would pass for a URL from here on.
+        return path.absolute()
+    return path
+
+
+def _try_path(path: Path) -> None:
+    """Raise now the OSError or ValueError that any use of `path` would. It need not exist."""
+    whole = os.fsencode(path.absolute())
+    longest_name = max(len(name) for name in re.split(rb"[/\\]", whole))
+    if len(whole) > _LONGEST_PATH or longest_name > _LONGEST_NAME:
+        raise OSError(errno.ENAMETOOLONG, "it is too long for a file's path")
+    with suppress(FileNotFoundError, NotADirectoryError):
+        path.stat()
 
 
 @contextmanager
@@ -89,6 +115,7 @@ def disk_errors(doing: str, advice: str = "") -> Iterator[None]:
 
 
 def write_synced(path: Path, data: bytes | memoryview) -> None:
+    """Write a file, and wait until the disk has it."""
     with path.open("wb") as file:
         file.write(data)
         file.flush()
@@ -106,12 +133,14 @@ def sync_folder(path: Path) -> None:
 
 
 def rename(source: Path, target: Path) -> None:
-    """In one step, over whatever `target` was."""
-    _once_closed(target if target.exists() else source, lambda: os.replace(source, target))
+    """Move a file in one step, over whatever `target` was."""
+    may_be_open = target if target.exists() else source
+    _retry_while_open(may_be_open, lambda: os.replace(source, target))
 
 
 def remove(path: Path) -> None:
-    _once_closed(path, lambda: path.unlink(missing_ok=True))
+    """Delete a file, if it is there."""
+    _retry_while_open(path, lambda: path.unlink(missing_ok=True))
 
 
 def obstacle(root: Path, *, sources: Collection[Path] = ()) -> str | None:
@@ -128,11 +157,7 @@ def obstacle(root: Path, *, sources: Collection[Path] = ()) -> str | None:
         if root.exists() and not root.is_dir():
             return "it is a file"
         for name in (MANIFEST, COMMITS, FAILURES, STATS, INCOMING):
-            # A driver that was killed in its first instant leaves only a draft.
-            harmless = {_DRAFT} if name == INCOMING else set()
-            path = root / name
-            is_folder = name in (STATS, INCOMING) and path.is_dir()
-            if set(os.listdir(path)) - harmless if is_folder else os.path.lexists(path):
+            if _is_in_use(root / name):
                 return f"crsim would overwrite or misread its {name}"
         allowed = {place / INCOMING, *(source.resolve() for source in sources)}
         for inner in sorted(place.glob(f"*/{COMMITS}")):
@@ -141,14 +166,25 @@ def obstacle(root: Path, *, sources: Collection[Path] = ()) -> str | None:
     return None
 
 
+def _is_in_use(path: Path) -> bool:
+    """Whether something is at one of a results directory's own names."""
+    if path.name == STATS and path.is_dir():
+        return bool(os.listdir(path))
+    if path.name == INCOMING and path.is_dir():
+        # A driver that was killed in its first instant leaves only a draft.
+        return any(name != _DRAFT for name in os.listdir(path))
+    return os.path.lexists(path)
+
+
 def is_vacant(root: Path) -> bool:
     """Whether a new results directory may be made at `root`."""
     return obstacle(root) is None
 
 
 def replace_file(root: Path, name: str, text: str) -> None:
-    """Readers see the old text or the new, never a part."""
-    draft, target = root / INCOMING / _DRAFT, root / name
+    """Replace a small file of a results directory. Readers see the old text or the new."""
+    draft = root / INCOMING / _DRAFT
+    target = root / name
     write_synced(draft, text.encode(errors="backslashreplace"))
     rename(draft, target)
     sync_folder(target.parent)
@@ -170,10 +206,12 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
 
 
 def write_commits(root: Path, names: Iterable[str]) -> None:
+    """Replace commits.txt with a list of these data files."""
     replace_file(root, COMMITS, "".join(f"{name}\n" for name in names))
 
 
 def note_commits(root: Path, names: Iterable[str]) -> None:
+    """Add these data files to commits.txt."""
     with (root / COMMITS).open("a", encoding="ascii") as file:
         file.write("".join(f"{name}\n" for name in names))
 
@@ -181,7 +219,8 @@ def note_commits(root: Path, names: Iterable[str]) -> None:
 def move_out(root: Path, name: str, target: Path) -> None:
     """Move stats/`name` to `target`, or next to it if that is taken."""
     target.parent.mkdir(exist_ok=True)
-    free, copies = target, 1
+    free = target
+    copies = 1
     while os.path.lexists(free):
         copies += 1
         free = target.with_name(f"{target.name}.{copies}")
@@ -207,17 +246,18 @@ def _warn_of_no_sync() -> None:
     )
 
 
-def _once_closed(path: Path, change: Callable[[], None]) -> None:
-    """Windows refuses to move or delete a file while a reader or a virus scanner has it open.
+def _retry_while_open(path: Path, change: Callable[[], None]) -> None:
+    """Call `change`, and keep trying for a while if another program seems to have `path` open.
 
-    So do its disks when another system mounts them.
+    Windows refuses to move or delete a file while a reader or a virus scanner has it open. So do
+    its disks when another system mounts them.
     """
     deadline = time.monotonic() + _READER_SECONDS
     while True:
         try:
             return change()
         except PermissionError as error:
-            if not os.access(path.parent, os.W_OK):
+            if not os.access(path.parent, os.W_OK):  # then waiting will not help
                 raise
             if time.monotonic() > deadline:
                 cause = f"{path.name} is open in another program, or is read-only"

@@ -1,4 +1,4 @@
-"""One driver to a directory.
+"""The lock that lets only one driver write to a directory at a time.
 
 The system holds the lock, so it goes with a killed process. Some network file systems have no
 locks. There a driver leaves a claim instead: a file with its host and process, which it keeps
@@ -22,28 +22,28 @@ _NO_LOCKS = {errno.ENOLCK, *UNSUPPORTED}
 _TOUCH_SECONDS = 5.0
 # Long enough for clocks that differ a little, and for NFS's cache of a file's times.
 _LAPSE_SECONDS = 120.0
+# `is_locked` holds the lock for an instant, so a driver tries for longer than that.
+_DRIVER_TIMEOUT = 0.5
+_CHECK_TIMEOUT = 0.05
+_CHECK_INTERVAL = 0.02
 
 
 @contextmanager
 def locked(root: Path) -> Iterator[None]:
-    from filelock import FileLock, Timeout
+    """Hold the lock of `root`, which is made if need be. Refuses if another driver has it."""
+    from filelock import Timeout
 
     with ExitStack() as stack:
         with disk_errors(f"write to {root}"):
             root.mkdir(parents=True, exist_ok=True)
-            if holder := _claimant(root):
+            holder = _claimant(root)
+            if holder:
                 raise InputError(
                     f"another crsim ({holder}) is already running in {root}. Wait for it, or stop "
                     f"it first. If it has died, its claim lapses within {_LAPSE_SECONDS:.0f} s."
                 )
             try:
-                try:
-                    # `is_locked` holds the lock for an instant.
-                    stack.enter_context(FileLock(root / LOCK, 0.5, fallback_to_soft=False))
-                except OSError as error:
-                    if error.errno not in _NO_LOCKS:
-                        raise
-                    stack.enter_context(_claimed(root))
+                _lock_or_claim(root, stack)
             except (Timeout, FileExistsError):
                 raise InputError(
                     f"another crsim is already running in {root}. Wait for it, or stop it first."
@@ -51,7 +51,20 @@ def locked(root: Path) -> Iterator[None]:
         yield
 
 
+def _lock_or_claim(root: Path, stack: ExitStack) -> None:
+    """Take the system's lock, or a claim if there are no locks. `stack` gives it up again."""
+    from filelock import FileLock
+
+    try:
+        stack.enter_context(FileLock(root / LOCK, _DRIVER_TIMEOUT, fallback_to_soft=False))
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+        stack.enter_context(_claimed(root))
+
+
 def is_locked(root: Path) -> bool:
+    """Whether a driver is at work in `root`. The only way to ask is to try to take the lock."""
     if _claimant(root):
         return True
     if not (root / LOCK).exists():
@@ -59,7 +72,9 @@ def is_locked(root: Path) -> bool:
     from filelock import FileLock, Timeout
 
     try:
-        with FileLock(root / LOCK, 0.05, poll_interval=0.02, fallback_to_soft=False):
+        with FileLock(
+            root / LOCK, _CHECK_TIMEOUT, poll_interval=_CHECK_INTERVAL, fallback_to_soft=False
+        ):
             return False
     except Timeout:
         return True
@@ -69,9 +84,10 @@ def is_locked(root: Path) -> bool:
 
 @contextmanager
 def _claimed(root: Path) -> Iterator[None]:
-    """Raises `FileExistsError` if another driver was quicker."""
-    claim, me = root / CLAIM, f"process {os.getpid()} on {platform.node()}"
-    if claim.exists() and not _claimant(root):
+    """Hold a claim on `root`. Raises `FileExistsError` if another driver was quicker."""
+    claim = root / CLAIM
+    me = f"process {os.getpid()} on {platform.node()}"
+    if claim.exists() and not _claimant(root):  # a dead driver has left it
         claim.unlink(missing_ok=True)
     with claim.open("x", encoding="utf-8") as file:
         file.write(me)
@@ -109,4 +125,6 @@ def _claimant(root: Path) -> str | None:
 
         if not psutil.pid_exists(int(process)):
             return None
-    return (holder or "just starting") if age < _LAPSE_SECONDS else None
+    if age >= _LAPSE_SECONDS:
+        return None
+    return holder or "just starting"  # the file is empty for an instant

@@ -61,6 +61,7 @@ def _fields(stream: io.BytesIO) -> Iterator[tuple[int, Any]]:
 
 
 def _value(stream: io.BytesIO, kind: int) -> Any:
+    """Read one value of this type. Types that are of no interest are only passed over."""
     if kind in (_I16, _I32, _I64):
         return _signed(stream)
     if kind == _BINARY:

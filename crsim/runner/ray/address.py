@@ -1,4 +1,8 @@
-"""A cluster's address and a Ray job's folder, checked before anything is written."""
+"""A cluster's address and a Ray job's folder, checked before anything is written.
+
+Both mistakes would otherwise show only late. Ray keeps trying a wrong address for minutes, and a
+job that `ray job submit` has started runs in a temporary folder, which Ray deletes afterwards.
+"""
 
 import os
 import platform
@@ -12,36 +16,43 @@ from crsim.errors import InputError
 from crsim.runner.system import in_background
 from crsim.store.location import LocalCopy
 
-JOB_VARIABLE = "RAY_JOB_CONFIG_JSON_ENV_VAR"
+JOB_VARIABLE = "RAY_JOB_CONFIG_JSON_ENV_VAR"  # Ray sets this in a job that was submitted
 _PROBE_SECONDS = 5
 _CLIENT_PORT = 10001
 
 
 def endpoint(address: str) -> tuple[str, int] | None:
-    """The host and port of an address; None for `auto`."""
+    """The host and port of an address, or None for `auto`. Refuses any other form."""
     if address == "auto":
         return None
-    try:
-        parts = urlsplit(address if "://" in address else f"//{address}")
-        port = parts.port or (_CLIENT_PORT if parts.scheme == "ray" else None)
-        if parts.scheme in ("", "ray") and parts.hostname and port:
-            return parts.hostname, port
-    except ValueError:
-        pass
     forms = "local, auto, HOST:PORT or ray://HOST:PORT"
-    raise InputError(f"the address must be {forms}, not {address!r}")
+    refusal = InputError(f"the address must be {forms}, not {address!r}")
+    url = address if "://" in address else f"//{address}"
+    try:
+        parts = urlsplit(url)
+        port = parts.port
+    except ValueError:
+        raise refusal from None
+    if parts.scheme == "ray" and not port:
+        port = _CLIENT_PORT
+    if parts.scheme not in ("", "ray") or not parts.hostname or not port:
+        raise refusal
+    return parts.hostname, port
 
 
 def check_reachable(address: str) -> None:
     """Refuse an address at which nothing listens. Ray itself would keep trying for minutes."""
     if address.startswith("ray://") and not find_spec("grpc"):
         raise InputError("a ray:// address needs Ray's client: install crsim's `cluster` extra")
-    place = endpoint(address) or endpoint(_address_of_local_ray())
-    assert place is not None
+    host_and_port = endpoint(_address_of_local_ray() if address == "auto" else address)
+    assert host_and_port is not None
+
+    def connect() -> None:
+        socket.create_connection(host_and_port, _PROBE_SECONDS).close()
+
     try:
         # On a thread, because a socket's timeout does not cover the look-up of the host's name.
-        probe = in_background(lambda: socket.create_connection(place, _PROBE_SECONDS).close())
-        probe.result(2 * _PROBE_SECONDS)
+        in_background(connect).result(timeout=2 * _PROBE_SECONDS)
     except (OSError, UnicodeError) as error:
         cause = getattr(error, "strerror", None) or str(error) or "timed out"
         raise InputError(
@@ -68,32 +79,43 @@ def advice(address: str) -> str:
 def check_lasting(directory: Path, *, may_be_scratch: bool = False) -> None:
     """In a Ray job, refuse a directory that Ray will delete, and warn of one that may be missed.
 
-    A script gets its results back and may want no more of the directory, so it is only warned.
+    A script gets its results back and may want no more of the directory. It passes
+    `may_be_scratch`, and is only warned.
     """
-    if isinstance(directory, LocalCopy):
+    if isinstance(directory, LocalCopy):  # a bucket outlasts any job
         return
     path = directory.resolve()
-    in_pod = "KUBERNETES_SERVICE_HOST" in os.environ
-    if any(parent.match("session_*/runtime_resources") for parent in path.parents):
-        example = "on a persistent volume" if in_pod else f"such as --out '~/results/{path.name}'"
+    is_in_pod = "KUBERNETES_SERVICE_HOST" in os.environ
+    is_in_job = JOB_VARIABLE in os.environ
+    if _is_in_rays_temporary_folder(path):
+        example = f"such as --out '~/results/{path.name}'"
+        if is_in_pod:
+            example = "on a persistent volume"
         message = (
             f"{directory} is inside this Ray job's temporary folder, which Ray deletes. "
             f"Name a lasting folder, {example}, or a bucket, as in s3://BUCKET/{path.name}."
         )
         if not may_be_scratch:
             raise InputError(message)
-    elif JOB_VARIABLE not in os.environ:
-        return
-    elif in_pod and not any(os.path.ismount(folder) for folder in [path, *path.parents][:-1]):
-        message = (
+        warnings.warn(message, stacklevel=1)
+    elif is_in_job and is_in_pod and not _is_on_a_volume(path):
+        warnings.warn(
             f"{path} will be deleted with this pod. Name a bucket, as in "
-            f"s3://BUCKET/{path.name}, or a folder on a persistent volume."
+            f"s3://BUCKET/{path.name}, or a folder on a persistent volume.",
+            stacklevel=1,
         )
-    elif not directory.is_absolute():
-        message = f"this Ray job's results go to {path} on {platform.node()}"
-    else:
-        return
-    warnings.warn(message, stacklevel=1)
+    elif is_in_job and not directory.is_absolute():
+        warnings.warn(f"this Ray job's results go to {path} on {platform.node()}", stacklevel=1)
+
+
+def _is_in_rays_temporary_folder(path: Path) -> bool:
+    return any(parent.match("session_*/runtime_resources") for parent in path.parents)
+
+
+def _is_on_a_volume(path: Path) -> bool:
+    """Whether `path` lies on another file system than the pod's own, which is mounted at /."""
+    *below_the_root, _root = [path, *path.parents]
+    return any(os.path.ismount(folder) for folder in below_the_root)
 
 
 def _address_of_local_ray() -> str:

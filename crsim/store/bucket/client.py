@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from crsim.errors import CrsimError, InputError
+from crsim.store.location import url_of
 
 Item = TypeVar("Item")
 
@@ -84,7 +85,7 @@ class Bucket:
     """The files under one URL. Their names are relative to it, as in "stats/NAME"."""
 
     def __init__(self, root: Path) -> None:
-        self.url = f"{root}"
+        self.url = url_of(root)
         self._bucket, _, path = self.url.removeprefix("s3://").partition("/")
         self._prefix = f"{path}/" if path else ""
 
@@ -102,7 +103,10 @@ class Bucket:
         return found
 
     def etag(self, name: str) -> str | None:
-        """None if there is no such file. It is asked by a listing, whose errors name a cause."""
+        """The fingerprint of a file, or None if there is no such file.
+
+        It is asked for by a listing, because S3's errors for a HEAD request name no cause.
+        """
         key = self._prefix + name
         with self._request("read", "s3:ListBucket") as client:
             page = client.list_objects_v2(Bucket=self._bucket, Prefix=key, MaxKeys=1)
@@ -110,6 +114,7 @@ class Bucket:
         return etags.get(key)
 
     def get(self, name: str) -> Stored:
+        """Read a whole file. Raises `NoSuchFileError` if it is not there."""
         with self._request("read", "s3:GetObject") as client:
             answer = client.get_object(Bucket=self._bucket, Key=self._prefix + name)
             now = parsedate_to_datetime(answer["ResponseMetadata"]["HTTPHeaders"]["date"])
@@ -140,29 +145,37 @@ class Bucket:
 
     @contextmanager
     def _request(self, doing: str, right: str) -> Iterator[Any]:
-        """Gives boto3's client. Should it fail, the message names `doing` and any `right`."""
+        """Gives boto3's client, and turns any error in the block into one of our own.
+
+        The message says "cannot `doing` URL", and names the `right` if access was denied.
+        """
         try:
-            settings = [pair for pair in os.environ.items() if pair[0].startswith("AWS_")]
-            yield _client(tuple(settings), os.getpid())
+            settings = {
+                name: value for name, value in os.environ.items() if name.startswith("AWS_")
+            }
+            yield _client(tuple(settings.items()), os.getpid())
         except ImportError:
             raise InputError(f"{self.url} needs boto3: install crsim's `s3` extra") from None
         except Exception as error:
             code = _code_of(error)
-            failed = f"cannot {doing} {self.url}"
-            if code == "NoSuchKey":
-                raise NoSuchFileError(f"{failed}: its files keep changing. Try again.") from None
-            if code in _CONFLICTS:
-                raise ConflictError(f"{failed}: someone else is writing there") from None
             if code in _BAD_CREDENTIALS:
                 _client.cache_clear()  # so that the next request sees them if they are mended
-            if code == "AccessDenied":
-                cause = f"access is denied. These credentials need the right {right}"
-            else:
-                cause = _CAUSES.get(code, f"the request failed with {code}")
-            raise BucketError(f"{failed}: {cause}.") from None
+            raise _own_error(code, f"cannot {doing} {self.url}", right) from None
 
 
-def side_by_side(transfer: Callable[[Item], object], items: Iterable[Item]) -> None:
+def _own_error(code: str, what_failed: str, right: str) -> BucketError:
+    if code == "NoSuchKey":
+        return NoSuchFileError(f"{what_failed}: its files keep changing. Try again.")
+    if code in _CONFLICTS:
+        return ConflictError(f"{what_failed}: someone else is writing there")
+    if code == "AccessDenied":
+        cause = f"access is denied. These credentials need the right {right}"
+    else:
+        cause = _CAUSES.get(code, f"the request failed with {code}")
+    return BucketError(f"{what_failed}: {cause}.")
+
+
+def in_parallel(transfer: Callable[[Item], object], items: Iterable[Item]) -> None:
     """Call `transfer` for each item on several threads, and raise the first error.
 
     Unlike an executor's threads, these do not hold up Ctrl-C while a server is silent.
@@ -189,14 +202,18 @@ def side_by_side(transfer: Callable[[Item], object], items: Iterable[Item]) -> N
         for thread in threads:
             thread.join()
     finally:
-        waiting.clear()
+        waiting.clear()  # after Ctrl-C, the threads begin nothing more
     if errors:
         raise errors[0]
 
 
 @lru_cache(maxsize=1)
 def _client(settings: object, process: int) -> Any:
-    """The arguments only say when a new client is needed: boto3 reads the settings itself."""
+    """boto3's client, which is slow to make and so is cached.
+
+    The arguments are only the cache's key: a new client is needed when the AWS settings have
+    changed, or after a fork. boto3 reads the settings itself.
+    """
     import boto3
     from botocore.config import Config
 
@@ -210,9 +227,10 @@ def _client(settings: object, process: int) -> Any:
 
 
 def _code_of(error: Exception) -> str:
-    """One word for what went wrong."""
+    """One word for what went wrong: S3's code if it sent one, or else the error's type."""
     response = getattr(error, "response", None)
-    code = response.get("Error", {}).get("Code") if isinstance(response, dict) else None
-    if isinstance(code, str) and re.fullmatch(r"\w{1,60}", code):
-        return code
+    if isinstance(response, dict):
+        code = response.get("Error", {}).get("Code")
+        if isinstance(code, str) and re.fullmatch(r"\w{1,60}", code):
+            return code
     return type(error).__name__

@@ -14,10 +14,10 @@ from pathlib import Path
 
 from crsim.errors import InputError
 from crsim.store import disk
-from crsim.store.bucket.client import Bucket, NoSuchFileError, side_by_side
+from crsim.store.bucket.client import Bucket, NoSuchFileError, in_parallel
 from crsim.store.bucket.lease import holder_of
 from crsim.store.catalog import listed_files
-from crsim.store.location import LocalCopy, cache_of_buckets, inside, results_path
+from crsim.store.location import LocalCopy, cache_of_buckets, inside, results_path, url_of
 from crsim.store.lock import is_locked
 from crsim.terminal import LiveBar
 
@@ -25,6 +25,7 @@ SMALL_FILES = (disk.MANIFEST, disk.COMMITS, disk.FAILURES, disk.LOG)
 FOLDERS = (disk.INPUTS, disk.STATS, disk.DAMAGED, disk.SET_ASIDE)
 
 _ATTEMPTS = 4
+_LONGEST_NAME = 249  # bytes, a little less than file systems allow
 _MOST_FOLDERS_SEARCHED = 50  # for results directories, at a request each
 
 
@@ -32,7 +33,8 @@ def fetch(root: Path) -> Path:
     """Bring the copy of a results directory up to date, and return `root`."""
     if isinstance(root, LocalCopy) and not fetch_if_any(root):
         cause = f"it has no {disk.MANIFEST}"
-        if inner := next(_results_inside(root), None):
+        inner = next(_results_inside(root), None)
+        if inner:
             cause += f". Choose one of those inside it, such as {inner}"
         raise InputError(f"{root} is not a results directory: {cause}")
     return root
@@ -44,17 +46,17 @@ def fetch_all(roots: Iterable[Path]) -> list[Path]:
 
 
 def matching(roots: Iterable[Path]) -> list[Path]:
-    """A shell cannot expand s3://bucket/shards/*, so that is done here."""
+    """`roots`, with patterns such as s3://bucket/shards/* expanded, which a shell cannot do."""
     found = []
     for root in roots:
-        folder, _, pattern = f"{root}".rpartition("/")
-        if isinstance(root, LocalCopy) and "*" in pattern:
-            matches = list(_results_inside(results_path(folder), pattern))
-            if not matches:
-                raise InputError(f"no results directory matches {root}")
-            found += matches
-        else:
+        folder, _, pattern = url_of(root).rpartition("/")
+        if not isinstance(root, LocalCopy) or "*" not in pattern:
             found.append(root)
+            continue
+        matches = list(_results_inside(results_path(folder), pattern))
+        if not matches:
+            raise InputError(f"no results directory matches {root}")
+        found += matches
     return found
 
 
@@ -97,13 +99,16 @@ class Cache:
         self._root = root
         self._bucket = Bucket(root)
         self._record = root.with_name("fetched.json")
-        # For each file its ETag, and then its size and time here, which show a local change.
-        self._versions: dict[str, list[object]] = {}
+        self._versions: dict[str, list[object]] = {}  # what `_version` gave, by the file's name
         with suppress(OSError, ValueError, TypeError):
             self._versions = dict(json.loads(self._record.read_bytes()))
 
     def update(self) -> None:
-        """Make the folder equal to the bucket. A driver may be replacing files meanwhile."""
+        """Make the folder equal to the bucket.
+
+        A driver may be replacing files meanwhile, so that one is gone before it is fetched. That
+        is cured by trying again. The last attempt stands, or raises its error.
+        """
         for _ in range(_ATTEMPTS - 1):
             with suppress(NoSuchFileError):
                 if self._update():
@@ -118,34 +123,39 @@ class Cache:
         self._versions[name] = _version(path, etag)
 
     def keep_only(self, names: Iterable[str]) -> None:
+        """Delete every other file from the folder."""
         for name in set(files_in(self._root)).difference(names):
             disk.remove(self._root / name)
             self._versions.pop(name, None)
 
     def save(self) -> None:
+        """Write the record of versions, for the next process."""
         self._record.write_text(json.dumps(self._versions), encoding="utf-8")
 
     def _update(self) -> bool:
-        """Returns whether every file that commits.txt names was there."""
-        # A driver uploads in the opposite order. So the bucket has every file that commits.txt
+        """One attempt at `update`. Returns whether every file that commits.txt names was there."""
+        # The order is: commits.txt, the list of data files, the manifest, the list of inputs. A
+        # driver uploads in the opposite order. So the bucket has every file that commits.txt
         # names, the manifest has the settings of every file, and the manifest's inputs are there.
         top = self._bucket.list()
         wanted = {name: top.etags[name] for name in SMALL_FILES if name in top.etags}
         if disk.COMMITS in wanted:
             self._download_if_new(disk.COMMITS, wanted[disk.COMMITS])
         data_files = self._list(disk.STATS)
-        if etag := self._bucket.etag(disk.MANIFEST):
-            self._download_if_new(disk.MANIFEST, etag)
-            wanted[disk.MANIFEST] = etag
-            wanted |= self._list(disk.INPUTS) | data_files
-            for folder in {disk.DAMAGED, disk.SET_ASIDE}.intersection(top.folders):
-                wanted |= self._list(folder)
+        manifest_etag = self._bucket.etag(disk.MANIFEST)
+        if manifest_etag:
+            self._download_if_new(disk.MANIFEST, manifest_etag)
+            wanted[disk.MANIFEST] = manifest_etag
+            wanted.update(self._list(disk.INPUTS))
+            wanted.update(data_files)
+            for folder in (disk.DAMAGED, disk.SET_ASIDE):
+                if folder in top.folders:
+                    wanted.update(self._list(folder))
         # These two may be newer than their ETags by now, but must not be fetched out of turn.
-        self._download_all(
-            {name: wanted[name] for name in wanted if name not in (disk.COMMITS, disk.MANIFEST)}
-        )
+        already_fetched = (disk.COMMITS, disk.MANIFEST)
+        self._download_all({name: wanted[name] for name in wanted if name not in already_fetched})
         self.keep_only(wanted)
-        if data_files and not etag:
+        if data_files and not manifest_etag:
             raise InputError(
                 f"{self._root} is not a results directory, and cannot become one: it has files "
                 f"in {disk.STATS}/, but no {disk.MANIFEST}"
@@ -153,15 +163,13 @@ class Cache:
         return all(f"{disk.STATS}/{name}" in wanted for name in listed_files(self._root))
 
     def _list(self, folder: str) -> dict[str, str]:
-        """The ETags by name. A key that could not be a file in `folder` is passed over."""
-        return {
-            f"{folder}/{name}": etag
-            for name, etag in self._bucket.list(folder).etags.items()
-            if name not in ("", ".", "..") and Path(name).name == name and len(name.encode()) < 250
-        }
+        """The ETags of the files in one of the bucket's folders, by names such as "stats/NAME"."""
+        etags = self._bucket.list(folder).etags
+        return {f"{folder}/{name}": etag for name, etag in etags.items() if _is_file_name(name)}
 
     def _download_all(self, etags: dict[str, str]) -> None:
-        lacking = [name for name in etags if not self._has(name, etags[name])]
+        """Download those of the files that the folder lacks, with a progress bar."""
+        lacking = [name for name, etag in etags.items() if not self._has(name, etag)]
         done = []
         bar = LiveBar(delay=0.5)
 
@@ -172,7 +180,7 @@ class Cache:
 
         if lacking:
             with bar.live():
-                side_by_side(download, lacking)
+                in_parallel(download, lacking)
 
     def _download_if_new(self, name: str, etag: str) -> None:
         if not self._has(name, etag):
@@ -229,12 +237,20 @@ def files_in(root: Path) -> list[str]:
 
 
 def files_in_folder(root: Path, folder: str) -> list[str]:
+    """The names of the files in one folder of a local copy, as in "stats/NAME"."""
     if not (root / folder).is_dir():
         return []
     return [f"{folder}/{name}" for name in sorted(os.listdir(root / folder))]
 
 
+def _is_file_name(name: str) -> bool:
+    """S3 allows any key, but one such as ".." must not become a path in the cache."""
+    is_one_plain_part = name not in ("", ".", "..") and Path(name).name == name
+    return is_one_plain_part and len(name.encode()) <= _LONGEST_NAME
+
+
 def _version(path: Path, etag: str) -> list[object]:
+    """The bucket's ETag, and the size and time of the local file, which show a change made here."""
     status = path.stat()
     return [etag, status.st_size, status.st_mtime_ns]
 

@@ -1,4 +1,4 @@
-"""One driver to a URL.
+"""The lease that lets only one driver write to a URL at a time.
 
 S3 has no locks, but it can refuse a write unless a file is absent, or is still as the writer last
 saw it. A driver writes its name to the file .lease in that way, and keeps renewing it. A lease that
@@ -23,6 +23,7 @@ from crsim.store.bucket.client import Bucket, BucketError, ConflictError, NoSuch
 LEASE = ".lease"
 LAPSE_SECONDS = 60.0
 _RENEWALS = 6  # within that time
+_LONGEST_WAIT_SHOWN = 86_400  # seconds; a damaged lease may claim any length
 
 
 class LeaseLostError(CrsimError):
@@ -48,40 +49,42 @@ def holder_of(bucket: Bucket) -> Holder | None:
         lease = json.loads(stored.data)
         left = int(lease["seconds"]) - stored.age
         return Holder(str(lease["holder"]), str(lease["token"]), stored.etag, left)
-    except (ValueError, LookupError, TypeError, OverflowError):
+    except (ValueError, LookupError, TypeError, OverflowError):  # not crsim's, but respected
         return Holder("unknown", "", stored.etag, LAPSE_SECONDS - stored.age)
 
 
 class Lease:
     """Making one takes the lease, or raises. A thread renews it until `stop_renewing`.
 
-    `note` is a local file for the token. The caller holds the lock of its folder, so a lease with
-    the token found there is that of a dead driver, and nobody need wait for it to lapse.
+    Each driver has a random token, which it also saves in the local `token_file`. The caller holds
+    the lock of that file's folder. So if the bucket's lease has the token found there, it belongs
+    to a dead driver of this machine, and there is no need to wait for it to lapse.
     """
 
-    def __init__(self, bucket: Bucket, note: Path) -> None:
+    def __init__(self, bucket: Bucket, token_file: Path) -> None:
         self._bucket = bucket
         self._token = uuid.uuid4().hex
         self._etag: str | None = None
-        self._renewed = 0.0
-        self._turn = threading.RLock()
+        self._renewed_at = 0.0
+        self._lock = threading.RLock()
         self._stopped = threading.Event()
         self.is_lost = False
 
         holder = holder_of(bucket)
         if holder:
-            is_dead = note.is_file() and note.read_bytes() == holder.token.encode()
+            is_dead = token_file.is_file() and token_file.read_bytes() == holder.token.encode()
             if holder.seconds_left > 0 and not is_dead:
                 raise InputError(_refusal(bucket, holder))
             self._etag = holder.etag
-        bucket.delete(f"{LEASE}-check")  # there is no such file, but this tries the right
+        # There is no such file. But if deleting is forbidden, it is better to learn so now.
+        bucket.delete(f"{LEASE}-check")
         try:
             self.renew()
         except LeaseLostError:
             raise InputError(
                 f"another crsim has just started in {bucket.url}. Wait for it, or stop it first."
             ) from None
-        note.write_bytes(self._token.encode())
+        token_file.write_bytes(self._token.encode())
         threading.Thread(target=self._keep_renewing, name="crsim-lease", daemon=True).start()
 
     @property
@@ -91,15 +94,18 @@ class Lease:
 
     def confirm(self) -> None:
         """Call this before each write. It raises unless the lease is sure to be this driver's."""
-        with self._turn:
+        with self._lock:
             # Not the monotonic clock, which stands still while a laptop sleeps.
-            age = abs(time.time() - self._renewed)
+            age = abs(time.time() - self._renewed_at)
             if self.has_ended or age > LAPSE_SECONDS / _RENEWALS:
                 self.renew()
 
     def renew(self) -> None:
-        """A lapsed lease is renewed too, unless another driver has had it meanwhile."""
-        with self._turn:
+        """Write the lease again, or raise `LeaseLostError`.
+
+        A lapsed lease is renewed too, unless another driver has had it meanwhile.
+        """
+        with self._lock:
             if self.has_ended:
                 raise LeaseLostError
             now = time.time()
@@ -112,7 +118,7 @@ class Lease:
             try:
                 data = json.dumps(lease).encode()
                 self._etag = self._bucket.put_if_unchanged(LEASE, data, self._etag)
-                self._renewed = now
+                self._renewed_at = now
             except (ConflictError, NoSuchFileError):
                 holder = holder_of(self._bucket)
                 if not holder or holder.token != self._token:
@@ -120,7 +126,8 @@ class Lease:
                     raise LeaseLostError from None
                 # An earlier renewal arrived, and only its answer was lost.
                 self._etag = holder.etag
-                self._renewed = now - (LAPSE_SECONDS - holder.seconds_left)
+                age = LAPSE_SECONDS - holder.seconds_left
+                self._renewed_at = now - age
 
     def stop_renewing(self) -> None:
         self._stopped.set()
@@ -128,7 +135,7 @@ class Lease:
     def release(self) -> None:
         """Let the next driver in at once. If that fails, the lease will lapse."""
         self.stop_renewing()
-        with self._turn, suppress(BucketError):
+        with self._lock, suppress(BucketError):
             holder = holder_of(self._bucket)
             if holder and holder.token == self._token:
                 self._bucket.delete(LEASE, holder.etag)
@@ -140,7 +147,7 @@ class Lease:
 
 
 def _refusal(bucket: Bucket, holder: Holder) -> str:
-    seconds = math.ceil(min(holder.seconds_left, 86400))
+    seconds = math.ceil(min(holder.seconds_left, _LONGEST_WAIT_SHOWN))
     lapse = datetime.now(UTC) + timedelta(seconds=seconds)
     return (
         f"another crsim ({holder.name:.100}) is already running in {bucket.url}. Wait for it, or "

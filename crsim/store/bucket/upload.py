@@ -14,19 +14,28 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from crsim.errors import CrsimError
 from crsim.store import disk
-from crsim.store.bucket.client import Bucket, side_by_side
+from crsim.store.bucket.client import Bucket, in_parallel
 from crsim.store.bucket.fetch import SMALL_FILES, files_in, files_in_folder
 from crsim.store.bucket.lease import Lease, LeaseLostError
 from crsim.store.datafile import DamageError, read_index
 from crsim.store.log import append_to_log
-from crsim.store.spans import common
+from crsim.store.spans import Span, common
 from crsim.terminal import say
 
 ROUND_SECONDS = 2.0
 _LARGEST_BATCH = 128  # files
+
+
+class _Changes(NamedTuple):
+    """What the driver has done to its copy since the last round."""
+
+    small_files: dict[str, bytes]  # those that have changed, with their new contents
+    data_files: list[str]  # new ones, the oldest first
+    removed: set[str]
 
 
 class Uploader:
@@ -64,15 +73,16 @@ class Uploader:
 
     def files_left(self) -> int:
         """How many data files the bucket lacks."""
-        return sum(name not in self._in_bucket for name in files_in_folder(self.work, disk.STATS))
+        return len(self._new_files(disk.STATS))
 
     def _run(self) -> None:
+        """Upload in rounds, until one that began after the end of the work has succeeded."""
         while not self.is_complete:
             is_last = self._work_has_ended.wait(ROUND_SECONDS)
             try:
                 self._upload_changes()
             except LeaseLostError:
-                if not self._work_has_ended.is_set():
+                if not self._work_has_ended.is_set():  # tell the driver to stop
                     with suppress(OSError):
                         (self.work / disk.LEASE_LOST).touch()
                 return
@@ -84,53 +94,64 @@ class Uploader:
                 self.trouble = str(error)
                 time.sleep(ROUND_SECONDS)
             else:
-                if self.trouble:
+                if self.trouble:  # this adds to the log, so one more round is needed
                     self.trouble = ""
                     self._report(f"Uploads to {self.work} have caught up.")
                 else:
                     self.is_complete = is_last
 
     def _upload_changes(self) -> None:
-        """One round. The driver writes meanwhile, so files are read in the opposite order."""
+        """One round: find what has changed, and send it in the order of the module's list."""
         if self._lease.has_ended:
             raise LeaseLostError
-        absent = self._in_bucket.difference(files_in(self.work))
-        small_files = self._read([disk.COMMITS])
-        committed = small_files.get(disk.COMMITS, b"").decode("ascii", "replace").split()
-        gone = _withdrawn(absent, committed) if disk.COMMITS in small_files else set()
-        data_files = self._new_files(disk.STATS)
-        small_files |= self._read([disk.MANIFEST, disk.FAILURES, disk.LOG])
-        changed = {name for name in small_files if small_files[name] != self._small_files.get(name)}
+        changes = self._find_changes()
+        small_files = changes.small_files
 
         for name, written in self._times_of_inputs().items():
             if written != self._input_times.get(name):
                 self._upload(name)
                 self._input_times[name] = written
-        if disk.MANIFEST in changed:
+        if disk.MANIFEST in small_files:
             self._put(disk.MANIFEST, small_files[disk.MANIFEST])
-        for batch in self._batches(data_files):
-            side_by_side(self._upload, batch)
+
+        for batch in self._batches(changes.data_files):
+            in_parallel(self._upload, batch)
         for name in self._new_files(disk.DAMAGED) + self._new_files(disk.SET_ASIDE):
             self._upload(name)
-        if disk.COMMITS in changed:
-            present = self._in_bucket - gone
+
+        if disk.COMMITS in small_files:
+            present = self._in_bucket - changes.removed
+            committed = _names_in(small_files[disk.COMMITS])
             lines = [f"{name}\n" for name in committed if f"{disk.STATS}/{name}" in present]
             self._put(disk.COMMITS, "".join(lines).encode())
-        side_by_side(self._delete, gone)
-        for name in changed & {disk.FAILURES, disk.LOG}:
-            self._put(name, small_files[name])
+
+        in_parallel(self._delete, changes.removed)
+        for name in (disk.FAILURES, disk.LOG):
+            if name in small_files:
+                self._put(name, small_files[name])
+
+    def _find_changes(self) -> _Changes:
+        """The driver writes meanwhile, so its files are read in the opposite order to its own."""
+        absent = self._in_bucket.difference(files_in(self.work))
+        small_files = self._read([disk.COMMITS])
+        removed = set()
+        if disk.COMMITS in small_files:
+            removed = _removed_on_purpose(absent, _names_in(small_files[disk.COMMITS]))
+        data_files = self._new_files(disk.STATS)
+        small_files.update(self._read([disk.MANIFEST, disk.FAILURES, disk.LOG]))
+        changed = {
+            name: data for name, data in small_files.items() if data != self._small_files.get(name)
+        }
+        return _Changes(changed, data_files, removed)
 
     def _batches(self, names: list[str]) -> Iterator[list[str]]:
         """Groups of data files that may arrive in any order, and still leave no run with a hole."""
         batch: list[str] = []
-        runs_in_batch: defaultdict[str, list[range]] = defaultdict(list)
+        runs_in_batch: defaultdict[str, list[range]] = defaultdict(list)  # by setting
         for name in names:
-            try:
-                spans = [piece.span for piece in read_index(self.work / name, verify=False).pieces]
-            except DamageError as error:
-                raise CrsimError(f"the local copy of {self.work / name} {error}.") from None
+            spans = self._spans_in(name)
             continues_a_run = any(
-                common(span.runs, runs) for span in spans for runs in runs_in_batch[span.setting]
+                _shares_a_run(span, runs_in_batch[span.setting]) for span in spans
             )
             if continues_a_run or len(batch) == _LARGEST_BATCH:
                 yield batch
@@ -141,10 +162,18 @@ class Uploader:
                 runs_in_batch[span.setting].append(span.runs)
         yield batch
 
+    def _spans_in(self, name: str) -> list[Span]:
+        try:
+            file = read_index(self.work / name, verify=False)
+        except DamageError as error:
+            raise CrsimError(f"the local copy of {self.work / name} {error}.") from None
+        return [piece.span for piece in file.pieces]
+
     def _upload(self, name: str) -> None:
         self._put(name, (self.work / name).read_bytes())
 
     def _put(self, name: str, data: bytes) -> None:
+        """Write one file to the bucket, but only while this driver is sure of its lease."""
         if name == disk.MANIFEST:
             # A late write must not replace the settings of a driver that has taken over.
             etag = self._bucket.etag(name)
@@ -170,7 +199,7 @@ class Uploader:
         return [name for name in files_in_folder(self.work, folder) if name not in self._in_bucket]
 
     def _read(self, names: Iterable[str]) -> dict[str, bytes]:
-        """Those of the files that exist."""
+        """The contents of those of these files that exist, by name."""
         contents = {}
         for name in names:
             with suppress(FileNotFoundError):
@@ -178,7 +207,7 @@ class Uploader:
         return contents
 
     def _times_of_inputs(self) -> dict[str, int]:
-        """An input that was damaged is written again under the same name."""
+        """When each input was written. A damaged one is written again under the same name."""
         names = files_in_folder(self.work, disk.INPUTS)
         return {name: (self.work / name).stat().st_mtime_ns for name in names}
 
@@ -187,12 +216,23 @@ class Uploader:
         append_to_log(self.work, message)
 
 
-def _withdrawn(absent: set[str], committed: list[str]) -> set[str]:
+def _shares_a_run(span: Span, other_runs: list[range]) -> bool:
+    return any(common(span.runs, runs) for runs in other_runs)
+
+
+def _names_in(commits: bytes) -> list[str]:
+    return commits.decode("ascii", "replace").split()
+
+
+def _removed_on_purpose(absent: set[str], committed: list[str]) -> set[str]:
     """Those of the files `absent` from the copy that the driver has removed on purpose.
 
     It first takes a data file out of commits.txt. A user who clears the cache does not, and must
     not empty the bucket by that.
     """
     listed = {f"{disk.STATS}/{name}" for name in committed}
-    removable = {name for name in absent if name.startswith(f"{disk.STATS}/")} - listed
-    return removable | (absent & {disk.FAILURES})
+    data_files = {name for name in absent if name.startswith(f"{disk.STATS}/")}
+    removed = data_files - listed
+    if disk.FAILURES in absent:
+        removed.add(disk.FAILURES)
+    return removed

@@ -1,4 +1,9 @@
-"""Being the only writer of results directories, whether they are folders or in a bucket."""
+"""Being the only writer of results directories, whether they are folders or in a bucket.
+
+For a folder that only takes its lock. For a bucket, `writing` takes the lease, makes a working copy
+for the driver, and has a thread upload what is committed there. At the end it waits for the last
+uploads. If those fail, the working copy is left in place, and a later driver takes up its rows.
+"""
 
 import math
 import os
@@ -44,21 +49,26 @@ def writing(roots: Sequence[Path], deadline: float = math.inf) -> Iterator[list[
         try:
             for root in roots:
                 if isinstance(root, LocalCopy):
-                    jobs.append(_BucketJob(root, stack))
-                    folders.append(jobs[-1].work)
+                    job = _BucketJob(root, stack)
+                    jobs.append(job)
+                    folders.append(job.work)
                 else:
                     stack.enter_context(locked(root))
                     folders.append(root)
             yield folders
         except BaseException as error:
             was_signalled = not isinstance(error, Exception)
-            if problem := _finish(jobs, 0 if was_signalled else deadline):
+            if was_signalled:
+                deadline = 0  # which has passed, so that the wait is short
+            problem = _finish(jobs, deadline)
+            if problem:
                 # These two errors would advise to resume from anywhere, as if all were uploaded.
                 if isinstance(error, TimeLimitError) or _stopped_for_lease(jobs, error):
                     raise CrsimError(problem) from None
                 say(problem, style="red")
             raise
-        if problem := _finish(jobs, deadline):
+        problem = _finish(jobs, deadline)
+        if problem:
             raise CrsimError(problem)
 
 
@@ -82,7 +92,10 @@ class _BucketJob:
         self.uploader = Uploader(self.work, self.lease)
 
     def close(self) -> None:
-        """Once all is uploaded. The readers' copy gets the changes, and so need not fetch them."""
+        """Once all is uploaded, release the lease and drop the working copy.
+
+        Its new files are moved into the readers' copy, which then need not fetch them.
+        """
         try:
             with opened_cache(self._root) as cache:
                 names = files_in(self.work)
@@ -145,10 +158,14 @@ def _finish(jobs: Sequence[_BucketJob], deadline: float) -> str:
 
 
 def _wait_for(uploaders: Sequence[Uploader], deadline: float) -> None:
+    """Wait until the uploaders have ended, or until none has made progress for too long."""
     for uploader in uploaders:
         uploader.finish()
     time_to_speak = time.monotonic() + _QUIET_SECONDS
-    while busy := [uploader for uploader in uploaders if uploader.is_alive]:
+    while True:
+        busy = [uploader for uploader in uploaders if uploader.is_alive]
+        if not busy:
+            return
         now = time.monotonic()
         patience = _PATIENCE_IN_A_HURRY if now >= deadline else PATIENCE_SECONDS
         if all(now - uploader.last_progress > patience for uploader in busy):
@@ -163,9 +180,9 @@ def _wait_for(uploaders: Sequence[Uploader], deadline: float) -> None:
 
 
 def _stopped_for_lease(jobs: Sequence[_BucketJob], error: BaseException) -> bool:
-    return isinstance(error, CrsimError) and any(
-        (job.work / disk.LEASE_LOST).exists() for job in jobs
-    )
+    """Whether `error` is the driver's answer to the loss of a lease."""
+    has_lost_a_lease = any((job.work / disk.LEASE_LOST).exists() for job in jobs)
+    return has_lost_a_lease and isinstance(error, CrsimError)
 
 
 def _link_or_copy(source: Path, target: Path) -> None:
