@@ -116,14 +116,9 @@ def run(
         seed=seed,
         set=set,
     )
-    return opened(plan.root)
+    from crsim.results import Results  # late, for the reason that `open_finished` gives
 
-
-def opened(root: Path | str) -> "Results":
-    """Like `open_finished`, as a user gets it."""
-    from crsim.results import Results
-
-    return Results(open_finished(root))
+    return Results(open_finished(plan.root))
 
 
 def open_finished(root: Path | str) -> "Reader":
@@ -147,7 +142,6 @@ def run_many(
     deadline: float = math.inf,
     progress: bool = True,
     may_be_scratch: bool = False,
-    meanwhile: object = None,
     **overrides: Any,
 ) -> list[Plan]:
     """Compute several experiments on one Ray, and return the plans that were carried out.

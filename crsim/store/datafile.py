@@ -396,10 +396,3 @@ def scan_files(paths: Sequence[Path], statistics: Names, model: StoredModel[Any]
         missing_columns="insert",
         extra_columns="ignore",
     )
-
-
-def computed_for(settings: Any) -> Names:
-    """The old name of `STORED_IPD.columns`, until analysis no longer imports it from here."""
-    from importlib import import_module
-
-    return tuple(import_module("crsim.store.ipd").STORED_IPD.columns(settings))

@@ -25,6 +25,8 @@ from crsim.store.catalog import read_catalog, require_sound
 from crsim.store.location import results_path
 from crsim.store.spans import bands, unbroken
 
+pytestmark = pytest.mark.slow  # an S3 server is started
+
 TINY = ["--runs", 3, "--generations", 8, "--set", "players=8", "--set", "iterations=20"]
 TINY += ["--in-process"]
 ENDLESS = ["--runs", 2, "--generations", 10_000_000, *TINY[4:]]

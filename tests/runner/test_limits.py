@@ -21,6 +21,7 @@ def long_job(monkeypatch):
     monkeypatch.setattr(workers, "LONG_JOB_SECONDS", 0)
 
 
+@pytest.mark.slow
 def test_a_run_under_ulimit_v_names_the_limit_and_finishes_without_ray(tmp_path):
     limited = ["sh", "-c", 'ulimit -v 2000000; exec "$@"', "sh", *COMMAND]
     # On a machine with many cores, the libraries' own threads would not fit.
@@ -61,6 +62,7 @@ def test_a_cgroup_above_our_own_limits_threads_too(tmp_path):
     assert system._free_threads(tmp_path)["the cgroup's pids.max (100)"] == 70
 
 
+@pytest.mark.slow
 def test_a_ray_that_cannot_start_keeps_its_logs_and_costs_no_work(tmp_path, capsys, monkeypatch):
     monkeypatch.setenv("RAY_gcs_server_port_wait_time_s", "0")
     compute(tmp_path, in_process=False, address="local")
@@ -74,6 +76,7 @@ def test_a_ray_that_cannot_start_keeps_its_logs_and_costs_no_work(tmp_path, caps
     assert_true_rows(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_full_temporary_folder_costs_no_work(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("tempfile.mkdtemp", Mock(side_effect=OSError(28, "No space left")))
     compute(tmp_path, in_process=False, address="local")

@@ -60,6 +60,7 @@ def test_no_rate_is_shown_when_costlier_settings_are_to_come(tmp_path, monkeypat
     assert int(share) == pytest.approx(100 * 10 / (10 + int(left)), abs=1)
 
 
+@pytest.mark.slow
 def test_a_compile_is_announced_once_and_holds_no_task(tmp_path, monkeypatch, capsys):
     compiled, handed_back = threading.Event(), []
     compute_task, warm_up = task.compute, simulation.warm_up

@@ -138,7 +138,9 @@ def test_an_abandoned_task_ends_after_the_step_that_it_is_in(machine):
 
 
 @pytest.mark.parametrize("every", [1, 7])
-@pytest.mark.parametrize("model", [STANDARD, STEPS, WITH_A_FORMULA, ON_A_GRAPH])
+@pytest.mark.parametrize(
+    "model", [STANDARD, STEPS, pytest.param(WITH_A_FORMULA, marks=pytest.mark.slow), ON_A_GRAPH]
+)
 def test_the_rows_are_the_same_whatever_the_sizes_of_the_steps(machine, monkeypatch, model, every):
     setting = setting_of(model, every)
     runs, generations = 5, 150

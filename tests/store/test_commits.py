@@ -26,6 +26,7 @@ def assert_tidy(out):
     assert (out / "commits.txt").read_text().split() == [file.name for file in data_files(out)]
 
 
+@pytest.mark.slow
 def test_a_crash_at_each_step_of_a_first_run(tmp_path):
     directories = crashed_directories(tmp_path)
     assert len(directories) > 15
@@ -38,6 +39,7 @@ def test_a_crash_at_each_step_of_a_first_run(tmp_path):
         assert_tidy(out)
 
 
+@pytest.mark.slow
 def test_a_crash_at_each_step_of_a_repair_and_extension(tmp_path):
     start = tmp_path / "start"
     compute(start, generations=4)
@@ -51,6 +53,7 @@ def test_a_crash_at_each_step_of_a_repair_and_extension(tmp_path):
         assert_tidy(out)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("room", [100, 6000], ids=["for-nothing", "for-no-rows"])
 def test_a_disk_without_room_gives_a_clear_error_and_a_resumable_directory(tmp_path, cli, room):
     arguments = ["run", "standard", "--runs", 2, "--out", tmp_path, "--in-process"]

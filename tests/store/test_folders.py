@@ -163,6 +163,7 @@ def test_without_locks_two_drivers_are_still_kept_apart(tmp_path, cli):
     assert cli("status", tmp_path / "out", "--json").json()["state"] == "complete"
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_locks")
 @pytest.mark.filterwarnings("ignore:.*has no locks")
 def test_a_claim_holds_while_its_driver_lives_and_no_longer(tmp_path, monkeypatch):

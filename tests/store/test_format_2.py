@@ -32,6 +32,7 @@ def test_it_opens():
     assert digests(STORED) == DIGESTS["stored"]
 
 
+@pytest.mark.slow
 def test_it_resumes_from_its_populations_with_no_other_directory_near(tmp_path, cli):
     out = shutil.copytree(STORED, tmp_path / "out")
     resumed = cli("resume", out, "--generations", 20, "--in-process")

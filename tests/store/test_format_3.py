@@ -7,6 +7,7 @@ import json
 import shutil
 from pathlib import Path
 
+import pytest
 from test_format_2 import digests
 
 import crsim
@@ -23,6 +24,7 @@ def test_it_opens_and_knows_what_follows_what():
     assert crsim.load(STORED).setting(benefit=4).params.replace(benefit=2).reward == 1
 
 
+@pytest.mark.slow
 def test_it_resumes_from_its_populations_with_no_other_file_near(tmp_path, cli):
     out = shutil.copytree(STORED, tmp_path / "out")
     assert "Computed 260 generations" in cli("resume", out, "--generations", 20, "--in-process").err

@@ -57,6 +57,7 @@ def test_each_is_stored_once_and_the_shards_merge_into_a_directory_that_stands_a
     assert "populations of 4 runs were copied" in cli("resume", tmp_path, "--runs", 5).err
 
 
+@pytest.mark.slow
 def test_status_reads_them_without_a_heavy_library(study):
     script = "import sys; from crsim.cli.app import main\ntry: main()\nfinally: print(*sys.modules)"
     with Process("status", study.path, command=[sys.executable, "-c", script]) as process:

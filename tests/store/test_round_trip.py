@@ -117,6 +117,7 @@ def definitions(draw):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @settings(max_examples=150, derandomize=True, deadline=None, database=None)
 @given(definitions())

@@ -29,6 +29,7 @@ def test_it_opens_and_each_name_means_the_trait():
     assert results.summary().select("trend", "graph", "every").row(0) == (0.01, 2.0, 0.25)
 
 
+@pytest.mark.slow
 def test_it_resumes_in_its_own_format_and_exports(tmp_path, cli):
     out = shutil.copytree(STORED, tmp_path / "out")
     assert cli("resume", out, "--generations", 12, "--in-process").code == 0
