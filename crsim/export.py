@@ -20,7 +20,6 @@ from crsim.errors import CrsimError, InputError
 from crsim.model.formulas.names import DEFAULT_FORMULAS
 from crsim.model.setting import Setting
 from crsim.model.values import one_of
-from crsim.results import Results, checked_reader
 from crsim.store.disk import STATS, whole_file
 from crsim.store.reader import Reader
 
@@ -28,7 +27,7 @@ LEVELS = ("runs", "generations", "by_run", "summary")
 
 
 def export(
-    results: Results | Reader,
+    reader: Reader,
     path: Path,
     *,
     level: str,
@@ -40,7 +39,6 @@ def export(
 
     `path` is replaced only by a whole file.
     """
-    reader = results if isinstance(results, Reader) else checked_reader(results)
     level = one_of("level", level, LEVELS)
     _check_path(path, reader)
     if statistic != "fitness_mean" and level != "summary":

@@ -21,8 +21,7 @@ from numpy.typing import NDArray
 from crsim.analysis import averages, notes
 from crsim.analysis.compare import compare
 from crsim.analysis.effects import main_effects
-from crsim.analysis.public_tables import public_table
-from crsim.analysis.public_tables import with_parameters as with_parameters
+from crsim.analysis.public_tables import public_table, with_parameters
 from crsim.analysis.regions.tables import label_runs
 from crsim.analysis.traces import Window, checked_window, rows_in
 from crsim.errors import InputError

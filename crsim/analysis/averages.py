@@ -97,7 +97,7 @@ def estimates(
         _basis(run_means)
         .hstack(_mean_columns(run_means, statistic))
         .hstack(_trend_columns(run_means, statistic))
-        .with_columns(notes.both_forms(_notes(run_means, statistic)))
+        .with_columns(_notes(run_means, statistic))
     )
 
 
@@ -136,7 +136,7 @@ def summary(
         table.with_columns(pl.DataFrame(means, nan_to_null=True))
         .hstack(regions.drop("setting"))
         .hstack(_trend_columns(run_means, statistic))
-        .with_columns(notes.both_forms(_notes(run_means, statistic, also_watched)))
+        .with_columns(_notes(run_means, statistic, also_watched))
     )
 
 

@@ -90,7 +90,7 @@ def compare(
         window_notes,
         _unsettled_notes(statistic, sample_of, pairs),
     )
-    return pl.DataFrame(columns, nan_to_null=True).with_columns(notes.both_forms(row_notes))
+    return pl.DataFrame(columns, nan_to_null=True).with_columns(row_notes)
 
 
 def _p_values(differences: Estimates, bounds: Bounds) -> Floats:

@@ -91,7 +91,7 @@ def main_effects(
     return (
         pl.DataFrame(columns)
         .with_columns(effect=effect)
-        .with_columns(notes.both_forms(row_notes))
+        .with_columns(row_notes)
         .sort("effect", descending=True, maintain_order=True)
     )
 

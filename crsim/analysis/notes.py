@@ -34,7 +34,6 @@ TWO_DEVIATIONS = (
     "The interval rests on another, that of the runs' own means, which can be far smaller. "
     "Plan a sample from the interval: four times as many runs make it half as wide."
 )
-NOT_SETTLED = "window has not settled"
 
 
 class Kind(StrEnum):
@@ -279,8 +278,3 @@ def unconsulted_note(settings: Sequence[Setting]) -> str | None:
     if count == len(settings):
         return UNCONSULTED
     return _with_aside(UNCONSULTED, f"in {count:,} of {len(settings):,} settings")
-
-
-def both_forms(column: pl.Series) -> list[pl.Series]:
-    """The notes as text and as data, until every caller reads the column `notes`."""
-    return [*as_text_columns(column.to_frame()), column]

@@ -36,4 +36,4 @@ def with_parameters(frame: Frame, settings: Sequence[Setting]) -> Frame:
         else:
             columns[name] = pl.col("setting").replace_strict(ids, values, return_dtype=dtype)
     # A trait that is named like one of the table's newer columns takes that column's name.
-    return frame.drop([*columns, "notes"], strict=False).with_columns(**columns)
+    return frame.drop(list(columns), strict=False).with_columns(**columns)

@@ -15,9 +15,7 @@ from scipy.special import bdtrc
 
 from crsim.analysis.tournaments.played import Tournament, count_events, links, window
 from crsim.analysis.tournaments.players import describe_players
-from crsim.analysis.tournaments.shapes import find_hubs as find_hubs
-from crsim.analysis.tournaments.shapes import name_of_shape
-from crsim.analysis.tournaments.shapes import share_spokes as share_spokes
+from crsim.analysis.tournaments.shapes import find_hubs, name_of_shape
 from crsim.errors import InputError
 from crsim.model.graph import edge_count, neighbours
 from crsim.model.params import MAX_PLAYERS, Params, matching_of, own_formulas
