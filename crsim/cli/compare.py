@@ -74,9 +74,8 @@ def compare(
     table = comparisons.compare(reader, statistic, span, conditions, matched=matched)
     if figure:  # before any printing, which would end the command if its pipe were closed
         from crsim.figures.plots.comparisons import differences_figure
-        from crsim.results import Results
 
-        files.write_figure(figure, differences_figure(Results(reader), table))
+        files.write_figure(figure, differences_figure(reader, table))
 
     if as_json:
         print_json(public_table(table, reader.settings).to_dicts())

@@ -79,7 +79,7 @@ def plot(
         left_out = 0
     else:
         from crsim.figures.gallery import choose_figures
-        from crsim.results import load as open_reader
+        from crsim.store.reader import open_reader
 
         gallery = choose_figures(open_reader(directory), conditions, statistic, strategies, width)
         sheets = gallery.overview + gallery.details
@@ -124,8 +124,8 @@ def report(
 
     from crsim.figures.gallery import choose_figures
     from crsim.figures.pages.experiment import experiment_report
-    from crsim.results import load as open_reader
     from crsim.runner.system import usable_cpus
+    from crsim.store.reader import open_reader
 
     reader = open_reader(directory)
     gallery = choose_figures(reader, conditions, statistic, strategies)

@@ -18,10 +18,10 @@ from crsim.experiment.definition import Experiment, overridden
 from crsim.experiment.files import bundled
 from crsim.paper.published import PAPERS_RUNS
 from crsim.paper.studies import Studies
-from crsim.results import load
 from crsim.store.bucket.fetch import fetch_if_any
 from crsim.store.disk import disk_errors, is_vacant
 from crsim.store.location import as_given, inside, output_folder
+from crsim.store.reader import open_reader
 from crsim.terminal import shell_word
 
 PLANNED_RUNS = {
@@ -118,18 +118,19 @@ def load_studies(root: Path, names: Sequence[str] = STUDIES) -> Studies:
 
     A study can be judged once each of its settings has a finished run.
     """
-    begun = Studies({name: load(inside(root, name)) for name in _begun_studies(root, names)})
+    readers = {name: open_reader(inside(root, name)) for name in _begun_studies(root, names)}
+    begun = Studies(readers)
     usable = {}
-    for name, results in begun.results.items():
+    for name, reader in readers.items():
         if begun.fewest_runs(name) == 0:
             continue
-        every = max(setting.every for setting in results.settings)
+        every = max(setting.every for setting in reader.settings)
         if every > 1:
             raise InputError(
                 f"the claims need every generation, but the study {name} in {root} was stored "
                 f"with every = {every}. Move it away, or choose another --out."
             )
-        usable[name] = results
+        usable[name] = reader
 
     for name in names:
         if name not in usable and name not in OPTIONAL_STUDIES:

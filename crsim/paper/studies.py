@@ -27,7 +27,7 @@ from crsim.model.params import Params
 from crsim.model.setting import Setting
 from crsim.paper.estimates import Array, Estimate, Flags, share
 from crsim.parallel import in_parallel
-from crsim.results import Results, reader_of
+from crsim.store.reader import Reader
 
 Value = TypeVar("Value", bound=np.generic)
 
@@ -37,9 +37,9 @@ _RUNS_IN_A_JOB = 25  # searching this many for episodes takes about a second
 
 
 class Studies:
-    """The results of several studies, by the studies' names. What has been read is cached."""
+    """A reader of each study's results, by the study's name. What has been read is cached."""
 
-    def __init__(self, results: Mapping[str, Results]) -> None:
+    def __init__(self, results: Mapping[str, Reader]) -> None:
         self.results = results
         self._series: dict[tuple[str, str, str], Array] = {}  # by study, setting id and statistic
         self._shared_changes: dict[str, dict[str, Any]] = {}  # by study
@@ -73,15 +73,15 @@ class Studies:
 
     def fewest_runs(self, study: str) -> int:
         """The size of the smallest sample among the study's settings."""
-        results = self.results[study]
-        return min(_sample_size(results, setting) for setting in results.settings)
+        reader = self.results[study]
+        return min(_sample_size(reader, setting) for setting in reader.settings)
 
     def series(self, study: str, statistic: str = "fitness_mean", **where: Any) -> Array:
         """A statistic, with a row for each run and a column for each generation."""
         setting = self.setting(study, **where)
         key = (study, setting.id, statistic)
         if key not in self._series:
-            series = finished_runs(reader_of(self.results[study]), setting, statistic)
+            series = finished_runs(self.results[study], setting, statistic)
             self._series[key] = series[: self.sample(study, **where)]
         return self._series[key]
 
@@ -102,7 +102,7 @@ class Studies:
     def labels(self, study: str, **where: Any) -> pl.DataFrame:
         """A row for each run, with its `region` and flags such as `cyclic`."""
         setting = self.setting(study, **where)
-        labels = label_runs(reader_of(self.results[study]))
+        labels = label_runs(self.results[study])
         return labels.filter(pl.col("run") < self.sample(study, **where), setting=setting.id)
 
     def has_label(self, study: str, label: pl.Expr, **where: Any) -> Flags:
@@ -126,7 +126,7 @@ class Studies:
         setting = self.setting(study, **where)
         key = (study, setting.id)
         if key not in self.found_episodes:
-            self.found_episodes[key] = self.results[study].episodes(setting=setting.id)
+            self.found_episodes[key] = find_episodes(self.results[study], [setting])
         return self.found_episodes[key].filter(pl.col("run") < self.sample(study, **where))
 
     def episode_counts(self, study: str, **where: Any) -> Array:
@@ -164,12 +164,12 @@ def _changes_shared_by(settings: Iterable[Setting]) -> dict[str, Any]:
     return shared
 
 
-def _sample_size(results: Results, setting: Setting) -> int:
+def _sample_size(reader: Reader, setting: Setting) -> int:
     """The number of runs before the first unfinished one.
 
     Finished runs after such a gap are left out, so that row k of every array is run k.
     """
-    is_finished = reader_of(results).generations_done(setting) >= setting.generations
+    is_finished = reader.generations_done(setting) >= setting.generations
     unfinished_runs = np.flatnonzero(~is_finished)
     if len(unfinished_runs) > 0:
         return int(unfinished_runs[0])
@@ -207,10 +207,10 @@ class MooreMachines(Studies):
 
     def __init__(self, studies: Studies) -> None:
         with_both_machines = {}
-        for name, results in studies.results.items():
-            machines = {setting.params.machine for setting in results.settings}
+        for name, reader in studies.results.items():
+            machines = {setting.params.machine for setting in reader.settings}
             if machines == {"mealy", "moore"}:
-                with_both_machines[name] = results
+                with_both_machines[name] = reader
         super().__init__(with_both_machines)
 
     def setting(self, study: str, **where: Any) -> Setting:
@@ -226,7 +226,7 @@ def search_episodes(studies: Studies, *, cpus: int) -> None:
     jobs = []
     key_of_job = []
     for study, sort in _SETTINGS_WITH_EPISODES:
-        reader = reader_of(studies.results[study])
+        reader = studies.results[study]
         setting = studies.setting(study, sort=sort)
         runs = studies.sample(study, sort=sort)
         for first_run in range(0, runs, _RUNS_IN_A_JOB):

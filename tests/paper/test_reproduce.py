@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from figure_text import text_faults
 
+import crsim
 from crsim.cli.app import main
 from crsim.figures.style import new_figure
 from crsim.paper.claims import CLAIMS
@@ -26,6 +27,7 @@ from crsim.paper.reproduction import (
     load_studies,
 )
 from crsim.paper.studies import CooperativeStarts, MooreMachines, Studies, search_episodes
+from crsim.store.reader import open_reader
 
 pytestmark = pytest.mark.slow  # every test here needs the whole reproduction
 
@@ -120,7 +122,7 @@ def test_no_text_is_clipped_or_overlaps(studies, name):
 def test_other_views_pick_their_runs_and_machines(stored, studies):
     results = stored(runs=20, generations=30)
     first = results.stats().filter(generation=1)["self_cooperators"].to_numpy()
-    every_run = Studies({"standard": results})
+    every_run = Studies({"standard": open_reader(results.path)})
     view = CooperativeStarts(every_run)
     assert 0 < (first >= 2).sum() < 20
     assert view.labels("standard")["run"].to_list() == np.flatnonzero(first >= 2).tolist()
@@ -132,16 +134,16 @@ def test_other_views_pick_their_runs_and_machines(stored, studies):
     assert not moore.has("standard")
 
 
-def test_the_search_in_stretches_finds_every_episode_once(studies, monkeypatch):
+def test_the_search_in_stretches_finds_every_episode_once(root, studies, monkeypatch):
     monkeypatch.setattr("crsim.paper.studies._RUNS_IN_A_JOB", 1)
     searched = Studies(studies.results)
     search_episodes(searched, cpus=1)
     assert len(searched.found_episodes) == 3
-    assert searched.episodes("sorts").equals(studies.results["sorts"].episodes(sort="bubble"))
+    assert searched.episodes("sorts").equals(crsim.load(root / "sorts").episodes(sort="bubble"))
 
 
-def test_claims_rest_on_the_numbers_of_the_summary(studies):
-    row = studies.results["sensitivity"].summary().filter(tau=2.2, machine="moore")
+def test_claims_rest_on_the_numbers_of_the_summary(root, studies):
+    row = crsim.load(root / "sensitivity").summary().filter(tau=2.2, machine="moore")
     level = studies.run_means("sensitivity", tau=2.2, machine="moore")
     assert level.mean() == pytest.approx(row["fitness_mean"].item())
 

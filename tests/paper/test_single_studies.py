@@ -12,6 +12,7 @@ from crsim.paper.reproduction import (
     sized_study,
 )
 from crsim.paper.studies import Studies
+from crsim.store.reader import open_reader
 
 
 def test_every_study_is_bundled_and_has_its_planned_sample():
@@ -36,7 +37,8 @@ def test_claims_that_need_no_sample(name, verdict):
 
 def test_a_verdict_follows_stored_runs(stored):
     size = {"runs": 20, "generations": 30}
-    cooperative, poor = stored(**size), stored(**size, model={"omega": 1})
+    cooperative = open_reader(stored(**size).path)
+    poor = open_reader(stored(**size, model={"omega": 1}).path)
     higher = CLAIMS["fitter-than-random-choice"]
     as_named = Studies({"standard": cooperative, "random-choice": poor})
     swapped = Studies({"standard": poor, "random-choice": cooperative})
@@ -45,7 +47,7 @@ def test_a_verdict_follows_stored_runs(stored):
 
 
 def test_figure_8_says_so_when_no_episode_evolved(stored):
-    caption, _ = episode_panels(Studies({"sorts": stored(runs=1, generations=3)}))
+    caption, _ = episode_panels(Studies({"sorts": open_reader(stored(runs=1, generations=3).path)}))
     assert caption.startswith("No episode")
 
 

@@ -45,7 +45,7 @@ class Claim:
 
     @property
     def rule(self) -> str:
-        """What must hold, as in "The share of standard runs in D⁰ is at least 50%."."""
+        """What must hold, in a sentence such as: The share of runs in D⁰ is at least 50%."""
         sentences = [f"{reading.measure} {reading.target.text}." for reading in self.readings]
         return " On a second reading: ".join(sentences)
 

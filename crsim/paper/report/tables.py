@@ -13,7 +13,6 @@ from crsim.paper.estimates import mean
 from crsim.paper.published import TABLE_2, TABLE_4, TABLE_5
 from crsim.paper.report.verdicts import Row, format_estimate
 from crsim.paper.studies import Studies
-from crsim.results import reader_of
 from crsim.theory import self_cooperation_probability, self_play_probability
 
 # The row of `Results.summary` for each setting, by the study's name and then the setting's id.
@@ -27,8 +26,8 @@ _STUDIES_WITH_THEIR_OWN_TABLE = ("sensitivity", "tau-pi0", "first-cooperators")
 def counterpart_tables(studies: Studies) -> dict[str, Any]:
     """The tables, by the names that they have in the templates."""
     summaries: Summaries = {}
-    for name, results in studies.results.items():
-        rows = summary(reader_of(results)).to_dicts()
+    for name, reader in studies.results.items():
+        rows = summary(reader).to_dicts()
         summaries[name] = {row["setting"]: row for row in rows}
     return {
         "table_2": _table_2(),
@@ -110,10 +109,10 @@ def _sort_row(studies: Studies, sort: str) -> Row:
 def _other_settings(studies: Studies, summaries: Summaries) -> list[Row]:
     """The summary of each setting that no other table shows."""
     rows = []
-    for name, results in studies.results.items():
+    for name, reader in studies.results.items():
         if name in _STUDIES_WITH_THEIR_OWN_TABLE:
             continue
-        for setting in results.settings:
+        for setting in reader.settings:
             changes = describe(setting.params.changes())
             rows.append(summaries[name][setting.id] | {"study": name, "changes": changes})
     return rows
@@ -121,15 +120,15 @@ def _other_settings(studies: Studies, summaries: Summaries) -> list[Row]:
 
 def _size_row(studies: Studies, summaries: Summaries, study: str) -> Row:
     """How large a study is, for the report's section on its method."""
-    results = studies.results[study]
+    reader = studies.results[study]
     runs_of_settings = [row["runs"] for row in summaries[study].values()]
     return {
         "name": study,
-        "description": results.description,
+        "description": reader.description,
         "settings": len(runs_of_settings),
         "runs": sum(runs_of_settings),
         "fewest": min(runs_of_settings),
         "most": max(runs_of_settings),
-        "generations": results.settings[0].generations,
-        "seed": results.settings[0].seed,
+        "generations": reader.settings[0].generations,
+        "seed": reader.settings[0].seed,
     }
