@@ -99,14 +99,13 @@ class _Template:
 
 
 def choose_figures(
-    reader: Reader | Any,
+    reader: Reader,
     where: dict[str, Any],
     statistic: str = "fitness_mean",
     strategies: bool = False,
     width: float | None = None,
 ) -> Gallery:
     """Choose figures across the settings that match `where`, and of up to eight of them alone."""
-    reader = getattr(reader, "_reader", reader)  # TRANSITION
     settings = having_statistic(statistic, reader.select(where))
     begun = [setting for setting in settings if reader.generations_done(setting).any()]
     in_detail = sweeps.spread(begun, _MOST_SETTINGS_IN_DETAIL)

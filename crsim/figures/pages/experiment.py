@@ -20,9 +20,8 @@ _MOST_ROWS = 2000
 _MOST_PARAMETER_COLUMNS = 5
 
 
-def experiment_report(reader: Reader | Any, gallery: Gallery, *, cpus: int) -> str:
+def experiment_report(reader: Reader, gallery: Gallery, *, cpus: int) -> str:
     """The HTML of a page about the gallery's settings and statistic."""
-    reader = getattr(reader, "_reader", reader)  # TRANSITION
     return fill_page(
         "experiment.html",
         **_introduction(reader, gallery.settings),

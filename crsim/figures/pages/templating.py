@@ -69,11 +69,10 @@ def notation(phenomena: str) -> Markup:
     return Markup(html)
 
 
-def software(readers: Iterable[Reader | Any]) -> list[str]:
+def software(readers: Iterable[Reader]) -> list[str]:
     """A line for each set of versions, with its platform, that has worked on these directories."""
     lines = []
     for reader in readers:
-        reader = getattr(reader, "_reader", reader)  # TRANSITION
         for entry in reader.history:
             versions = [f"{name} {version}" for name, version in entry.get("versions", {}).items()]
             platform = entry.get("platform", "an unknown platform")

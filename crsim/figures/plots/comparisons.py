@@ -168,9 +168,8 @@ def plot_regions(
 
 
 @styled()
-def differences_figure(reader: Reader | Any, table: pl.DataFrame) -> Figure:
+def differences_figure(reader: Reader, table: pl.DataFrame) -> Figure:
     """Draw a table from `analysis.compare` on a figure of its own, without pyplot."""
-    reader = getattr(reader, "_reader", reader)  # TRANSITION
     figure = layout.own_figure(ROWS_SIZE)
     _draw_differences(reader, table, figure.add_subplot(), label=None, colour=None)
     layout.explain_short_forms(figure, Labels(reader.settings).footnotes())

@@ -113,16 +113,12 @@ def episode_panels(studies: Studies) -> tuple[str, list[Panel]]:
 
     fitness = studies.series("sorts", "fitness_mean")[run]
     cooperators = studies.series("sorts", "self_cooperators")[run]
-    played = replay(_reader(studies, "sorts"), run=run, generation=peak, where={"sort": "bubble"})
+    played = replay(studies.results["sorts"], run=run, generation=peak, where={"sort": "bubble"})
     graph = network(played, first=_FIRST_ITERATION, last=_LAST_ITERATION, threshold=1)
     return caption, [
         Panel(f"Run {run}", partial(_draw_episode, episode, fitness, cooperators)),
         Panel(f"Generation {peak}, {iterations}", partial(draw_network, graph, by="role")),
     ]
-
-
-def _reader(studies: Studies, name: str) -> Reader:
-    return getattr(studies.results[name], "_reader", studies.results[name])  # type: ignore  # TRANSITION
 
 
 def _machines(title: str) -> Sheet:
@@ -140,7 +136,7 @@ def _machines(title: str) -> Sheet:
 
 def _evolution(studies: Studies, title: str, study: str, description: str) -> Sheet:
     """The mean fitness of a study with one setting, beside its single runs."""
-    reader = _reader(studies, study)
+    reader = studies.results[study]
     setting = studies.setting(study)
     about_runs = f"Each line is a run, {RUN_COLOURS}."
     if are_too_many_lines(studies.sample(study), setting.generations):
@@ -156,7 +152,7 @@ def _evolution(studies: Studies, title: str, study: str, description: str) -> Sh
 
 
 def _sensitivity(studies: Studies, title: str) -> Sheet:
-    reader = _reader(studies, "sensitivity")
+    reader = studies.results["sensitivity"]
     caption = (
         "Mean fitness m̄ in generations 25–50, one parameter at a time. Thin bars are ± σ̄, the "
         "standard deviation across runs in one generation, and thick bars the 95% interval. "
@@ -171,7 +167,7 @@ def _sensitivity(studies: Studies, title: str) -> Sheet:
 
 def _floating(studies: Studies, title: str, gene: str) -> Sheet:
     """The study in which this gene, τ or ω, evolves."""
-    reader = _reader(studies, "floating")
+    reader = studies.results["floating"]
     setting = reader.setting({"evolve": gene})
     symbol = SYMBOLS[gene]
     caption = (
@@ -189,7 +185,7 @@ def _floating(studies: Studies, title: str, gene: str) -> Sheet:
 
 
 def _table_5(studies: Studies) -> Sheet:
-    reader = _reader(studies, "tau-pi0")
+    reader = studies.results["tau-pi0"]
     fitness = summary(reader)["fitness_mean"].to_list()
     limits = (min(fitness), max(fitness))
     panels = []
@@ -219,7 +215,7 @@ def _wallflowers(studies: Studies) -> Sheet:
 
 
 def _both_genes(studies: Studies) -> Sheet:
-    reader = _reader(studies, "floating-both")
+    reader = studies.results["floating-both"]
     setting = studies.setting("floating-both")
     caption = "τ and ω evolve together, which the paper did not try. Drawn as Figures 9 and 10."
     panels = _density_panels(reader, setting, "tau") + _density_panels(reader, setting, "omega")
@@ -256,7 +252,7 @@ def _density_panels(reader: Reader, setting: Setting, gene: str) -> list[Panel]:
 
 
 def _regions_panel(title: str, studies: Studies, study: str, **where: Any) -> Panel:
-    reader = _reader(studies, study)
+    reader = studies.results[study]
     return Panel(title, partial(draw_regions, reader, reader.select(where)))
 
 
