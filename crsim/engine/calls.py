@@ -6,6 +6,8 @@ far out. So the first call is small, and each later one is sized by the time tha
 Where the calls are cut never changes a row.
 """
 
+from typing import NamedTuple
+
 from crsim.engine.cost import generation_seconds, setup_seconds
 from crsim.model.params import Params
 
@@ -13,6 +15,12 @@ CALL_SECONDS = 0.25
 _FIRST_CALL_SECONDS = CALL_SECONDS / 10  # by the guess
 _MOST_GROWTH = 8  # from one call to the next, since a few generations are a poor sample
 _CLEARLY_MORE = 1.5  # times as many generations
+_SHORTEST_SECONDS = 1e-6  # a coarse clock may not have moved at all
+
+
+class _Call(NamedTuple):
+    generations: int
+    seconds: float
 
 
 class CallSize:
@@ -22,7 +30,7 @@ class CallSize:
         self.generations = max(1, int(_FIRST_CALL_SECONDS / generation_seconds(params, every)))
         self._setup_seconds = setup_seconds(params)  # of one run: a guess, until it is measured
         self._overhead_seconds = 0.0
-        self._earlier_call: tuple[int, float] | None = None  # its generations and seconds
+        self._earlier_call: _Call | None = None
 
     def runs(self) -> int:
         """How many runs one call has the time to set up."""
@@ -30,7 +38,7 @@ class CallSize:
 
     def note_setup(self, seconds: float) -> None:
         """Learn from the set-up of one run, which took `seconds`."""
-        self._setup_seconds = max(seconds, 1e-6)  # a coarse clock may not have moved
+        self._setup_seconds = max(seconds, _SHORTEST_SECONDS)
 
     def note_call(self, generations: int, seconds: float) -> None:
         """Learn from a call that played this many `generations`, of all its runs, in `seconds`."""
@@ -40,7 +48,7 @@ class CallSize:
             self.generations = max(1, int(generations * wanted / seconds))
             return
         # A quick call is never a reason to shrink: it may have been the last bit of a run.
-        growth = wanted / max(seconds, wanted / _MOST_GROWTH)
+        growth = wanted / max(seconds, wanted / _MOST_GROWTH)  # at most _MOST_GROWTH
         self.generations = max(self.generations, int(generations * growth))
 
     def _estimate_overhead(self, generations: int, seconds: float) -> None:
@@ -48,11 +56,16 @@ class CallSize:
 
         If that alone were too long, calls would shrink to one generation, for no gain.
         """
-        call = (generations, seconds)
-        (few, few_seconds), (many, many_seconds) = sorted([self._earlier_call or call, call])
-        if many >= _CLEARLY_MORE * few:
-            each_seconds = max(0.0, many_seconds - few_seconds) / (many - few)
-            self._overhead_seconds = min(few_seconds - few * each_seconds, many_seconds)
+        call = _Call(generations, seconds)
+        if self._earlier_call is None:
             self._earlier_call = call
-        elif self._earlier_call is None:
-            self._earlier_call = call
+            return
+        small, large = sorted([self._earlier_call, call])
+        if large.generations < _CLEARLY_MORE * small.generations:
+            return
+        # Draw a line through the two calls, and follow it down to no generations.
+        extra_seconds = max(0.0, large.seconds - small.seconds)
+        seconds_per_generation = extra_seconds / (large.generations - small.generations)
+        overhead = small.seconds - small.generations * seconds_per_generation
+        self._overhead_seconds = min(overhead, large.seconds)
+        self._earlier_call = call

@@ -1,6 +1,12 @@
-"""The statistics of one generation."""
+"""The statistics of one generation, as `model.plain.evolution.take_census` defines them.
+
+They go into a table with a row for each statistic and a column for each stored generation. A new
+statistic is computed in one of the three `describe_` functions, which `steps.py` calls too.
+"""
 
 import math
+from collections import namedtuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,133 +18,217 @@ from crsim.engine.records import (
     PUNISHMENT,
     REFUSAL,
     REWARD,
-    ROW,
+    SELF_PLAY_WORDS,
     SUCKER,
     TAU,
     WALLFLOWER,
+    WORD_BITS,
     Array,
     Players,
     Pool,
     Rules,
 )
 from crsim.model.draws import GAMMA
+from crsim.model.params import Params
+from crsim.model.statistics import STATISTICS, statistic_names
 
-SCRAMBLE = np.uint64(GAMMA)  # the high bits of a product with this depend on all of the other's
+# The row of the table that holds each statistic, as in `ROW.fitness_mean`.
+ROW: Any = namedtuple("ROW", STATISTICS)._make(range(len(STATISTICS)))
+_FIRST_TRAIT_ROW = len(STATISTICS)
+
+# For hashing: the high bits of a product with this depend on all bits of the other factor.
+SCRAMBLE = np.uint64(GAMMA)
+
+_NOT_COMPUTED = -float(np.finfo(np.float64).max)  # a value that no statistic has
+
+
+class PayoffCounts(NamedTuple):
+    """How often each payoff was received in all. There are as many temptations as suckers."""
+
+    reward: int
+    sucker: int
+    punishment: int
+    refusal: int
+    wallflower: int
+
+
+def new_table(params: Params, columns: int) -> Array:
+    """A table for the census to fill. Its first column is marked for `check_table`."""
+    table = np.empty((len(statistic_names(params)), columns))
+    table[:, :1] = _NOT_COMPUTED
+    return table
+
+
+def check_table(params: Params, table: Array) -> None:
+    """Raise an error if the census has left out a statistic that the model declares."""
+    first_column = table[:, :1].ravel().tolist()
+    if _NOT_COMPUTED in first_column:
+        name = statistic_names(params)[first_column.index(_NOT_COMPUTED)]
+        raise NotImplementedError(
+            f"the statistic {name} is declared, but crsim/engine/census.py does not compute it"
+        )
 
 
 @kernel
-def next_stored(generation: int, every: int) -> int:
-    """The first generation after this one that has a row."""
-    return (generation // every + 1) * every if generation else 1
+def next_stored_generation(generation: int, every: int) -> int:
+    """The first after `generation` that is stored. Those are 1 and the multiples of `every`."""
+    if generation == 0:
+        return 1
+    return (generation // every + 1) * every
 
 
 @kernel
-def take_census(rules: Rules, pool: Pool, players: Players, table: Array, at: int) -> None:
-    """Fill one column of `table` with this generation's statistics."""
-    reward = sucker = punishment = refusal = wallflower = nice = signed(0)
-    for n in range(signed(rules.players)):
+def take_census(rules: Rules, pool: Pool, players: Players, table: Array, column: int) -> None:
+    """Fill one column of `table` with the statistics of the tournament that has just ended."""
+    size = signed(rules.players)
+    reward = sucker = punishment = refusal = wallflower = signed(0)
+    nice_players = signed(0)
+    for n in range(size):
         reward += players.outcomes[n, REWARD]
         sucker += players.outcomes[n, SUCKER]
         punishment += players.outcomes[n, PUNISHMENT]
         refusal += players.outcomes[n, REFUSAL]
         wallflower += players.outcomes[n, WALLFLOWER]
-        nice += pool.start[pool.slot[n]] & NICE != 0
-    describe_payoffs((reward, sucker, punishment, refusal, wallflower), table, at)
-    describe_genomes(rules, pool, pool.slot, signed(rules.players), nice, table, at)
-    describe_players(rules, players, table, at)
+        if pool.start[pool.slot[n]] & NICE:
+            nice_players += 1
+    describe_payoffs(PayoffCounts(reward, sucker, punishment, refusal, wallflower), table, column)
+    describe_genomes(rules, pool, pool.slot, size, nice_players, table, column)
+    describe_players(rules, players, table, column)
 
 
 @kernel
-def describe_payoffs(counts: tuple[int, ...], table: Array, at: int) -> None:
-    reward, sucker, punishment, refusal, wallflower = counts
-    total = reward + 2 * sucker + punishment + refusal + wallflower  # each L has its H
-    table[ROW.share_cooperation, at] = reward / total
-    table[ROW.share_defection, at] = punishment / total
-    table[ROW.share_exploitation, at] = 2 * sucker / total
-    table[ROW.share_refusal, at] = refusal / total
-    table[ROW.share_wallflower, at] = wallflower / total
+def describe_payoffs(counts: PayoffCounts, table: Array, column: int) -> None:
+    exploitation = 2 * counts.sucker  # each sucker's payoff comes with a temptation
+    total = counts.reward + exploitation + counts.punishment + counts.refusal + counts.wallflower
+    table[ROW.share_cooperation, column] = counts.reward / total
+    table[ROW.share_defection, column] = counts.punishment / total
+    table[ROW.share_exploitation, column] = exploitation / total
+    table[ROW.share_refusal, column] = counts.refusal / total
+    table[ROW.share_wallflower, column] = counts.wallflower / total
 
 
 @kernel
 def describe_genomes(
-    rules: Rules, pool: Pool, slots: Array, count: int, nice: int, table: Array, at: int
+    rules: Rules, pool: Pool, slots: Array, used: int, nice_players: int, table: Array, column: int
 ) -> None:
-    """The first `count` of `slots` are those in use, and `nice` players cooperate with a clone."""
-    are_alike = nice == rules.players
-    table[ROW.self_cooperators, at] = nice
-    table[ROW.self_play_types, at] = 1 if are_alike else self_play_types(pool, slots, count)
-    table[ROW.genetic_diversity, at] = genetic_diversity(rules, pool)
+    """The first `used` of `slots` are those in use. A nice player cooperates with its clone."""
+    table[ROW.self_cooperators, column] = nice_players
+    if nice_players == rules.players:
+        table[ROW.self_play_types, column] = 1
+    else:
+        table[ROW.self_play_types, column] = count_self_play_types(pool, slots, used)
+    table[ROW.genetic_diversity, column] = genetic_diversity(rules, pool)
 
 
 @kernel
-def describe_players(rules: Rules, players: Players, table: Array, at: int) -> None:
-    size, row = signed(rules.players), len(ROW)
-    table[ROW.fitness_min, at], table[ROW.fitness_max, at] = extremes(players.fitness, size)
-    table[ROW.fitness_mean, at], table[ROW.fitness_sd, at] = mean_and_sd(players.fitness, size)
-    table[ROW.tau_mean, at], table[ROW.tau_sd, at] = mean_and_sd(players.gene[TAU], size)
-    table[ROW.omega_mean, at], table[ROW.omega_sd, at] = mean_and_sd(players.gene[OMEGA], size)
+def describe_players(rules: Rules, players: Players, table: Array, column: int) -> None:
+    size = signed(rules.players)
+    lowest, highest = extremes(players.fitness, size)
+    table[ROW.fitness_min, column] = lowest
+    table[ROW.fitness_max, column] = highest
+
+    mean, deviation = mean_and_sd(players.fitness, size)
+    table[ROW.fitness_mean, column] = mean
+    table[ROW.fitness_sd, column] = deviation
+
+    mean, deviation = mean_and_sd(players.gene[TAU], size)
+    table[ROW.tau_mean, column] = mean
+    table[ROW.tau_sd, column] = deviation
+
+    mean, deviation = mean_and_sd(players.gene[OMEGA], size)
+    table[ROW.omega_mean, column] = mean
+    table[ROW.omega_sd, column] = deviation
+
+    row = _FIRST_TRAIT_ROW
     for trait in range(FIRST_TRAIT, rules.genes):
-        if rules.gene_start[trait]:
-            table[row, at], table[row + 1, at] = mean_and_sd(players.gene[trait], size)
+        evolves = rules.gene_start[trait] != 0
+        if evolves:
+            mean, deviation = mean_and_sd(players.gene[trait], size)
+            table[row, column] = mean
+            table[row + 1, column] = deviation
             row += 2
 
 
 @kernel
 def extremes(values: Array, size: int) -> tuple[float, float]:
+    """The lowest and the highest of the first `size` values."""
     lowest = highest = values[0]
     for n in range(size):
-        lowest = values[n] if values[n] < lowest else lowest
-        highest = values[n] if values[n] > highest else highest
+        if values[n] < lowest:
+            lowest = values[n]
+        if values[n] > highest:
+            highest = values[n]
     return lowest, highest
 
 
 @kernel
 def mean_and_sd(values: Array, size: int) -> tuple[float, float]:
-    differing, excess, squares = 0, 0.0, 0.0
+    """Of the first `size` values. They are measured from the first, as in the plain model."""
+    differing = 0
     for n in range(size):
-        differing += values[n] != values[0]
-    if not differing:  # as for a gene that does not evolve
-        return values[0] + 0.0, 0.0
+        differing += values[n] != values[0]  # a truth value is added for speed
+    if differing == 0:  # as for a gene that does not evolve
+        return values[0] + 0.0, 0.0  # the sum turns −0 into 0, as the long way would
+
+    excess = 0.0
     for n in range(size):
         excess += values[n] - values[0]
     mean = values[0] + excess / size
+    squares = 0.0
     for n in range(size):
         squares += (values[n] - mean) * (values[n] - mean)
     return mean, math.sqrt(squares / size)
 
 
 @kernel
-def self_play_types(pool: Pool, slots: Array, count: int) -> int:
-    """A hash table: `pool.types` holds the first of each chain, and `pool.order` the next."""
+def count_self_play_types(pool: Pool, slots: Array, used: int) -> int:
+    """How many different self-plays the first `used` of `slots` have.
+
+    Those seen so far are kept in a hash table with `used` chains. A chain links places in `slots`.
+    """
+    end_of_chain = used
+    for chain in range(used):
+        pool.first_in_chain[chain] = end_of_chain
     types = 0
-    for chain in range(count):
-        pool.types[chain] = count
-    for n in range(count):
-        digest = np.uint64(0)
-        for word in range(4):
-            digest = (digest + pool.self_play[slots[n], word]) * SCRAMBLE
-        chain = signed(digest >> np.uint64(32)) * count >> 32
-        known = pool.types[chain]
-        while known < count and not same_self_play(pool, slots[n], slots[known]):
-            known = pool.order[known]
-        if known == count:
-            pool.order[n], pool.types[chain] = pool.types[chain], n
+    for place in range(used):
+        slot = slots[place]
+        chain = hash_of_self_play(pool, slot) * used >> 32
+        seen = pool.first_in_chain[chain]
+        while seen != end_of_chain and not same_self_play(pool, slot, slots[seen]):
+            seen = pool.next_in_chain[seen]
+        if seen == end_of_chain:
+            pool.next_in_chain[place] = pool.first_in_chain[chain]
+            pool.first_in_chain[chain] = place
             types += 1
     return types
 
 
 @kernel
+def hash_of_self_play(pool: Pool, slot: int) -> int:
+    """A number of 32 bits."""
+    digest = np.uint64(0)
+    for word in range(SELF_PLAY_WORDS):
+        digest = (digest + pool.self_play[slot, word]) * SCRAMBLE
+    return signed(digest >> np.uint64(32))
+
+
+@kernel
 def same_self_play(pool: Pool, slot: int, other: int) -> bool:
-    same = True
-    for word in range(4):
-        same &= pool.self_play[slot, word] == pool.self_play[other, word]
-    return same
+    is_same = True
+    for word in range(SELF_PLAY_WORDS):
+        is_same &= pool.self_play[slot, word] == pool.self_play[other, word]  # `&` for speed
+    return is_same
 
 
 @kernel
 def genetic_diversity(rules: Rules, pool: Pool) -> float:
-    """A bit that k of N genomes have set adds one to the distance of k(N − k) pairs."""
-    size, distance = signed(rules.players), 0
-    for bit in range(32 * rules.genome_words):
+    """The mean share of bits in which two genomes differ.
+
+    A bit that k of the N genomes have set adds one to the distance of k(N − k) pairs.
+    """
+    size = signed(rules.players)
+    distance = 0
+    for bit in range(WORD_BITS * rules.genome_words):
         distance += pool.ones[bit] * (size - pool.ones[bit])
-    return distance / (size * (size - 1) // 2 * rules.genome_bits)
+    pairs = size * (size - 1) // 2
+    return distance / (pairs * rules.genome_bits)

@@ -1,54 +1,56 @@
-"""Rough costs of a generation, which size tasks and estimates and never touch a number.
+"""Rough guesses of how long the engine takes. They size tasks and estimates, and touch no number.
 
-This module does not import Numba. Its constants are nanoseconds on the machine of the benchmarks.
+This module does not import Numba. The private functions return nanoseconds, and their numbers were
+fitted on the machine of the benchmarks. Only the order of magnitude matters, because calls and
+tasks are timed as they run. So a new rule or matching needs no guess of its own.
 """
 
-from crsim.engine.shortcuts import GENERAL, MATCHES, PAPERS, code_for, has_fixed_matches
+import numpy as np
+
+from crsim.engine.shortcuts import GENERAL, MATCHES, PAPERS, code_for, keeps_counts
 from crsim.model.formulas.names import OF_THE_MOMENT
 from crsim.model.genome import genome_bits
 from crsim.model.graph import edge_count, neighbours
-from crsim.model.params import Params, built_in_names, own_formulas
+from crsim.model.params import Params, built_in_names, matching_of, own_formulas, reproduction_of
+from crsim.model.reproduction import ELITE, MORAN
 
-_ONE_BIRTH = ("moran", "fermi", "death-birth")
+_NANOSECOND = 1e-9
 _MOST_ROWS = 20_000  # in one call of the engine, unless its set-up needs more
+_FEW_PLAYERS = 32  # who fit into one set of lanes
 
-
-def keeps_counts(params: Params) -> bool:
-    """Whether `engine.steps` serves `params`, so that a generation plays no whole tournament."""
-    return params.reproduction in _ONE_BIRTH and has_fixed_matches(params)
+# A call with kept counts should last this many times as long as its set-up. If that would take
+# longer than _LONG_CALL_SECONDS, the smaller number will do.
+_SETUPS_PER_CALL = 50
+_FEWEST_SETUPS_PER_CALL = 5
+_LONG_CALL_SECONDS = 2
 
 
 def generation_seconds(params: Params, every: int = 1) -> float:
     """The time of one generation, for a population on which no shortcut works."""
     census = (100 + 20 * params.players) / every
-    if not keeps_counts(params):
-        births = 1 if params.reproduction in _ONE_BIRTH else params.players
-        return 1e-9 * (_tournament(params) + 40 * params.players + births * _birth(params) + census)
-    if (graph := neighbours(params)) is None:
-        matches, wheel = _types(params), params.players * (params.reproduction != "fermi")
-    else:  # Moran's child replaces a neighbour, who may nearly always be a hub
-        degrees, wheel = graph[0][1:] - graph[0][:-1], 0
-        matches = int(degrees.max() if params.reproduction == "moran" else degrees.mean() + 1)
-    return 1e-9 * (_birth(params) + matches * _match(params) + 2 * wheel + census)
+    if keeps_counts(params):
+        return _NANOSECOND * (_step_with_kept_counts(params) + census)
+    seating_and_scoring = 40 * params.players
+    births = 1 if reproduction_of(params).changes_one_player else params.players
+    return _NANOSECOND * (
+        _tournament(params) + seating_and_scoring + births * _birth(params) + census
+    )
 
 
 def usual_seconds(params: Params, every: int = 1) -> float:
     """A first guess at the time of one generation. A schedule corrects it as tasks return."""
-    slowest = generation_seconds(params, every)
-    if keeps_counts(params):  # a copy is mostly of a known type, and a hybrid is not
-        return slowest / (2 if params.crossover and params.reproduction != "fermi" else 8)
-    if params.noise or own_formulas(params):
-        return slowest / 1.5
-    # The engine's shortcuts gain most on few players who are much alike, as an elite keeps them.
-    are_alike = params.players <= 32 and params.reproduction == "elite"
-    return slowest / (5 if are_alike and code_for(params) in (PAPERS, MATCHES) else 2)
+    return generation_seconds(params, every) / _usual_gain(params)
 
 
 def setup_seconds(params: Params) -> float:
     """What each run costs in each call of `advance`, before its first generation."""
-    matches = edge_count(params) if params.graph != "complete" else _types(params) ** 2 // 2
-    matches *= keeps_counts(params)
-    return 1e-9 * (params.players * _birth(params) + matches * _match(params))
+    if not keeps_counts(params):
+        matches = 0
+    elif params.graph == "complete":
+        matches = _most_types(params) ** 2 // 2
+    else:
+        matches = edge_count(params)
+    return _NANOSECOND * (params.players * _birth(params) + matches * _match(params))
 
 
 def generations_per_call(params: Params, every: int = 1, seconds: float = 0.25) -> int:
@@ -57,38 +59,85 @@ def generations_per_call(params: Params, every: int = 1, seconds: float = 0.25) 
     This is a guess. Where calls are timed, as `engine.calls` describes, it is only their limit.
     """
     each = generation_seconds(params, every)
-    least = 1.0
-    if keeps_counts(params):  # 50 set-ups, or 5 if that would take over two seconds
+    generations = min(seconds / each, _MOST_ROWS * every)
+    if keeps_counts(params):
         setup = setup_seconds(params)
-        least = max(least, min(50 * setup, max(5 * setup, 2)) / each)
-    return int(max(least, min(seconds / each, _MOST_ROWS * every)))
+        long_call = max(_FEWEST_SETUPS_PER_CALL * setup, _LONG_CALL_SECONDS)
+        shortest_call = min(_SETUPS_PER_CALL * setup, long_call)
+        generations = max(generations, shortest_call / each)
+    return max(1, int(generations))
+
+
+def _usual_gain(params: Params) -> float:
+    """How many times faster than at worst a usual population is."""
+    rule = reproduction_of(params)
+    if keeps_counts(params):  # a copy is mostly of a known type, and a hybrid is not
+        makes_hybrids = "crossover" in rule.uses and params.crossover > 0
+        return 2 if makes_hybrids else 8
+    if params.noise or own_formulas(params):
+        return 1.5
+    # The shortcuts gain most on few players who are much alike, as an elite keeps them.
+    are_alike = params.players <= _FEW_PLAYERS and rule is ELITE
+    if are_alike and code_for(params) in (PAPERS, MATCHES):
+        return 5
+    return 2
 
 
 def _birth(params: Params) -> float:
     return 60 + 12 * params.states
 
 
-def _types(params: Params) -> int:
+def _most_types(params: Params) -> int:
     return min(params.players, 2 ** genome_bits(params))
 
 
+def _step_with_kept_counts(params: Params) -> float:
+    rule = reproduction_of(params)
+    graph = neighbours(params)
+    wheel = 0
+    if graph is None:
+        matches = _most_types(params)
+        if rule.draws_parents_by_weight:
+            wheel = 2 * params.players
+    else:
+        starts, _ = graph
+        degrees = np.diff(starts)
+        # Moran's child replaces a neighbour, who may nearly always be a hub.
+        matches = int(degrees.max() if rule is MORAN else degrees.mean() + 1)
+    return _birth(params) + matches * _match(params) + wheel
+
+
 def _match(params: Params) -> float:
-    """Two machines soon cycle, unless noise or a formula keeps them from it."""
-    if code_for(params) is not MATCHES:
-        return 12.0 * params.iterations + 2 * _birth(params) * keeps_counts(params)
-    games = params.iterations if params.noise else min(params.iterations, 3 * params.states)
-    return 10 + 3 * games
+    """All the games of two players in a round-robin."""
+    if code_for(params) is MATCHES:
+        # Two machines soon cycle, unless noise keeps them from it.
+        games = params.iterations if params.noise else min(params.iterations, 3 * params.states)
+        return 10 + 3 * games
+    decoding_for_a_duel = 2 * _birth(params) if keeps_counts(params) else 0
+    return 12.0 * params.iterations + decoding_for_a_duel
 
 
 def _tournament(params: Params) -> float:
-    size, links = params.players, 2 * edge_count(params)
-    if params.matching == "round-robin":
-        return links / 2 * _match(params)
-    if params.matching == "pairs":
-        return 20.0 * size * params.iterations
-    names = {name for key in ("accept", "appeal") for name in built_in_names(params, key)}
-    judgement = 1.5 if "luck" in names else 0.6 if names.intersection(OF_THE_MOMENT) else 0.0
+    matching = matching_of(params)
+    if matching.everyone_plays_everyone:
+        return edge_count(params) * _match(params)
+    if matching.has_lasting_pairs:
+        return 20.0 * params.players * params.iterations
+    links = 2 * edge_count(params)
+    offers = min(params.players * params.offers, links)
+    iteration = 20 * offers + _judging_a_link(params) * links
+    return iteration * params.iterations + 5 * links
+
+
+def _judging_a_link(params: Params) -> float:
+    """In each iteration. It is next to nothing if links are judged only after meetings."""
+    names = built_in_names(params, "accept") | built_in_names(params, "appeal")
+    if "luck" in names:
+        in_lanes = 1.5
+    elif names.intersection(OF_THE_MOMENT):
+        in_lanes = 0.6
+    else:
+        in_lanes = 0.0
     if code_for(params) is GENERAL:
-        judgement = 2 + 4 * judgement
-    offers = min(size * params.offers, links)
-    return (20 * offers + judgement * links) * params.iterations + 5 * links
+        return 2 + 4 * in_lanes
+    return in_lanes

@@ -1,16 +1,16 @@
-"""Section 2: generations, each a whole tournament and a step of reproduction."""
+"""The loop over generations (section 2): each is a whole tournament and a step of reproduction."""
 
-from crsim.engine.census import next_stored, take_census
-from crsim.engine.compiler.jit import entry, signed
+from crsim.engine.breeder import begin_step_after_tournament, seat_newcomers
+from crsim.engine.census import next_stored_generation, take_census
+from crsim.engine.compiler.jit import call_at, entry, kernel, signed
 from crsim.engine.genomes import load_population, save_population
-from crsim.engine.records import OUTCOMES, Array, Ecology
-from crsim.engine.reproduce import reproduce, reproduce_on_graph
+from crsim.engine.records import OUTCOMES, Array, World
 from crsim.engine.tournament import play_tournament
 
 
 @entry
 def evolve(
-    ecology: Ecology,
+    world: World,
     run_keys: Array,
     are_new: bool,
     start: int,
@@ -19,33 +19,41 @@ def evolve(
     genomes: Array,
     table: Array,
     scores: Array,
-    on_graph: bool | None,
 ) -> None:
-    """Take each run's `genomes` from `start` generations to `stop`, and fill `table`.
+    """Play generations `start` + 1 to `stop` of each run.
 
-    `are_new` genomes are drawn first. Unless `scores` is empty, it gets each player's counts of
-    the outcomes, and then its fitness, in each run's last generation. A formula that fails ends
-    the call. `on_graph` is None without a graph, so that Numba leaves that code out.
+    `genomes` holds each run's population, and is updated in place. If they `are_new`, they come as
+    zeros and are drawn first. `table` gets a column of statistics for each stored generation, run
+    by run. Unless `scores` is empty, it gets the results of each run's last tournament. A formula
+    that fails ends the call.
     """
-    rules, pool, players = ecology.rules, ecology.pool, ecology.players
-    row = signed(0)
+    rules = world.rules
+    column = signed(0)
     for run in range(len(run_keys)):
-        rules.run_key, due = run_keys[run], next_stored(start, every)
-        load_population(rules, pool, genomes, run, are_new)
+        rules.run_key = run_keys[run]
+        load_population(rules, world.pool, genomes, run, are_new)
+        next_stored = next_stored_generation(start, every)
         for generation in range(start + 1, stop + 1):
             rules.generation = generation
-            play_tournament(ecology)
-            if players.failed_iteration:
+            play_tournament(world)
+            if world.players.failed_iteration:
                 return
-            if generation == due:
-                take_census(rules, pool, players, table, row)
-                row, due = row + 1, next_stored(generation, every)
-            if on_graph is None:
-                reproduce(rules, pool, players)
-            else:
-                reproduce_on_graph(ecology)
-        save_population(rules, pool, genomes, run)
-        for n in range(signed(rules.players) if len(scores) else 0):
-            for outcome in range(OUTCOMES):
-                scores[run, n, outcome] = players.outcomes[n, outcome]
-            scores[run, n, OUTCOMES] = players.fitness[n]
+            if generation == next_stored:
+                take_census(rules, world.pool, world.players, table, column)
+                column += 1
+                next_stored = next_stored_generation(generation, every)
+            begin_step_after_tournament(world)
+            call_at(rules.reproduce, (world,))
+            seat_newcomers(world)
+        save_population(rules, world.pool, genomes, run)
+        if len(scores):
+            save_scores(world, scores, run)
+
+
+@kernel
+def save_scores(world: World, scores: Array, run: int) -> None:
+    """Give each player a row with its count of each outcome, and then its fitness."""
+    for n in range(signed(world.rules.players)):
+        for outcome in range(OUTCOMES):
+            scores[run, n, outcome] = world.players.outcomes[n, outcome]
+        scores[run, n, OUTCOMES] = world.players.fitness[n]

@@ -1,106 +1,139 @@
-"""What `engine.steps` keeps from one generation to the next.
+"""The ledger: the counts that `steps.py` keeps from one generation to the next.
 
-Players with the same genome, a *type*, share one slot of the pool. Without a graph they also share
-their counts of the outcomes, and a newcomer of a known type plays no match at all.
+Players with the same genome are of one *type*, and share one slot of the pool. So a genome is
+decoded only when its type first appears. Without a graph, the members of a type also have the same
+outcomes, and the ledger keeps those once for each type:
 
-If a formula decides the moves, a match is played in `duel`, as a tournament of two.
+    seat        0  1  2  3  4                       tallies of the matches      a member's
+    pool.slot   A  B  A  A  C      slot  members      A     B     C             outcomes
+                                    A       3        AA    AB    AC             2 AA + AB + AC
+                                    B       1        BA    BB    BC             3 BA + BC
+                                    C       1        CA    CB    CC             3 CA + CB
+
+If an A now takes seat 4, no match is played at all. Every type gains its tally against A, and loses
+its tally against C. Only a newcomer of a new type plays, once against each type that is alive.
+`steps_among_types.py` does this. On a graph, `steps_on_graphs.py` keeps a tally for each edge.
+
+This module has what both need: the record, the types, and how a single match is played.
 """
 
-from typing import Any, TypeAlias
+from typing import NamedTuple
 
 import numba
 import numpy as np
 
 from crsim.engine.census import SCRAMBLE
-from crsim.engine.compiler.jit import address_of, call_at, entry, kernel, signed
-from crsim.engine.compiler.lanes import LANES, Lanes, convert, load, store
-from crsim.engine.genomes import decode, same_genome
-from crsim.engine.memory import new_ecology
+from crsim.engine.compiler.jit import Entry, address_of, call_at, entry, kernel, signed
+from crsim.engine.compiler.lanes import LANES
+from crsim.engine.compiler.layout import Record, field, round_up
+from crsim.engine.genomes import copy_genome, decode, same_genome
+from crsim.engine.memory import new_world
 from crsim.engine.records import (
     CAPACITY,
-    ECOLOGY,
+    FIRST_NEWCOMER,
     PUNISHMENT,
-    REWARD,
     SUCKER,
-    TEMPTATION,
+    WORLD_TYPE,
     Array,
-    Ecology,
     Players,
     Pool,
     Rules,
-    record,
-)
-from crsim.engine.reproduce import (
-    DEATH_BIRTH,
-    FERMI,
-    MORAN,
-    NOBODY,
-    another,
-    imitates,
-    spin,
-    weight,
+    World,
 )
 from crsim.engine.shortcuts import is_fixed_round_robin
-from crsim.engine.shortcuts.round_robin import COUNT_BITS, one_game, play_match
-from crsim.engine.streams import below
+from crsim.engine.shortcuts.round_robin import one_game, play_match
 from crsim.engine.tournament import load_tournament, play_tournament, seat_player
 from crsim.model.graph import edge_count
-from crsim.model.params import Params
+from crsim.model.params import Params, payoffs, reproduction_of
+from crsim.model.reproduction import DEATH_BIRTH, FERMI
 
-Ledger: TypeAlias = Any
-
-CHILD = CAPACITY  # a newcomer's row of `pool.genome`
-DUEL_TYPES = (*[numba.from_dtype(ECOLOGY)] * 2, numba.int64, numba.int64)
-_DIGEST_BITS = 13
-# What one player receives, and what its partner then does.
-_MIRRORED = ((SUCKER, TEMPTATION), (TEMPTATION, SUCKER), (PUNISHMENT, PUNISHMENT))
-LEDGER = record(
-    play_duel="u8",  # the address of that entry, or 0 if machines alone decide the moves
-    is_kept="?",  # for a later call, so that it is set up even by a call that plays no generation
-    is_set_up="?",  # whether an earlier call has left it with the counts of this very population
-    types="u2",
-    slots="u2",  # how many have ever been in use at once
-    has_wheel="?",  # whether `fitness` and `pool.wheel` are up to date
-    next_seat="u2",  # the first that the next step will draw
-    live=("u2", CAPACITY),  # the slots of the types, and after them the free ones
-    place=("u2", CAPACITY),  # where each slot is in `live`
-    members=("u2", CAPACITY),  # how many players have each slot
-    digest=("u4", CAPACITY),  # of each slot's genome
-    known=("u2", 2**_DIGEST_BITS),  # by a genome's digest, a slot that may hold it
-    # Without a graph, by slot: a member's count of each outcome but rewards, and its fitness.
-    outcomes=("i4", (PUNISHMENT + 1, CAPACITY)),
-    fitness=("f8", CAPACITY),
-    # On a graph, trees of fitness. Node k has 2k and 2k + 1 below it, and seat n is node N + n.
-    lowest=("f8", 2 * CAPACITY),
-    highest=("f8", 2 * CAPACITY),
-)
+_HASH_BITS = 13
+_ROW_PADDING = 8  # it spreads a column of tallies over the sets of the cache
 
 
-def new_ledger(
-    params: Params, ecology: Ecology
-) -> tuple[Ledger, Array | None, Array | None, Ecology]:
-    """The last four arguments of `take_steps`."""
-    ledger, duel = np.zeros(1, LEDGER)[0], ecology
+class Ledger(Record):
+    play_duel: int = field("u8")  # the address of that entry, or 0 if machines alone decide
+    is_kept: bool = field("?")  # for a later call, so it is set up even if no generation is played
+    is_set_up: bool = field("?")  # whether an earlier call has left the counts of this population
+
+    # The types
+    types: int = field("u2")  # how many are alive
+    slots: int = field("u2")  # how many have ever been alive at once
+    live: Array = field("u2", CAPACITY)  # the slots of the types, and after them the free ones
+    place: Array = field("u2", CAPACITY)  # by slot: where it is in `live`
+    members: Array = field("u2", CAPACITY)  # by slot: how many players have it
+    digest: Array = field("u4", CAPACITY)  # by slot: a hash of its genome
+    known: Array = field("u2", 2**_HASH_BITS)  # by the first bits of a hash: a slot that may match
+    in_use: Array = field("u2", CAPACITY)  # scratch, for the slots of the types in ascending order
+
+    # Without a graph
+    has_wheel: bool = field("?")  # whether `breeding.totals` is still the wheel of everyone
+    outcomes: Array = field("i4", PUNISHMENT + 1, CAPACITY)  # by slot: a member's, but for rewards
+    fitness: Array = field("f8", CAPACITY)  # by slot
+
+    # On a graph
+    needs_extremes: bool = field("?")  # whether any draw depends on the lowest or highest fitness
+    next_seat: int = field("u2")  # the first that the next step will draw
+    lowest: Array = field("f8", 2 * CAPACITY)  # two trees, which `steps_on_graphs.py` explains
+    highest: Array = field("f8", 2 * CAPACITY)
+
+
+LEDGER_TYPE = numba.from_dtype(Ledger.dtype)
+
+
+class KeptCounts(NamedTuple):
+    """The last four arguments of `steps.take_steps`. One of the two arrays of tallies is None."""
+
+    ledger: Ledger
+    by_types: Array | None  # of each slot against each, if there is no graph
+    by_links: Array | None  # of each link's match, if there is one
+    duel: World  # where a match is played, if a formula decides the moves
+
+
+def new_counts(params: Params, world: World) -> KeptCounts:
+    """An empty ledger for `params`, with room for its tallies."""
+    ledger = np.zeros(1, Ledger.dtype)[0]
+    ledger["needs_extremes"] = _needs_extremes(params)
+    duel = world
     if not is_fixed_round_robin(params):
-        ledger["play_duel"], duel = address_of(play_duel, DUEL_TYPES), new_ecology(params)
-        load_tournament(duel, params)
-        duel["rules"]["players"], duel["rules"]["has_graph"] = 2, False
-        for name, values in {"starts": [0, 1, 2], "seats": [1, 0], "back": [1, 0]}.items():
-            duel["graph"][name][: len(values)] = values
+        ledger["play_duel"] = address_of(*DUEL_ENTRY)
+        duel = _new_duel(params)
     if params.graph != "complete":
-        return ledger, None, np.empty(2 * edge_count(params), np.int64), duel
-    # A row has room for whole lanes, and a length that spreads a column over the cache.
-    slots = params.players + 1
-    return ledger, np.empty((slots, slots + -slots % LANES + 8), np.int64), None, duel
+        return KeptCounts(ledger, None, np.empty(2 * edge_count(params), np.int64), duel)
+    slots = params.players + 1  # a newcomer joins before the player that it replaces leaves
+    row_length = round_up(slots, LANES) + _ROW_PADDING
+    return KeptCounts(ledger, np.empty((slots, row_length), np.int64), None, duel)
+
+
+def _needs_extremes(params: Params) -> bool:
+    """Whether a step on a graph may read the lowest or the highest fitness of all players."""
+    floor_follows_fitness = params.score == "total" and min(payoffs(params)) < 0
+    draws_only_nearby = reproduction_of(params) in (FERMI, DEATH_BIRTH)
+    return floor_follows_fitness or not draws_only_nearby
+
+
+def _new_duel(params: Params) -> World:
+    """A world of two players, in which the general tournament plays one match."""
+    duel = new_world(params)
+    load_tournament(duel, params)
+    duel["rules"]["players"] = 2
+    duel["rules"]["has_graph"] = False
+    duel["graph"]["starts"][:3] = [0, 1, 2]
+    duel["graph"]["seats"][:2] = [1, 0]
+    duel["graph"]["back"][:2] = [1, 0]
+    return duel
+
+
+# Matches
 
 
 @kernel
-def play_slots(ecology: Ecology, ledger: Ledger, mine: int, yours: int, duel: Ecology) -> int:
+def play_slots(world: World, ledger: Ledger, mine: int, yours: int, duel: World) -> int:
     """The tally of a match between the genomes in two slots."""
-    rules, pool = ecology.rules, ecology.pool
+    pool = world.pool
     if not ledger.play_duel:
-        return play_match(rules, pool, signed(pool.start[mine]), signed(pool.start[yours]))
-    call_at(ledger.play_duel, (ecology, duel, mine, yours))
+        return play_match(world.rules, pool, signed(pool.start[mine]), signed(pool.start[yours]))
+    call_at(ledger.play_duel, (world, duel, mine, yours))
     tally = 0
     for outcome in range(SUCKER, PUNISHMENT + 1):
         tally += duel.players.outcomes[0, outcome] * one_game(outcome)
@@ -108,192 +141,87 @@ def play_slots(ecology: Ecology, ledger: Ledger, mine: int, yours: int, duel: Ec
 
 
 @entry
-def play_duel(ecology: Ecology, duel: Ecology, mine: int, yours: int) -> None:
+def play_duel(world: World, duel: World, mine: int, yours: int) -> None:
+    """Copy the genomes in two slots of `world` to `duel`, and play a tournament of two there."""
     for seat, slot in enumerate((mine, yours)):
         for word in range(duel.rules.genome_words):
-            duel.pool.genome[seat, word] = ecology.pool.genome[slot, word]
+            duel.pool.genome[seat, word] = world.pool.genome[slot, word]
         duel.pool.slot[seat] = seat
         decode(duel.rules, duel.pool, seat)
     play_tournament(duel)
+
+
+DUEL_ENTRY = Entry(play_duel, (WORLD_TYPE, WORLD_TYPE, numba.int64, numba.int64))
 
 
 # Types
 
 
 @kernel
-def open_ledger(rules: Rules, pool: Pool, players: Players, ledger: Ledger) -> None:
-    """Sort the genomes that have been read into types. A newcomer needs one slot to spare."""
-    ledger.types = ledger.slots = 0
+def sort_into_types(rules: Rules, pool: Pool, players: Players, ledger: Ledger) -> None:
+    """Seat a whole population, whose genomes have been read into the rows of the newcomers."""
+    ledger.types = 0
+    ledger.slots = 0
     for slot in range(rules.players + 1):
-        ledger.live[slot], ledger.place[slot], ledger.members[slot] = slot, slot, 0
+        ledger.live[slot] = slot
+        ledger.place[slot] = slot
+        ledger.members[slot] = 0
     for seat in range(signed(rules.players)):
-        pool.slot[seat] = join(rules, pool, ledger, CHILD + seat, signed(0))
+        pool.slot[seat] = join(rules, pool, ledger, FIRST_NEWCOMER + seat, signed(0))
         seat_player(rules, pool, players, seat)
-    for outcome in range(PUNISHMENT + 1):
-        players.outcomes[rules.players, outcome] = 0
 
 
 @kernel
-def join(rules: Rules, pool: Pool, ledger: Ledger, row: int, likely: int) -> int:
-    """Count the genome in `row` as a member of its type, and return the slot of that.
-
-    Of two genomes with the same digest, one may be taken for new when it is not. That costs only
-    its matches.
-    """
-    slot, digest = likely, np.uint64(0)
+def join(rules: Rules, pool: Pool, ledger: Ledger, row: int, likely_slot: int) -> int:
+    """Count the genome in `row` as a member of its type, and return that type's slot."""
+    slot = likely_slot
     if not holds(rules, pool, ledger, slot, row):
-        for word in range(rules.genome_words):
-            digest = (digest + pool.genome[row, word]) * SCRAMBLE
-        digest, place = digest >> np.uint64(32), digest >> np.uint64(64 - _DIGEST_BITS)
-        slot = signed(ledger.known[place])
-        if ledger.digest[slot] != digest or not holds(rules, pool, ledger, slot, row):
-            slot = ledger.known[place] = signed(ledger.live[ledger.types])
-            ledger.digest[slot] = digest
-            ledger.types += 1
-            ledger.slots = max(ledger.slots, ledger.types)
-            for word in range(rules.genome_words):
-                pool.genome[slot, word] = pool.genome[row, word]
-            decode(rules, pool, slot)
+        slot = find_or_add_type(rules, pool, ledger, row)
     ledger.members[slot] += 1
     return slot
 
 
 @kernel
+def find_or_add_type(rules: Rules, pool: Pool, ledger: Ledger, row: int) -> int:
+    """The slot of the genome in `row`, which is looked up by its hash or else given a free slot.
+
+    The table remembers one slot for each hash, so a known genome may be taken for new. That does no
+    harm, and costs only its matches.
+    """
+    hashed = np.uint64(0)
+    for word in range(rules.genome_words):
+        hashed = (hashed + pool.genome[row, word]) * SCRAMBLE
+    digest = hashed >> np.uint64(32)
+    bucket = hashed >> np.uint64(64 - _HASH_BITS)
+    slot = signed(ledger.known[bucket])
+    if ledger.digest[slot] == digest and holds(rules, pool, ledger, slot, row):
+        return slot
+
+    slot = signed(ledger.live[ledger.types])
+    ledger.known[bucket] = slot
+    ledger.digest[slot] = digest
+    ledger.types += 1
+    ledger.slots = max(ledger.slots, ledger.types)
+    copy_genome(rules, pool, slot, row)
+    decode(rules, pool, slot)
+    return slot
+
+
+@kernel
 def holds(rules: Rules, pool: Pool, ledger: Ledger, slot: int, row: int) -> bool:
+    """Whether `slot` is that of a living type with the genome in `row`."""
     return ledger.members[slot] > 0 and same_genome(rules, pool, slot, row)
 
 
 @kernel
 def leave(ledger: Ledger, slot: int) -> None:
+    """Count one member fewer. A type that dies out swaps places with the last one that lives."""
     ledger.members[slot] -= 1
-    if not ledger.members[slot]:
+    if ledger.members[slot] == 0:
         ledger.types -= 1
-        last, place = ledger.live[ledger.types], ledger.place[slot]
-        ledger.live[place], ledger.place[last] = last, place
+        last_slot = ledger.live[ledger.types]
+        place = ledger.place[slot]
+        ledger.live[place] = last_slot
+        ledger.place[last_slot] = place
         ledger.live[ledger.types] = slot
         ledger.place[slot] = ledger.types
-
-
-# Without a graph
-
-
-@kernel
-def count_types(ecology: Ecology, ledger: Ledger, tallies: Array, duel: Ecology) -> None:
-    for slot in range(signed(ledger.types)):
-        play_types(ecology, ledger, tallies, slot, slot + 1, duel)
-    for slot in range(signed(ledger.types)):
-        count_type(ledger, tallies, slot)
-    ledger.has_wheel = False
-
-
-@kernel
-def exchange_types(
-    ecology: Ecology, ledger: Ledger, tallies: Array, old: int, new: int, duel: Ecology
-) -> None:
-    """Everyone now plays one member more of the type `new`, and one fewer of `old`."""
-    is_first = ledger.members[new] == 1
-    if is_first:
-        play_types(ecology, ledger, tallies, new, signed(ledger.types), duel)
-        count_type(ledger, tallies, new)
-    for first in range(0, signed(ledger.slots), LANES):
-        gained, lost = load(tallies[new], first), load(tallies[old], first)
-        for mine, theirs in _MIRRORED:
-            change = convert(count_in(gained, theirs) - count_in(lost, theirs), np.int32)
-            store(ledger.outcomes[mine], first, load(ledger.outcomes[mine], first) + change)
-    if is_first:  # `count_type` had counted the newcomer already
-        for outcome in range(SUCKER, PUNISHMENT + 1):
-            ledger.outcomes[outcome, new] -= count_in(tallies[new, new], outcome)
-    ledger.has_wheel = False
-
-
-@kernel
-def play_types(
-    ecology: Ecology, ledger: Ledger, tallies: Array, slot: int, types: int, duel: Ecology
-) -> None:
-    """Play the type in `slot` against each of the first few that live."""
-    for place in range(types):
-        other = signed(ledger.live[place])
-        tallies[slot, other] = play_slots(ecology, ledger, slot, other, duel)
-    for place in range(types):  # apart from the matches, which would wait for each far store
-        other = ledger.live[place]
-        tally = tallies[slot, other]
-        swing = count_in(tally, signed(SUCKER)) - count_in(tally, signed(TEMPTATION))
-        tallies[other, slot] = tally + swing * (one_game(TEMPTATION) - one_game(SUCKER))
-
-
-@kernel
-def count_type(ledger: Ledger, tallies: Array, slot: int) -> None:
-    """A member's outcomes against all other players."""
-    for outcome in range(SUCKER, PUNISHMENT + 1):
-        count = -count_in(tallies[slot, slot], outcome)
-        for other in range(ledger.slots):
-            count += ledger.members[other] * count_in(tallies[slot, other], outcome)
-        ledger.outcomes[outcome, slot] = count
-
-
-@kernel
-def count_in(tally: Lanes, outcome: int) -> Lanes:
-    """How often an outcome occurs in a tally, or in each lane of tallies."""
-    return tally >> COUNT_BITS * (outcome - SUCKER) & 2**COUNT_BITS - 1
-
-
-@kernel
-def birth_among_types(rules: Rules, pool: Pool, ledger: Ledger) -> tuple[int, int, int]:
-    """The seat that is refilled, if any, and the slots of the parents, as `reproduce` draws."""
-    size = signed(rules.players)
-    seat = below(rules, size)
-    if rules.reproduction == FERMI:
-        mine, yours = signed(pool.slot[seat]), signed(pool.slot[another(rules, seat)])
-        advantage = 0.0
-        if mine != yours:
-            advantage = score_type(rules, ledger, yours) - score_type(rules, ledger, mine)
-        return seat if imitates(rules, advantage) else NOBODY, yours, yours
-    left_out = seat if rules.reproduction == DEATH_BIRTH else size
-    parents = size - (left_out < size)
-    if not ledger.has_wheel:
-        score_types(rules, ledger)
-        floor, total = 0.0 if rules.is_total else rules.lowest_payoff, 0.0
-        for place in range(ledger.types * rules.is_total):
-            floor = min(floor, ledger.fitness[ledger.live[place]])
-        for place in range(parents):
-            slot = pool.slot[np.uint64(place + (place >= left_out))]
-            total += weight(ledger.fitness[slot], floor)
-            pool.wheel[place] = total
-        ledger.has_wheel = rules.reproduction == MORAN
-    mother, father = spin(rules, pool.wheel, parents), spin(rules, pool.wheel, parents)
-    mother, father = mother + (mother >= left_out), father + (father >= left_out)
-    return seat, signed(pool.slot[mother]), signed(pool.slot[father])
-
-
-@kernel
-def score_type(rules: Rules, ledger: Ledger, slot: int) -> float:
-    counts = ledger.outcomes[:, slot]
-    return float(fitness_from(rules, counts[SUCKER], counts[TEMPTATION], counts[PUNISHMENT]))
-
-
-@kernel
-def score_types(rules: Rules, ledger: Ledger) -> None:
-    for first in range(0, signed(ledger.slots), LANES):
-        suckers = convert(load(ledger.outcomes[SUCKER], first), np.float64)
-        temptations = convert(load(ledger.outcomes[TEMPTATION], first), np.float64)
-        punishments = convert(load(ledger.outcomes[PUNISHMENT], first), np.float64)
-        store(ledger.fitness, first, fitness_from(rules, suckers, temptations, punishments))
-
-
-@kernel
-def fitness_from(rules: Rules, suckers: Lanes, temptations: Lanes, punishments: Lanes) -> Lanes:
-    """`tournament.fitness_of`, for one player of a round-robin or for lanes of them."""
-    rewards = games_each(rules) - suckers - temptations - punishments
-    divisor = signed(rules.iterations) if rules.is_total else games_each(rules)
-    return (
-        0.0
-        + rewards / divisor * rules.payoff[REWARD]
-        + suckers / divisor * rules.payoff[SUCKER]
-        + temptations / divisor * rules.payoff[TEMPTATION]
-        + punishments / divisor * rules.payoff[PUNISHMENT]
-    )
-
-
-@kernel
-def games_each(rules: Rules) -> int:
-    return (signed(rules.players) - 1) * signed(rules.iterations)

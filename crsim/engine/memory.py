@@ -1,4 +1,4 @@
-"""The engine's memory for one setting, with its parameters written into the rules."""
+"""Makes the engine's memory for one setting, and writes the setting's parameters into it."""
 
 import math
 import mmap
@@ -10,57 +10,68 @@ from typing import Any
 import numpy as np
 
 from crsim.engine.compiler.lanes import LANES
-from crsim.engine.records import ECOLOGY, WHOLE_ECOLOGY, Array, Ecology, gene_names
+from crsim.engine.records import (
+    BUBBLE_SORT,
+    HEAP_SORT,
+    RANDOM_SORT,
+    WORD_BITS,
+    Array,
+    FullWorld,
+    World,
+    gene_names,
+)
 from crsim.engine.shortcuts import GENERAL, code_for, do_pairs_settle, may_skip_cooperators
 from crsim.model import genome
-from crsim.model.draws import splitmix
 from crsim.model.graph import neighbours
-from crsim.model.params import CHOICES, CONSTANTS, MAX_STATES, Params, gene_ranges, payoffs
+from crsim.model.params import CONSTANTS, MAX_STATES, Params, gene_ranges, matching_of, payoffs
 
-_AS_THEY_ARE = ("players", "iterations", "offers", "pi0", "elite", "selection", "crossover")
+Fields = dict[str, Any]  # values for some of a record's fields, by name
+
+_SORTS = {"bubble": BUBBLE_SORT, "heap": HEAP_SORT, "random": RANDOM_SORT}
 _scratch = threading.local()
 
 
-def new_ecology(params: Params, *, reused: bool = False, layout: Params | None = None) -> Ecology:
+def new_world(params: Params, *, reused: bool = False, layout: Params | None = None) -> World:
     """Memory for `params`, with genomes as `layout` spells them if that is given.
 
     With `reused`, the memory is this thread's scratch, which the next such call takes over. That
     spares the system's work of mapping its pages, which takes as long as twenty generations.
     """
-    code, graph = code_for(params), neighbours(params)
-    size = (WHOLE_ECOLOGY if code.takes_formulas else ECOLOGY).itemsize
-    # An anonymous map is zeroed, aligned and untouched.
-    ecology = np.ndarray(1, ECOLOGY, _scratch_memory(size) if reused else mmap.mmap(-1, size))[0]
-    ecology["players"]["failed_iteration"] = ecology["players"]["guest_entries"] = 0
-    rules = _rules(params) | _genome_rules(layout or params) | {"has_graph": graph is not None}
-    _write(ecology["rules"], rules)
-    if graph:
-        starts, seats = graph
-        # Sorted by their far ends, the links are in the order of their own reverses.
-        back = np.argsort(seats.astype(np.uint16), kind="stable")
-        _write(ecology["graph"], {"starts": starts, "seats": seats, "back": back})
-    elif code is GENERAL and params.matching != "pairs":
-        _write(ecology["graph"], _complete_graph(params.players))
-    return ecology
+    code = code_for(params)
+    size = FullWorld.dtype.itemsize if code.takes_formulas else World.dtype.itemsize
+    # An anonymous map is zeroed and aligned, and takes up memory only where it is touched.
+    memory = _scratch_memory(size) if reused else mmap.mmap(-1, size)
+    world: World = np.ndarray(1, World.dtype, memory)[0]
+
+    _write(world["players"], {"failed_iteration": 0, "hosts_listed": 0})
+    _write(world["rules"], _tournament_rules(params))
+    _write(world["rules"], _reproduction_rules(params))
+    _write(world["rules"], _genome_rules(layout or params))
+    _write(world["rules"], _gene_rules(layout or params))
+    graph = neighbours(params)
+    if graph is not None:
+        _write(world["graph"], _links_of_graph(*graph))
+    elif code is GENERAL and not matching_of(params).has_lasting_pairs:
+        _write(world["graph"], _links_of_everyone(params.players))
+    return world
 
 
-def whole(ecology: Ecology) -> Ecology:
+def as_full_world(world: Any) -> FullWorld:
     """The same memory, with the fields that only tournaments with formulas have."""
-    return np.ndarray(1, WHOLE_ECOLOGY, ecology.base.base)[0]
-
-
-def run_key(seed: int, run: int) -> int:
-    return splitmix(splitmix(0, seed), run)
+    memory = world.base.base  # of the array of which `world` is the one element
+    return np.ndarray(1, FullWorld.dtype, memory)[0]
 
 
 def _scratch_memory(size: int) -> mmap.mmap:
     is_own = getattr(_scratch, "owner", None) == os.getpid()  # a fork would share the map
     if not is_own or len(_scratch.memory) < size:
-        _scratch.owner, _scratch.memory = os.getpid(), mmap.mmap(-1, size)
+        _scratch.owner = os.getpid()
+        _scratch.memory = mmap.mmap(-1, size)
     return _scratch.memory
 
 
-def _write(record: Any, values: dict[str, Any]) -> None:
+def _write(record: Any, values: Fields) -> None:
+    """Set these fields. An array is filled from its beginning, as far as its values go."""
     for name, value in values.items():
         if isinstance(value, list | np.ndarray):
             record[name][: len(value)] = value
@@ -68,30 +79,44 @@ def _write(record: Any, values: dict[str, Any]) -> None:
             record[name] = value
 
 
-def _complete_graph(size: int) -> dict[str, Array]:
-    n, place = np.ogrid[:size, : size - 1]
-    m = place + (place >= n)
-    back = m * (size - 1) + n - (n > m)
-    return {"starts": np.arange(size + 1) * (size - 1), "seats": m.ravel(), "back": back.ravel()}
+def _links_of_graph(starts: Array, seats: Array) -> Fields:
+    # Sorted by their far ends, the links are in the order of their own reverses.
+    back = np.argsort(seats.astype(np.uint16), kind="stable")
+    return {"starts": starts, "seats": seats, "back": back}
 
 
-def _rules(params: Params) -> dict[str, Any]:
-    words = -(-params.players // LANES)
-    counting = np.arange(max(2 * MAX_STATES, words * LANES))
-    numbered = ("matching", "reproduction", "sort")
+def _links_of_everyone(size: int) -> Fields:
+    """The links of a complete graph, in which each player lists all the others in order."""
+    degree = size - 1
+    player, place = np.ogrid[:size, :degree]
+    partner = np.where(place < player, place, place + 1)
+    place_at_partner = np.where(player < partner, player, player - 1)
+    back = partner * degree + place_at_partner
+    return {"starts": np.arange(size + 1) * degree, "seats": partner.ravel(), "back": back.ravel()}
+
+
+def _tournament_rules(params: Params) -> Fields:
+    matching = matching_of(params)
+    words = math.ceil(params.players / LANES)
+    counting = np.arange(max(2 * MAX_STATES, words * LANES))  # enough for arrows and for seats
     return {
-        **{name: getattr(params, name) for name in _AS_THEY_ARE},
-        **{name: CHOICES[name].index(getattr(params, name)) for name in numbered},
+        "players": params.players,
         "words": words,
+        "iterations": params.iterations,
         "first_iteration": 0,
         "stop_iteration": params.iterations,
         "keeps_log": False,
-        "lasts": 1 - params.breakup,
+        "has_lasting_pairs": matching.has_lasting_pairs,
+        "everyone_plays_everyone": matching.everyone_plays_everyone,
+        "players_learn": "learn" in matching.uses,
+        "offers": params.offers,
+        "chance_to_last": 1 - params.breakup,
+        "has_graph": params.graph != "complete",
         "is_total": params.score == "total",
+        "pi0": params.pi0,
+        "noise": math.ceil(params.noise * 2**32),
         "may_skip": may_skip_cooperators(params),
         "pairs_settle": do_pairs_settle(params),
-        "slips": math.ceil(params.noise * 2**32),
-        "lowest_payoff": min(0.0, *payoffs(params)),
         "payoff": list(payoffs(params)),
         "constants": [getattr(params, name) for name in CONSTANTS],
         "counting": counting,
@@ -99,30 +124,53 @@ def _rules(params: Params) -> dict[str, Any]:
     }
 
 
-def _genome_rules(params: Params) -> dict[str, Any]:
-    fields, sites = map(_as_array, (genome.genome_fields(params), genome.mutation_sites(params)))
-    bits, names, ranges = genome.genome_bits(params), gene_names(params), gene_ranges(params)
-    first = bits - genome.GENE_BITS * len(ranges)
-    starts = {name: first + genome.GENE_BITS * place for place, name in enumerate(ranges)}
-    fixed = {"tau": params.tau, "omega": params.omega, **params.traits}
-    ends = [ranges.get(name) or (fixed[name], fixed[name]) for name in names]
+def _reproduction_rules(params: Params) -> Fields:
+    return {
+        "elite": params.elite,
+        "sort": _SORTS[params.sort],
+        "selection": params.selection,
+        "crossover": params.crossover,
+        "lowest_payoff": min(0.0, *payoffs(params)),
+    }
+
+
+def _genome_rules(params: Params) -> Fields:
+    bits = genome.genome_bits(params)
+    fields = _as_array(genome.genome_fields(params))
+    sites = _as_array(genome.mutation_sites(params))
     return {
         "moore": params.machine == "moore",
         "states": params.states,
-        "arrow_words": -(-2 * params.states // LANES),
+        "arrow_words": math.ceil(2 * params.states / LANES),
         "state_bits": genome.state_bits(params),
         "genome_bits": bits,
-        "genome_words": -(-bits // 32),
-        "fields": len(fields),
-        "field": fields,
-        "sites": len(sites),
-        "site": sites,
+        "genome_words": math.ceil(bits / WORD_BITS),
+        "field_count": len(fields),
+        "fields": fields,
+        "site_count": len(sites),
+        "sites": sites,
         "spared": np.cumprod([1.0] + [1 - params.mutation] * len(sites)),
-        "genes": len(names),
-        "gene_start": [starts.get(name, 0) for name in names],
-        "gene_low": [low for low, _ in ends],
-        "gene_width": [high - low for low, high in ends],
     }
+
+
+def _gene_rules(params: Params) -> Fields:
+    """Where each gene lies, and its range. The evolving ones are the last bits of a genome."""
+    ranges = gene_ranges(params)
+    fixed = {"tau": params.tau, "omega": params.omega, **params.traits}
+    first_bit = genome.genome_bits(params) - genome.GENE_BITS * len(ranges)
+    starts = []
+    lows = []
+    widths = []
+    for name in gene_names(params):
+        if name in ranges:
+            starts.append(first_bit + genome.GENE_BITS * list(ranges).index(name))
+            low, high = ranges[name]
+        else:
+            starts.append(0)
+            low = high = fixed[name]
+        lows.append(low)
+        widths.append(high - low)
+    return {"genes": len(starts), "gene_start": starts, "gene_low": lows, "gene_width": widths}
 
 
 @lru_cache(64)

@@ -5,14 +5,15 @@ of steps. But a ledger depends on nothing except the parameters and the populati
 single run leaves its ledger here, and a call that starts from that very population takes it over.
 
 A call that finds none discards the oldest. So a process never holds more ledgers than it has had
-calls under way at once.
+calls under way at once. Threads share the list without a lock: a ledger belongs to the thread that
+succeeds in removing it.
 """
 
 import os
 from contextlib import suppress
 
-from crsim.engine.ledger import new_ledger
-from crsim.engine.memory import new_ecology
+from crsim.engine.ledger import new_counts
+from crsim.engine.memory import new_world
 from crsim.engine.records import Array
 from crsim.model.params import Params
 
@@ -23,11 +24,12 @@ class OpenLedger:
     def __init__(self, params: Params) -> None:
         self.params = params
         self.population = b""  # whose counts it holds
-        self.ecology = new_ecology(params)
-        self.arguments = new_ledger(params, self.ecology)
-        self.arguments[0]["is_kept"] = True
+        self.world = new_world(params)
+        self.counts = new_counts(params, self.world)
+        self.counts.ledger["is_kept"] = True
 
     def is_at(self, params: Params, population: Array) -> bool:
+        """Whether it holds the counts of this `population` under these `params`."""
         return self.population == population.tobytes() and self.params == params
 
 
@@ -45,11 +47,14 @@ def is_open(params: Params, population: Array) -> bool:
 def take_ledger(params: Params, population: Array) -> OpenLedger:
     """The ledger that was left at this `population`, or else a new one."""
     for ledger in _idle.copy():
-        if ledger.is_at(params, population):
-            with suppress(ValueError):  # another thread has just taken it
-                _idle.remove(ledger)
-                if ledger.is_at(params, population):  # or has even used it and left it again
-                    return ledger
+        if not ledger.is_at(params, population):
+            continue
+        try:
+            _idle.remove(ledger)
+        except ValueError:  # another thread has just taken it
+            continue
+        if ledger.is_at(params, population):  # another may even have used it, and left it again
+            return ledger
     with suppress(IndexError):
         _idle.pop(0)
     return OpenLedger(params)

@@ -1,4 +1,8 @@
-"""Single tournaments of a population or of hand-built players, with all that happens in them."""
+"""Single tournaments of a population or of hand-built players, with all that happens in them.
+
+The scores of a tournament come from the fastest code that serves it. Its events come from the
+general tournament, which is the only one that keeps a log. The two agree to the last bit.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
@@ -9,23 +13,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crsim.engine import shortcuts
-from crsim.engine.census import take_census
-from crsim.engine.compiler.jit import address_of, entry, signed
+from crsim.engine.census import check_table, new_table, take_census
+from crsim.engine.compiler.jit import Entry, address_of, entry, signed
+from crsim.engine.entries import RunKeys, load_population, run_keys
 from crsim.engine.general import ALREADY_PLAYED, NEW_PAIR
-from crsim.engine.memory import new_ecology, run_key, whole
-from crsim.engine.records import ECOLOGY, OUTCOMES, Array, Ecology, gene_names
-from crsim.engine.simulation import load_population
+from crsim.engine.memory import as_full_world, new_world
+from crsim.engine.records import OUTCOMES, WORLD_TYPE, Array, Log, World, gene_names
 from crsim.engine.tournament import check_formulas, load_tournament, play_tournament
 from crsim.model.genome import Player, encode
 from crsim.model.graph import edge_count
-from crsim.model.params import MAX_STATES, Params
+from crsim.model.params import MAX_STATES, Params, matching_of
 from crsim.model.statistics import COUNT_STATISTICS, statistic_names
 
 # Players with any machines and genes, or a packed population.
 Entrants = Sequence[Player] | NDArray[np.uint8]
 
 _EVENTS_AT_A_TIME = 1 << 20
-_TYPES = (numba.from_dtype(ECOLOGY), numba.uint64[::1], *[numba.float64[:, ::1]] * 2)
 _encode = lru_cache(4096)(encode)  # clones are common
 
 
@@ -46,7 +49,7 @@ class Events(NamedTuple):
 
 class Scores(NamedTuple):
     fitness: NDArray[np.float64]
-    outcomes: NDArray[np.int64]  # [n, k]: how often n received C, L, H, D, R and W
+    outcomes: NDArray[np.int64]  # how often each player received each `Outcome`
     statistics: dict[str, float]
 
 
@@ -56,49 +59,47 @@ class Recording:
     def __init__(
         self, params: Params, entrants: Entrants, *, seed: int, run: int = 0, generation: int = 1
     ) -> None:
-        self.params, self.entrants, self.generation = params, entrants, generation
-        self._keys = np.array([run_key(seed, run)], np.uint64)
+        self.params = params
+        self.entrants = entrants
+        self.generation = generation
+        self._keys = run_keys(seed, [run])
         self._scores: Scores | None = None
 
     def events(self) -> Iterator[Events]:
         """Play the general tournament, and yield its log in blocks of whole iterations."""
-        params = self.params
+        iterations = self.params.iterations
         with shortcuts.switched_off():
-            ecology = _seated(params, self.entrants, self.generation)
-        rules, log = ecology["rules"], whole(ecology)["log"]
-        most = params.players  # events in one iteration
-        if params.matching != "pairs":
-            links = 2 * edge_count(params)
-            most = (
-                links // 2 if params.matching == "round-robin" else min(most * params.offers, links)
-            )
-        step, rules["keeps_log"] = max(1, _EVENTS_AT_A_TIME // most), True
-        for first in range(0, params.iterations, step):
-            rules["first_iteration"], log["entries"] = first, 0
-            rules["stop_iteration"] = min(first + step, params.iterations)
-            scores = self._play(ecology)
-            *when_and_who, marks = (log[name][: log["entries"]] for name in Events._fields[:4])
-            iteration, player, partner = (column.astype(np.int64) for column in when_and_who)
-            flags = marks & ALREADY_PLAYED == 0, marks & NEW_PAIR != 0
-            yield Events(iteration, player, partner, marks % ALREADY_PLAYED, *flags)
+            world = _world_with(self.params, self.entrants, self.generation)
+        rules = world["rules"]
+        rules["keeps_log"] = True
+        log = as_full_world(world)["log"]
+        block = max(1, _EVENTS_AT_A_TIME // _most_events_per_iteration(self.params))
+        for first in range(0, iterations, block):
+            rules["first_iteration"] = first
+            rules["stop_iteration"] = min(first + block, iterations)
+            log["entries"] = 0
+            scores = self._play(world)
+            yield _events_in(log)
         self._scores = scores
 
     def scores(self) -> Scores:
         """How the tournament ends. Unless `events` has got there, it is played the fastest way."""
         if self._scores is None:
-            ecology = _seated(self.params, self.entrants, self.generation)
-            ecology["rules"]["may_skip"] &= self.params.matching != "choice"  # guests must count
-            self._scores = self._play(ecology)
+            world = _world_with(self.params, self.entrants, self.generation)
+            if matching_of(self.params).has_offers:
+                # A skipped tournament would not count the games on others' offers.
+                world["rules"]["may_skip"] = False
+            self._scores = self._play(world)
         return self._scores
 
-    def _play(self, ecology: Ecology) -> Scores:
-        fitness, census = _play_runs(ecology, self.params, self._keys)
-        statistics = {
-            name: int(value) if name in COUNT_STATISTICS else value
-            for name, value in zip(statistic_names(self.params), census.tolist(), strict=True)
-            if name != "genetic_diversity" or isinstance(self.entrants, np.ndarray)
-        }
-        outcomes = ecology["players"]["outcomes"][: self.params.players, :OUTCOMES]
+    def _play(self, world: World) -> Scores:
+        fitness, census = _play_in_runs(world, self.params, self._keys)
+        statistics = {}
+        for name, value in zip(statistic_names(self.params), census.tolist(), strict=True):
+            statistics[name] = int(value) if name in COUNT_STATISTICS else value
+        if not isinstance(self.entrants, np.ndarray):  # hand-built players have no real genomes
+            del statistics["genetic_diversity"]
+        outcomes = world["players"]["outcomes"][: self.params.players, :OUTCOMES]
         return Scores(fitness[0], outcomes.copy(), statistics)
 
 
@@ -106,47 +107,88 @@ def fitness_in_runs(
     params: Params, entrants: Entrants, *, seed: int, runs: Sequence[int], generation: int = 2
 ) -> NDArray[np.float64]:
     """A row of the players' fitness for each run, in which the same `entrants` play."""
-    keys = np.array([run_key(seed, int(run)) for run in runs], np.uint64)
-    return _play_runs(_seated(params, entrants, generation, reused=True), params, keys)[0]
+    world = _world_with(params, entrants, generation, reused=True)
+    fitness, _ = _play_in_runs(world, params, run_keys(seed, runs))
+    return fitness
 
 
-def _seated(params: Params, entrants: Entrants, generation: int, reused: bool = False) -> Ecology:
+def _most_events_per_iteration(params: Params) -> int:
+    matching = matching_of(params)
+    links = 2 * edge_count(params)
+    if matching.has_lasting_pairs:
+        return params.players
+    if matching.everyone_plays_everyone:
+        return edge_count(params)
+    if matching.has_offers:
+        return min(params.players * params.offers, links)
+    return links  # no matching can have more
+
+
+def _events_in(log: Log) -> Events:
+    count = log["entries"]
+    outcome_and_flags = log["outcome"][:count]
+    return Events(
+        iteration=log["iteration"][:count].astype(np.int64),
+        player=log["player"][:count].astype(np.int64),
+        partner=log["partner"][:count].astype(np.int64),
+        outcome=outcome_and_flags % ALREADY_PLAYED,  # the lower of the two flags
+        settles=(outcome_and_flags & ALREADY_PLAYED) == 0,
+        is_new=(outcome_and_flags & NEW_PAIR) != 0,
+    )
+
+
+def _world_with(params: Params, entrants: Entrants, generation: int, reused: bool = False) -> World:
     """The engine's memory, ready for a tournament of `entrants`."""
     if isinstance(entrants, np.ndarray):
-        ecology = new_ecology(params, reused=reused)
-        load_population(ecology, params, entrants)
+        world = new_world(params, reused=reused)
+        load_population(world, params, entrants)
     else:
-        roomy = params.replace(machine="mealy", states=MAX_STATES, founders=None)
-        ecology = new_ecology(params, reused=reused, layout=roomy)
-        genomes = [_encode(each.machine, roomy) for each in entrants]
-        load_population(ecology, roomy, np.array(genomes))
-        genes = [{"tau": each.tau, "omega": each.omega, **each.traits} for each in entrants]
-        for row, name in zip(ecology["pool"]["gene"], gene_names(params), strict=False):
-            row[: len(entrants)] = [own[name] for own in genes]
-    load_tournament(ecology, params)
-    ecology["rules"]["generation"] = generation
-    return ecology
+        world = _world_with_players(params, entrants, reused)
+    load_tournament(world, params)
+    world["rules"]["generation"] = generation
+    return world
 
 
-def _play_runs(ecology: Ecology, params: Params, keys: Array) -> tuple[Array, Array]:
+def _world_with_players(params: Params, players: Sequence[Player], reused: bool) -> World:
+    """Spell each machine in a genome that any machine fits, and write the exact genes directly."""
+    layout = params.replace(machine="mealy", states=MAX_STATES, founders=None)
+    world = new_world(params, reused=reused, layout=layout)
+    genomes = [_encode(player.machine, layout) for player in players]
+    load_population(world, layout, np.array(genomes))
+    genes = [{"tau": player.tau, "omega": player.omega, **player.traits} for player in players]
+    for row, name in enumerate(gene_names(params)):
+        world["pool"]["gene"][row, : len(players)] = [own[name] for own in genes]
+    return world
+
+
+def _play_in_runs(world: World, params: Params, keys: RunKeys) -> tuple[Array, Array]:
+    """Each run's row of fitness, and the statistics of the last run."""
     fitness = np.empty((len(keys), params.players))
-    table = np.empty((len(statistic_names(params)), 1))
-    address_of(play_runs, _TYPES)  # under the lock, if it has to be compiled
-    play_runs(ecology, keys, fitness, table)
-    check_formulas(ecology, params)
+    table = new_table(params, 1)
+    address_of(*_PLAY_RUNS)  # if it has to be compiled, this does so under the lock
+    play_runs(world, keys, fitness, table)
+    check_formulas(world, params)
+    if len(keys):
+        check_table(params, table)
     return fitness, table[:, 0]
 
 
 @entry
-def play_runs(ecology: Ecology, run_keys: Array, fitness: Array, table: Array) -> None:
+def play_runs(world: World, keys: Array, fitness: Array, table: Array) -> None:
     """Play the loaded population once in each run. `table` gets the statistics of the last."""
-    rules, players = ecology.rules, ecology.players
-    for run in range(len(run_keys)):
-        rules.run_key = run_keys[run]
-        play_tournament(ecology)
+    rules = world.rules
+    players = world.players
+    for run in range(len(keys)):
+        rules.run_key = keys[run]
+        play_tournament(world)
         if players.failed_iteration:
             return
         for n in range(signed(rules.players)):
             fitness[run, n] = players.fitness[n]
-    if len(run_keys):
-        take_census(rules, ecology.pool, players, table, signed(0))
+    if len(keys):
+        take_census(rules, world.pool, players, table, signed(0))
+
+
+_PLAY_RUNS = Entry(
+    play_runs, (WORLD_TYPE, numba.uint64[::1], numba.float64[:, ::1], numba.float64[:, ::1])
+)

@@ -1,58 +1,69 @@
-"""The engine's memory: one record of fixed layout, in a few parts.
+"""The engine's memory: one record of fixed layout, the *world*, in a few parts.
+
+    world.rules      the setting's parameters, and the state of the random draws
+    world.pool       the genomes, and the machines and genes that they spell
+    world.players    each player's part in the present tournament
+    world.breeding   what a rule of reproduction reads and writes
+    world.graph      who may meet whom
+    world.links      what each player holds about each partner
 
 Every array has room for the largest population, so a kernel reaches all of them at constant
-offsets from one pointer. Only the pages that a population touches are ever allocated. Sizes and
-indices are stored unsigned, which spares Numba's check for negative indices.
+offsets from one pointer. That wastes nothing, because the system allocates only the pages that are
+touched. Sizes and indices are stored unsigned, which spares Numba's check for negative indices.
 """
 
-from collections import namedtuple
-from typing import Any, TypeAlias
-
+import numba
 import numpy as np
 
 from crsim.engine.compiler.lanes import LANES
+from crsim.engine.compiler.layout import Array as Array
+from crsim.engine.compiler.layout import Record, field, round_up
 from crsim.model.draws import Purpose
 from crsim.model.graph import MAX_NODES
-from crsim.model.params import CHOICES, CONSTANTS, MAX_PLAYERS, MAX_STATES, Params
-from crsim.model.statistics import STATISTICS, Outcome
+from crsim.model.params import CONSTANTS, MAX_PLAYERS, MAX_STATES, Params
+from crsim.model.statistics import Outcome
 from crsim.model.traits import MAX_TRAITS
 
-# The kernels see these as records with the fields listed below.
-Ecology: TypeAlias = Any
-Rules: TypeAlias = Any
-Pool: TypeAlias = Any
-Players: TypeAlias = Any
-Links: TypeAlias = Any
-Array: TypeAlias = Any
-
-SORTS, REPRODUCTIONS = CHOICES["sort"], CHOICES["reproduction"]
-CHOICE, PAIRS, ROUND_ROBIN = map(CHOICES["matching"].index, ("choice", "pairs", "round-robin"))
-REWARD, SUCKER, TEMPTATION, PUNISHMENT, REFUSAL, WALLFLOWER = map(int, Outcome)
+# Kernels are quickest to compile with plain numbers in place of enums.
+REWARD = int(Outcome.REWARD)
+SUCKER = int(Outcome.SUCKER)
+TEMPTATION = int(Outcome.TEMPTATION)
+PUNISHMENT = int(Outcome.PUNISHMENT)
+REFUSAL = int(Outcome.REFUSAL)
+WALLFLOWER = int(Outcome.WALLFLOWER)
 OUTCOMES = len(Outcome)
+OUTCOMES_ROOM = 8  # a player's counts then fill exactly one cache line
 
-# The row of the engine's table that holds each statistic, as in `ROW.fitness_mean`.
-ROW: Any = namedtuple("ROW", STATISTICS)(*range(len(STATISTICS)))
+BUBBLE_SORT, HEAP_SORT, RANDOM_SORT = range(3)
 
-# A position says where a machine stands with one partner, in three groups of bits.
-MOVE = 1  # its next move
+# A *position* says where a machine stands with one partner. These masks pick out its three parts.
+MOVE = 1  # its next move: 0 to cooperate, 1 to defect
 NICE = 1 << 30  # set if it will never again be the first to defect
-STATE = NICE - 2  # where its state's two arrows are in `pool.arrows`
+STATE = NICE - 2  # the bits in between: where its state's two arrows are in `pool.arrows`
 
 # A player's genes are τ, ω and then the traits. One that does not evolve is the same for all.
 TAU, OMEGA, FIRST_TRAIT = range(3)
-_GENES = FIRST_TRAIT + MAX_TRAITS
+_MAX_GENES = FIRST_TRAIT + MAX_TRAITS
 
 FIELD_START, FIELD_WIDTH, FIELD_IS_STATE = range(3)  # the columns of a `genome.Field`
 
-# The most players, on a graph and where everyone may meet everyone, in whole words.
-CAPACITY, _CROWD = (most + -most % LANES for most in (MAX_NODES, MAX_PLAYERS))
-_SET, _WORDS = CAPACITY // LANES, _CROWD // LANES  # the words in a set of either
+WORD_BITS = 32  # genomes, and sets of players, are stored in words of this many bits
+_MAX_GENOME_WORDS = 48
+_MAX_GENOME_BITS = WORD_BITS * _MAX_GENOME_WORDS
+_MAX_POSITIONS = 2 * MAX_STATES
+SELF_PLAY_WORDS = 2 * _MAX_POSITIONS // 64
+
+CAPACITY = round_up(MAX_NODES, LANES)  # the most players
+_WITHOUT_GRAPH = round_up(MAX_PLAYERS, LANES)  # the most, where everyone may meet everyone
 # The spare room keeps a link's entries in different arrays from competing for one cache set.
-LINK_ROOM = _CROWD * _CROWD + 5 * LANES
-LASTING_PARTS = 2
-GUEST_BOOK = 200 * LANES  # few enough iterations for a byte to count the guests of a lane
-_GENOME_WORDS = 48
-_GENOME_BITS = 32 * _GENOME_WORDS
+LINK_ROOM = _WITHOUT_GRAPH * _WITHOUT_GRAPH + 5 * LANES
+
+# A newcomer's genome is made in a row of its own, so that its parents last until all are made.
+FIRST_NEWCOMER = CAPACITY  # that row of `pool.genome`
+
+LASTING_PARTS = 2  # the most parts of formulas that are stored for each link
+HOST_LIST_SIZE = 200 * LANES  # few enough iterations for a byte to count the guests of a lane
+HOST_PAGE = 4 * LANES  # this many entries of that list are compared at once
 
 
 def gene_names(params: Params) -> tuple[str, ...]:
@@ -60,157 +71,228 @@ def gene_names(params: Params) -> tuple[str, ...]:
     return ("tau", "omega", *params.traits)
 
 
-def record(**fields: Any) -> np.dtype[np.void]:
-    """A layout in which each array starts on a cache line."""
-    formats = [np.dtype(kind) for kind in fields.values()]
-    offsets, end = [], 0
-    for kind in formats:
-        offsets.append(end + -end % (64 if kind.shape or kind.names else kind.itemsize))
-        end = offsets[-1] + kind.itemsize
-    return np.dtype({"names": list(fields), "formats": formats, "offsets": offsets})
+class Rules(Record):
+    """A setting's parameters, as `memory.py` writes them, and the state of the random draws."""
+
+    # The tournament
+    players: int = field("u2")
+    words: int = field("u2")  # in a set of all players
+    iterations: int = field("u4")
+    first_iteration: int = field("u4")  # a recorded tournament is played in parts
+    stop_iteration: int = field("u4")
+    keeps_log: bool = field("?")
+    matching: int = field("u1")  # its place in `general.COMPILED_MATCHINGS`
+    has_lasting_pairs: bool = field("?")
+    everyone_plays_everyone: bool = field("?")
+    players_learn: bool = field("?")
+    offers: int = field("u2")
+    chance_to_last: float = field("f8")  # 1 - breakup
+    has_graph: bool = field("?")
+    is_total: bool = field("?")  # whether fitness is a total for each iteration, and not a mean
+    pi0: float = field("f8")
+    noise: int = field("u8")  # a move flips if its draw of 32 bits is below this
+    may_skip: bool = field("?")  # whether nice and tolerant players need not play at all
+    pairs_settle: bool = field("?")  # whether a nice and content pair lasts until it breaks up
+    play: int = field("u8")  # the address of the general tournament, or of a shortcut
+
+    # Reproduction
+    reproduce: int = field("u8")  # the address of the compiled rule
+    elite: int = field("u2")
+    sort: int = field("u1")
+    selection: float = field("f8")
+    crossover: float = field("f8")
+    lowest_payoff: float = field("f8")  # or 0 if none is negative
+
+    # The draws
+    run_key: np.uint64 = field("u8")
+    generation: int = field("i8")
+    stream: np.uint64 = field("u8")  # the state of the stream that is open
+    keys: Array = field("u8", len(Purpose))  # of the streams that a tournament draws from by index
+
+    # The genome
+    moore: bool = field("?")
+    states: int = field("u1")
+    arrow_words: int = field("u1")  # each machine has room for this many times LANES arrows
+    state_bits: int = field("u1")
+    genome_bits: int = field("u2")
+    genome_words: int = field("u2")
+    genes: int = field("u1")
+    field_count: int = field("u2")
+    site_count: int = field("u2")
+    gene_start: Array = field("u2", _MAX_GENES)  # its first bit, or 0 if it does not evolve
+    gene_low: Array = field("f8", _MAX_GENES)
+    gene_width: Array = field("f8", _MAX_GENES)
+    fields: Array = field("u2", _MAX_GENOME_BITS, 3)  # see `genome.genome_fields`
+    sites: Array = field("u2", _MAX_GENOME_BITS, 3)  # see `genome.mutation_sites`
+    spared: Array = field("f8", _MAX_GENOME_BITS + 1)  # the chance that k sites do not mutate
+
+    # Tables
+    payoff: Array = field("f8", OUTCOMES)
+    constants: Array = field("f8", len(CONSTANTS))  # the parameters that formulas may name
+    counting: Array = field("u2", CAPACITY)  # 0, 1, 2, ..., to be loaded into lanes
+    seats: Array = field("f8", CAPACITY)  # the same up to the last player, and NaN from there on
 
 
-_RULES = record(
-    players="u2",
-    words="u2",  # in a set of players
-    elite="u2",
-    iterations="u4",
-    first_iteration="u4",  # a recorded tournament is played in parts
-    stop_iteration="u4",
-    keeps_log="?",
-    matching="u1",
-    offers="u2",
-    lasts="f8",  # 1 - breakup
-    has_graph="?",
-    is_total="?",  # whether fitness is a total for each iteration, and not a mean
-    sort="u1",
-    moore="?",
-    states="u1",
-    arrow_words="u1",  # each machine has room for this many times LANES arrows
-    state_bits="u1",
-    genome_bits="u2",
-    genome_words="u2",
-    genes="u1",
-    pi0="f8",
-    reproduction="u1",
-    selection="f8",
-    crossover="f8",
-    slips="u8",  # a move flips if its draw of 32 bits is below this
-    may_skip="?",  # whether a tournament of nice and tolerant players need not be played
-    pairs_settle="?",  # whether a pair of nice and content players lasts until it breaks up
-    play="u8",  # the address of the code that plays: the general tournament, or a shortcut
-    lowest_payoff="f8",  # or 0 if none is negative
-    run_key="u8",
-    generation="i8",
-    stream="u8",
-    keys=("u8", len(Purpose)),  # of the streams that this tournament draws from by index
-    gene_start=("u2", _GENES),  # its first bit, or 0 if it does not evolve
-    gene_low=("f8", _GENES),
-    gene_width=("f8", _GENES),
-    constants=("f8", len(CONSTANTS)),
-    counting=("u2", CAPACITY),  # 0, 1, 2, ...
-    seats=("f8", CAPACITY),  # the same up to the last player, and NaN from there on
-    payoff=("f8", OUTCOMES),
-    fields="u2",
-    field=("u2", (_GENOME_BITS, 3)),
-    sites="u2",
-    site=("u2", (_GENOME_BITS, 3)),
-    spared=("f8", _GENOME_BITS + 1),  # the chance that k sites in a row do not mutate
-)
+class Pool(Record):
+    """The population. A genome keeps its slot for life, so ranking moves only slot numbers."""
 
-# The population. A genome keeps its slot for life, so ranking moves nothing but slot numbers.
-_POOL = record(
-    slot=("u2", CAPACITY),  # by player; all that follows is by slot
-    genome=("u4", (2 * CAPACITY, _GENOME_WORDS)),  # children are made in the second half
-    gene=("f8", (_GENES, CAPACITY)),
-    start=("u4", CAPACITY),  # the first position
-    arrows=("u4", CAPACITY * 2 * MAX_STATES),  # the next position, by state and partner's move
-    self_play=("u8", (CAPACITY, 4)),  # the first 4 × states moves against a clone
-    ones=("i2", _GENOME_BITS),  # how many genomes have each bit set
-    # Scratch
-    nice=("u4", 2 * MAX_STATES // LANES),
-    types=("u2", CAPACITY),
-    order=("u2", CAPACITY),
-    ranked=("u2", CAPACITY),
-    keys=("f8", CAPACITY),
-    wheel=("f8", CAPACITY),
-    clock="i8",  # it counts the games of matches and only rises, so `met` needs no clearing
-    met=("i8", (2 * MAX_STATES) ** 2),  # by that clock, when two positions last met
-    tally_then=("i8", (2 * MAX_STATES) ** 2),  # after each game of the present match
-)
+    slot: Array = field("u2", CAPACITY)  # by seat
+    ones: Array = field("i2", _MAX_GENOME_BITS)  # how many genomes have each bit set
 
-_PLAYERS = record(
-    gene=("f8", (_GENES, CAPACITY)),
-    outcomes=("i8", (CAPACITY, 8)),
-    fitness=("f8", CAPACITY),
-    reputation=("f8", CAPACITY),
-    partner=("u2", CAPACITY),  # in a pair, or chosen by a shortcut; itself if it has none
-    failed_iteration="u4",  # from 1, or 0 if every formula has given a finite number so far
-    culprit=("u2", 3),  # that formula's purpose, its player and the partner
-    failed_inputs=("f8", 16),
-    # Choice
-    has_news=("u1", CAPACITY),  # whether its shortlist may be out of date
-    listed=("u2", CAPACITY),  # the length of its shortlist
-    certain=("u2", CAPACITY),  # how many of those need no draw
-    appeals=("f8", CAPACITY),  # scratch
-    # Pairs
-    singles=("u2", CAPACITY),
-    free=("u2", CAPACITY),  # one player's single neighbours
-    newly_paired=("u2", CAPACITY),
-    single_from=("u4", CAPACITY),  # an iteration; only in the shortcut
-    fate=("f8", CAPACITY),  # both are kept by the lower of two partners
-    chance=("f8", CAPACITY),
-    # Shortcuts that choose in lanes
-    seekers="u2",  # how many players still make offers
-    seeking=("u4", _SET),  # the set of them
-    at_ease=("u4", _SET),  # the set of those who are inert with each other from the start
-    floor=("f8", CAPACITY),  # the lowest appeal that is tolerable
-    target=("f8", (CAPACITY, 8)),  # by outcome, what the expectation moves toward
-    best=("f8", (_WORDS, CAPACITY)),  # the highest appeal in each word of partners
-    favourites=("u4", (_WORDS, CAPACITY)),  # the set of those in that word who have it
-    # For each octet of partners and each player, the set with whom a game changes nothing.
-    inert=("u1", (_CROWD // 8, CAPACITY)),
-    eventful=("u4", _SET),  # the set of players whose offer can change something
-    chosen=("u1", CAPACITY),  # on a graph, the number of the neighbour who gets its offer
-    guest_entries="u2",
-    guest_book=("u1", GUEST_BOOK + 4 * LANES),  # the hosts of the guests not yet counted
-    guests=("i8", CAPACITY),  # games played on another's offer alone
-    luck=("u4", (2, LANES)),  # of `accept` and `appeal`, for one player and one word of partners
-    must_judge="?",  # whether every link is to be judged anew before the next iteration
-)
+    # By slot
+    genome: Array = field("u4", FIRST_NEWCOMER + CAPACITY, _MAX_GENOME_WORDS)
+    gene: Array = field("f8", _MAX_GENES, CAPACITY)
+    start: Array = field("u4", CAPACITY)  # the first position
+    arrows: Array = field("u4", CAPACITY * _MAX_POSITIONS)  # the next, by state and partner's move
+    self_play: Array = field("u8", CAPACITY, SELF_PLAY_WORDS)  # the first moves against a clone
 
-# The links of seat n run from `starts[n]` up to `starts[n + 1]`.
-_GRAPH = record(
-    starts=("u4", CAPACITY + 1),
-    seats=("u2", LINK_ROOM),  # the neighbour at the other end
-    back=("u4", LINK_ROOM),  # that neighbour's link to seat n
-)
+    # Scratch for `genomes.mark_nice_positions` and for `census.count_self_play_types`
+    nice: Array = field("u4", _MAX_POSITIONS // LANES)
+    first_in_chain: Array = field("u2", CAPACITY)
+    next_in_chain: Array = field("u2", CAPACITY)
 
-# What one player holds about one partner.
-_PAPERS_LINKS = {"position": ("u4", LINK_ROOM), "expected": ("f8", LINK_ROOM)}
-_LINKS = {
-    **_PAPERS_LINKS,
-    "last_payoff": ("i4", LINK_ROOM),  # the iteration, counted from 1
-    "games": ("i4", LINK_ROOM),
-    "defections": ("i4", LINK_ROOM),
-    "refusals": ("i4", LINK_ROOM),
-    "last_game": ("u1", LINK_ROOM),  # its outcome
-    "appeal": ("f8", LINK_ROOM),  # minus infinity for a partner who is not tolerable
-    "shortlist": ("u4", LINK_ROOM),  # for each player, the links that may get an offer
-    "lasting": ("f8", (LASTING_PARTS, LINK_ROOM)),  # parts of formulas
-}
+    # Scratch for `round_robin.play_match`
+    clock: int = field("i8")  # it counts games and only rises, so `met` needs no clearing
+    met: Array = field("i8", _MAX_POSITIONS**2)  # by that clock, when two positions last met
+    tally_then: Array = field("i8", _MAX_POSITIONS**2)  # before each game of the present match
 
-_LOG = record(
-    entries="u4",
-    iteration=("u4", LINK_ROOM),
-    player=("u2", LINK_ROOM),
-    partner=("u2", LINK_ROOM),
-    outcome=("u1", LINK_ROOM),
-)
 
-_PARTS = {"rules": _RULES, "pool": _POOL, "players": _PLAYERS, "graph": _GRAPH}
-# Without the field `end`, Numba would warn that the links of WHOLE_ECOLOGY are a subtype of these.
-ECOLOGY = record(**_PARTS, links=record(**_PAPERS_LINKS, end="u1"))
-# Tournaments that take formulas need this, which is about four times as large. It begins like
-# ECOLOGY, so the same memory serves as either.
-WHOLE_ECOLOGY = record(**_PARTS, links=record(**_LINKS), log=_LOG)
+class Players(Record):
+    """Each player's part in the present tournament. Arrays are by seat, unless they say not."""
+
+    gene: Array = field("f8", _MAX_GENES, CAPACITY)
+    outcomes: Array = field("i8", CAPACITY, OUTCOMES_ROOM)  # how often it has received each
+    fitness: Array = field("f8", CAPACITY)
+    reputation: Array = field("f8", CAPACITY)
+    partner: Array = field("u2", CAPACITY)  # in a pair, or chosen by a shortcut; or else itself
+
+    # The first formula whose result was not a finite number
+    failed_iteration: int = field("u4")  # from 1, or 0 if none has failed
+    failed_purpose: int = field("u2")  # says which of the four it was
+    failed_player: int = field("u2")
+    failed_partner: int = field("u2")
+    failed_inputs: Array = field("f8", 16)
+
+    # Choice in the general tournament
+    has_news: Array = field("u1", CAPACITY)  # whether its shortlist may be out of date
+    listed: Array = field("u2", CAPACITY)  # the length of its shortlist
+    certain: Array = field("u2", CAPACITY)  # how many of those need no draw
+    appeals: Array = field("f8", CAPACITY)  # scratch, for one player's appeals
+
+    # Lasting pairs
+    singles: Array = field("u2", CAPACITY)  # a list of seats
+    free: Array = field("u2", CAPACITY)  # a list of one player's single neighbours
+    newly_paired: Array = field("u2", CAPACITY)  # a list of the lower seat of each new pair
+    single_from: Array = field("u4", CAPACITY)  # an iteration; only in the shortcut
+    breakup_draw: Array = field("f8", CAPACITY)  # both of these are kept by the lower partner
+    chance_so_far: Array = field("f8", CAPACITY)  # that a pair lasts as long as this one has
+
+    # The shortcuts that choose in lanes. `shortcuts/choose.py` explains the words.
+    seekers: int = field("u2")  # how many players still make offers
+    seeking: Array = field("u4", CAPACITY // LANES)  # the set of them
+    at_ease: Array = field("u4", CAPACITY // LANES)  # the set who are inert with each other at once
+    floor: Array = field("f8", CAPACITY)  # the lowest appeal that is tolerable
+    target: Array = field("f8", CAPACITY, OUTCOMES_ROOM)  # what an outcome moves expectation toward
+    # By word of partners and then by seat: the highest appeal, and the set of those who have it.
+    best: Array = field("f8", _WITHOUT_GRAPH // LANES, CAPACITY)
+    favourites: Array = field("u4", _WITHOUT_GRAPH // LANES, CAPACITY)
+    # By octet of partners and then by seat: the set with whom a game changes nothing.
+    inert: Array = field("u1", _WITHOUT_GRAPH // 8, CAPACITY)
+    eventful: Array = field("u4", CAPACITY // LANES)  # the set whose offer can change something
+    chosen: Array = field("u1", CAPACITY)  # on a graph, which of its neighbours gets its offer
+    hosts_listed: int = field("u2")
+    hosts: Array = field("u1", HOST_LIST_SIZE + HOST_PAGE)  # those of the guests not yet counted
+    guests: Array = field("i8", CAPACITY)  # its games on another's offer alone
+    luck: Array = field("u4", 2, LANES)  # of `accept` and `appeal`, for one word of partners
+    must_judge: bool = field("?")  # whether every link is to be judged before the next iteration
+
+
+class Breeding(Record):
+    """One step of reproduction. Rules use it through the functions of `breeder.py`."""
+
+    # What the loop over generations tells the rule
+    weight_floor: float = field("f8")  # a player's weight is its fitness minus this
+    highest_fitness: float = field("f8")
+
+    # What the rule answers. Newcomer k has its genome in row FIRST_NEWCOMER + k of `pool.genome`.
+    newcomers: int = field("u2")
+    last_mother: int = field("u2")  # a slot
+    newcomer_seat: Array = field("u2", CAPACITY)
+
+    # Scratch for ranking
+    ranked: Array = field("u2", CAPACITY)  # the seats, fittest first
+    order: Array = field("u2", CAPACITY)
+    keys: Array = field("f8", CAPACITY)
+    is_elite: Array = field("u1", CAPACITY)
+
+    # Scratch for roulette wheels
+    candidates: Array = field("u2", CAPACITY)
+    totals: Array = field("f8", CAPACITY)
+    elite_totals: Array = field("f8", CAPACITY)
+
+
+class Graph(Record):
+    """Who may meet whom. The links of seat n run from `starts[n]` up to `starts[n + 1]`."""
+
+    starts: Array = field("u4", CAPACITY + 1)
+    seats: Array = field("u2", LINK_ROOM)  # by link: the neighbour at the other end
+    back: Array = field("u4", LINK_ROOM)  # by link: that neighbour's link to seat n
+
+
+class Links(Record):
+    """What one player holds about one partner, in the paper's model."""
+
+    position: Array = field("u4", LINK_ROOM)
+    expected: Array = field("f8", LINK_ROOM)
+
+
+class _PapersLinks(Links):
+    end: int = field("u1")  # without this, Numba would warn that `FullLinks` is a subtype
+
+
+class FullLinks(Links):
+    """With that, all that a formula may ask about a partner."""
+
+    last_payoff: Array = field("i4", LINK_ROOM)  # the iteration, counted from 1
+    games: Array = field("i4", LINK_ROOM)
+    defections: Array = field("i4", LINK_ROOM)
+    refusals: Array = field("i4", LINK_ROOM)
+    last_game: Array = field("u1", LINK_ROOM)  # its outcome
+    appeal: Array = field("f8", LINK_ROOM)  # minus infinity for a partner who is not tolerable
+    shortlist: Array = field("u4", LINK_ROOM)  # for each player, the links that may get an offer
+    lasting: Array = field("f8", LASTING_PARTS, LINK_ROOM)  # see `formulas.Formulas`
+
+
+class Log(Record):
+    """The events of a recorded tournament, in parallel arrays."""
+
+    entries: int = field("u4")
+    iteration: Array = field("u4", LINK_ROOM)
+    player: Array = field("u2", LINK_ROOM)
+    partner: Array = field("u2", LINK_ROOM)
+    outcome: Array = field("u1", LINK_ROOM)
+
+
+class World(Record):
+    """All that a run reads and writes."""
+
+    rules: Rules = field(Rules.dtype)
+    pool: Pool = field(Pool.dtype)
+    players: Players = field(Players.dtype)
+    breeding: Breeding = field(Breeding.dtype)
+    graph: Graph = field(Graph.dtype)
+    links: Links = field(_PapersLinks.dtype)
+
+
+class FullWorld(World):
+    """What a tournament that takes formulas needs, which is about four times as large.
+
+    It begins just like a `World`, so the same memory serves as either.
+    """
+
+    links: FullLinks = field(FullLinks.dtype)
+    log: Log = field(Log.dtype)
+
+
+WORLD_TYPE = numba.from_dtype(World.dtype)
+FULL_WORLD_TYPE = numba.from_dtype(FullWorld.dtype)

@@ -2,11 +2,14 @@
 
 The results are those of `crsim.model.formulas.evaluate`, bit for bit. There are no branches: both
 sides of a choice are computed, and one is selected.
+
+A formula fails if its result is not a finite number. A NaN must also fail it where a comparison
+would hide that, as in `0 / 0 > 1`. So each value travels as a `Term`, with a flag for a hidden NaN.
+Most such checks can be left out, because a term also knows the worst that its value can be.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from enum import IntEnum
-from functools import reduce
 from typing import Any, NamedTuple
 
 from llvmlite import ir
@@ -16,14 +19,16 @@ from crsim.engine.compiler.jit import intrinsic
 from crsim.model.formulas.evaluate import HIGHEST, LOWEST, ROUNDER, split_exp
 from crsim.model.formulas.syntax import Operation, Tree
 
-_FLOAT, _WORD, _FALSE = ir.DoubleType(), ir.IntType(64), ir.IntType(1)(0)
-_ARITHMETIC = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
-_ORDER = {"min": "<", "max": ">"}
-_EXPONENT_BIAS, _FRACTION_BITS = 1023, 52
+_FLOAT = ir.DoubleType()
+_WORD = ir.IntType(64)
+_FALSE = ir.IntType(1)(0)
+_INSTRUCTIONS = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
+_EXPONENT_BIAS = 1023
+_FRACTION_BITS = 52
 
 
 class Worst(IntEnum):
-    """The worst that a value can be. Knowing it spares most of the checks."""
+    """The worst that a value can be."""
 
     FINITE = 0
     INFINITE = 1
@@ -31,132 +36,184 @@ class Worst(IntEnum):
 
 
 class Term(NamedTuple):
+    """The result of a part of a formula. `value` and `undefined` are LLVM values."""
+
     value: Any
     worst: Worst = Worst.FINITE
-    undefined: Any = _FALSE  # where a NaN has gone into a comparison or a choice
+    undefined: Any = _FALSE  # true where a NaN has gone into a comparison or a choice
 
 
 class Emitter:
-    """`look_up` gives the value of a name."""
+    """Writes the instructions of formulas with `builder`. `look_up` gives the term of a name."""
 
     def __init__(self, builder: Any, look_up: Callable[[str], Term]) -> None:
-        self.builder, self.look_up = builder, look_up
+        self.builder = builder
+        self.look_up = look_up
 
     def emit(self, tree: Tree) -> Term:
+        """Write the instructions that compute `tree`."""
         if isinstance(tree, float):
             return Term(_FLOAT(tree))
         if isinstance(tree, str):
             return self.look_up(tree)
-        name, terms = tree.operator, [self.emit(operand) for operand in tree.operands]
-        if name in _ARITHMETIC:
-            return self._arithmetic(name, *terms)
-        if name in ("min", "max"):
-            return reduce(lambda a, b: self._choice(self._compare(_ORDER[name], b, a), b, a), terms)
-        if name == "compare":
-            terms = [
-                self._compare(*link) for link in zip(tree.signs, terms, terms[1:], strict=False)
-            ]
-        if name in ("and", "compare"):
-            return reduce(lambda a, b: self._choice(a, b, a), terms)
-        if name == "or":
-            return reduce(lambda a, b: self._choice(a, a, b), terms)
-        if name == "not":
-            return self._compare("==", terms[0], Term(_FLOAT(0)))
-        return self._choice(*terms) if name == "if" else self._function(name, *terms)
 
-    def is_true(self, term: Term) -> Any:
-        return self.apply("fcmp_ordered", term.value, 0.0, first="!=")
+        operator = tree.operator
+        terms = [self.emit(operand) for operand in tree.operands]
+        if operator in _INSTRUCTIONS:
+            return self._arithmetic(operator, *terms)
+        if operator == "min":
+            return self._extreme("<", terms)
+        if operator == "max":
+            return self._extreme(">", terms)
+        if operator == "compare":
+            return self._chain_of_comparisons(tree.signs, terms)
+        if operator == "and":
+            return self._all_of(terms)
+        if operator == "or":
+            return self._any_of(terms)
+        if operator == "not":
+            return self._compare("==", terms[0], Term(_FLOAT(0)))
+        if operator == "if":
+            return self._choice(*terms)
+        return self._function(operator, *terms)
 
     def fails(self, term: Term) -> Any:
-        """Where the result is not a finite number."""
+        """A flag that is true where the result is not a finite number."""
         if term.worst == Worst.FINITE:
             return term.undefined
         zero = self.builder.fsub(term.value, term.value)  # or NaN, from a NaN or an infinity
-        return self.either(term.undefined, self.builder.fcmp_unordered("uno", zero, zero))
+        return self._either(term.undefined, self.builder.fcmp_unordered("uno", zero, zero))
 
     def stored(self, term: Term) -> Any:
         """One number that stands for all of `term`, when it is read back as possibly NaN."""
         return self.apply("select", term.undefined, float("nan"), term.value)
 
-    def either(self, *flags: Any) -> Any:
-        return reduce(lambda a, b: self.apply("or_", a, b), flags)
-
-    def apply(self, instruction: str, *operands: Any, first: str = "") -> Any:
-        """An instruction. Single numbers are spread over the lanes if any operand has lanes."""
-        values = [_FLOAT(each) if isinstance(each, float) else each for each in operands]
-        count = max(getattr(value.type, "count", 0) for value in values)
-        spread = [self.spread(value, count) for value in values]
-        return getattr(self.builder, instruction)(*filter(None, [first]), *spread)
+    def apply(self, instruction: str, *operands: Any) -> Any:
+        """Write one instruction, whose operands may be floats, single values or lanes."""
+        return getattr(self.builder, instruction)(*self._alike(operands))
 
     def spread(self, value: Any, count: int) -> Any:
-        if not count or isinstance(value.type, ir.VectorType):
+        """A single `value` in `count` lanes. Lanes stay as they are, and so does all if it is 0."""
+        if count == 0 or isinstance(value.type, ir.VectorType):
             return value
         index = ir.IntType(32)
-        one = self.builder.insert_element(ir.VectorType(value.type, count)(None), value, index(0))
-        return self.builder.shuffle_vector(one, one, ir.VectorType(index, count)(None))
+        empty = ir.VectorType(value.type, count)(None)
+        in_first_lane = self.builder.insert_element(empty, value, index(0))
+        all_from_first = ir.VectorType(index, count)(None)
+        return self.builder.shuffle_vector(in_first_lane, in_first_lane, all_from_first)
 
-    def _arithmetic(self, name: str, a: Term, b: Term) -> Term:
+    def _alike(self, operands: Sequence[Any]) -> list[Any]:
+        """The operands as LLVM values, all in lanes if any of them is."""
+        values = [_FLOAT(each) if isinstance(each, float) else each for each in operands]
+        count = max(getattr(value.type, "count", 0) for value in values)
+        return [self.spread(value, count) for value in values]
+
+    def _holds(self, sign: str, left: Any, right: Any) -> Any:
+        return self.builder.fcmp_ordered(sign, *self._alike([left, right]))
+
+    def _either(self, flag: Any, other: Any) -> Any:
+        return self.apply("or_", flag, other)
+
+    def _is_nan(self, term: Term) -> Any:
+        if term.worst < Worst.NAN:
+            return term.undefined
+        is_nan_itself = self.builder.fcmp_unordered("uno", term.value, term.value)
+        return self._either(term.undefined, is_nan_itself)
+
+    def _arithmetic(self, operator: str, left: Term, right: Term) -> Term:
         # Only 0 / 0, 0 × ∞, ∞ − ∞ and their like make a NaN out of numbers.
-        if name in "+-" and min(a.worst, b.worst) == Worst.FINITE:
-            worst = max(a.worst, b.worst, Worst.INFINITE)
+        if operator in "+-" and Worst.FINITE in (left.worst, right.worst):
+            worst = max(left.worst, right.worst, Worst.INFINITE)
+        elif operator == "*" and left.worst == right.worst == Worst.FINITE:
+            worst = Worst.INFINITE
         else:
-            is_safe = name == "*" and a.worst == b.worst == Worst.FINITE
-            worst = Worst.INFINITE if is_safe else Worst.NAN
-        value = self.apply(_ARITHMETIC[name], a.value, b.value)
-        return Term(value, worst, self.either(a.undefined, b.undefined))
+            worst = Worst.NAN
+        value = self.apply(_INSTRUCTIONS[operator], left.value, right.value)
+        return Term(value, worst, self._either(left.undefined, right.undefined))
 
-    def _function(self, name: str, x: Term) -> Term:
+    def _compare(self, sign: str, left: Term, right: Term) -> Term:
+        value = self.apply("select", self._holds(sign, left.value, right.value), 1.0, 0.0)
+        return Term(value, Worst.FINITE, self._either(self._is_nan(left), self._is_nan(right)))
+
+    def _choice(self, condition: Term, if_true: Term, if_false: Term) -> Term:
+        holds = self._holds("!=", condition.value, 0.0)
+        chosen_is_undefined = self.apply("select", holds, if_true.undefined, if_false.undefined)
+        undefined = self._either(self._is_nan(condition), chosen_is_undefined)
+        value = self.apply("select", holds, if_true.value, if_false.value)
+        return Term(value, max(if_true.worst, if_false.worst), undefined)
+
+    def _extreme(self, sign: str, terms: Sequence[Term]) -> Term:
+        """The lowest of `terms` for "<", and the highest for ">". Of equals it is the first."""
+        best = terms[0]
+        for term in terms[1:]:
+            best = self._choice(self._compare(sign, term, best), term, best)
+        return best
+
+    def _chain_of_comparisons(self, signs: Sequence[str], terms: Sequence[Term]) -> Term:
+        """As in Python, `a < b < c` means `a < b and b < c`."""
+        comparisons = []
+        for place, sign in enumerate(signs):
+            comparisons.append(self._compare(sign, terms[place], terms[place + 1]))
+        return self._all_of(comparisons)
+
+    def _all_of(self, terms: Sequence[Term]) -> Term:
+        """Python's `and`: the first term that is 0, or else the last."""
+        result = terms[0]
+        for term in terms[1:]:
+            result = self._choice(result, term, result)
+        return result
+
+    def _any_of(self, terms: Sequence[Term]) -> Term:
+        """Python's `or`: the first term that is not 0, or else the last."""
+        result = terms[0]
+        for term in terms[1:]:
+            result = self._choice(result, result, term)
+        return result
+
+    def _function(self, name: str, term: Term) -> Term:
         if name == "negative":
-            return x._replace(value=self.builder.fneg(x.value))
+            return term._replace(value=self.builder.fneg(term.value))
         if name == "abs":
-            return x._replace(value=self._call("fabs", x.value))
+            return term._replace(value=self._call("fabs", term.value))
         if name == "sqrt":
-            return x._replace(value=self._call("sqrt", x.value), worst=Worst.NAN)
-        return Term(self._exp(x.value), Worst.INFINITE, self._is_nan(x))
-
-    def _compare(self, sign: str, a: Term, b: Term) -> Term:
-        holds = self.apply("fcmp_ordered", a.value, b.value, first=sign)
-        value = self.apply("select", holds, 1.0, 0.0)
-        return Term(value, Worst.FINITE, self.either(self._is_nan(a), self._is_nan(b)))
-
-    def _choice(self, condition: Term, a: Term, b: Term) -> Term:
-        holds = self.is_true(condition)
-        chosen = self.apply("select", holds, a.undefined, b.undefined)
-        undefined = self.either(self._is_nan(condition), chosen)
-        return Term(self.apply("select", holds, a.value, b.value), max(a.worst, b.worst), undefined)
-
-    def _is_nan(self, x: Term) -> Any:
-        if x.worst < Worst.NAN:
-            return x.undefined
-        return self.either(x.undefined, self.builder.fcmp_unordered("uno", x.value, x.value))
+            return term._replace(value=self._call("sqrt", term.value), worst=Worst.NAN)
+        if name == "exp":
+            return Term(self._exp(term.value), Worst.INFINITE, self._is_nan(term))
+        raise NotImplementedError(f"the engine cannot compile the function {name}")
 
     def _call(self, name: str, x: Any) -> Any:
+        """Call one of LLVM's own functions of a float."""
         suffix = f"v{x.type.count}f64" if isinstance(x.type, ir.VectorType) else "f64"
-        shape = ir.FunctionType(x.type, [x.type])
-        function = self.builder.module.declare_intrinsic(f"llvm.{name}.{suffix}", (), shape)
+        function_type = ir.FunctionType(x.type, [x.type])
+        function = self.builder.module.declare_intrinsic(f"llvm.{name}.{suffix}", (), function_type)
         return self.builder.call(function, [x])
 
     def _exp(self, x: Any) -> Any:
-        for sign, limit in ((">", LOWEST), ("<", HIGHEST)):
-            x = self.apply("select", self.apply("fcmp_ordered", x, limit, first=sign), x, limit)
+        """The model's exponential. `split_exp` gives it as a factor times a power of two."""
+        x = self.apply("select", self._holds(">", x, LOWEST), x, LOWEST)
+        x = self.apply("select", self._holds("<", x, HIGHEST), x, HIGHEST)
         factor, power = split_exp(_Number(self, x))
-        # Added to ROUNDER, a whole number stands in the low bits of the float.
-        low_bits = (power + (ROUNDER + 2 * _EXPONENT_BIAS)).value
+
+        # The power of two may be too large or small for one float, so it is applied in two halves.
+        # Each is made by shifting a whole number into the bits of a float's exponent. Added to
+        # ROUNDER, the sum of those two numbers stands in the low bits of a float.
+        in_low_bits = (power + (ROUNDER + 2 * _EXPONENT_BIAS)).value
         words = ir.VectorType(_WORD, x.type.count) if isinstance(x.type, ir.VectorType) else _WORD
-        both = self.builder.bitcast(low_bits, words)
-        half = self.apply("lshr", both, _WORD(1))
-        for exponent in (half, self.builder.sub(both, half)):
-            factor *= self.builder.bitcast(
-                self.apply("shl", exponent, _WORD(_FRACTION_BITS)), x.type
-            )
+        both_halves = self.builder.bitcast(in_low_bits, words)
+        first_half = self.apply("lshr", both_halves, _WORD(1))
+        second_half = self.builder.sub(both_halves, first_half)
+        for exponent in (first_half, second_half):
+            bits = self.apply("shl", exponent, _WORD(_FRACTION_BITS))
+            factor *= self.builder.bitcast(bits, x.type)
         return factor.value
 
 
 class _Number:
-    """A value on which Python's operators emit instructions."""
+    """A value on which Python's operators write instructions, so that plain code can compile."""
 
     def __init__(self, emitter: Emitter, value: Any) -> None:
-        self.emitter, self.value = emitter, value
+        self.emitter = emitter
+        self.value = value
 
     def __add__(self, other: Any) -> "_Number":
         return self._with("fadd", other)
@@ -177,6 +234,7 @@ def exp(_: Any, x: Any) -> Any:
     """The model's exponential function, for kernels."""
 
     def lower(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        return Emitter(builder, lambda _: Term(values[0])).emit(Operation("exp", ("x",))).value
+        emitter = Emitter(builder, look_up=lambda name: Term(values[0]))
+        return emitter.emit(Operation("exp", ("x",))).value
 
     return types.float64(types.float64), lower

@@ -1,11 +1,21 @@
-"""Short vectors for kernels, as generic LLVM vectors, which suit any CPU.
+"""Short vectors for kernels, and sets of players as the bits of a word.
 
-`load` gives `LANES` neighbours of an array as one value. Arithmetic, bit operations and
-comparisons work lane by lane, in the lanes' own type, with a scalar standing for all lanes.
+A CPU can do the same thing to several numbers at once, each in its own *lane*. `load` gives `LANES`
+consecutive elements of an array as one value. Arithmetic, bit operations and comparisons then work
+lane by lane, in the lanes' own type, and a single number stands for itself in every lane. There is
+no `if` for lanes, so both results are computed and `select` picks one for each lane:
+
+    values = load(array, 0)                  #  5  2  7  1 ...
+    is_high = values > 4                     #  T  F  T  F ...
+    select(is_high, values, 0)               #  5  0  7  0 ...
+    members(is_high)                         #  the set {0, 2, ...}, which is 0b...0101
+
+Lanes are generic LLVM vectors, so they suit any CPU. Whole numbers are compared and shifted as if
+they had no sign.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any, TypeAlias
 
@@ -16,22 +26,27 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import models, register_model
 
 from crsim.engine.compiler.cache import target_cpu
-from crsim.engine.compiler.jit import intrinsic
+from crsim.engine.compiler.jit import intrinsic, kernel
+from crsim.engine.compiler.layout import Array
 
 _FEATURES = target_cpu()[1].split(",")
 
 LANES = 32
+_LOG2_LANES = 5
 # The floats in one of the CPU's own vectors. Comparisons of longer ones compile to slow code.
 STEP = 8 if "+avx512f" in _FEATURES else 4
 
-Lanes: TypeAlias = Any
+Lanes: TypeAlias = Any  # many kernels take either lanes or a single number
 
 _I32 = ir.IntType(32)
 
 
 class Vector(types.Type):  # type: ignore[misc]
+    """Numba's type for lanes."""
+
     def __init__(self, element: Any, count: int = LANES) -> None:
-        self.element, self.count = element, count
+        self.element = element
+        self.count = count
         super().__init__(f"Lanes({element}, {count})")
 
 
@@ -42,62 +57,92 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, kind, ir.VectorType(element, kind.count))
 
 
-def shuffle(builder: Any, vector: Any, lanes: Any) -> Any:
+def _shuffle(builder: Any, vector: Any, lanes: Sequence[int]) -> Any:
+    """A vector of these `lanes` of another, in this order."""
     return builder.shuffle_vector(vector, vector, ir.VectorType(_I32, len(lanes))(list(lanes)))
 
 
 def _spread(context: Any, builder: Any, value: Any, given: Any, kind: Vector) -> Any:
-    """A vector as it is, or a scalar in every lane."""
+    """A `value` of the type `given` as a vector of this `kind`. A number fills every lane."""
     if isinstance(given, Vector):
         return value
-    scalar = context.cast(builder, value, given, kind.element)
-    first = builder.insert_element(context.get_value_type(kind)(None), scalar, _I32(0))
-    return shuffle(builder, first, [0] * kind.count)
+    number = context.cast(builder, value, given, kind.element)
+    in_first_lane = builder.insert_element(context.get_value_type(kind)(None), number, _I32(0))
+    return _shuffle(builder, in_first_lane, [0] * kind.count)
 
 
 def _vector_among(*kinds: Any) -> Any:
+    """The one type of vector among these types, or None if there is none or they disagree."""
     vectors = {kind for kind in kinds if isinstance(kind, Vector)}
     return vectors.pop() if len(vectors) == 1 else None
 
 
-def _define(function: Any, instruction: str) -> None:
-    compares = not instruction[0].isalpha()
+# Operators
+
+_INSTRUCTIONS = {
+    operator.add: "add",
+    operator.sub: "sub",
+    operator.mul: "mul",
+    operator.truediv: "div",
+    operator.and_: "and_",
+    operator.or_: "or_",
+    operator.xor: "xor",
+    operator.lshift: "shl",
+    operator.rshift: "lshr",
+}
+_COMPARISONS = {
+    operator.eq: "==",
+    operator.ne: "!=",
+    operator.lt: "<",
+    operator.le: "<=",
+    operator.gt: ">",
+    operator.ge: ">=",
+}
+
+
+def _define_operator(function: Any) -> None:
+    """Teach Numba one of Python's operators for lanes: the type of its result, and its code."""
 
     class Template(AbstractTemplate):  # type: ignore[misc]
         def generic(self, arguments: Any, _: Any) -> Any:
             kind = _vector_among(*arguments)
-            return kind and (Vector(types.boolean, kind.count) if compares else kind)(*arguments)
+            if kind is None:
+                return None
+            result = Vector(types.boolean, kind.count) if function in _COMPARISONS else kind
+            return result(*arguments)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = _vector_among(*signature.args)
-        given = zip(values, signature.args, strict=True)
-        a, b = (_spread(context, builder, *operand, kind) for operand in given)
+        left = _spread(context, builder, values[0], signature.args[0], kind)
+        right = _spread(context, builder, values[1], signature.args[1], kind)
         is_float = isinstance(kind.element, types.Float)
-        if compares:
-            return (builder.fcmp_ordered if is_float else builder.icmp_unsigned)(instruction, a, b)
-        return getattr(builder, "f" * is_float + instruction)(a, b)
+        if function in _COMPARISONS:
+            compare = builder.fcmp_ordered if is_float else builder.icmp_unsigned
+            return compare(_COMPARISONS[function], left, right)
+        prefix = "f" if is_float else ""
+        return getattr(builder, prefix + _INSTRUCTIONS[function])(left, right)
 
     infer_global(function)(Template)
     for operands in ((Vector, Vector), (Vector, types.Number), (types.Number, Vector)):
         lower_builtin(function, *operands)(lower)
 
 
-for _name, _instruction in {
-    **{"add": "add", "sub": "sub", "mul": "mul", "truediv": "div"},
-    **{"and_": "and_", "or_": "or_", "xor": "xor", "lshift": "shl", "rshift": "lshr"},
-    **{"eq": "==", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="},
-}.items():
-    _define(getattr(operator, _name), _instruction)
+for _function in (*_INSTRUCTIONS, *_COMPARISONS):
+    _define_operator(_function)
+
+
+# Memory. These take an array of any shape as flat.
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, kind: Vector) -> Any:
+    """A pointer to a vector, for a call whose first two arguments are an array and an index."""
     data = context.make_array(signature.args[0])(context, builder, values[0]).data
     offset = context.cast(builder, values[1], signature.args[1], types.int64)
     return builder.bitcast(builder.gep(data, [offset]), context.get_value_type(kind).as_pointer())
 
 
 def loader(count: int) -> Callable[..., Lanes]:
-    """A function of (array, start) that gives `count` elements, with the array taken as flat."""
+    """A function of (array, start) that gives `count` elements as lanes."""
 
     @intrinsic
     def load(_: Any, array: Any, start: Any) -> Any:
@@ -111,33 +156,49 @@ def loader(count: int) -> Callable[..., Lanes]:
     return load
 
 
-load, load_step = loader(LANES), loader(STEP)
+load = loader(LANES)
+load_step = loader(STEP)
 
 
 @intrinsic
 def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
-    """The reverse of `load`; a scalar fills `LANES` elements."""
-    kind = _vector_among(lanes) or Vector(array.dtype)
+    """The reverse of `load`. A single number fills `LANES` elements."""
+    kind = lanes if isinstance(lanes, Vector) else Vector(array.dtype)
+    if kind.element != array.dtype:
+        return None  # Numba then reports that the types do not fit
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         value = _spread(context, builder, values[2], lanes, kind)
         builder.store(value, _address(context, builder, signature, values, kind), align=1)
 
-    return (types.void(array, start, lanes), lower) if kind.element == array.dtype else None
+    return types.void(array, start, lanes), lower
 
 
 @intrinsic
 def prefetch(_: Any, array: Any, start: Any) -> Any:
-    """Ask the CPU for an element that will be needed soon, with the array taken as flat."""
+    """Ask the CPU for an element that will be needed soon, and go on without waiting for it."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         address = _address(context, builder, signature, values, Vector(array.dtype))
         address = builder.bitcast(address, ir.IntType(8).as_pointer())
-        shape = ir.FunctionType(ir.VoidType(), [address.type, _I32, _I32, _I32])
-        hint = builder.module.declare_intrinsic("llvm.prefetch.p0", (), shape)
+        function_type = ir.FunctionType(ir.VoidType(), [address.type, _I32, _I32, _I32])
+        hint = builder.module.declare_intrinsic("llvm.prefetch.p0", (), function_type)
         builder.call(hint, [address, _I32(0), _I32(3), _I32(1)])  # to read, to keep, as data
 
     return types.void(array, start), lower
+
+
+# Making lanes from lanes
+
+
+@intrinsic
+def fill_like(_: Any, lanes: Any, number: Any) -> Any:
+    """Lanes of the same type as `lanes`, which all hold `number`."""
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return _spread(context, builder, values[1], number, lanes)
+
+    return lanes(lanes, number), lower
 
 
 @intrinsic
@@ -145,15 +206,22 @@ def select(_: Any, flags: Any, chosen: Any, other: Any) -> Any:
     """`chosen if flags else other`, for lanes or for whole numbers, and never with a branch."""
     kind = _vector_among(chosen, other)
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        given = zip(values[1:], signature.args[1:], strict=True)
-        if kind:
-            return builder.select(values[0], *(_spread(context, builder, *g, kind) for g in given))
-        result = builder.select(values[0], *(context.cast(builder, *g, types.int64) for g in given))
+    def lower_for_lanes(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        if_true = _spread(context, builder, values[1], chosen, kind)
+        if_false = _spread(context, builder, values[2], other, kind)
+        return builder.select(values[0], if_true, if_false)
+
+    def lower_for_numbers(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        if_true = context.cast(builder, values[1], chosen, types.int64)
+        if_false = context.cast(builder, values[2], other, types.int64)
+        result = builder.select(values[0], if_true, if_false)
+        # Without this mark, LLVM may turn it back into a branch.
         result.set_metadata("unpredictable", builder.module.add_metadata([]))
         return result
 
-    return (kind or types.int64)(flags, chosen, other), lower
+    if kind is None:
+        return types.int64(flags, chosen, other), lower_for_numbers
+    return kind(flags, chosen, other), lower_for_lanes
 
 
 @intrinsic
@@ -162,11 +230,13 @@ def convert(_: Any, lanes: Any, element: Any) -> Any:
     kind = Vector(element.instance_type, lanes.count)
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        target = context.get_value_type(kind)
         if isinstance(kind.element, types.Float):
-            return (builder.sitofp if lanes.element.signed else builder.uitofp)(values[0], target)
-        widens = target.element.width > values[0].type.element.width
-        return (builder.zext if widens else builder.trunc)(values[0], target)
+            instruction = builder.sitofp if lanes.element.signed else builder.uitofp
+        elif kind.element.bitwidth > lanes.element.bitwidth:
+            instruction = builder.zext
+        else:
+            instruction = builder.trunc
+        return instruction(values[0], context.get_value_type(kind))
 
     return kind(lanes, element), lower
 
@@ -175,50 +245,83 @@ def convert(_: Any, lanes: Any, element: Any) -> Any:
 def split(_: Any, lanes: Any) -> Any:
     """Each 64-bit lane as two of 32 bits, the low half first."""
     kind = Vector(types.uint32, 2 * lanes.count)
-    return kind(lanes), lambda context, b, _, values: b.bitcast(
-        values[0], context.get_value_type(kind)
-    )
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(kind))
+
+    return kind(lanes), lower
 
 
 @intrinsic
 def permute(_: Any, lanes: Any, indices: Any) -> Any:
     """`lanes[indices]`, for bytes. LLVM has no generic form of it that becomes a shuffle."""
+    if not lanes == indices == Vector(types.uint8):
+        return None
+    look_up = _look_up_with_avx2 if "+avx2" in _FEATURES else _look_up_lane_by_lane
 
-    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        (table, at), kind = values, values[0].type
-        if "+avx2" in _FEATURES:
-            shape = ir.FunctionType(kind, [kind, kind])
-            look_up = builder.module.declare_intrinsic("llvm.x86.avx2.pshuf.b", (), shape)
-            halves = (shuffle(builder, table, [*range(k, k + 16)] * 2) for k in (0, 16))
-            low, high = (builder.call(look_up, [half, at]) for half in halves)
-            return builder.select(builder.icmp_signed(">", at, kind([15] * LANES)), high, low)
-        result = table
-        for lane in map(_I32, range(LANES)):
-            value = builder.extract_element(table, builder.extract_element(at, lane))
-            result = builder.insert_element(result, value, lane)
-        return result
+    def lower(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        return look_up(builder, *values)
 
-    return (lanes(lanes, indices), lower) if lanes == indices == Vector(types.uint8) else None
+    return lanes(lanes, indices), lower
+
+
+def _look_up_with_avx2(builder: Any, table: Any, indices: Any) -> Any:
+    """AVX2 looks up bytes in a table of 16. So look in both halves, and select the right one."""
+    half = LANES // 2
+    function_type = ir.FunctionType(table.type, [table.type, table.type])
+    look_up = builder.module.declare_intrinsic("llvm.x86.avx2.pshuf.b", (), function_type)
+    low_half_twice = _shuffle(builder, table, list(range(half)) * 2)
+    high_half_twice = _shuffle(builder, table, list(range(half, LANES)) * 2)
+    from_low = builder.call(look_up, [low_half_twice, indices])
+    from_high = builder.call(look_up, [high_half_twice, indices])
+    is_high = builder.icmp_signed(">", indices, table.type([half - 1] * LANES))
+    return builder.select(is_high, from_high, from_low)
+
+
+def _look_up_lane_by_lane(builder: Any, table: Any, indices: Any) -> Any:
+    result = table
+    for lane in range(LANES):
+        index = builder.extract_element(indices, _I32(lane))
+        result = builder.insert_element(result, builder.extract_element(table, index), _I32(lane))
+    return result
+
+
+# Making one number from lanes
 
 
 def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
+    """A function that combines the two halves of its lanes, again and again until one is left."""
+
     def lower(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        lanes = values[0]
-        while half := lanes.type.count // 2:
-            halves = (shuffle(builder, lanes, range(k, k + half)) for k in (0, half))
-            lanes = combine(builder, *halves)
-        return builder.extract_element(lanes, _I32(0))
+        vector = values[0]
+        while vector.type.count > 1:
+            half = vector.type.count // 2
+            low = _shuffle(builder, vector, range(half))
+            high = _shuffle(builder, vector, range(half, 2 * half))
+            vector = combine(builder, low, high)
+        return builder.extract_element(vector, _I32(0))
 
-    return intrinsic(lambda _, lanes: (lanes.element(lanes), lower))
+    @intrinsic
+    def reduce_lanes(_: Any, lanes: Any) -> Any:
+        return lanes.element(lanes), lower
+
+    return reduce_lanes
 
 
-largest = _reduction(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
-total = _reduction(lambda b, x, y: b.add(x, y))
+def _larger(builder: Any, one: Any, other: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", one, other), one, other)
+
+
+largest = _reduction(_larger)  # of floats
+total = _reduction(ir.IRBuilder.add)  # of whole numbers
+
+
+# Sets. Bit k of a word says whether k is a member. A larger set is an array of such words.
 
 
 @intrinsic
 def members(_: Any, flags: Any) -> Any:
-    """The lanes that are true, as the bits of a word."""
+    """The set of the lanes that are true."""
 
     def lower(_: Any, builder: Any, __: Any, values: Any) -> Any:
         return builder.zext(builder.bitcast(values[0], ir.IntType(flags.count)), ir.IntType(64))
@@ -228,7 +331,7 @@ def members(_: Any, flags: Any) -> Any:
 
 @intrinsic
 def flags_of(_: Any, word: Any) -> Any:
-    """The reverse of `members`."""
+    """The reverse of `members`: lanes that are true for the members of a set."""
 
     def lower(_: Any, builder: Any, __: Any, values: Any) -> Any:
         return builder.bitcast(builder.trunc(values[0], _I32), ir.VectorType(ir.IntType(1), LANES))
@@ -238,49 +341,93 @@ def flags_of(_: Any, word: Any) -> Any:
 
 @intrinsic
 def set_size(_: Any, word: Any) -> Any:
-    """The number of set bits in a word, or in each lane."""
+    """The number of members of a set, or of the set in each lane."""
 
     def lower(_: Any, builder: Any, __: Any, values: Any) -> Any:
         kind = values[0].type
-        name = f"v{kind.count}{kind.element}" if isinstance(kind, ir.VectorType) else kind
-        count = builder.module.declare_intrinsic(
-            f"llvm.ctpop.{name}", (), ir.FunctionType(kind, [kind])
-        )
-        return builder.call(count, values)
+        suffix = f"v{kind.count}{kind.element}" if isinstance(kind, ir.VectorType) else kind
+        function_type = ir.FunctionType(kind, [kind])
+        count_bits = builder.module.declare_intrinsic(f"llvm.ctpop.{suffix}", (), function_type)
+        return builder.call(count_bits, values)
 
     return word(word), lower
 
 
 @intrinsic
 def first_member(_: Any, word: Any) -> Any:
-    """The lowest set bit of a word that has one."""
-    return word(word), lambda _, builder, __, values: builder.cttz(values[0], ir.IntType(1)(1))
+    """The lowest member of a set, which must not be empty."""
+
+    def lower(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        is_never_empty = ir.IntType(1)(1)
+        return builder.cttz(values[0], is_never_empty)
+
+    return word(word), lower
+
+
+@kernel
+def without_first(word: int) -> int:
+    """A set without its lowest member. With `first_member`, this loops over a set."""
+    return word & (word - 1)
+
+
+@kernel
+def lowest_bits(count: int) -> int:
+    """The set of 0 to `count` - 1, as far as they fit into a word."""
+    return (1 << min(count, LANES)) - 1
+
+
+@kernel
+def word_of(member: int) -> int:
+    """Which word of a larger set holds `member`."""
+    return member >> _LOG2_LANES
+
+
+@kernel
+def bit_of(member: int) -> int:
+    """The bit that stands for `member` in that word."""
+    return 1 << (member & (LANES - 1))
+
+
+@kernel
+def is_member(words: Array, member: int) -> bool:
+    return (words[word_of(member)] & bit_of(member)) != 0
 
 
 # Lanes of bytes are quick to make from lanes of 32 bits in a *woven* order, since moving data from
 # one end of a vector to the other is slow. Lane 8j + i of 32 bits becomes lane 4i + j of bytes,
 # which lies at the same place in the CPU's vector. Work lane by lane is the same in either order.
-_QUARTER = ir.VectorType(_I32, LANES // 4)
+
+_BYTES_PER_LANE = 4
+_QUARTER_LANES = LANES // _BYTES_PER_LANE
+_QUARTER = ir.VectorType(_I32, _QUARTER_LANES)
 _BYTES = ir.VectorType(ir.IntType(8), LANES)
 
 
 def _byte(builder: Any, quarter: Any, number: int) -> Any:
-    return builder.and_(builder.lshr(quarter, _QUARTER(8 * number)), _QUARTER(255))
+    """Byte number `number` of each lane of a quarter, counted from the lowest."""
+    return builder.and_(builder.lshr(quarter, _QUARTER(8 * number)), _QUARTER(0xFF))
+
+
+def _join(builder: Any, first: Any, second: Any) -> Any:
+    """The lanes of one vector, followed by those of another."""
+    count = 2 * first.type.count
+    return builder.shuffle_vector(first, second, ir.VectorType(_I32, count)(list(range(count))))
 
 
 @intrinsic
 def weave(_: Any, lanes: Any) -> Any:
-    """Lanes of 32 bits as four woven lanes of bytes, the lowest bytes first."""
-    kind = types.UniTuple(Vector(types.uint8), 4)
+    """Lanes of 32 bits as four woven lanes of bytes: their lowest bytes, their next, and so on."""
+    kind = types.UniTuple(Vector(types.uint8), _BYTES_PER_LANE)
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        quarters = [shuffle(builder, values[0], range(k, k + 8)) for k in range(0, LANES, 8)]
+        quarters = []
+        for first in range(0, LANES, _QUARTER_LANES):
+            quarters.append(_shuffle(builder, values[0], range(first, first + _QUARTER_LANES)))
         woven = []
-        for number in range(4):
-            parts = (
-                builder.shl(_byte(builder, quarter, number), _QUARTER(8 * place))
-                for place, quarter in enumerate(quarters)
-            )
+        for number in range(_BYTES_PER_LANE):
+            parts = []
+            for place, quarter in enumerate(quarters):
+                parts.append(builder.shl(_byte(builder, quarter, number), _QUARTER(8 * place)))
             woven.append(builder.bitcast(reduce(builder.or_, parts), _BYTES))
         return context.make_tuple(builder, kind, woven)
 
@@ -292,12 +439,11 @@ def widen(_: Any, woven: Any) -> Any:
     """Woven bytes as lanes of 32 bits in the usual order."""
 
     def lower(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        parts = [_byte(builder, builder.bitcast(values[0], _QUARTER), place) for place in range(4)]
-        while len(parts) > 1:
-            both = list(range(2 * parts[0].type.count))
-            order = ir.VectorType(_I32, len(both))(both)
-            parts = [*parts[2:], builder.shuffle_vector(parts[0], parts[1], order)]
-        return parts[0]
+        packed = builder.bitcast(values[0], _QUARTER)
+        quarters = [_byte(builder, packed, place) for place in range(_BYTES_PER_LANE)]
+        first_half = _join(builder, quarters[0], quarters[1])
+        second_half = _join(builder, quarters[2], quarters[3])
+        return _join(builder, first_half, second_half)
 
     return Vector(types.uint32)(woven), lower
 
@@ -305,5 +451,12 @@ def widen(_: Any, woven: Any) -> Any:
 @intrinsic
 def unweave(_: Any, woven: Any) -> Any:
     """Woven bytes in the usual order."""
-    order = [4 * (lane % 8) + lane // 8 for lane in range(LANES)]
-    return woven(woven), lambda _, builder, __, values: shuffle(builder, values[0], order)
+    order = []
+    for lane in range(LANES):
+        quarter, place = divmod(lane, _QUARTER_LANES)
+        order.append(_BYTES_PER_LANE * place + quarter)
+
+    def lower(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        return _shuffle(builder, values[0], order)
+
+    return woven(woven), lower

@@ -1,7 +1,7 @@
 """Compiles several entries of the engine at once.
 
 Numba compiles one function at a time in a process. So the caller compiles the first entry, and a
-child process for each of the others compiles that into the cache on disk. The children only save
+child process on each spare CPU compiles another into the cache on disk. The children only save
 time: whatever they have not delivered, for any reason, the caller compiles itself.
 """
 
@@ -29,18 +29,25 @@ def load_all(entries: Sequence[Entry]) -> None:
     """
     missing = [entry for entry in entries if not is_available(*entry)]
     folder = cache_folder()
-    cpus = numba.config.NUMBA_DEFAULT_NUM_THREADS  # that this process may use
     with ExitStack() as children:
         if len(missing) > 1 and folder:
-            function, signature = missing[0]
-            # Of the workers that start together, only the one that gets this lock starts children.
-            with compile_lock(function.__name__, signature):
-                if not is_available(function, signature):
-                    for entry in missing[1:cpus]:
-                        children.enter_context(_compiling_in_a_child(entry, folder.parent))
-                    compile_entry(function, signature)
+            _compile_with_children(missing, folder.parent, children)
         for entry in entries:
             address_of(*entry)  # which waits for the lock, if a child is compiling that entry
+
+
+def _compile_with_children(missing: Sequence[Entry], cache: Path, children: ExitStack) -> None:
+    """Start a child for each spare CPU, and meanwhile compile the entries that no child has."""
+    cpus = numba.config.NUMBA_DEFAULT_NUM_THREADS  # that this process may use
+    function, signature = missing[0]
+    # Of the workers that start together, only the one that gets this lock first starts children.
+    with compile_lock(function.__name__, signature):
+        if not is_available(function, signature):
+            for entry in missing[1:cpus]:
+                children.enter_context(_compiling_in_a_child(entry, cache))
+            compile_entry(function, signature)
+    for entry in missing[cpus:]:
+        address_of(*entry)
 
 
 @contextmanager
@@ -49,7 +56,8 @@ def _compiling_in_a_child(entry: Entry, cache: Path) -> Iterator[None]:
     function, signature = entry
     request = pickle.dumps((function.__module__, function.__name__, serialize.dumps(signature)))
     # The child must import this very crsim, which on a cluster's node is not installed.
-    search_path = [str(Path(__file__).parents[3]), *map(str, sys.path)]
+    folder_of_package = Path(__file__).parents[3]
+    search_path = [str(folder) for folder in (folder_of_package, *sys.path)]
     variables = {
         "PYTHONPATH": os.pathsep.join(search_path),
         "CRSIM_CACHE_DIR": str(cache),

@@ -1,118 +1,170 @@
-"""When each shortcut is exact.
+"""Faster ways to play a tournament, and when each of them is exact.
 
-A shortcut lists the parameters that it serves, and is taken only if all others are at their
-defaults. So a new rule falls to the general tournament with no edit here.
+The general tournament serves every setting. A shortcut gives the same bits with less work, but only
+for some settings. Each lists the parameters that it serves, and is taken only if all others are at
+their defaults. So a new parameter, matching or rule falls to the general path with no edit here.
+
+This module decides, and does not import Numba. The modules beside it hold the compiled code.
 """
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple
+from importlib import import_module
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from crsim.model.declarations import DEFAULTS
 from crsim.model.formulas.names import DEFAULT_FORMULAS, OF_THE_PAIR
 from crsim.model.graph import neighbours
-from crsim.model.params import CONSTANTS, PARAMETERS, Params, built_in_names
+from crsim.model.matching import CHOICE, PAIRS, ROUND_ROBIN
+from crsim.model.params import (
+    CONSTANTS,
+    PARAMETERS,
+    Params,
+    built_in_names,
+    matching_of,
+    reproduction_of,
+)
+from crsim.model.reproduction import DEATH_BIRTH, FERMI, MORAN
 
 
 class Code(NamedTuple):
-    """A compiled function of the engine that plays a whole tournament."""
+    """The name of a compiled function, whose module is imported only when it is needed."""
 
-    module: str
+    module: str  # inside `crsim.engine`
     entry: str
-    takes_formulas: bool
+    takes_formulas: bool = False
+
+    def load(self) -> Any:
+        return getattr(import_module(f"crsim.engine.{self.module}"), self.entry)
 
 
-GENERAL = Code("general", "play_general", True)
-PAPERS = Code("shortcuts.paper", "play_papers", False)
-JUDGED = Code("shortcuts.judged", "play_judged", True)
-ON_GRAPHS = Code("shortcuts.on_graphs", "play_on_graph", False)
-LIVES = Code("shortcuts.pairs", "play_lives", True)
-MATCHES = Code("shortcuts.round_robin", "play_matches", False)
+# The functions that play a whole tournament.
+GENERAL = Code("general", "play_general", takes_formulas=True)
+PAPERS = Code("shortcuts.paper", "play_papers")
+JUDGED = Code("shortcuts.judged", "play_judged", takes_formulas=True)
+ON_GRAPHS = Code("shortcuts.on_graphs", "play_on_graph")
+WHOLE_PAIRS = Code("shortcuts.pairs", "play_whole_pairs", takes_formulas=True)
+MATCHES = Code("shortcuts.round_robin", "play_matches")
 
-# Every shortcut serves any value of these.
-_SERVED_BY_ALL = (
-    *("players", "iterations", "pi0", "tau", "omega", "traits"),
-    *("sucker", "punishment", "reward", "temptation", "refusal", "wallflower"),
-    *("machine", "states", "evolve", "founders"),
-    *("reproduction", "elite", "sort", "selection", "crossover", "mutation"),
-)
-_CHOOSING = ("accept", "appeal", "learn")
-_IN_A_ROUND_ROBIN = ("matching", "graph", "score", *_CHOOSING, "offers", "breakup")
-_IN_PAIRS = ("matching", "graph", "score", "accept", "appeal", "offers", "breakup")
+# The rules of reproduction for which `steps.py` keeps its counts. On a graph it calls their usual
+# compiled function. Without one it knows fitness only by type, and calls the function named here.
+RULES_WITH_KEPT_COUNTS = {
+    MORAN: Code("steps_among_types", "moran_among_types"),
+    FERMI: Code("steps_among_types", "fermi_among_types"),
+    DEATH_BIRTH: Code("steps_among_types", "death_birth_among_types"),
+}
+
+# Every shortcut serves any value of these. The matching is always asked for by itself.
+_OF_THE_PLAYERS = ("players", "pi0", "tau", "omega", "traits", "machine", "states", "evolve")
+_PAYOFFS = ("sucker", "punishment", "reward", "temptation", "refusal", "wallflower")
+_OF_EVOLUTION = ("founders", "reproduction", "elite", "sort", "selection", "crossover", "mutation")
+_SERVED_BY_ALL = ("matching", "iterations", *_OF_THE_PLAYERS, *_PAYOFFS, *_OF_EVOLUTION)
+# Every other parameter, with its default.
+_OTHER_DEFAULTS = {name: DEFAULTS[name] for name in PARAMETERS if name not in _SERVED_BY_ALL}
+
+# What the shortcuts of each matching serve. Some of these have no effect under that matching.
+_UNDER_CHOICE = ("noise", "score", "breakup")
+_IN_A_ROUND_ROBIN = ("graph", "score", "accept", "appeal", "learn", "offers", "breakup")
+_IN_PAIRS = ("graph", "score", "accept", "appeal", "offers", "breakup")
 
 # The names in formulas whose values owe nothing to chance or to any third player.
 _OF_TWO_PLAYERS = {*OF_THE_PAIR, *CONSTANTS, "intends", "payoff", "since", "iteration"}
+# Those whose values stay as they are while two players go on cooperating.
+_UNMOVED_BY_REWARDS = {*CONSTANTS, "cooperated", "partner_cooperated", "defections"}
 
-# Every other parameter, with its default.
-_RULES = {name: DEFAULTS[name] for name in PARAMETERS if name not in _SERVED_BY_ALL}
-_are_on = ContextVar("shortcuts are on", default=True)
+_MOST_NEIGHBOURS = 32  # `on_graphs.py` keeps a set of a player's links in one word
+
+_shortcuts_are_on = ContextVar("shortcuts are on", default=True)
 
 
 def code_for(params: Params) -> Code:
-    """The fastest code that is exact for `params`."""
-    if _only(params, "noise", "score", "breakup"):
-        return PAPERS
-    if _only(params, "noise", "score", "breakup", *_CHOOSING, "cooperate"):
-        return JUDGED
-    if params.matching == "round-robin" and _only(params, *_IN_A_ROUND_ROBIN, "noise"):
+    """The fastest tournament that is exact for `params`."""
+    matching = matching_of(params)
+    if matching is CHOICE:
+        if _changes_only(params, *_UNDER_CHOICE):
+            return PAPERS
+        if _changes_only(params, *_UNDER_CHOICE, *DEFAULT_FORMULAS):
+            return JUDGED
+        if _changes_only(params, *_UNDER_CHOICE, "graph") and _has_few_neighbours(params):
+            return ON_GRAPHS
+    if matching is ROUND_ROBIN and _changes_only(params, *_IN_A_ROUND_ROBIN, "noise"):
         return MATCHES
-    if _only(params, "noise", "score", "breakup", "graph") and _most_neighbours(params) <= 32:
-        return ON_GRAPHS
-    if params.matching == "pairs" and _only(params, *_IN_PAIRS, "noise", "learn", "cooperate"):
-        names = {name for key in DEFAULT_FORMULAS for name in built_in_names(params, key)}
-        return LIVES if names <= {*_OF_TWO_PLAYERS, "luck"} else GENERAL
+    if matching is PAIRS and _pairs_are_independent(params):
+        return WHOLE_PAIRS
     return GENERAL
+
+
+def keeps_counts(params: Params) -> bool:
+    """Whether `steps.py` serves `params`, so that a generation plays no whole tournament."""
+    return reproduction_of(params) in RULES_WITH_KEPT_COUNTS and _has_fixed_matches(params)
 
 
 def is_fixed_round_robin(params: Params) -> bool:
     """Whether each match depends on its two machines alone, so that it need be played only once."""
-    return params.matching == "round-robin" and _only(params, *_IN_A_ROUND_ROBIN)
-
-
-def has_fixed_matches(params: Params) -> bool:
-    """Whether each match depends on its two genomes alone, though a formula may make the moves."""
-    return (
-        params.matching == "round-robin"
-        and _only(params, *_IN_A_ROUND_ROBIN, "cooperate")
-        and built_in_names(params, "cooperate") <= _OF_TWO_PLAYERS
-    )
+    return matching_of(params) is ROUND_ROBIN and _changes_only(params, *_IN_A_ROUND_ROBIN)
 
 
 def may_skip_cooperators(params: Params) -> bool:
     """Whether nice and tolerant players all have the fitness that rewards alone give."""
-    if params.matching == "pairs":  # nobody may be left over
-        return params.players % 2 == 0 and _only(params, "matching", "breakup", "score")
-    return _only(params, "graph", "offers", "breakup") or is_fixed_round_robin(params)
+    matching = matching_of(params)
+    if matching is CHOICE:
+        return _changes_only(params, "graph", "offers", "breakup")
+    if matching is PAIRS:
+        nobody_is_left_over = params.players % 2 == 0
+        return nobody_is_left_over and _changes_only(params, "breakup", "score")
+    return is_fixed_round_robin(params)
 
 
 def do_pairs_settle(params: Params) -> bool:
     """Whether two nice and content partners who stay together after a reward always will."""
-    unmoved = {"cooperated", "partner_cooperated", "defections", *CONSTANTS}
-    is_papers = params.accept == DEFAULTS["accept"]
-    return _only(params, *_IN_PAIRS) and (is_papers or built_in_names(params, "accept") <= unmoved)
+    if not _changes_only(params, *_IN_PAIRS):
+        return False
+    if params.accept == DEFAULTS["accept"]:
+        return True
+    return built_in_names(params, "accept") <= _UNMOVED_BY_REWARDS
 
 
 @contextmanager
 def switched_off() -> Iterator[None]:
     """Inside this, the general tournament plays every setting."""
-    token = _are_on.set(False)
+    token = _shortcuts_are_on.set(False)
     try:
         yield
     finally:
-        _are_on.reset(token)
+        _shortcuts_are_on.reset(token)
 
 
-def _most_neighbours(params: Params) -> int:
+def _has_fixed_matches(params: Params) -> bool:
+    """Whether each match depends on its two genomes alone, though a formula may make the moves."""
+    return (
+        matching_of(params) is ROUND_ROBIN
+        and _changes_only(params, *_IN_A_ROUND_ROBIN, "cooperate")
+        and built_in_names(params, "cooperate") <= _OF_TWO_PLAYERS
+    )
+
+
+def _pairs_are_independent(params: Params) -> bool:
+    """Whether what happens in a lasting pair depends on nobody outside it."""
+    if not _changes_only(params, *_IN_PAIRS, "noise", "learn", "cooperate"):
+        return False
+    allowed = {*_OF_TWO_PLAYERS, "luck"}
+    return all(built_in_names(params, key) <= allowed for key in DEFAULT_FORMULAS)
+
+
+def _has_few_neighbours(params: Params) -> bool:
     graph = neighbours(params)
-    return int(np.diff(graph[0]).max()) if graph else params.players - 1
+    if graph is None:
+        return params.players - 1 <= _MOST_NEIGHBOURS
+    starts, _ = graph
+    return int(np.diff(starts).max()) <= _MOST_NEIGHBOURS
 
 
-def _only(params: Params, *served: str) -> bool:
-    """Whether every parameter is either served or at its default."""
-    for name, default in _RULES.items():
+def _changes_only(params: Params, *served: str) -> bool:
+    """Whether every parameter is either served or at its default. Never, inside `switched_off`."""
+    for name, default in _OTHER_DEFAULTS.items():
         if name not in served and getattr(params, name) != default:
             return False
-    return _are_on.get()
+    return _shortcuts_are_on.get()

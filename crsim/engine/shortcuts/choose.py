@@ -1,13 +1,30 @@
-"""One offer each among everyone, chosen for `LANES` players at a time.
+"""The vector kernel: everyone makes one offer, and 32 players choose their partners at once.
 
-A player's *favourites* are the partners with the highest appeal, among whom it draws. They are
-kept as a set for each word of `LANES` partners, beside that appeal in `players.best`. A change of
-appeal updates the set, and the word is scanned again only when its set has become empty.
+The plain model looks through all of a player's partners in every iteration. But few appeals change
+from one iteration to the next. So each player keeps its *favourites*, the partners with the highest
+appeal, as a set: a word with one bit for each partner. A change of appeal updates that set, and the
+appeals are scanned again only when it has become empty. To choose is then to draw one of the set
+bits, which takes no branch. So it is done for 32 players at once, one in each lane:
 
-`words` is the number of words in a set of all players. It is passed as the constant 1 where it can
-be, so that the compiler removes the loops over it. Player n's link to player m is
-n × words × LANES + m. An *octet* is eight players, whose set is a byte: a CPU works on four times
-as many bytes as words at once.
+                           lane 0      lane 1      lane 2     ...
+    favourites           0b0010110   0b1000000   0b0101001        bit m stands for partner m
+    ties                     3           1           3            the size of the set
+    k, drawn below ties      1           0           2
+    partner                  2           6           5            its member number k, from 0
+
+A few words are used throughout:
+
+- With more than 32 players, a set takes several *words*. A player then has favourites in each word
+  of partners, whose appeal is in `players.best`, and draws among the words in which that is
+  highest. The number of `words` is passed as the constant 1 where it can be, so that the compiler
+  removes the loops over it. Player n's link to player m is n × words × LANES + m.
+- A *chunk* is the 32 players who choose together.
+- An *octet* is eight partners, whose set is a byte. A CPU works on four times as many bytes as
+  words at once, so the last steps of a draw are made in bytes.
+- A *seeker* is a player who tolerates somebody, and so makes an offer. It is then the *guest* of
+  its *host*, unless the two chose each other.
+- Two players are *inert* if a game between them can change nothing any more. The other offers are
+  *eventful*, and only those have to be played one by one.
 """
 
 import numpy as np
@@ -17,7 +34,9 @@ from crsim.engine.compiler.lanes import (
     LANES,
     STEP,
     Lanes,
+    bit_of,
     convert,
+    fill_like,
     flags_of,
     largest,
     load,
@@ -32,13 +51,27 @@ from crsim.engine.compiler.lanes import (
     unweave,
     weave,
     widen,
+    word_of,
 )
-from crsim.engine.records import CAPACITY, GUEST_BOOK, Array, Players, Rules
+from crsim.engine.records import CAPACITY, HOST_LIST_SIZE, HOST_PAGE, Array, Players, Rules
 from crsim.engine.streams import TIES, half_words, tie_index
 
-_NOBODY = 255
-_PAGE = 4 * LANES
-_load_page, _load_sets = loader(_PAGE), loader(2 * STEP)
+OCTET = 8
+OCTETS_PER_WORD = LANES // OCTET
+
+_NO_HOST = 255
+_load_page = loader(HOST_PAGE)
+_SETS_AT_ONCE = 2 * STEP  # in one of the CPU's own vectors
+_load_sets = loader(_SETS_AT_ONCE)
+
+
+@kernel
+def link_between(n: int, m: int, words: int) -> int:
+    """Where player n keeps what it holds about player m."""
+    return n * words * LANES + m
+
+
+# Drawing
 
 
 @kernel
@@ -47,15 +80,17 @@ def choose_partners(rules: Rules, players: Players, iteration: int, words: int) 
     for chunk in range(words):
         first = chunk * LANES
         octet, bit = draw_offers(rules, players, iteration, chunk, words)
-        seeking, everyone = signed(players.seeking[chunk]), load(rules.counting, first)
-        if words == 1:
-            n = convert(everyone, np.uint8)
-            m = select(flags_of(seeking), 8 * octet + set_size(bit - 1), n)
+        place_in_octet = set_size(bit - 1)
+        is_seeking = flags_of(signed(players.seeking[chunk]))
+        own_seats = load(rules.counting, first)
+        if words == 1:  # every seat then fits in a byte
+            n = convert(own_seats, np.uint8)
+            m = select(is_seeking, OCTET * octet + place_in_octet, n)
             store(players.partner, first, convert(m, np.uint16))
             pair_up_in_lanes(rules, players, n, m)
         else:
-            partner = 8 * convert(octet, np.uint16) + convert(set_size(bit - 1), np.uint16)
-            store(players.partner, first, select(flags_of(seeking), partner, everyone))
+            chosen = OCTET * convert(octet, np.uint16) + convert(place_in_octet, np.uint16)
+            store(players.partner, first, select(is_seeking, chosen, own_seats))
     if words > 1:
         pair_up(rules, players, words)
 
@@ -64,133 +99,179 @@ def choose_partners(rules: Rules, players: Players, iteration: int, words: int) 
 def draw_offers(
     rules: Rules, players: Players, iteration: int, chunk: int, words: int
 ) -> tuple[Lanes, Lanes]:
-    """`draw_favourites` for one word of players. Those whose offer is not inert are `eventful`."""
+    """Return what `draw_favourites` does for a chunk, and note which offers are eventful."""
     first = chunk * LANES
-    top = load(players.best, first)
+    highest = load(players.best, first)
     for word in range(1, words):
         best = load(players.best, word * CAPACITY + first)
-        top = select(best > top, best, top)
-    octet, bit = draw_favourites(rules, players, iteration, first, top, words)
-    inert = load(players.inert, first)
-    for other in range(1, 4 * words):
+        highest = select(best > highest, best, highest)
+    octet, bit = draw_favourites(rules, players, iteration, first, highest, words)
+
+    inert = load(players.inert, first)  # it becomes each player's set for the octet that it drew
+    for other in range(1, OCTETS_PER_WORD * words):
         inert = select(octet == other, load(players.inert, other * CAPACITY + first), inert)
-    players.eventful[chunk] = players.seeking[chunk] & members(inert & bit == 0)
+    players.eventful[chunk] = players.seeking[chunk] & members((inert & bit) == 0)
     return octet, bit
 
 
 @kernel
 def draw_favourites(
-    rules: Rules, players: Players, iteration: int, first: int, top: Lanes, words: int
+    rules: Rules, players: Players, iteration: int, first: int, highest: Lanes, words: int
 ) -> tuple[Lanes, Lanes]:
-    """For each player from `first` on: the octet that its partner is in, and its bit there."""
-    favourites = favourites_at(players, first, top, words)
-    a, b, c, d = weave(favourites)
-    ties = widen(set_size(a) + set_size(b) + set_size(c) + set_size(d))
+    """Let each player from `first` on draw one of the partners who have its `highest` appeal.
+
+    Returns the octet that the partner is in, and a byte in which only the partner's bit is set.
+    """
+    favourites = favourites_at(players, first, highest, words)
+    ties = set_sizes_by_octet(favourites)
     for word in range(1, words):
-        ties = ties + set_size(favourites_at(players, word * CAPACITY + first, top, words))
+        ties = ties + set_size(favourites_at(players, word * CAPACITY + first, highest, words))
+
+    # This is `streams.tie_break`, in lanes.
     draws = half_words(rules.keys[TIES], tie_index(rules, iteration, first))
-    k = convert(convert(draws, np.uint64) * convert(ties, np.uint64) >> 32, np.uint32)
-    passed = k * 0
+    scaled = convert(draws, np.uint64) * convert(ties, np.uint64)
+    k = convert(scaled >> 32, np.uint32)
+
+    # Move on to the word that holds favourite number k.
+    octets_passed = fill_like(k, 0)
     for word in range(1, words):
-        later, at = k >= set_size(favourites), word * CAPACITY + first
-        k = select(later, k - set_size(favourites), k)
-        passed = select(later, passed + 4, passed)
-        favourites = select(later, favourites_at(players, at, top, words), favourites)
+        is_later = k >= set_size(favourites)
+        k = select(is_later, k - set_size(favourites), k)
+        octets_passed = select(is_later, octets_passed + OCTETS_PER_WORD, octets_passed)
+        following = favourites_at(players, word * CAPACITY + first, highest, words)
+        favourites = select(is_later, following, favourites)
+
+    # Both numbers now fit in their lowest byte.
     octet, bit = kth_member(favourites, weave(k)[0])
-    return unweave(weave(passed)[0] + octet), unweave(bit)
+    return unweave(weave(octets_passed)[0] + octet), unweave(bit)
 
 
 @kernel
-def favourites_at(players: Players, at: int, top: Lanes, words: int) -> Lanes:
-    """The best of one word of partners, for the players who know none better in another."""
-    favourites = load(players.favourites, at)
-    return favourites if words == 1 else select(load(players.best, at) == top, favourites, 0)
+def favourites_at(players: Players, place: int, highest: Lanes, words: int) -> Lanes:
+    """The favourites in one word of partners, or none for a player with better ones elsewhere."""
+    favourites = load(players.favourites, place)
+    if words == 1:
+        return favourites
+    return select(load(players.best, place) == highest, favourites, 0)
+
+
+@kernel
+def set_sizes_by_octet(sets: Lanes) -> Lanes:
+    """`set_size`, in a way that shares its work with `kth_member`."""
+    first, second, third, fourth = weave(sets)
+    return widen(set_size(first) + set_size(second) + set_size(third) + set_size(fourth))
 
 
 @kernel
 def kth_member(sets: Lanes, k: Lanes) -> tuple[Lanes, Lanes]:
-    """Each set's member number k, counted from 0, as an octet and the bit in it."""
-    a, b, c, d = weave(sets)
-    bits, octet, rank, before = a, k * 0, k, set_size(a)
-    for following in (b, c, d):
-        later = k >= before
-        bits, octet = select(later, following, bits), select(later, octet + 1, octet)
-        rank, before = select(later, k - before, rank), before + set_size(following)
-    for dropped in range(7):
-        bits = bits & select(rank > dropped, bits - 1, bits)  # this drops the lowest member
-    return octet, bits & 0 - bits
+    """Each set's member number k, from 0, as an octet and the bit in it. All bytes are woven."""
+    first, second, third, fourth = weave(sets)
+
+    # Find the octet, and the member's number inside that octet.
+    octet = fill_like(k, 0)
+    bits = first
+    number_in_octet = k
+    members_before = set_size(first)
+    for following in (second, third, fourth):
+        is_later = k >= members_before
+        octet = select(is_later, octet + 1, octet)
+        bits = select(is_later, following, bits)
+        number_in_octet = select(is_later, k - members_before, number_in_octet)
+        members_before = members_before + set_size(following)
+
+    # Drop the members before it. `x & (x - 1)` is x without its lowest bit.
+    for dropped in range(OCTET - 1):
+        bits = bits & select(number_in_octet > dropped, bits - 1, bits)
+    lowest_bit = bits & (0 - bits)
+    return octet, lowest_bit
+
+
+# Guests
 
 
 @kernel
 def pair_up(rules: Rules, players: Players, words: int) -> None:
-    """Drop the second offer of two who chose each other, and count each host's other guests."""
+    """Drop the second offer of two who chose each other, and count each host's other guests.
+
+    Truth values are added and shifted for speed.
+    """
     for chunk in range(words):
-        second = 0
+        second_offers = 0
         for lane in range(min(LANES, rules.players - chunk * LANES)):
             n = chunk * LANES + lane
             m = players.partner[n]
-            mutual = players.partner[m] == n
-            players.guests[m] += not mutual
-            second |= signed(mutual & (m < n)) << lane
-        players.eventful[chunk] &= ~second
+            is_mutual = players.partner[m] == n
+            players.guests[m] += not is_mutual
+            second_offers |= signed(is_mutual & (m < n)) << lane
+        players.eventful[chunk] &= ~second_offers
 
 
 @kernel
 def pair_up_in_lanes(rules: Rules, players: Players, n: Lanes, m: Lanes) -> None:
-    """`pair_up` for one word of players. The hosts go into a book that is counted when full."""
-    mutual = permute(m, m) == n
-    players.eventful[0] &= ~members(mutual & (m < n))
-    store(players.guest_book, players.guest_entries, select(mutual, _NOBODY, m))
-    players.guest_entries += LANES
-    if players.guest_entries == GUEST_BOOK:
+    """`pair_up` for up to 32 players. The hosts are only listed, and counted many at a time."""
+    partners_choice = permute(m, m)
+    is_mutual = partners_choice == n
+    players.eventful[0] &= ~members(is_mutual & (m < n))
+    store(players.hosts, players.hosts_listed, select(is_mutual, _NO_HOST, m))
+    players.hosts_listed += LANES
+    if players.hosts_listed == HOST_LIST_SIZE:
         count_guests(rules, players)
 
 
 @kernel
 def count_guests(rules: Rules, players: Players) -> None:
-    entries, blank = signed(players.guest_entries), _load_page(players.guest_book, 0) * 0
-    store(players.guest_book, entries, blank + _NOBODY)
-    for host in range(signed(rules.players) if entries else 0):
-        guests = blank
-        for page in range(0, entries, _PAGE):
-            guests = select(_load_page(players.guest_book, page) == host, guests + 1, guests)
+    """Give each player a guest for each time that it is on the list of hosts, and empty that."""
+    listed = signed(players.hosts_listed)
+    if listed == 0:
+        return
+    zeros = fill_like(_load_page(players.hosts, 0), 0)
+    store(players.hosts, listed, zeros + _NO_HOST)  # to fill up the last page
+    for host in range(signed(rules.players)):
+        guests = zeros
+        for page in range(0, listed, HOST_PAGE):
+            guests = select(_load_page(players.hosts, page) == host, guests + 1, guests)
         players.guests[host] += total(convert(guests, np.uint16))
-    players.guest_entries = 0
+    players.hosts_listed = 0
+
+
+# Keeping the favourites up to date
 
 
 @kernel
 def revise_favourites(players: Players, n: int, m: int, appeal: float, words: int) -> None:
-    """Player m's appeal to player n has changed."""
-    word, bit = m >> 5 if words > 1 else 0, 1 << (m & 31)
-    best, others = players.best[word, n], players.favourites[word, n] & ~bit
-    players.favourites[word, n] = select(
-        appeal > best, bit, select(appeal >= best, others | bit, others)
-    )
+    """Player m's appeal to player n has changed. If it was the only favourite, none may be left."""
+    word = word_of(m) if words > 1 else 0
+    best = players.best[word, n]
+    others = players.favourites[word, n] & ~bit_of(m)
+    unless_better = select(appeal >= best, others | bit_of(m), others)
+    players.favourites[word, n] = select(appeal > best, bit_of(m), unless_better)
     players.best[word, n] = appeal if appeal > best else best
 
 
 @kernel
 def without_favourites(players: Players, chunk: int, word: int) -> int:
-    """The set of the seekers in one word of players who have no favourite in one of partners."""
-    first, empty = word * CAPACITY + chunk * LANES, 0
-    for lane in range(0, LANES, 2 * STEP):
-        empty |= members(_load_sets(players.favourites, first + lane) == 0) << lane
-    return empty & players.seeking[chunk]
+    """The set of the seekers in a chunk who have no favourite left in one word of partners."""
+    first = word * CAPACITY + chunk * LANES
+    found = 0
+    for lane in range(0, LANES, _SETS_AT_ONCE):
+        found |= members(_load_sets(players.favourites, first + lane) == 0) << lane
+    return found & players.seeking[chunk]
 
 
 @kernel
 def find_favourites(players: Players, appeals: Array, n: int, word: int, words: int) -> float:
     """Scan one word of player n's partners. Returns the highest appeal there."""
-    first = (n * words + word) * LANES
-    best = players.best[word, n] = largest(load(appeals, first))
+    first = link_between(n, word * LANES, words)
+    best = largest(load(appeals, first))
+    players.best[word, n] = best
     players.favourites[word, n] = equal_to(appeals, first, best)
     return best
 
 
 @kernel
-def equal_to(appeals: Array, first: int, best: float) -> int:
-    """The set of the word of partners from `first` on whose appeal is `best`."""
+def equal_to(values: Array, first: int, wanted: float) -> int:
+    """The set of those among the 32 `values` from `first` on that equal `wanted`."""
     found = 0
     for lane in range(0, LANES, STEP):
-        found |= members(load_step(appeals, first + lane) == best) << lane
+        found |= members(load_step(values, first + lane) == wanted) << lane
     return found

@@ -1,91 +1,135 @@
-"""The paper's tournament on a graph in which nobody has more than `LANES` neighbours.
+"""The paper's tournament on a graph in which nobody has more than 32 neighbours.
 
-It goes as in `paper`, but the members of a player's sets are its own links, numbered from 0.
+It goes as in `paper.py`, with one difference. The members of a player's sets are not seats, but its
+own links, numbered from 0. So one word holds any set, however large the population is.
 """
 
 import numpy as np
 
 from crsim.engine.compiler.jit import entry, kernel, signed
-from crsim.engine.compiler.lanes import LANES, first_member, set_size, store
-from crsim.engine.records import NICE, Ecology
-from crsim.engine.shortcuts.choose import draw_offers, pair_up, without_favourites
-from crsim.engine.shortcuts.paper import Side, begin, count_rewards, retire, settle_offer
-from crsim.engine.streams import slips_of
+from crsim.engine.compiler.lanes import (
+    LANES,
+    first_member,
+    is_member,
+    lowest_bits,
+    set_size,
+    store,
+    without_first,
+)
+from crsim.engine.records import World
+from crsim.engine.shortcuts.choose import (
+    OCTET,
+    OCTETS_PER_WORD,
+    draw_offers,
+    pair_up,
+    without_favourites,
+)
+from crsim.engine.shortcuts.paper import (
+    Side,
+    count_rewards,
+    nice_flag,
+    prepare_players,
+    retire,
+    settle_offer,
+)
+from crsim.engine.streams import flips_of
 
 
 @entry
-def play_on_graph(ecology: Ecology, _: None) -> None:
-    rules, players = ecology.rules, ecology.players
-    introduce(ecology)
+def play_on_graph(world: World, _: None) -> None:
+    rules = world.rules
+    players = world.players
+    introduce(world)
     for iteration in range(signed(rules.iterations)):
-        choose_neighbours(ecology, iteration)
+        choose_neighbours(world, iteration)
         for chunk in range(signed(rules.words)):
             offers = signed(players.eventful[chunk])
             while offers:
-                make_offer(ecology, iteration, chunk * LANES + first_member(offers))
-                offers &= offers - 1
+                make_offer(world, iteration, chunk * LANES + first_member(offers))
+                offers = without_first(offers)
         for chunk in range(signed(rules.words)):
             stale = without_favourites(players, chunk, signed(0))
             while stale:
-                find_favourites(ecology, chunk * LANES + first_member(stale), iteration + 1)
-                stale &= stale - 1
+                renew_favourites(world, chunk * LANES + first_member(stale), iteration + 1)
+                stale = without_first(stale)
     count_rewards(rules, players)
 
 
 @kernel
-def introduce(ecology: Ecology) -> None:
-    rules, pool, players, graph = ecology.rules, ecology.pool, ecology.players, ecology.graph
-    begin(rules, pool, players)
+def introduce(world: World) -> None:
+    """Everyone expects π₀ of each neighbour, so all are favourites. Machines are at their start."""
+    rules = world.rules
+    players = world.players
+    prepare_players(rules, world.pool, players)
     for n in range(signed(rules.players)):
-        first, stop, inert = signed(graph.starts[n]), signed(graph.starts[n + 1]), 0
+        first = signed(world.graph.starts[n])
+        stop = signed(world.graph.starts[n + 1])
+        neighbours_at_ease = 0
         for link in range(first, stop):
-            ecology.links.position[link] = pool.start[pool.slot[n]]
-            ecology.links.expected[link], m = rules.pi0, graph.seats[link]
-            inert |= (players.at_ease[m >> 5] >> (m & 31) & 1) << (link - first)
-        inert *= players.at_ease[n >> 5] >> (n & 31) & 1
-        for octet in range(4):
-            players.inert[octet, n] = inert >> 8 * octet
-        players.best[0, n], players.favourites[0, n] = rules.pi0, (1 << (stop - first)) - 1
+            world.links.position[link] = world.pool.start[world.pool.slot[n]]
+            world.links.expected[link] = rules.pi0
+            if is_member(players.at_ease, signed(world.graph.seats[link])):
+                neighbours_at_ease |= 1 << (link - first)
+        inert = neighbours_at_ease if is_member(players.at_ease, n) else 0
+        for octet in range(OCTETS_PER_WORD):
+            players.inert[octet, n] = inert >> (OCTET * octet)
+        players.best[0, n] = rules.pi0
+        players.favourites[0, n] = lowest_bits(stop - first)
         players.partner[n] = n
 
 
 @kernel
-def choose_neighbours(ecology: Ecology, iteration: int) -> None:
-    rules, players, graph = ecology.rules, ecology.players, ecology.graph
+def choose_neighbours(world: World, iteration: int) -> None:
+    """Each seeker draws one of its links in lanes, and then looks up whom that leads to."""
+    rules = world.rules
+    players = world.players
+    graph = world.graph
     for chunk in range(signed(rules.words)):
         octet, bit = draw_offers(rules, players, iteration, chunk, signed(1))
-        store(players.chosen, chunk * LANES, 8 * octet + set_size(bit - 1))
-        seeking = signed(players.seeking[chunk])
-        while seeking:
-            n = chunk * LANES + first_member(seeking)
+        place_in_octet = set_size(bit - 1)
+        store(players.chosen, chunk * LANES, OCTET * octet + place_in_octet)
+        seekers = signed(players.seeking[chunk])
+        while seekers:
+            n = chunk * LANES + first_member(seekers)
             players.partner[n] = graph.seats[graph.starts[n] + players.chosen[n]]
-            seeking &= seeking - 1
+            seekers = without_first(seekers)
     pair_up(rules, players, signed(rules.words))
 
 
 @kernel
-def make_offer(ecology: Ecology, iteration: int, n: int) -> None:
-    rules, players, graph, links = ecology.rules, ecology.players, ecology.graph, ecology.links
-    m, link = signed(players.partner[n]), signed(graph.starts[n] + players.chosen[n])
+def make_offer(world: World, iteration: int, n: int) -> None:
+    """Settle player n's offer. If it will be played, noise may flip the moves first."""
+    rules = world.rules
+    players = world.players
+    graph = world.graph
+    links = world.links
+    m = signed(players.partner[n])
+    link = signed(graph.starts[n] + players.chosen[n])
     back = signed(graph.back[link])
-    if rules.slips and links.expected[back] >= players.floor[m]:
-        flips = slips_of(rules, iteration, n, m)
-        links.position[link] ^= flips[0]
-        links.position[back] ^= flips[1]
-    mine, yours = Side(n, link, signed(players.chosen[n])), Side(m, back, back - graph.starts[m])
-    settle_offer(ecology.pool, players, links, mine, yours, 0 if rules.slips else NICE, signed(1))
+    if rules.noise and links.expected[back] >= players.floor[m]:
+        my_flip, your_flip = flips_of(rules, iteration, n, m)
+        links.position[link] ^= my_flip
+        links.position[back] ^= your_flip
+    guest = Side(n, link, signed(players.chosen[n]))
+    host = Side(m, back, back - graph.starts[m])
+    settle_offer(world.pool, players, links, guest, host, nice_flag(rules), signed(1))
 
 
 @kernel
-def find_favourites(ecology: Ecology, n: int, played: int) -> None:
-    players, expected = ecology.players, ecology.links.expected
-    first, stop = signed(ecology.graph.starts[n]), signed(ecology.graph.starts[n + 1])
-    best, favourites = -np.inf, 0
+def renew_favourites(world: World, n: int, played: int) -> None:
+    """Scan all of player n's expectations. It retires if even the best is not tolerable."""
+    players = world.players
+    expected = world.links.expected
+    first = signed(world.graph.starts[n])
+    stop = signed(world.graph.starts[n + 1])
+    best = -np.inf
     for link in range(first, stop):
         best = expected[link] if expected[link] > best else best
-    for link in range(first, stop):
+    favourites = 0
+    for link in range(first, stop):  # a truth value is shifted for speed
         favourites |= signed(expected[link] == best) << (link - first)
-    players.best[0, n], players.favourites[0, n] = best, favourites
+    players.best[0, n] = best
+    players.favourites[0, n] = favourites
     if best < players.floor[n]:
         players.partner[n] = n
-        retire(ecology.rules, players, n, played)
+        retire(world.rules, players, n, played)

@@ -1,78 +1,127 @@
 """Lasting pairs whose games depend on nobody else, so that each is played out as soon as it forms.
 
-An iteration then costs only as much as its singles do.
+A new pair plays all its games at once, and its players note the iteration from which they will be
+single again. An iteration then costs only as much as its singles do. The pairing and the games are
+the general tournament's.
 """
 
 from crsim.engine.compiler.jit import entry, kernel, signed
-from crsim.engine.compiler.lanes import LANES, first_member, load, members, prefetch
+from crsim.engine.compiler.lanes import LANES, first_member, load, members, prefetch, without_first
 from crsim.engine.formulas import Formulas
 from crsim.engine.general import pair_singles, play, stay_together
-from crsim.engine.records import CAPACITY, NICE, OMEGA, REFUSAL, REWARD, STATE, WALLFLOWER, Ecology
-from crsim.engine.shortcuts.paper import is_content
+from crsim.engine.records import (
+    CAPACITY,
+    NICE,
+    OMEGA,
+    OUTCOMES_ROOM,
+    PUNISHMENT,
+    REWARD,
+    STATE,
+    TAU,
+    WALLFLOWER,
+    FullWorld,
+    Players,
+    Rules,
+)
+from crsim.engine.tournament import is_content
 
-_FIT_IN_CACHE = 1500  # players
+_PLAYERS_THAT_FIT_IN_CACHE = 1500
+_PAIRS_AHEAD = 2  # how early a pair's data is asked for
 
 
 @entry
-def play_lives(ecology: Ecology, formulas: Formulas) -> None:
-    rules, players = ecology.rules, ecology.players
-    size, iterations = signed(rules.players), signed(rules.iterations)
-    for n in range(rules.words * LANES):
+def play_whole_pairs(world: FullWorld, formulas: Formulas) -> None:
+    rules = world.rules
+    players = world.players
+    size = signed(rules.players)
+    iterations = signed(rules.iterations)
+    for n in range(rules.words * LANES):  # the spare lanes are never single
         players.single_from[n] = 0 if n < size else iterations
+
     for iteration in range(iterations):
-        singles = 0
-        for first in range(0, size, LANES):
-            found = members(load(players.single_from, first) <= iteration)
-            while found:
-                n = players.singles[singles] = first + first_member(found)
-                players.partner[n], singles, found = n, singles + 1, found & found - 1
-        pairs = pair_singles(ecology, formulas, iteration, singles)
+        singles = list_singles(players, size, iteration)
+        pairs = pair_singles(world, formulas, iteration, singles)
         for pair in range(pairs):
-            if size > _FIT_IN_CACHE and pair + 2 < pairs:
-                fetch_pair(ecology, signed(players.newly_paired[pair + 2]))
+            if size > _PLAYERS_THAT_FIT_IN_CACHE and pair + _PAIRS_AHEAD < pairs:
+                prefetch_pair(world, signed(players.newly_paired[pair + _PAIRS_AHEAD]))
             n = signed(players.newly_paired[pair])
             m = signed(players.partner[n])
-            players.single_from[n] = players.single_from[m] = live(
-                ecology, formulas, iteration, n, m
-            )
+            parting = play_until_parting(world, formulas, iteration, n, m)
+            players.single_from[n] = parting
+            players.single_from[m] = parting
         if players.failed_iteration:
             return
-    for n in range(size):
-        players.outcomes[n, WALLFLOWER] = iterations
-        for outcome in range(REFUSAL):
-            players.outcomes[n, WALLFLOWER] -= players.outcomes[n, outcome]
+    count_wallflowers(rules, players)
 
 
 @kernel
-def fetch_pair(ecology: Ecology, lower: int) -> None:
-    """In a large population, a new pair's games would otherwise wait for memory."""
-    for n in (lower, signed(ecology.players.partner[lower])):
-        arrows = signed(ecology.links.position[n]) & STATE & -LANES
-        prefetch(ecology.pool.arrows, arrows)
-        prefetch(ecology.pool.arrows, arrows + LANES // 2)
-        prefetch(ecology.players.outcomes, 8 * n)
-        prefetch(ecology.players.gene, OMEGA * CAPACITY + n)
-        prefetch(ecology.players.gene, n)
+def list_singles(players: Players, size: int, iteration: int) -> int:
+    """List in `players.singles` those who have no partner in this iteration. Returns how many."""
+    singles = 0
+    for first in range(0, size, LANES):
+        found = members(load(players.single_from, first) <= iteration)
+        while found:
+            n = first + first_member(found)
+            players.singles[singles] = n
+            players.partner[n] = n
+            singles += 1
+            found = without_first(found)
+    return singles
 
 
 @kernel
-def live(ecology: Ecology, formulas: Formulas, iteration: int, n: int, m: int) -> int:
-    """Play all the games of a new pair. Returns the iteration in which they part."""
-    rules, players, links = ecology.rules, ecology.players, ecology.links
-    iterations, chance = signed(rules.iterations), 1.0
+def prefetch_pair(world: FullWorld, lower: int) -> None:
+    """Ask early for what a pair's games will read. Many players would otherwise wait for memory."""
+    for n in (lower, signed(world.players.partner[lower])):
+        first_arrow = signed(world.links.position[n]) & STATE & -LANES  # rounded down to lanes
+        prefetch(world.pool.arrows, first_arrow)
+        prefetch(world.pool.arrows, first_arrow + LANES // 2)  # the next cache line
+        prefetch(world.players.outcomes, OUTCOMES_ROOM * n)
+        prefetch(world.players.gene, OMEGA * CAPACITY + n)
+        prefetch(world.players.gene, TAU * CAPACITY + n)
+
+
+@kernel
+def play_until_parting(world: FullWorld, formulas: Formulas, iteration: int, n: int, m: int) -> int:
+    """Play all the games of a new pair. Returns the first iteration in which they are apart."""
+    rules = world.rules
+    players = world.players
+    position = world.links.position
+    chance = 1.0  # that a pair lasts as long as this one has
     while True:
-        outcome = play(ecology, formulas, iteration, n, m, n, m)
-        iteration, chance = iteration + 1, chance * rules.lasts
-        if iteration == iterations or not stay_together(ecology, formulas, iteration, n, m, chance):
+        outcome = play(world, formulas, iteration, n, m, n, m)
+        iteration += 1
+        chance *= rules.chance_to_last
+        if iteration == rules.iterations:
             return iteration
-        are_nice = (outcome == REWARD) & (links.position[n] & links.position[m] & NICE != 0)
-        if are_nice & rules.pairs_settle and is_content(rules, players, n) & is_content(
-            rules, players, m
-        ):
-            break
-    stop = iteration if rules.lasts < 1 else iterations
-    while stop < iterations and players.fate[n] < chance:
-        stop, chance = stop + 1, chance * rules.lasts
-    players.outcomes[n, REWARD] += stop - iteration
-    players.outcomes[m, REWARD] += stop - iteration
-    return stop
+        if not stay_together(world, formulas, iteration, n, m, chance):
+            return iteration
+        are_nice = (position[n] & position[m] & NICE) != 0
+        may_settle = (outcome == REWARD) & are_nice & rules.pairs_settle  # `&` for speed
+        if may_settle and is_content(rules, players, n) and is_content(rules, players, m):
+            return reward_until_breakup(rules, players, iteration, n, m, chance)
+
+
+@kernel
+def reward_until_breakup(
+    rules: Rules, players: Players, iteration: int, n: int, m: int, chance: float
+) -> int:
+    """Count the games of a pair that will cooperate until chance parts it. Returns when that is."""
+    iterations = signed(rules.iterations)
+    parting = iteration if rules.chance_to_last < 1 else iterations
+    while parting < iterations and players.breakup_draw[n] < chance:
+        parting += 1
+        chance *= rules.chance_to_last
+    players.outcomes[n, REWARD] += parting - iteration
+    players.outcomes[m, REWARD] += parting - iteration
+    return parting
+
+
+@kernel
+def count_wallflowers(rules: Rules, players: Players) -> None:
+    """A player was a wallflower in each iteration in which it had no game."""
+    for n in range(signed(rules.players)):
+        games = 0
+        for outcome in range(REWARD, PUNISHMENT + 1):
+            games += players.outcomes[n, outcome]
+        players.outcomes[n, WALLFLOWER] = rules.iterations - games

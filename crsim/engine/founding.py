@@ -1,0 +1,50 @@
+"""First populations that are not wholly random, as `model.plain.evolution.found` defines them."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from crsim.engine.entries import Populations
+from crsim.model.draws import Draws, Purpose, splitmix
+from crsim.model.genome import founder_bits, genome_bits, population_shape, stored_founders
+from crsim.model.params import Params
+
+_BITS_THAT_A_FLOAT_DROPS = 11  # of a word of 64, in a uniform draw
+
+
+def stored_populations(params: Params, runs: Sequence[int]) -> Populations:
+    """Each run's first population, if `founders` is one that was stored."""
+    packed = b"".join(stored_founders(params, int(run)) or b"" for run in runs)
+    stored = np.frombuffer(packed, np.uint8).reshape(len(runs), *population_shape(params))
+    bits_in_use = np.packbits(np.ones(genome_bits(params), bool))
+    return stored & bits_in_use
+
+
+def with_named_founders(
+    drawn: Populations, params: Params, seed: int, runs: Sequence[int]
+) -> Populations:
+    """Overwrite the bits that `founders` fixes in each run's random population.
+
+    The founders are the first players. On a graph, everyone is then given a random seat.
+    """
+    is_fixed, fixed = _founder_masks(params)
+    founders = len(fixed)
+    drawn[:, :founders] = (drawn[:, :founders] & ~is_fixed) | fixed
+    if params.graph == "complete":
+        return drawn
+
+    # `splitmix` works on arrays too, which gives each run's draw for each player at once.
+    keys: Any = np.array([Draws(seed, int(run), 0, Purpose.SEATING).key for run in runs], np.uint64)
+    players: Any = np.arange(params.players, dtype=np.uint64)
+    draws: Any = splitmix(keys[:, None], players) >> _BITS_THAT_A_FLOAT_DROPS
+    order = np.argsort(draws, kind="stable")
+    return np.take_along_axis(drawn, order[..., None], axis=1)
+
+
+@lru_cache(16)
+def _founder_masks(params: Params) -> tuple[Populations, Populations]:
+    """Packed like the founders' genomes: which bits are fixed, and which are fixed at 1."""
+    bits = np.array(founder_bits(params), float)  # an open bit is None, and becomes NaN
+    return np.packbits(~np.isnan(bits), axis=1), np.packbits(bits == 1, axis=1)
