@@ -1,13 +1,17 @@
-"""The engine against plain.c, on one core."""
+"""The engine against plain.c, on one core.
+
+plain.c is the paper's model as a competent person would write it in C. The two take turns, so that
+a change in the machine's speed affects both alike, and each table gives their ratio.
+"""
 
 import math
 import subprocess
 import tempfile
 import time
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from contextlib import ExitStack
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rich import print
 
@@ -24,8 +28,8 @@ from benchmarks.targets import (
 from crsim import Params
 from crsim.model.params import CHOICES
 
-# Each turn has a seed of its own. plain.c takes a share of the runs, since its time varies little.
-TURNS, PLAIN_SHARE = 8, 0.2
+TURNS = 8  # each has a seed of its own
+PLAIN_SHARE = 0.2  # of the runs. plain.c needs fewer, since its time varies little.
 RULES = CHOICES["reproduction"]
 
 # Several formulas of each kind that the engine tells apart.
@@ -53,6 +57,8 @@ NEW_RULES = {
 
 
 class Work(NamedTuple):
+    """One row of a table."""
+
     name: str
     params: Params
     runs: int  # in a turn
@@ -121,10 +127,11 @@ def growth() -> None:
         "lattice, choice, from 1,024": (LATTICE, 1024),
     }
     for name, (params, fewer) in works.items():
-        costs, cells = [], []
+        costs = []  # the seconds and the megabytes of each size
         for players in (fewer, 10_000):
             with engine_process("this CPU") as engine:
                 costs.append(engine.submit(grown, params, players, 200).result())
+        cells = []
         for small, large in zip(*costs, strict=True):
             cells += [f"{small:.2f} to {large:.2f}", f"{large / small:.1f}×"]
         table.add_row(name, *cells)
@@ -156,17 +163,22 @@ def compile_time() -> None:
         "steps that keep their counts": Params(matching="round-robin", reproduction="fermi"),
     }
     table = new_table("Importing and compiling, seconds", ["for"], ["first time", "later"])
-    times = []
     with tempfile.TemporaryDirectory() as cache:
-        for _ in ("empty", "filled"):
-            with engine_process("this CPU", CRSIM_CACHE_DIR=cache) as process:
-                times.append(list(process.map(timed_compile, works.values())))
-    for name, *seconds in zip(works, *times, strict=True):
-        table.add_row(name, *(f"{each:.1f}" for each in seconds))
+        first_times = time_starts(list(works.values()), cache)
+        later_times = time_starts(list(works.values()), cache)
+    for name, first, later in zip(works, first_times, later_times, strict=True):
+        table.add_row(name, f"{first:.1f}", f"{later:.1f}")
     print(table)
 
 
+def time_starts(settings: Sequence[Params], cache: str) -> list[float]:
+    """The seconds that one new process takes to get ready for each of the `settings` in turn."""
+    with engine_process("this CPU", CRSIM_CACHE_DIR=cache) as process:
+        return list(process.map(timed_compile, settings))
+
+
 def compare(title: str, works: Sequence[Work], targets: Sequence[str] = ("this CPU",)) -> None:
+    """Print a table with a row for each work, and a column for the engine on each target CPU."""
     table = new_table(
         f"{title}: µs a generation, and the ratio to plain.c ({' '.join(FLAGS[:2])})",
         ["work"],
@@ -175,26 +187,41 @@ def compare(title: str, works: Sequence[Work], targets: Sequence[str] = ("this C
     with ExitStack() as stack:
         plain = stack.enter_context(built_plain())
         engines = {target: stack.enter_context(engine_process(target)) for target in targets}
-        for name, params, runs, generations, baseline, is_general in works:
-            each: dict[str, float] = defaultdict(float)
-            scale, fewer = 1e6 / (TURNS * generations), math.ceil(PLAIN_SHARE * runs)
+        for work in works:
+            plain_time = 0.0
+            engine_times = dict.fromkeys(targets, 0.0)
             for seed in range(1, TURNS + 1):
-                command = plain.command(
-                    baseline or params, runs=fewer, generations=generations, seed=seed
-                )
-                start = time.perf_counter()
-                subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-                each["plain.c"] += (time.perf_counter() - start) * scale / fewer
-                digests = set()
-                for target, engine in engines.items():
-                    job = engine.submit(timed_runs, params, runs, generations, seed, is_general)
-                    took, rows = job.result()
-                    each[target] += took * scale / runs
-                    digests.add(rows)
-                if len(digests) > 1:
-                    raise SystemExit(f"{name}: the rows differ from one CPU to another")
-            ratios = (f"{each[t]:,.1f} {each['plain.c'] / each[t]:5.1f}×" for t in targets)
-            table.add_row(name, f"{each['plain.c']:,.0f}", *ratios)
+                plain_time += time_plain(plain, work, seed) / TURNS
+                for target, microseconds in time_engines(engines, work, seed).items():
+                    engine_times[target] += microseconds / TURNS
+            cells = [f"{own:,.1f} {plain_time / own:5.1f}×" for own in engine_times.values()]
+            table.add_row(work.name, f"{plain_time:,.0f}", *cells)
     if len(targets) > 1:
         table.caption = "The rows are identical for all of these CPUs."
     print(table)
+
+
+def time_plain(plain: Any, work: Work, seed: int) -> float:
+    """The microseconds of a generation of plain.c, in one turn."""
+    runs = math.ceil(PLAIN_SHARE * work.runs)
+    params = work.baseline or work.params
+    command = plain.command(params, runs=runs, generations=work.generations, seed=seed)
+    start = time.perf_counter()
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    return 1e6 * (time.perf_counter() - start) / (runs * work.generations)
+
+
+def time_engines(engines: Mapping[str, Executor], work: Work, seed: int) -> dict[str, float]:
+    """The microseconds of a generation for each target, in one turn. Their rows must be equal."""
+    microseconds = {}
+    digests = set()
+    for target, engine in engines.items():
+        job = engine.submit(
+            timed_runs, work.params, work.runs, work.generations, seed, work.is_general
+        )
+        seconds, digest = job.result()
+        microseconds[target] = 1e6 * seconds / (work.runs * work.generations)
+        digests.add(digest)
+    if len(digests) > 1:
+        raise SystemExit(f"{work.name}: the rows differ from one CPU to another")
+    return microseconds

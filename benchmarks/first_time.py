@@ -31,6 +31,7 @@ def first_time() -> None:
 
 
 def time_command(cache: str) -> float:
+    """The seconds of the whole command, in an empty folder and with this compile cache."""
     variables = {"CRSIM_CACHE_DIR": cache, "PYTHONPATH": str(Path(__file__).parents[1])}
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()

@@ -4,8 +4,8 @@ import math
 import random
 import time
 from importlib.util import find_spec
-from itertools import combinations
-from typing import Any
+from itertools import combinations, product
+from typing import Any, NamedTuple
 
 import numpy as np
 from rich import print
@@ -14,6 +14,7 @@ import crsim
 from benchmarks.table import new_table
 from crsim import Machine, Params
 from crsim.engine.simulation import advance, warm_up
+from crsim.model.params import matching_of
 
 TURNS = 3
 _RUNS = 500
@@ -24,6 +25,11 @@ MEMORY_ONE = Params(
     "else (dc if partner_cooperated else dd))",
     traits={name: {"low": 0, "high": 1} for name in _CHANCES},
 )
+
+
+class Turn(NamedTuple):
+    games: float
+    seconds: float
 
 
 def games() -> None:
@@ -51,50 +57,55 @@ def games() -> None:
         ["players", "crsim's"],
         ["Axelrod", "crsim", "ratio"],
     )
-    for *names, players, params in contests:
-        turns = [
-            (*time_axelrod(players(seed), seed), *time_crsim(params, seed)) for seed in range(TURNS)
-        ]
-        their_games, their_seconds, our_games, our_seconds = np.sum(turns, axis=0)
-        theirs, ours = their_games / their_seconds, our_games / our_seconds
-        table.add_row(*names, f"{theirs:,.0f}", f"{ours:,.0f}", f"{ours / theirs:,.0f}×")
+    for kind, matching, players, params in contests:
+        their_turns = []
+        our_turns = []
+        for seed in range(TURNS):
+            their_turns.append(time_axelrod(players(seed), seed))
+            our_turns.append(time_crsim(params, seed))
+        theirs = games_a_second(their_turns)
+        ours = games_a_second(our_turns)
+        table.add_row(kind, matching, f"{theirs:,.0f}", f"{ours:,.0f}", f"{ours / theirs:,.0f}×")
     table.caption = "A round-robin of machines multiplies out a pair's cycle instead of playing it."
     print(table)
 
 
+def games_a_second(turns: list[Turn]) -> float:
+    return sum(turn.games for turn in turns) / sum(turn.seconds for turn in turns)
+
+
 def random_machines(seed: int, params: Params) -> list[Machine]:
-    draws, states = random.Random(seed), range(params.states)
-    return [
-        Machine(
-            first_move=draws.choice("cd"),
-            initial_state=0,
-            transitions=[
-                (state, seen, draws.choice(states), draws.choice("cd"))
-                for state in states
-                for seen in "cd"
-            ],
-        )
-        for _ in range(params.players)
-    ]
+    draws = random.Random(seed)
+    return [random_machine(draws, params.states) for _ in range(params.players)]
 
 
-def time_axelrod(players: list[Any], seed: int) -> tuple[float, float]:
+def random_machine(draws: random.Random, states: int) -> Machine:
+    first_move = draws.choice("cd")
+    transitions = []
+    for state, seen in product(range(states), "cd"):
+        transitions.append((state, seen, draws.choice(range(states)), draws.choice("cd")))
+    return Machine(first_move=first_move, initial_state=0, transitions=transitions)
+
+
+def time_axelrod(players: list[Any], seed: int) -> Turn:
+    """One match between every two `players`."""
     import axelrod
 
+    played = 0
     start = time.perf_counter()
-    played = sum(
-        len(axelrod.Match(pair, turns=Params().iterations, seed=seed).play())
-        for pair in combinations(players, 2)
-    )
-    return played, time.perf_counter() - start
+    for pair in combinations(players, 2):
+        played += len(axelrod.Match(pair, turns=Params().iterations, seed=seed).play())
+    return Turn(played, time.perf_counter() - start)
 
 
-def time_crsim(params: Params, seed: int) -> tuple[float, float]:
+def time_crsim(params: Params, seed: int) -> Turn:
     """Whole generations, founding and statistics included."""
-    each = math.comb(params.players, 2) * params.iterations
-    if params.matching == "choice":  # one tournament gives the count
-        each = crsim.tournament(random_machines(seed, params), params, seed=seed).games.sum() / 2
+    if matching_of(params).everyone_plays_everyone:
+        games_per_run = math.comb(params.players, 2) * params.iterations
+    else:  # one tournament gives the count, in which each game stands twice
+        played = crsim.tournament(random_machines(seed, params), params, seed=seed)
+        games_per_run = played.games.sum() / 2
     warm_up(params)
     start = time.perf_counter()
     advance(params, seed=seed, runs=range(_RUNS), start=0, stop=1)
-    return each * _RUNS, time.perf_counter() - start
+    return Turn(games_per_run * _RUNS, time.perf_counter() - start)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from crsim.engine.census import extremes
 from crsim.engine.compiler.arithmetic import exp
-from crsim.engine.compiler.jit import kernel, signed, unsigned
+from crsim.engine.compiler.jit import kernel, signed
 from crsim.engine.compiler.lanes import select
 from crsim.engine.genomes import flip_bits, read_bits, replace_genome
 from crsim.engine.records import (
@@ -112,10 +112,10 @@ def empty_wheel(world: World) -> Wheel:
 @kernel
 def with_seat(world: World, wheel: Wheel, seat: int) -> Wheel:
     """The `wheel` with one more seat on it."""
-    place = unsigned(wheel.size)
-    total = wheel.totals[unsigned(place - 1)] if place else 0.0
+    place = wheel.size
+    total = wheel.totals[place - 1] if place else 0.0
     wheel.seats[place] = seat
-    wheel.totals[place] = total + weight(world, world.players.fitness[unsigned(seat)])
+    wheel.totals[place] = total + weight(world, world.players.fitness[seat])
     return Wheel(wheel.seats, wheel.totals, wheel.size + 1)
 
 
@@ -155,7 +155,7 @@ def spin(rules: Rules, totals: Array, size: int) -> int:
     place = 0
     while size > 1:  # the ball lies in one of the `size` places from `place` on
         half = size >> 1
-        is_beyond_half = totals[unsigned(place + half - 1)] <= ball
+        is_beyond_half = totals[place + half - 1] <= ball
         place = select(is_beyond_half, place + half, place)
         size -= half
     return place
@@ -216,8 +216,8 @@ def place_newcomer(world: World, seat: int, mother: int, father: int, cut: int) 
     pool = world.pool
     breeding = world.breeding
     newcomer = signed(breeding.newcomers)
-    mothers_slot = signed(pool.slot[unsigned(mother)])
-    fathers_slot = signed(pool.slot[unsigned(father)])
+    mothers_slot = signed(pool.slot[mother])
+    fathers_slot = signed(pool.slot[father])
     cross(world.rules, pool, FIRST_NEWCOMER + newcomer, mothers_slot, fathers_slot, cut)
     mutate(world.rules, pool, FIRST_NEWCOMER + newcomer)
     breeding.newcomer_seat[newcomer] = seat

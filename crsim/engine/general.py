@@ -24,7 +24,7 @@ makes a new one only when it has news.
 
 import numpy as np
 
-from crsim.engine.compiler.jit import entry, kernel, signed, switch, unsigned
+from crsim.engine.compiler.jit import entry, kernel, signed, switch
 from crsim.engine.formulas import (
     Formulas,
     accept,
@@ -135,8 +135,8 @@ def choose_and_refuse(world: FullWorld, formulas: Formulas, iteration: int) -> N
 def judge_neighbours(world: FullWorld, formulas: Formulas, iteration: int, n: int) -> None:
     """Set the appeal of each of player n's links."""
     for link in links_of(world, n):
-        m = signed(world.graph.seats[unsigned(link)])
-        known = situation(world, iteration, n, m, signed(unsigned(link)))
+        m = signed(world.graph.seats[link])
+        known = situation(world, iteration, n, m, link)
         is_tolerated = accept(world, formulas, known, NO_PAYOFF) != 0
         value = appeal(world, formulas, known, NO_PAYOFF)
         world.links.appeal[known.link] = value if is_tolerated else INTOLERABLE
@@ -154,12 +154,12 @@ def make_shortlist(world: FullWorld, n: int) -> None:
     end = first
     if world.rules.offers > 1:  # otherwise the cut is the highest appeal
         for link in links_of(world, n):
-            links.shortlist[unsigned(end)] = link
-            end += links.appeal[unsigned(link)] > cut
+            links.shortlist[end] = link
+            end += links.appeal[link] > cut
     world.players.certain[n] = end - first
     for link in links_of(world, n):
-        links.shortlist[unsigned(end)] = link
-        end += links.appeal[unsigned(link)] == cut
+        links.shortlist[end] = link
+        end += links.appeal[link] == cut
     world.players.listed[n] = end - first
 
 
@@ -175,13 +175,13 @@ def lowest_chosen_appeal(world: FullWorld, n: int) -> float:
     if world.rules.offers == 1:
         best = LOWEST_APPEAL
         for link in links_of(world, n):
-            best = max(best, world.links.appeal[unsigned(link)])
+            best = max(best, world.links.appeal[link])
         return best
     tolerable = world.players.appeals
     count = signed(0)
     for link in links_of(world, n):
-        value = world.links.appeal[unsigned(link)]
-        tolerable[unsigned(count)] = value
+        value = world.links.appeal[link]
+        tolerable[count] = value
         count += value >= LOWEST_APPEAL  # a truth value is added for speed
     return kth_highest(tolerable, count, signed(world.rules.offers))
 
@@ -206,7 +206,7 @@ def kth_highest(values: Array, count: int, k: int) -> float:
         kept = 0
         for place in range(count):
             value = values[place]
-            values[unsigned(kept)] = value
+            values[kept] = value
             kept += value > pivot if lies_above else value < pivot
         count = kept
         if not lies_above:

@@ -45,7 +45,6 @@ from crsim.model.genome import GENE_BITS, GENE_MAX
 # written as `b >> _TO_WORD` and `b & _TO_OFFSET`.
 _TO_WORD = 5
 _TO_OFFSET = WORD_BITS - 1
-_WORD_LIMIT = 63  # no genome has more words; a mask with it spares the check for a negative index
 _WHOLE_WORD = 2**WORD_BITS - 1
 _COOPERATING = 0x55555555  # the set of the even positions
 
@@ -127,7 +126,7 @@ def same_genome(rules: Rules, pool: Pool, row: int, other: int) -> bool:
 @kernel
 def read_bits(pool: Pool, row: int, start: int, width: int) -> int:
     """The number that `width` bits from bit `start` on spell. They may lie across two words."""
-    word = (start >> _TO_WORD) & _WORD_LIMIT
+    word = start >> _TO_WORD
     offset = start & _TO_OFFSET
     two_words = (signed(pool.genome[row, word]) << WORD_BITS) | signed(pool.genome[row, word + 1])
     word_from_start = (two_words >> (WORD_BITS - offset)) & _WHOLE_WORD
@@ -137,7 +136,7 @@ def read_bits(pool: Pool, row: int, start: int, width: int) -> int:
 @kernel
 def flip_bits(pool: Pool, row: int, start: int, width: int, flips: int) -> None:
     """Flip those of the `width` bits from bit `start` on that are set in the number `flips`."""
-    word = (start >> _TO_WORD) & _WORD_LIMIT
+    word = start >> _TO_WORD
     offset = start & _TO_OFFSET
     word_from_start = flips << (WORD_BITS - width)
     two_words = word_from_start << (WORD_BITS - offset)

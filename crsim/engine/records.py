@@ -9,7 +9,7 @@
 
 Every array has room for the largest population, so a kernel reaches all of them at constant
 offsets from one pointer. That wastes nothing, because the system allocates only the pages that are
-touched. Sizes and indices are stored unsigned, which spares Numba's check for negative indices.
+touched.
 """
 
 import numba

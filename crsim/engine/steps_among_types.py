@@ -7,7 +7,7 @@ first of them sees it. `ledger.outcomes` sums those over all the opponents of on
 import numpy as np
 
 from crsim.engine import breeder
-from crsim.engine.compiler.jit import entry, kernel, signed, unsigned
+from crsim.engine.compiler.jit import entry, kernel, signed
 from crsim.engine.compiler.lanes import LANES, Lanes, convert, load, store
 from crsim.engine.ledger import Ledger, play_slots
 from crsim.engine.records import PUNISHMENT, REWARD, SUCKER, TEMPTATION, Array, Rules, World
@@ -145,8 +145,8 @@ def fermi_among_types(world: World, ledger: Ledger) -> None:
     rules = world.rules
     learner = breeder.anyone(world)
     model = breeder.any_neighbour(world, learner)
-    learners_slot = signed(world.pool.slot[unsigned(learner)])
-    models_slot = signed(world.pool.slot[unsigned(model)])
+    learners_slot = signed(world.pool.slot[learner])
+    models_slot = signed(world.pool.slot[model])
     advantage = 0.0
     if models_slot != learners_slot:
         models_fitness = fitness_of_type(rules, ledger, models_slot)
@@ -189,6 +189,6 @@ def fill_wheel(world: World, ledger: Ledger, size: int, left_out: int) -> None:
         world.breeding.weight_floor = floor
     total = 0.0
     for place in range(size):
-        slot = world.pool.slot[unsigned(breeder.other_than(left_out, place))]
+        slot = world.pool.slot[breeder.other_than(left_out, place)]
         total += breeder.weight(world, ledger.fitness[slot])
         world.breeding.totals[place] = total

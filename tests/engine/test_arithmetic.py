@@ -5,6 +5,7 @@ import itertools
 import math
 
 import numpy as np
+import pytest
 from formula_texts import formula_texts
 from hypothesis import example, given, settings
 from llvmlite import ir
@@ -42,6 +43,7 @@ def compiled(tree):
     return library, ctypes.CFUNCTYPE(None, ctypes.c_void_p)(library.get_pointer_to_function(name))
 
 
+@pytest.mark.slow
 @settings(max_examples=150, derandomize=True, database=None, deadline=None)
 @given(formula_texts())
 @example("exp(omega)")

@@ -52,6 +52,7 @@ def printed(process):
     return process.communicate()[0].strip()
 
 
+@pytest.mark.slow
 def test_the_cache_follows_the_sources_and_not_their_place(copy, tmp_path):
     cache = tmp_path / "cache"
     together = [start_toy(copy, cache) for _ in range(2)]
@@ -62,6 +63,7 @@ def test_the_cache_follows_the_sources_and_not_their_place(copy, tmp_path):
     assert printed(start_toy(moved, cache)) == "6 compiled"
 
 
+@pytest.mark.slow
 def test_the_cache_follows_the_models_constants_and_not_its_labels(copy, tmp_path):
     def after_edit(name, old, new):
         text = (copy / "crsim/model" / name).read_text()
@@ -75,6 +77,7 @@ def test_the_cache_follows_the_models_constants_and_not_its_labels(copy, tmp_pat
     assert after_edit("params.py", "SLACK = 1e-9", "SLACK = 1e-8") == "2 compiled"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damage", ["truncated", "flipped"])
 def test_a_damaged_cache_is_compiled_again_and_mended(copy, tmp_path, damage):
     cache = tmp_path / "cache"
@@ -86,6 +89,7 @@ def test_a_damaged_cache_is_compiled_again_and_mended(copy, tmp_path, damage):
     assert [printed(start_toy(copy, cache)) for _ in range(2)] == ["2 compiled", "2 loaded"]
 
 
+@pytest.mark.slow
 def test_no_writable_cache_is_no_error(copy, tmp_path):
     (tmp_path / "file").touch()
     assert printed(start_toy(copy, tmp_path / "file" / "cache")) == "2 compiled"
@@ -109,6 +113,7 @@ def test_the_cache_forgets_what_was_used_longest_ago_and_nothing_else(tmp_path):
     assert not old.exists()
 
 
+@pytest.mark.slow
 def test_every_cpu_gives_the_same_rows():
     work = [
         (Params(machine="moore", evolve="both"), 6, 400, 1),

@@ -45,6 +45,7 @@ from crsim.model.statistics import STATISTICS
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
+@pytest.mark.slow
 @seeded(100)
 @given(parameters(st.integers(2, 9), st.integers(1, 60)), seeds, seeds)
 def test_runs_across_parameters(params, seed, run):
@@ -77,12 +78,14 @@ def test_machines_on_both_sides_of_each_size_boundary(machine, states):
     assert_same_run(params, 12)
 
 
+@pytest.mark.slow
 @seeded(150)
 @given(open_parameters(st.integers(2, 6) | st.just(9), st.integers(1, 15)), seeds, seeds)
 def test_runs_across_all_rules(params, seed, run):
     assert_same_run(params, 3, seed, run)
 
 
+@pytest.mark.slow
 @seeded(150)
 @given(st.data())
 def test_tournaments_of_a_few_kinds_of_player(data):
@@ -98,6 +101,7 @@ def test_tournaments_of_a_few_kinds_of_player(data):
     assert_same_tournament(params, players, data.draw(seeds))
 
 
+@pytest.mark.slow
 @seeded(200)
 @given(st.data())
 def test_shortcuts_equal_the_general_tournament_at_sizes_too_large_for_the_plain_model(data):
@@ -111,8 +115,9 @@ def test_shortcuts_equal_the_general_tournament_at_sizes_too_large_for_the_plain
     assert np.array_equal(fitness[1], scores.fitness)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "code", [shortcuts.ON_GRAPHS, shortcuts.LIVES], ids=lambda code: code.entry
+    "code", [shortcuts.ON_GRAPHS, shortcuts.WHOLE_PAIRS], ids=lambda code: code.entry
 )
 @seeded(60)
 @given(data=st.data())
@@ -121,7 +126,7 @@ def test_the_shortcuts_for_graphs_and_pairs(code, data):
     params = data.draw(parameters(sizes, st.integers(1, 300)))
     graph = graphs(params.players) | st.just(nx.complete_graph(min(params.players, 33)))
     changes = {"matching": "choice", "noise": data.draw(st.sampled_from([0, 0, 0.05]))}
-    if code is shortcuts.LIVES:
+    if code is shortcuts.WHOLE_PAIRS:
         graph |= st.just("complete")
         changes |= {"matching": "pairs", "breakup": data.draw(st.sampled_from([0, 0.02, 0.3, 1]))}
         changes |= data.draw(
@@ -134,6 +139,7 @@ def test_the_shortcuts_for_graphs_and_pairs(code, data):
     assert_same_as_general(params, 12, data.draw(seeds))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [{"graph": "ring"}, {"matching": "pairs", "breakup": 0.5}])
 def test_the_most_players(changes):
     params = Params(players=10_000, iterations=2, noise=0.1, **changes)
@@ -148,6 +154,7 @@ def test_a_hub_with_more_neighbours_than_a_word_holds_is_left_to_the_general_tou
         assert_same_run(params, 1)
 
 
+@pytest.mark.slow
 def test_pairs_that_leave_by_the_last_game_are_played_out_at_once():
     accept = "(partner_cooperated or defections < a) / (a != 7 or defections < 2)"
     params = Params(players=7, iterations=40, states=2, matching="pairs", breakup=0.05)
@@ -171,7 +178,7 @@ def test_a_log_does_not_depend_on_its_blocks(matching, monkeypatch):
 def test_a_parameter_that_no_shortcut_lists_falls_to_the_general_tournament(monkeypatch):
     settings = [Params(), Params(accept="1"), Params(matching="round-robin")]
     assert shortcuts.GENERAL not in map(shortcuts.code_for, settings)
-    monkeypatch.setitem(shortcuts._RULES, "gossip", 0)
+    monkeypatch.setitem(shortcuts._OTHER_DEFAULTS, "gossip", 0)
     for params in settings:
         object.__setattr__(params, "gossip", 1)
         assert shortcuts.code_for(params) is shortcuts.GENERAL
@@ -190,6 +197,7 @@ def test_a_trait_keeps_a_name_that_formulas_gained_later():
     assert meaning("cooperated", "intends") == meaning("breakup", "offers") == meaning("a", "b")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gene", ["tau", "omega"])
 def test_settled_populations_of_the_floating_studies(gene):
     """Late generations, where the shortcuts do most of the work."""
@@ -241,6 +249,7 @@ def test_long_round_robins_are_multiplied_out(machine):
     assert_same_run(params, 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("players", [31, 32, 33, 65])
 @pytest.mark.parametrize("formulas", FORMULA_SETS, ids=["paper", "meetings", "iterations"])
 def test_formulas_on_both_sides_of_a_word_of_players(players, formulas):
@@ -263,6 +272,7 @@ def test_the_largest_genome():
     assert_same_run(params, 6)
 
 
+@pytest.mark.slow
 @seeded(40)
 @given(open_parameters(st.integers(2, 40), st.integers(1, 20)), st.integers(0, 12))
 def test_rows_do_not_depend_on_where_a_run_is_cut(params, cut):
@@ -281,6 +291,7 @@ def test_every_run_starts_from_the_exact_genomes_of_a_stored_population():
     assert assert_same_run(params, 6, run=0) != assert_same_run(params, 6, run=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formulas", "changes", "message"),
     [
@@ -312,6 +323,7 @@ def test_a_result_that_is_not_finite_fails_with_the_formula_and_its_inputs(
         crsim.tournament([Machine.classic("tft")] * 4, params.replace(tau=-1e9))
 
 
+@pytest.mark.slow
 def test_a_pair_is_not_judged_after_the_last_iteration():
     params = Params(players=2, iterations=3, tau=-9, traits={"a": 7, "b": 0}, **WHEN_PLAYERS_MEET)
     assert_same_run(params, 2)
@@ -319,6 +331,7 @@ def test_a_pair_is_not_judged_after_the_last_iteration():
         crsim.simulate(params.replace(iterations=4), generations=1)
 
 
+@pytest.mark.slow
 def test_a_sweep_of_numbers_shares_one_compile():
     params = Params(players=9, iterations=2, traits={"a": 0, "b": 0}, **WHEN_PLAYERS_MEET)
     assert_same_as_general(params, 1)

@@ -19,8 +19,9 @@ ROUND_ROBIN = Params(matching="round-robin", iterations=5, states=1, mutation=0)
 
 def takeovers(params, runs=20_000, generations=150):
     """The share of runs that end with defectors alone. Every run must have ended."""
-    table = advance(params, seed=1, runs=range(runs), start=0, stop=generations)[0]
-    cooperators = table[STATISTICS.index("self_cooperators"), generations - 1 :: generations]
+    span = {"start": 0, "stop": generations, "every": generations}
+    table, _ = advance(params, seed=1, runs=range(runs), **span)
+    cooperators = table[STATISTICS.index("self_cooperators"), 1::2]  # each run has two rows
     assert set(cooperators) == {0, params.players}
     return np.mean(cooperators == 0)
 
@@ -64,7 +65,7 @@ def test_a_mutant_that_plays_like_the_residents_takes_over_once_in_n(rule):
     params = ROUND_ROBIN.replace(players=4, reproduction=rule, crossover=0)
     params = params.replace(founders={"always cooperate": 3, "tit for tat": 1})
     first = advance(params, seed=1, runs=[0], start=0, stop=0)[1][0]
-    last = advance(params, seed=1, runs=range(8000), start=0, stop=200)[1]
+    last = advance(params, seed=1, runs=range(8000), start=0, stop=200, every=200)[1]
     assert np.mean((last == first[-1]).all(axis=(1, 2))) == near(1 / 4, 8000)
 
 
@@ -75,17 +76,20 @@ def memory_one(strategies, **changes):
     return crsim.tournament(["always cooperate"] * len(strategies), params, traits=traits).fitness
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("strategy", "payoff"), [((1, 0, 0, 1), 2.7765), ((1, 1 / 3) * 2, 2.8594)])
 def test_memory_one_clones_under_noise(strategy, payoff):
     fitness = memory_one([strategy] * 10, noise=0.05, iterations=100_000)
     assert fitness.mean() == pytest.approx(payoff, abs=0.002)
 
 
+@pytest.mark.slow
 def test_an_extortioner_gains_twice_as_much_as_a_cooperator():
     fitness = memory_one([(8 / 9, 1 / 2, 1 / 3, 0), (1, 1, 1, 1)], iterations=1_000_000)
     assert fitness == pytest.approx([3.5, 2.25], abs=0.01)
 
 
+@pytest.mark.slow
 def test_offers_to_everyone_are_a_round_robin():
     everyone, round_robin = (
         MEMORY_ONE.replace(offers=29),
@@ -104,6 +108,7 @@ def test_ties_at_the_cut_are_drawn_uniformly():
     assert ((counts - 100) ** 2 / 100).sum() == pytest.approx(133, abs=4 * (2 * 133) ** 0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("breakup", [0, 0.1, 0.5, 1])
 def test_pairs_who_defect_once_pay_for_each_new_start(breakup):
     params = MEMORY_ONE.replace(matching="pairs", breakup=breakup, iterations=100)
@@ -113,6 +118,7 @@ def test_pairs_who_defect_once_pay_for_each_new_start(breakup):
     assert played.fitness.mean() == pytest.approx(known, abs=4 * error + 1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cooperators", [197, 1803])
 def test_out_for_tat_pays_cooperators_as_much_as_defectors_at_two_shares(cooperators):
     def advantage(count):

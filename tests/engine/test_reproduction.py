@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 import crsim
 from crsim import Params
 from crsim.engine import open_ledgers, simulation
-from crsim.engine.cost import generation_seconds, generations_per_call, keeps_counts, setup_seconds
+from crsim.engine.cost import generation_seconds, generations_per_call, setup_seconds
+from crsim.engine.shortcuts import RULES_WITH_KEPT_COUNTS, keeps_counts
 from crsim.engine.simulation import advance
 from crsim.errors import FormulaError
 from crsim.model.founders import Population
@@ -23,7 +24,7 @@ from crsim.model.plain.evolution import evolve
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # odd settings are meant here
 
-ONE_BIRTH = ("moran", "fermi", "death-birth")
+ONE_BIRTH = [rule.name for rule in RULES_WITH_KEPT_COUNTS]
 PAYOFFS = ("reward", "sucker", "temptation", "punishment")
 GAMES = [(3, 0, 5, 1)] * 2 + [(1, -1, 2, 0), (1, 0, 1.8, 0), (-1, -0.3, 0.1, -2), (0, 0, 0, 0)]
 STAR_WITH_A_TAIL = networkx.Graph([(0, 1), (0, 2), (0, 3), (0, 4), (4, 5), (5, 6)])
@@ -86,6 +87,7 @@ ROUND_ROBIN = {"matching": "round-robin"}
 TOURNAMENTS = [{}, {"matching": "pairs"}, ROUND_ROBIN, ROUND_ROBIN, ROUND_ROBIN | {"noise": 0.1}]
 
 
+@pytest.mark.slow
 @seeded(120)
 @given(
     parameters(PLACES, CHOICES["reproduction"], [*TOURNAMENTS, ROUND_ROBIN | FORMULA]),
@@ -104,6 +106,7 @@ LARGER = [
 ]
 
 
+@pytest.mark.slow
 @seeded(80)
 @given(
     parameters(PLACES + LARGER * 2, ONE_BIRTH, [ROUND_ROBIN] * 4 + [ROUND_ROBIN | FORMULA]),
@@ -133,6 +136,7 @@ def test_counts_are_not_kept_where_a_match_depends_on_more_than_its_players(chan
     assert not keeps_counts(Params.from_dict(ROUND_ROBIN | {"reproduction": "moran"} | changes))
 
 
+@pytest.mark.slow
 def test_a_formula_fails_a_run_of_steps_only_in_a_match_that_takes_place():
     """It fails between clones. At first there are none, though each type meets itself."""
     rule = FORMULA | {"traits": FORMULA["traits"] | {"gap": 0}}
@@ -149,6 +153,7 @@ def test_ranking_on_both_sides_of_the_change_of_method(sort, players):
     assert_equals_plain(params, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "largest",
     [{"players": 10_000, "graph": "lattice"}, {"players": 2000, "states": 1, "reward": 0.1}],

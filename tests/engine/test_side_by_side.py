@@ -51,7 +51,10 @@ load_all([(first, (numba.int64,)), (second, (numba.int64,))])
 print(first(0), second(0))
 """
 
-pytestmark = pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="it takes two CPUs")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="it takes two CPUs"),
+]
 
 
 @contextmanager

@@ -4,7 +4,7 @@ A `kernel` is called only by other compiled functions, and is inlined into them,
 costs no time to call. An `entry` is called by Python, or by its address from another entry. Only
 entries have machine code of their own, and that is cached on disk.
 
-Compiled functions allocate nothing, raise nothing and check no index.
+Compiled functions allocate nothing, raise nothing and check no index. An index is never negative.
 """
 
 import gc
@@ -35,8 +35,6 @@ _OPTIONS = {
 # an unsigned 64-bit number. It also wraps constant arguments, because Numba compiles a kernel again
 # for each literal that it is called with.
 signed = cast(Callable[[Any], int], np.int64)
-# For an index in a hot loop: it spares Numba's check for a negative one.
-unsigned = cast(Callable[[Any], int], np.uint32)
 
 
 class Entry(NamedTuple):

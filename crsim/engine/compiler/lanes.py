@@ -28,6 +28,7 @@ from numba.extending import models, register_model
 from crsim.engine.compiler.cache import target_cpu
 from crsim.engine.compiler.jit import intrinsic, kernel
 from crsim.engine.compiler.layout import Array
+from crsim.engine.compiler.lowering import part_of_array
 
 _FEATURES = target_cpu()[1].split(",")
 
@@ -136,7 +137,7 @@ for _function in (*_INSTRUCTIONS, *_COMPARISONS):
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, kind: Vector) -> Any:
     """A pointer to a vector, for a call whose first two arguments are an array and an index."""
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    data = part_of_array(context, builder, signature.args[0], values[0], "data")
     offset = context.cast(builder, values[1], signature.args[1], types.int64)
     return builder.bitcast(builder.gep(data, [offset]), context.get_value_type(kind).as_pointer())
 

@@ -12,7 +12,9 @@ from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
-from numba.core import codegen, compiler
+from numba.core import codegen, compiler, typed_passes
+
+from crsim.engine.compiler.lowering import ShortLowering
 
 # Numba's passes for features that no kernel uses, such as `with`, inner functions, exceptions and
 # arithmetic on whole arrays. Each would still search every kernel for them.
@@ -33,6 +35,8 @@ _UNUSED_PASSES = {
 
 class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
     """The LLVM code of one function, with a list of the libraries that it calls."""
+
+    _linking_libraries: list[Any]
 
     def _optimize_functions(self, module: Any) -> None:
         """Numba optimises each function by itself here. That can wait until all are inlined."""
@@ -81,11 +85,13 @@ class _Compiler(compiler.Compiler):  # type: ignore[misc]
 
     def define_pipelines(self) -> list[Any]:
         (pipeline,) = super().define_pipelines()
-        pipeline.passes = [
-            (step, description)
-            for step, description in pipeline.passes
-            if step.__name__ not in _UNUSED_PASSES
-        ]
+        passes = []
+        for step, description in pipeline.passes:
+            if step is typed_passes.NativeLowering:
+                passes.append((ShortLowering, description))
+            elif step.__name__ not in _UNUSED_PASSES:
+                passes.append((step, description))
+        pipeline.passes = passes
         pipeline.finalize()
         return [pipeline]
 

@@ -7,7 +7,9 @@ three counts of the first player's outcomes, so that two results are added in a 
             punishments     temptations     suckers         all its other games were rewards
 """
 
-from crsim.engine.compiler.jit import entry, kernel, signed, unsigned
+import numpy as np
+
+from crsim.engine.compiler.jit import entry, kernel, signed
 from crsim.engine.compiler.lanes import Lanes
 from crsim.engine.genomes import next_position, outcome_of
 from crsim.engine.records import (
@@ -65,11 +67,11 @@ def play_match(rules: Rules, pool: Pool, mine: int, yours: int) -> int:
     played = 0
     tally = 0
     while played < iterations and not mine & yours & NICE:
-        both = unsigned(((mine & position_mask) << position_bits) | (yours & position_mask))
+        both = ((mine & position_mask) << position_bits) | (yours & position_mask)
         if pool.met[both] >= began:
             return tally + rest_of_cycle(pool, tally, pool.met[both] - began, played, iterations)
         pool.met[both] = began + played
-        pool.tally_then[unsigned(played)] = tally
+        pool.tally_then[played] = tally
         tally += one_game(outcome_of(mine, yours))
         mine, yours = next_position(pool, mine, yours), next_position(pool, yours, mine)
         played += 1
@@ -79,14 +81,14 @@ def play_match(rules: Rules, pool: Pool, mine: int, yours: int) -> int:
 @kernel
 def rest_of_cycle(pool: Pool, tally: int, cycle_start: int, played: int, iterations: int) -> int:
     """The tally of a match's remaining games, which repeat those from `cycle_start` on."""
-    games_left = unsigned(iterations - played)
-    cycle_length = unsigned(played - cycle_start)
+    games_left = np.uint32(iterations - played)  # a CPU divides 32 bits faster than 64
+    cycle_length = np.uint32(played - cycle_start)
     whole_cycles = signed(games_left // cycle_length)
     games_over = games_left % cycle_length
 
-    before_cycle = pool.tally_then[unsigned(cycle_start)]
+    before_cycle = pool.tally_then[cycle_start]
     of_one_cycle = tally - before_cycle
-    of_games_over = pool.tally_then[unsigned(cycle_start + games_over)] - before_cycle
+    of_games_over = pool.tally_then[cycle_start + games_over] - before_cycle
     return whole_cycles * of_one_cycle + of_games_over
 
 

@@ -113,7 +113,7 @@ def rank(fitness: Sequence[float], sort: str, draws: Draws) -> list[int]:
     if sort == "heap":
         return heapsort(order, fitness)
     if sort == "random":
-        for n in reversed(order[1:]):
+        for n in range(len(order) - 1, 0, -1):  # Fisher and Yates's shuffle
             m = draws.below(n + 1)
             order[n], order[m] = order[m], order[n]
     return sorted(order, key=lambda n: -fitness[n])  # stable, as a bubble sort is
@@ -123,12 +123,14 @@ def heapsort(heap: list[int], fitness: Sequence[float]) -> list[int]:
     """The least fit player rises to the root, and goes from there to the end."""
 
     def sift_down(root: int, size: int) -> None:
-        while (child := 2 * root + 1) < size:
+        while 2 * root + 1 < size:
+            child = 2 * root + 1
             if child + 1 < size and fitness[heap[child + 1]] < fitness[heap[child]]:
                 child += 1
             if fitness[heap[child]] >= fitness[heap[root]]:
                 return
-            heap[root], heap[child], root = heap[child], heap[root], child
+            heap[root], heap[child] = heap[child], heap[root]
+            root = child
 
     for root in reversed(range(len(heap) // 2)):
         sift_down(root, len(heap))
@@ -140,15 +142,21 @@ def heapsort(heap: list[int], fitness: Sequence[float]) -> list[int]:
 
 def mutate(genome: Bits, params: Params, draws: Draws) -> Bits:
     """Each site mutates with probability μ. One draw decides how many are spared before one is."""
-    draw, spared = draws.uniform(), 1.0
+    draw = draws.uniform()
+    chance_all_spared = 1.0  # of the sites since the last mutation
     for site in mutation_sites(params):
-        spared *= 1 - params.mutation
-        if draw >= spared:
-            new = random_field(site, params, draws) if site.is_state else [1 - genome[site.start]]
-            genome[site.start : site.start + site.width] = new
-            draw, spared = draws.uniform(), 1.0
+        chance_all_spared *= 1 - params.mutation
+        if draw >= chance_all_spared:
+            if site.is_state:
+                genome[site.start : site.start + site.width] = random_field(site, params, draws)
+            else:
+                genome[site.start] = 1 - genome[site.start]
+            draw = draws.uniform()
+            chance_all_spared = 1.0
     return genome
 
 
 def random_field(field: Field, params: Params, draws: Draws) -> Bits:
-    return to_bits(draws.below(params.states if field.is_state else 2), field.width)
+    """A uniformly drawn state, or a single bit."""
+    possible_values = params.states if field.is_state else 2
+    return to_bits(draws.below(possible_values), field.width)

@@ -10,6 +10,7 @@ from crsim.model.genome import Bits, decode, founder_bits, genome_fields
 from crsim.model.params import Params
 from crsim.model.plain.breeder import random_field, reproduce
 from crsim.model.plain.play import Tournament, add
+from crsim.model.statistics import statistic_names
 from crsim.model.traits import trait_ranges
 
 
@@ -18,34 +19,39 @@ def evolve(params: Params, *, generations: int, seed: int, run: int) -> Iterator
     genomes = found(params, seed=seed, run=run)
     for generation in range(1, generations + 1):
         draws = partial(Draws, seed, run, generation)
-        played = Tournament([decode(genome, params) for genome in genomes], params, draws)
+        players = [decode(genome, params) for genome in genomes]
+        played = Tournament(players, params, draws)
         yield take_census(genomes, played)
         genomes = reproduce(genomes, played.fitness, params, draws)
 
 
 def found(params: Params, *, seed: int, run: int) -> list[Bits]:
-    """Every bit is drawn, and then `founders` overwrites those that it fixes."""
-    draws, seating = (Draws(seed, run, 0, each) for each in (Purpose.FOUNDING, Purpose.SEATING))
+    """The first population. Every bit is drawn, and `founders` overwrites those that it fixes."""
+    draws = Draws(seed, run, 0, Purpose.FOUNDING)
     genomes = [random_genome(params, draws) for _ in range(params.players)]
-    for n, fixed in enumerate(founder_bits(params, run)):
-        genomes[n] = [
-            own if bit is None else bit for own, bit in zip(genomes[n], fixed, strict=True)
-        ]
+    for n, fixed_bits in enumerate(founder_bits(params, run)):
+        for place, bit in enumerate(fixed_bits):
+            if bit is not None:
+                genomes[n][place] = bit
     if params.graph != "complete" and isinstance(params.founders, Lineup):
+        # Named founders would otherwise all sit next to each other.
+        seating = Draws(seed, run, 0, Purpose.SEATING)
         genomes.sort(key=lambda _: seating.uniform())
     return genomes
 
 
 def random_genome(params: Params, draws: Draws) -> Bits:
-    return [bit for field in genome_fields(params) for bit in random_field(field, params, draws)]
+    genome = []
+    for field in genome_fields(params):
+        genome += random_field(field, params, draws)
+    return genome
 
 
 def take_census(genomes: Sequence[Bits], played: Tournament) -> dict[str, float]:
+    """The statistics of one generation, in the order in which they are declared."""
     counts = [sum(column) for column in zip(*played.outcomes, strict=True)]
     reward, sucker, temptation, punishment, refusal, wallflower = counts
     self_plays = [player.machine.self_play for player in played.players]
-    # Two genomes differ in a bit if one of them has it set and the other does not.
-    distance = sum(bits.count(0) * bits.count(1) for bits in zip(*genomes, strict=True))
     census = {
         **mean_and_sd("fitness", played.fitness),
         "fitness_min": min(played.fitness),
@@ -59,11 +65,28 @@ def take_census(genomes: Sequence[Bits], played: Tournament) -> dict[str, float]
         "share_wallflower": wallflower / sum(counts),
         "self_cooperators": self_plays.count("c:c"),
         "self_play_types": len(set(self_plays)),
-        "genetic_diversity": distance / (math.comb(len(genomes), 2) * len(genomes[0])),
+        "genetic_diversity": genetic_diversity(genomes),
     }
     for name in trait_ranges(played.params.traits):
         census |= mean_and_sd(name, [player.traits[name] for player in played.players])
-    return census
+
+    declared = statistic_names(played.params)
+    for name in declared:
+        if name not in census:
+            raise NotImplementedError(
+                f"the statistic {name} is declared, but crsim/model/plain/evolution.py does not "
+                "compute it"
+            )
+    return {name: census[name] for name in declared}
+
+
+def genetic_diversity(genomes: Sequence[Bits]) -> float:
+    """The share of bits in which two genomes differ, on average over all pairs."""
+    differences = 0
+    for bits in zip(*genomes, strict=True):  # one place of every genome
+        differences += bits.count(0) * bits.count(1)
+    pairs = math.comb(len(genomes), 2)
+    return differences / (pairs * len(genomes[0]))
 
 
 def mean_and_sd(name: str, values: Sequence[float]) -> dict[str, float]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 from crsim.model.draws import Draws, Purpose
 from crsim.model.formulas.evaluate import judge
@@ -12,6 +12,9 @@ from crsim.model.graph import neighbours
 from crsim.model.machine import MOVES
 from crsim.model.params import CONSTANTS, SLACK, Params, matching_of, own_formulas, payoffs
 from crsim.model.statistics import Outcome
+
+COOPERATE = MOVES.index("c")
+DEFECT = MOVES.index("d")
 
 
 @dataclass
@@ -39,10 +42,14 @@ class Tournament:
     def __init__(
         self, players: Sequence[Player], params: Params, draws: Callable[[Purpose], Draws]
     ) -> None:
-        self.players, self.params, self.payoff = players, params, payoffs(params)
+        self.players = players
+        self.params = params
+        self.payoff = payoffs(params)
         self.draws = {purpose: draws(purpose) for purpose in Purpose}
-        self.size, self.everyone = len(players), range(len(players))
-        self.formulas, self.graph = own_formulas(params), neighbour_lists(params)
+        self.size = len(players)
+        self.everyone = range(len(players))
+        self.formulas = own_formulas(params)
+        self.graph = neighbour_lists(params)
         self.outcomes = [[0] * len(Outcome) for _ in players]
         self.memory: dict[tuple[int, int], Memory] = {}
         self.partner: dict[int, int] = {}  # of those who are in a pair
@@ -60,11 +67,14 @@ class Tournament:
         self.fitness = [self.score(counts) for counts in self.outcomes]
 
     def neighbours(self, n: int) -> list[int]:
-        return self.graph[n] if self.graph else [m for m in self.everyone if m != n]
+        if self.graph:
+            return self.graph[n]
+        return [m for m in self.everyone if m != n]
 
     def score(self, counts: Sequence[int]) -> float:
+        """The fitness of a player who has received each outcome so many times."""
         divisor = self.params.iterations if self.params.score == "total" else sum(counts)
-        return add([count / divisor * u for count, u in zip(counts, self.payoff, strict=True)])
+        return add([counts[outcome] / divisor * self.payoff[outcome] for outcome in Outcome])
 
     # Who meets whom
 
@@ -82,12 +92,18 @@ class Tournament:
 
     def tolerable(self, n: int) -> dict[int, float]:
         """The neighbours whom player n tolerates, with their appeal. The others are judged too."""
-        verdicts = [(m, self.tolerates(n, m), self.appeal(n, m)) for m in self.neighbours(n)]
-        return {m: appeal for m, is_tolerated, appeal in verdicts if is_tolerated}
+        appeals = {}
+        for m in self.neighbours(n):
+            is_tolerated = self.tolerates(n, m)
+            appeal = self.appeal(n, m)
+            if is_tolerated:
+                appeals[m] = appeal
+        return appeals
 
     def choose(self, n: int, appeals: Mapping[int, float]) -> list[int]:
         """The most appealing partners, up to `offers` of them. Ties at the cut are drawn."""
-        cut = min(sorted(appeals.values())[-self.params.offers :], default=0)
+        highest = sorted(appeals.values())[-self.params.offers :]
+        cut = min(highest, default=0)
         chosen = [m for m, appeal in appeals.items() if appeal > cut]
         ties = [m for m, appeal in appeals.items() if appeal == cut]
         while ties and len(chosen) < self.params.offers:
@@ -97,10 +113,12 @@ class Tournament:
         return chosen
 
     def play_in_pairs(self) -> None:
+        """Some pairs part, the singles pair up, and then each pair plays a game."""
         for n, m in sorted(self.partner.items()):
             if n < m:
-                are_content = self.tolerates(n, m) & self.tolerates(m, n)
-                if not are_content or self.iteration > self.breaks_up_after[n]:
+                n_stays = self.tolerates(n, m)
+                m_stays = self.tolerates(m, n)
+                if not (n_stays and m_stays) or self.iteration > self.breaks_up_after[n]:
                     del self.partner[n], self.partner[m], self.memory[n, m], self.memory[m, n]
         self.pair_singles()
         for n in self.everyone:
@@ -110,24 +128,30 @@ class Tournament:
                 self.play(n, self.partner[n])
 
     def pair_singles(self) -> None:
+        """The singles are taken in a random order, and each draws one of its single neighbours."""
         draws = self.draws[Purpose.PAIRING]
         draws.used = 2 * self.size * self.iteration  # no iteration needs more
         singles = [n for n in self.everyone if n not in self.partner]
         while singles:
             n = take(singles, draws.below(len(singles)))
-            free = [m for m in self.graph[n] if m not in self.partner] if self.graph else singles
+            free = singles
+            if self.graph:
+                free = [m for m in self.graph[n] if m not in self.partner]
             if free and n not in self.partner:
                 m = take(free, draws.below(len(free)))
                 last = self.last_iteration(draws.uniform())
                 for me, you in ((n, m), (m, n)):
-                    self.partner[me], self.breaks_up_after[me] = you, last
+                    self.partner[me] = you
+                    self.breaks_up_after[me] = last
                     self.meet(me, you)
 
     def last_iteration(self, draw: float) -> int:
         """When a new pair plays for the last time, if neither leaves before."""
-        last, chance = self.iteration, 1 - self.params.breakup  # of lasting beyond `last`
+        last = self.iteration
+        chance = 1 - self.params.breakup  # of lasting beyond `last`
         while draw < chance and last < self.params.iterations:
-            last, chance = last + 1, chance * (1 - self.params.breakup)
+            last += 1
+            chance *= 1 - self.params.breakup
         return last
 
     def play_round_robin(self) -> None:
@@ -146,19 +170,25 @@ class Tournament:
         moves = {n: self.move_as_played(n, m), m: self.move_as_played(m, n)}
         for me, you in ((n, m), (m, n)):
             self.receive(me, you, Outcome(2 * moves[me] + moves[you]))
-            memory, machine = self.memory[me, you], self.players[me].machine
+            memory = self.memory[me, you]
             memory.games += 1
-            memory.defections += moves[you]
-            memory.cooperated, memory.partner_cooperated = not moves[me], not moves[you]
+            memory.cooperated = moves[me] == COOPERATE
+            memory.partner_cooperated = moves[you] == COOPERATE
+            if not memory.partner_cooperated:
+                memory.defections += 1
+            machine = self.players[me].machine
             memory.state, memory.move = machine.step(memory.state, MOVES[moves[you]])
 
     def move_as_played(self, n: int, m: int) -> int:
-        """0 to cooperate and 1 to defect. A machine does not see that its own move has changed."""
-        move, noise = MOVES.index(self.memory[n, m].move), self.params.noise
+        """Player n's move against m. A machine does not see that its own move has changed."""
+        move = MOVES.index(self.memory[n, m].move)
         if "cooperate" in self.formulas:
-            move = int(self.judge("cooperate", n, m) == 0)
-        slips = noise and self.draws[Purpose.NOISE].slip(self.iteration, n, m, self.size) < noise
-        return 1 - move if slips else move
+            move = DEFECT if self.judge("cooperate", n, m) == 0 else COOPERATE
+        if self.params.noise:
+            draw = self.draws[Purpose.NOISE].slip(self.iteration, n, m, self.size)
+            if draw < self.params.noise:
+                move = DEFECT if move == COOPERATE else COOPERATE
+        return move
 
     def receive(self, n: int, m: int, outcome: Outcome) -> None:
         memory = self.memory[n, m]
@@ -166,7 +196,8 @@ class Tournament:
         if "learn" in self.matching.uses:
             memory.expected = self.learn(n, m, self.payoff[outcome])
         memory.last_payoff = self.iteration + 1
-        memory.refusals += outcome == Outcome.REFUSAL
+        if outcome == Outcome.REFUSAL:
+            memory.refusals += 1
 
     # What one thinks of another
 
@@ -185,12 +216,14 @@ class Tournament:
         """Equation (2), in the form that leaves π exactly as it is when the payoff equals it."""
         if "learn" in self.formulas:
             return self.judge("learn", n, m, payoff=payoff)
-        expected, omega = self.memory[n, m].expected, self.players[n].omega
+        expected = self.memory[n, m].expected
+        omega = self.players[n].omega
         return payoff + omega * (expected - payoff) if omega < 1 else expected
 
     def judge(self, key: str, n: int, m: int, **more: float) -> float:
         """The formula `key`, for player n about player m. A trait's name means the trait."""
-        memory, draws = self.memory[n, m], self.draws[Purpose[key.upper()]]
+        memory = self.memory[n, m]
+        draws = self.draws[Purpose[key.upper()]]
         values = {
             "expected": memory.expected,
             "games": memory.games,
@@ -214,7 +247,10 @@ class Tournament:
 def neighbour_lists(params: Params) -> list[list[int]] | None:
     """Each seat's neighbours in ascending order, or None if there is no graph."""
     graph = neighbours(params)
-    return graph and [graph[1][first:stop].tolist() for first, stop in pairwise(graph[0])]
+    if graph is None:
+        return None
+    starts, seats = graph
+    return [seats[first:stop].tolist() for first, stop in pairwise(starts)]
 
 
 def take(seats: list[int], place: int) -> int:
@@ -232,4 +268,7 @@ def reputation(outcomes: Sequence[int]) -> float:
 
 def add(values: Sequence[float]) -> float:
     """From left to right. Python's own `sum` rounds differently from one version to the next."""
-    return list(accumulate(values, initial=0.0))[-1]
+    total = 0.0
+    for value in values:
+        total += value
+    return total
