@@ -33,7 +33,7 @@ from crsim.model.params import Params
 from crsim.model.statistics import STATISTICS, statistic_names
 
 # The row of the table that holds each statistic, as in `ROW.fitness_mean`.
-ROW: Any = namedtuple("ROW", STATISTICS)._make(range(len(STATISTICS)))
+ROW: Any = namedtuple("ROW", STATISTICS)(*range(len(STATISTICS)))
 _FIRST_TRAIT_ROW = len(STATISTICS)
 
 # For hashing: the high bits of a product with this depend on all bits of the other factor.

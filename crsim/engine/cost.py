@@ -7,7 +7,7 @@ tasks are timed as they run. So a new rule or matching needs no guess of its own
 
 import numpy as np
 
-from crsim.engine.shortcuts import GENERAL, MATCHES, PAPERS, code_for, keeps_counts
+from crsim.engine.shortcuts import GENERAL, MATCHES, PAPERS, STANDARD, code_for, keeps_counts
 from crsim.model.formulas.names import OF_THE_MOMENT
 from crsim.model.genome import genome_bits
 from crsim.model.graph import edge_count, neighbours
@@ -78,7 +78,7 @@ def _usual_gain(params: Params) -> float:
         return 1.5
     # The shortcuts gain most on few players who are much alike, as an elite keeps them.
     are_alike = params.players <= _FEW_PLAYERS and rule is ELITE
-    if are_alike and code_for(params) in (PAPERS, MATCHES):
+    if are_alike and code_for(params) in (STANDARD, PAPERS, MATCHES):
         return 5
     return 2
 

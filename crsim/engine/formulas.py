@@ -105,20 +105,20 @@ def situation(world: FullWorld, iteration: int, n: int, m: int, link: int) -> Si
 
 
 class _Place(NamedTuple):
-    """Where in memory a value is: `situation.array[offset + situation.index]`, taken as flat."""
+    """Where in memory a value is: `situation.array[offset + situation.by]`, taken as flat."""
 
     array: str
     offset: int
-    index: str = ""  # none, for a parameter
+    by: str = ""  # "n", "m" or "link", or nothing for a parameter
 
     def as_name(self) -> str:
         """A tree's leaves are texts. This one has spaces, so it is no name of the user's."""
-        return f"{self.array} {self.offset} {self.index}"
+        return f"{self.array} {self.offset} {self.by}"
 
     @classmethod
     def from_name(cls, name: str) -> "_Place":
-        array, offset, index = name.split(" ")
-        return cls(array, int(offset), index)
+        array, offset, by = name.split(" ")
+        return cls(array, int(offset), by)
 
 
 class Formulas(types.Type):  # type: ignore[misc]
@@ -258,7 +258,7 @@ class _Values:
             return Term(self.known[name])
         place = _Place.from_name(name)
         address = self.address(place)
-        if self.lanes and place.index in ("m", "link"):  # these differ from partner to partner
+        if self.lanes and place.by in ("m", "link"):  # these differ from partner to partner
             lanes = ir.VectorType(ir.DoubleType(), self.lanes)
             address = self.builder.bitcast(address, lanes.as_pointer())
         value = self.builder.load(address, align=8)
@@ -272,8 +272,8 @@ class _Values:
         view_of = self.context.make_array(self.kinds[place.array])
         array = view_of(self.context, self.builder, self.known[place.array])
         address = self.builder.gep(array.data, [ir.IntType(64)(place.offset)])
-        if place.index:
-            address = self.builder.gep(address, [self.known[place.index]])
+        if place.by:
+            address = self.builder.gep(address, [self.known[place.by]])
         return address
 
 

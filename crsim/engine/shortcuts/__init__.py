@@ -44,6 +44,7 @@ class Code(NamedTuple):
 # The functions that play a whole tournament.
 GENERAL = Code("general", "play_general", takes_formulas=True)
 PAPERS = Code("shortcuts.paper", "play_papers")
+STANDARD = Code("shortcuts.paper", "play_standard")
 JUDGED = Code("shortcuts.judged", "play_judged", takes_formulas=True)
 ON_GRAPHS = Code("shortcuts.on_graphs", "play_on_graph")
 WHOLE_PAIRS = Code("shortcuts.pairs", "play_whole_pairs", takes_formulas=True)
@@ -75,7 +76,7 @@ _OF_TWO_PLAYERS = {*OF_THE_PAIR, *CONSTANTS, "intends", "payoff", "since", "iter
 # Those whose values stay as they are while two players go on cooperating.
 _UNMOVED_BY_REWARDS = {*CONSTANTS, "cooperated", "partner_cooperated", "defections"}
 
-_MOST_NEIGHBOURS = 32  # `on_graphs.py` keeps a set of a player's links in one word
+_SET_SIZE = 32  # the most players, or links of one player, that a set of one word can hold
 
 _shortcuts_are_on = ContextVar("shortcuts are on", default=True)
 
@@ -85,7 +86,8 @@ def code_for(params: Params) -> Code:
     matching = matching_of(params)
     if matching is CHOICE:
         if _changes_only(params, *_UNDER_CHOICE):
-            return PAPERS
+            is_standard = params.players <= _SET_SIZE and not params.noise
+            return STANDARD if is_standard else PAPERS
         if _changes_only(params, *_UNDER_CHOICE, *DEFAULT_FORMULAS):
             return JUDGED
         if _changes_only(params, *_UNDER_CHOICE, "graph") and _has_few_neighbours(params):
@@ -157,9 +159,9 @@ def _pairs_are_independent(params: Params) -> bool:
 def _has_few_neighbours(params: Params) -> bool:
     graph = neighbours(params)
     if graph is None:
-        return params.players - 1 <= _MOST_NEIGHBOURS
+        return params.players - 1 <= _SET_SIZE
     starts, _ = graph
-    return int(np.diff(starts).max()) <= _MOST_NEIGHBOURS
+    return int(np.diff(starts).max()) <= _SET_SIZE
 
 
 def _changes_only(params: Params, *served: str) -> bool:

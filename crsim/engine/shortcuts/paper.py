@@ -77,15 +77,33 @@ class Side(NamedTuple):
 @entry
 def play_papers(world: World, _: None) -> None:
     rules = world.rules
+    introduce(rules, world.pool, world.players, world.links)
+    if rules.words == 1:  # the compiler then makes a version without the loops over words
+        play_iterations(world, signed(1), rules.noise)
+    else:
+        play_iterations(world, signed(rules.words), rules.noise)
+
+
+@entry
+def play_standard(world: World, _: None) -> None:
+    """`play_papers` for at most 32 players and no noise. It is here because it compiles faster."""
+    introduce(world.rules, world.pool, world.players, world.links)
+    play_iterations(world, signed(1), None)
+
+
+@kernel
+def play_iterations(world: World, words: int, noise: int | None) -> None:
+    """Play to the end. If `noise` is None, Numba leaves out the code for it."""
+    rules = world.rules
     players = world.players
-    introduce(rules, world.pool, players, world.links)
     for iteration in range(signed(rules.iterations)):
         if players.seekers == 0:
             break
-        if rules.words == 1:  # the compiler then makes a version without the loops over words
-            play_iteration(world, iteration, signed(1))
-        else:
-            play_iteration(world, iteration, signed(rules.words))
+        choose_partners(rules, players, iteration, words)
+        if noise is not None and rules.noise:
+            flip_moves(rules, players, world.links, iteration, words)
+        settle_offers(world, words)
+        renew_favourites(rules, players, world.links, iteration + 1, words)
     count_guests(rules, players)
     count_rewards(rules, players)
 
@@ -168,14 +186,11 @@ def make_inert_from_the_start(players: Players, words: int) -> None:
 
 
 @kernel
-def play_iteration(world: World, iteration: int, words: int) -> None:
-    """Everyone chooses a partner, and then each eventful offer is refused or played."""
+def settle_offers(world: World, words: int) -> None:
+    """Each eventful offer is refused or played."""
     rules = world.rules
     players = world.players
     links = world.links
-    choose_partners(rules, players, iteration, words)
-    if rules.noise:
-        flip_moves(rules, players, links, iteration, words)
     nice = nice_flag(rules)
     for chunk in range(words):
         offers = signed(players.eventful[chunk])
@@ -186,7 +201,6 @@ def play_iteration(world: World, iteration: int, words: int) -> None:
             host = Side(m, link_between(m, n, words), n)
             settle_offer(world.pool, players, links, guest, host, nice, words)
             offers = without_first(offers)
-    renew_favourites(rules, players, links, iteration + 1, words)
 
 
 @kernel
