@@ -100,8 +100,7 @@ def _step_with_kept_counts(params: Params) -> float:
         if rule.draws_parents_by_weight:
             wheel = 2 * params.players
     else:
-        starts, _ = graph
-        degrees = np.diff(starts)
+        degrees = np.diff(graph.starts)
         # Moran's child replaces a neighbour, who may nearly always be a hub.
         matches = int(degrees.max() if rule is MORAN else degrees.mean() + 1)
     return _birth(params) + matches * _match(params) + wheel

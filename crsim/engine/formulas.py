@@ -35,7 +35,8 @@ from crsim.errors import FormulaError
 from crsim.model.draws import Purpose
 from crsim.model.formulas.evaluate import judge
 from crsim.model.formulas.names import DEFAULT_FORMULAS, OF_THE_MOMENT, OF_THE_PAIR, PARTNER
-from crsim.model.formulas.syntax import Operation, Tree, names_in, parse
+from crsim.model.formulas.syntax import parse
+from crsim.model.formulas.tree import Operation, Tree, names_in
 from crsim.model.graph import nodes_of_players
 from crsim.model.params import CONSTANTS, Params, matching_of, own_formulas
 

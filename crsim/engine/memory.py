@@ -50,7 +50,7 @@ def new_world(params: Params, *, reused: bool = False, layout: Params | None = N
     _write(world["rules"], _gene_rules(layout or params))
     graph = neighbours(params)
     if graph is not None:
-        _write(world["graph"], _links_of_graph(*graph))
+        _write(world["graph"], _links_of_graph(graph.starts, graph.seats))
     elif code is GENERAL and not matching_of(params).has_lasting_pairs:
         _write(world["graph"], _links_of_everyone(params.players))
     return world

@@ -348,14 +348,3 @@ def _decode_machines(params: Params, genomes: Populations) -> tuple[Array, Array
     starts = world["pool"]["start"][:count] & (STATE | MOVE)
     arrows = world["pool"]["arrows"][: count * room].reshape(count, room) & (STATE | MOVE)
     return starts - first_arrows, arrows[:, : 2 * params.states] - first_arrows[:, None]
-
-
-def self_play_moves(params: Params, genomes: Populations, length: int) -> NDArray[np.uint8]:
-    """For each packed genome, a row with its first `length` moves against a clone."""
-    positions, arrows = arrows_of(params, genomes)
-    everyone = np.arange(len(genomes))
-    moves = np.empty((len(genomes), length), np.uint8)
-    for turn in range(length):
-        moves[:, turn] = positions & MOVE
-        positions = arrows[everyone, positions]
-    return moves

@@ -17,7 +17,7 @@ from numba import types
 
 from crsim.engine.compiler.jit import intrinsic
 from crsim.model.formulas.evaluate import HIGHEST, LOWEST, ROUNDER, split_exp
-from crsim.model.formulas.syntax import Operation, Tree
+from crsim.model.formulas.tree import Operation, Tree
 
 _FLOAT = ir.DoubleType()
 _WORD = ir.IntType(64)

@@ -160,8 +160,7 @@ def _has_few_neighbours(params: Params) -> bool:
     graph = neighbours(params)
     if graph is None:
         return params.players - 1 <= _SET_SIZE
-    starts, _ = graph
-    return int(np.diff(starts).max()) <= _SET_SIZE
+    return int(np.diff(graph.starts).max()) <= _SET_SIZE
 
 
 def _changes_only(params: Params, *served: str) -> bool:

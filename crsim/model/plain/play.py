@@ -249,8 +249,7 @@ def neighbour_lists(params: Params) -> list[list[int]] | None:
     graph = neighbours(params)
     if graph is None:
         return None
-    starts, seats = graph
-    return [seats[first:stop].tolist() for first, stop in pairwise(starts)]
+    return [graph.seats[first:stop].tolist() for first, stop in pairwise(graph.starts)]
 
 
 def take(seats: list[int], place: int) -> int:
