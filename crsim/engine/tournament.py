@@ -10,7 +10,6 @@ from crsim.engine.compiler.jit import Entry, address_of, call_at, kernel, signed
 from crsim.engine.records import (
     FULL_WORLD_TYPE,
     NICE,
-    OMEGA,
     OUTCOMES,
     REWARD,
     TAU,
@@ -21,6 +20,7 @@ from crsim.engine.records import (
     World,
 )
 from crsim.engine.shortcuts import GENERAL, code_for
+from crsim.engine.shortcuts.paper import is_content
 from crsim.engine.streams import stream_key
 from crsim.model.params import SLACK, Params, matching_of
 
@@ -81,20 +81,6 @@ def all_will_cooperate(rules: Rules, pool: Pool, players: Players) -> bool:
             if not (tolerates_strangers and is_content(rules, players, n)):
                 return False
     return True
-
-
-@kernel
-def is_content(rules: Rules, players: Players, n: int) -> bool:
-    """Whether rewards alone can never make a partner intolerable to player n.
-
-    Equation (2) is monotone: if a reward does not take the lowest tolerable expectation lower, it
-    takes no other below that either.
-    """
-    lowest_tolerable = players.gene[TAU, n] - SLACK
-    omega = players.gene[OMEGA, n]
-    reward = rules.payoff[REWARD]
-    after_a_reward = reward + omega * (lowest_tolerable - reward)
-    return omega == 1 or after_a_reward >= lowest_tolerable
 
 
 @kernel

@@ -23,7 +23,7 @@ from crsim.engine.records import (
     Players,
     Rules,
 )
-from crsim.engine.tournament import is_content
+from crsim.engine.shortcuts.paper import is_content
 
 _PLAYERS_THAT_FIT_IN_CACHE = 1500
 _PAIRS_AHEAD = 2  # how early a pair's data is asked for

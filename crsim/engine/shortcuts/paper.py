@@ -260,6 +260,20 @@ def updated(players: Players, n: int, expected: float, outcome: int) -> float:
 
 
 @kernel
+def is_content(rules: Rules, players: Players, n: int) -> bool:
+    """Whether rewards alone can never make a partner intolerable to player n.
+
+    Equation (2) is monotone: if a reward does not take the lowest tolerable expectation lower, it
+    takes no other below that either.
+    """
+    lowest_tolerable = players.gene[TAU, n] - SLACK
+    omega = players.gene[OMEGA, n]
+    reward = rules.payoff[REWARD]
+    after_a_reward = reward + omega * (lowest_tolerable - reward)
+    return omega == 1 or after_a_reward >= lowest_tolerable
+
+
+@kernel
 def renew_favourites(rules: Rules, players: Players, links: Links, played: int, words: int) -> None:
     """Scan a word of a player's expectations again, once none of its favourites there is left."""
     for chunk in range(words):
