@@ -172,7 +172,7 @@ def _commits(out: str, *numbers: str) -> Figures:
     from crsim.runner.placement import Placement
     from crsim.runner.plan import make_plan
     from crsim.runner.ray.connection import Connection
-    from crsim.store.spans import Span
+    from crsim.store.spans import Span, generations_in
 
     every, cores, count, pace = (int(float(number)) for number in numbers)
     seconds, root = driver.task_seconds(cores), Path(out, "results")
@@ -216,7 +216,7 @@ def _commits(out: str, *numbers: str) -> Figures:
     Nodes.update = update_posing
     Connection.submit = submit_replayed
     driver.Driver._take_back = read_clocks
-    schedule.guessed_seconds = lambda _, gaps: sum(gap.span.generations for gap in gaps) / pace
+    schedule.guessed_seconds = lambda _setting, gaps, _model: generations_in(gaps) / pace
     driver.task_seconds = lambda _: seconds
     driver.task_rows = lambda _: most_rows
     driver._DRIVER_ROWS //= cores
