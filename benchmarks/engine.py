@@ -26,7 +26,7 @@ from benchmarks.targets import (
     timed_steps,
 )
 from crsim import Params
-from crsim.model.params import CHOICES
+from crsim.model.declarations import CHOICES
 
 TURNS = 8  # each has a seed of its own
 PLAIN_SHARE = 0.2  # of the runs. plain.c needs fewer, since its time varies little.

@@ -14,7 +14,7 @@ import crsim
 from benchmarks.table import new_table
 from crsim import Machine, Params
 from crsim.engine.simulation import advance, warm_up
-from crsim.model.params import matching_of
+from crsim.model.declarations import matching_of
 
 TURNS = 3
 _RUNS = 500

@@ -22,11 +22,11 @@ from .figures.plots.comparisons import plot_effects as plot_effects
 from .figures.plots.comparisons import plot_regions as plot_regions
 from .figures.plots.densities import plot_gene_density as plot_gene_density
 from .figures.plots.densities import plot_joint_density as plot_joint_density
-from .figures.plots.evolution import plot_mean as plot_mean
-from .figures.plots.evolution import plot_runs as plot_runs
-from .figures.plots.evolution import plot_strategies as plot_strategies
 from .figures.plots.maps import plot_heatmap as plot_heatmap
+from .figures.plots.means import plot_mean as plot_mean
+from .figures.plots.runs import plot_runs as plot_runs
 from .figures.plots.sensitivity import plot_sensitivity as plot_sensitivity
+from .figures.plots.strategies import plot_strategies as plot_strategies
 from .model.machine import Machine as Machine
 from .model.params import Params as Params
 from .results import Results as Results

@@ -444,9 +444,6 @@ def checked_reader(results: object) -> Reader:
     return results._reader
 
 
-reader_of = checked_reader
-
-
 def _stored_rows(reader: Reader) -> int:
     return sum(reader.stored_rows(setting) for setting in reader.settings)
 

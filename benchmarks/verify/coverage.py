@@ -18,7 +18,7 @@ from benchmarks.table import new_table
 from crsim.analysis.compare import Sample, contrasts, samples
 from crsim.analysis.effects import level_means, levels_of
 from crsim.analysis.intervals import UNBOUNDED, Estimates, column_means, have_trend
-from crsim.results import reader_of
+from crsim.results import checked_reader
 
 STATISTIC = "share_cooperation"
 DRAWS = 4000
@@ -42,7 +42,7 @@ def check(seed: int = 1) -> bool:
             definition = {"runs": runs, "generations": generations, "seed": seed, "sweep": sweep}
             experiment, out = crsim.Experiment.from_dict(definition), Path(folder, name)
             results = crsim.run(experiment, out=out, in_process=True, progress=False)
-            found, _ = samples(reader_of(results), STATISTIC, None, results.settings, [])
+            found, _ = samples(checked_reader(results), STATISTIC, None, results.settings, [])
             return results.settings, found
 
         _, early = pool("early", 2000, 50, list(SETTINGS.values()))

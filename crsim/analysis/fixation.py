@@ -20,7 +20,8 @@ import numpy as np
 from scipy.special import log_expit, logsumexp
 
 from crsim.analysis.intervals import Floats
-from crsim.model.params import Params, payoffs, reproduction_of
+from crsim.model.declarations import reproduction_of
+from crsim.model.params import Params, payoffs
 from crsim.model.reproduction import DEATH_BIRTH, FERMI, MORAN, Reproduction
 
 Chain = Callable[[Params, int, Floats, Floats], Floats]  # as `step_chances`

@@ -16,15 +16,9 @@ from crsim.analysis.intervals import Floats
 from crsim.analysis.tournaments.players import genes_of
 from crsim.engine.recording import fitness_in_runs
 from crsim.engine.simulation import generations_a_second
+from crsim.model.declarations import matching_of
 from crsim.model.genome import Player
-from crsim.model.params import (
-    Params,
-    built_in_names,
-    has_papers_tournament,
-    matching_of,
-    own_formulas,
-    resized,
-)
+from crsim.model.params import Params, built_in_names, has_papers_tournament, own_formulas, resized
 from crsim.terminal import tracked
 
 MAX_TOURNAMENTS = 1_000_000  # of one mixture

@@ -11,8 +11,9 @@ shape is found again from their values. Take the six settings of tau = 1, 2, 3 a
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
+from crsim.model.declarations import CHOICES
 from crsim.model.labels import Labels
-from crsim.model.params import CHOICES, off_default
+from crsim.model.params import off_default
 from crsim.model.setting import Setting, followers, parameter_fields, varying_fields
 
 Item = TypeVar("Item")

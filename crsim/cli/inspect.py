@@ -17,8 +17,8 @@ from crsim.cli.inspect_files import DRAWINGS, Drawing, draw_figure, graphml_of, 
 from crsim.cli.inspect_text import print_report
 from crsim.cli.output import print_json
 from crsim.errors import InputError
+from crsim.model.declarations import matching_of
 from crsim.model.graph import Graph, node_names
-from crsim.model.params import matching_of
 from crsim.model.values import one_of
 from crsim.terminal import say, stderr
 

@@ -7,8 +7,9 @@ import io
 import re
 from typing import TYPE_CHECKING, NamedTuple
 
+from crsim.model.declarations import matching_of
 from crsim.model.graph import node_names
-from crsim.model.params import Params, matching_of
+from crsim.model.params import Params
 from crsim.model.setting import is_taken_by_trait
 from crsim.terminal import printable
 

@@ -161,7 +161,7 @@ def parse_assignments(assignments: Iterable[str] | None, *, option: str) -> dict
         if key in values:
             raise InputError(f"{option}: {typed_key} is given twice")
         try:
-            values[key] = parse_value(key, text)
+            values[key] = parse_value(text)
         except InputError as error:
             message = f"{option} {typed_key}: {error}"
             looks_like_a_bare_list = "," in text and not text.startswith(("[", "{"))
@@ -173,7 +173,7 @@ def parse_assignments(assignments: Iterable[str] | None, *, option: str) -> dict
 
 def parse_where(conditions: Iterable[str] | None) -> dict[str, Any]:
     """Read the values of `--where`. One that names a file, as a graph may, is read from there."""
-    from crsim.experiment.sources import resolved
+    from crsim.experiment.sources import fetch_if_elsewhere
 
     where = parse_assignments(conditions, option="--where")
-    return {key: resolved(key, value) for key, value in where.items()}
+    return {key: fetch_if_elsewhere(key, value) for key, value in where.items()}

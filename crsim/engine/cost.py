@@ -8,10 +8,11 @@ tasks are timed as they run. So a new rule or matching needs no guess of its own
 import numpy as np
 
 from crsim.engine.shortcuts import GENERAL, MATCHES, PAPERS, STANDARD, code_for, keeps_counts
+from crsim.model.declarations import matching_of, reproduction_of
 from crsim.model.formulas.names import OF_THE_MOMENT
 from crsim.model.genome import genome_bits
 from crsim.model.graph import edge_count, neighbours
-from crsim.model.params import Params, built_in_names, matching_of, own_formulas, reproduction_of
+from crsim.model.params import Params, built_in_names, own_formulas
 from crsim.model.reproduction import ELITE, MORAN
 
 _NANOSECOND = 1e-9

@@ -26,9 +26,10 @@ from crsim.engine.reproduction import reproduction_entry
 from crsim.engine.shortcuts import RULES_WITH_KEPT_COUNTS, is_fixed_round_robin, keeps_counts
 from crsim.engine.steps import take_steps
 from crsim.engine.tournament import tournament_entry
+from crsim.model.declarations import reproduction_of
 from crsim.model.draws import splitmix
 from crsim.model.genome import population_shape
-from crsim.model.params import Params, reproduction_of
+from crsim.model.params import Params
 from crsim.model.setting import stored_count
 
 Populations = NDArray[np.uint8]  # packed genomes, by run and player

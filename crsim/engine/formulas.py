@@ -32,13 +32,14 @@ from crsim.engine.records import (
 )
 from crsim.engine.streams import luck_of
 from crsim.errors import FormulaError
+from crsim.model.declarations import CONSTANTS, matching_of
 from crsim.model.draws import Purpose
 from crsim.model.formulas.evaluate import judge
 from crsim.model.formulas.names import DEFAULT_FORMULAS, OF_THE_MOMENT, OF_THE_PAIR, PARTNER
 from crsim.model.formulas.syntax import parse
 from crsim.model.formulas.tree import Operation, Tree, names_in
 from crsim.model.graph import nodes_of_players
-from crsim.model.params import CONSTANTS, Params, matching_of, own_formulas
+from crsim.model.params import Params, own_formulas
 
 _CHOOSING = ("accept", "appeal")
 _COSTLY_OPERATORS = ("/", "sqrt", "exp")

@@ -43,8 +43,9 @@ from crsim.engine.records import (
 from crsim.engine.shortcuts import is_fixed_round_robin
 from crsim.engine.shortcuts.round_robin import one_game, play_match
 from crsim.engine.tournament import load_tournament, play_tournament, seat_player
+from crsim.model.declarations import reproduction_of
 from crsim.model.graph import edge_count
-from crsim.model.params import Params, payoffs, reproduction_of
+from crsim.model.params import Params, payoffs
 from crsim.model.reproduction import DEATH_BIRTH, FERMI
 
 _HASH_BITS = 13

@@ -22,8 +22,9 @@ from crsim.engine.records import (
 )
 from crsim.engine.shortcuts import GENERAL, code_for, do_pairs_settle, may_skip_cooperators
 from crsim.model import genome
+from crsim.model.declarations import CONSTANTS, MAX_STATES, matching_of
 from crsim.model.graph import neighbours
-from crsim.model.params import CONSTANTS, MAX_STATES, Params, gene_ranges, matching_of, payoffs
+from crsim.model.params import Params, gene_ranges, payoffs
 
 Fields = dict[str, Any]  # values for some of a record's fields, by name
 

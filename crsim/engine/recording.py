@@ -20,9 +20,10 @@ from crsim.engine.general import ALREADY_PLAYED, NEW_PAIR
 from crsim.engine.memory import as_full_world, new_world
 from crsim.engine.records import OUTCOMES, WORLD_TYPE, Array, Log, World, gene_names
 from crsim.engine.tournament import check_formulas, load_tournament, play_tournament
+from crsim.model.declarations import MAX_STATES, matching_of
 from crsim.model.genome import Player, encode
 from crsim.model.graph import edge_count
-from crsim.model.params import MAX_STATES, Params, matching_of
+from crsim.model.params import Params
 from crsim.model.statistics import COUNT_STATISTICS, statistic_names
 
 # Players with any machines and genes, or a packed population.

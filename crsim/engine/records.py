@@ -18,9 +18,10 @@ import numpy as np
 from crsim.engine.compiler.lanes import LANES
 from crsim.engine.compiler.layout import Array as Array
 from crsim.engine.compiler.layout import Record, field, round_up
+from crsim.model.declarations import CONSTANTS, MAX_STATES
 from crsim.model.draws import Purpose
 from crsim.model.graph import MAX_NODES
-from crsim.model.params import CONSTANTS, MAX_PLAYERS, MAX_STATES, Params
+from crsim.model.params import MAX_PLAYERS, Params
 from crsim.model.statistics import Outcome
 from crsim.model.traits import MAX_TRAITS
 

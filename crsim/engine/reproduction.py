@@ -14,7 +14,8 @@ from crsim.engine.breeder import Wheel
 from crsim.engine.compiler.jit import Entry, entry, kernel, signed
 from crsim.engine.ranking import rank
 from crsim.engine.records import RANDOM_SORT, WORLD_TYPE, World
-from crsim.model.params import Params, reproduction_of
+from crsim.model.declarations import reproduction_of
+from crsim.model.params import Params
 from crsim.model.reproduction import DEATH_BIRTH, ELITE, FERMI, GENERATIONAL, MORAN, Reproduction
 
 CompiledRule = Callable[[World], None]

@@ -22,7 +22,8 @@ from crsim.engine.records import (
 from crsim.engine.shortcuts import GENERAL, code_for
 from crsim.engine.shortcuts.paper import is_content
 from crsim.engine.streams import stream_key
-from crsim.model.params import SLACK, Params, matching_of
+from crsim.model.declarations import matching_of
+from crsim.model.params import SLACK, Params
 
 
 @kernel

@@ -1,36 +1,30 @@
-"""An experiment, and the layout of the file or dictionary that defines it."""
+"""`Experiment`: the settings that a user asks for, and where that request came from.
 
-import re
-from collections.abc import Iterator, Mapping
+An experiment keeps its blocks beside the settings that they expand to. An option such as --runs or
+--set changes the blocks, and they are expanded again. A results directory is turned back into an
+experiment in the same form, which is how `crsim resume --set tau=2` can add settings to it.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
 from crsim.errors import InputError
 from crsim.experiment import files
-from crsim.experiment.blocks import (
-    OPTIONS,
-    TRAIT,
-    Block,
-    checked_block,
-    combined,
-    declared_traits,
-    expand,
-    is_axis,
-)
+from crsim.experiment.axes import Axes
+from crsim.experiment.blocks import Block, blocks_of, expand
 from crsim.experiment.history import Sources, command_text, resume_words, run_words, sources_of
-from crsim.experiment.overrides import apply_overrides, checked_overrides
-from crsim.model.declarations import PARAMETERS, check_parameter_name
+from crsim.experiment.layout import read_definition
+from crsim.experiment.overrides import apply_overrides, read_overrides
+from crsim.model.declarations import DERIVED_DEFAULTS
 from crsim.model.doubts import doubts_about
 from crsim.model.founders import Population
-from crsim.model.params import FOLLOWING_DEFAULTS, as_given, off_default, with_declared_traits
+from crsim.model.params import off_default
 from crsim.model.setting import Setting
-from crsim.model.traits import RESERVED_PARAMETERS
-from crsim.model.values import lower_keys, suggestion, within
+from crsim.model.values import within
 from crsim.store.manifest import Manifest
 from crsim.store.shards import Shard
-
-_TOP_KEYS = ("description", *OPTIONS, "model", "sweep")
 
 
 @dataclass(frozen=True)
@@ -50,19 +44,23 @@ class Experiment:
     name: str
     description: str
     _blocks: tuple[Block, ...] = field(repr=False)
-    _origin: str = field(default="", repr=False, compare=False)  # the file, for messages
-    _file: str = field(default="", repr=False, compare=False)  # as `crsim run` takes it
-    _stored: tuple[str, ...] = field(default=(), repr=False, compare=False)  # a directory's ids
-    _overrides: Block = field(default_factory=dict, repr=False, compare=False)
-    _sources: Sources = field(default_factory=dict, repr=False, compare=False)  # of `_overrides`
+    # The file as messages name it, and as `crsim run` takes it. Both are empty if there is none.
+    _origin: str = field(default="", repr=False, compare=False)
+    _file: str = field(default="", repr=False, compare=False)
+    # If the experiment was read from a results directory, the ids of its settings, in order.
+    _stored_ids: tuple[str, ...] = field(default=(), repr=False, compare=False)
+    # What options such as --set have changed, and the files that they named, for the history.
+    _overrides: Axes = field(default_factory=dict, repr=False, compare=False)
+    _sources: Sources = field(default_factory=dict, repr=False, compare=False)
     settings: tuple[Setting, ...] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        noun = "stored setting" if self._stored else "[[sweep]]"
+        noun = "stored setting" if self._stored_ids else "[[sweep]]"
         with within(self._origin):
             object.__setattr__(self, "settings", expand(self._blocks, noun))
-            if all("runs" in block for block in self._blocks):  # or else --runs may still say
-                _check_runs(self)
+            # If `runs` was left out, --runs may yet give it, so that check has to wait.
+            if all("runs" in block.axes for block in self._blocks):
+                _check_founders_cover_runs(self)
 
     @classmethod
     def load(cls, name_or_path: str | Path) -> Self:
@@ -78,11 +76,15 @@ class Experiment:
         Experiment
         """
         path = files.locate(name_or_path)
-        is_bundled = path in files.bundled().values()
-        origin = path.name if is_bundled else str(path)
+        if path in files.bundled().values():
+            origin = path.name
+            file = path.stem
+        else:
+            origin = str(path)
+            file = path.name
         with within(origin):
-            description, blocks = _read(files.read_toml(path), path.parent)
-        return cls(path.stem, description, blocks, origin, path.stem if is_bundled else path.name)
+            description, blocks = read_definition(files.read_toml(path), path.parent)
+        return cls(path.stem, description, blocks, _origin=origin, _file=file)
 
     @classmethod
     def from_dict(cls, definition: Mapping[str, Any], *, name: str = "experiment") -> Self:
@@ -108,45 +110,91 @@ class Experiment:
         """
         if not (isinstance(name, str) and name.strip() and name.isprintable()):
             raise InputError(f"name must be a line of text, not {name!r:.80}")
-        return cls(name, *_read(definition))
+        description, blocks = read_definition(definition)
+        return cls(name, description, blocks)
 
 
 def stored_experiment(manifest: Manifest) -> Experiment:
     """Everything that was ever asked of a results directory."""
-    blocks = tuple(block for setting in manifest.settings for block in _blocks_of(setting))
+    blocks = []
+    for setting in manifest.settings:
+        blocks += blocks_of(setting)
     ids = tuple(setting.id for setting in manifest.settings)
-    return Experiment(manifest.name, manifest.description, blocks, _stored=ids)
+    return Experiment(manifest.name, manifest.description, tuple(blocks), _stored_ids=ids)
 
 
 def overridden(
     experiment: Experiment, *, set: Mapping[str, Any] | None = None, **options: int | None
 ) -> Experiment:
-    """`experiment` with these parameters, and `runs`, `generations`, `seed` or `every`, throughout.
+    """`experiment` with other values in all of its blocks.
 
-    The experiment of a directory keeps its settings as well, so there a new value is added.
+    `set` has what --set gives, and `options` has `runs`, `generations`, `seed` and `every`. An
+    experiment that was read from a directory keeps its stored settings too, so there a new value
+    adds settings and replaces none.
     """
-    if changes := checked_overrides(experiment._blocks, {} if set is None else set, **options):
-        blocks, given = apply_overrides(experiment._blocks, changes), experiment
-        overrides = {**given._overrides, **changes}
-        sources = {key: each for key, each in given._sources.items() if key not in changes}
-        sources.update(sources_of(set or {}))
-        experiment = replace(given, _blocks=blocks, _overrides=overrides, _sources=sources)
-        if given._stored:
-            experiment = _with_stored(experiment, given, changes)
+    assignments = {} if set is None else set
+    changes = read_overrides(experiment._blocks, assignments, **options)
+    if changes:
+        experiment = _with_changes(experiment, changes, sources_of(assignments, changes))
     with within(experiment._origin):
-        _check_runs(experiment)
+        _check_founders_cover_runs(experiment)
     return experiment
 
 
+def _with_changes(original: Experiment, changes: Axes, new_sources: Sources) -> Experiment:
+    sources = {key: each for key, each in original._sources.items() if key not in changes}
+    changed = replace(
+        original,
+        _blocks=apply_overrides(original._blocks, changes),
+        _overrides={**original._overrides, **changes},
+        _sources={**sources, **new_sources},
+    )
+    if original._stored_ids:
+        return _with_stored_settings(changed, original, changes)
+    return changed
+
+
+def _with_stored_settings(changed: Experiment, stored: Experiment, changes: Axes) -> Experiment:
+    """`changed`, together with the settings of `stored` that the `changes` have replaced.
+
+    Those keep their parameters, but get the new number of runs and generations too.
+    """
+    changed_ids = {setting.id for setting in changed.settings}
+    replaced_blocks = []
+    for setting in stored.settings:
+        if setting.id not in changed_ids:
+            replaced_blocks += blocks_of(setting)
+    if not replaced_blocks:
+        return changed
+
+    sizes = {key: axis for key, axis in changes.items() if key in ("runs", "generations")}
+    kept_blocks = apply_overrides(replaced_blocks, sizes)
+    whole = replace(changed, _blocks=kept_blocks + changed._blocks)
+
+    # The stored settings keep their order, and the new ones come after them.
+    position = {setting_id: index for index, setting_id in enumerate(stored._stored_ids)}
+    in_order = sorted(whole.settings, key=lambda setting: position.get(setting.id, len(position)))
+    object.__setattr__(whole, "settings", tuple(in_order))
+    return whole
+
+
+def _check_founders_cover_runs(experiment: Experiment) -> None:
+    """Founders that give each run its own stored population must have one for every run."""
+    for setting in experiment.settings:
+        if isinstance(setting.params.founders, Population):
+            setting.params.founders.check_runs(setting.runs)
+
+
 def asks_every(experiment: Experiment) -> bool:
-    """Whether the user gave `every`, in the file or as an option."""
-    blocks = [experiment._overrides] if experiment._stored else experiment._blocks
-    return any("every" in block for block in blocks)
+    """Whether the user gave `every` this time, in the experiment's file or as an option."""
+    if experiment._stored_ids:  # whose blocks all have the stored `every`
+        return "every" in experiment._overrides
+    return any("every" in block.axes for block in experiment._blocks)
 
 
 def command_line(experiment: Experiment, shard: Shard | None = None) -> str:
-    """The command that asks for `experiment`, as the history has it, or a comment if none does."""
-    if experiment._stored:
+    """The command that asks for `experiment`, for the history. If none can, this is a comment."""
+    if experiment._stored_ids:
         start = resume_words(shard)
     elif experiment._file:
         start = run_words(experiment._file, shard)
@@ -157,158 +205,37 @@ def command_line(experiment: Experiment, shard: Shard | None = None) -> str:
 
 def doubts(experiment: Experiment) -> list[str]:
     """What is allowed, but probably not meant: a warning for each kind, with its remedy."""
-    settings = experiment.settings
-    found = doubts_about([setting.params for setting in settings], experiment.name)
-    for name in FOLLOWING_DEFAULTS:
-        unawares = any(isinstance(block.get(name), _Unawares) for block in experiment._blocks)
-        if unawares and (pinned := [each for each in settings if name in off_default(each.params)]):
-            found.append(
-                f"{name} stays at {getattr(pinned[0].params, name)} and follows nothing, because "
+    all_params = [setting.params for setting in experiment.settings]
+    return [
+        *doubts_about(all_params, experiment.name),
+        *_doubts_about_accidental_pins(experiment),
+        *_doubts_about_every(experiment),
+    ]
+
+
+def _doubts_about_accidental_pins(experiment: Experiment) -> list[str]:
+    """Warn if `wallflower` or `elite` is left behind by a sweep of what it usually follows."""
+    sentences = []
+    for name in DERIVED_DEFAULTS:
+        if not any(name in block.pinned_by_accident for block in experiment._blocks):
+            continue
+        left_behind = [each for each in experiment.settings if name in off_default(each.params)]
+        if left_behind:
+            value = getattr(left_behind[0].params, name)
+            sentences.append(
+                f"{name} stays at {value} and follows nothing, because "
                 "the model names every parameter, as params.to_dict() does. "
                 "To let it follow, give params.changes() as the model."
             )
-    if sparse := [each for each in settings if 1 < each.generations < each.every]:
-        found.append(
-            f"every = {sparse[0].every:,} is more than the {sparse[0].generations:,} generations, "
-            "so only the first will be stored, and a stored setting keeps its every. Lower it."
-        )
-    return found
+    return sentences
 
 
-class _Unawares(tuple[Any, ...]):
-    """A value that is pinned only because the model names every parameter."""
-
-
-def _check_runs(experiment: Experiment) -> None:
+def _doubts_about_every(experiment: Experiment) -> list[str]:
+    """Warn, once, if `every` is so large that a setting stores nothing but generation 1."""
     for setting in experiment.settings:
-        if isinstance(setting.params.founders, Population):
-            setting.params.founders.check_runs(setting.runs)
-
-
-def _blocks_of(setting: Setting) -> Iterator[Block]:
-    values = {"seed": setting.seed, "every": setting.every, **as_given(setting.params)}
-    values |= {name: getattr(setting.params, name) for name in setting.pinned}
-    for size in setting.sizes:
-        yield {key: (value,) for key, value in (size._asdict() | values).items()}
-
-
-def _with_stored(changed: Experiment, stored: Experiment, changes: Block) -> Experiment:
-    """`changed`, after those settings of `stored` that it lacks. These take its sizes too."""
-    ids = {setting.id for setting in changed.settings}
-    if not (lacking := [setting for setting in stored.settings if setting.id not in ids]):
-        return changed
-    sizes = {key: changes[key] for key in changes if key in ("runs", "generations")}
-    kept = apply_overrides((block for each in lacking for block in _blocks_of(each)), sizes)
-    whole = replace(changed, _blocks=(*kept, *changed._blocks))
-    place = {setting_id: place for place, setting_id in enumerate(stored._stored)}
-    in_order = sorted(whole.settings, key=lambda setting: place.get(setting.id, len(place)))
-    object.__setattr__(whole, "settings", tuple(in_order))
-    return whole
-
-
-def _read(
-    definition: Mapping[str, Any], folder: Path | None = None
-) -> tuple[str, tuple[Block, ...]]:
-    """`folder` holds the file that `definition` was read from, if there is one."""
-    top = lower_keys(definition)
-    if not top:
-        raise InputError("the experiment is empty. The least it needs is a line like `runs = 40`.")
-    for key in top:
-        if key in PARAMETERS:
-            raise InputError(f"{key} is a parameter, so it belongs under [model] or [[sweep]]")
-        if key not in _TOP_KEYS:
-            raise InputError(
-                f"unknown key {key!r:.80}.{suggestion(key, _TOP_KEYS + PARAMETERS)} "
-                f"The keys at the top are: {', '.join(_TOP_KEYS)}"
-            )
-    if not isinstance(description := top.get("description", ""), str):
-        raise InputError("description must be text in quotes")
-    shared = checked_block({key: top[key] for key in OPTIONS if key in top})
-    with within("[model]"):
-        shared = {**shared, **_read_model(top.get("model", {}), folder)}
-    blocks, traits = [], declared_traits(shared)
-    for number, table in _sweep_tables(top.get("sweep"), is_typed=folder is not None):
-        with within(f"[[sweep]] {number}"):
-            if not isinstance(table, Mapping):
-                raise InputError("a block must be a table of keys and values")
-            table = lower_keys(table)
-            own = checked_block(with_declared_traits(table), traits, folder)
-            if isinstance(table.get("traits"), str):  # a row of results, which has every column
-                own = {**own, **dict.fromkeys(_at_their_default(own), (None,))}
-            blocks.append(combined(shared, own))
-    return description, tuple(blocks)
-
-
-def _read_model(model: object, folder: Path | None) -> Block:
-    if not isinstance(model, Mapping):
-        raise InputError("model must be a section of parameters, starting with [model]")
-    table = with_declared_traits(lower_keys(model))
-    traits = declared_traits(checked_block({"traits": table.get("traits")}))
-    for key, value in table.items():
-        if key not in traits:
-            if key in _TOP_KEYS:
-                raise InputError(f"{key} is not a parameter: move it to the top, above [model]")
-            check_parameter_name(key, traits)
-        if is_axis(TRAIT + key if key in traits else key, value):
-            raise InputError(f"{key} takes one value here. Put a list or range under [[sweep]].")
-    block = checked_block(table, folder=folder)
-    if block.keys() >= RESERVED_PARAMETERS:
-        return {**block, **{name: _Unawares(block[name]) for name in _at_their_default(block)}}
-    return block
-
-
-def _at_their_default(block: Block) -> list[str]:
-    """Which of `wallflower` and `elite` have just the value that they would follow to."""
-    values = {key: next(iter(axis)) for key, axis in block.items() if len(axis) == 1}
-    if not all(isinstance(values.get(key), int | float) for key in ("players", "tau")):
-        return []
-    defaults = FOLLOWING_DEFAULTS.items()
-    return [name for name, default in defaults if values.get(name) == default(values.get)]
-
-
-def _sweep_tables(sweep: Any, *, is_typed: bool) -> list[tuple[int, object]]:
-    """The blocks of a sweep, numbered from 1. Unless typed in a file, they are a table's rows."""
-    if sweep is None or isinstance(sweep, Mapping):
-        return [(1, sweep or {})]
-    # Frames are told by their methods, so that neither library has to be imported.
-    is_frame, is_polars = hasattr(sweep, "columns"), hasattr(sweep, "to_dicts")
-    if is_frame and len(sweep.columns) != len(set(sweep.columns)):
-        raise InputError("the table of settings has two columns of one name")
-    if is_frame and hasattr(sweep, "to_dict"):
-        sweep = sweep.to_dicts() if is_polars else sweep.to_dict("records")
-    tables: list[tuple[int, object]] = []
-    for number, row in enumerate(sweep if isinstance(sweep, list | tuple) else (), 1):
-        if is_typed or not (isinstance(row, Mapping) and row):
-            tables.append((number, row))
-            continue
-        # Polars tells NaN from an empty cell, and pandas does not.
-        cells = {key: _cell(x) for key, x in row.items() if not _is_empty(x, nan=not is_polars)}
-        # In a dictionary, None is also the way to say random founders and no traits.
-        none = {
-            key: None for key in ("founders", "traits") if not is_frame and row.get(key, 0) is None
-        }
-        if cells or len(none) == len(row):
-            tables.append((number, cells | none))
-    if not tables:
-        raise InputError(
-            "sweep must be one or more blocks, each starting with [[sweep]]. "
-            "In Python it may also be a frame with named columns and at least one row."
-        )
-    return tables
-
-
-def _is_empty(cell: object, *, nan: bool) -> bool:
-    if isinstance(cell, str):
-        return not cell.strip()
-    return (
-        cell is None
-        or type(cell).__name__ == "NAType"
-        or (nan and isinstance(cell, float) and cell != cell)
-    )
-
-
-def _cell(cell: object) -> object:
-    """A number in a table is text if `csv` read it, or if its column also has formulas."""
-    if isinstance(cell, str) and re.fullmatch(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*", cell):
-        return int(cell) if cell.strip().isdigit() and len(cell) < 99 else float(cell)
-    return cell
+        if 1 < setting.generations < setting.every:
+            return [
+                f"every = {setting.every:,} is more than the {setting.generations:,} generations, "
+                "so only the first will be stored, and you cannot change every later. Lower it."
+            ]
+    return []

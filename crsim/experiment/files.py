@@ -16,17 +16,23 @@ from crsim.store.disk import user_path
 
 MAX_FILE_BYTES = 1_000_000
 
+# TOML's four kinds of quoted text, and its comments.
 _STRINGS_AND_COMMENTS = re.compile(
     r'''"""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*''', re.DOTALL
 )
-_ODD_SPACES = re.compile(
-    f"({_STRINGS_AND_COMMENTS.pattern})|[\u00a0\u2000-\u200a\u202f\u3000]", re.S
+# Either one of those, which stays as it is, or a space of the kind that web pages have.
+_QUOTED_OR_ODD_SPACE = re.compile(
+    f"(?P<quoted>{_STRINGS_AND_COMMENTS.pattern})|[\u00a0\u2000-\u200a\u202f\u3000]", re.DOTALL
 )
 # Legal TOML, but `[1,5, 2,5]` is far likelier to mean two numbers than four.
 _LIST_WITH_DECIMAL_COMMAS = re.compile(
     r"\[(?=[^\][]*\d,\d)\s*[-+]?\d+(?:,\d+)?(?:,\s+[-+]?\d+(?:,\d+)?)+,?\s*\]"
 )
+_END_OF_FILE_MARK = "\x1a"  # which old Windows programs append
+
 USE_A_POINT = "Write decimals with a point, as in 1.5, and no commas inside a number."
+# The usual slips, each as a pattern and its remedy. The first pattern that is found in a faulty
+# line wins. In that line, each quoted text and comment has been replaced by "".
 _HINTS = (
     (r"^\s*```", "Remove the Markdown fence around the experiment."),
     (
@@ -67,7 +73,8 @@ def locate(name: str | Path) -> Path:
             f"expected an Experiment, a name or a path, not a {type(name).__name__}. "
             'Experiment.from_dict takes a dictionary, such as {"model": params.changes()}.'
         )
-    path, known = user_path(name, "the experiment"), bundled()
+    path = user_path(name, "the experiment")
+    known = bundled()
     key = str(name).lower().removesuffix(".toml")
     try:
         if path.exists() and not path.is_dir():
@@ -87,6 +94,7 @@ def locate(name: str | Path) -> Path:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """The contents of an experiment file, whatever its encoding and its line ends."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -95,9 +103,10 @@ def read_toml(path: Path) -> dict[str, Any]:
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"an experiment file may have at most {MAX_FILE_BYTES:,} bytes")
     errors = []
-    for text, guess in _readings(data):
+    for decoded, guess in _readings(data):
+        text = decoded.replace("\r\n", "\n").replace("\r", "\n")
         try:
-            table = parse_toml(text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"))
+            table = parse_toml(text.rstrip(_END_OF_FILE_MARK))
         except InputError as error:
             errors.append(error)
             continue
@@ -108,25 +117,32 @@ def read_toml(path: Path) -> dict[str, Any]:
                 stacklevel=2,
             )
         return table
-    raise errors[0]
+    raise errors[0]  # which belongs to the likeliest encoding
 
 
 def parse_toml(text: str) -> dict[str, Any]:
-    text = _ODD_SPACES.sub(lambda found: found[1] or " ", text)  # as pasted from a web page
+    """Like `tomllib.loads`, but a mistake gets an `InputError` that names the likely slip."""
+    text = _QUOTED_OR_ODD_SPACE.sub(lambda found: found["quoted"] or " ", text)
     try:
         table = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(_explain(str(error), text)) from None
     except (RecursionError, ValueError):
         raise InputError("a list is nested too deeply, or a number has too many digits") from None
+    _refuse_decimal_commas(text)
+    return table
+
+
+def _refuse_decimal_commas(text: str) -> None:
+    # Of quoted text and comments only the line ends stay, so that the lines keep their numbers.
     code = _STRINGS_AND_COMMENTS.sub(lambda found: "\n" * found[0].count("\n"), text)
-    if found := _LIST_WITH_DECIMAL_COMMAS.search(code):
+    found = _LIST_WITH_DECIMAL_COMMAS.search(code)
+    if found:
         line = code.count("\n", 0, found.start()) + 1
         raise InputError(
             f"line {line}: {found[0][:80]} seems to have a decimal comma. {USE_A_POINT} "
             "If these are whole numbers, put a space after every comma."
         )
-    return table
 
 
 def _readings(data: bytes) -> Iterator[tuple[str, str]]:
@@ -134,33 +150,60 @@ def _readings(data: bytes) -> Iterator[tuple[str, str]]:
 
     Parameters are ASCII, so a wrong guess can only garble the description, a comment or a path.
     """
-    if (text := unicode_text(data)) is not None:
+    text = unicode_text(data)
+    if text is not None:
         yield text, ""
         return
     with suppress(UnicodeDecodeError):
         yield data.decode(locale.getencoding()), locale.getencoding()
-    # Byte by byte, so that a UTF-8 file with one stray byte keeps its other accents.
-    text = data.decode("utf-8-sig", "surrogateescape")
-    western = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-    yield text.translate(western), "Windows-1252"
+    yield _utf8_or_western(data), "Windows-1252"
     # In these, half of a character can pass for a backslash and so break a string.
     for page in ("cp932", "gbk", "cp950"):
         with suppress(UnicodeDecodeError):
             yield data.decode(page), page
 
 
+def _utf8_or_western(data: bytes) -> str:
+    """Read UTF-8, and each byte that is none as Windows-1252.
+
+    That also reads a UTF-8 file with one stray byte, and keeps its other accents.
+    """
+    # This gives each byte that it cannot read the character with the number 0xDC00 + byte.
+    text = data.decode("utf-8-sig", "surrogateescape")
+    western = {}
+    for byte in range(128, 256):
+        western[0xDC00 + byte] = bytes([byte]).decode("cp1252", "replace")
+    return text.translate(western)
+
+
 def _explain(error: str, text: str) -> str:
-    """The parser's complaint, with the line that it is about and the likely slip."""
+    """The parser's complaint, with the line that it is about and the likely slip.
+
+    `error` is such as "Invalid value (at line 3, column 7)", or ends in "(at end of document)".
+    """
     cause, _, place = error.rpartition(" (at ")
     lines = text.rstrip("\n").split("\n")
+    number = len(lines)
     found = re.match(r"line (\d+)", place)
-    number = min(int(found[1]), len(lines)) if found else len(lines)
+    if found:
+        number = min(int(found[1]), len(lines))
     line = lines[number - 1][:200]
+
     if cause.startswith(("Cannot overwrite", "Duplicate")):
-        cause, hint = "this key is given twice", ""
+        cause = "this key is given twice"
+        hint = ""
     else:
-        code = _STRINGS_AND_COMMENTS.sub('""', line)
-        hint = next((hint for pattern, hint in _HINTS if re.search(pattern, code)), "")
+        hint = _hint_for(line)
         if hint == USE_A_POINT:
             cause = "a number has a decimal comma"
-    return f"line {number}: {line.strip()!r}: {cause[:1].lower()}{cause[1:]}. {hint}".strip()
+    cause = cause[:1].lower() + cause[1:]
+    return f"line {number}: {line.strip()!r}: {cause}. {hint}".strip()
+
+
+def _hint_for(line: str) -> str:
+    """The remedy for the slip that a faulty line seems to have, or nothing."""
+    code = _STRINGS_AND_COMMENTS.sub('""', line)
+    for pattern, hint in _HINTS:
+        if re.search(pattern, code):
+            return hint
+    return ""

@@ -13,7 +13,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from crsim.experiment.blocks import OPTIONS, TRAIT, Block
+from crsim.experiment.axes import OPTIONS, Axes, users_name
 from crsim.model.compound import Compound, Copy, is_name_of_copy
 from crsim.model.graph import is_label
 from crsim.model.values import lower_keys, unwrapped
@@ -28,8 +28,12 @@ _OLD_CHANGES = ", changed as by "
 _NAME_OF_A_COPY = re.compile(r"^(graph|founders)=.*\b(graph|populations?) [0-9a-f]{8}\b")
 
 
-def command_text(start: Sequence[str], overrides: Block, sources: Sources) -> str:
-    """The command that begins with the words `start`. Without any, Python made the experiment."""
+def command_text(start: Sequence[str], overrides: Axes, sources: Sources) -> str:
+    """The command that begins with the words `start`, and has an option for each override.
+
+    `start` is empty if the experiment was made in Python. Then the result is a comment in words,
+    and so it is if a graph or a population was given as an object, which nobody can type.
+    """
     options = []
     is_typable = bool(start)
     for key, axis in overrides.items():
@@ -37,25 +41,31 @@ def command_text(start: Sequence[str], overrides: Block, sources: Sources) -> st
             values = sources[key]
         else:
             values = [_as_typed(value) for value in axis]
-            is_typable = is_typable and not any(isinstance(value, Copy) for value in axis)
+            if any(isinstance(value, Copy) for value in axis):
+                is_typable = False
         value = values if len(values) > 1 else values[0]
         text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
         if key in OPTIONS and len(values) == 1:
             options += [f"--{key}", text]
         else:
-            options += ["--set", f"{key.removeprefix(TRAIT)}={text}"]
+            options += ["--set", f"{users_name(key)}={text}"]
     if is_typable:
         return shlex.join(["crsim", *start, *options])
     return _in_words(start, options)
 
 
-def sources_of(assignments: Mapping[str, Any]) -> Sources:
-    """The graphs and founders that these checked `assignments` take from files or directories."""
+def sources_of(assignments: Mapping[str, Any], axes: Axes) -> Sources:
+    """The graphs and founders that the user's `assignments` take from files or directories.
+
+    `axes` were read from those assignments. They tell the parameter `graph` from a trait "graph".
+    """
     sources = {}
     names: dict[Path, str] = {}
     for key, given in lower_keys(assignments).items():
+        if key not in ("graph", "founders") or key not in axes:
+            continue
         values = list(given) if isinstance(given, list | tuple) else [given]
-        if key in ("graph", "founders") and any(map(_is_source, values)):
+        if any(map(_is_source, values)):
             typed = _without_paths(values, names)
             if typed:
                 sources[key] = typed
@@ -71,13 +81,15 @@ def shown_command(entry: Mapping[str, Any]) -> str:
     try:
         if text.startswith(old_python):
             return _in_words([], shlex.split(text.removeprefix(old_python)))
-        words = shlex.split(text) if text.startswith("crsim ") else []
+        words = shlex.split(text)
     except ValueError:  # an entry that was edited
         words = []
-    if len(words) < 3:
+    if not text.startswith("crsim ") or len(words) < 3:
         return text if text.startswith("#") else f"# {text or 'not recorded'}"
-    start, options = words[1:3], words[3:]
-    if options[:1] == ["--out"]:
+
+    start = words[1:3]  # such as ["run", "standard"]
+    options = words[3:]
+    if options[:1] == ["--out"]:  # which is how `command_text` writes it
         return text
     # Releases up to 1.2.0 left out --out and --shard, and gave a graph or a stored population
     # only by its name in tables, which no command can read.
@@ -101,6 +113,7 @@ def run_words(experiment: str, shard: object = None) -> list[str]:
 
 
 def resume_words(shard: object = None) -> list[str]:
+    """How `crsim resume` begins for a directory, or for a shard's directory."""
     return ["resume", _directory(shard)]
 
 
@@ -113,6 +126,7 @@ def _directory(shard: object) -> str:
 
 
 def _in_words(start: Sequence[str], options: Sequence[str]) -> str:
+    """A comment such as "# the directory was resumed, with graph = graph 33f4cfed"."""
     if not start:
         request = IN_PYTHON
     elif start[0] == "run":
@@ -151,8 +165,11 @@ def _without_paths(values: list[Any], names: dict[Path, str]) -> list[object]:
         if _is_source(value):
             value = lower_keys(value)
             path = results_path(value["from"], "`from`").absolute()
-            value["from"] = names.setdefault(path, _name_for(path, names))
-            if len(set(names.values())) < len(names):  # two files of one name
+            if path not in names:
+                names[path] = _name_for(path, names)
+            value["from"] = names[path]
+            two_files_share_a_name = len(set(names.values())) < len(names)
+            if two_files_share_a_name:
                 return []
             if any(map(_is_source, value.get("where", {}).values())):  # which has a path too
                 return []
@@ -166,13 +183,17 @@ def _without_paths(values: list[Any], names: dict[Path, str]) -> list[object]:
 
 
 def _name_for(path: Path, names: Mapping[Path, str]) -> str:
+    """A file keeps its name. Directories are called SOURCE, SOURCE-2 and so on."""
     if not path.is_dir():
         return path.name
-    earlier = sum(each.is_dir() for each in names)
-    return f"SOURCE-{earlier + 1}" if earlier else "SOURCE"
+    earlier_directories = [each for each in names if each.is_dir()]
+    if not earlier_directories:
+        return "SOURCE"
+    return f"SOURCE-{len(earlier_directories) + 1}"
 
 
 def _plain_number(value: object) -> object:
+    """Lets `json` write a NumPy number."""
     number = unwrapped(value)
     if not isinstance(number, int | float):
         raise TypeError(value)

@@ -1,4 +1,8 @@
-"""Values that replace those of every block, as --runs and --set give them."""
+"""Overrides: values that replace those of every block, as --runs and --set give them.
+
+The first half of this file reads the VALUE of a `--set KEY=VALUE`. That is written as in an
+experiment file, except that text needs no quotes, because a shell would remove them.
+"""
 
 import ast
 import json
@@ -9,103 +13,142 @@ from itertools import pairwise
 from typing import Any
 
 from crsim.errors import InputError
-from crsim.experiment.blocks import OPTIONS, TRAIT, Block, checked_block, combined, declared_traits
+from crsim.experiment.axes import (
+    OPTIONS,
+    Axes,
+    declared_traits,
+    first_value,
+    read_axes,
+    users_name,
+)
+from crsim.experiment.blocks import Block
 from crsim.experiment.files import USE_A_POINT, parse_toml
 from crsim.model.params import Params
 from crsim.model.values import lower_keys, within
 
 _NUMBER = r"[-+]?[\d_.]*\d\.?(?:[eE][-+]?\d+)?"
+# What TOML reads without quotes.
 _NOT_TEXT = re.compile(rf"{_NUMBER}|true|false|[-+]?(inf|nan)")
+# Text in double or single quotes.
 _QUOTED = r""""(?:\\.|[^"\\])*"|'[^']*'"""
-_OWN_VALUES = rf"(?:[\w -]{{0,80}} )?with \w+ ?= ?{_NUMBER}(?: and \w+ ?= ?{_NUMBER})*"
-# Text without quotes ends at a comma, unless that is inside round brackets.
-_BARE = r"""(?:[^][{},="'()]|\((?:[^()]|\([^()]*\))*\))+"""
-_QUOTED_OR_BARE = re.compile(rf"{_QUOTED}|(?!\s)(?P<bare>{_OWN_VALUES}|{_BARE})")
+# A founder such as `grim with tau=2.2 and omega=0.5`, whose = signs are a part of its text.
+_FOUNDER_WITH_GENES = rf"(?:[\w -]{{0,80}} )?with \w+ ?= ?{_NUMBER}(?: and \w+ ?= ?{_NUMBER})*"
+# Other text without quotes. It ends at a comma, unless that is inside round brackets.
+_UNQUOTED = r"""(?:[^][{},="'()]|\((?:[^()]|\([^()]*\))*\))+"""
+_ANY_TEXT = re.compile(rf"{_QUOTED}|(?!\s)(?P<unquoted>{_FOUNDER_WITH_GENES}|{_UNQUOTED})")
+
+# A quote before a colon, as in {"tft": 29}.
+_JSON_KEY = re.compile(r"""["']\s*:""")
+# Square brackets, with no other square or curly ones inside.
+_FLAT_LIST = re.compile(r"\[[^][{}]*\]")
+# A list, a table, quoted text or a boolean. Also "1,5", so that TOML's reader explains the comma.
+_START_OF_TOML = re.compile(r"""[\[{"']|[-+\d.]+,|true$|false$""")
 
 
-def parse_value(key: str, text: str) -> Any:
-    """The VALUE of a KEY=VALUE on the command line: as in a file, but text needs no quotes.
+def parse_value(text: str) -> Any:
+    """The VALUE of a KEY=VALUE on the command line.
 
-    It does not depend on `key`, which may be a parameter's name or a trait's.
+    >>> parse_value("[moore, mealy]")
+    ['moore', 'mealy']
     """
-    for number in (int, float):
+    for number_type in (int, float):
         with suppress(ValueError):
-            return number(text)
-    if re.search(r"""["']\s*:""", text):  # a dictionary, as JSON or Python writes it
+            return number_type(text)
+
+    if _JSON_KEY.search(text):  # a dictionary, as JSON or Python writes it
         for read in (json.loads, ast.literal_eval):
             with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
                 return read(text)
-    if re.fullmatch(r"\[[^][{}]*\]", text):
-        items = _items(text[1:-1])
-        if not all(_NOT_TEXT.fullmatch(item.strip()) for item in items if item.strip()):
+
+    if _FLAT_LIST.fullmatch(text):
+        items = _split_at_commas(text[1:-1])
+        words = [item.strip() for item in items if item.strip()]
+        has_text = not all(_NOT_TEXT.fullmatch(word) for word in words)
+        if has_text:  # perhaps formulas, such as [expected >= 1, games == 0]
             _refuse_decimal_comma(items)
-            return [parse_value(key, item.strip()) for item in items if item.strip()]
-    if re.match(r"""[\[{"']|[-+\d.]+,|true$|false$""", text):
-        return _toml_value(_QUOTED_OR_BARE.sub(_quoted, text))
+            return [parse_value(word) for word in words]
+
+    if _START_OF_TOML.match(text):
+        return _toml_value(_ANY_TEXT.sub(_in_quotes, text))
     return text
 
 
-def _items(text: str) -> list[str]:
+def _split_at_commas(text: str) -> list[str]:
     """A comma inside round brackets or quotes divides nothing."""
-    items, depth = [""], 0
-    for part in re.findall(rf"{_QUOTED}|.", text, re.DOTALL):
-        depth += (part == "(") - (part == ")")
-        if part == "," and depth <= 0:
+    items = [""]
+    open_brackets = 0
+    for piece in re.findall(rf"{_QUOTED}|.", text, re.DOTALL):
+        if piece == "(":
+            open_brackets += 1
+        elif piece == ")":
+            open_brackets -= 1
+        if piece == "," and open_brackets <= 0:
             items.append("")
         else:
-            items[-1] += part
+            items[-1] += piece
     return items
 
 
 def _refuse_decimal_comma(items: Sequence[str]) -> None:
+    """Refuse a list such as [expected >= 1,5], whose comma stands between two whole numbers."""
     for before, after in pairwise(items):
-        if re.search(r"(?<![\w.])\d+$", before) and re.match(r"\d+(?![\d.])", after):
+        ends_in_whole_number = re.search(r"(?<![\w.])\d+$", before)
+        starts_with_whole_number = re.match(r"\d+(?![\d.])", after)
+        if ends_in_whole_number and starts_with_whole_number:
             raise InputError(
                 f"{before.strip()[-40:]},{after[:40]} seems to have a decimal comma. {USE_A_POINT} "
                 "If these are two values, put a space after the comma."
             )
 
 
-def _quoted(found: re.Match[str]) -> str:
-    word = (found["bare"] or "").rstrip()
-    is_text = word and not _NOT_TEXT.fullmatch(word)
-    return json.dumps(word, ensure_ascii=False) if is_text else found[0]
+def _in_quotes(found: re.Match[str]) -> str:
+    """A match of `_ANY_TEXT`, with the quotes that TOML needs around it."""
+    word = (found["unquoted"] or "").rstrip()
+    if not word or _NOT_TEXT.fullmatch(word):
+        return found[0]
+    return json.dumps(word, ensure_ascii=False)
 
 
 def _toml_value(text: str) -> Any:
     try:
         return parse_toml(f"value = {text}")["value"]
     except InputError as error:
-        raise InputError(str(error).removeprefix("line 1: ").replace("value = ", "")) from None
+        # The user wrote neither a line nor the key `value`.
+        message = str(error).removeprefix("line 1: ").replace("value = ", "")
+        raise InputError(message) from None
 
 
-def checked_overrides(
+def read_overrides(
     blocks: Sequence[Block], assignments: Mapping[str, Any], **options: int | None
-) -> Block:
-    changes = checked_block({key: value for key, value in options.items() if value is not None})
+) -> Axes:
+    """The axes that --set (`assignments`) and `options` such as --runs give to these `blocks`."""
+    from_options = read_axes({key: value for key, value in options.items() if value is not None})
+    traits = declared_traits(*[block.axes for block in blocks])
     with within("--set"):
-        table = lower_keys(assignments)
-        assigned = checked_block(table, declared_traits(*blocks)) if table else {}
-    if twice := changes.keys() & assigned.keys():
-        raise InputError(f"{twice.pop()} is given twice: by its own option and by --set")
-    return {**changes, **assigned}
+        from_set = read_axes(lower_keys(assignments), traits)
+    for key in from_options:
+        if key in from_set:
+            raise InputError(f"{key} is given twice: by its own option and by --set")
+    return {**from_options, **from_set}
 
 
-def apply_overrides(blocks: Iterable[Block], overrides: Block) -> tuple[Block, ...]:
-    """Blocks that differed only in what is overridden become one."""
-    merged = (combined(block, overrides) for block in blocks)
-    return tuple({frozenset(block.items()): block for block in merged}.values())
+def apply_overrides(blocks: Iterable[Block], overrides: Axes) -> tuple[Block, ...]:
+    """Each block with the `overrides`. Blocks that differed only in those keys become one."""
+    distinct = {}
+    for block in blocks:
+        changed = block.with_axes(overrides)
+        distinct[frozenset(changed.axes.items())] = changed
+    return tuple(distinct.values())
 
 
 def single_params(assignments: Mapping[str, Any]) -> Params:
-    """The parameters of a command whose --set takes one value for each key."""
+    """The parameters of a command such as `crsim invade`, whose --set takes one value for a key."""
     with within("--set"):
-        block = checked_block(lower_keys(assignments))
-        for key, axis in block.items():
+        values = {}
+        for key, axis in read_axes(lower_keys(assignments)).items():
             if key in OPTIONS:
                 raise InputError(f"{key} is not a parameter of the model")
             if len(axis) > 1:
-                raise InputError(
-                    f"{key.removeprefix(TRAIT)} takes one value here, not a list or a range"
-                )
-        return Params.from_dict({key.removeprefix(TRAIT): next(iter(block[key])) for key in block})
+                raise InputError(f"{users_name(key)} takes one value here, not a list or a range")
+            values[users_name(key)] = first_value(axis)
+        return Params.from_dict(values)

@@ -1,6 +1,11 @@
-"""Values that an experiment takes from elsewhere, as `{ from = ... }` points to them.
+"""Founders and graphs that an experiment takes from elsewhere, with `{ from = ... }`.
 
-Only what was found goes on, so no path reaches an id or a stored file.
+    founders = { from = "results/standard", run = 3, generation = 50 }
+    graph = { from = "edges.csv" }
+    graph = { from = "results/dolphins" }
+
+The population or the graph is copied into the parameters, and the path is forgotten. So no path
+reaches a setting's id or a stored file, and the results stay whole if the source is deleted.
 """
 
 import math
@@ -24,42 +29,52 @@ from crsim.store.manifest import read_manifest
 MAX_COPIED_BYTES = 50_000_000
 
 
-def resolved(key: str, given: object, folder: Path | None = None) -> object:
-    """The founders or the graph that `given` points to. Any other value is left alone.
+def fetch_if_elsewhere(key: str, given: object, folder: Path | None = None) -> object:
+    """The founders or the graph that `given` points to. Any other value is returned as it is.
 
     A relative path is tried from `folder`, which holds the experiment file, and then from the
     working directory.
     """
-    is_pointer = isinstance(given, Mapping) and any(str(part).lower() == "from" for part in given)
-    if not (is_pointer and key in ("founders", "graph") and isinstance(given, Mapping)):
+    if key not in ("founders", "graph") or not isinstance(given, Mapping):
+        return given
+    if not any(str(part).lower() == "from" for part in given):
         return given
     with within(key):
-        return (_founders if key == "founders" else _graph)(lower_keys(given), folder)
+        table = lower_keys(given)
+        if key == "founders":
+            return _stored_population(table, folder)
+        return _graph(table, folder)
 
 
-def _founders(table: Mapping[str, Any], folder: Path | None) -> Population:
+def _stored_population(table: Mapping[str, Any], folder: Path | None) -> Population:
+    """The population of one run in a results directory, or those of all its runs."""
     for key in table:
         check_key(key, ("from", "run", "generation", "where"))
     if "generation" not in table:
         raise InputError(f"generation is missing. Write, for example, {EXAMPLE}")
-    where, root = _where(table), _locate(table["from"], folder, "results directory")
+    where = _where(table)
+    root = _locate(table["from"], folder, "results directory")
 
+    # These load Polars and the engine, which most experiments do not need to be read.
     from crsim.analysis.tournaments.replay import population, reach
     from crsim.store.reader import open_reader
 
     reader = open_reader(root)
     if "run" in table:
         return population(reader, run=table["run"], generation=table["generation"], where=where)
+
     setting = reader.setting(where)
     generation = whole_number("generation", table["generation"], 1, setting.generations)
     runs = [run for run in range(setting.runs) if planned_generations(setting, run) >= generation]
     done = reader.generations_done(setting)
-    if lacking := [run for run in runs if done[run] < generation]:
+    unfinished = [run for run in runs if done[run] < generation]
+    if unfinished:
         raise InputError(
-            f"{len(lacking):,} of the {len(runs):,} runs in {root} have not reached generation "
-            f"{generation:,}, such as run {lacking[0]}. Finish it first, or name one `run`."
+            f"{len(unfinished):,} of the {len(runs):,} runs in {root} have not reached generation "
+            f"{generation:,}, such as run {unfinished[0]}. Finish it first, or name one `run`."
         )
-    if len(runs) * math.prod(population_shape(setting.params)) > MAX_COPIED_BYTES:
+    bytes_per_run = math.prod(population_shape(setting.params))
+    if len(runs) * bytes_per_run > MAX_COPIED_BYTES:
         raise InputError(
             f"the populations of all runs exceed the limit of {MAX_COPIED_BYTES:,} bytes"
         )
@@ -68,24 +83,33 @@ def _founders(table: Mapping[str, Any], folder: Path | None) -> Population:
 
 
 def _graph(table: Mapping[str, Any], folder: Path | None) -> object:
-    """A file of edges is left for `Params` to read. A results directory gives its graph."""
+    """A results directory gives its graph. A file of edges is only found, and `Params` reads it."""
     path = _locate(table["from"], folder, "file of edges")
+    if path.is_dir():
+        return _stored_graph(table, path)
     for key in table:
-        check_key(key, ("from", "where") if path.is_dir() else ("from", "columns", "header"))
-    if not path.is_dir():
-        return {**table, "from": path}
-    settings = select_settings(f"{path}", read_manifest(path).settings, _where(table))
-    graphs = {
-        each.params.graph: each.id for each in settings if isinstance(each.params.graph, Graph)
-    }
-    if len(graphs) != 1:
-        choice = (
-            f'. Choose one, as with where = {{ setting = "{min(graphs.values())}" }}'
-            if graphs
-            else ""
-        )
-        raise InputError(f"{path} holds {len(graphs):,} graphs of edges{choice}")
-    return next(iter(graphs))
+        check_key(key, ("from", "columns", "header"))
+    return {**table, "from": path}
+
+
+def _stored_graph(table: Mapping[str, Any], root: Path) -> Graph:
+    """The one graph of the user's own that the chosen settings of a results directory have."""
+    for key in table:
+        check_key(key, ("from", "where"))
+    settings = select_settings(f"{root}", read_manifest(root).settings, _where(table))
+    id_by_graph: dict[Graph, str] = {}
+    for setting in settings:
+        if isinstance(setting.params.graph, Graph):
+            id_by_graph[setting.params.graph] = setting.id
+    if len(id_by_graph) == 1:
+        (graph,) = id_by_graph
+        return graph
+
+    message = f"{root} holds {len(id_by_graph):,} graphs of edges"
+    if id_by_graph:
+        example = min(id_by_graph.values())
+        message += f'. Choose one, as with where = {{ setting = "{example}" }}'
+    raise InputError(message)
 
 
 def _where(table: Mapping[str, Any]) -> dict[str, Any]:
@@ -94,12 +118,13 @@ def _where(table: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _locate(name: object, folder: Path | None, kind: str) -> Path:
+    """Where the file or directory `name` is on this machine. `kind` says what it should be."""
     path = results_path(name, "`from`")
-    if isinstance(path, LocalCopy):
+    if isinstance(path, LocalCopy):  # of a directory in a bucket
         return fetch(path)
     places = [user_path(folder / path, "`from`"), path] if folder else [path]
     for place in places:
         if place.exists():
             return place
-    tried = " or ".join(dict.fromkeys(str(place.absolute()) for place in places))
-    raise InputError(f"there is no {kind} at {tried}")
+    tried = dict.fromkeys(str(place.absolute()) for place in places)  # each only once
+    raise InputError(f"there is no {kind} at {' or '.join(tried)}")

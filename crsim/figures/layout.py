@@ -26,16 +26,15 @@ from matplotlib.transforms import offset_copy
 from crsim.figures.drawn import drawn_on, find_drawn
 from crsim.figures.legend import (
     NOTE_POINTS,
+    Key,
     LegendBelow,
     is_constrained,
     legend_height,
     put_figure_legend,
     put_legend,
 )
-from crsim.figures.legend import Key as Key
 from crsim.figures.style import GREY, PAGE_WIDTH, PANEL, TRUETYPE_FONTS, styled
-from crsim.figures.text import SMALL, column_of, fitted, height_of
-from crsim.figures.text import room_of as room_of
+from crsim.figures.text import SMALL, column_of, height_of, room_of, wrap_to_fit
 
 _EDGE = 0.06  # between text and the edge of the figure
 _TITLE_POINTS = 10
@@ -119,8 +118,8 @@ def add_heading(figure: Figure, title: str, subtitle: str = "") -> None:
     """Write a title at the top left of the figure, and a smaller, grey subtitle under it."""
     width = figure.get_figwidth() - 2 * _EDGE
     left = _EDGE / figure.get_figwidth()
-    title = fitted(title, width, _TITLE_POINTS, most_lines=5)
-    subtitle = fitted(subtitle, width, most_lines=5)
+    title = wrap_to_fit(title, width, _TITLE_POINTS, most_lines=5)
+    subtitle = wrap_to_fit(subtitle, width, most_lines=5)
 
     # The layout makes room for one title only, so it ends in empty lines that the subtitle fills.
     padded_title = title + "\n" * len(subtitle.splitlines())
@@ -137,10 +136,10 @@ def add_footnote(figure: Figure, text: str) -> None:
     width = figure.get_figwidth() - 2 * _EDGE
     if figure.legends:  # the layout would put a footnote on top of it, so it joins its notes
         legend = figure.legends[0]
-        lines = fitted(text, width, NOTE_POINTS)
+        lines = wrap_to_fit(text, width, NOTE_POINTS)
         legend.set_title(f"{legend.get_title().get_text()}\n{lines}".strip())
     else:
-        lines = fitted(text, width, _FOOTNOTE_POINTS)
+        lines = wrap_to_fit(text, width, _FOOTNOTE_POINTS)
         footnotes = f"{figure.get_supxlabel()}\n{lines}".strip()
         left = _EDGE / figure.get_figwidth()
         figure.supxlabel(footnotes, x=left, ha="left", size=_FOOTNOTE_POINTS, color=GREY)
@@ -190,7 +189,7 @@ def add_panels(figure: Figure, titles: Sequence[str]) -> list[Axes]:
     title_height = 0.0
     for index, title in enumerate(titles):
         ax = figure.add_subplot(grid[index])
-        lines = fitted(title, panel_width(ax), most_lines=6)
+        lines = wrap_to_fit(title, panel_width(ax), most_lines=6)
         ax.set_title(lines, fontsize=SMALL, pad=3)
         title_height = max(title_height, height_of(lines) + _EDGE)
         panels.append(ax)
@@ -223,10 +222,10 @@ def join_panels(figure: Any, panels: Sequence[Axes]) -> None:
         ax.tick_params(labelleft=column == 0, labelbottom=not has_panel_below)
         ax.set(xlabel="", ylabel="")
         if row == last_row:
-            ax.set_xlabel(fitted(x_label, panel_width(ax) + 2 * _BETWEEN_PANELS), size=SMALL)
+            ax.set_xlabel(wrap_to_fit(x_label, panel_width(ax) + 2 * _BETWEEN_PANELS), size=SMALL)
         if column == 0:
             height = max(_PANEL_SHAPE * room_of(ax), _LOWEST_PANEL) - _BETWEEN_PANELS
-            ax.set_ylabel(fitted(y_label, height), size=SMALL)
+            ax.set_ylabel(wrap_to_fit(y_label, height), size=SMALL)
     share_legend(figure, panels)
 
 
@@ -234,7 +233,7 @@ def add_colour_bar(mappable: Any, panels: list[Axes], label: str, **options: Any
     """Add one colour bar at the right of these panels. `options` go to Matplotlib's `colorbar`."""
     length = 2.4 if room_of(panels[0]) > 4 else 1.8
     defaults: dict[str, Any] = {
-        "label": fitted(label, length, points=9, most_lines=3),
+        "label": wrap_to_fit(label, length, points=9, most_lines=3),
         "aspect": 28 if len(panels) < 4 else 40,
         # Only constrained layout moves the bar aside for text at the right of the axes.
         "pad": 0.025 if is_constrained(panels[0]) else 0.1,

@@ -21,7 +21,7 @@ from matplotlib.transforms import Bbox
 
 from crsim.figures.drawn import drawn_on
 from crsim.figures.style import GREY, styled
-from crsim.figures.text import POINTS_PER_INCH, SMALL, column_of, fitted, room_of, width_of
+from crsim.figures.text import POINTS_PER_INCH, SMALL, column_of, room_of, width_of, wrap_to_fit
 
 # A sample of a mark, and what it means.
 Key = tuple[Artist, str]
@@ -134,7 +134,7 @@ def legend_height(legend: Legend) -> float:
 
 def _wrap_labels(keys: Sequence[Key], width: float) -> list[Key]:
     widest = width - _AROUND_A_LABEL
-    return [(handle, fitted(label, widest, most_lines=6)) for handle, label in keys]
+    return [(handle, wrap_to_fit(label, widest, most_lines=6)) for handle, label in keys]
 
 
 def _legend_arguments(keys: Sequence[Key], width: float) -> dict[str, Any]:
@@ -155,5 +155,5 @@ def _count_columns(labels: Sequence[str], width: float) -> int:
 
 
 def _set_notes(legend: Legend, notes: Sequence[str], width: float) -> None:
-    legend.set_title("\n".join(fitted(note, width, NOTE_POINTS) for note in notes))
+    legend.set_title("\n".join(wrap_to_fit(note, width, NOTE_POINTS) for note in notes))
     legend.get_title().set(size=NOTE_POINTS, color=GREY, multialignment="center")

@@ -30,7 +30,7 @@ def literal(text: str) -> str:
     return _printable(text).replace("$", r"\$")
 
 
-def fitted(text: str, inches: float, points: float = SMALL, *, most_lines: int = 12) -> str:
+def wrap_to_fit(text: str, inches: float, points: float = SMALL, *, most_lines: int = 12) -> str:
     """Break a user's text into lines that are at most `inches` wide, and make it safe to draw.
 
     `textwrap` counts letters, and letters differ in width. So this starts from an estimate of the

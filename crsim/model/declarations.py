@@ -1,6 +1,9 @@
 """The parameters, each declared once, and when each has an effect.
 
-A parameter's check, column, label and documentation all follow from its declaration.
+A parameter's check, column, label and documentation all follow from its declaration in `Declared`.
+There are four kinds: numbers, words such as "moore", formulas such as `accept`, and values with a
+reader of their own, such as `graph`. The second half of this file finds the parameters that cannot
+change any result in a setting, so that the user can be warned of them.
 """
 # ruff: noqa: RUF009
 
@@ -10,6 +13,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, NamedTuple
 
 from crsim.errors import InputError
+from crsim.model.compound import FrozenDict
 from crsim.model.formulas.names import DEFAULT_FORMULAS, PARTNER
 from crsim.model.formulas.syntax import names_of, normalise_formula, number_or_formula
 from crsim.model.founders import normalise_founders
@@ -17,13 +21,19 @@ from crsim.model.graph import MAX_NODES, normalise_graph
 from crsim.model.matching import MATCHINGS, Matching
 from crsim.model.reproduction import REPRODUCTIONS, Reproduction
 from crsim.model.traits import normalise_traits, ranges_as_text
-from crsim.model.values import FrozenDict, Value, one_of, real_number, suggestion, whole_number
+from crsim.model.values import Value, one_of, real_number, suggestion, whole_number
 
 MAX_STATES = 64
 
+# What each value of the parameter `evolve` makes a gene.
+EVOLVED_GENES = {"none": (), "tau": ("tau",), "omega": ("omega",), "both": ("tau", "omega")}
+
+_ZERO_TO_ONE = (0, 1)
+_DOCSTRING_WIDTH = 88
+
 
 class Declaration(NamedTuple):
-    """All that is particular to one parameter. Its type is its annotation."""
+    """All that is particular to one parameter, besides its default and its type."""
 
     label: str  # for an axis
     meaning: str  # for the docstring
@@ -34,115 +44,250 @@ class Declaration(NamedTuple):
     text: Callable[[Any], str] = str  # writes such a value for a table
 
 
-def _declare(default: Any, *described: str, **rest: Any) -> Any:
-    return field(default=default, metadata={"declared": Declaration(*described, **rest)})  # type: ignore[arg-type]
+def _declare(*, default: Any, **declaration: Any) -> Any:
+    """A field of a dataclass that carries a `Declaration`, whose arguments this takes."""
+    return field(default=default, metadata={"declared": Declaration(**declaration)})
 
 
-class UnlessAGraphSays(int):
-    """A number of players that gives way to the size of a graph."""
+class _NotGiven(int):
+    """A default that `is` can tell from the same number typed by the user.
+
+    `Params(graph=g)` takes its players from the graph, but `Params(graph=g, players=30)` must not.
+    """
 
 
-_SHARE = (0, 1)
-
-
-# fmt: off
 @dataclass(frozen=True, kw_only=True)
 class Declared:
     """The fields of `Params`: each with its default, label, meaning, symbol and limits."""
 
-    players: int = _declare(UnlessAGraphSays(30), "Players",
-        "The size of the population. Over 2,000 needs a graph or pairs. A graph of your own sets "
-        "it.", "N", limits=(2, MAX_NODES))
-    iterations: int = _declare(150, "Iterations",
-        "The length of a tournament.", "I", limits=(1, 1_000_000))
-    elite: int = _declare(None, "Elite",
-        "How many survive a generation: two thirds of `players`, unless given.", "X",
-        limits=(1, MAX_NODES))
-    mutation: float = _declare(0.005, "Mutation probability",
-        "The chance that a part of a child's genome mutates.", "μ", limits=_SHARE)
-    pi0: float = _declare(3.0, "Initial expected payoff",
-        "The payoff that a player expects of a stranger.", "π₀")
-    tau: float = _declare(1.6, "Minimum tolerance level",
-        "The lowest expected payoff at which a partner is tolerable.", "τ")
-    omega: float = _declare(0.7, "Memory weight",
-        "The weight of the old expectation when a payoff updates it. At 1 nobody learns, so "
-        "partners are random.", "ω", limits=_SHARE)
-    refusal: float = _declare(1.0, "Refusal payoff",
-        "The payoff for an offer that is refused. Like any payoff, if it is the lowest and is "
-        "negative it also weakens selection, even where nobody receives it.")
-    wallflower: float = _declare(None, "Wallflower payoff",
-        "The payoff for an iteration without a tolerable partner: `tau`, unless given.")
-    sucker: float = _declare(0.0, "Sucker's payoff", "The payoff for cooperating with a defector.")
-    punishment: float = _declare(1.0, "Punishment", "The payoff for mutual defection.")
-    reward: float = _declare(3.0, "Reward", "The payoff for mutual cooperation.")
-    temptation: float = _declare(5.0, "Temptation", "The payoff for defecting on a cooperator.")
-    machine: str = _declare("mealy", "Machine",
-        "Whether a genome's moves belong to its arrows or its states.", words=("mealy", "moore"))
-    states: int = _declare(16, "States", "The states of that machine.", limits=(1, MAX_STATES))
-    evolve: str = _declare("none", "Evolved genes",
-        "Which of τ and ω are genes.", words=("none", "tau", "omega", "both"))
-    sort: str = _declare("bubble", "Sort",
-        "How equally fit players are ranked for the elite.", words=("bubble", "heap", "random"))
-    matching: str = _declare("choice", "Matching",
-        "Who plays whom: those whose offer is accepted, everybody, or lasting pairs.",
-        words=tuple(MATCHINGS))
-    noise: float = _declare(0.0, "Noise", "The chance that a move flips.", limits=_SHARE)
-    reproduction: str = _declare("elite", "Reproduction", "The step that follows a tournament.",
-        words=tuple(REPRODUCTIONS))
-    selection: float = _declare(1.0, "Selection strength",
-        'How much fitness counts under "fermi".', "β", limits=(0, 1e150))
-    crossover: float = _declare(1.0, "Crossover probability",
-        "The chance that a child's genome is cut from two parents.", limits=_SHARE)
-    founders: Any = _declare(None, "Founders",
-        'The first population: random, strategies with their counts as in `{"tit for tat": 29}`, '
-        "or what `Results.population` returns.",
-        read=normalise_founders, text=lambda founders: str(founders or "random"))
-    accept: str = _declare(DEFAULT_FORMULAS["accept"], "Acceptance rule",
-        "A formula: a partner is tolerable unless it gives 0.")
-    appeal: str = _declare(DEFAULT_FORMULAS["appeal"], "Appeal",
-        "A formula: offers go to the tolerable partners for whom it is highest.")
-    learn: str = _declare(DEFAULT_FORMULAS["learn"], "Learning rule",
-        "A formula: the new expectation, after a game or a refusal.")
-    cooperate: str = _declare(DEFAULT_FORMULAS["cooperate"], "Cooperation rule",
-        "A formula: the player cooperates unless it gives 0.")
-    offers: int = _declare(1, "Offers",
-        "How many offers a player makes in an iteration; fewer than `players`.",
-        limits=(1, MAX_NODES - 1))
-    breakup: float = _declare(0.0, "Breakup probability",
-        "The chance that a lasting pair parts although both would stay.", limits=_SHARE)
-    graph: Any = _declare("complete", "Graph",
-        'Who may meet: `"complete"`, `"ring"`, `"ring 6"`, `"lattice"`, `"lattice 8"`, a networkx '
-        'graph, or a file of edges as in `{"from": "edges.csv"}`.', read=normalise_graph)
-    score: str = _declare("mean", "Score",
-        "Whether fitness is the mean of a player's payoffs, or their total per iteration.",
-        words=("mean", "total"))
+    players: int = _declare(
+        default=_NotGiven(30),
+        label="Players",
+        meaning="The size of the population. Over 2,000 needs a graph or pairs. A graph of your "
+        "own sets it.",
+        symbol="N",
+        limits=(2, MAX_NODES),
+    )
+    iterations: int = _declare(
+        default=150,
+        label="Iterations",
+        meaning="The length of a tournament.",
+        symbol="I",
+        limits=(1, 1_000_000),
+    )
+    elite: int = _declare(
+        default=None,
+        label="Elite",
+        meaning="How many survive a generation: two thirds of `players`, unless given.",
+        symbol="X",
+        limits=(1, MAX_NODES),
+    )
+    mutation: float = _declare(
+        default=0.005,
+        label="Mutation probability",
+        meaning="The chance that a part of a child's genome mutates.",
+        symbol="μ",
+        limits=_ZERO_TO_ONE,
+    )
+    pi0: float = _declare(
+        default=3.0,
+        label="Initial expected payoff",
+        meaning="The payoff that a player expects of a stranger.",
+        symbol="π₀",
+    )
+    tau: float = _declare(
+        default=1.6,
+        label="Minimum tolerance level",
+        meaning="The lowest expected payoff at which a partner is tolerable.",
+        symbol="τ",
+    )
+    omega: float = _declare(
+        default=0.7,
+        label="Memory weight",
+        meaning="The weight of the old expectation when a payoff updates it. At 1 nobody learns, "
+        "so partners are random.",
+        symbol="ω",
+        limits=_ZERO_TO_ONE,
+    )
+    refusal: float = _declare(
+        default=1.0,
+        label="Refusal payoff",
+        meaning="The payoff for an offer that is refused. Like any payoff, if it is the lowest "
+        "and is negative it also weakens selection, even where nobody receives it.",
+    )
+    wallflower: float = _declare(
+        default=None,
+        label="Wallflower payoff",
+        meaning="The payoff for an iteration without a tolerable partner: `tau`, unless given.",
+    )
+    sucker: float = _declare(
+        default=0.0,
+        label="Sucker's payoff",
+        meaning="The payoff for cooperating with a defector.",
+    )
+    punishment: float = _declare(
+        default=1.0,
+        label="Punishment",
+        meaning="The payoff for mutual defection.",
+    )
+    reward: float = _declare(
+        default=3.0,
+        label="Reward",
+        meaning="The payoff for mutual cooperation.",
+    )
+    temptation: float = _declare(
+        default=5.0,
+        label="Temptation",
+        meaning="The payoff for defecting on a cooperator.",
+    )
+    machine: str = _declare(
+        default="mealy",
+        label="Machine",
+        meaning="Whether a genome's moves belong to its arrows or its states.",
+        words=("mealy", "moore"),
+    )
+    states: int = _declare(
+        default=16,
+        label="States",
+        meaning="The states of that machine.",
+        limits=(1, MAX_STATES),
+    )
+    evolve: str = _declare(
+        default="none",
+        label="Evolved genes",
+        meaning="Which of τ and ω are genes.",
+        words=tuple(EVOLVED_GENES),
+    )
+    sort: str = _declare(
+        default="bubble",
+        label="Sort",
+        meaning="How equally fit players are ranked for the elite.",
+        words=("bubble", "heap", "random"),
+    )
+    matching: str = _declare(
+        default="choice",
+        label="Matching",
+        meaning="Who plays whom: those whose offer is accepted, everybody, or lasting pairs.",
+        words=tuple(MATCHINGS),
+    )
+    noise: float = _declare(
+        default=0.0,
+        label="Noise",
+        meaning="The chance that a move flips.",
+        limits=_ZERO_TO_ONE,
+    )
+    reproduction: str = _declare(
+        default="elite",
+        label="Reproduction",
+        meaning="The step that follows a tournament.",
+        words=tuple(REPRODUCTIONS),
+    )
+    selection: float = _declare(
+        default=1.0,
+        label="Selection strength",
+        meaning='How much fitness counts under "fermi".',
+        symbol="β",
+        limits=(0, 1e150),
+    )
+    crossover: float = _declare(
+        default=1.0,
+        label="Crossover probability",
+        meaning="The chance that a child's genome is cut from two parents.",
+        limits=_ZERO_TO_ONE,
+    )
+    founders: Any = _declare(
+        default=None,
+        label="Founders",
+        meaning='The first population: random, strategies with their counts as in `{"tit for '
+        'tat": 29}`, or what `Results.population` returns.',
+        read=normalise_founders,
+        text=lambda founders: str(founders or "random"),
+    )
+    accept: str = _declare(
+        default=DEFAULT_FORMULAS["accept"],
+        label="Acceptance rule",
+        meaning="A formula: a partner is tolerable unless it gives 0.",
+    )
+    appeal: str = _declare(
+        default=DEFAULT_FORMULAS["appeal"],
+        label="Appeal",
+        meaning="A formula: offers go to the tolerable partners for whom it is highest.",
+    )
+    learn: str = _declare(
+        default=DEFAULT_FORMULAS["learn"],
+        label="Learning rule",
+        meaning="A formula: the new expectation, after a game or a refusal.",
+    )
+    cooperate: str = _declare(
+        default=DEFAULT_FORMULAS["cooperate"],
+        label="Cooperation rule",
+        meaning="A formula: the player cooperates unless it gives 0.",
+    )
+    offers: int = _declare(
+        default=1,
+        label="Offers",
+        meaning="How many offers a player makes in an iteration; fewer than `players`.",
+        limits=(1, MAX_NODES - 1),
+    )
+    breakup: float = _declare(
+        default=0.0,
+        label="Breakup probability",
+        meaning="The chance that a lasting pair parts although both would stay.",
+        limits=_ZERO_TO_ONE,
+    )
+    graph: Any = _declare(
+        default="complete",
+        label="Graph",
+        meaning='Who may meet: `"complete"`, `"ring"`, `"ring 6"`, `"lattice"`, `"lattice 8"`, a '
+        'networkx graph, or a file of edges as in `{"from": "edges.csv"}`.',
+        read=normalise_graph,
+    )
+    score: str = _declare(
+        default="mean",
+        label="Score",
+        meaning="Whether fitness is the mean of a player's payoffs, or their total per iteration.",
+        words=("mean", "total"),
+    )
     # This stays last: in a table, the columns after it are the constant traits.
-    traits: Mapping[str, Any] = _declare(FrozenDict(), "Evolving traits",
-        'Up to 8 names of your own for formulas: constants as in `{"patience": 0.5}`, or genes as '
-        'in `{"loyalty": {"low": 0, "high": 1}}`.', read=normalise_traits, text=ranges_as_text)
+    traits: Mapping[str, Any] = _declare(
+        default=FrozenDict(),
+        label="Evolving traits",
+        meaning='Up to 8 names of your own for formulas: constants as in `{"patience": 0.5}`, or '
+        'genes as in `{"loyalty": {"low": 0, "high": 1}}`.',
+        read=normalise_traits,
+        text=ranges_as_text,
+    )
 
-    # Each number that was given as a formula of others, with that formula. No part of equality.
+    # `ClassVar` only keeps these two from being fields, so that they are no part of equality.
+    # Each number that was given as a formula of others, with that formula.
     follows: ClassVar[Mapping[str, str]] = FrozenDict()
-    # Those, and with them formulas such as "1 / 3", which give them more digits than a float has.
-    _formulas: ClassVar[Mapping[str, str]] = FrozenDict()
-    _changes: ClassVar[Mapping[str, Any]]
-# fmt: on
+    # The values that differ from their default.
+    _off_default: ClassVar[Mapping[str, Any]]
 
 
 DECLARED: dict[str, Declaration] = {
     each.name: each.metadata["declared"] for each in fields(Declared)
 }
 PARAMETERS = tuple(DECLARED)
+# The parameters whose value is a word, each with the words that it allows.
 CHOICES = {name: declared.words for name, declared in DECLARED.items() if declared.words}
 # The numeric parameters, each with its type.
-NUMBERS: dict[str, Any] = {f.name: f.type for f in fields(Declared) if f.type in (int, float)}
+NUMBERS: dict[str, Any] = {
+    each.name: each.type for each in fields(Declared) if each.type in (int, float)
+}
 # Those of them that are the same for every player. A formula may name them.
 CONSTANTS = tuple(name for name in NUMBERS if name not in ("tau", "omega"))
 
 DEFAULTS: dict[str, Any] = {each.name: each.default for each in fields(Declared)}
+# The defaults that are derived from another parameter. In `DEFAULTS` these are None.
+DERIVED_DEFAULTS: dict[str, Callable[..., Any]] = {
+    "elite": lambda value_of: round(2 * value_of("players") / 3),
+    "wallflower": lambda value_of: value_of("tau"),
+}
 
 
 def check_parameter_name(key: object, traits: Iterable[str] = ()) -> None:
+    """Refuse a key that is no parameter. The message may suggest one of the `traits` instead."""
     if key not in DECLARED:
         raise InputError(
             f"unknown parameter {key!r:.80}.{suggestion(str(key), [*PARAMETERS, *traits])} "
@@ -161,10 +306,13 @@ def normalise(name: str, value: object) -> Any:
         return number_or_formula(name, value, check_number)
     if declared.words:
         return one_of(name, value, declared.words)
-    return declared.read(value) if declared.read else normalise_formula(name, value)
+    if declared.read:
+        return declared.read(value)
+    return normalise_formula(name, value)
 
 
 def check_number(name: str, value: object) -> Any:
+    """A numeric parameter's value as an int or a float, if it is within the declared limits."""
     check: Any = whole_number if NUMBERS[name] is int else real_number
     return check(name, value, *DECLARED[name].limits)
 
@@ -176,18 +324,39 @@ def cell(name: str, value: Any) -> Value:
 
 
 def documentation() -> str:
-    """Every parameter, as the "Parameters" of a docstring."""
-    return "\n".join(map(_documented, PARAMETERS))
+    """Every parameter, as the section "Parameters" of a NumPy-style docstring."""
+    entries = []
+    for name in PARAMETERS:
+        description = textwrap.fill(_description(DECLARED[name]), _DOCSTRING_WIDTH)
+        entries.append(_docstring_heading(name))
+        entries.append(textwrap.indent(description, "    "))
+    return "\n".join(entries)
 
 
-def _documented(name: str) -> str:
-    declared, default = DECLARED[name], DEFAULTS[name]
-    kind = NUMBERS[name].__name__ if name in NUMBERS else "object" if declared.read else "str"
-    meaning = declared.meaning + (f" The symbol is {declared.symbol}." if declared.symbol else "")
-    meaning += f" One of {', '.join(map(repr, declared.words))}." if declared.words else ""
-    meaning += " From {:,} to {:,}.".format(*declared.limits) if declared.limits else ""
-    head = f"{name} : {kind}, " + ("optional" if default in (None, {}) else f"default {default!r}")
-    return f"{head}\n{textwrap.indent(textwrap.fill(meaning, 88), '    ')}"
+def _docstring_heading(name: str) -> str:
+    """As in "tau : float, default 1.6"."""
+    if name in NUMBERS:
+        type_name = NUMBERS[name].__name__
+    elif DECLARED[name].read:
+        type_name = "object"
+    else:
+        type_name = "str"
+    if DEFAULTS[name] in (None, {}):
+        return f"{name} : {type_name}, optional"
+    return f"{name} : {type_name}, default {DEFAULTS[name]!r}"
+
+
+def _description(declared: Declaration) -> str:
+    sentences = [declared.meaning]
+    if declared.symbol:
+        sentences.append(f"The symbol is {declared.symbol}.")
+    if declared.words:
+        quoted = ", ".join(repr(word) for word in declared.words)
+        sentences.append(f"One of {quoted}.")
+    if declared.limits:
+        low, high = declared.limits
+        sentences.append(f"From {low:,} to {high:,}.")
+    return " ".join(sentences)
 
 
 def matching_of(params: Declared) -> Matching:
@@ -200,28 +369,82 @@ def reproduction_of(params: Declared) -> Reproduction:
     return REPRODUCTIONS[params.reproduction]
 
 
+def _used_by_any(rules: Iterable[Matching | Reproduction]) -> set[str]:
+    names: set[str] = set()
+    for rule in rules:
+        names.update(rule.uses)
+    return names
+
+
 # The parameters that only some matchings use, and those that only some rules of reproduction use.
-_OF_MATCHINGS = {name for matching in MATCHINGS.values() for name in matching.uses}
-_OF_REPRODUCTIONS = {name for rule in REPRODUCTIONS.values() for name in rule.uses}
-_EVOLVED = {"none": (), "tau": ("tau",), "omega": ("omega",), "both": ("tau", "omega")}
-_MAY_BE_IGNORED = {"tau", "omega", "pi0"} | _OF_MATCHINGS | _OF_REPRODUCTIONS
+_OF_MATCHINGS = _used_by_any(MATCHINGS.values())
+_OF_REPRODUCTIONS = _used_by_any(REPRODUCTIONS.values())
+# These act only through the formulas `accept`, `appeal`, `learn` and `cooperate`.
+_OF_FORMULAS = {"tau", "omega", "pi0"}
+_MAY_BE_IGNORED = _OF_MATCHINGS | _OF_REPRODUCTIONS | _OF_FORMULAS
 
 
-def _idle(params: Declared) -> dict[str, str]:
-    """The parameters for which the others leave no part, each with the reason."""
+def ignored_parameters(params: Declared) -> dict[str, str]:
+    """The parameters that were given a value to no effect, each with the reason.
+
+    For example: {"selection": 'reproduction = "elite"'}.
+    """
+    given = [name for name in params._off_default if name not in params.follows]
+    candidates = [name for name in given if name in _MAY_BE_IGNORED]
+    if not candidates:
+        return {}
+    reasons = _unused_by_the_rules(params)
+    for gene in EVOLVED_GENES[params.evolve]:
+        reasons[gene] = f'evolve = "{params.evolve}"'
+    # The rest act through formulas. If the matching has no use for `accept`, that is why they fail.
+    other_reason = reasons.get("accept", "formulas that do not depend on it")
+    used = names_in_use(params)
+    return {name: reasons.get(name, other_reason) for name in candidates if name not in used}
+
+
+def names_in_use(params: Declared) -> set[str]:
+    """The parameters and traits that have an effect, directly or through a derived parameter."""
+    used = set(PARAMETERS).difference(_unused_by_the_rules(params), _OF_FORMULAS, params.traits)
+
+    # π₀ and `learn` only shape what players expect, so they count if a decision looks at that.
+    decisions = [key for key in DEFAULT_FORMULAS if key in used and key != "learn"]
+    if any("expected" in names_of(getattr(params, key)) for key in decisions):
+        used.add("pi0")
+    else:
+        used.discard("learn")
+
+    formulas = [key for key in DEFAULT_FORMULAS if key in used]
+    for key in formulas:
+        used |= _names_in_formula(params, key)
+    used.difference_update(EVOLVED_GENES[params.evolve])  # each player has its own
+    used |= _payoffs_that_shift_the_weights(params)
+    return _with_inputs_of_derived(params, used)
+
+
+def _unused_by_the_rules(params: Declared) -> dict[str, str]:
+    """The parameters that the matching, reproduction and graph leave no part, with the reason."""
     matching = matching_of(params)
-    idle = {}
+    reasons = {}
     for name in _OF_MATCHINGS.difference(matching.uses):
-        idle[name] = f'matching = "{params.matching}"'
+        reasons[name] = f'matching = "{params.matching}"'
     for name in _OF_REPRODUCTIONS.difference(reproduction_of(params).uses):
-        idle[name] = f'reproduction = "{params.reproduction}"'
+        reasons[name] = f'reproduction = "{params.reproduction}"'
     if params.graph != "complete":
-        idle.setdefault("sort", "a graph")
+        reasons.setdefault("sort", "a graph")
     elif matching.has_lasting_pairs and params.players % 2 == 0:
-        idle["wallflower"] = 'matching = "pairs" and an even number of players'
+        reasons["wallflower"] = f'matching = "{params.matching}" and an even number of players'
     if matching.has_offers and params.accept == "1":
-        idle |= dict.fromkeys(["refusal", "wallflower"], 'accept = "1"')
-    return idle
+        reasons["refusal"] = 'accept = "1"'
+        reasons["wallflower"] = 'accept = "1"'
+    return reasons
+
+
+def _names_in_formula(params: Declared, key: str) -> set[str]:
+    """The names that the formula `key` reads. `partner_tau` counts as `tau`."""
+    names = {name.removeprefix(PARTNER) for name in names_of(getattr(params, key))}
+    if key not in params._off_default:  # a default formula never means a trait
+        names.difference_update(params.traits)
+    return names
 
 
 def weights_rest_on_payoffs(params: Declared) -> bool:
@@ -229,37 +452,27 @@ def weights_rest_on_payoffs(params: Declared) -> bool:
     return params.score == "mean" and reproduction_of(params).draws_parents_by_weight
 
 
-def names_in_use(params: Declared) -> set[str]:
-    """The parameters and traits that have an effect, directly or through what follows them."""
-    idle = {*_idle(params), "tau", "omega", "pi0", *params.traits}  # unless a formula names them
-    keys = [key for key in DEFAULT_FORMULAS if key not in idle and key != "learn"]
-    if any("expected" in names_of(getattr(params, key)) for key in keys):
-        idle.remove("pi0")
-        keys += [] if "learn" in idle else ["learn"]
-    else:
-        idle.add("learn")
-    used = set(PARAMETERS) - idle
-    for key in keys:
-        names = {name.removeprefix(PARTNER) for name in names_of(getattr(params, key))}
-        used |= names if key in params._changes else names - params.traits.keys()
-    used -= set(_EVOLVED[params.evolve])
-    if weights_rest_on_payoffs(params):  # a payoff then counts even if nobody receives it
-        lowest = min(0, params.reward, params.sucker, params.temptation, params.punishment)
-        used |= {name for name in ("refusal", "wallflower") if getattr(params, name) < lowest}
-        if params.tau < lowest:  # a wallflower payoff that was left out would follow it down
-            used.add("wallflower")
-    rules = {**({} if "wallflower" in params._changes else {"wallflower": "tau"}), **params.follows}
-    while more := {n for name in used & rules.keys() for n in names_of(rules[name])} - used:
-        used |= more
-    return used
+def _payoffs_that_shift_the_weights(params: Declared) -> set[str]:
+    """Which of `refusal` and `wallflower` count even if nobody receives them. See `weights.py`."""
+    if not weights_rest_on_payoffs(params):
+        return set()
+    lowest = min(0, params.reward, params.sucker, params.temptation, params.punishment)
+    names = {name for name in ("refusal", "wallflower") if getattr(params, name) < lowest}
+    if params.tau < lowest:  # a wallflower payoff that was left out would follow it down
+        names.add("wallflower")
+    return names
 
 
-def ignored_parameters(params: Declared) -> dict[str, str]:
-    """The parameters that were given a value to no effect, each with the reason."""
-    given = [k for k in params._changes if k in _MAY_BE_IGNORED and k not in params.follows]
-    if not given:
-        return {}
-    reasons = _idle(params) | dict.fromkeys(_EVOLVED[params.evolve], f'evolve = "{params.evolve}"')
-    other = reasons.get("accept", "formulas that do not depend on it")
-    used = names_in_use(params)
-    return {name: reasons.get(name, other) for name in given if name not in used}
+def _with_inputs_of_derived(params: Declared, names: set[str]) -> set[str]:
+    """`names`, and everything that their values are derived from, directly or in several steps."""
+    formulas = dict(params.follows)
+    if "wallflower" not in params._off_default:
+        formulas.setdefault("wallflower", "tau")
+    found = set(names)
+    to_visit = [name for name in formulas if name in names]
+    while to_visit:
+        formula = formulas[to_visit.pop()]
+        new_names = names_of(formula) - found
+        found |= new_names
+        to_visit += [name for name in new_names if name in formulas]
+    return found

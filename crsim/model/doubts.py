@@ -1,228 +1,339 @@
-"""Parameters that are allowed, but probably do not test what their author thinks."""
+"""Warnings about parameters that are allowed, but probably do not test what their author thinks.
+
+Each check looks at one set of parameters, and returns a `Doubt` or None. A public function warns of
+every doubt about its parameters. An experiment may have thousands of settings, so it gets one
+warning for each kind of doubt, which says how many settings it concerns.
+"""
 
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
-from crsim.model.declarations import ignored_parameters, names_in_use
+from crsim.model.declarations import ignored_parameters, matching_of, names_in_use, reproduction_of
 from crsim.model.formulas.syntax import names_of
 from crsim.model.founders import Lineup, read_strategy
 from crsim.model.genome import Player
 from crsim.model.labels import machines_make_no_move
 from crsim.model.machine import Machine
-from crsim.model.params import (
-    LEAVE_OUT,
-    SLACK,
-    Params,
-    evolved_genes,
-    given_values,
-    own_formulas,
-)
-from crsim.model.values import meant, number_text
+from crsim.model.params import LEAVE_OUT, SLACK, Params, evolved_genes, own_formulas, request_of
+from crsim.model.traits import constant_traits
+from crsim.model.values import intended_decimal, number_text
 from crsim.model.weights import unpaid_but_weighing
 
-_MOST_NAMED = 4
+_MOST_NAMED = 4  # values in a warning about rounding
+_PAPERS_REWARD = 3
+_PAPERS_PUNISHMENT = 1
+# Formulas that give the paper's values in the paper's game, and that scale with any other game.
 _SCALED = {
-    "tau": '"punishment + 0.3 * (reward - punishment)"',
-    "pi0": '"reward"',
-    "refusal": '"punishment"',
+    "tau": "punishment + 0.3 * (reward - punishment)",
+    "pi0": "reward",
+    "refusal": "punishment",
 }
 
 
+class Doubt(NamedTuple):
+    """Something that is probably not meant."""
+
+    kind: str  # what is wrong, in words that are the same for every setting that has this doubt
+    advice: str  # what follows from it, and what to do
+    details: str = ""  # this setting's values, as in "(pi0 = 1, tau = 1.6)"
+
+    def sentence(self, scope: str = "") -> str:
+        """The warning. `scope` says which settings it concerns."""
+        problem = f"{self.kind} {self.details}".strip()
+        return f"{problem}{scope}: {self.advice}"
+
+
+class NoEffect(NamedTuple):
+    """A parameter or a trait that was given a value, although no result depends on it."""
+
+    name: str
+    reason: str
+    remedy: str
+
+    def sentence(self, scope: str = "") -> str:
+        """The warning. `scope` says which settings it concerns."""
+        return f"{self.name} has no effect {self.reason}{scope}. {self.remedy}"
+
+
 def doubts_about(all_params: Sequence[Params], experiment: str) -> list[str]:
-    """One warning for each kind of fault in an experiment's settings, with its remedy."""
+    """One warning for each kind of doubt about an experiment's settings, with its remedy."""
+    noun = "settings" if len(all_params) > 1 else "setting"
 
-    def among(count: int) -> str:
-        of = f"{len(all_params):,} setting{'s' * (len(all_params) > 1)}"
-        return f", in {count:,} of {of} of {experiment}"
+    def scope(count: int) -> str:
+        return f", in {count:,} of {len(all_params):,} {noun} of {experiment}"
 
-    found = [
-        f"{name} has no effect {reason}{among(count)}. {remedy}"
-        for (name, reason, remedy), count in _without_effect(all_params).items()
-    ]
-    kinds = defaultdict(list)
-    for fault in filter(None, (check(params) for check in _CHECKS for params in all_params)):
-        kinds[fault[0].partition(" (")[0]].append(fault)
-    found += [f"{same[0][0]}{among(len(same))}: {same[0][1]}" for same in kinds.values()]
-    return found + rounding_doubts(all_params)
+    sentences = []
+    for no_effect, count in _without_effect(all_params).items():
+        sentences.append(no_effect.sentence(scope(count)))
+
+    by_kind = defaultdict(list)
+    for check in _CHECKS:
+        for params in all_params:
+            doubt = check(params)
+            if doubt:
+                by_kind[doubt.kind].append(doubt)
+    for same_kind in by_kind.values():
+        sentences.append(same_kind[0].sentence(scope(len(same_kind))))
+
+    return sentences + rounding_doubts(all_params)
 
 
 def warn_of_doubts(params: Params, machines: Iterable[Machine] | None = None) -> None:
-    """For a public function that takes `params`: the warnings point at its caller.
+    """Warn of each doubt about `params`. The warnings point at the caller of our caller.
 
     Give `machines` if they play in place of the founders. Such players may have values of their
     own, so the setting's τ and traits are then not judged.
     """
     if machines is None:
-        faults = [check(params) for check in _CHECKS]
-        found = [f"{name} has no effect {_UNUSED[0]}. {_UNUSED[1]}" for name in _unused(params)]
+        sentences = [no_effect.sentence() for no_effect in _unused_traits(params)]
+        doubts = [check(params) for check in _CHECKS]
     else:
         machines = list(machines)
-        faults = [
-            _off_scale(params),
-            _blind_to_slips(params, machines),
+        sentences = []
+        doubts = [
+            _not_scaled_to_the_game(params),
+            _pavlov_under_noise(params, machines),
             _machines_unconsulted(params, machines),
         ]
-        found = []
-    for doubt in (*found, *(": ".join(f) for f in faults if f), *rounding_doubts([params])):
-        warnings.warn(doubt, stacklevel=3)
+    sentences += [doubt.sentence() for doubt in doubts if doubt]
+    sentences += rounding_doubts([params])
+    for sentence in sentences:
+        warnings.warn(sentence, stacklevel=3)
 
 
 def warn_of_weakened_selection(params: Params, players: Sequence[Player]) -> None:
-    """For a public function in which `players` reproduce: the warning points at its caller."""
-    if fault := _weakened_selection(params, players):
-        warnings.warn(": ".join(fault), stacklevel=3)
+    """Warn if a payoff that none of these `players` can receive weakens selection among them."""
+    doubt = _weakened_selection(params, players)
+    if doubt:
+        warnings.warn(doubt.sentence(), stacklevel=3)
 
 
-# What is wrong, with its values in round brackets; then what follows from it and what to do.
-Fault = tuple[str, str] | None
+def _given_values(params: Params) -> dict[str, Any]:
+    """The values that the user gave, with each trait under its own name."""
+    request = request_of(params)
+    parameters = {name: value for name, value in request.values.items() if name != "traits"}
+    return {**parameters, **request.traits}
 
-_UNUSED = ("since no formula that plays a part uses that trait", "Name it in one, or leave it out.")
+
+def _with_values(params: Params, names: Iterable[str]) -> str:
+    """As in "pi0 = 1, tau = 1.6"."""
+    return ", ".join(f"{name} = {number_text(getattr(params, name))}" for name in names)
 
 
-def _unused(params: Params) -> list[str]:
+def _unused_traits(params: Params) -> list[NoEffect]:
     """The constant traits that nothing uses. A gene that nothing uses is a control for drift."""
-    constant = [name for name, value in params.traits.items() if isinstance(value, float)]
-    used = names_in_use(params) if constant else ()
-    return [name for name in constant if name not in used]
+    traits = constant_traits(params.traits)
+    if not traits:
+        return []
+    used = names_in_use(params)
+    reason = "since no formula that plays a part uses that trait"
+    remedy = "Name it in one, or leave it out."
+    return [NoEffect(name, reason, remedy) for name in traits if name not in used]
 
 
-def _without_effect(all_params: Sequence[Params]) -> Counter[tuple[str, str, str]]:
-    """Each value without an effect, with its reason and remedy, and the settings that have it.
-
-    A control may well ignore a value that the other settings need. That is passed over, unless
-    some settings differ in nothing else.
-    """
-    idle: defaultdict[str, list[tuple[Params, str, str]]] = defaultdict(list)
+def _without_effect(all_params: Sequence[Params]) -> Counter[NoEffect]:
+    """Each value without an effect that deserves a warning, with the number of its settings."""
+    cases_by_name: defaultdict[str, list[tuple[Params, NoEffect]]] = defaultdict(list)
     for params in all_params:
         for name, reason in ignored_parameters(params).items():
-            idle[name].append((params, f"with {reason}", LEAVE_OUT))
-        for name in _unused(params):
-            idle[name].append((params, *_UNUSED))
-    found: Counter[tuple[str, str, str]] = Counter()
-    for name, cases in idle.items():
-        having = [each for each in all_params if name in given_values(each)]
-        values = defaultdict(set)
-        for params in all_params:
-            values[_all_but(params, name)].add(given_values(params).get(name))
-        if len(cases) == len(having) or any(len(values[_all_but(p, name)]) > 1 for p, *_ in cases):
-            found.update((name, reason, remedy) for _, reason, remedy in cases)
-    return found
+            cases_by_name[name].append((params, NoEffect(name, f"with {reason}", LEAVE_OUT)))
+        for no_effect in _unused_traits(params):
+            cases_by_name[no_effect.name].append((params, no_effect))
+
+    counts: Counter[NoEffect] = Counter()
+    for name, cases in cases_by_name.items():
+        ignoring = [params for params, _ in cases]
+        if not _are_controls(ignoring, name, all_params):
+            counts.update(no_effect for _, no_effect in cases)
+    return counts
 
 
-def _all_but(params: Params, name: str) -> frozenset[tuple[str, object]]:
-    return frozenset((key, value) for key, value in given_values(params).items() if key != name)
+def _are_controls(ignoring: Sequence[Params], name: str, all_params: Sequence[Params]) -> bool:
+    """Whether the settings that are `ignoring` the value `name` look like deliberate controls.
+
+    A round-robin may well ignore a τ that the experiment's other settings need. But it is a mistake
+    if no setting needs the value, or if settings that ignore it differ in nothing else.
+    """
+    having_it = [params for params in all_params if name in _given_values(params)]
+    if len(ignoring) == len(having_it):
+        return False
+
+    def all_else(params: Params) -> frozenset[tuple[str, object]]:
+        given = _given_values(params)
+        given.pop(name, None)
+        return frozenset(given.items())
+
+    values_by_all_else = defaultdict(set)
+    for params in all_params:
+        values_by_all_else[all_else(params)].add(_given_values(params).get(name))
+    return all(len(values_by_all_else[all_else(params)]) == 1 for params in ignoring)
 
 
-def _has_threshold(params: Params) -> bool:
-    """Whether tolerance is the paper's, with one τ for all."""
-    is_papers = "accept" not in own_formulas(params) and "tau" not in evolved_genes(params)
-    return is_papers and params.matching != "round-robin"
+def _has_one_threshold(params: Params) -> bool:
+    """Whether players judge their partners by the paper's rule, and all with the same τ."""
+    judges_partners = "accept" in matching_of(params).uses
+    has_papers_rule = "accept" not in own_formulas(params)
+    return judges_partners and has_papers_rule and "tau" not in evolved_genes(params)
 
 
-def _nobody_plays(params: Params) -> Fault:
-    if params.pi0 < params.tau - SLACK and params.matching == "choice" and _has_threshold(params):
-        return (
-            f"pi0 < tau ({_values(params, 'pi0', 'tau')})",
-            "nobody is tolerable at the start, so nobody will ever play. Raise pi0, or lower tau.",
+def _nobody_plays(params: Params) -> Doubt | None:
+    """With π₀ below τ nobody makes a first offer, and so no expectation ever changes."""
+    strangers_are_intolerable = params.pi0 < params.tau - SLACK
+    if strangers_are_intolerable and matching_of(params).has_offers and _has_one_threshold(params):
+        return Doubt(
+            kind="pi0 < tau",
+            details=f"({_with_values(params, ['pi0', 'tau'])})",
+            advice="nobody is tolerable at the start, so nobody will ever play. "
+            "Raise pi0, or lower tau.",
         )
     return None
 
 
-def _off_scale(params: Params) -> Fault:
+def _not_scaled_to_the_game(params: Params) -> Doubt | None:
     """τ, π₀ and the refusal payoff are payoffs too, and the paper's suit only its own game."""
-    reward, punishment = params.reward, params.punishment
-    is_too_strict = params.tau - SLACK > reward
-    if not is_too_strict and (reward, punishment) == (3, 1):
+    tau_is_above_reward = params.tau - SLACK > params.reward
+    has_papers_scale = params.reward == _PAPERS_REWARD and params.punishment == _PAPERS_PUNISHMENT
+    if has_papers_scale and not tau_is_above_reward:
         return None
-    learns = params.omega < 1 or "omega" in evolved_genes(params) or "learn" in own_formulas(params)
-    if params.matching == "round-robin" or not learns or _nobody_plays(params):
+    if not _players_learn(params) or _nobody_plays(params):
         return None
-    given, used = given_values(params), names_in_use(params)
-    game = _values(params, "reward", "punishment")
-    left = [name for name in _SCALED if name not in given and name in used] or ["tau"]
-    remedy = f"Scale to the payoffs, as with {', '.join(f'{k} = {_SCALED[k]}' for k in left)}."
-    if is_too_strict and _has_threshold(params):
-        remedy = remedy if "tau" not in given else "Lower tau."
-        cause = f"tau is above the reward ({_values(params, 'tau', 'reward')})"
-        return cause, f"even a steady cooperator becomes intolerable. {remedy}"
-    misfits = {
-        "tau": not min(punishment, reward) <= params.tau <= max(punishment, reward),
-        "pi0": not min(punishment, reward) <= params.pi0 <= max(reward, params.temptation),
-        "refusal": params.refusal >= max(reward, punishment),
-    }
-    if odd := [name for name in left if misfits[name] and name not in given and name in used]:
-        cause = f"the payoffs have changed ({game}), but not {_values(params, *odd)}"
-        return cause, f"the paper's values mean something else in this game. {remedy}"
+
+    given = _given_values(params)
+    used = names_in_use(params)
+    left_at_default = [name for name in _SCALED if name in used and name not in given]
+    if tau_is_above_reward and _has_one_threshold(params):
+        remedy = "Lower tau." if "tau" in given else _how_to_scale(left_at_default or ["tau"])
+        return Doubt(
+            kind="tau is above the reward",
+            details=f"({_with_values(params, ['tau', 'reward'])})",
+            advice=f"even a steady cooperator becomes intolerable. {remedy}",
+        )
+
+    misfits = [name for name in left_at_default if not _suits_the_game(name, params)]
+    if misfits:
+        game = _with_values(params, ["reward", "punishment"])
+        remedy = _how_to_scale(left_at_default)
+        return Doubt(
+            kind="the payoffs have changed",
+            details=f"({game}), but not {_with_values(params, misfits)}",
+            advice=f"the paper's values mean something else in this game. {remedy}",
+        )
     return None
 
 
-def _follows_a_gene(params: Params) -> Fault:
+def _players_learn(params: Params) -> bool:
+    """Whether the payoffs that players receive can change what they expect."""
+    if "learn" not in matching_of(params).uses:
+        return False
+    return params.omega < 1 or "omega" in evolved_genes(params) or "learn" in own_formulas(params)
+
+
+def _suits_the_game(name: str, params: Params) -> bool:
+    """Whether `tau`, `pi0` or `refusal` lies where it can play the part it has in the paper."""
+    lower = min(params.punishment, params.reward)
+    higher = max(params.punishment, params.reward)
+    if name == "tau":
+        return lower <= params.tau <= higher
+    if name == "pi0":
+        return lower <= params.pi0 <= max(params.reward, params.temptation)
+    return params.refusal < higher
+
+
+def _how_to_scale(names: Iterable[str]) -> str:
+    formulas = ", ".join(f'{name} = "{_SCALED[name]}"' for name in names)
+    return f"Scale to the payoffs, as with {formulas}."
+
+
+def _follows_a_gene(params: Params) -> Doubt | None:
+    """A derived parameter is one number for all, so it cannot follow each player's own τ or ω."""
     for name, formula in params.follows.items():
-        for gene in sorted(names_of(formula).intersection(evolved_genes(params))):
-            return (
-                f"a number follows an evolving gene ({name} = {formula})",
-                f"it takes the parameter {gene}, and not each player's own. For that, name the "
-                "gene in accept, appeal, learn or cooperate.",
+        genes = names_of(formula).intersection(evolved_genes(params))
+        if genes:
+            return Doubt(
+                kind="a number follows an evolving gene",
+                details=f"({name} = {formula})",
+                advice=f"it takes the parameter {min(genes)}, and not each player's own. "
+                "For that, name the gene in accept, appeal, learn or cooperate.",
             )
     return None
 
 
-def _breeds_hybrids(params: Params) -> Fault:
-    if params.mutation or not params.crossover or params.reproduction == "fermi":
+def _breeds_hybrids(params: Params) -> Doubt | None:
+    """Whoever turns mutation off among chosen founders probably wants no new strategies at all."""
+    has_crossover = params.crossover > 0 and "crossover" in reproduction_of(params).uses
+    if params.mutation > 0 or not has_crossover:
         return None
-    if isinstance(params.founders, Lineup) and len(dict(params.founders.machines)) > 1:
-        return (
-            f"mutation is off, but crossover is not ({_values(params, 'crossover')})",
-            "the founders will breed hybrids. To keep to their strategies, set crossover = 0.",
+    if len(set(_founding_strategies(params))) > 1:
+        return Doubt(
+            kind="mutation is off, but crossover is not",
+            details=f"({_with_values(params, ['crossover'])})",
+            advice="the founders will breed hybrids. "
+            "To keep to their strategies, set crossover = 0.",
         )
     return None
 
 
-def _blind_to_slips(params: Params, machines: Iterable[Machine] | None = None) -> Fault:
+def _pavlov_under_noise(params: Params, machines: Iterable[Machine] | None = None) -> Doubt | None:
+    """Pavlov is known for recovering from its own slips, but as a machine it never sees them."""
     if not params.noise or "cooperate" in own_formulas(params):
         return None
     if machines is None:
-        machines = _named_founders(params)
+        machines = _founding_machines(params)
     if any(machine.name in ("Pavlov", "suspicious Pavlov") for machine in set(machines)):
-        return (
-            "Pavlov under noise is not win-stay, lose-shift",
-            "a machine does not see its own slips. For players that do, set "
+        return Doubt(
+            kind="Pavlov under noise is not win-stay, lose-shift",
+            advice="a machine does not see its own slips. For players that do, set "
             'cooperate = "cooperated == partner_cooperated".',
         )
     return None
 
 
-def _machines_unconsulted(params: Params, machines: Iterable[Machine] | None = None) -> Fault:
+def _machines_unconsulted(
+    params: Params, machines: Iterable[Machine] | None = None
+) -> Doubt | None:
+    """Strategies with different machines all play alike if `cooperate` asks no machine."""
     if not machines_make_no_move(params):
         return None
     if machines is None:
-        machines = _named_founders(params)
+        machines = _founding_machines(params)
     if len({machine.minimised() for machine in machines}) > 1:
-        return (
-            "the strategies have different machines, but the formula cooperate never consults them",
-            "their names say nothing about how they play. To use a machine's move, name intends "
-            "in the formula.",
+        return Doubt(
+            kind="the strategies have different machines, "
+            "but the formula cooperate never consults them",
+            advice="their names say nothing about how they play. "
+            "To use a machine's move, name intends in the formula.",
         )
     return None
 
 
-def _named_founders(params: Params) -> list[Machine]:
+def _founding_strategies(params: Params) -> list[str]:
+    """The strategies that the user chose as founders. Random and stored founders give none."""
     if not isinstance(params.founders, Lineup):
         return []
-    return [read_strategy(text)[0] for text, _ in params.founders.machines]
+    return [strategy for strategy, _ in params.founders.machines]
 
 
-def _weakened_selection(params: Params, players: Sequence[Player] = ()) -> Fault:
-    names = unpaid_but_weighing(params, players)
-    if not names:
+def _founding_machines(params: Params) -> list[Machine]:
+    machines = []
+    for strategy in _founding_strategies(params):
+        machine, _ = read_strategy(strategy)
+        machines.append(machine)
+    return machines
+
+
+def _weakened_selection(params: Params, players: Sequence[Player] = ()) -> Doubt | None:
+    """A negative payoff weakens selection even if nobody receives it. `weights.py` says why."""
+    unpaid = unpaid_but_weighing(params, players)
+    if not unpaid:
         return None
-    values = _values(params, *names)
+    values = _with_values(params, unpaid)
     remedies = []
-    if "refusal" in names:
+    if "refusal" in unpaid:
         remedies.append("leave refusal out")
-    if "wallflower" in names:
-        follows_tau = "wallflower" not in given_values(params)
+    if "wallflower" in unpaid:
+        follows_tau = "wallflower" not in _given_values(params)
         if follows_tau:
             values += ", which follows tau"
         if follows_tau and not _uses_tau(params):
@@ -231,10 +342,11 @@ def _weakened_selection(params: Params, players: Sequence[Player] = ()) -> Fault
             remedies.append("set wallflower = 0")
         else:
             remedies.append("leave wallflower out")
-    return (
-        f"nobody can receive the {' or '.join(names)} payoff, yet it weakens selection ({values})",
-        "parents are drawn in proportion to their fitness less the lowest payoff, paid or not. "
-        f"Unless you mean that, {' and '.join(remedies)}.",
+    return Doubt(
+        kind=f"nobody can receive the {' or '.join(unpaid)} payoff, yet it weakens selection",
+        details=f"({values})",
+        advice="parents are drawn in proportion to their fitness less the lowest payoff, "
+        f"paid or not. Unless you mean that, {' and '.join(remedies)}.",
     )
 
 
@@ -243,19 +355,15 @@ def _uses_tau(params: Params) -> bool:
     return "tau" in names_in_use(params.replace(wallflower=0))
 
 
-_CHECKS: tuple[Callable[[Params], Fault], ...] = (
+_CHECKS: tuple[Callable[[Params], Doubt | None], ...] = (
     _nobody_plays,
-    _off_scale,
+    _not_scaled_to_the_game,
     _follows_a_gene,
     _breeds_hybrids,
-    _blind_to_slips,
+    _pavlov_under_noise,
     _machines_unconsulted,
     _weakened_selection,
 )
-
-
-def _values(params: Params, *names: str) -> str:
-    return ", ".join(f"{name} = {number_text(getattr(params, name))}" for name in names)
 
 
 def rounding_doubts(all_params: Iterable[Params]) -> list[str]:
@@ -263,31 +371,33 @@ def rounding_doubts(all_params: Iterable[Params]) -> list[str]:
 
     `numpy.arange(0.7, 1.01, 0.1)` ends in 0.9999999999999999, and the model tells that from 1.
     """
-    found: dict[str, dict[float, None]] = {}
-    for name, value in dict.fromkeys(
-        x for each in all_params for x in _numbers(given_values(each))
-    ):
-        if meant(value) != value:
-            found.setdefault(name, {})[value] = None
-    return [_rounding_doubt(name, list(values)) for name, values in found.items()]
+    given: list[tuple[str, float]] = []
+    for params in all_params:
+        given.extend(_given_floats(params))
+    near_misses = defaultdict(list)
+    for name, value in dict.fromkeys(given):  # each only once, in the order given
+        if intended_decimal(value) != value:
+            near_misses[name].append(value)
+    return [_rounding_doubt(name, values) for name, values in near_misses.items()]
 
 
-def _numbers(values: Mapping[str, object]) -> Iterator[tuple[str, float]]:
-    """Every float with its name, also the ends of a gene's range."""
-    for name, value in values.items():
+def _given_floats(params: Params) -> Iterator[tuple[str, float]]:
+    """Every float that the user gave, with its name. The ends of a gene's range count too."""
+    for name, value in _given_values(params).items():
         if isinstance(value, float):
             yield name, value
         elif isinstance(value, dict):
-            yield from ((f"{name}: {end}", number) for end, number in value.items())
+            for end, number in value.items():
+                yield f"{name}: {end}", number
 
 
 def _rounding_doubt(name: str, values: list[float]) -> str:
     # Whole numbers come first, because the model's special cases lie there.
-    values = sorted(values, key=lambda value: not meant(value).is_integer())
-    pairs = [f"{value!r} is not {meant(value)!r}" for value in values[:_MOST_NAMED]]
-    if more := len(values[_MOST_NAMED:]):
-        pairs.append(f"and so on for {more:,} more")
+    values = sorted(values, key=lambda value: not intended_decimal(value).is_integer())
+    parts = [f"{value!r} is not {intended_decimal(value)!r}" for value in values[:_MOST_NAMED]]
+    if len(values) > _MOST_NAMED:
+        parts.append(f"and so on for {len(values) - _MOST_NAMED:,} more")
     return (
-        f"{name} = {', '.join(pairs)}. A value is used exactly as given, and so small a difference "
+        f"{name} = {', '.join(parts)}. A value is used exactly as given, and so small a difference "
         "can change the results. If it is unintended, round first, as with numpy.round(values, 6)."
     )

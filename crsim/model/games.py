@@ -18,8 +18,10 @@ def game_name(params: Params) -> str:
     payoffs 1, 0, b, 0. It keeps that name however high the temptation b is. Any other tie between
     two games has no name.
     """
-    reward, sucker = params.reward, params.sucker
-    temptation, punishment = params.temptation, params.punishment
+    reward = params.reward
+    sucker = params.sucker
+    temptation = params.temptation
+    punishment = params.punishment
     cooperating_beats_taking_turns = 2 * reward > sucker + temptation
     if temptation > reward > punishment > sucker and cooperating_beats_taking_turns:
         return DILEMMA

@@ -17,10 +17,12 @@ from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from crsim.errors import InputError
+from crsim.model.compound import FrozenDict
+from crsim.model.declarations import PARAMETERS
 from crsim.model.founders import Lineup, Population, read_strategy
-from crsim.model.machine import MOVES, GenomeState, Machine, fitted, reached_states
-from crsim.model.params import PARAMETERS, Params, evolved_genes, gene_ranges
-from crsim.model.values import FrozenDict, suggestion
+from crsim.model.machine import MOVES, GenomeState, Machine, fit_to_genome, reached_states
+from crsim.model.params import Params, evolved_genes, gene_ranges
+from crsim.model.values import suggestion
 
 if TYPE_CHECKING:
     import numpy as np
@@ -311,7 +313,7 @@ def _from_bits(bits: Sequence[int]) -> int:
 
 def spell(machine: Machine, params: Params) -> PartialBits:
     """The bits of a genome that plays as `machine`, with None for its genes and unused states."""
-    machine = fitted(machine, kind=params.machine, states=params.states)
+    machine = fit_to_genome(machine, kind=params.machine, states=params.states)
     values = _field_values(machine, params)
     bits: PartialBits = []
     for number, field in enumerate(genome_fields(params)):

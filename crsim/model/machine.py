@@ -311,7 +311,7 @@ def reached_states(machine: Machine, *, is_moore: bool) -> list[GenomeState]:
     return reached
 
 
-def fitted(machine: Machine, *, kind: str, states: int) -> Machine:
+def fit_to_genome(machine: Machine, *, kind: str, states: int) -> Machine:
     """A form of `machine` that fits a genome of this `kind` with this number of `states`.
 
     That is the machine itself if it fits, and otherwise its minimised form. If neither fits, this

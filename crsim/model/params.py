@@ -1,49 +1,39 @@
-"""A full set of parameters: how it is built and checked, and what follows from it."""
+"""`Params`: a full set of parameters, and the questions that the rest of crsim asks about one.
+
+A `Params` holds two things. Its fields are plain values, one for each parameter, and they are all
+that the simulation, equality and a setting's id depend on. Beside them it keeps the request that
+gives those values (see `request.py`), so that `replace` can recompute the derived parameters.
+"""
 
 import inspect
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from crsim.errors import InputError
-from crsim.model.compound import Compound
-from crsim.model.declarations import CHOICES as CHOICES
-from crsim.model.declarations import CONSTANTS as CONSTANTS
+from crsim.model.compound import Compound, FrozenDict, as_data
 from crsim.model.declarations import (
-    DECLARED,
+    CONSTANTS,
     DEFAULTS,
+    DERIVED_DEFAULTS,
+    EVOLVED_GENES,
     NUMBERS,
     Declared,
-    UnlessAGraphSays,
     cell,
-    check_number,
-    check_parameter_name,
     documentation,
     ignored_parameters,
+    matching_of,
 )
-from crsim.model.declarations import MAX_STATES as MAX_STATES
-from crsim.model.declarations import PARAMETERS as PARAMETERS
-from crsim.model.declarations import matching_of as matching_of
-from crsim.model.declarations import normalise as normalise
-from crsim.model.declarations import reproduction_of as reproduction_of
-from crsim.model.formulas.following import work_out
 from crsim.model.formulas.names import DEFAULT_FORMULAS, known_names, players_names
-from crsim.model.formulas.syntax import WorkedOut, check_names, names_of, normalise_formula
+from crsim.model.formulas.syntax import check_names, names_of, normalise_formula
 from crsim.model.founders import Lineup, Population, read_strategy
-from crsim.model.graph import MAX_NODES, Graph, check_graph
-from crsim.model.machine import fitted
-from crsim.model.traits import (
-    RESERVED_PARAMETERS,
-    both_at_once,
-    normalise_trait,
-    normalise_traits,
-    objection_to,
-    ranges_as_text,
-    trait_ranges,
-)
-from crsim.model.values import FrozenDict, real_number, suggestion, whole_number, within
-from crsim.model.values import Value as Value
+from crsim.model.graph import MAX_NODES, check_graph
+from crsim.model.machine import fit_to_genome
+from crsim.model.request import Request
+from crsim.model.resolution import Resolution, resolve, shortest_request
+from crsim.model.traits import RESERVED_PARAMETERS, constant_traits, ranges_as_text, trait_ranges
+from crsim.model.values import Value, real_number, suggestion, whole_number, within
 
 MAX_PLAYERS = 2000  # where everybody may meet everybody; on a graph or in pairs it is MAX_NODES
 LEAVE_OUT = "Leave it out, or change that."
@@ -53,11 +43,6 @@ LEAVE_OUT = "Leave it out, or change that."
 SLACK = 1e-9
 
 _GENE_RANGES = {"tau": (0.0, 3.0), "omega": (0.0, 1.0)}
-# Defaults that depend on another value, which they get from their argument.
-FOLLOWING_DEFAULTS: dict[str, Callable[..., Any]] = {
-    "elite": lambda value_of: round(2 * value_of("players") / 3),
-    "wallflower": lambda value_of: value_of("tau"),
-}
 _DEFAULT_CELLS = {name: cell(name, value) for name, value in DEFAULTS.items()}
 
 
@@ -80,11 +65,41 @@ class Params(Declared):
     0.1
     """
 
+    # `ClassVar` only keeps this from being a field. Each instance has its own.
+    _request: ClassVar[Request]
+
     def __post_init__(self) -> None:
-        given = {name: value for name, value in vars(self).items() if value is not DEFAULTS[name]}
-        _build(self, given, normalise_traits(self.traits))
+        arguments = {}
+        for name, default in DEFAULTS.items():
+            value = getattr(self, name)
+            if value is not default:
+                arguments[name] = value
+        self._take_values(resolve(Request.from_arguments(arguments)))
         for name, reason in ignored_parameters(self).items():
             warnings.warn(f"{name} has no effect with {reason}. {LEAVE_OUT}", stacklevel=3)
+
+    @classmethod
+    def _from_resolution(cls, resolution: Resolution) -> Self:
+        """Make parameters without the constructor's warnings. An experiment gives those once."""
+        params = object.__new__(cls)
+        params._take_values(resolution)
+        return params
+
+    def _take_values(self, resolution: Resolution) -> None:
+        """Fill this new object, and check that its values suit each other."""
+        request = shortest_request(resolution)
+        follows = {}
+        for name, derivation in request.provenance.derivations.items():
+            if derivation.inputs:
+                follows[name] = derivation.formula
+        # A frozen dataclass refuses assignments, even those of its own methods.
+        self.__dict__.update(
+            resolution.values,
+            follows=FrozenDict(follows),
+            _off_default=resolution.off_default,
+            _request=request,
+        )
+        _check_combination(self)
 
     @classmethod
     def from_dict(cls, values: Mapping[str, object]) -> Self:
@@ -102,16 +117,7 @@ class Params(Declared):
         """
         if not isinstance(values, Mapping):
             raise InputError(f"expected a dictionary of parameters, not {values!r:.80}")
-        values = with_declared_traits(values)
-        traits = normalise_traits(values.get("traits"))
-        for key in values:
-            if key not in traits:
-                check_parameter_name(key, traits)
-        own = {name: trait_value(name, values[name]) for name in traits if name in values}
-        # This bypasses the warnings of `__post_init__`: an experiment gives them once for all.
-        params = object.__new__(cls)
-        _build(params, {key: values[key] for key in values if key not in own}, traits | own)
-        return params
+        return cls._from_resolution(resolve(Request().with_changes(values)))
 
     def replace(self, **changes: object) -> Self:
         """A copy with some values changed.
@@ -128,11 +134,7 @@ class Params(Declared):
         -------
         Params
         """
-        given = as_given(self)
-        if "traits" in changes:
-            for name in normalise_traits(changes["traits"]).keys() & given.keys():
-                raise both_at_once(name)
-        return self.from_dict({**given, **changes})
+        return self._from_resolution(resolve(self._request.with_changes(changes)))
 
     def to_dict(self) -> dict[str, Any]:
         """Every parameter by name, as data that JSON can hold and `from_dict` can read.
@@ -144,7 +146,7 @@ class Params(Declared):
         dict
             A value for each parameter.
         """
-        return self._all(DEFAULTS, off_default(self))
+        return self._every_parameter(DEFAULTS, off_default(self))
 
     def changes(self) -> dict[str, Any]:
         """Like `to_dict`, but only the parameters that are not at their default.
@@ -156,10 +158,11 @@ class Params(Declared):
         dict
             The fewest values from which `from_dict` builds the same numbers.
         """
-        changes = {}
-        for name, value in _with_formulas(self, self._formulas).items():
-            changes[name] = _data(value)
-        # Release 1.2.0 stored "1 / 3" as a float, from which its followers cannot be had again.
+        changes = {name: as_data(value) for name, value in self._request.values.items()}
+        if self._request.provenance.players_from_graph:
+            del changes["players"]
+        # Release 1.2.0 stored "1 / 3" as a float. A formula that names such a number may now give
+        # another result than the stored one, and then only the numbers give these parameters.
         if self.follows and self.from_dict(changes) != self:
             return off_default(self)
         return changes
@@ -172,13 +175,15 @@ class Params(Declared):
         dict
             One number or text for each parameter, and then for each constant trait.
         """
-        found = self._all(_DEFAULT_CELLS, {k: cell(k, x) for k, x in self._changes.items()})
-        return found | {name: x for name, x in self.traits.items() if isinstance(x, float)}
+        changed_cells = {name: cell(name, value) for name, value in self._off_default.items()}
+        return self._every_parameter(_DEFAULT_CELLS, changed_cells) | constant_traits(self.traits)
 
-    def _all(self, defaults: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-        """Every parameter but those whose name a trait has."""
-        following = {name: getattr(self, name) for name in ("players", *FOLLOWING_DEFAULTS)}
-        values = defaults | following | changes
+    def _every_parameter(self, defaults: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+        """`defaults` with `changes`, but without the parameters whose name a trait has."""
+        values = dict(defaults)
+        for name in ("players", *DERIVED_DEFAULTS):  # whose default depends on other values
+            values[name] = getattr(self, name)
+        values.update(changes)
         for name in self.traits:
             values.pop(name, None)
         return values
@@ -187,46 +192,34 @@ class Params(Declared):
 Params.__doc__ = inspect.cleandoc(Params.__doc__ or "").replace("{parameters}", documentation())
 
 
-def trait_value(name: str, value: object) -> Any:
-    """A trait's value that is given under the trait's own name."""
-    # Text is a formula for the trait, unless it can only be meant for a parameter of that name.
-    if name in DECLARED and name not in NUMBERS and isinstance(value, str):
-        try:
-            meant = normalise(name, value)
-        except InputError:
-            meant = None
-        if meant and (
-            name not in DEFAULT_FORMULAS or names_of(meant) & set(known_names(name, (), ()))
-        ):
-            raise both_at_once(name)
-    return normalise_trait(name, value)
+def params_for(request: Request) -> Params:
+    """The parameters that `request` resolves to."""
+    return Params._from_resolution(resolve(request))
 
 
-def with_declared_traits(row: Mapping[str, Any]) -> Mapping[str, Any]:
-    """`row` with its constant traits declared, if it comes from a table, where `traits` is text."""
-    if not isinstance(row.get("traits"), str):
-        return row
-    keys, formulas = list(row), " ".join(str(row.get(key)) for key in DEFAULT_FORMULAS)
-
-    def is_trait(key: str) -> bool:
-        if objection_to(key) or not isinstance(row[key], int | float):
-            return False
-        is_late = keys.index(key) > keys.index("traits")
-        looks_like_one = isinstance(row[key], float) or key in formulas
-        return key not in (*PARAMETERS, "every") or (is_late and looks_like_one)
-
-    constants = {key: row[key] for key in keys if is_trait(key)}
-    return {**row, "traits": normalise_traits(row["traits"]) | constants}
+def request_of(params: Params) -> Request:
+    """The shortest request that resolves to `params`."""
+    return params._request
 
 
 def off_default(params: Params) -> dict[str, Any]:
-    """The values that are not at their default, as data, with formulas of numbers worked out."""
-    return {name: _data(value) for name, value in params._changes.items()}
+    """The values that are not at their default, as JSON holds them. Numbers are never formulas."""
+    return {name: as_data(value) for name, value in params._off_default.items()}
+
+
+def identity(params: Params) -> dict[str, Any]:
+    """What a setting's id is made of: the values that are not at their default."""
+    parts = dict(params._off_default)
+    for name, value in parts.items():
+        if isinstance(value, Compound):
+            parts[name] = value.identity()
+    return parts
 
 
 def formulas_of(params: Params) -> dict[str, str]:
     """The formulas that are needed to work out the derived numbers after a change."""
-    return dict(params._formulas)
+    derivations = params._request.provenance.derivations
+    return {name: derivation.formula for name, derivation in derivations.items()}
 
 
 def with_stored_numbers(values: Mapping[str, object], formulas: Mapping[str, str]) -> Params:
@@ -234,130 +227,34 @@ def with_stored_numbers(values: Mapping[str, object], formulas: Mapping[str, str
 
     The formulas are only checked and remembered. Nothing is worked out.
     """
-    params = Params.from_dict(values)
-    constant_traits = [name for name, value in params.traits.items() if isinstance(value, float)]
-    numbers = [*NUMBERS, *constant_traits]
+    resolution = resolve(Request().with_changes(values))
+    numbers = [*NUMBERS, *constant_traits(resolution.values["traits"])]
     checked = {}
     for name, formula in formulas.items():
         if name not in numbers:
             raise InputError(f"{name!r:.40} is no number, so it cannot follow a formula")
         checked[name] = normalise_formula(name, formula)
         check_names(name, checked[name], numbers)
-    _remember_formulas(params, checked)
-    return params
-
-
-def as_given(params: Params) -> dict[str, Any]:
-    """The fewest values that build `params`, with formulas in place of what they gave."""
-    formulas = {}
-    for name, text in params._formulas.items():
-        formula = WorkedOut(text)
-        formula.number = _number(params, name)
-        formula.inputs = {each: _number(params, each) for each in names_of(text)}
-        formulas[name] = formula
-    given = _with_formulas(params, formulas)
-    if isinstance(params.graph, Graph):
-        given["players"] = UnlessAGraphSays(params.players)
-    return given
-
-
-def _with_formulas(params: Params, formulas: Mapping[str, str]) -> dict[str, Any]:
-    """The values that are not at their default, with `formulas` in place of their numbers."""
-    given = dict(params._changes)
-    traits = dict(params.traits)
-    for name, formula in formulas.items():
-        if name in traits:
-            traits[name] = formula
-        else:
-            given[name] = formula
-    if traits:
-        given["traits"] = FrozenDict(traits)
-    if isinstance(params.graph, Graph):
-        given.pop("players", None)  # the graph says how many there are
-    return given
-
-
-def _number(params: Params, name: str) -> Any:
-    """The value of a constant trait or a numeric parameter."""
-    if name in params.traits:
-        return params.traits[name]
-    return getattr(params, name)
-
-
-def given_values(params: Params) -> dict[str, Any]:
-    """`as_given`, with each trait under its own name."""
-    given = as_given(params)
-    traits = given.pop("traits", {})
-    return {**given, **traits}
+    if checked:
+        resolution = resolution._replace(formulas=checked)
+    return Params._from_resolution(resolution)
 
 
 def resized(params: Params, players: int) -> Params:
     """The same game and rules for so many players with no graph. No formula follows the change."""
-    kept = {k: x for k, x in params._changes.items() if k not in ("elite", "founders", "graph")}
-    offers = {"offers": min(params.offers, players - 1)} if "offers" in kept else {}
-    return Params.from_dict(kept | offers | {"players": players})
+    values = dict(params._off_default)
+    for name in ("elite", "founders", "graph"):
+        values.pop(name, None)
+    if "offers" in values:
+        values["offers"] = min(params.offers, players - 1)
+    values["players"] = players
+    return Params.from_dict(values)
 
 
-def identity(params: Params) -> dict[str, Any]:
-    """What a setting's id is made of."""
-    return {k: x.identity() if isinstance(x, Compound) else x for k, x in params._changes.items()}
-
-
-def _data(value: object) -> Any:
-    return value.data() if isinstance(value, Compound) else value
-
-
-def _build(params: Params, given: dict[str, Any], traits: Mapping[str, Any]) -> None:
-    """Fill `params` with the `given` values, checked, and with defaults for the others."""
-    players = given.get("players", DEFAULTS["players"])
-    given = {
-        name: normalise(name, value)
-        for name, value in given.items()
-        if name != "traits" and not (value is None and name in FOLLOWING_DEFAULTS)
-    }
-    for name in traits.keys() & given.keys():
-        if given[name] != DEFAULTS[name]:
-            raise both_at_once(name)
-    values, defaults = vars(params), dict(DEFAULTS)
-    values.update(DEFAULTS, **given, traits=FrozenDict(traits))
-    if isinstance(params.graph, Graph):
-        defaults["players"] = params.graph.nodes
-    if isinstance(players, UnlessAGraphSays):
-        values["players"] = params.graph.nodes if isinstance(params.graph, Graph) else int(players)
-    numbers = {name: value for name, value in given.items() if name in NUMBERS} | values["traits"]
-    if formulas := {name: value for name, value in numbers.items() if isinstance(value, str)}:
-        _follow(params, formulas)
-    for name, default in FOLLOWING_DEFAULTS.items():
-        defaults[name] = default(values.get)
-        values[name] = values[name] if name in given else defaults[name]
-    values["_changes"] = {k: values[k] for k, default in defaults.items() if values[k] != default}
-    _check_together(params)
-
-
-def _follow(params: Params, formulas: dict[str, str]) -> None:
-    values, traits = vars(params), dict(params.traits)
-    unset = {name: rule for name, rule in FOLLOWING_DEFAULTS.items() if values[name] is None}
-    known = {name: values[name] for name in NUMBERS} | traits
-    for name, number in work_out(formulas, known, unset).items():
-        with within(f'{name} = "{formulas[name]}"'):
-            if name in traits:
-                traits[name] = real_number(name, number)
-            else:
-                values[name] = check_number(name, number)
-    values["traits"] = FrozenDict(traits)
-    _remember_formulas(params, formulas)
-
-
-def _remember_formulas(params: Params, formulas: Mapping[str, str]) -> None:
-    texts = {name: str(formula) for name, formula in formulas.items()}
-    follows = {name: text for name, text in texts.items() if names_of(text)}
-    # Where nothing follows, a formula such as "1 / 3" says no more than its number.
-    if follows:
-        vars(params).update(follows=FrozenDict(follows), _formulas=FrozenDict(texts))
-
-
-def _check_together(params: Params) -> None:
-    if params.players > MAX_PLAYERS and params.graph == "complete" and params.matching != "pairs":
+def _check_combination(params: Params) -> None:
+    """Refuse values that are allowed alone, but not together."""
+    all_may_meet = params.graph == "complete" and not matching_of(params).has_lasting_pairs
+    if all_may_meet and params.players > MAX_PLAYERS:
         raise InputError(
             f"players must be a whole number from 2 to {MAX_PLAYERS:,}, not {params.players}. "
             f'With a graph, or with matching = "pairs", there may be {MAX_NODES:,}.'
@@ -373,46 +270,64 @@ def _check_together(params: Params) -> None:
 
 
 def _check_founders(params: Params) -> None:
-    if isinstance(params.founders, Population) and params.founders.layout != genome_layout(params):
+    """Refuse founders that do not fit into this population, or into its genomes."""
+    founders = params.founders
+    if isinstance(founders, Population) and founders.layout != genome_layout(params):
         raise InputError(
-            f"the stored population has {params.founders.layout}, "
+            f"the stored population has {founders.layout}, "
             f"but this setting has {genome_layout(params)}"
         )
-    if not isinstance(params.founders, Lineup):
-        return
-    if (seats := sum(count for _, count in params.founders.machines)) > params.players:
-        raise InputError(f"there are {seats:,}, but players = {params.players}")
+    if isinstance(founders, Lineup):
+        seats = sum(count for _, count in founders.machines)
+        if seats > params.players:
+            raise InputError(f"there are {seats:,}, but players = {params.players}")
+        for strategy, _ in founders.machines:
+            _check_strategy(strategy, params)
+
+
+def _check_strategy(strategy: str, params: Params) -> None:
+    """Refuse a founder such as "grim with tau=2.2" if no genome of `params` can encode it."""
+    machine, own_genes = read_strategy(strategy)
+    try:
+        fit_to_genome(machine, kind=params.machine, states=params.states)
+    except InputError as error:
+        raise InputError(f"{error}. Raise `states`.") from None
+
     ranges = gene_ranges(params)
-    for text, _ in params.founders.machines:
-        machine, own = read_strategy(text)
-        try:
-            fitted(machine, kind=params.machine, states=params.states)
-        except InputError as error:
-            raise InputError(f"{error}. Raise `states`.") from None
-        for name, value in own.items():
-            if name not in ranges:
-                gene = f"traits = {{ {name} = {{ low = 0, high = 1 }} }}"
-                gene = f'evolve = "{name}"' if name in _GENE_RANGES else gene
-                raise InputError(
-                    f"{name} does not evolve, so no founder can have its own."
-                    f"{suggestion(name, ranges)} Make it a gene with {gene}"
-                )
-            real_number(name, value, *ranges[name])
+    for name, value in own_genes.items():
+        if name not in ranges:
+            if name in _GENE_RANGES:
+                remedy = f'evolve = "{name}"'
+            else:
+                remedy = f"traits = {{ {name} = {{ low = 0, high = 1 }} }}"
+            raise InputError(
+                f"{name} does not evolve, so no founder can have its own."
+                f"{suggestion(name, ranges)} Make it a gene with {remedy}"
+            )
+        low, high = ranges[name]
+        real_number(name, value, low, high)
 
 
 def payoffs(params: Params) -> tuple[float, ...]:
     """The six payoffs in the order of `statistics.Outcome`."""
-    game = (params.reward, params.sucker, params.temptation, params.punishment)
-    return (*game, params.refusal, params.wallflower)
+    return (
+        params.reward,
+        params.sucker,
+        params.temptation,
+        params.punishment,
+        params.refusal,
+        params.wallflower,
+    )
 
 
 def gene_ranges(params: Params) -> dict[str, tuple[float, float]]:
     """What each player carries as a gene, in genome order, with its lowest and highest value."""
-    papers = {name: ends for name, ends in _GENE_RANGES.items() if params.evolve in (name, "both")}
-    return papers | trait_ranges(params.traits)
+    papers_genes = {name: _GENE_RANGES[name] for name in EVOLVED_GENES[params.evolve]}
+    return papers_genes | trait_ranges(params.traits)
 
 
 def evolved_genes(params: Params) -> tuple[str, ...]:
+    """Which of τ, ω and the traits evolve, in genome order."""
     return tuple(gene_ranges(params))
 
 
@@ -424,21 +339,24 @@ def genome_layout(params: Params) -> str:
 
 
 def own_formulas(params: Params) -> tuple[str, ...]:
-    """Which of the four formulas are not at their default."""
-    return tuple(key for key in DEFAULT_FORMULAS if key in params._changes)
+    """Which of `accept`, `appeal`, `learn` and `cooperate` the user has changed."""
+    return tuple(key for key in DEFAULT_FORMULAS if key in params._off_default)
 
 
 def built_in_names(params: Params, key: str) -> frozenset[str]:
     """The names in the formula `key` that mean neither τ, ω nor a trait of one of the players."""
-    traits = params.traits if key in params._changes else ()
+    # A formula at its default never means a trait, whatever the traits are called.
+    traits = params.traits if key in params._off_default else ()
     return names_of(getattr(params, key)).difference(players_names(traits))
 
 
 def has_papers_tournament(params: Params) -> bool:
     """Whether the tournament's rules are exactly the paper's, whatever the payoffs.
 
-    A parameter that is added later counts as another rule.
+    A parameter that is added later counts as another rule, unless it is at its default.
     """
-    if params._changes.keys() - RESERVED_PARAMETERS or params.noise or params.matching == "pairs":
+    matching = matching_of(params)
+    has_later_parameter = not RESERVED_PARAMETERS.issuperset(params._off_default)
+    if has_later_parameter or params.noise or not matching.is_in_the_paper:
         return False
-    return params.matching == "round-robin" or not own_formulas(params)
+    return not any(key in matching.uses for key in own_formulas(params))

@@ -1,4 +1,14 @@
-"""A setting: one full set of parameters with its seed, and how much of it is wanted."""
+"""A setting: one full set of parameters with its seed, and how much of it is wanted.
+
+A setting is what a results directory stores runs of, and what a row of a summary describes. The
+first half of this file deals with one setting. The second deals with the settings of a table: which
+columns they have, which values tell them apart, and how to say that in a note. The seed, the
+parameters and the constant traits are together called a setting's fields.
+
+A trait may have the name of a parameter that a later release added. In a table the name then means
+the trait, and the parameter has no column. `resolve_trait_name_clashes`, `parameter_fields` and
+`is_taken_by_trait` settle that for all tables, as `request.py` does for input.
+"""
 
 import hashlib
 import json
@@ -11,10 +21,11 @@ from difflib import SequenceMatcher
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
-from crsim.model.declarations import PARAMETERS
+from crsim.model.declarations import PARAMETERS, reproduction_of
 from crsim.model.graph import Graph, naming_of, warn_of_other_names
 from crsim.model.params import Params, evolved_genes, identity, off_default
-from crsim.model.traits import both_at_once, trait_ranges
+from crsim.model.request import refuse_clashes
+from crsim.model.traits import constant_traits, trait_ranges
 from crsim.model.values import Value, within_rounding
 
 if TYPE_CHECKING:
@@ -23,8 +34,22 @@ if TYPE_CHECKING:
 
 
 _JSON = json.JSONEncoder(sort_keys=True)
-# What two parameters follow unless they are pinned. The last word of each is that parameter.
-_BY_DEFAULT = {"wallflower": "tau", "elite": "two thirds of players"}
+_DIGITS_IN_AN_ID = 15
+_MOST_FORMULAS_IN_A_NOTE = 4
+
+
+class _DerivedDefault(NamedTuple):
+    """How a note speaks of a default that is derived from another parameter."""
+
+    source: str  # that parameter
+    formula: str
+    verb: str  # which goes before the formula
+
+
+_DERIVED_DEFAULTS = {
+    "wallflower": _DerivedDefault(source="tau", formula="tau", verb="follows"),
+    "elite": _DerivedDefault(source="players", formula="two thirds of players", verb="is"),
+}
 
 
 class Size(NamedTuple):
@@ -55,7 +80,8 @@ class Setting:
     seed: int
     sizes: tuple[Size, ...]
     every: int = 1
-    # The user gave these values, so `resume --set tau=2` must not move a pinned `wallflower`.
+    # Which of `wallflower` and `elite` the user gave as a number, even one that equals the default.
+    # `resume --set tau=2` must not move such a `wallflower`.
     pinned: tuple[str, ...] = field(default=(), compare=False, repr=False)
     # Parameters whose name a trait has in another setting of the same experiment.
     hidden: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
@@ -67,7 +93,7 @@ class Setting:
         The leading letter keeps spreadsheets and CSV readers from taking it for a number.
         """
         text = _JSON.encode([identity(self.params), self.seed])
-        return "s" + hashlib.sha256(text.encode()).hexdigest()[:15]
+        return "s" + hashlib.sha256(text.encode()).hexdigest()[:_DIGITS_IN_AN_ID]
 
     @property
     def runs(self) -> int:
@@ -81,57 +107,136 @@ class Setting:
 
     def to_dict(self) -> dict[str, Value]:
         """The seed, every parameter and each constant trait, by name, as a table has them."""
-        return dict(self._values)
+        return dict(self._row)
 
     @cached_property
-    def _values(self) -> dict[str, Value]:
-        values = {"seed": self.seed, **self.params.columns()}
+    def _row(self) -> dict[str, Value]:
+        row = {"seed": self.seed, **self.params.columns()}
         for name in self.hidden:
-            values.pop(name, None)
-        return values
+            row.pop(name, None)
+        return row
 
     @cached_property
     def follows(self) -> dict[str, str]:
         """Each value that follows others, with its formula, as in {"wallflower": "tau"}."""
-        given = {*off_default(self.params), *self.pinned}
-        rules = {name: rule for name, rule in _BY_DEFAULT.items() if name not in given}
+        formulas = {}
+        for name, default in _DERIVED_DEFAULTS.items():
+            if name not in self._given_fields:
+                formulas[name] = default.formula
         if isinstance(self.params.graph, Graph):
-            rules["players"] = "the graph"
-        return {**rules, **self.params.follows}
+            formulas["players"] = "the graph"
+        formulas.update(self.params.follows)
+        return formulas
 
     @cached_property
-    def _chosen(self) -> frozenset[str]:
-        """The names of the values that are not left to their default."""
-        traits = self.params.traits.keys() & self._values.keys()
-        return frozenset({*off_default(self.params), *traits, *self.pinned, "seed"})
+    def _given_fields(self) -> frozenset[str]:
+        """The fields that are not left to their default. The seed always counts as given."""
+        traits = constant_traits(self.params.traits)
+        return frozenset({"seed", *off_default(self.params), *self.pinned, *traits})
+
+
+def stored_count(start: int, stop: int, every: int) -> int:
+    """How many of the generations start + 1 to stop are stored."""
+    multiples = stop // every - start // every
+    if _has_extra_first_row(start, stop, every):
+        return multiples + 1
+    return multiples
+
+
+def stored_generations(start: int, stop: int, every: int) -> "NDArray[np.int64]":
+    """Those of the generations start + 1 to stop that are stored: 1 and multiples of `every`."""
+    import numpy as np
+
+    first_multiple = (start // every + 1) * every
+    multiples = np.arange(first_multiple, stop + 1, every, dtype=np.int64)
+    if _has_extra_first_row(start, stop, every):
+        return np.insert(multiples, 0, 1)
+    return multiples
+
+
+def _has_extra_first_row(start: int, stop: int, every: int) -> bool:
+    """Whether generation 1 is among start + 1 to stop, and is no multiple of `every`."""
+    return start == 0 and stop > 0 and every > 1
+
+
+def planned_generations(setting: Setting, run: int) -> int:
+    """How many generations were asked for in this run, or 0 if the run was not asked for."""
+    for size in setting.sizes:
+        if run < size.runs:
+            return size.generations
+    return 0
+
+
+def widened(setting: Setting, sizes: Iterable[Size]) -> Setting:
+    """`setting` with `sizes` asked for as well. A size that lies within another is left out."""
+    most_runs_first = sorted({*setting.sizes, *sizes}, reverse=True)
+    kept: list[Size] = []
+    for size in most_runs_first:
+        # With fewer runs than those before it, a size adds something only if they are longer.
+        if not kept or size.generations > kept[-1].generations:
+            kept.append(size)
+    return replace(setting, sizes=tuple(reversed(kept)))
+
+
+def with_names_from(setting: Setting, twin: Setting) -> Setting:
+    """`setting`, with the names of the nodes in `twin` if its own graph has none.
+
+    The two settings have the same id, so their graphs differ at most in their names.
+    """
+    if naming_of(twin.params) and not naming_of(setting.params):
+        return replace(setting, params=setting.params.replace(graph=twin.params.graph))
+    warn_of_other_names(setting.params.graph, twin.params.graph)
+    return setting
+
+
+def followers(setting: Setting, names: Iterable[str]) -> dict[str, str]:
+    """The values that are derived from any of `names`, also indirectly, each with its formula."""
+    moving = set(names)
+    found: dict[str, str] = {}
+    while True:
+        next_step = {}
+        for name, formula in setting.follows.items():
+            inputs = re.findall(r"\w+", formula)  # a formula may be words, such as "the graph"
+            if name not in moving and moving.intersection(inputs):
+                next_step[name] = formula
+        if not next_step:
+            return found
+        found.update(next_step)
+        moving.update(next_step)
 
 
 def resolve_trait_name_clashes(settings: Iterable[Setting]) -> tuple[Setting, ...]:
-    """The settings of one experiment, in all of which a name means the same.
+    """Make each name mean the same in all of these settings, which are to share a table.
 
-    If any has a trait with the name of a parameter, none has a column for that parameter, and none
-    may set it. Call this wherever settings are gathered.
+    If any of them has a trait with the name of a parameter, then none has a column for that
+    parameter, and none may set it. Call this wherever settings are gathered.
     """
     settings = tuple(settings)
-    taken = frozenset(name for each in settings for name in each.params.traits)
-    if not (taken := taken.intersection([*PARAMETERS, "every"])):
+    clashing = frozenset(_trait_names(settings)).intersection([*PARAMETERS, "every"])
+    if not clashing:
         return settings
-    for each in settings:
-        asked = {*off_default(each.params), *(["every"] if each.every > 1 else [])}
-        if both := asked & taken:
-            raise both_at_once(min(both))
-    return tuple(replace(each, hidden=taken.difference(each.params.traits)) for each in settings)
+    resolved = []
+    for setting in settings:
+        asked_for = list(off_default(setting.params))
+        if setting.every > 1:
+            asked_for.append("every")
+        refuse_clashes(asked_for, clashing)
+        resolved.append(replace(setting, hidden=clashing.difference(setting.params.traits)))
+    return tuple(resolved)
 
 
-together = resolve_trait_name_clashes
+def _trait_names(settings: Iterable[Setting]) -> set[str]:
+    """The names that mean a trait in these settings, or in the experiment that they belong to."""
+    names: set[str] = set()
+    for setting in settings:
+        names.update(setting.params.traits, setting.hidden)
+    return names
 
 
 def parameter_fields(settings: Iterable[Setting]) -> list[str]:
     """The parameters that have a column in a table of `settings`: those whose name no trait has."""
-    taken: set[str] = set()
-    for setting in settings:
-        taken.update(setting.params.traits, setting.hidden)
-    return [name for name in PARAMETERS if name not in taken]
+    traits = _trait_names(settings)
+    return [name for name in PARAMETERS if name not in traits]
 
 
 def is_taken_by_trait(column: str, params: Params) -> bool:
@@ -139,60 +244,13 @@ def is_taken_by_trait(column: str, params: Params) -> bool:
     return column in params.traits
 
 
-def stored_count(start: int, stop: int, every: int) -> int:
-    """How many of the generations start + 1 to stop are stored."""
-    return stop // every - start // every + (every > 1 and start == 0 < stop)
-
-
-def stored_generations(start: int, stop: int, every: int) -> "NDArray[np.int64]":
-    """Those of the generations start + 1 to stop that are stored: 1 and multiples of `every`."""
-    import numpy as np
-
-    multiples = np.arange((start // every + 1) * every, stop + 1, every, dtype=np.int64)
-    return np.insert(multiples, 0, 1) if every > 1 and start == 0 < stop else multiples
-
-
-def followers(setting: Setting, names: Iterable[str]) -> dict[str, str]:
-    """The values that move when any of `names` does, each with its formula."""
-    moved, found = set(names), dict[str, str]()
-    while more := {
-        name: rule
-        for name, rule in setting.follows.items()
-        if name not in moved and not moved.isdisjoint(re.findall(r"\w+", rule))
-    }:
-        found |= more
-        moved |= more.keys()
-    return found
-
-
-def widened(setting: Setting, sizes: Iterable[Size]) -> Setting:
-    """`setting` with `sizes` asked for as well."""
-    kept: list[Size] = []
-    for size in sorted({*setting.sizes, *sizes}, reverse=True):
-        if not kept or size.generations > kept[-1].generations:
-            kept.append(size)
-    return replace(setting, sizes=tuple(reversed(kept)))
-
-
-def with_names_from(setting: Setting, twin: Setting) -> Setting:
-    """`setting`, with the names in the graph of `twin` if it has none. The two have one id."""
-    if naming_of(twin.params) and not naming_of(setting.params):
-        return replace(setting, params=setting.params.replace(graph=twin.params.graph))
-    warn_of_other_names(setting.params.graph, twin.params.graph)
-    return setting
-
-
-def planned_generations(setting: Setting, run: int) -> int:
-    return next((size.generations for size in setting.sizes if run < size.runs), 0)
-
-
 def all_fields(settings: Iterable[Setting]) -> list[str]:
     """The names of the parameters, of every setting's constant traits, and of the seed."""
     settings = list(settings)
-    traits = {name for each in settings for name in each.params.traits}
-    constant = {name for each in settings for name in each.params.traits if name in each._values}
-    taken = traits.union(*(each.hidden for each in settings))
-    return [*(name for name in PARAMETERS if name not in taken), *sorted(constant), "seed"]
+    traits: set[str] = set()
+    for setting in settings:
+        traits.update(constant_traits(setting.params.traits))
+    return [*parameter_fields(settings), *sorted(traits), "seed"]
 
 
 def varying_fields(settings: Sequence[Setting]) -> list[str]:
@@ -208,41 +266,119 @@ def shared_changes(settings: Sequence[Setting]) -> list[str]:
     return [name for name in _chosen_fields(settings) if len(_values_of(settings, name)) == 1]
 
 
+def _chosen_fields(settings: Sequence[Setting]) -> list[str]:
+    """The fields in which the user made a choice for any of `settings`, in a table's order."""
+    chosen: set[str] = set()
+    derived: set[str] = set()
+    for setting in settings:
+        chosen.update(setting._given_fields)
+        derived.update(setting.follows)
+
+    # A derived value is a choice only if its formula is not the same in all the settings.
+    for name in derived:
+        formulas = {setting.follows.get(name) for setting in settings if name in setting._row}
+        if len(formulas) == 1:
+            chosen.discard(name)
+        else:
+            chosen.add(name)
+
+    if not any(trait_ranges(setting.params.traits) for setting in settings):
+        chosen.discard("traits")  # that column has only those that evolve
+    return [name for name in all_fields(settings) if name in chosen]
+
+
+def _values_of(settings: Iterable[Setting], name: str) -> set[Value | None]:
+    """The distinct values of a field. None stands for the settings that have no such trait."""
+    return {setting._row.get(name) for setting in settings}
+
+
+def label(settings: Sequence[Setting], setting_id: str) -> str:
+    """A setting's id, with the values that tell it from the other `settings`."""
+    fields = varying_fields(settings)
+    if fields:
+        for setting in settings:
+            if setting.id == setting_id:
+                return f"{setting_id} ({describe(setting, fields)})"
+    return setting_id
+
+
+def describe(setting: Setting, fields: Iterable[str]) -> str:
+    """As in `tau=1.6 machine=moore appeal="expected + luck"`, with every value in full."""
+    return assignments({name: setting._row.get(name, "none") for name in fields})
+
+
+def assignments(values: Mapping[str, Value]) -> str:
+    """Values as one types them after --where. A value that has a space gets quotes."""
+    parts = []
+    for name, value in values.items():
+        text = str(value)
+        if " " in text:
+            text = f'"{text}"'
+        parts.append(f"{name}={text}")
+    return " ".join(parts)
+
+
 def shared_note(settings: Sequence[Setting]) -> str:
-    """What a table of these settings has no column for."""
+    """A sentence about the values that all `settings` share, which a table has no column for."""
     shared = describe(settings[0], shared_changes(settings))
-    return f"{f'With {shared}; other' if shared else 'Other'} parameters at their defaults."
+    if not shared:
+        return "Other parameters at their defaults."
+    return f"With {shared}; other parameters at their defaults."
 
 
 def following_notes(settings: Sequence[Setting]) -> list[str]:
     """Which values follow others and which are pinned, as in "wallflower (1.6) follows tau"."""
-    names = dict.fromkeys([*_BY_DEFAULT, *(name for each in settings for name in each.follows)])
-    if all(each.params.reproduction != "elite" for each in settings):
-        del names["elite"]
-    return [_following_note(name, [s for s in settings if name in s._values]) for name in names]
+    names = list(_DERIVED_DEFAULTS)
+    for setting in settings:
+        names += [name for name in setting.follows if name not in names]
+    if not any("elite" in reproduction_of(setting.params).uses for setting in settings):
+        names.remove("elite")
+
+    notes = []
+    for name in names:
+        having_it = [setting for setting in settings if name in setting._row]
+        notes.append(_following_note(name, having_it))
+    return notes
 
 
 def _following_note(name: str, settings: Sequence[Setting]) -> str:
-    values = [setting._values[name] for setting in settings]
-    low, high = min(values), max(values)
+    """The note on one value, which each of the `settings` either derives or has as a number."""
+    values = [setting._row[name] for setting in settings]
+    low = min(values)
+    high = max(values)
     span = f"{low}" if low == high else f"{low} to {high}"
-    rules = Counter(each.follows[name] for each in settings if name in each.follows)
-    rule = " or ".join([*rules][:4] + ["others"] * (len(rules) > 4))
-    if rule == "tau" and any("tau" in evolved_genes(each.params) for each in settings):
-        rule = "the parameter tau, not the evolving gene"
-    follows = f"is {rule}" if rule == _BY_DEFAULT["elite"] else f"follows {rule}"
-    if not (pinned := len(settings) - rules.total()):
+
+    formulas = Counter(setting.follows[name] for setting in settings if name in setting.follows)
+    follows = _follows_phrase(list(formulas), settings)
+    derived_count = formulas.total()
+    pinned_count = len(settings) - derived_count
+    if not pinned_count:
         return f"{name} ({span}) {follows}"
-    if name not in _BY_DEFAULT:
-        return f"{name} {follows} in {rules.total():,} of the settings"
-    leader = _BY_DEFAULT[name].split()[-1]
-    if not rules or (low == high and len(_values_of(settings, leader)) > 1):
-        return f"{name} is pinned at {span} and does not follow {leader}"
-    return f"{name} is pinned in {pinned:,} of the settings, and otherwise {follows}"
+    if name not in _DERIVED_DEFAULTS:
+        return f"{name} {follows} in {derived_count:,} of the settings"
+
+    source = _DERIVED_DEFAULTS[name].source
+    stays_while_source_varies = low == high and len(_values_of(settings, source)) > 1
+    if not derived_count or stays_while_source_varies:
+        return f"{name} is pinned at {span} and does not follow {source}"
+    return f"{name} is pinned in {pinned_count:,} of the settings, and otherwise {follows}"
+
+
+def _follows_phrase(formulas: list[str], settings: Sequence[Setting]) -> str:
+    """As in "follows tau or 0.3 * reward"."""
+    if formulas == ["tau"] and any("tau" in evolved_genes(each.params) for each in settings):
+        return "follows the parameter tau, not the evolving gene"
+    for default in _DERIVED_DEFAULTS.values():
+        if formulas == [default.formula]:
+            return f"{default.verb} {default.formula}"
+    shown = formulas[:_MOST_FORMULAS_IN_A_NOTE]
+    if len(formulas) > len(shown):
+        shown.append("others")
+    return f"follows {' or '.join(shown)}"
 
 
 def nearest_first(settings: Sequence[Setting], wanted: Mapping[str, Value]) -> list[Setting]:
-    """By how many values differ from those `wanted`, and then by how far they do.
+    """Sort `settings` by how many values differ from those `wanted`, and then by how far they do.
 
     A difference of numbers counts as a share of the range that its parameter has here, and one of
     texts as the share of their letters that do not match.
@@ -251,51 +387,23 @@ def nearest_first(settings: Sequence[Setting], wanted: Mapping[str, Value]) -> l
     for name, value in wanted.items():
         if not isinstance(value, str):
             numbers = [float(each) for each in _values_of(settings, name) if each is not None]
-            ranges[name] = max([value, *numbers]) - min([value, *numbers])
+            numbers.append(value)
+            ranges[name] = max(numbers) - min(numbers)
 
-    @cache
+    @cache  # comparing texts is slow, and many settings have the same one
     def gap(name: str, value: Value | None) -> float:
+        if value is None:  # the setting lacks this trait
+            return 1
         if isinstance(value, str):
             return 1 - SequenceMatcher(None, value, str(wanted[name])).ratio()
-        return 1 if value is None else abs(value - float(wanted[name])) / (ranges[name] or 1)
+        return abs(value - float(wanted[name])) / (ranges[name] or 1)
 
     def distance(setting: Setting) -> tuple[int, float]:
-        values = setting._values
-        differing = [name for name in wanted if not within_rounding(values.get(name), wanted[name])]
-        return len(differing), math.hypot(*(gap(name, values.get(name)) for name in differing))
+        gaps = []
+        for name, wanted_value in wanted.items():
+            value = setting._row.get(name)
+            if not within_rounding(value, wanted_value):
+                gaps.append(gap(name, value))
+        return len(gaps), math.hypot(*gaps)
 
     return sorted(settings, key=distance)
-
-
-def label(settings: Sequence[Setting], setting_id: str) -> str:
-    """A setting's id, with the values that tell it from the other `settings`."""
-    fields = varying_fields(settings)
-    values = [describe(each, fields) for each in settings if each.id == setting_id and fields]
-    return f"{setting_id} ({values[0]})" if values else setting_id
-
-
-def describe(setting: Setting, fields: Iterable[str]) -> str:
-    """As in `tau=1.6 machine=moore appeal="expected + luck"`, with every value in full."""
-    return assignments({name: setting._values.get(name, "none") for name in fields})
-
-
-def assignments(values: Mapping[str, Value]) -> str:
-    return " ".join(
-        f'{name}="{value}"' if " " in str(value) else f"{name}={value}"
-        for name, value in values.items()
-    )
-
-
-def _chosen_fields(settings: Sequence[Setting]) -> list[str]:
-    chosen = {name for setting in settings for name in setting._chosen}
-    for name in {name for setting in settings for name in setting.follows}:
-        rules = {setting.follows.get(name) for setting in settings if name in setting._values}
-        chosen = chosen - {name} if len(rules) == 1 else chosen | {name}
-    if not any(trait_ranges(setting.params.traits) for setting in settings):
-        chosen.discard("traits")  # that column has only those that evolve
-    return [name for name in all_fields(settings) if name in chosen]
-
-
-def _values_of(settings: Iterable[Setting], name: str) -> set[Value | None]:
-    """None stands for the settings that have no such trait."""
-    return {setting._values.get(name) for setting in settings}

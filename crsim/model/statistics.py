@@ -9,7 +9,8 @@ from enum import IntEnum
 from functools import partial
 from typing import NamedTuple
 
-from crsim.model.params import Params, gene_ranges, matching_of, payoffs
+from crsim.model.declarations import matching_of
+from crsim.model.params import Params, gene_ranges, payoffs
 from crsim.model.traits import trait_ranges
 
 Range = tuple[float, float]  # the lowest and the highest possible value
@@ -38,14 +39,25 @@ def _share(params: Params) -> Range:
     return 0, 1
 
 
+def _none_to_all_players(params: Params) -> Range:
+    return 0, params.players
+
+
+def _one_to_all_players(params: Params) -> Range:
+    return 1, params.players
+
+
 def _fitness(params: Params) -> Range:
+    """The range of one player's fitness."""
     possible = list(payoffs(params))
-    if params.score == "total":  # of up to one payoff from each other player
-        possible = [0, *(payoff * (params.players - 1) for payoff in possible)]
+    if params.score == "total":  # of up to one payoff from each other player, or of none
+        possible = [payoff * (params.players - 1) for payoff in possible]
+        possible.insert(0, 0)
     return min(possible), max(possible)
 
 
 def _mean_fitness(params: Params) -> Range:
+    """The range of the population's mean fitness, which may be narrower than that of a player."""
     # In the built-in graphs all have as many neighbours, so a sucker offsets each temptation.
     has_equal_degrees = isinstance(params.graph, str)
     play_equally_often = matching_of(params).everyone_plays_everyone and has_equal_degrees
@@ -92,8 +104,8 @@ DECLARED = {
     "share_exploitation": Statistic("Share of exploitation", _share),
     "share_refusal": Statistic("Share of refusals", _share),
     "share_wallflower": Statistic("Share of wallflower payoffs", _share),
-    "self_cooperators": Statistic("Self-cooperators", lambda p: (0, p.players), is_count=True),
-    "self_play_types": Statistic("Self-play types", lambda p: (1, p.players), is_count=True),
+    "self_cooperators": Statistic("Self-cooperators", _none_to_all_players, is_count=True),
+    "self_play_types": Statistic("Self-play types", _one_to_all_players, is_count=True),
     "genetic_diversity": Statistic("Genetic diversity", _share),
 }
 STATISTICS = tuple(DECLARED)

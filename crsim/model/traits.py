@@ -1,4 +1,8 @@
-"""Traits: the user's own names for a formula, each a constant or a gene."""
+"""Traits: names of the user's own, which formulas can use.
+
+A trait is either a constant, as in `patience = 0.5`, or a gene that evolves within a range, as in
+`loyalty = { low = 0, high = 1 }`. A constant may be given as a formula of other numbers.
+"""
 
 import keyword
 import re
@@ -6,8 +10,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from crsim.errors import InputError
+from crsim.model.compound import FrozenDict
 from crsim.model.formulas.syntax import number_or_formula
-from crsim.model.values import FrozenDict, real_number
+from crsim.model.values import real_number
 
 MAX_TRAITS = 8
 
@@ -34,21 +39,22 @@ _RESERVED_IN_RESULTS = """
     self results ax label color x y band gene limits matched description model sweep
 """
 _RESERVED_FORMS = re.compile(r"(runs|level|share)_.*|.*_(mean|sd|ci_low|ci_high|sd_across_runs)")
-_OWNERS = {
-    **dict.fromkeys(_RESERVED_IN_RESULTS.split(), "a column or a keyword of the results"),
-    **dict.fromkeys([*_RESERVED_IN_FORMULAS.split(), *keyword.kwlist], "the language of formulas"),
-    **dict.fromkeys(RESERVED_PARAMETERS, "a parameter"),
-}
+_OF_FORMULAS = frozenset([*_RESERVED_IN_FORMULAS.split(), *keyword.kwlist])
+_OF_RESULTS = frozenset(_RESERVED_IN_RESULTS.split())
 
 _NAME = re.compile(r"[a-z][a-z0-9_]{0,29}")
 _RANGE_AS_TEXT = re.compile(r"\s*(\w+) (\S+) to (\S+)\s*")
 
 
 def normalise_traits(given: object) -> FrozenDict:
-    """Each name, in alphabetical order, with a number, a formula or {"low": ..., "high": ...}."""
+    """Check the value of the parameter `traits`, which is a table or the text of a table's cell.
+
+    The result has the names in alphabetical order, each with a value as from `normalise_trait`.
+    """
     if given is None:
         return FrozenDict()
-    given = _ranges_from_text(given) if isinstance(given, str) else given
+    if isinstance(given, str):
+        given = _ranges_from_text(given)
     if not isinstance(given, Mapping):
         raise InputError(
             "traits must be a table such as { patience = 0.5, loyalty = { low = 0, high = 1 } }, "
@@ -57,17 +63,20 @@ def normalise_traits(given: object) -> FrozenDict:
     if len(given) > MAX_TRAITS:
         raise InputError(f"there may be at most {MAX_TRAITS} traits, not {len(given):,}")
     for name in given:
-        if objection := objection_to(name):
+        objection = objection_to(name)
+        if objection:
             raise InputError(f"a trait cannot be called {name!r:.80}: {objection}")
     return FrozenDict({name: normalise_trait(name, given[name]) for name in sorted(given)})
 
 
 def normalise_trait(name: str, value: object) -> float | str | FrozenDict:
+    """One trait's checked value: a number, a formula, or {"low": ..., "high": ...} for a gene."""
     if not isinstance(value, Mapping):
         return number_or_formula(name, value, real_number)
     if set(value) != {"low", "high"}:
         raise InputError(f"an evolving trait is written as {name} = {{ low = 0, high = 1 }}")
-    low, high = (real_number(f"{name}: {end}", value[end]) for end in ("low", "high"))
+    low = real_number(f"{name}: low", value["low"])
+    high = real_number(f"{name}: high", value["high"])
     if not low < high:
         raise InputError(f"{name}: low must be less than high, but they are {low!r} and {high!r}")
     return FrozenDict(low=low, high=high)
@@ -80,40 +89,51 @@ def objection_to(name: object) -> str | None:
             "its name is up to 30 lower-case letters, digits and underscores, "
             "and starts with a letter"
         )
-    if name.startswith("partner_"):
+    if name.startswith("partner_") or name in _OF_FORMULAS:
         return "that name belongs to the language of formulas"
-    if _RESERVED_FORMS.fullmatch(name):
+    if name in RESERVED_PARAMETERS:
+        return "that name belongs to a parameter"
+    if name in _OF_RESULTS or _RESERVED_FORMS.fullmatch(name):
         return "that name belongs to a column or a keyword of the results"
-    return f"that name belongs to {_OWNERS[name]}" if name in _OWNERS else None
+    return None
 
 
-def both_at_once(name: str) -> InputError:
-    """The refusal of a trait together with the later parameter or option that has its name."""
-    return InputError(
-        f"{name} is declared as a trait, so crsim's own {name} cannot be set as well. "
-        "To have both, give the trait another name."
-    )
+def constant_traits(traits: Mapping[str, Any]) -> dict[str, float]:
+    """The traits that have one number for all players."""
+    return {name: value for name, value in traits.items() if isinstance(value, float)}
 
 
 def trait_ranges(traits: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
     """The traits that evolve, each with its lowest and highest value."""
-    evolving = {name: value for name, value in traits.items() if isinstance(value, dict)}
-    return {name: (value["low"], value["high"]) for name, value in evolving.items()}
+    ranges = {}
+    for name, value in traits.items():
+        if isinstance(value, dict):
+            ranges[name] = (value["low"], value["high"])
+    return ranges
 
 
 def ranges_as_text(traits: Mapping[str, Any]) -> str:
     """As in "loyalty -0.2 to 0.2, tag 0.0 to 1.0", or "none" if no trait evolves."""
-    ranges = (f"{name} {low!r} to {high!r}" for name, (low, high) in trait_ranges(traits).items())
-    return ", ".join(ranges) or "none"
+    ranges = trait_ranges(traits)
+    if not ranges:
+        return "none"
+    return ", ".join(f"{name} {low!r} to {high!r}" for name, (low, high) in ranges.items())
 
 
 def _ranges_from_text(text: str) -> object:
-    """The reverse of `ranges_as_text`. Any other text is returned as it is."""
+    """The reverse of `ranges_as_text`. Any other text is returned as it is, to be refused."""
     if text.strip().lower() == "none":
         return {}
-    found = [_RANGE_AS_TEXT.fullmatch(part) for part in text.split(",")]
-    try:
-        ranges = {m[1]: {"low": float(m[2]), "high": float(m[3])} for m in found if m}
-    except ValueError:
-        return text
-    return ranges if len(ranges) == len(found) else text
+    ranges = {}
+    for part in text.split(","):
+        match = _RANGE_AS_TEXT.fullmatch(part)
+        if not match:
+            return text
+        name, low, high = match.groups()
+        if name in ranges:
+            return text
+        try:
+            ranges[name] = {"low": float(low), "high": float(high)}
+        except ValueError:
+            return text
+    return ranges

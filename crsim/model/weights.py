@@ -7,9 +7,9 @@ never pay it. All weights then rise by the same amount, so the fitter lose some 
 
 from collections.abc import Sequence
 
-from crsim.model.declarations import weights_rest_on_payoffs
+from crsim.model.declarations import matching_of, reproduction_of, weights_rest_on_payoffs
 from crsim.model.genome import Player
-from crsim.model.params import SLACK, Params, gene_ranges, own_formulas, reproduction_of
+from crsim.model.params import SLACK, Params, gene_ranges, own_formulas
 
 _OF_THE_GAME = ("reward", "sucker", "temptation", "punishment")
 _OF_CHOICE = ("refusal", "wallflower")
@@ -24,19 +24,20 @@ def unpaid_but_weighing(params: Params, players: Sequence[Player] = ()) -> list[
     if not weights_rest_on_payoffs(params) or not has_rivals:
         return []
     unpaid = _unpaid(params, players)
-    paid = [name for name in (*_OF_THE_GAME, *_OF_CHOICE) if name not in unpaid]
-    floor = min(0, *(getattr(params, name) for name in paid))
-    return [name for name in unpaid if getattr(params, name) < floor]
+    paid = [getattr(params, name) for name in _OF_THE_GAME + _OF_CHOICE if name not in unpaid]
+    floor_without_them = min(0, min(paid))
+    return [name for name in unpaid if getattr(params, name) < floor_without_them]
 
 
 def _unpaid(params: Params, players: Sequence[Player]) -> tuple[str, ...]:
     """The payoffs that the rules of the tournament are sure never to pay."""
-    if params.matching == "round-robin":
-        return _OF_CHOICE
-    if params.matching == "pairs":
+    matching = matching_of(params)
+    if matching.has_lasting_pairs:
         everyone_finds_a_partner = params.graph == "complete" and params.players % 2 == 0
         return _OF_CHOICE if everyone_finds_a_partner else ("refusal",)
-    return _OF_CHOICE if _everyone_stays_tolerable(params, players) else ()
+    if matching.has_offers and _everyone_stays_tolerable(params, players):
+        return _OF_CHOICE
+    return tuple(name for name in _OF_CHOICE if name not in matching.uses)
 
 
 def _everyone_stays_tolerable(params: Params, players: Sequence[Player]) -> bool:
@@ -44,13 +45,13 @@ def _everyone_stays_tolerable(params: Params, players: Sequence[Player]) -> bool
     if "accept" in own_formulas(params):
         return params.accept == "1"
 
-    genes = gene_ranges(params)
     if players:
         highest_tau = max(player.tau for player in players)
         lowest_omega = min(player.omega for player in players)
     else:
-        highest_tau = genes["tau"][1] if "tau" in genes else params.tau
-        lowest_omega = genes["omega"][0] if "omega" in genes else params.omega
+        genes = gene_ranges(params)
+        highest_tau = max(genes["tau"]) if "tau" in genes else params.tau
+        lowest_omega = min(genes["omega"]) if "omega" in genes else params.omega
 
     if params.learn == "expected":
         lowest_omega = 1  # nobody learns
@@ -58,7 +59,7 @@ def _everyone_stays_tolerable(params: Params, players: Sequence[Player]) -> bool
         return False
 
     # An expectation falls fastest if every game before the last iteration pays the least.
-    worst = min(params.pi0, *(getattr(params, name) for name in _OF_THE_GAME))
+    worst = min(params.pi0, params.reward, params.sucker, params.temptation, params.punishment)
     remembered = lowest_omega ** (params.iterations - 1)
     lowest_expectation = worst + remembered * (params.pi0 - worst)
     return bool(lowest_expectation >= highest_tau - SLACK)

@@ -23,8 +23,9 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from crsim.model.declarations import PARAMETERS, normalise
 from crsim.model.graph import Graph, edge_count, with_names
-from crsim.model.params import PARAMETERS, formulas_of, normalise, off_default, with_stored_numbers
+from crsim.model.params import formulas_of, off_default, with_stored_numbers
 from crsim.model.setting import Setting, Size, label, resolve_trait_name_clashes, with_names_from
 from crsim.model.statistics import COUNT_STATISTICS, STATISTICS, statistic_names
 from crsim.model.values import MAX_GENERATIONS, MAX_RUNS, MAX_SEED, whole_number

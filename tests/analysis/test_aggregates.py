@@ -9,7 +9,7 @@ from scipy import stats
 from support import SMALL, Process, compute, data_files
 
 import crsim
-from crsim.model.params import PARAMETERS
+from crsim.model.declarations import PARAMETERS
 from crsim.model.statistics import STATISTICS
 from crsim.store.reader import open_reader
 

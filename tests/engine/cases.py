@@ -11,8 +11,8 @@ from crsim import Machine, Params
 from crsim.engine import shortcuts
 from crsim.engine.recording import Recording
 from crsim.engine.simulation import advance
+from crsim.model.declarations import CHOICES
 from crsim.model.draws import Draws
-from crsim.model.params import CHOICES
 from crsim.model.plain.evolution import evolve
 from crsim.model.plain.play import Tournament
 from crsim.model.statistics import Outcome

@@ -33,10 +33,11 @@ from crsim.engine.general import play_general
 from crsim.engine.recording import Recording, fitness_in_runs
 from crsim.engine.shortcuts.judged import play_judged
 from crsim.engine.simulation import advance
+from crsim.model.declarations import CHOICES
 from crsim.model.draws import Draws
 from crsim.model.founders import Population
 from crsim.model.genome import Player, decode, genome_bits
-from crsim.model.params import CHOICES, genome_layout
+from crsim.model.params import genome_layout
 from crsim.model.plain.evolution import evolve, take_census
 from crsim.model.plain.play import Tournament
 from crsim.model.statistics import STATISTICS

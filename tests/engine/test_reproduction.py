@@ -18,8 +18,9 @@ from crsim.engine.cost import generation_seconds, generations_per_call, setup_se
 from crsim.engine.shortcuts import RULES_WITH_KEPT_COUNTS, keeps_counts
 from crsim.engine.simulation import advance
 from crsim.errors import FormulaError
+from crsim.model.declarations import CHOICES
 from crsim.model.founders import Population
-from crsim.model.params import CHOICES, genome_layout
+from crsim.model.params import genome_layout
 from crsim.model.plain.evolution import evolve
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # odd settings are meant here

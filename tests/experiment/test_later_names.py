@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 import crsim
-from crsim.experiment.blocks import OPTIONS
+from crsim.experiment.axes import OPTIONS
 from crsim.experiment.definition import overridden
 from crsim.experiment.overrides import parse_value
 from crsim.model.declarations import PARAMETERS
@@ -51,9 +51,7 @@ def test_a_key_means_the_trait(name):
     declared = experiment(
         {"traits": {name: 0}, name: 1, "tau": name}, [{name: [1, 2]}, {"traits": {}, "tau": 0}]
     )
-    settings = overridden(
-        declared, set={name: parse_value(name, "{from=1,to=2,step=0.5}")}
-    ).settings
+    settings = overridden(declared, set={name: parse_value("{from=1,to=2,step=0.5}")}).settings
     assert [each.to_dict().get(name) for each in settings] == [1, 1.5, 2, None]
     assert [set(each.params.changes()) for each in settings[:3]] == [{"tau", "traits"}] * 3
     assert name in varying_fields(settings)

@@ -14,9 +14,9 @@ import polars as pl
 import pytest
 
 import crsim
-from crsim.experiment.blocks import checked_block
+from crsim.experiment.axes import read_axes
 from crsim.model.doubts import rounding_doubts
-from crsim.model.values import meant, number_text
+from crsim.model.values import intended_decimal, number_text
 from crsim.model.where import only_setting
 
 PAGE = (Path(__file__).parents[2] / "docs" / "experiments.md").read_text(encoding="utf-8")
@@ -40,13 +40,17 @@ def settings(sweep):
     ids=range(6),
 )
 def test_the_decimal_that_was_meant(values):
-    assert [meant(value) for value in values.tolist()] == [round(x, 4) for x in values.tolist()]
+    assert [intended_decimal(value) for value in values.tolist()] == [
+        round(x, 4) for x in values.tolist()
+    ]
 
 
 def test_small_and_sampled_values_are_meant_as_they_are():
     sampled = np.random.default_rng(1).uniform(-3, 3, 20_000).tolist()
-    assert all(meant(value) == value for value in [*sampled, 1e-15, 1 / 3, 0.999999, 1 / 1024])
-    assert meant(9.999999999999999e-06) == 1e-5
+    assert all(
+        intended_decimal(value) == value for value in [*sampled, 1e-15, 1 / 3, 0.999999, 1 / 1024]
+    )
+    assert intended_decimal(9.999999999999999e-06) == 1e-5
 
 
 def test_a_run_warns_keeps_the_value_and_prints_it_in_full(cli, tmp_path):
@@ -127,7 +131,7 @@ def test_an_empty_cell_leaves_the_model_and_a_blank_row_is_no_setting(read):
 
 
 def test_the_longest_axis():
-    assert len(checked_block({"seed": range(100_000)})["seed"]) == 100_000
+    assert len(read_axes({"seed": range(100_000)})["seed"]) == 100_000
     for axis in (range(100_001), itertools.count()):
         with pytest.raises(crsim.InputError, match="more values than the limit"):
             settings({"seed": axis})

@@ -391,7 +391,7 @@ def test_columns_and_header_work_in_a_file_in_set_and_in_python(save):
     assert Params(graph={"from": path, "columns": ("who", "whom")}) == right
     assert Params(graph={"from": path, "columns": np.array([4, 1]), "header": np.True_}) == right
 
-    typed = parse_value("graph", f'{{from="{path}", columns=[Who, Whom], header=true}}')
+    typed = parse_value(f'{{from="{path}", columns=[Who, Whom], header=true}}')
     assert single_params({"graph": typed}) == right
     file = save('[model]\ngraph = { from = "ties.csv", columns = [1, 4] }\n', "study.toml")
     [setting] = crsim.Experiment.load(file).settings

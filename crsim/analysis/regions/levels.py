@@ -12,10 +12,12 @@ from functools import lru_cache
 from typing import Any
 
 from crsim.analysis.regions.clones import SIZE_TO_PLAY, earnings_of_clones
+from crsim.model.declarations import PARAMETERS, matching_of, reproduction_of
 from crsim.model.games import DILEMMA, WEAK_DILEMMA, game_name
 from crsim.model.matching import CHOICE
-from crsim.model.params import PARAMETERS, Params, Value, gene_ranges, matching_of, reproduction_of
+from crsim.model.params import Params, gene_ranges
 from crsim.model.setting import Setting
+from crsim.model.values import Value
 
 # The paper's tables go no further than D⁴.
 COOPERATIVE_REGIONS = ("D0", "D1", "D2", "D3", "D4")

@@ -4,11 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from crsim.errors import InputError
+from crsim.model.declarations import normalise
 from crsim.model.draws import Draws, Purpose
 from crsim.model.founders import read_strategy
 from crsim.model.genome import Player, as_player
 from crsim.model.machine import Machine
-from crsim.model.params import Params, normalise
+from crsim.model.params import Params
 from crsim.model.traits import trait_ranges
 from crsim.model.values import real_number, suggestion
 

@@ -23,9 +23,10 @@ from crsim.analysis.tournaments.played import Tournament
 from crsim.analysis.tournaments.players import find_roles
 from crsim.analysis.tournaments.replay import Checkpoint, play_checked, reach
 from crsim.errors import InputError
+from crsim.model.declarations import matching_of
 from crsim.model.games import DILEMMA, game_name
 from crsim.model.matching import CHOICE, ROUND_ROBIN
-from crsim.model.params import matching_of, off_default
+from crsim.model.params import off_default
 from crsim.model.setting import Setting
 from crsim.store.reader import Reader
 from crsim.terminal import counted, tracked

@@ -9,7 +9,8 @@ import polars as pl
 
 from crsim.engine.recording import Events
 from crsim.forks import require_working_polars
-from crsim.model.params import Params, matching_of, payoffs
+from crsim.model.declarations import matching_of
+from crsim.model.params import Params, payoffs
 from crsim.model.statistics import Outcome
 
 # The player's move and the partner's, for each outcome that is a game.

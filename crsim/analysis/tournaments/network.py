@@ -17,8 +17,9 @@ from crsim.analysis.tournaments.played import Tournament, count_events, links, w
 from crsim.analysis.tournaments.players import describe_players
 from crsim.analysis.tournaments.shapes import find_hubs, name_of_shape
 from crsim.errors import InputError
+from crsim.model.declarations import matching_of
 from crsim.model.graph import edge_count, neighbours
-from crsim.model.params import MAX_PLAYERS, Params, matching_of, own_formulas
+from crsim.model.params import MAX_PLAYERS, Params, own_formulas
 from crsim.model.values import whole_number
 
 # At the default threshold, random choice would explain at most this share of the ties.

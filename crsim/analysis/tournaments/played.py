@@ -19,11 +19,12 @@ from crsim.analysis.tournaments.event_tables import event_table, pair_table
 from crsim.engine.recording import Events, Recording
 from crsim.engine.simulation import checked_params
 from crsim.errors import InputError
+from crsim.model.declarations import matching_of
 from crsim.model.doubts import warn_of_doubts
 from crsim.model.genome import Player, decode, genome_bits
 from crsim.model.graph import MAX_NODES, Graph, edge_count, neighbours, node_names
 from crsim.model.machine import Machine
-from crsim.model.params import MAX_PLAYERS, Params, matching_of
+from crsim.model.params import MAX_PLAYERS, Params
 from crsim.model.setting import is_taken_by_trait
 from crsim.model.statistics import Outcome
 from crsim.model.values import MAX_SEED, whole_number

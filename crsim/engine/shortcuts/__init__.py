@@ -15,18 +15,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from crsim.model.declarations import DEFAULTS
+from crsim.model.declarations import CONSTANTS, DEFAULTS, PARAMETERS, matching_of, reproduction_of
 from crsim.model.formulas.names import DEFAULT_FORMULAS, OF_THE_PAIR
 from crsim.model.graph import neighbours
 from crsim.model.matching import CHOICE, PAIRS, ROUND_ROBIN
-from crsim.model.params import (
-    CONSTANTS,
-    PARAMETERS,
-    Params,
-    built_in_names,
-    matching_of,
-    reproduction_of,
-)
+from crsim.model.params import Params, built_in_names
 from crsim.model.reproduction import DEATH_BIRTH, FERMI, MORAN
 
 

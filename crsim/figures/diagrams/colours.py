@@ -15,7 +15,7 @@ from crsim.analysis.tournaments.players import MACHINES_ALONE, genes_of, short_p
 from crsim.errors import InputError
 from crsim.figures import style
 from crsim.figures.diagrams.canvas import Floats
-from crsim.figures.layout import Key
+from crsim.figures.legend import Key
 from crsim.model.labels import axis_label
 from crsim.model.machine import Machine, machine_text
 from crsim.model.params import gene_ranges, own_formulas

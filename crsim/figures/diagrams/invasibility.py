@@ -13,7 +13,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap
 
 from crsim.errors import InputError
-from crsim.figures.layout import Key, add_colour_bar, legend_below
+from crsim.figures.layout import add_colour_bar, legend_below
+from crsim.figures.legend import Key
 from crsim.figures.style import GREY, VERMILION
 from crsim.figures.text import room_of, width_of
 from crsim.model.founders import read_strategy

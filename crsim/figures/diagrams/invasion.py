@@ -27,14 +27,8 @@ from crsim.figures.diagrams.invasibility import (
     only_differing_gene,
 )
 from crsim.figures.diagrams.placement import circle, radius_for
-from crsim.figures.layout import (
-    Key,
-    add_heading,
-    axes_or_new,
-    legend_below,
-    own_figure,
-    share_legend,
-)
+from crsim.figures.layout import add_heading, axes_or_new, legend_below, own_figure, share_legend
+from crsim.figures.legend import Key
 from crsim.figures.style import (
     BLUE,
     GREY,
@@ -46,7 +40,7 @@ from crsim.figures.style import (
     shades,
     styled,
 )
-from crsim.figures.text import fitted, height_of, percent, room_of, width_of
+from crsim.figures.text import height_of, percent, room_of, width_of, wrap_to_fit
 from crsim.model.labels import describe
 from crsim.model.params import Params
 
@@ -134,7 +128,7 @@ def draw_invasion(
         ax = _draw_ring(ax, names, advantages, shares, colour)
     if label is not None:
         margin = 1.2 if ax.axison else 0.2  # a plot also has an axis and a colour bar
-        ax.set_title(fitted(str(label), room_of(ax) - margin, points=9.5), loc="center")
+        ax.set_title(wrap_to_fit(str(label), room_of(ax) - margin, points=9.5), loc="center")
     return ax
 
 
@@ -198,7 +192,7 @@ def _draw_ring(
     if len(names) > _MOST_STRATEGIES:
         raise InputError(f"a diagram holds {_MOST_STRATEGIES} strategies, not {len(names)}")
     places = _place_in_ring(names)
-    texts = {name: fitted(name, _NAME_WIDTH, _NAME_POINTS, most_lines=3) for name in names}
+    texts = {name: wrap_to_fit(name, _NAME_WIDTH, _NAME_POINTS, most_lines=3) for name in names}
     name_boxes = {name: _name_box(places[name], texts[name], len(names)) for name in names}
     discs = [Box(place, 2 * _RADIUS, 2 * _RADIUS) for place in places.values()]
     ink = Box.around(np.concatenate([box.corners() for box in (*discs, *name_boxes.values())]))

@@ -24,9 +24,10 @@ from crsim.figures.diagrams.names import (
     write_label,
 )
 from crsim.figures.diagrams.placement import PLAYER_RADIUS, Places, place_players
-from crsim.figures.layout import Key, grow, legend_below, own_figure
+from crsim.figures.layout import grow, legend_below, own_figure
+from crsim.figures.legend import Key
 from crsim.figures.style import GREY, ink_on, styled
-from crsim.figures.text import fitted, room_of
+from crsim.figures.text import room_of, wrap_to_fit
 
 # The sizes of a figure of its own, in inches.
 _LEAST_FIGURE_WIDTH = 5.0
@@ -77,7 +78,7 @@ def draw_network(graph: nx.Graph, *, by: str | None = None, ax: Axes | None = No
     for kind in kinds:
         _draw_players(canvas, kind, places, radii, labels)
 
-    title = fitted(_title(graph, measures.shape), room_of(ax) - 0.2, points=9.5)
+    title = wrap_to_fit(_title(graph, measures.shape), room_of(ax) - 0.2, points=9.5)
     ax.set_title(title, loc="center")
     notes = [MACHINES_ALONE] if "cooperate" in graph.graph else []
     legend_below(ax, [_legend_key(kind) for kind in kinds if kind.label], notes + labels.notes)

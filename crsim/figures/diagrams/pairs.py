@@ -25,6 +25,7 @@ from crsim.figures import layout
 from crsim.figures.diagrams.canvas import Floats
 from crsim.figures.diagrams.colours import colours_by
 from crsim.figures.diagrams.names import Labels, seat_labels
+from crsim.figures.legend import Key
 from crsim.figures.style import GREEN, INK, PAGE_WIDTH, PURPLE, ink_on, styled
 from crsim.figures.text import room_of
 from crsim.terminal import counted
@@ -292,7 +293,7 @@ def share_lasting(pairs: pl.DataFrame) -> Floats:
 
 def _draw_lengths(ax: Axes, pairs: pl.DataFrame) -> None:
     defections = pl.sum_horizontal(pl.col("move") == "d", pl.col("partner_move") == "d")
-    keys: list[layout.Key] = []
+    keys: list[Key] = []
     for opening in _OPENINGS:
         such_pairs = pairs.filter(defections == opening.defections)
         if such_pairs.is_empty():

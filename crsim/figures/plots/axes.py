@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from crsim.figures.drawn import drawn_on
 from crsim.figures.layout import panel_width
 from crsim.figures.style import FAINT
-from crsim.figures.text import fitted, height_of, literal, room_of, width_of
+from crsim.figures.text import height_of, literal, room_of, width_of, wrap_to_fit
 from crsim.model.statistics import statistic_label
 
 BETWEEN_TICK_LABELS = 0.08
@@ -77,7 +77,7 @@ def name_columns(ax: Axes, names: Sequence[str], axis_width: float) -> float:
     """
     ticks = range(len(names))
     column_width = axis_width / len(names) - BETWEEN_TICK_LABELS
-    wrapped = [fitted(name, column_width) for name in names]
+    wrapped = [wrap_to_fit(name, column_width) for name in names]
     tallest = max(height_of(label) for label in wrapped)
     words_fit = all(width_of(word) <= column_width for word in " ".join(names).split())
     if words_fit and tallest < _TALLEST_LEVEL_LABEL:
@@ -113,4 +113,4 @@ def number_cells(axis: Axis, numbers: Sequence[str], most: float) -> None:
 def _row_label(
     ax: Axes, names: Mapping[float, str], points: float, share: float, y: float, _tick: int = 0
 ) -> str:
-    return fitted(names.get(y, ""), share * room_of(ax), points, most_lines=6)
+    return wrap_to_fit(names.get(y, ""), share * room_of(ax), points, most_lines=6)

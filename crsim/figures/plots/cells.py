@@ -15,7 +15,7 @@ from matplotlib.colors import Colormap, Normalize
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.text import Text
 
-from crsim.figures.layout import Key
+from crsim.figures.legend import Key
 from crsim.figures.plots.regions import region_symbol
 from crsim.figures.style import GREY, ink_on
 from crsim.figures.text import height_of, percent, width_of

@@ -18,13 +18,15 @@ from crsim.analysis.regions.levels import region_levels, why_no_regions
 from crsim.analysis.traces import last_half
 from crsim.errors import InputError
 from crsim.figures.drawn import Layer
-from crsim.figures.layout import Key, add_colour_bar, axes_or_new, legend_below, say_empty
+from crsim.figures.layout import add_colour_bar, axes_or_new, legend_below, say_empty
+from crsim.figures.legend import Key
 from crsim.figures.plots import layers
 from crsim.figures.plots.axes import generation_axis, name_axis
 from crsim.figures.plots.means import draw_mean_line
 from crsim.figures.plots.regions import mark_levels
 from crsim.figures.style import INK, PALETTE, VERMILION, ramp, styled
-from crsim.model.params import Params, evolved_genes, gene_ranges, matching_of
+from crsim.model.declarations import matching_of
+from crsim.model.params import Params, evolved_genes, gene_ranges
 from crsim.model.setting import Setting
 from crsim.model.statistics import COUNT_STATISTICS, statistic_label
 from crsim.results import Results, checked_reader

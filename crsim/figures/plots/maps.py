@@ -36,9 +36,10 @@ from crsim.figures.plots.regions import region_colours, region_key, require_regi
 from crsim.figures.plots.sensitivity import check_axis
 from crsim.figures.style import ramp, styled
 from crsim.figures.text import SMALL, height_of, width_of
+from crsim.model.declarations import matching_of
 from crsim.model.games import WEAK_DILEMMA, game_name
 from crsim.model.labels import Labels, game_note
-from crsim.model.params import SLACK, evolved_genes, has_papers_tournament, matching_of
+from crsim.model.params import SLACK, evolved_genes, has_papers_tournament
 from crsim.model.setting import Setting, varying_fields
 from crsim.model.statistics import statistic_label, statistic_names
 from crsim.model.values import suggestion

@@ -15,7 +15,8 @@ from crsim.analysis.averages import having_statistic
 from crsim.analysis.intervals import Bounds, column_means
 from crsim.analysis.plotted import MIDDLE_50, MIDDLE_80, Array, History, read_history
 from crsim.figures.drawn import IntervalBars, Layer, drawn_on
-from crsim.figures.layout import Key, axes_or_new, legend_below, say_empty
+from crsim.figures.layout import axes_or_new, legend_below, say_empty
+from crsim.figures.legend import Key
 from crsim.figures.plots import layers
 from crsim.figures.plots.axes import add_grid, generation_axis, statistic_axis
 from crsim.figures.plots.notes import MEAN_OUTSIDE_BANDS, stretch_note, sweep_notes

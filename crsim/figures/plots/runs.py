@@ -14,7 +14,8 @@ from crsim.analysis.plotted import History, read_history
 from crsim.analysis.regions.levels import region_levels, why_no_regions
 from crsim.analysis.regions.tables import label_runs
 from crsim.analysis.sweeps import names_of
-from crsim.figures.layout import Key, axes_or_new, legend_below, say_empty
+from crsim.figures.layout import axes_or_new, legend_below, say_empty
+from crsim.figures.legend import Key
 from crsim.figures.plots import layers
 from crsim.figures.plots.axes import generation_axis, statistic_axis
 from crsim.figures.plots.densities import shade_history

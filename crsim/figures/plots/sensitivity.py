@@ -28,7 +28,7 @@ from crsim.analysis.plotted import Array, Rows, estimates_by_id, middle_of_runs,
 from crsim.errors import InputError
 from crsim.figures import layout
 from crsim.figures.drawn import Layer, drawn_on
-from crsim.figures.layout import Key
+from crsim.figures.legend import Key
 from crsim.figures.plots import layers
 from crsim.figures.plots.axes import add_grid, name_axis, name_columns, statistic_axis
 from crsim.figures.plots.notes import (

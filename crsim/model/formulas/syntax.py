@@ -25,10 +25,7 @@ from crsim.model.formulas.mistakes import (
     replacement_for,
 )
 from crsim.model.formulas.names import FUNCTIONS, ONLY_IN
-from crsim.model.formulas.tree import Operation as Operation
-from crsim.model.formulas.tree import Tree as Tree
-from crsim.model.formulas.tree import names_in as names_in
-from crsim.model.formulas.tree import to_text
+from crsim.model.formulas.tree import Operation, Tree, names_in, to_text
 from crsim.model.values import suggestion, unwrapped
 
 MAX_CHARACTERS = 500
@@ -69,19 +66,10 @@ def normalise_formula(key: str, value: object) -> str:
     return _standard_text(key, value)
 
 
-class WorkedOut(str):
-    """The standard text of a formula for a number, which remembers the number that it gave."""
-
-    number: float
-    inputs: dict[str, float]  # the value that each of its names had then
-
-
 def number_or_formula(
     key: str, value: object, check: Callable[[str, object], Number]
 ) -> Number | str:
     """A number that passes `check`, or the standard text of a formula that stands for one."""
-    if isinstance(value, WorkedOut):
-        return value
     value = unwrapped(value)
     if not isinstance(value, str):
         return check(key, value)

@@ -4,10 +4,11 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate
 
+from crsim.model.declarations import reproduction_of
 from crsim.model.draws import Draws, Purpose
 from crsim.model.formulas.evaluate import exp
 from crsim.model.genome import Bits, Field, mutation_sites, to_bits
-from crsim.model.params import Params, payoffs, reproduction_of
+from crsim.model.params import Params, payoffs
 from crsim.model.plain.play import neighbour_lists
 
 

@@ -4,13 +4,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from crsim.model.declarations import CONSTANTS, matching_of
 from crsim.model.draws import Draws, Purpose
 from crsim.model.formulas.evaluate import judge
 from crsim.model.formulas.names import PARTNER
 from crsim.model.genome import Player
 from crsim.model.graph import neighbours
 from crsim.model.machine import MOVES
-from crsim.model.params import CONSTANTS, SLACK, Params, matching_of, own_formulas, payoffs
+from crsim.model.params import SLACK, Params, own_formulas, payoffs
 from crsim.model.statistics import Outcome
 
 COOPERATE = MOVES.index("c")

@@ -6,8 +6,8 @@ A table is a list of rows, and a row is a dict whose keys the template reads.
 from typing import Any
 
 from crsim.analysis.averages import summary
+from crsim.model.declarations import CHOICES
 from crsim.model.labels import axis_label, describe
-from crsim.model.params import CHOICES
 from crsim.paper.claims.common import share_of_runs_with_an_episode
 from crsim.paper.estimates import mean
 from crsim.paper.published import TABLE_2, TABLE_4, TABLE_5

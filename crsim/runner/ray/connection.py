@@ -23,8 +23,8 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
+from crsim.model.compound import Copy
 from crsim.model.graph import Graph
-from crsim.model.values import Copy
 from crsim.runner.messages import Failed, Reply, Route
 from crsim.runner.ray.pipes import read_messages, write_messages
 from crsim.runner.ray.relay import GREETING
