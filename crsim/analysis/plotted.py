@@ -18,8 +18,9 @@ from crsim.analysis.regions.rules import REGIONS
 from crsim.analysis.regions.tables import region_summary
 from crsim.analysis.traces import group_edges, last_half, read_window
 from crsim.model.params import gene_ranges, own_formulas
-from crsim.model.setting import Setting, planned_generations, stored_count, stored_generations
+from crsim.model.setting import Setting
 from crsim.model.statistics import statistic_names
+from crsim.sizes import planned_generations, stored_count, stored_generations
 from crsim.store.reader import Reader
 
 Array = NDArray[Any]

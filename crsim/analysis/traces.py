@@ -27,8 +27,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from crsim.errors import InputError
-from crsim.model.setting import Setting, stored_count, stored_generations
+from crsim.model.setting import Setting
 from crsim.model.values import whole_number
+from crsim.sizes import stored_count, stored_generations
 from crsim.store.reader import Reader
 from crsim.terminal import LiveBar
 

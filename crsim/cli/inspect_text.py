@@ -7,7 +7,8 @@ from crsim.cli.row_tables import LONGEST_NODE_NAME, Row, print_rows
 from crsim.model.graph import node_names
 from crsim.model.labels import game_note
 from crsim.model.params import evolved_genes, own_formulas
-from crsim.model.setting import Setting, describe, shared_changes, stored_count
+from crsim.model.setting import Setting, describe, shared_changes
+from crsim.sizes import stored_count
 from crsim.terminal import counted, shortened
 
 _MOST_BEHAVIOURS = 12

@@ -30,7 +30,7 @@ from crsim.model.declarations import reproduction_of
 from crsim.model.draws import splitmix
 from crsim.model.genome import population_shape
 from crsim.model.params import Params
-from crsim.model.setting import stored_count
+from crsim.sizes import stored_count
 
 Populations = NDArray[np.uint8]  # packed genomes, by run and player
 Table = NDArray[np.float64]  # a row for each statistic, and a column for each stored generation

@@ -48,9 +48,9 @@ from crsim.memory import fits_in_memory
 from crsim.model.doubts import warn_of_doubts
 from crsim.model.founders import Lineup
 from crsim.model.params import MAX_PLAYERS, Params, resized
-from crsim.model.setting import stored_count, stored_generations
 from crsim.model.statistics import COUNT_STATISTICS, statistic_names
 from crsim.model.values import MAX_GENERATIONS, MAX_SEED, whole_number
+from crsim.sizes import stored_count, stored_generations
 
 if TYPE_CHECKING:
     import polars as pl

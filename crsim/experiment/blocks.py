@@ -31,15 +31,9 @@ from crsim.model.compound import FrozenDict
 from crsim.model.declarations import DERIVED_DEFAULTS
 from crsim.model.params import Params, params_for, request_of
 from crsim.model.request import Provenance, Request, refuse_clashes
-from crsim.model.setting import (
-    Setting,
-    Size,
-    resolve_trait_name_clashes,
-    stored_count,
-    widened,
-    with_names_from,
-)
+from crsim.model.setting import Setting, resolve_trait_name_clashes, with_names_from
 from crsim.model.values import within
+from crsim.sizes import Size, stored_count, widened
 
 MAX_ROWS = 10**12  # that are stored
 MAX_WORK = 10**18  # settings × runs × generations, which must fit 64 bits

@@ -18,9 +18,9 @@ from crsim.model.founders import EXAMPLE, Population
 from crsim.model.genome import population_shape
 from crsim.model.graph import Graph
 from crsim.model.params import genome_layout
-from crsim.model.setting import planned_generations
 from crsim.model.values import check_key, lower_keys, whole_number, within
 from crsim.model.where import select_settings
+from crsim.sizes import planned_generations
 from crsim.store.bucket.fetch import fetch
 from crsim.store.disk import user_path
 from crsim.store.location import LocalCopy, results_path

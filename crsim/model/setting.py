@@ -19,7 +19,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import SequenceMatcher
 from functools import cache, cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from crsim.model.declarations import PARAMETERS, reproduction_of
 from crsim.model.graph import Graph, naming_of, warn_of_other_names
@@ -27,11 +27,7 @@ from crsim.model.params import Params, evolved_genes, identity, off_default
 from crsim.model.request import refuse_clashes
 from crsim.model.traits import constant_traits, trait_ranges
 from crsim.model.values import Value, within_rounding
-
-if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import NDArray
-
+from crsim.sizes import Size
 
 _JSON = json.JSONEncoder(sort_keys=True)
 _DIGITS_IN_AN_ID = 15
@@ -50,13 +46,6 @@ _DERIVED_DEFAULTS = {
     "wallflower": _DerivedDefault(source="tau", formula="tau", verb="follows"),
     "elite": _DerivedDefault(source="players", formula="two thirds of players", verb="is"),
 }
-
-
-class Size(NamedTuple):
-    """The first `runs` runs, each to this many generations."""
-
-    runs: int
-    generations: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,49 +122,6 @@ class Setting:
         """The fields that are not left to their default. The seed always counts as given."""
         traits = constant_traits(self.params.traits)
         return frozenset({"seed", *off_default(self.params), *self.pinned, *traits})
-
-
-def stored_count(start: int, stop: int, every: int) -> int:
-    """How many of the generations start + 1 to stop are stored."""
-    multiples = stop // every - start // every
-    if _has_extra_first_row(start, stop, every):
-        return multiples + 1
-    return multiples
-
-
-def stored_generations(start: int, stop: int, every: int) -> "NDArray[np.int64]":
-    """Those of the generations start + 1 to stop that are stored: 1 and multiples of `every`."""
-    import numpy as np
-
-    first_multiple = (start // every + 1) * every
-    multiples = np.arange(first_multiple, stop + 1, every, dtype=np.int64)
-    if _has_extra_first_row(start, stop, every):
-        return np.insert(multiples, 0, 1)
-    return multiples
-
-
-def _has_extra_first_row(start: int, stop: int, every: int) -> bool:
-    """Whether generation 1 is among start + 1 to stop, and is no multiple of `every`."""
-    return start == 0 and stop > 0 and every > 1
-
-
-def planned_generations(setting: Setting, run: int) -> int:
-    """How many generations were asked for in this run, or 0 if the run was not asked for."""
-    for size in setting.sizes:
-        if run < size.runs:
-            return size.generations
-    return 0
-
-
-def widened(setting: Setting, sizes: Iterable[Size]) -> Setting:
-    """`setting` with `sizes` asked for as well. A size that lies within another is left out."""
-    most_runs_first = sorted({*setting.sizes, *sizes}, reverse=True)
-    kept: list[Size] = []
-    for size in most_runs_first:
-        # With fewer runs than those before it, a size adds something only if they are longer.
-        if not kept or size.generations > kept[-1].generations:
-            kept.append(size)
-    return replace(setting, sizes=tuple(reversed(kept)))
 
 
 def with_names_from(setting: Setting, twin: Setting) -> Setting:

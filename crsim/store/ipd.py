@@ -26,9 +26,10 @@ from typing import Any
 from crsim.model.declarations import PARAMETERS, normalise
 from crsim.model.graph import Graph, edge_count, with_names
 from crsim.model.params import formulas_of, off_default, with_stored_numbers
-from crsim.model.setting import Setting, Size, label, resolve_trait_name_clashes, with_names_from
+from crsim.model.setting import Setting, label, resolve_trait_name_clashes, with_names_from
 from crsim.model.statistics import COUNT_STATISTICS, STATISTICS, statistic_names
 from crsim.model.values import MAX_GENERATIONS, MAX_RUNS, MAX_SEED, whole_number
+from crsim.sizes import Size
 from crsim.store.datafile import FORMAT_1_STATISTICS
 from crsim.store.inputs import checked_field, checked_tables, read_input, write_input
 from crsim.store.protocol import Entry, Names, NotReadableError, StoredModel

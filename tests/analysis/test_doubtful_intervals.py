@@ -11,8 +11,9 @@ from crsim.analysis import intervals
 from crsim.analysis.compare import Sample
 from crsim.analysis.effects import Level, level_means
 from crsim.analysis.intervals import Doubt, column_means, have_trend
-from crsim.model.setting import Setting, Size
+from crsim.model.setting import Setting
 from crsim.model.statistics import statistic_names, statistic_range
+from crsim.sizes import Size
 
 SMALL = {"players": 8, "iterations": 20}
 

@@ -6,7 +6,8 @@ import pytest
 import crsim
 from crsim import Machine, Params
 from crsim.analysis.tournaments.episodes import cast_of, find_candidates, why_no_episodes
-from crsim.model.setting import Setting, Size
+from crsim.model.setting import Setting
+from crsim.sizes import Size
 
 RAQUEL, BOB, TFT, ALLD = map(Machine.classic, ("allc", "defect once", "tft", "alld"))
 

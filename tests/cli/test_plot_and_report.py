@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 from PIL import Image
 
-from crsim.model.setting import Size
+from crsim.sizes import Size
 from crsim.store.manifest import read_manifest, write_manifest
 
 
