@@ -80,11 +80,12 @@ def _parts(
     elif level == "by_run":
         yield averages.by_run(reader, window, settings)
     elif level == "runs":
-        yield reader.scan([]).collect()
+        yield reader.scan([]).collect()  # of no settings, so it has only the columns
         for batch in reader.batches(settings, window=window):
             yield batch.collect()
-    else:
-        yield averages.by_generation(reader, settings[:1], (1, 1)).clear()
+    else:  # the level "generations"
+        one_row = averages.by_generation(reader, settings[:1], (1, 1))
+        yield one_row.clear()  # which leaves only the columns
         for some_settings, stretch in reader.stretches(settings, window):
             yield averages.by_generation(reader, some_settings, stretch)
 

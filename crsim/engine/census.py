@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crsim.engine.compiler.jit import kernel, signed
+from crsim.engine.genomes import is_self_cooperator
 from crsim.engine.records import (
     FIRST_TRAIT,
-    NICE,
     OMEGA,
     PUNISHMENT,
     REFUSAL,
@@ -81,18 +81,19 @@ def next_stored_generation(generation: int, every: int) -> int:
 def take_census(rules: Rules, pool: Pool, players: Players, table: Array, column: int) -> None:
     """Fill one column of `table` with the statistics of the tournament that has just ended."""
     size = signed(rules.players)
+    # Temptations are not counted, since there is one for each sucker's payoff.
     reward = sucker = punishment = refusal = wallflower = signed(0)
-    nice_players = signed(0)
+    self_cooperators = signed(0)
     for n in range(size):
         reward += players.outcomes[n, REWARD]
         sucker += players.outcomes[n, SUCKER]
         punishment += players.outcomes[n, PUNISHMENT]
         refusal += players.outcomes[n, REFUSAL]
         wallflower += players.outcomes[n, WALLFLOWER]
-        if pool.start[pool.slot[n]] & NICE:
-            nice_players += 1
+        if is_self_cooperator(pool, pool.slot[n]):
+            self_cooperators += 1
     describe_payoffs(PayoffCounts(reward, sucker, punishment, refusal, wallflower), table, column)
-    describe_genomes(rules, pool, pool.slot, size, nice_players, table, column)
+    describe_genomes(rules, pool, pool.slot, size, self_cooperators, table, column)
     describe_players(rules, players, table, column)
 
 
@@ -109,11 +110,17 @@ def describe_payoffs(counts: PayoffCounts, table: Array, column: int) -> None:
 
 @kernel
 def describe_genomes(
-    rules: Rules, pool: Pool, slots: Array, used: int, nice_players: int, table: Array, column: int
+    rules: Rules,
+    pool: Pool,
+    slots: Array,
+    used: int,
+    self_cooperators: int,
+    table: Array,
+    column: int,
 ) -> None:
-    """The first `used` of `slots` are those in use. A nice player cooperates with its clone."""
-    table[ROW.self_cooperators, column] = nice_players
-    if nice_players == rules.players:
+    """The first `used` of `slots` are those in use."""
+    table[ROW.self_cooperators, column] = self_cooperators
+    if self_cooperators == rules.players:
         table[ROW.self_play_types, column] = 1
     else:
         table[ROW.self_play_types, column] = count_self_play_types(pool, slots, used)

@@ -307,6 +307,12 @@ def outcome_of(mine: int, yours: int) -> int:
 
 
 @kernel
+def is_self_cooperator(pool: Pool, slot: int) -> bool:
+    """Whether the machine in `slot` is nice from its start, so that it cooperates with a clone."""
+    return (pool.start[slot] & NICE) != 0
+
+
+@kernel
 def next_position(pool: Pool, mine: int, yours: int) -> int:
     """Where a machine goes from the position `mine`, on seeing the move of one at `yours`."""
     return signed(pool.arrows[(mine & STATE) | (yours & MOVE)])

@@ -17,9 +17,15 @@ from crsim.engine.census import (
     next_stored_generation,
 )
 from crsim.engine.compiler.jit import call_at, entry, kernel, signed
-from crsim.engine.genomes import count_ones, read_population, same_genome, save_population
+from crsim.engine.genomes import (
+    count_ones,
+    is_self_cooperator,
+    read_population,
+    same_genome,
+    save_population,
+)
 from crsim.engine.ledger import Ledger, join, leave, sort_into_types
-from crsim.engine.records import FIRST_NEWCOMER, NICE, PUNISHMENT, REWARD, SUCKER, Array, World
+from crsim.engine.records import FIRST_NEWCOMER, PUNISHMENT, REWARD, SUCKER, Array, World
 from crsim.engine.steps_among_types import count_types, exchange_types, score_players
 from crsim.engine.steps_on_graphs import (
     PLAYERS_THAT_FIT_IN_CACHE,
@@ -142,13 +148,12 @@ def take_census(
     describe_payoffs(counts, table, column)
 
     # In ascending order the slots are quicker to read than as they stand in `ledger.live`.
-    types = nice_players = signed(0)
+    types = self_cooperators = signed(0)
     for slot in range(ledger.slots):  # this does arithmetic with truth values for speed
         ledger.in_use[types] = slot
         types += ledger.members[slot] > 0
-        is_nice = (world.pool.start[slot] & NICE) != 0
-        nice_players += ledger.members[slot] * is_nice
-    describe_genomes(rules, world.pool, ledger.in_use, types, nice_players, table, column)
+        self_cooperators += ledger.members[slot] * is_self_cooperator(world.pool, slot)
+    describe_genomes(rules, world.pool, ledger.in_use, types, self_cooperators, table, column)
     describe_players(rules, world.players, table, column)
 
 

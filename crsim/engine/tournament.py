@@ -7,9 +7,9 @@ and called by its address, so that a setting compiles only what it needs.
 import numba
 
 from crsim.engine.compiler.jit import Entry, address_of, call_at, kernel, signed
+from crsim.engine.genomes import is_self_cooperator
 from crsim.engine.records import (
     FULL_WORLD_TYPE,
-    NICE,
     OUTCOMES,
     REWARD,
     TAU,
@@ -75,7 +75,7 @@ def fitness_of(rules: Rules, players: Players, n: int) -> float:
 def all_will_cooperate(rules: Rules, pool: Pool, players: Players) -> bool:
     """Whether every payoff is bound to be a reward: all are nice, and all stay tolerable."""
     for n in range(signed(rules.players)):
-        if not pool.start[pool.slot[n]] & NICE:
+        if not is_self_cooperator(pool, pool.slot[n]):
             return False
         if not rules.everyone_plays_everyone:
             tolerates_strangers = rules.pi0 >= players.gene[TAU, n] - SLACK

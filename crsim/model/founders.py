@@ -148,7 +148,7 @@ def _read_assignment(assignment: str, strategy: str) -> tuple[str, float]:
             return name, float(number.strip())
     raise InputError(
         f"{strategy!r:.80}: write a player's own values as in \"tit for tat with tau=2.2 and "
-        f'omega=0.5", each a number with a decimal point, not {assignment.strip()!r:.40}'
+        f'omega=0.5", with no comma inside a number, not {assignment.strip()!r:.40}'
     )
 
 

@@ -65,7 +65,8 @@ class Params(Declared):
     0.1
     """
 
-    # `ClassVar` only keeps this from being a field. Each instance has its own.
+    # The shortest request that gives these values. `ClassVar` only keeps it from being a field,
+    # and each instance has its own.
     _request: ClassVar[Request]
 
     def __post_init__(self) -> None:
@@ -151,19 +152,23 @@ class Params(Declared):
     def changes(self) -> dict[str, Any]:
         """Like `to_dict`, but only the parameters that are not at their default.
 
-        A number that was given as a formula stays one, so it still follows in an experiment.
+        A number that was given as a formula stays one, so it still follows in an experiment. The
+        exception is a setting stored by release 1.2.0 whose formulas no longer give its numbers.
 
         Returns
         -------
         dict
             The fewest values from which `from_dict` builds the same numbers.
         """
-        changes = {name: as_data(value) for name, value in self._request.values.items()}
-        if self._request.provenance.players_from_graph:
+        shortest = self._request  # which names only what is not at its default
+        changes = {name: as_data(value) for name, value in shortest.values.items()}
+        if shortest.provenance.players_from_graph:
             del changes["players"]
-        # Release 1.2.0 stored "1 / 3" as a float. A formula that names such a number may now give
-        # another result than the stored one, and then only the numbers give these parameters.
-        if self.follows and self.from_dict(changes) != self:
+        # Given punishment = "1 / 3" and reward = "9 * punishment", release 1.2.0 stored the reward
+        # 3.0 with its formula, but the punishment only as 0.3333333333333333. From that, the
+        # formula gives 2.9999999999999996. So only the stored numbers give these parameters.
+        has_derived_numbers = bool(self.follows)
+        if has_derived_numbers and self.from_dict(changes) != self:
             return off_default(self)
         return changes
 

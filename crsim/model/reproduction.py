@@ -19,8 +19,9 @@ Newcomers = dict[int, Genome]  # by seat
 class Breeder(Protocol):
     """What a rule can ask of the generation that has just played. See `plain/breeder.py`."""
 
-    genomes: Sequence[Genome]
-    everyone: Sequence[int]
+    genomes: Sequence[Genome]  # by seat
+    fitness: Sequence[float]  # by seat
+    everyone: Sequence[int]  # all the seats
     has_graph: bool
 
     def neighbours(self, seat: int) -> list[int]:

@@ -47,8 +47,9 @@ _RANGE_AS_TEXT = re.compile(r"\s*(\w+) (\S+) to (\S+)\s*")
 
 
 def normalise_traits(given: object) -> FrozenDict:
-    """Check the value of the parameter `traits`, which is a table or the text of a table's cell.
+    """Check the value of the parameter `traits`.
 
+    That is a dictionary, or a text such as "loyalty 0 to 1" from the column `traits` of results.
     The result has the names in alphabetical order, each with a value as from `normalise_trait`.
     """
     if given is None:

@@ -358,7 +358,7 @@ class Dispatcher:
         if errors:  # on a node that Ray has not listed yet
             self._hear_loss(attempt, Lost(errors[0]))
             return
-        if answer.work and node:
+        if answer.computed and node:
             self._nodes.note_success(node)
             for failed_node, error in order.failures:
                 self._nodes.strike(failed_node, error)

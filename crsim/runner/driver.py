@@ -243,7 +243,7 @@ class Driver:
 
     def _credit_node(self, directory: _Directory, answer: Answer, node: str, is_ray: bool) -> None:
         """Count an answer's generations for the node that computed them."""
-        generations = sum(count for count, _ in answer.work.values())
+        generations = sum(count for count, _ in answer.computed.values())
         if not generations:
             return
         is_first_work = not directory.generations_by_node

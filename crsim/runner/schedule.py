@@ -200,7 +200,7 @@ class Schedule:
 
     def settle(self, answer: Answer) -> None:
         """Note what a task has done, and queue what it has not."""
-        for setting_id, (generations, seconds) in answer.work.items():
+        for setting_id, (generations, seconds) in answer.computed.items():
             backlog = self._backlogs[setting_id]
             backlog.generations_done += generations
             backlog.seconds_done += seconds
@@ -210,10 +210,11 @@ class Schedule:
             self.work_done += generations * backlog.guessed_pace
             self.seconds_done += seconds
         for span in answer.finished:
+            # If a file was lost, a run may lack generations in its middle as well as at its end.
             if not self._ends_an_inner_gap(span):
                 self.runs_left -= len(span.runs)
         self._put_back(answer.rest)
-        for fault in answer.faults:
+        for fault in answer.faults:  # the task caught these itself, so it knows which part failed
             self.fail(fault, is_to_blame=True)
 
     def _ends_an_inner_gap(self, span: Span) -> bool:

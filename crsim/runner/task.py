@@ -65,7 +65,7 @@ class Answer(NamedTuple):
     rest: list[Part]  # what there was no time for
     faults: list[Fault]
     finished: list[Span]  # the last step of each part that is now done
-    work: dict[str, tuple[int, float]]  # generations, and the engine's seconds, by setting
+    computed: dict[str, tuple[int, float]]  # by setting: generations, and their measured seconds
     seconds: float
     compiling: bool = False  # the worker is still compiling what the first of `rest` needs
 
@@ -76,7 +76,7 @@ class SetupError(CrsimError):
 
 def untouched(task: Task) -> Answer:
     """The answer that hands all of a task back."""
-    return Answer(rows=[], rest=task.parts, faults=[], finished=[], work={}, seconds=0.0)
+    return Answer(rows=[], rest=task.parts, faults=[], finished=[], computed={}, seconds=0.0)
 
 
 def compute(task: Task, is_abandoned: Callable[[], bool] = lambda: False) -> Answer:
@@ -103,7 +103,7 @@ def compute(task: Task, is_abandoned: Callable[[], bool] = lambda: False) -> Ans
         rest=list(work.queue),
         faults=work.faults,
         finished=work.finished,
-        work=work.done,
+        computed=work.done,
         seconds=time.perf_counter() - began,
         compiling=is_compiling,
     )

@@ -234,11 +234,11 @@ def without_repeats(pieces: list[Piece]) -> tuple[list[Piece], set[Repeat]]:
     all_bands = _bands(pieces, [])
     if not any(_has_overlap(band) for band in all_bands):
         return pieces, set()
-    preference = {piece: place for place, piece in enumerate(pieces)}
+    rank = {piece: place for place, piece in enumerate(pieces)}
     kept: list[Piece] = []
     repeats: set[Repeat] = set()
     for band in all_bands:
-        cover = list(_cover(band, preference))
+        cover = list(_cover(band, rank))
         kept += cover
         repeats.update(_repeats(band, cover))
     return kept, repeats
@@ -248,22 +248,22 @@ def _has_overlap(band: Band) -> bool:
     return any(earlier.span.stop > later.span.start for earlier, later in pairwise(band.pieces))
 
 
-def _cover(band: Band, preference: dict[Piece, int]) -> Iterator[Piece]:
+def _cover(band: Band, rank: dict[Piece, int]) -> Iterator[Piece]:
     """Trimmed pieces that hold each stored generation of a band exactly once, in order.
 
-    Going through the generations, it takes the preferred one of the pieces that have begun, and
+    Going through the generations, it takes the piece of lowest `rank` among those begun, and
     follows that to its end. So a piece can lose its first generations but never its last, and its
     checkpoint stays valid.
     """
     waiting = list(reversed(band.pieces))  # the next to begin is at the end
-    begun: list[tuple[int, Piece]] = []  # a heap, with the preferred piece on top
-    done = 0
+    begun: list[tuple[int, Piece]] = []  # a heap, with the lowest rank on top
+    done = 0  # the last generation covered. A span that starts there begins with the next one
     while waiting or begun:
         if not begun:  # pass over a hole
             done = max(done, waiting[-1].span.start)
         while waiting and waiting[-1].span.start <= done:
             piece = waiting.pop()
-            heapq.heappush(begun, (preference[piece], piece))
+            heapq.heappush(begun, (rank[piece], piece))
         _, piece = heapq.heappop(begun)
         if piece.span.stop > done:
             trimmed = piece.span._replace(runs=band.runs, start=done)

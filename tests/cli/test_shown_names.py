@@ -83,7 +83,7 @@ def test_drawings_write_names_in_place_of_numbers(drawing, tmp_path):
 def test_a_formula_that_fails_names_the_nodes(tmp_path, monkeypatch):
     model = {"graph": nx.Graph([("Ann", "Bob")]), "appeal": "1 / games"}
     names = r"player 0 about player 1\); player 0 is node 'Ann' and player 1 is node 'Bob'(\n|$)"
-    with pytest.raises(crsim.FormulaError, match=names):
+    with pytest.raises(crsim.CrsimError, match=names):
         played_on(**model)
     with pytest.raises(crsim.CrsimError, match=names):
         compute(tmp_path / "here", {"runs": 1, "model": model})

@@ -162,7 +162,7 @@ def test_a_trait_shadows_nothing(name):
         ({"traits": {"tag": "1"}}, "tag must be a number, not the text"),
         ({"founders": {"tft with tau=2": 1}}, 'tau does not evolve.* evolve = "tau"'),
         ({"founders": {"tft with tau=4": 1}, "evolve": "tau"}, "tau must be a number from 0 to 3"),
-        ({"founders": {"tft with tau=2,2": 1}}, "each a number with a decimal point"),
+        ({"founders": {"tft with tau=2,2": 1}}, "no comma inside a number"),
         ({"founders": {"tft with tau=2 and tau=1": 1}}, "tau is given twice"),
         ({"founders": {"generous tit for tat": 1}}, 'cooperate = "intends or luck'),
         ({"founders": {"tit for 3 tats": 1}}, "'tit for 3 tats'. The classics are"),

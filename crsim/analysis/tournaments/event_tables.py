@@ -70,14 +70,17 @@ def pair_table(log: Iterable[Events], iterations: int) -> pl.DataFrame:
     require_working_polars()
     is_alone = pl.col("player") == pl.col("partner")
     blocks = [pl.DataFrame(block._asdict()).filter(pl.col("is_new") | is_alone) for block in log]
-    changes = pl.concat(blocks).with_columns(first=pl.col("iteration") + 1)
-    # A new pair is logged under one of its players, and is a change for the other one too.
-    of_partners = changes.filter("is_new").with_columns(player="partner", is_new=False)
+    changes = pl.concat(blocks).with_columns(
+        first=pl.col("iteration") + 1, gets_a_row=pl.col("is_new")
+    )
+    # A new pair is logged under one of its players. It also ends the other one's earlier pair.
+    new_pairs = changes.filter("is_new")
+    of_partners = new_pairs.with_columns(player=pl.col("partner"), gets_a_row=False)
     all_changes = pl.concat([changes, of_partners]).sort("first", "player")
 
     next_change = pl.col("first").shift(-1).over("player")
     last = (next_change - 1).fill_null(iterations)
-    pairs = all_changes.with_columns(last=last).filter("is_new")
+    pairs = all_changes.with_columns(last=last).filter("gets_a_row")
     return pairs.select(
         "player",
         "partner",

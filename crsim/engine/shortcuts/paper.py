@@ -32,7 +32,7 @@ from crsim.engine.compiler.lanes import (
     without_first,
     word_of,
 )
-from crsim.engine.genomes import next_position, outcome_of
+from crsim.engine.genomes import is_self_cooperator, next_position, outcome_of
 from crsim.engine.records import (
     CAPACITY,
     MOVE,
@@ -164,7 +164,7 @@ def prepare_players(rules: Rules, pool: Pool, players: Players) -> None:
             continue
         players.seeking[word_of(n)] |= bit_of(n)
         players.seekers += 1
-        is_nice = (pool.start[pool.slot[n]] & NICE) != 0
+        is_nice = is_self_cooperator(pool, pool.slot[n])
         is_unmoved = updated(players, n, rules.pi0, signed(REWARD)) == rules.pi0
         if is_nice and is_unmoved and not rules.noise:
             players.at_ease[word_of(n)] |= bit_of(n)

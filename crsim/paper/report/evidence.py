@@ -2,7 +2,12 @@
 
 The main difference is that we see more wallflowers with Mealy machines than the paper does. The
 explanation is that those runs begin with fewer than two self-cooperators. One table observes that
-in random first populations, and another intervenes by choosing some of the founders.
+in random first populations, and another intervenes by choosing some of the founders. A third
+judges the affected claims again on other samples, such as the runs that start cooperative.
+
+Two more tables concern smaller differences. One shows both sides of τ = 2.4, where the paper's
+result depends on how a tie is rounded. The other shows how high fitness spikes, by the number of
+"Raquels", which are the paper's name for the pure cooperators whom everyone else seeks out.
 """
 
 from typing import Any
@@ -41,13 +46,16 @@ _CHOSEN_FOUNDERS = {
 
 
 def evidence_tables(studies: Studies) -> dict[str, Any]:
-    """The tables, by their names in the templates. One is empty if its study has not been run."""
+    """The tables by their names in the templates, and the `cases` that head their columns.
+
+    `intervened` and `tau_boundary` rest on optional studies, and are empty without those.
+    """
     return {
         "cases": list(_CASES),
         "observed": [_wallflowers_by_first_population(studies, case) for case in _CASES],
         "intervened": _wallflowers_by_chosen_founders(studies),
-        "other_views": _verdicts_on_other_samples(studies),
-        "tau_sides": _both_sides_of_the_tau_boundary(studies),
+        "other_samples": _verdicts_on_other_samples(studies),
+        "tau_boundary": _both_sides_of_the_tau_boundary(studies),
         "spike_heights": _spike_heights_by_raquels(studies),
     }
 
