@@ -303,10 +303,11 @@ def _details(
 def _runs_sheet(template: _Template, reader: Reader, setting: Setting, statistic: str) -> Sheet:
     generations_done = reader.generations_done(setting)
     runs_begun = int(np.count_nonzero(generations_done))
+    reason = why_no_regions(setting.params)
     label = None
     if are_too_many_lines(runs_begun, generations_done.max() // setting.every):
         caption = "The distribution of the runs in each generation."
-    elif reason := why_no_regions(setting.params):
+    elif reason:
         caption = f"Each line is a run. {reason}"
         label = "a run"
     else:

@@ -155,7 +155,8 @@ def explain_short_forms(figure: Figure, footnotes: Sequence[str]) -> None:
         return
     texts = [text.get_text() for text in figure.findobj(Text)]
     for ax in figure.axes:
-        if drawn := find_drawn(ax):
+        drawn = find_drawn(ax)
+        if drawn:
             texts += [row.name for row in drawn.rows]
     # Spaces are ignored, since a name may have been broken into lines.
     shown = _without_spaces("".join(texts))

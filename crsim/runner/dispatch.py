@@ -320,7 +320,10 @@ class Dispatcher:
     def _try_a_sick_node(self) -> None:
         """Let a node that is set aside have a go at the task that would have to wait longest."""
         waiting = self._waiting()
-        if waiting and (node := self._nodes.next_for_trial()):
+        if not waiting:
+            return
+        node = self._nodes.next_for_trial()
+        if node:
             self._send(waiting[-1].order, Route(self._route.queue, only=node.id))
 
     def _report_mishap(self, kind: str, mishap: str) -> None:

@@ -119,19 +119,30 @@ class Workers:
 
     def cores(self) -> int:
         """How many tasks can be computed at once."""
-        on_threads = self._threads.count if self._uses_threads else 0
+        cores = 0
+        if self._uses_threads:
+            cores += self._threads.count
         dispatcher = self._working_dispatcher()
-        return on_threads + (dispatcher.cores if dispatcher else 0)
+        if dispatcher:
+            cores += dispatcher.cores
+        return cores
 
     def room(self) -> int:
         """How many more tasks to submit now."""
-        on_threads = self._threads.room() if self._uses_threads else 0
+        room = 0
+        if self._uses_threads:
+            room += self._threads.room()
         dispatcher = self._working_dispatcher()
-        return on_threads + (max(0, dispatcher.room()) if dispatcher else 0)
+        if dispatcher:
+            room += max(0, dispatcher.room())
+        return room
 
     def tasks_out(self) -> int:
-        on_ray = self._dispatcher.tasks_out() if self._dispatcher else 0
-        return self._threads.tasks_out + on_ray
+        """How many tasks were submitted, and have not been collected."""
+        count = self._threads.tasks_out
+        if self._dispatcher:
+            count += self._dispatcher.tasks_out()
+        return count
 
     def submit(self, task: Task, owner: Any) -> None:
         """`collect` gives the task's `Result`, with this `owner`."""
@@ -145,9 +156,11 @@ class Workers:
         """The results that have come, after waiting up to `timeout` for the first."""
         if self._may_start_ray and self._is_long_job():
             self._start_private_ray()
-        if self._dispatcher and self._uses_threads and not self._threads.tasks_out:
+        threads_are_idle = self._uses_threads and self._threads.tasks_out == 0
+        if self._dispatcher and threads_are_idle:
             yield from self._dispatcher.withdraw_one_that_waits()
-        for _ in range(max(1, min(self._inbox.qsize(), _BATCH))):
+        messages_waiting = min(self._inbox.qsize(), _BATCH)
+        for _ in range(max(1, messages_waiting)):
             try:
                 message = self._inbox.get(timeout=timeout)
             except Empty:
@@ -195,7 +208,8 @@ class Workers:
     def _start_private_ray(self) -> None:
         self._may_start_ray = False
         cores = self._local_cores
-        if reason := why_no_room_for_ray(cores):
+        reason = why_no_room_for_ray(cores)
+        if reason:
             self._lose_ray(f"Ray is not started: {reason}")
             return
         self._enter_stage(f"Starting a private Ray with {counted(cores, 'worker')}")
@@ -216,7 +230,8 @@ class Workers:
         if isinstance(reply, Failed):
             return self._lose_ray(reply.reason)
         if self._placement.is_local:
-            if trouble := self._trouble_with_private_ray(reply):
+            trouble = self._trouble_with_private_ray(reply)
+            if trouble:
                 return self._lose_ray(trouble)
             if isinstance(reply, Ended) and not self._has_opened:
                 self._has_opened = True
@@ -254,7 +269,11 @@ class Workers:
             self._enter_stage("Starting workers on the cluster")
 
     def _check_on_ray(self) -> list[Result]:
-        """Waits are added up, since by the clock a suspended driver would blame Ray."""
+        """Act on Ray's silence, if it has lasted.
+
+        The silence grows by at most a second at each look. Otherwise a driver that had been
+        suspended would blame Ray for the time in which it slept itself.
+        """
         now = time.monotonic()
         earlier_silence = self._silence
         self._silence += min(now - self._silence_read_at, 1.0)
@@ -278,8 +297,10 @@ class Workers:
                 self._uses_threads = True
             return []
         ray_works = self._silence < TAKE_OVER_SECONDS and self._dispatcher.cores > 0
-        if ray_works or self._uses_threads:
-            self._uses_threads = not ray_works
+        if ray_works:
+            self._uses_threads = False
+            return []
+        if self._uses_threads:  # they have taken over already
             return []
         self._display.warn("The private Ray does not answer. The work goes on in this process.")
         self._uses_threads = True
@@ -315,5 +336,8 @@ class Workers:
         ray = self._ray
         self._ray = None
         self._dispatcher = None
-        if ray and (logs := ray.close(self._keeps_logs)):
+        if ray is None:
+            return
+        logs = ray.close(self._keeps_logs)
+        if logs:
             say(f"Ray's logs are kept in {logs}", style="yellow")

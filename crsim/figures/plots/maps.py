@@ -182,7 +182,8 @@ def planes_of(settings: Sequence[Setting]) -> list[Plane]:
     planes = []
     # Words come last and so become y, since they are easier to read in rows than under columns.
     for x, y in combinations(numbers + words, 2):
-        if grids := sweeps.grids(settings, x, y):
+        grids = sweeps.grids(settings, x, y)
+        if grids:
             planes.append(Plane(x, y, grids))
 
     def rank(plane: Plane) -> tuple[int, int]:
@@ -281,7 +282,8 @@ def _draw_maps(
         notes.append(game_note(plane.settings))
 
     for ax, grid in zip(panels, plane.grids, strict=True):
-        if cells := _cells_without_play(grid, axes, idle):
+        cells = _cells_without_play(grid, axes, idle)
+        if cells:
             keys.append(hatch_cells(ax, cells))
     layout.legend_below(panels[0], keys, notes)
     layout.join_panels(panels[0].figure, panels)

@@ -45,10 +45,38 @@ def is_within_a_task() -> bool:
     return bool(worker.global_worker.mode == worker.WORKER_MODE)
 
 
-class Connection:
-    """To the cluster at `address`, a private Ray with `cores`, or else the caller's own Ray.
+class _TaskPickler(pickle.Pickler):
+    """Pickles a task, with a short key in place of each large graph or stored population.
 
-    If the driver is killed, its relay prints `last_words`, and ends with the Ray that it started.
+    `key_of` gives the key of such an input, or None if it is small enough to travel in the task.
+    """
+
+    def __init__(self, file: io.BytesIO, key_of: Callable[[Copy], str | None]) -> None:
+        super().__init__(file)
+        self._key_of = key_of
+        self.keys_used: set[str] = set()
+
+    def persistent_id(self, value: object) -> str | None:
+        """Pickle asks this about every object, and writes the key instead if there is one."""
+        if not isinstance(value, Copy):
+            return None
+        key = self._key_of(value)
+        if key is not None:
+            self.keys_used.add(key)
+        return key
+
+    def reducer_override(self, value: object) -> Any:
+        """Pickle asks this next. `NotImplemented` tells it to write the object as usual."""
+        if isinstance(value, Graph):
+            return _to_send(value).__reduce__()
+        return NotImplemented
+
+
+class Connection:
+    """A link to the cluster at `address`, to a private Ray with `cores`, or to the caller's Ray.
+
+    Whatever Ray answers is passed to `reply`, on another thread. If the driver is killed, its
+    relay prints `last_words`, and ends together with the Ray that it started.
     """
 
     def __init__(
@@ -59,19 +87,21 @@ class Connection:
         cores: int = 0,
     ):
         self._requests: SimpleQueue[tuple[Any, ...] | None] = SimpleQueue()
-        self._keys: dict[Copy, str] = {}  # of the copies seen so far; empty for a small one
-        self._folder = tempfile.mkdtemp(prefix="crsim", dir=_short_temporary()) if cores else ""
+        self._keys: dict[Copy, str | None] = {}  # of the inputs that were seen so far
+        self._folder = ""  # only a private Ray has one, for its sockets and logs
+        if cores:
+            self._folder = tempfile.mkdtemp(prefix="crsim", dir=_short_temporary())
         self._relay = None
-        if not (address or cores):
-            requests = iter(self._requests.get, None)
+        if address or cores:
+            options = json.dumps([address, cores, self._folder, last_words])
+            relay = _start_relay(options)
+            self._relay = relay
+            atexit.register(self.close)  # the driver may be on a thread that never gets that far
+            self._sender = in_background(lambda: write_messages(self._requests, relay.stdin))
+            in_background(lambda: self._pass_on(relay.stdout, reply))
+        else:
+            requests = iter(self._requests.get, None)  # these end when `close` puts in a None
             self._sender = in_background(lambda: Remote("caller's", reply).serve(requests))
-            return
-        options = json.dumps([address, cores, self._folder, last_words])
-        relay = _start_relay(options)
-        self._relay = relay
-        atexit.register(self.close)  # the driver may be on a thread that never gets that far
-        self._sender = in_background(lambda: write_messages(self._requests, relay.stdin))
-        in_background(lambda: self._pass_on(relay.stdout, reply))
 
     def _send(self, method: str, *arguments: object) -> None:
         """Have a method of `Remote` called."""
@@ -85,54 +115,55 @@ class Connection:
 
     def submit(self, number: int, task: Task, route: Route) -> None:
         """Tasks travel as bytes, since the server behind a ray:// address may have no crsim."""
-        keys: list[str] = []
-        key_of = self._key
+        pickled = io.BytesIO()
+        pickler = _TaskPickler(pickled, self._key_of)
+        pickler.dump(task)
+        self._send("submit", number, pickled.getvalue(), sorted(pickler.keys_used), route)
 
-        class Pickler(pickle.Pickler):
-            def persistent_id(self, value: object) -> str | None:
-                if isinstance(value, Copy) and (key := key_of(value)):
-                    keys.append(key)
-                    return key
-                return None
-
-            def reducer_override(self, value: object) -> Any:
-                return _to_send(value).__reduce__() if isinstance(value, Graph) else NotImplemented
-
-        Pickler(pickled := io.BytesIO()).dump(task)
-        self._send("submit", number, pickled.getvalue(), sorted(set(keys)), route)
-
-    def _key(self, copy: Copy) -> str:
+    def _key_of(self, copy: Copy) -> str | None:
         """A large graph or stored population goes to Ray once, and tasks hold only its key."""
-        if copy not in self._keys:
-            pickled = pickle.dumps(_to_send(copy))
-            is_large = len(pickled) > _LARGE_BYTES
-            self._keys[copy] = hashlib.sha256(pickled).hexdigest() if is_large else ""
-            if is_large:
-                self._send("share", self._keys[copy], pickled)
-        return self._keys[copy]
+        if copy in self._keys:
+            return self._keys[copy]
+        pickled = pickle.dumps(_to_send(copy))
+        key = None
+        if len(pickled) > _LARGE_BYTES:
+            key = hashlib.sha256(pickled).hexdigest()
+            self._send("share", key, pickled)
+        self._keys[copy] = key
+        return key
 
     def close(self, keeps_logs: bool = False) -> str | None:
         """Cancel what is out, and end a private Ray. Returns the folder of any logs it leaves."""
         atexit.unregister(self.close)
-        if not self._relay:
+        if self._relay is None:
             self._requests.put(None)
             wait([self._sender], _LEAVE_SECONDS)
             return None
-        if not self._folder:
+        is_private = bool(self._folder)
+        if not is_private:
             self._send("leave")
             with suppress(subprocess.TimeoutExpired):
                 self._relay.wait(_LEAVE_SECONDS)
-        if self._folder or self._relay.returncode is None:  # a dead relay leaves its Ray behind
+        # A private Ray is ended even if its relay is dead, since its processes may live on.
+        if is_private or self._relay.returncode is None:
             kill_family(self._relay.pid)
             self._relay.wait()
         self._requests.put(None)
-        if self._folder and not (keeps_logs and any(Path(self._folder).glob("*"))):
-            shutil.rmtree(self._folder, ignore_errors=True)
-        return self._folder if os.path.isdir(self._folder) else None
+        if not is_private:
+            return None
+        has_logs = any(Path(self._folder).glob("*"))
+        if keeps_logs and has_logs:
+            return self._folder
+        shutil.rmtree(self._folder, ignore_errors=True)
+        return None
 
     def _pass_on(self, pipe: Any, reply: Callable[[Reply], None]) -> None:
+        """Give each of the relay's messages to `reply`, until the relay ends."""
         with pipe:
-            any(line.endswith(GREETING) for line in pipe)  # Python may print as it starts
+            # Python may print something as it starts, so skip all that precedes the greeting.
+            for line in pipe:
+                if line.endswith(GREETING):
+                    break
             for message in read_messages(pipe):
                 reply(message)
         reply(Failed(self._why_the_relay_ended()))
@@ -143,10 +174,11 @@ class Connection:
         code = 0
         with suppress(subprocess.TimeoutExpired):
             code = self._relay.wait(_LEAVE_SECONDS)
-        if code < 0 and -code != signal.SIGABRT:
+        signal_number = -code  # a process that a signal ended has a negative exit code
+        if signal_number > 0 and signal_number != signal.SIGABRT:
             return (
                 f"crsim's relay to Ray, process {self._relay.pid} on this machine, was ended by "
-                f"signal {-code} ({signal.strsignal(-code)})"
+                f"signal {signal_number} ({signal.strsignal(signal_number)})"
             )
         return "The private Ray has died" if self._folder else LOST
 
@@ -156,7 +188,9 @@ def _start_relay(options: str) -> subprocess.Popen[bytes]:
     apart: dict[str, Any] = {"process_group": 0}
     if sys.platform == "win32":
         apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
-    path = os.pathsep.join(filter(None, [str(PACKAGE.parent), os.environ.get("PYTHONPATH")]))
+    path = str(PACKAGE.parent)  # so that the relay imports this very crsim
+    if os.environ.get("PYTHONPATH"):
+        path += os.pathsep + os.environ["PYTHONPATH"]
     return subprocess.Popen(
         [sys.executable, "-Pc", "from crsim.runner.ray.relay import main; main()", options],
         stdin=subprocess.PIPE,
@@ -172,6 +206,11 @@ def _to_send(copy: Copy) -> Copy:
 
 
 def _short_temporary() -> str:
+    """The usual temporary folder, or /tmp if the paths of sockets in it would be too long."""
     folder = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
-    fits = len(os.fsencode(folder)) <= _LONGEST_TEMPORARY and os.path.isdir(folder)
-    return folder if fits or os.name != "posix" else "/tmp"
+    if os.name != "posix":
+        return folder
+    is_short = len(os.fsencode(folder)) <= _LONGEST_TEMPORARY
+    if is_short and os.path.isdir(folder):
+        return folder
+    return "/tmp"

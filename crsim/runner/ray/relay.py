@@ -15,7 +15,7 @@ import threading
 import time
 from contextlib import suppress
 from queue import SimpleQueue
-from typing import Any
+from typing import Any, BinaryIO
 
 from crsim.runner.messages import Failed
 from crsim.runner.ray.address import JOB_VARIABLE, advice
@@ -26,6 +26,7 @@ from crsim.runner.system import in_background, kill_family
 GREETING = b"crsim relay\n"
 _JOIN_ATTEMPTS = 3
 _LEAVE_SECONDS = 2
+_MEGABYTE = 2**20
 
 # Ray needs its dashboard agent, but none of the agent's modules. They take seconds to import, and
 # without a dashboard one of them logs a traceback every second.
@@ -38,30 +39,15 @@ _BARE_AGENT = (
 def main() -> None:
     """Serve the driver until it leaves or dies."""
     address, cores, folder, last_words = json.loads(sys.argv[1])
-    # Ray and its children get none of the three streams, which they would fill with chatter.
-    from_driver, to_driver, errors = open(os.dup(0), "rb"), open(os.dup(1), "wb"), None  # noqa: SIM115
-    with suppress(OSError):
-        errors = os.dup(2)
-    for stream in range(3):
-        os.dup2(os.open(os.devnull, os.O_RDWR), stream)
+    from_driver, to_driver, stderr = _take_streams()
     requests: SimpleQueue[Any] = SimpleQueue()
     replies: SimpleQueue[Any] = SimpleQueue()
 
     def listen() -> None:
-        for request in read_messages(from_driver):
-            if request == ("leave",):
-                break
-            requests.put(request)
-        else:
-            words = [last_words, folder and f"Ray's logs are kept in {folder}"]
-            with suppress(OSError, TypeError):
-                os.write(errors, "".join(f"{line}\n" for line in words if line).encode())  # type: ignore[arg-type]
-        if address and (shutdown := getattr(sys.modules.get("ray"), "shutdown", None)):
-            with suppress(Exception):
-                in_background(shutdown).result(_LEAVE_SECONDS)
-        if folder:
-            kill_family(os.getpid())
-        os._exit(0)
+        has_left_in_order = _queue_requests(from_driver, requests)
+        if not has_left_in_order:
+            _say_last_words(stderr, last_words, folder)
+        _exit(address, folder)
 
     to_driver.write(GREETING)
     in_background(listen)
@@ -75,13 +61,64 @@ def main() -> None:
         else:
             _start(cores, folder)
     except Exception as error:
-        what = (
-            f"cannot join the Ray cluster at {address}" if address else "A private Ray cannot start"
-        )
-        replies.put(Failed(f"{what}: {_cause(error, address)}"))
+        trouble = "A private Ray cannot start"
+        if address:
+            trouble = f"cannot join the Ray cluster at {address}"
+        replies.put(Failed(f"{trouble}: {_cause(error, address)}"))
     else:
-        Remote("cluster" if address else "private", replies.put).serve(iter(requests.get, None))
-    threading.Event().wait()
+        remote = Remote("cluster" if address else "private", replies.put)
+        remote.serve(iter(requests.get, None))
+    threading.Event().wait()  # for ever, since it is `listen` that ends this process
+
+
+def _take_streams() -> tuple[BinaryIO, BinaryIO, int | None]:
+    """Keep stdin, stdout and stderr for ourselves, and leave the null device in their places.
+
+    Ray and its children would otherwise print into the messages. The user may have closed stderr,
+    and then its file descriptor is None.
+    """
+    stdin = os.fdopen(os.dup(0), "rb")
+    stdout = os.fdopen(os.dup(1), "wb")
+    stderr = None
+    with suppress(OSError):
+        stderr = os.dup(2)
+    for descriptor in (0, 1, 2):
+        null_device = os.open(os.devnull, os.O_RDWR)
+        os.dup2(null_device, descriptor)
+    return stdin, stdout, stderr
+
+
+def _queue_requests(from_driver: BinaryIO, requests: SimpleQueue[Any]) -> bool:
+    """Pass requests on. Returns True when the driver says that it leaves, and False if it dies."""
+    for request in read_messages(from_driver):
+        if request == ("leave",):
+            return True
+        requests.put(request)
+    return False
+
+
+def _say_last_words(stderr: int | None, last_words: str, folder: str) -> None:
+    """Tell the user what a killed driver no longer can."""
+    if stderr is None:
+        return
+    text = ""
+    if last_words:
+        text += f"{last_words}\n"
+    if folder:
+        text += f"Ray's logs are kept in {folder}\n"
+    with suppress(OSError):
+        os.write(stderr, text.encode())
+
+
+def _exit(address: str, folder: str) -> None:
+    """Leave the cluster, or end the private Ray, and end this process at once."""
+    ray = sys.modules.get("ray")  # it may not have been imported yet
+    if address and ray is not None:
+        with suppress(Exception):
+            in_background(ray.shutdown).result(_LEAVE_SECONDS)
+    if folder:
+        kill_family(os.getpid())
+    os._exit(0)
 
 
 def _init(**options: Any) -> None:
@@ -91,15 +128,18 @@ def _init(**options: Any) -> None:
 
 
 def _join(address: str) -> None:
+    """Connect to the cluster, and try again if its head is busy."""
     import ray
 
     # In a Ray job, our runtime environment is added to the job's. Ray itself refuses to merge two
     # that both have modules, exclusions or the same variable.
     os.environ["RAY_OVERRIDE_JOB_RUNTIME_ENV"] = "1"
-    job = json.loads(os.environ.get(JOB_VARIABLE, "{}")).get("runtime_env") or {}
+    job = json.loads(os.environ.get(JOB_VARIABLE, "{}"))
+    job_environment = job.get("runtime_env") or {}
+    job_modules = job_environment.get("py_modules") or []
     for attempt in range(1, _JOIN_ATTEMPTS + 1):
         try:
-            _init(address=address, runtime_env=runtime_env(*job.get("py_modules") or []))
+            _init(address=address, runtime_env=runtime_env(*job_modules))
             return
         except Exception as error:
             if attempt == _JOIN_ATTEMPTS or not _is_busy(error):
@@ -108,6 +148,7 @@ def _join(address: str) -> None:
 
 
 def _start(cores: int, folder: str) -> None:
+    """Start a private Ray that keeps its files in `folder`."""
     os.environ.update(
         WORKER_ENVIRONMENT,
         RAY_USAGE_STATS_ENABLED="0",
@@ -146,7 +187,7 @@ def _start(cores: int, folder: str) -> None:
         num_cpus=cores,
         num_gpus=0,
         include_dashboard=False,
-        object_store_memory=max(200 << 20, cores * (24 << 20)),
+        object_store_memory=max(200, 24 * cores) * _MEGABYTE,
         _temp_dir=os.path.join(folder, "r"),  # Ray opens its own folder to every user
         _system_config={
             # Imported before Ray puts the working directory on the workers' path.
@@ -159,7 +200,10 @@ def _start(cores: int, folder: str) -> None:
 
 def python_for(component: str, *args: Any) -> list[str]:
     """How Ray is to start the Python of one of its processes."""
-    return [sys.executable, "-uP", *(["-c", _BARE_AGENT] if component == "dashboard_agent" else [])]
+    command = [sys.executable, "-uP"]
+    if component == "dashboard_agent":
+        command += ["-c", _BARE_AGENT]
+    return command
 
 
 def _is_busy(error: Exception) -> bool:
@@ -175,7 +219,8 @@ def _cause(error: Exception, address: str) -> str:
             "its authentication token is missing or wrong. Run `ray get-auth-token` on the head, "
             "and put the result in ~/.ray/auth_token or RAY_AUTH_TOKEN here."
         )
-    if len(versions := re.findall(r"Ray: (\S+)\s+Python: (\S+)", text)) == 2:
+    versions = re.findall(r"Ray: (\S+)\s+Python: (\S+)", text)
+    if len(versions) == 2:
         theirs, ours = (f"Ray {ray} and Python {python}" for ray, python in versions)
         return f"it has {theirs}, and this machine has {ours}. They must be the same."
     if _is_busy(error):
@@ -185,4 +230,6 @@ def _cause(error: Exception, address: str) -> str:
         )
     if address and (isinstance(error, ConnectionError) or "grpc" in text.lower()):
         return f"the connection broke off. {advice(address)}"
-    return " ".join(text.rpartition("Error: ")[2].split())[:500] or type(error).__name__
+    last_error = text.split("Error: ")[-1]  # the text may be a whole traceback
+    one_line = " ".join(last_error.split())
+    return one_line[:500] or type(error).__name__

@@ -77,11 +77,10 @@ class Remote:
     def submit(self, number: int, task: bytes, keys: list[str], route: Route) -> None:
         """Send a pickled task, which needs what was shared under these `keys`."""
         if route not in self._functions:
-            self._functions = {
-                other: function
-                for other, function in self._functions.items()
-                if other.queue == route.queue
-            }
+            # The dispatcher never goes back to a queue that it has left.
+            for earlier_route in list(self._functions):
+                if earlier_route.queue != route.queue:
+                    del self._functions[earlier_route]
             function = task_function(self._mailbox, checks_libraries=self._kind != "private")
             self._functions[route] = self._define(function, route, cpus=1)
         # References that were arguments of their own would put the task into another queue.
@@ -107,7 +106,8 @@ class Remote:
         """Force kills the worker, which on the caller's Ray may hold the caller's objects."""
         from ray._private import worker
 
-        if (reference := self._references.pop(number, None)) is not None:
+        reference = self._references.pop(number, None)
+        if reference is not None:
             worker.cancel(reference, force=self._kind != "caller's")
 
     def _define(self, function: Callable[..., Any], route: Route, cpus: int) -> Any:
@@ -120,7 +120,8 @@ class Remote:
             # Unlike a label, this makes the task fail at once if its node is leaving.
             options["scheduling_strategy"] = NodeAffinitySchedulingStrategy(route.only, soft=False)
         if route.avoid:
-            options["label_selector"] = {"ray.io/node-id": f"!in({','.join(sorted(route.avoid))})"}
+            node_ids = ",".join(sorted(route.avoid))
+            options["label_selector"] = {"ray.io/node-id": f"!in({node_ids})"}
         return ray.remote(num_cpus=cpus, **options)(function)
 
     def _await(self, number: int, reference: Any) -> None:
@@ -137,38 +138,44 @@ class Remote:
             self._reply(Ended(number, "", _as_lost(error)))
         elif error:
             self._reply(_failure(error))
-        elif (returned := future.result()) is None:  # from a probe
-            self._reply(Ended(number, "", untouched(EMPTY_TASK)))
         else:
-            node_id, packed = returned
-            is_unfit = isinstance(packed, str)
-            outcome = Lost(packed, node_is_unfit=True) if is_unfit else unpack(packed)  # type: ignore[arg-type]
-            self._reply(Ended(number, node_id, outcome))
+            self._reply(_as_ended(number, future.result()))
 
     def _watch(self) -> None:
-        """This has its own thread, since a head in trouble can take a minute to answer."""
+        """Report every second, and keep the cluster's copy of crsim alive.
+
+        This has its own thread, since a head in trouble can take a minute to answer.
+        """
         from ray._private import worker
         from ray._private.client_mode_hook import client_mode_should_convert
 
-        own = worker._global_node
+        own_node = worker._global_node
         # A Ray that this process has started runs on this installation.
-        is_own = own is not None and own.is_head()
+        is_own_ray = own_node is not None and own_node.is_head()
         # Ray's client uploads code only as it connects.
-        ships = self._kind == "caller's" and not (is_own or client_mode_should_convert())  # type: ignore[no-untyped-call]
+        is_client = client_mode_should_convert()  # type: ignore[no-untyped-call]
+        must_upload = self._kind == "caller's" and not is_own_ray and not is_client
         lifetime = int(os.environ.get("RAY_RUNTIME_ENV_TEMPORARY_REFERENCE_EXPIRATION_S", 600))
-        renewal = 0.0
+        seconds_between_uploads = lifetime / _RENEWALS
+        next_upload = 0.0
         while not self._ended.is_set():
-            if self._kind == "private" and own and (dead := own.dead_processes()):
-                self._reply(Failed(f"The private Ray's {dead[0][0]} has died"))
+            if self._kind == "private" and own_node is not None:
+                self._report_dead_process(own_node)
             with suppress(Exception):  # the driver reports the silence if it lasts
-                if ships and time.monotonic() >= renewal:
+                if must_upload and time.monotonic() >= next_upload:
                     self._options["runtime_env"] = _uploaded_env()
-                    renewal = time.monotonic() + lifetime / _RENEWALS
+                    next_upload = time.monotonic() + seconds_between_uploads
                 heartbeats = self._take_heartbeats()
                 self._reply(Report(self._list_nodes(), heartbeats))
-            self._ended.wait(min(_REPORT_SECONDS, lifetime / _RENEWALS))
+            self._ended.wait(min(_REPORT_SECONDS, seconds_between_uploads))
         with suppress(Exception):
-            self._take_heartbeats()
+            self._take_heartbeats()  # so that none are left behind on the head
+
+    def _report_dead_process(self, own_node: Any) -> None:
+        dead_processes = own_node.dead_processes()
+        if dead_processes:
+            name, _process = dead_processes[0]
+            self._reply(Failed(f"The private Ray's {name} has died"))
 
     def _take_heartbeats(self) -> list[Heartbeat]:
         """Read the heartbeats, and delete those of earlier seconds."""
@@ -187,8 +194,11 @@ class Remote:
         """A node is named after its host, and keeps the name that it got first."""
         import ray
 
-        nodes = ray.nodes()  # type: ignore[no-untyped-call]
-        nodes = [node for node in nodes if node["Alive"] and node["Resources"].get("CPU", 0) >= 1]
+        nodes = []
+        for node in ray.nodes():  # type: ignore[no-untyped-call]
+            cpus = node["Resources"].get("CPU", 0)
+            if node["Alive"] and cpus >= 1:
+                nodes.append(node)
         nodes_on_host = Counter(node["NodeManagerHostname"] for node in nodes)
         listed = []
         for node in nodes:
@@ -203,7 +213,18 @@ class Remote:
         return listed
 
 
+def _as_ended(number: int, returned: Returned | None) -> Ended:
+    """The message for what a task returned. A probe returns None."""
+    if returned is None:
+        return Ended(number, "", untouched(EMPTY_TASK))
+    node_id, packed = returned
+    if isinstance(packed, str):  # the reason why that node cannot compute
+        return Ended(number, node_id, Lost(packed, node_is_unfit=True))
+    return Ended(number, node_id, unpack(packed))
+
+
 def _as_lost(error: Exception) -> Lost:
+    """The message for a task that Ray could not finish."""
     from ray import exceptions
 
     if isinstance(error, exceptions.RayTaskError):
@@ -234,6 +255,8 @@ def _uploaded_env() -> dict[str, Any]:
 def _failure(error: BaseException) -> Failed:
     """Ray reports a lost connection in the words of sockets or gRPC, such as "Broken pipe"."""
     libraries = {kind.__module__.partition(".")[0] for kind in type(error).__mro__}
-    if (isinstance(error, OSError) and not error.filename) or libraries & {"grpc", "ray"}:
+    is_from_ray = "ray" in libraries or "grpc" in libraries
+    is_from_socket = isinstance(error, OSError) and not error.filename
+    if is_from_ray or is_from_socket:
         return Failed(LOST)
     return Failed(f"a call to Ray failed: {type(error).__name__}: {error}")
