@@ -163,7 +163,10 @@ def count_rows(
     height = len(y_edges) - 1
     width = len(x_edges) - 1
     done = reader.generations_done(setting)
-    first_counted = np.array([last_half(each)[0] if late else 1 for each in done])
+    first_counted = np.ones(len(done), dtype=np.int64)  # the first generation, for each run
+    if late:
+        for run, generations in enumerate(done):
+            first_counted[run], _last = last_half(generations)
     statistics = [name for name in (x_name, y_name) if name != "generation"]
 
     counts = np.zeros(height * width)

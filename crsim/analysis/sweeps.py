@@ -171,4 +171,9 @@ def spread(items: Sequence[Item], most: int) -> list[Item]:
     """All the items, or `most` of them at even steps from the first to the last."""
     if len(items) <= most:
         return list(items)
-    return [items[round(step * (len(items) - 1) / (most - 1))] for step in range(most)]
+    last = len(items) - 1
+    chosen = []
+    for step in range(most):
+        place = round(step * last / (most - 1))
+        chosen.append(items[place])
+    return chosen

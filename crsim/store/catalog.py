@@ -230,8 +230,12 @@ def _names_in_stats(root: Path) -> list[str]:
     """Hidden files belong to other programs, and disturb no reader unless they look like data."""
     if not (root / STATS).is_dir():
         return []
-    names = os.listdir(root / STATS)
-    return sorted(name for name in names if not name.startswith(".") or name.endswith(".parquet"))
+    names = []
+    for name in os.listdir(root / STATS):
+        is_hidden = name.startswith(".")
+        if name.endswith(".parquet") or not is_hidden:
+            names.append(name)
+    return sorted(names)
 
 
 # Questions about a directory

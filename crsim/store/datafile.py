@@ -224,7 +224,10 @@ def _index(pieces: Sequence[Piece], columns: Names) -> tuple[int, bytes]:
     for span, names, _, checkpoint in pieces:
         entry = [span.setting, span.runs.start, span.runs.stop, span.start, span.stop]
         entries.append([*entry, checkpoint.offset, checkpoint.length])
-        nulls.append([name for name in columns if name not in names] if names != columns else [])
+        lacking = []
+        if names != columns:
+            lacking = [name for name in columns if name not in names]
+        nulls.append(lacking)
         every.append(span.every)
     listing: object
     if max(every, default=1) > 1:
@@ -335,7 +338,9 @@ def _parse_index(listing: Any, path: Path, checkpoints_end: int) -> DataFile:
     pieces = []
     for entry, nulls, every in zip(entries, listing["nulls"], every_by_entry, strict=True):
         setting, first_run, stop_run, start, stop, offset, length = entry
-        names = tuple(name for name in columns if name not in nulls) if nulls else columns
+        names = columns
+        if nulls:
+            names = tuple(name for name in columns if name not in nulls)
         numbers = (first_run, stop_run, start, stop, offset, length, every)
         makes_sense = (
             isinstance(setting, str)

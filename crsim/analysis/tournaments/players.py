@@ -230,11 +230,13 @@ def _behaviours(
         for machine in group:
             rank_of[machine] = rank
     classic_of_group = _classics_like(groups, machines)
-    return _Behaviours(
-        ranks=[rank_of[machine] for machine in machines],
-        plays_like=[machine.name or classic_of_group[rank_of[machine]] for machine in machines],
-        roles=find_roles(machines) if game_name(params) == DILEMMA else nothing,
-    )
+    ranks = [rank_of[machine] for machine in machines]
+    plays_like = []
+    for machine, rank in zip(machines, ranks, strict=True):
+        plays_like.append(machine.name or classic_of_group[rank])
+    if game_name(params) != DILEMMA:
+        return _Behaviours(ranks, plays_like, roles=nothing)
+    return _Behaviours(ranks, plays_like, roles=find_roles(machines))
 
 
 def _inputs_of_cooperate(

@@ -195,7 +195,9 @@ def _draw_ring(
     texts = {name: wrap_to_fit(name, _NAME_WIDTH, _NAME_POINTS, most_lines=3) for name in names}
     name_boxes = {name: _name_box(places[name], texts[name], len(names)) for name in names}
     discs = [Box(place, 2 * _RADIUS, 2 * _RADIUS) for place in places.values()]
-    ink = Box.around(np.concatenate([box.corners() for box in (*discs, *name_boxes.values())]))
+    boxes = [*discs, *name_boxes.values()]
+    corners = [box.corners() for box in boxes]
+    ink = Box.around(np.concatenate(corners))
     ax = axes_or_new(ax, (max(ink.width + 0.3, 5.3), ink.height + 0.5))
     canvas = Canvas(ax, ink.padded(0.08).at_least(width=3.2, height=0))
 

@@ -95,7 +95,8 @@ def draw_machine(machine: Machine, *, ax: Axes | None = None) -> Axes:
     choices = [_label_choices(arrow, curve) for arrow, curve in zip(arrows, curves, strict=True)]
     labels = place_labels(choices, curves, discs, room=0.09)
 
-    ink = [curve.points() for curve in curves] + [box.corners() for box in discs + labels]
+    ink = [curve.points() for curve in curves]
+    ink += [box.corners() for box in discs + labels]
     view = Box.around(np.concatenate(ink)).padded(0.1).at_least(2.0, 1.1)
     ax = axes_or_new(ax, (_INCHES_PER_UNIT * view.width, _INCHES_PER_UNIT * view.height + 0.25))
     canvas = Canvas(ax, view)
@@ -181,7 +182,13 @@ def _free_side(centre: complex, curves: list[Curve], preferred: complex) -> comp
     sides = preferred * np.exp(1j * turns)
     reach = np.array([0.35, 0.5])  # a loop and its label stand this far from the centre
     enough = 0.33
-    return complex(max(sides, key=lambda side: min(_distance(centre + side * reach, ink), enough)))
+
+    def room_at(side: complex) -> float:
+        """More than enough room counts for nothing, so the first side that has enough wins."""
+        loop = centre + side * reach
+        return min(_distance(loop, ink), enough)
+
+    return complex(max(sides, key=room_at))
 
 
 def _loop(centre: complex, outward: complex) -> Curve:

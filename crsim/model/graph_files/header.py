@@ -30,7 +30,10 @@ def named_pair(cells: Sequence[str], ends: tuple[str, str] | None = None) -> Pai
     """The two columns whose names say that they are the `ends` of an edge, from left to right."""
     if ends is None:
         return named_pair(cells, SURE_ENDS) or named_pair(cells, _ENDS)
-    words = ["" if cell.isdigit() else re.sub(r"[\W_]", "", cell.lower()) for cell in cells]
+    words = []
+    for cell in cells:
+        letters_and_digits = re.sub(r"[\W_]", "", cell.lower())
+        words.append("" if cell.isdigit() else letters_and_digits)  # a number names no column
     places = []
     for end in ends:
         matches = [place for place, word in enumerate(words) if re.fullmatch(end, word)]

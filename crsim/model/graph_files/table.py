@@ -126,14 +126,20 @@ class _Table:
         if not self.sample:
             return []
         top = self.sample[0]
-        is_from_r = top.line.startswith('"') and all(
-            len(row.cells) == len(top.cells) + 1 and re.match(r'"\d+"', row.line)
-            for row in self._below
-        )
-        row_numbers = {row.cells[0] for row in self._below}
-        if is_from_r and 0 < len(row_numbers) == len(self._below) and not is_number(top.cells[0]):
+        if not top.line.startswith('"') or is_number(top.cells[0]):
+            return top.cells
+        if self._has_row_numbers_of_r(len(top.cells)):
             return ["", *top.cells]
         return top.cells
+
+    def _has_row_numbers_of_r(self, width: int) -> bool:
+        """Whether each row below the first has a quoted number of its own, before `width` cells."""
+        row_numbers = set()
+        for row in self._below:
+            if len(row.cells) != width + 1 or not re.match(r'"\d+"', row.line):
+                return False
+            row_numbers.add(row.cells[0])
+        return len(row_numbers) > 0 and len(row_numbers) == len(self._below)
 
     def is_adjacency_list(self) -> bool:
         if self._columns or self._follows_konect or not self._is_all_in_sample:
@@ -472,8 +478,10 @@ def _first_rows(rows: Rows) -> tuple[list[Row], bool]:
 def _places(name: str, cells: Sequence[str]) -> list[int]:
     """The columns of this name, or failing that, of this name in any letter case."""
     exact = [place for place, cell in enumerate(cells) if cell == name]
+    if exact:
+        return exact
     folded = name.strip().casefold()
-    return exact or [place for place, cell in enumerate(cells) if cell.casefold() == folded]
+    return [place for place, cell in enumerate(cells) if cell.casefold() == folded]
 
 
 def _columns_option(pair: Pair) -> str:
