@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+from support import run_command
 
 pytest_plugins = ["stored_experiments"]
 
@@ -72,12 +73,10 @@ class Printed(NamedTuple):
 @pytest.fixture
 def cli(capsys):
     """`cli("status", folder)` runs a command in this process, and returns its code and output."""
-    from crsim.cli.app import main
 
     def call(*arguments):
         capsys.readouterr()
-        with pytest.raises(SystemExit) as stop:
-            main([str(argument) for argument in arguments])
-        return Printed(stop.value.code or 0, *capsys.readouterr())
+        code = run_command(*arguments)
+        return Printed(code, *capsys.readouterr())
 
     return call

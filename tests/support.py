@@ -1,34 +1,48 @@
-"""What the tests of running and storing share: small experiments, their true rows, processes."""
+"""What the tests of running and storing share: small experiments, their true rows, processes.
 
+The three functions at the end reach into crsim. They import it late, so that a change to its
+inner names stops only the tests that call them.
+"""
+
+import math
 import os
 import subprocess
 import sys
 import time
+import tomllib
 import uuid
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 import psutil
+import pytest
 
 import crsim
-from crsim.store.catalog import read_catalog
 
 FAULTS = Path(__file__).parent / "runner" / "faults"
 COMMAND = [sys.executable, "-m", "crsim"]
 
-SMALL = {
-    "runs": 5,
-    "generations": 12,
-    "seed": 3,
-    "model": {"players": 8, "iterations": 20, "mutation": 0.03},
-    "sweep": [{"tau": [1.6, 2.2]}, {"machine": "moore", "evolve": "both", "runs": 3}],
-}
+SMALL_TOML = """
+runs = 5
+generations = 12
+seed = 3
+model = { players = 8, iterations = 20, mutation = 0.03 }
+sweep = [{ tau = [1.6, 2.2] }, { machine = "moore", evolve = "both", runs = 3 }]
+"""
+SMALL = tomllib.loads(SMALL_TOML)
 
 
 def compute(out, definition=SMALL, **options):
     experiment = crsim.Experiment.from_dict(definition, name="small")
     return crsim.run(experiment, out=out, **{"in_process": True, "progress": False, **options})
+
+
+def prepare_only(out, definition=SMALL):
+    """Do all that a job does before its first task, and stop there."""
+    with pytest.raises(crsim.TimeLimitError):
+        compute(out, definition, time_limit=1e-9)
 
 
 def assert_true_rows(folder):
@@ -52,10 +66,9 @@ def data_files(folder):
 
 
 def stored_rows(folder):
-    if not Path(folder, "experiment.json").exists():
-        return 0
-    held = read_catalog(Path(folder), verify=False).pieces.values()
-    return sum(piece.span.rows for pieces in held for piece in pieces)
+    """The rows in the data files, as plain Polars counts them."""
+    files = Path(folder).glob("stats/*.parquet")
+    return sum(pl.read_parquet(file, columns=["run"], glob=False).height for file in files)
 
 
 def contents(folder):
@@ -115,3 +128,42 @@ def _is_alive(process):
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     except psutil.Error:
         return False
+
+
+def run_command(*arguments):
+    """Run a command in this process, and return its exit code. The fixture `cli` has its output."""
+    from crsim.cli.app import main
+
+    with pytest.raises(SystemExit) as stop:
+        main([str(argument) for argument in arguments])
+    return stop.value.code or 0
+
+
+def replace_steps(monkeypatch, step):
+    """Tasks call `step(advance, setting, part)` where they would call `advance(setting, part)`."""
+    from crsim.runner.ipd import IPD
+
+    monkeypatch.setattr(IPD, "advance", partial(step, IPD.advance))
+
+
+def cut_work(monkeypatch, *, step=None, task_rows=None, task_seconds=None, file_rows=None):
+    """Cut a small job into pieces, as a large one is cut. What is not given keeps its usual size.
+
+    A step has at most `step` generations, a task ends after `task_rows` or `task_seconds`, and
+    `file_rows` are enough for a file. To vary the first or the third, give a function.
+    """
+    from crsim.runner import driver
+    from crsim.runner.ipd import IPD
+
+    def size_of(given):
+        return given() if callable(given) else given
+
+    if step is not None:
+        monkeypatch.setattr(IPD, "step_generations", lambda setting: size_of(step))
+    if task_rows is not None:
+        monkeypatch.setattr(driver, "TASK_ROWS", task_rows)
+    if task_seconds is not None:
+        monkeypatch.setattr(driver, "_SHORTEST_SECONDS", math.inf)
+        monkeypatch.setattr(driver, "task_seconds", lambda cores: size_of(task_seconds))
+    if file_rows is not None:
+        monkeypatch.setattr(driver, "FILE_ROWS", file_rows)

@@ -13,6 +13,7 @@ import uuid
 from pathlib import Path
 
 import boto3
+import polars as pl
 import pytest
 import yaml
 from s3_server import Server
@@ -21,9 +22,7 @@ from support import SMALL, Process, assert_true_rows, compute, stored_rows, wait
 import crsim
 from crsim.engine.compiler.cache import cache_folder
 from crsim.store.bucket import client, lease, upload, writing
-from crsim.store.catalog import read_catalog, require_sound
 from crsim.store.location import results_path
-from crsim.store.spans import bands, unbroken
 
 pytestmark = pytest.mark.slow  # an S3 server is started
 
@@ -121,6 +120,11 @@ def impatient(monkeypatch):
     monkeypatch.setattr(writing, "PATIENCE_SECONDS", 0.5)
 
 
+def another_driver(url):
+    """Holds the lease as a driver does, and gives a list with its working folder."""
+    return writing.writing([results_path(url)])
+
+
 def assert_always_valid(writes, folder):
     """Repeat the writes to mine/ in a folder. After each it is sound, and has lost no row."""
     rows = 0
@@ -136,15 +140,15 @@ def assert_always_valid(writes, folder):
             assert not (root / "stats").exists()
             assert not (root / "commits.txt").exists()
             continue
-        catalog = read_catalog(root, verify=True)
-        require_sound(catalog)
-        settings = catalog.manifest.settings
-        assert set(catalog.pieces) <= {setting.id for setting in settings}
-        for setting in settings:
-            for band in bands(setting, catalog.pieces[setting.id]):
-                assert unbroken(band) == max((piece.span.stop for piece in band.pieces), default=0)
-        assert stored_rows(root) >= rows
-        rows = stored_rows(root)
+        results = crsim.load(root)  # which checks every byte
+        for file in root.glob("stats/*"):
+            held = pl.read_parquet(file, columns=["setting"])["setting"].unique()
+            assert set(held) <= {setting.id for setting in results.settings}
+        generation = pl.col("generation")
+        runs = results.scan().group_by("setting", "run").agg(pl.len(), generation.max()).collect()
+        assert runs["len"].to_list() == runs["generation"].to_list()  # so no run has a hole
+        assert runs["len"].sum() >= rows
+        rows = runs["len"].sum()
     assert rows
 
 
@@ -214,7 +218,7 @@ def test_a_file_never_overtakes_one_whose_runs_it_continues(cloud, tmp_path):
             time.sleep(0.3)
 
     cloud.server.fault = delay_the_first
-    with writing.writing([results_path(cloud.url)]) as [work]:
+    with another_driver(cloud.url) as [work]:
         shutil.copy(tmp_path / "folder/experiment.json", work)
         shutil.copytree(tmp_path / "folder/stats", tmp_path / "stats")
         (tmp_path / "stats").rename(work / "stats")
@@ -251,7 +255,7 @@ def test_a_driver_that_has_lost_its_lease_stops_and_keeps_its_work(cloud, cli):
         job.send_signal(signal.SIGSTOP)
         cloud.move_to("second")
         wait_for(lambda: cli("status", cloud.url, "--json").json()["state"] == "unfinished")
-        with writing.writing([results_path(cloud.url)]):
+        with another_driver(cloud.url):
             manifest = cloud.read("mine/experiment.json")
             files = cloud.data_files()
             job.send_signal(signal.SIGCONT)
@@ -377,9 +381,9 @@ def test_a_stale_cache_adds_nothing_to_a_bucket_that_was_used_anew(cloud, impati
 def test_clearing_the_cache_under_a_driver_deletes_nothing_in_the_bucket(cloud):
     compute(cloud.url)
     keys = cloud.files()
-    with writing.writing([results_path(cloud.url)]) as [work]:
+    with another_driver(cloud.url) as [work]:
         shutil.rmtree(work / "stats")
-    with writing.writing([results_path(cloud.url)]) as [work]:
+    with another_driver(cloud.url) as [work]:
         shutil.rmtree(work)
     assert cloud.files() == keys
 
@@ -401,7 +405,7 @@ def test_damage_and_strays_in_the_bucket_are_found_and_put_right(cloud, cli):
 
 def test_shards_run_at_once_and_merge(cloud, cli):
     shards = f"s3://{cloud.name}/shards"
-    with writing.writing([results_path(f"{shards}/2")]):
+    with another_driver(f"{shards}/2"):
         assert cli("run", "standard", "--shard", "1/2", "--out", f"{shards}/1", *TINY).code == 0
     assert "shard 2 of 2 is missing" in cli("merge", f"{shards}/*", "--out", cloud.url).err
     assert cli("run", "standard", "--shard", "2/2", "--out", f"{shards}/2", *TINY).code == 0
@@ -449,10 +453,7 @@ def test_every_command_takes_a_url_and_never_shows_the_cache(cloud, cli):
 
 
 def test_a_reproduction_keeps_each_study_in_the_bucket(cloud, cli):
-    from crsim.paper.claims import CLAIMS
-
-    claim = next(each for each in CLAIMS.values() if list(each.studies) == ["standard"])
-    options = ["--claim", claim.name, "--runs", 2, "--in-process"]
+    options = ["--claim", "most-cooperate", "--runs", 2, "--in-process"]
     in_bucket = cli("reproduce", "--out", cloud.url, *options)
     assert in_bucket.code == 0, in_bucket.err
     assert "mine/standard/experiment.json" in cloud.files()

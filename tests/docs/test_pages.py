@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from crsim.model.classics import CLASSICS
+import crsim
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -21,7 +21,10 @@ def test_the_code_runs_and_prints_what_the_page_shows(page, follow):
 def test_the_page_lists_every_classic():
     text = " ".join((DOCS / "inspect.md").read_text(encoding="utf-8").split())
     listed = re.search(r"The classics are (.*?)\.", text)[1]
-    assert re.split(", | and ", listed) == list(CLASSICS)
+    with pytest.raises(crsim.InputError) as refusal:
+        crsim.Machine.classic("no such strategy")
+    classics = str(refusal.value).partition("The classics are: ")[2]
+    assert re.split(", | and ", listed) == classics.split(", ")
 
 
 @pytest.mark.slow

@@ -7,7 +7,6 @@ import subprocess
 import threading
 import time
 import tomllib
-import warnings
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -18,7 +17,7 @@ import crsim
 from crsim.runner import workers
 from crsim.runner.messages import Report
 from crsim.runner.placement import Placement
-from crsim.runner.ray import address, node, relay, remote
+from crsim.runner.ray import node, relay, remote
 from crsim.runner.task import SetupError
 
 
@@ -63,25 +62,39 @@ def test_results_are_refused_in_a_ray_jobs_temporary_folder(cli, tmp_path, monke
     assert results.stats().height == 2
 
 
-def test_a_ray_job_says_where_its_results_go_and_whether_they_outlive_the_pod(monkeypatch):
+def test_a_ray_job_says_where_its_results_go_and_whether_they_outlive_the_pod(
+    cli, tmp_path, monkeypatch
+):
+    command = ["run", "standard", "--runs", 1, "--generations", 2, "--in-process", "--out"]
+    monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("RAY_JOB_CONFIG_JSON_ENV_VAR", "{}")
     monkeypatch.delenv("KUBERNETES_SERVICE_HOST", raising=False)
-    with pytest.warns(match=re.escape(f"go to {Path.cwd() / 'out'} on")):
-        address.check_lasting(Path("out"))
+    assert f"go to {tmp_path / 'out'} on" in cli(*command, "out").err
+
+    volume = tmp_path / "volume"
     monkeypatch.setenv("KUBERNETES_SERVICE_HOST", "kubernetes")
-    monkeypatch.setattr("os.path.ismount", lambda path: str(path) in ("/", "/volume"))
-    with warnings.catch_warnings(action="error"):
-        address.check_lasting(Path("/volume/out"))
-    with pytest.warns(match="deleted with this pod"):
-        address.check_lasting(Path("/elsewhere/out"))
+    monkeypatch.setattr("os.path.ismount", lambda path: Path(path) in (Path("/"), volume))
+    on_the_volume = cli(*command, volume / "out")
+    assert on_the_volume.code == 0
+    assert "Warning" not in on_the_volume.err
+    assert "deleted with this pod" in cli(*command, tmp_path / "elsewhere/out").err
+
+
+@pytest.fixture
+def connection(monkeypatch):
+    """Stands for a cluster that says nothing. Its first argument is where replies would go."""
+    silent = Mock()
+    monkeypatch.setattr(workers, "Connection", silent)
+    return silent
 
 
 @pytest.mark.parametrize("has_joined", [False, True])
-def test_a_silent_cluster_is_reported_and_given_up_after_two_minutes(monkeypatch, has_joined):
-    clock, display, connection = itertools.count(), Mock(), Mock()
+def test_a_silent_cluster_is_reported_and_given_up_after_two_minutes(
+    monkeypatch, connection, has_joined
+):
+    clock, display = itertools.count(), Mock()
     monkeypatch.setattr(workers, "time", Mock(monotonic=lambda: next(clock)))
-    monkeypatch.setattr(workers, "Connection", connection)
-    placement = workers.Placement("cluster", None, "ray://head")
+    placement = Placement("cluster", None, "ray://head")
     cluster = workers.Workers(placement, 1, display, float, bool)
     if has_joined:
         connection.call_args.args[0](Report([], []))
@@ -119,12 +132,11 @@ def test_another_ray_or_python_is_named():
     assert "it has Ray 2.9.0 and Python 3.8.1, and this" in relay._cause(refusal.value, "auto")
 
 
-def test_a_signal_does_not_leave_the_driver_waiting_for_a_silent_cluster(monkeypatch):
+def test_a_signal_does_not_leave_the_driver_waiting_for_a_silent_cluster(connection):
     """On a loaded machine, the wait's time can run out while the signal is being handled."""
-    replies = []
-    monkeypatch.setattr(workers, "Connection", lambda reply, *_, **__: replies.append(reply))
     pool = workers.Workers(Placement("cluster", None, "h:1"), 1, Mock(), float, bool)
-    rescue = threading.Timer(30, replies[0], [TimeoutError("the wait did not end")])
+    reply = connection.call_args.args[0]
+    rescue = threading.Timer(30, reply, [TimeoutError("the wait did not end")])
     rescue.start()
     earlier = signal.signal(signal.SIGALRM, lambda *_: time.sleep(0.3))
     try:

@@ -1,10 +1,10 @@
-"""The CPUs that a process may really use."""
+"""The CPUs and threads that a process may really use."""
 
 import os
 
 import pytest
 
-from crsim.runner.system import usable_cpus
+from crsim.runner.system import _free_threads, usable_cpus
 
 V1 = {"cpu,cpuacct/job/cpu.cfs_quota_us": "300000", "cpu,cpuacct/job/cpu.cfs_period_us": "100000"}
 
@@ -14,6 +14,14 @@ def sixteen_allowed(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: set(range(16)), raising=False)
     monkeypatch.delenv("SLURM_CPUS_PER_TASK", raising=False)
     monkeypatch.delenv("SLURM_CPUS_ON_NODE", raising=False)
+
+
+def make_cgroups(root, membership, files):
+    named = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+    named["proc/self/cgroup"] = membership
+    for name, text in named.items():
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_text(text + "\n")
 
 
 @pytest.mark.parametrize(
@@ -29,10 +37,7 @@ def sixteen_allowed(monkeypatch):
     ],
 )
 def test_a_cgroup_quota(tmp_path, membership, files, cpus):
-    named = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
-    for name, text in (named | {"proc/self/cgroup": membership}).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text + "\n")
+    make_cgroups(tmp_path, membership, files)
     assert usable_cpus(tmp_path) == cpus
 
 
@@ -42,3 +47,14 @@ def test_a_slurm_allocation(tmp_path, monkeypatch):
     assert usable_cpus(tmp_path) == 12
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "6")
     assert usable_cpus(tmp_path) == 6
+
+
+def test_a_cgroup_above_our_own_limits_threads_too(tmp_path):
+    files = {
+        "job/pids.max": "100",
+        "job/pids.current": "30",
+        "job/step/pids.max": "max",
+        "job/step/pids.current": "5",
+    }
+    make_cgroups(tmp_path, "0::/job/step", files)
+    assert _free_threads(tmp_path)["the cgroup's pids.max (100)"] == 70

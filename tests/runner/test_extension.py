@@ -5,25 +5,21 @@ import shutil
 
 import polars as pl
 import pytest
-from support import SMALL, assert_true_rows, compute, contents, data_files
+from support import SMALL, assert_true_rows, compute, contents, cut_work, data_files
 
 import crsim
-from crsim.runner import driver, schedule
-from crsim.runner.ipd import IPD
-from crsim.store.catalog import read_catalog
+from crsim.runner.schedule import Schedule
 
 
 @pytest.fixture
-def computed(monkeypatch):
-    """The number of rows of each call of the engine."""
-    advance, rows = IPD.advance, []
+def computed(cli):
+    """`computed(folder)` is how many generations all jobs have computed there, with any repeats."""
 
-    def counting(setting, part):
-        rows.append(part.span.generations)
-        return advance(setting, part)
+    def count(folder):
+        by_node = cli("status", folder, "--json").json()["nodes"]
+        return sum(by_node.values())
 
-    monkeypatch.setattr(IPD, "advance", counting)
-    return rows
+    return count
 
 
 @pytest.mark.parametrize(
@@ -41,30 +37,30 @@ def test_more_computes_only_what_is_new_and_equals_a_fresh_run(tmp_path, compute
     fresh = compute(tmp_path / "fresh", **more)
     before = compute(tmp_path / "out").stats()
     files = contents(tmp_path / "out" / "stats")
-    computed.clear()
     extended = compute(tmp_path / "out", **more)
-    assert sum(computed) == fresh.stats().height - before.height > 0
+    assert computed(tmp_path / "out") == fresh.stats().height > before.height
     assert extended.stats().equals(fresh.stats())
     assert extended.by_generation().equals(fresh.by_generation())
     assert extended.summary().equals(fresh.summary())
     assert files.items() <= contents(tmp_path / "out" / "stats").items()
 
 
-def test_the_same_or_less_changes_nothing(tmp_path, computed):
+def test_the_same_or_less_changes_nothing(tmp_path, capsys):
     whole = compute(tmp_path).stats()
     before = contents(tmp_path)
-    computed.clear()
     for less in ({}, {"runs": 2}, {"generations": 3}):
-        assert compute(tmp_path, **less).stats().equals(whole)
-    assert not computed
+        assert compute(tmp_path, progress=True, **less).stats().equals(whole)
+        said = capsys.readouterr().err
+        assert "all done already" in said
+        assert "Comput" not in said
     assert contents(tmp_path) == before
 
 
 def test_more_runs_of_fewer_generations_keeps_both(tmp_path, computed, cli):
     compute(tmp_path)
-    computed.clear()
+    before = computed(tmp_path)
     results = compute(tmp_path, runs=8, generations=4)
-    assert sum(computed) == (3 + 3 + 5) * 4
+    assert computed(tmp_path) - before == (3 + 3 + 5) * 4
     assert results.settings[0].sizes == ((5, 12), (8, 4))
     assert_true_rows(tmp_path)
     assert "all done already" in cli("resume", tmp_path).err
@@ -88,19 +84,22 @@ def test_a_definition_that_lacks_a_stored_setting_is_refused(tmp_path, other, st
 
 def test_the_order_of_blocks_does_not_matter(tmp_path, computed):
     compute(tmp_path)
-    computed.clear()
+    before = computed(tmp_path)
     compute(tmp_path, SMALL | {"sweep": SMALL["sweep"][::-1]})
-    assert not computed
+    assert computed(tmp_path) == before
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_any_chunking_and_history_gives_the_same_tables(tmp_path, monkeypatch, seed):
     whole = compute(tmp_path / "whole", runs=6)
     draw = random.Random(seed)
-    monkeypatch.setattr(IPD, "step_generations", lambda setting: draw.randint(1, 30))
-    monkeypatch.setattr("crsim.runner.driver.TASK_ROWS", draw.randint(5, 60))
-    monkeypatch.setattr(driver, "task_seconds", lambda cores: draw.choice([1e-5, 1]))
-    monkeypatch.setattr(driver, "FILE_ROWS", draw.randint(1, 40))
+    cut_work(
+        monkeypatch,
+        step=lambda: draw.randint(1, 30),
+        task_rows=draw.randint(5, 60),
+        task_seconds=lambda: draw.choice([1e-5, 1]),
+        file_rows=draw.randint(1, 40),
+    )
     out = tmp_path / "out"
     for _ in range(3):
         compute(out, runs=draw.randint(1, 6), generations=draw.randint(1, 12))
@@ -130,7 +129,7 @@ def test_resume_extends_a_long_axis(tmp_path, cli):
 
 
 def test_a_driver_stops_when_its_directory_is_made_anew(tmp_path, monkeypatch):
-    out, settle = tmp_path / "out", schedule.Schedule.settle
+    out, settle = tmp_path / "out", Schedule.settle
 
     def replace_the_directory(*arguments):
         monkeypatch.undo()
@@ -138,7 +137,7 @@ def test_a_driver_stops_when_its_directory_is_made_anew(tmp_path, monkeypatch):
         compute(out, seed=9)
         settle(*arguments)
 
-    monkeypatch.setattr(schedule.Schedule, "settle", replace_the_directory)
+    monkeypatch.setattr(Schedule, "settle", replace_the_directory)
     with pytest.raises(crsim.CrsimError, match="was deleted or moved"):
         compute(out)
     assert_true_rows(out)
@@ -155,7 +154,7 @@ def test_every_stores_the_full_runs_rows_and_a_stored_setting_keeps_its_own(
     tmp_path, cli, monkeypatch
 ):
     whole = compute(tmp_path / "whole", generations=25).stats()
-    monkeypatch.setattr(IPD, "step_generations", lambda setting: 3)  # so some steps have no row
+    cut_work(monkeypatch, step=3)  # so some steps have no row
     out = tmp_path / "out"
     compute(out, every=10)
     assert cli("resume", out, "--generations", 25, "--in-process").code == 0
@@ -173,7 +172,7 @@ def test_every_stores_the_full_runs_rows_and_a_stored_setting_keeps_its_own(
 def test_work_between_two_stored_rows_is_committed(tmp_path, computed):
     compute(tmp_path, every=1000, generations=10)
     compute(tmp_path, every=1000, generations=20)
-    assert sum(computed) == 13 * 20
+    assert computed(tmp_path) == 13 * 20
 
 
 def test_an_experiment_made_in_python_records_no_command(tmp_path):
@@ -182,15 +181,10 @@ def test_an_experiment_made_in_python_records_no_command(tmp_path):
 
 
 def test_a_long_run_of_cheap_steps_has_small_files_and_few_checkpoints(tmp_path, monkeypatch):
-    monkeypatch.setattr(IPD, "step_generations", lambda setting: 10)
-    monkeypatch.setattr("crsim.runner.driver.TASK_ROWS", 50)
-    monkeypatch.setattr(driver, "FILE_ROWS", 1)
-    monkeypatch.setattr(driver, "_SHORTEST_SECONDS", 60)
-    monkeypatch.setattr(driver, "TASK_SECONDS", 60)
+    cut_work(monkeypatch, step=10, task_rows=50, task_seconds=60, file_rows=1)
     definition = {"runs": 1, "generations": 300, "model": {"reproduction": "moran"}}
     compute(tmp_path / "all", definition)
     assert max(pl.read_parquet(file).height for file in data_files(tmp_path / "all")) <= 60
-    compute(tmp_path / "few", definition, every=100)
-    [pieces] = read_catalog(tmp_path / "few", verify=False).pieces.values()
-    assert len(pieces) == 1
+    few = compute(tmp_path / "few", definition, every=100)
+    assert few.checkpoint(few.settings[0], run=0, generation=300) == (0, None)
     assert_true_rows(tmp_path / "few")

@@ -8,14 +8,21 @@ from pathlib import Path
 
 import psutil
 import pytest
-from support import Process, assert_true_rows, compute, stored_rows, wait_for, with_faults
+from support import (
+    Process,
+    assert_true_rows,
+    compute,
+    replace_steps,
+    stored_rows,
+    wait_for,
+    with_faults,
+)
 
 import crsim
-from crsim.runner import schedule
-from crsim.runner.ipd import IPD
 
 TINY = ["standard", "--runs", 4, "--generations", 10]
 ON_RAY = ["--address", "local"]
+ATTEMPTS = 4  # as docs/failures.md promises
 
 
 @pytest.fixture
@@ -23,15 +30,15 @@ def plant(monkeypatch):
     """`plant(fails)` makes each step raise for which `fails(params, runs)`, and lists them."""
 
     def install(fails):
-        advance, failed = IPD.advance, []
+        failed = []
 
-        def faulty(setting, part):
+        def faulty(advance, setting, part):
             if fails(setting.params, part.span.runs):
                 failed.append(part)
                 raise ZeroDivisionError("a planted fault")
             return advance(setting, part)
 
-        monkeypatch.setattr(IPD, "advance", faulty)
+        replace_steps(monkeypatch, faulty)
         return failed
 
     return install
@@ -45,7 +52,7 @@ def test_a_run_that_keeps_failing_is_recorded_and_the_rest_finish(
     assert ran.code == 1
     assert "(tau=2.0): ZeroDivisionError: a planted fault" in ran.err
     assert f"crsim resume {tmp_path}" in ran.err
-    assert len(failed) <= schedule.ATTEMPTS + 2  # two halvings single the run out
+    assert len(failed) <= ATTEMPTS + 2  # two halvings single the run out
 
     status = cli("status", tmp_path, "--json").json()
     assert (status["state"], status["runs_done"], status["runs"]) == ("failed", 7, 8)
@@ -76,9 +83,9 @@ def test_a_formula_that_gives_no_number_fails_its_run_at_the_first_attempt(tmp_p
 
 
 def test_a_passing_fault_is_retried(tmp_path, plant):
-    failed = plant(lambda params, runs: 1 in runs and len(failed) < schedule.ATTEMPTS - 1)
+    failed = plant(lambda params, runs: 1 in runs and len(failed) < ATTEMPTS - 1)
     compute(tmp_path)
-    assert len(failed) == schedule.ATTEMPTS - 1
+    assert len(failed) == ATTEMPTS - 1
     assert_true_rows(tmp_path)
 
 

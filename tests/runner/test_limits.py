@@ -11,14 +11,10 @@ from unittest.mock import Mock
 import pytest
 from support import COMMAND, Process, assert_true_rows, compute, with_faults
 
-from crsim.runner import system, workers
-
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the limits are Linux's")
 
-
-@pytest.fixture
-def long_job(monkeypatch):
-    monkeypatch.setattr(workers, "LONG_JOB_SECONDS", 0)
+ROOT = 0
+LONE_USER = 54321  # an ordinary user, with no other process
 
 
 @pytest.mark.slow
@@ -33,33 +29,35 @@ def test_a_run_under_ulimit_v_names_the_limit_and_finishes_without_ray(tmp_path)
     assert_true_rows(tmp_path)
 
 
-def test_a_run_with_too_few_threads_names_the_limit(tmp_path, capsys, monkeypatch, long_job):
-    unlimited = resource.RLIM_INFINITY
-    monkeypatch.setattr(
-        resource, "getrlimit", lambda kind: (130 if kind == resource.RLIMIT_NPROC else unlimited, 0)
-    )
-    monkeypatch.setattr(os, "getuid", lambda: 54321)  # an ordinary user, with no other process
-    compute(tmp_path, in_process=False)
+@pytest.fixture
+def few_threads(monkeypatch):
+    """As after `ulimit -u 130`."""
+
+    def getrlimit(kind):
+        soft_limit = 130 if kind == resource.RLIMIT_NPROC else resource.RLIM_INFINITY
+        return soft_limit, resource.RLIM_INFINITY
+
+    monkeypatch.setattr(resource, "getrlimit", getrlimit)
+
+
+@pytest.mark.usefixtures("few_threads")
+def test_a_run_with_too_few_threads_names_the_limit(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(os, "getuid", lambda: LONE_USER)
+    compute(tmp_path, in_process=False, address="local")
     assert "threads, and `ulimit -u` (130) leaves 130." in capsys.readouterr().err
-    assert "`ulimit -u` (130)" in system.limits_in_force()
     assert_true_rows(tmp_path)
 
-    monkeypatch.setattr(os, "getuid", lambda: 0)
-    assert system.why_no_room_for_ray(2) is None
 
-
-def test_a_cgroup_above_our_own_limits_threads_too(tmp_path):
-    files = {
-        "proc/self/cgroup": "0::/job/step",
-        "sys/fs/cgroup/job/pids.max": "100",
-        "sys/fs/cgroup/job/pids.current": "30",
-        "sys/fs/cgroup/job/step/pids.max": "max",
-        "sys/fs/cgroup/job/step/pids.current": "5",
-    }
-    for name, text in files.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text + "\n")
-    assert system._free_threads(tmp_path)["the cgroup's pids.max (100)"] == 70
+@pytest.mark.usefixtures("few_threads")
+@pytest.mark.parametrize(("user", "is_named"), [(LONE_USER, True), (ROOT, False)])
+def test_a_failure_names_the_limit_on_threads_unless_the_user_is_exempt(
+    tmp_path, cli, monkeypatch, user, is_named
+):
+    monkeypatch.setattr(os, "getuid", lambda: user)
+    monkeypatch.setattr("shutil.disk_usage", lambda path: (10**12, 10**12, 0))
+    failed = cli("run", "standard", "--runs", 10_000, "--out", tmp_path, "--in-process")
+    assert failed.code == 1
+    assert ("`ulimit -u` (130)" in failed.err) == is_named
 
 
 @pytest.mark.slow

@@ -1,14 +1,20 @@
-"""The pipes between the driver and its relay."""
+"""The pipes between the driver and its relay, and what is sent through them."""
 
 import os
+import pickle
 import threading
 import time
 from queue import SimpleQueue
 
+import networkx as nx
 import numpy as np
 import pytest
 
+import crsim
+from crsim.runner.messages import Route
+from crsim.runner.ray.connection import Connection
 from crsim.runner.ray.pipes import read_messages, write_messages
+from crsim.runner.task import Task
 
 
 class SlowPipe:
@@ -45,3 +51,15 @@ def test_memory_may_be_used_again_once_its_message_is_written(size):
         [received], last = read_messages(pipe)
     assert np.array_equal(received, sent)
     assert last == "the end"
+
+
+@pytest.mark.parametrize("size", [5, 9000])
+def test_ray_gets_no_names_of_nodes(size):
+    graph = nx.relabel_nodes(nx.barabasi_albert_graph(size, 3, seed=1), "secret {}".format)
+    [setting] = crsim.Experiment.from_dict({"model": {"graph": graph}}).settings
+    sent = []
+    connection = object.__new__(Connection)
+    connection._keys, connection._send = {}, lambda *message: sent.append(message)
+    connection.submit(1, Task([], {setting.id: setting}, 0.0, 1), Route())
+    assert [message[0] for message in sent] == ["share"] * (size > 5) + ["submit"]
+    assert b"secret" not in pickle.dumps(sent)

@@ -4,50 +4,38 @@ import re
 from collections import Counter
 
 import pytest
-from support import compute
 
 import crsim
 from crsim.runner.plan import make_plan
 from crsim.runner.schedule import Schedule
 from crsim.runner.task import Answer, Part
-from crsim.store.catalog import stored_bytes
+
+EIGHT_TRAITS = ", ".join(f"{name} = {{ low = 0, high = 1 }}" for name in "abcdefgh")
 
 
 @pytest.mark.parametrize(
     "model",
     [
-        {"traits": {name: {"low": 0, "high": 1} for name in "abcdefgh"}},
-        {"reproduction": "moran"},
-        {"reproduction": "moran", "mutation": 0, "crossover": 0, "founders": {"tit for tat": 9}},
+        f"traits = {{ {EIGHT_TRAITS} }}",
+        "reproduction = 'moran'",
+        "reproduction = 'moran'\nmutation = 0\ncrossover = 0\nfounders = { 'tit for tat' = 9 }",
     ],
     ids=["traits", "moran", "fixation"],
 )
-def test_the_disk_estimate_is_right_within_a_factor_of_three(tmp_path, model):
-    definition = {
-        "runs": 1,
-        "generations": 5000,
-        "model": {"players": 10, "iterations": 20} | model,
-    }
-    plan = make_plan(crsim.Experiment.from_dict(definition), tmp_path, verify=False)
-    compute(tmp_path, definition)
-    assert 1 / 3 < plan.disk_bytes / stored_bytes(tmp_path) < 3
+def test_the_disk_estimate_is_right_within_a_factor_of_three(tmp_path, cli, model):
+    file, out = tmp_path / "study.toml", tmp_path / "out"
+    file.write_text(f"[model]\nplayers = 10\niterations = 20\n{model}")
+    command = ["run", file, "--runs", 1, "--generations", 5000, "--out", out, "--in-process"]
+    kilobytes = re.search(r"Estimated disk: about (\d+) kB", cli(*command, "--dry-run").out)[1]
+    assert cli(*command).code == 0
+    used = cli("status", out, "--json").json()["bytes"]
+    assert 1 / 3 < 1000 * int(kilobytes) / used < 3
 
 
 @pytest.mark.parametrize("more", [["--dry-run"], ["--in-process"]])
 def test_a_doubt_is_shown_once_and_before_the_work(tmp_path, cli, more):
-    ran = cli(
-        "run",
-        "standard",
-        "--runs",
-        1,
-        "--generations",
-        2,
-        "--set",
-        "pi0=1",
-        "--out",
-        tmp_path,
-        *more,
-    )
+    command = ["run", "standard", "--runs", 1, "--generations", 2, "--set", "pi0=1"]
+    ran = cli(*command, "--out", tmp_path, *more)
     assert ran.err.startswith("Warning: ")
     assert ran.err.count("pi0 < tau") == 1
 

@@ -5,12 +5,13 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from support import cut_work, replace_steps
 
 from crsim import Experiment
 from crsim.engine import calls, open_ledgers, simulation
 from crsim.engine.calls import CALL_SECONDS
 from crsim.runner import task
-from crsim.runner.ipd import IPD, call_size
+from crsim.runner.ipd import call_size
 from crsim.runner.task import Part, Task
 from crsim.store.spans import Span
 
@@ -38,9 +39,9 @@ def compute(setting, parts, seconds=1.0, **more):
 def machine(monkeypatch):
     """The real engine, where a call, a generation and a set-up cost what a test says."""
     machine = SimpleNamespace(now=0.0, call=0.0, generation=0.0, setup=0.0, setups=0, steps=[])
-    advance, take_steps = IPD.advance, simulation._take_steps
+    take_steps = simulation._take_steps
 
-    def timed_advance(setting, part):
+    def timed_advance(advance, setting, part):
         began = machine.now
         chunk = advance(setting, part)
         machine.now += machine.call + machine.generation * part.span.generations
@@ -53,7 +54,7 @@ def machine(monkeypatch):
             machine.now += machine.setup * len(keys)
         return take_steps(ecology, ledger, params, keys, done, *more)
 
-    monkeypatch.setattr(IPD, "advance", timed_advance)
+    replace_steps(monkeypatch, timed_advance)
     monkeypatch.setattr(simulation, "_take_steps", timed_setups)
     monkeypatch.setattr(task, "time", SimpleNamespace(perf_counter=lambda: machine.now))
     monkeypatch.setattr(open_ledgers, "_idle", [])
@@ -93,7 +94,7 @@ def test_steps_do_not_dwindle_under_a_cost_that_every_call_has(machine, overhead
 
 def test_quick_steps_do_not_grow_beyond_what_a_slow_population_could_do(machine, monkeypatch):
     setting = setting_of(STANDARD)
-    monkeypatch.setattr(IPD, "step_generations", lambda setting: 50)
+    cut_work(monkeypatch, step=50)
     compute(setting, whole_runs(setting, 1, 500))
     assert len(machine.steps) == 10
 

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
+from support import cut_work
 
-from crsim.errors import CrsimError
+from crsim import CrsimError
 from crsim.runner.execute import execute
 from crsim.runner.placement import Placement
 from crsim.runner.plan import make_plan
@@ -133,7 +134,7 @@ def test_it_is_interrupted_and_resumed_from_what_is_stored(tmp_path, monkeypatch
         if steps == 40:
             signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr("crsim.runner.driver.TASK_ROWS", 20)  # so that many tasks are needed
+    cut_work(monkeypatch, task_rows=20)  # so that many tasks are needed
     experiment = walks(4, 300)
     with pytest.raises(KeyboardInterrupt):
         run(experiment, tmp_path, Watched(press_ctrl_c))

@@ -12,11 +12,11 @@ from pathlib import Path
 
 import filelock  # noqa: F401  # or each try would import these again
 import psutil  # noqa: F401
-from support import compute
+import pytest
+from support import compute, cut_work
 
 import crsim.results  # noqa: F401
 from crsim.engine.simulation import warm_up
-from crsim.runner import driver
 from crsim.store import disk
 
 CRASHED = 9
@@ -48,7 +48,7 @@ def die_at(step):
 
 
 warm_up()
-driver.FILE_ROWS = 1  # a file for each task
+cut_work(pytest.MonkeyPatch(), file_rows=1)  # a file for each task
 folder, *start = map(Path, sys.argv[1:])
 for step in itertools.count():
     out = folder / str(step)

@@ -1,6 +1,7 @@
 """Stopping a piece of work just before it renames or deletes a file."""
 
 import itertools
+from contextlib import suppress
 
 import pytest
 
@@ -19,11 +20,10 @@ def is_cut_off(work, step):
 
         return call
 
-    with pytest.MonkeyPatch.context() as patch:
+    # A command catches the interruption itself, and a function lets it through.
+    with pytest.MonkeyPatch.context() as patch, suppress(KeyboardInterrupt):
         for name in ("rename", "remove"):
             patch.setattr(disk, name, mortal(getattr(disk, name)))
-        try:
-            work()
-        except KeyboardInterrupt:
-            return True
-    return False
+        work()
+    steps_begun = next(steps)
+    return steps_begun > step

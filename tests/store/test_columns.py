@@ -11,15 +11,18 @@ import pandas as pd
 import polars as pl
 import pytest
 from cut_off import is_cut_off
-from support import SMALL, assert_true_rows, compute, contents, data_files
+from support import (
+    SMALL,
+    assert_true_rows,
+    compute,
+    contents,
+    cut_work,
+    data_files,
+    prepare_only,
+    replace_steps,
+)
 
 import crsim
-from crsim.model.statistics import STATISTICS
-from crsim.runner import driver
-from crsim.runner.ipd import IPD
-from crsim.store.catalog import read_catalog
-from crsim.store.reader import open_reader
-from crsim.store.repair import tidy
 
 KEYS = ["setting", "run", "generation"]
 RANGE = {"low": 0, "high": 1}
@@ -31,9 +34,19 @@ def with_traits(*names):
     return SMALL | {"sweep": [*SMALL["sweep"], *more]}
 
 
+def statistics_of(results):
+    """The columns between the keys and the seed."""
+    columns = results.stats().columns
+    return columns[len(KEYS) : columns.index("seed")]
+
+
+def usual_statistics():
+    return crsim.simulate(generations=1).drop("generation").columns
+
+
 def assert_plain_readers_see_everything(folder):
     results = crsim.load(folder)
-    ours = results.stats().select(*KEYS, *open_reader(results.path).statistics).sort(KEYS)
+    ours = results.stats().select(*KEYS, *statistics_of(results)).sort(KEYS)
     assert pl.read_parquet(folder / "stats" / "*.parquet").sort(KEYS).equals(ours)
     assert pl.from_pandas(pd.read_parquet(folder / "stats")).sort(KEYS).equals(ours)
     # DuckDB and R's arrow take the columns of the first file, as pandas does.
@@ -46,14 +59,14 @@ def format_of(folder):
 
 @pytest.fixture(autouse=True)
 def _a_file_for_each_task(monkeypatch):
-    monkeypatch.setattr(driver, "FILE_ROWS", 1)
-    monkeypatch.setattr("crsim.runner.driver.TASK_ROWS", 40)
+    cut_work(monkeypatch, task_rows=40, file_rows=1)
 
 
 def test_settings_with_different_traits_share_their_columns(tmp_path):
     results = compute(tmp_path, with_traits("tag", "loyalty"))
-    reader, (*_, tagged, _) = open_reader(results.path), results.settings
-    assert reader.statistics == (*STATISTICS, "loyalty_mean", "loyalty_sd", "tag_mean", "tag_sd")
+    traits = ["loyalty_mean", "loyalty_sd", "tag_mean", "tag_sd"]
+    assert statistics_of(results) == usual_statistics() + traits
+    tagged = results.settings[-2]
     rows = results.stats().filter(pl.col("tag_mean").is_not_null())
     assert rows["setting"].to_list() == [tagged.id] * 24
     assert_true_rows(tmp_path)
@@ -90,20 +103,22 @@ def test_the_first_releases_directory_gains_a_trait(tmp_path):
 def test_no_row_is_lost_wherever_the_replacing_of_files_is_cut_off(tmp_path):
     start = compute(tmp_path / "start", runs=2, generations=8).path
     shutil.copy(data_files(compute(tmp_path / "sibling", runs=2).path)[0], start / "stats")
-    rows, wider = crsim.load(start).stats(), (*STATISTICS, "tag_mean", "tag_sd")
+    rows = crsim.load(start).stats()
+    wider = [*KEYS, *usual_statistics(), "tag_mean", "tag_sd"]
 
-    def widen(out):
-        catalog = read_catalog(out, verify=True)
-        tidy(catalog, catalog.manifest, wider)
+    def rows_in(out):
+        return crsim.load(out).stats().select(rows.columns)
 
     for step in itertools.count():
         out = shutil.copytree(start, tmp_path / str(step))
-        if not is_cut_off(partial(widen, out), step):
+        widen = partial(prepare_only, out, with_traits("tag"))
+        if not is_cut_off(widen, step):
             break
-        assert crsim.load(out).stats().equals(rows)
-        widen(out)
-        assert crsim.load(out).stats().equals(rows)
-        assert pl.read_parquet(out / "stats" / "*.parquet").shape == (rows.height, 3 + len(wider))
+        assert rows_in(out).equals(rows)
+        widen()
+        assert rows_in(out).equals(rows)
+        files = pl.read_parquet(out / "stats" / "*.parquet")
+        assert (files.height, files.columns) == (rows.height, wider)
     assert step > 5
 
 
@@ -138,20 +153,20 @@ def test_a_directory_with_nothing_new_names_only_what_the_first_release_knows(tm
 
 @contextmanager
 def before_the_last_statistic_was_added():
-    advance = IPD.advance
+    earlier = tuple(usual_statistics()[:-1])
 
-    def without_it(*step):
+    def without_it(advance, *step):
         chunk = advance(*step)
         return chunk._replace(statistics=chunk.statistics[:-1], names=chunk.names[:-1])
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(IPD, "advance", without_it)
-        patch.setattr("crsim.store.ipd.statistic_names", lambda params: STATISTICS[:-1])
+        replace_steps(patch, without_it)
+        patch.setattr("crsim.store.ipd.statistic_names", lambda params: earlier)
         yield
 
 
 def test_a_directory_may_lack_a_statistic(tmp_path):
-    added, out = STATISTICS[-1], tmp_path / "out"
+    added, out = usual_statistics()[-1], tmp_path / "out"
     fresh = compute(tmp_path / "fresh", runs=6, generations=16)
     with before_the_last_statistic_was_added():
         compute(out)

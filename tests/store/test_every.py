@@ -6,14 +6,10 @@ import shutil
 
 import polars as pl
 import pytest
-from support import assert_true_rows, compute, contents, data_files
+from support import assert_true_rows, compute, contents, cut_work, data_files
 
 import crsim
-from crsim.runner import driver, task
-from crsim.runner.ipd import IPD
-from crsim.store import reader
-from crsim.store.datafile import scan_files
-from crsim.store.reader import open_reader
+from crsim.store.reader import Reader, open_reader
 
 GENERATION = pl.col("generation")
 
@@ -29,10 +25,8 @@ def full(tmp_path_factory):
 @pytest.fixture
 def small_pieces(monkeypatch):
     """Most pieces are then shorter than `every`, and hold no row."""
-    monkeypatch.setattr(IPD, "step_generations", lambda setting: 3)
-    monkeypatch.setattr(task, "_append", lambda chunks, chunk, most: chunks.append(chunk) or 0)
-    monkeypatch.setattr("crsim.runner.driver.TASK_ROWS", 4)
-    monkeypatch.setattr(driver, "FILE_ROWS", 0)
+    cut_work(monkeypatch, step=3, task_rows=4, file_rows=0)
+    monkeypatch.setattr("crsim.runner.task._should_be_joined", lambda *chunks: False)
 
 
 @pytest.mark.usefixtures("small_pieces")
@@ -113,19 +107,19 @@ def test_batches_of_any_size_and_window_give_the_same_rows(full, tmp_path, every
         assert pl.concat(parts).equals(expected)
 
 
-def test_a_window_opens_only_its_own_files(full, monkeypatch):
-    opened, scan = set(), scan_files
-    monkeypatch.setattr(
-        "crsim.store.rows.scan_files", lambda f, *more: opened.update(f) or scan(f, *more)
-    )
-    assert open_reader(full.path).scan(full.settings, window=(2, 9)).collect().height == 3 * 4 * 8
-    assert opened == {
-        file for file in data_files(full.path) if pl.read_parquet(file)["generation"].min() == 1
-    }
+def test_a_window_opens_only_its_own_files(full, tmp_path):
+    out = shutil.copytree(full.path, tmp_path / "out")
+    results = crsim.load(out)
+    for file in data_files(out):
+        if pl.read_parquet(file)["generation"].min() > 9:
+            file.unlink()
+    assert results.by_generation(window=(2, 9)).equals(full.by_generation(window=(2, 9)))
+    with pytest.raises(crsim.CrsimError, match="Open them again"):
+        results.by_generation(window=(2, 10))
 
 
 def test_a_table_of_generations_is_exported_in_parts(full, tmp_path, cli, monkeypatch):
-    monkeypatch.setattr(reader.Reader.stretches, "__defaults__", (5,))
+    monkeypatch.setattr(Reader.stretches, "__defaults__", (5,))
     assert cli("export", full.path, tmp_path / "t.parquet", "--level", "generations").code == 0
     assert pl.read_parquet(tmp_path / "t.parquet").equals(full.by_generation())
 
@@ -136,5 +130,4 @@ def test_reading_costs_what_is_stored_and_not_what_is_planned(tmp_path):
     for setting in stored["settings"]:
         setting["sizes"] = [{"runs": 10**7, "generations": 10**12}]
     (tmp_path / "experiment.json").write_text(json.dumps(stored))
-    source = open_reader(tmp_path)
-    assert source.scan(source.settings).collect().equals(rows[:, :19])
+    assert crsim.load(tmp_path).stats().equals(rows)

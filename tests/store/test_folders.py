@@ -13,8 +13,6 @@ from support import assert_true_rows, compute, contents, data_files, stored_rows
 
 import crsim
 from crsim.store import disk, lock, writer
-from crsim.store.datafile import encode
-from crsim.store.disk import whole_file
 
 RUN = ["run", "standard", "--runs", 1, "--generations", 2, "--in-process", "--out"]
 
@@ -101,6 +99,7 @@ def test_one_resume_fills_the_gap_before_later_runs_that_were_copied_in(tmp_path
 
 
 def test_a_file_that_holds_a_row_twice_is_damaged(tmp_path, monkeypatch, cli):
+    encode = writer.encode
     with monkeypatch.context() as faulty:
         faulty.setattr(writer, "encode", lambda chunks, *more: encode([*chunks, *chunks], *more))
         assert "holds some rows twice" in cli(*RUN, tmp_path).err
@@ -197,6 +196,7 @@ def windows(monkeypatch):
             raise PermissionError(errno.EACCES, "Access is denied")
         replace(source, target)
 
+    reluctant.refusals = 0
     monkeypatch.setattr(os, "replace", reluctant)
     return reluctant
 
@@ -207,11 +207,12 @@ def test_windows_waits_for_a_reader_to_close_a_file(tmp_path, windows):
     assert_true_rows(tmp_path)
 
 
-def test_windows_names_a_file_that_stays_open(tmp_path, windows, monkeypatch):
+def test_windows_names_a_file_that_stays_open(tmp_path, cli, windows, monkeypatch):
+    out, tables = compute(tmp_path / "out", runs=1).path, tmp_path / "tables"
+    create(tables, "table.csv")
     windows.refusals = float("inf")
     monkeypatch.setattr(disk, "_READER_SECONDS", 0.1)
-    create(tmp_path, "table.csv")
-    cause = r"table\.csv is open in another program"
-    with pytest.raises(crsim.CrsimError, match=cause), whole_file(tmp_path / "table.csv") as file:
-        file.write(b"new")
-    assert contents(tmp_path) == {tmp_path / "table.csv": b"mine"}
+    failed = cli("export", out, tables / "table.csv")
+    assert failed.code == 1
+    assert "table.csv is open in another program" in failed.err
+    assert contents(tables) == {tables / "table.csv": b"mine"}

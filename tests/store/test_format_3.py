@@ -11,8 +11,6 @@ import pytest
 from test_format_2 import digests
 
 import crsim
-from crsim.store.ipd import STORED_IPD
-from crsim.store.shards import partition
 
 STORED = Path(__file__).with_name("format_3")
 DIGESTS = json.loads(STORED.with_suffix(".json").read_text())
@@ -37,10 +35,6 @@ def test_lost_rows_are_computed_again_from_the_inputs_that_it_holds(tmp_path, cl
     assert digests(out, COLUMNS) == DIGESTS["stored"]
 
 
-def test_its_definition_gives_the_same_ids_and_shards():
+def test_its_definition_gives_the_same_ids():
     settings = crsim.Experiment.load(STORED.with_suffix(".toml")).settings
     assert {setting.id for setting in settings} == DIGESTS["finished"].keys()
-    assert (
-        "".join(str(part) for part, *_ in partition(settings, 5, STORED_IPD))
-        == "12343545451324351245132425"
-    )

@@ -1,20 +1,29 @@
 """What format 3 adds to a setting: a graph's edges, founders for each run, and followers."""
 
 import json
+import pickle
 import re
 import shutil
 import sys
 
 import networkx
 import pytest
-from support import Process, assert_true_rows, compute
+from support import Process, assert_true_rows, compute, prepare_only, run_command
 
 import crsim
-from crsim.runner.launch import run_many
-from crsim.store import ipd, manifest
-from crsim.store.shards import Shard
 
 TINY = {"runs": 2, "generations": 3, "model": {"players": 6, "iterations": 5}}
+STUDY = """
+runs = 4
+generations = 3
+sweep = { b = [3, 4, 4.5] }
+[model]
+graph = { from = "edges.csv" }
+founders = { from = "source", generation = 3 }
+iterations = 5
+traits = { b = 4 }
+temptation = "b + 1"
+"""
 
 
 def stored(folder):
@@ -27,14 +36,12 @@ def study(tmp_path_factory):
     folder = tmp_path_factory.mktemp("study")
     source = compute(folder / "source", TINY, runs=4).path
     (folder / "edges.csv").write_text("a,b\nb,c\nc,d\nd,e\ne,f\nf,a\na,d\n")
-    model = {"graph": {"from": folder / "edges.csv"}, "founders": {"from": source, "generation": 3}}
-    model |= {"iterations": 5, "traits": {"b": 4}, "temptation": "b + 1"}
-    definition = {"runs": 4, "generations": 3, "model": model, "sweep": {"b": [3, 4, 4.5]}}
-    whole = compute(folder / "whole", definition)
-    experiment = crsim.Experiment.from_dict(definition, name="small")
-    for part in (1, 2):
-        target = experiment, folder / str(part)
-        run_many([target], shard=Shard(part, 2), in_process=True, progress=False)
+    file = folder / "study.toml"
+    file.write_text(STUDY)
+    whole = crsim.run(file, out=folder / "whole", in_process=True, progress=False)
+    for part in "12":
+        shard = ["--shard", f"{part}/2", "--out", folder / part]
+        assert run_command("run", file, *shard, "--in-process") == 0
     shutil.rmtree(source)
     (folder / "edges.csv").unlink()
     return whole
@@ -75,11 +82,15 @@ def test_a_lost_input_is_named(study, tmp_path, harm):
         crsim.load(out)
 
 
+@pytest.mark.slow
 def test_many_settings_read_back_as_they_were_written(tmp_path):
     sweep = {"tau": {"from": 0, "to": 2.2, "step": 0.02}}
     written = compute(tmp_path, TINY | {"sweep": sweep}, runs=1, generations=1).settings
-    ipd._recent.clear()
-    assert crsim.load(tmp_path).settings == written
+    # This process would remember what it wrote, so another one reads.
+    script = "import crsim, pickle; print(pickle.dumps(crsim.load('.').settings).hex())"
+    with Process(command=[sys.executable, "-c", script], cwd=tmp_path) as reader:
+        assert reader.finish() == 0, reader.err
+    assert pickle.loads(bytes.fromhex(reader.out)) == written
 
 
 @pytest.mark.parametrize(
@@ -102,9 +113,8 @@ def test_many_settings_read_back_as_they_were_written(tmp_path):
     ids=lambda case: re.sub(" at 0x\\w+", "", str(case)),
 )
 def test_a_directory_has_the_lowest_format_that_holds_it(tmp_path, model, version):
-    settings = crsim.Experiment.from_dict({"model": model}).settings
-    (tmp_path / ".incoming").mkdir()
-    manifest.write_manifest(tmp_path, manifest.Manifest(settings=settings))
+    [setting] = crsim.Experiment.from_dict({"model": model}).settings
+    prepare_only(tmp_path, {"model": model})
     assert stored(tmp_path)["format_version"] == version
-    [again] = manifest.read_manifest(tmp_path).settings
-    assert (again, again.follows) == (settings[0], settings[0].follows)
+    [again] = crsim.load(tmp_path).settings
+    assert (again, again.follows) == (setting, setting.follows)

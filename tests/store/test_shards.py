@@ -1,32 +1,38 @@
 """Job arrays: shards, `crsim merge`, and several directories opened as one."""
 
-import hashlib
 import itertools
 import json
 import random
 import shutil
-import warnings
 from functools import partial
 
 import polars as pl
 import pytest
 from cut_off import is_cut_off
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from support import SMALL, assert_true_rows, compute, contents, data_files, stored_rows
+from support import (
+    SMALL_TOML,
+    assert_true_rows,
+    compute,
+    contents,
+    cut_work,
+    data_files,
+    replace_steps,
+    run_command,
+    stored_rows,
+)
 
 import crsim
-from crsim.runner import driver, launch
-from crsim.runner.ipd import IPD
-from crsim.store import shards
-from crsim.store.merge import merge
-from crsim.store.shards import Shard
 
 
-def compute_shard(out, part, parts, definition=SMALL, **options):
-    experiment = crsim.Experiment.from_dict(definition, name="small")
-    shard = Shard(part, parts)
-    launch.run_many([(experiment, out)], shard=shard, in_process=True, progress=False, **options)
+def shard_command(out, part, parts):
+    """The command that computes a shard of the small experiment, whose file it writes."""
+    file = out.with_name("small.toml")
+    file.write_text(SMALL_TOML)
+    return ["run", file, "--shard", f"{part}/{parts}", "--out", out, "--in-process"]
+
+
+def compute_shard(out, part, parts, *options):
+    assert run_command(*shard_command(out, part, parts), *options) == 0
     return out
 
 
@@ -47,52 +53,6 @@ def assert_same(results, expected):
         assert getattr(results, table)().equals(getattr(expected, table)()), table
 
 
-BLOCKS = st.fixed_dictionaries(
-    {
-        "players": st.sampled_from([4, 30, 200]),
-        "runs": st.integers(1, 300),
-        "generations": st.integers(1, 500),
-        "seed": st.integers(1, 3),
-    }
-)
-
-
-@settings(derandomize=True, max_examples=30, deadline=None)
-@given(blocks=st.lists(BLOCKS, min_size=1, max_size=6), parts=st.integers(1, 12))
-def test_shards_hold_each_run_once_and_differ_by_at_most_the_dearest_run(blocks, parts):
-    asked = crsim.Experiment.from_dict({"sweep": blocks}).settings
-    cost = {
-        (each.id, run): IPD.shard_cost(each) * size.generations
-        for each in asked
-        for size in reversed(each.sizes)
-        for run in range(size.runs)
-    }
-    dealt = [
-        [(each.id, run) for each, ranges in held for runs in ranges for run in runs]
-        for held in (shards.runs_of(Shard(k, parts), asked, IPD) for k in range(1, parts + 1))
-    ]
-    assert sorted(run for runs in dealt for run in runs) == sorted(cost)
-    loads = [sum(cost[run] for run in runs) for runs in dealt]
-    assert max(loads) - min(loads) <= max(cost.values())
-    assert list(shards.partition(asked, parts, IPD)) == list(
-        shards.partition(asked[::-1], parts, IPD)
-    )
-
-
-def test_the_partition_is_the_same_in_every_release():
-    """Never make this digest anew: shards of one array may be computed years apart."""
-    sweep = [
-        {"players": [10, 30, 90], "matching": ["choice", "round-robin"], "runs": 3},
-        {"states": [1, 64], "iterations": [20, 999], "runs": 41, "generations": 7},
-        {"noise": [0, 0.1], "appeal": ["expected", "games"], "runs": 2},
-    ]
-    asked = crsim.Experiment.from_dict({"sweep": sweep}).settings
-    dealt = [
-        (part, key, runs.start, runs.stop) for part, key, runs in shards.partition(asked, 7, IPD)
-    ]
-    assert hashlib.sha256(json.dumps(dealt).encode()).hexdigest()[:16] == "26d0bd9b851cdf44"
-
-
 def test_shards_in_any_order_and_with_overlaps_equal_one_run(four, whole, tmp_path, cli):
     assert sum(map(stored_rows, four)) == stored_rows(whole.path)
     sources = [*four[::-1], compute_shard(tmp_path / "half", 2, 2), four[0]]
@@ -106,23 +66,28 @@ def test_shards_in_any_order_and_with_overlaps_equal_one_run(four, whole, tmp_pa
     assert json.loads((tmp_path / "out/experiment.json").read_text())["format_version"] == 1
 
 
+@pytest.mark.filterwarnings("ignore:.*shard.* of [12]")
 @pytest.mark.parametrize("seed", range(3))
-def test_directories_of_any_sizes_and_chunking_join_and_then_extend(tmp_path, monkeypatch, seed):
+def test_directories_of_any_sizes_and_chunking_join_and_then_extend(
+    tmp_path, cli, monkeypatch, seed
+):
     draw = random.Random(seed)
-    monkeypatch.setattr(IPD, "step_generations", lambda setting: draw.randint(1, 9))
-    monkeypatch.setattr("crsim.runner.driver.TASK_ROWS", draw.randint(20, 60))
-    monkeypatch.setattr(driver, "FILE_ROWS", draw.randint(10, 40))
+    cut_work(
+        monkeypatch,
+        step=lambda: draw.randint(1, 9),
+        task_rows=draw.randint(20, 60),
+        file_rows=draw.randint(10, 40),
+    )
     sources = [tmp_path / name for name in "abc"]
     for source in sources:
-        size = {"runs": draw.randint(2, 6), "generations": draw.randint(3, 12)}
-        compute_shard(source, 1, draw.randint(1, 2), **size)
+        size = ["--runs", draw.randint(2, 6), "--generations", draw.randint(3, 12)]
+        compute_shard(source, 1, draw.randint(1, 2), *size)
         draw.choice(data_files(source)).unlink()
         (source / "commits.txt").unlink()
     out = tmp_path / "out"
-    with warnings.catch_warnings(action="ignore"):
-        merge(sources[:1], out)
-        merge(sources, out)
-        assert crsim.load(out).stats().equals(crsim.load(sources).stats())
+    assert cli("merge", sources[0], "--out", out).code == 0
+    assert cli("merge", *sources, "--out", out).code == 0
+    assert crsim.load(out).stats().equals(crsim.load(sources).stats())
     compute(out, runs=6, generations=14)
     assert_true_rows(out)
 
@@ -150,9 +115,10 @@ def test_missing_and_unfinished_shards_are_named_and_can_follow(four, tmp_path, 
 def test_a_merge_that_is_cut_off_anywhere_is_finished_by_the_same_command(four, whole, tmp_path):
     for step in itertools.count():
         out = tmp_path / str(step)
-        if not is_cut_off(partial(merge, four, out), step):
+        merge = partial(run_command, "merge", *four, "--out", out)
+        if not is_cut_off(merge, step):
             break
-        merge(four, out)
+        assert merge() == 0
         assert crsim.load(out).stats().equals(whole.stats())
         assert pl.read_parquet(data_files(out)).height == 156
     assert step > 5
@@ -188,11 +154,11 @@ def test_a_bad_shard_is_refused(tmp_path, cli, text):
     assert not (tmp_path / "out").exists()
 
 
-def test_a_shard_is_not_written_into_another_directory(four, whole):
-    with pytest.raises(crsim.InputError, match="holds shard 1/4"):
-        compute_shard(four[0], 2, 4)
-    with pytest.raises(crsim.InputError, match="holds a whole experiment"):
-        compute_shard(whole.path, 2, 4)
+def test_a_shard_is_not_written_into_another_directory(four, whole, cli):
+    for out, cause in [(four[0], "holds shard 1/4"), (whole.path, "holds a whole experiment")]:
+        refused = cli(*shard_command(out, 2, 4))
+        assert refused.code == 2
+        assert cause in refused.err
 
 
 def test_different_experiments_open_and_merge_as_one(whole, tmp_path, cli):
@@ -207,14 +173,12 @@ def test_different_experiments_open_and_merge_as_one(whole, tmp_path, cli):
 
 
 def test_rows_that_disagree_are_refused(whole, tmp_path, monkeypatch, cli):
-    advance = IPD.advance
-
-    def slightly_off(*step):
+    def slightly_off(advance, *step):
         chunk = advance(*step)
         chunk.statistics[3, -1] += 1e-12
         return chunk
 
-    monkeypatch.setattr(IPD, "advance", slightly_off)
+    replace_steps(monkeypatch, slightly_off)
     other = compute(tmp_path / "other", runs=1, generations=5).path
     cause = r"disagree: .*run 0, generation 5, fitness_max is "
     with pytest.raises(crsim.InputError, match=cause):

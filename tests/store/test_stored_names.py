@@ -1,7 +1,6 @@
-"""The names of a graph's nodes in a results directory, and on their way to Ray."""
+"""The names of a graph's nodes in a results directory."""
 
 import json
-import pickle
 import shutil
 from pathlib import Path
 
@@ -11,10 +10,6 @@ import pytest
 from support import compute
 
 import crsim
-from crsim.model.graph import node_names
-from crsim.runner.messages import Route
-from crsim.runner.ray.connection import Connection
-from crsim.runner.task import Task
 
 NAMES = ("Ann", "Bob", "Cem", "Dan")
 STUDY = "runs = 2\ngenerations = 3\n[model]\niterations = 5\ngraph = { from = '=ties.csv' }\n"
@@ -28,8 +23,14 @@ def study(tmp_path, monkeypatch):
     return "study.toml"
 
 
+def names_of(settings):
+    """The names of each graph's nodes. A graph that is only a word, such as "ring", has none."""
+    graphs = [setting.params.graph for setting in settings]
+    return {() if isinstance(graph, str) else graph.node_names for graph in graphs}
+
+
 def names_in(folder):
-    return {node_names(setting.params) for setting in crsim.load(folder).settings}
+    return names_of(crsim.load(folder).settings)
 
 
 def test_run_and_dry_run_say_what_was_read(study, cli):
@@ -74,7 +75,7 @@ def test_names_lie_where_an_earlier_release_does_not_look(study):
 def test_an_old_directory_has_no_names_until_its_experiment_is_run_again(tmp_path, cli):
     stored = Path(__file__).with_name("format_3")
     experiment = crsim.Experiment.load(stored.with_suffix(".toml"))
-    [names] = {node_names(setting.params) for setting in experiment.settings} - {()}
+    [names] = names_of(experiment.settings) - {()}
     out = shutil.copytree(stored, tmp_path / "out")
     assert cli("resume", out, "--generations", 11, "--in-process").code == 0
     assert names_in(out) == {()}
@@ -105,15 +106,3 @@ def test_lost_names_lose_no_result(study):
     with pytest.warns(UserWarning, match="the graph's nodes have no names"):
         crsim.run(study, **how)
     assert names_in("out") == {NAMES}
-
-
-@pytest.mark.parametrize("size", [5, 9000])
-def test_ray_gets_no_names(size):
-    graph = nx.relabel_nodes(nx.barabasi_albert_graph(size, 3, seed=1), "secret {}".format)
-    [setting] = crsim.Experiment.from_dict({"model": {"graph": graph}}).settings
-    sent = []
-    connection = object.__new__(Connection)
-    connection._keys, connection._send = {}, lambda *message: sent.append(message)
-    connection.submit(1, Task([], {setting.id: setting}, 0.0, 1), Route())
-    assert [message[0] for message in sent] == ["share"] * (size > 5) + ["submit"]
-    assert b"secret" not in pickle.dumps(sent)
