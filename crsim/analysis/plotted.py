@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from crsim.analysis import averages
 from crsim.analysis.regions.rules import REGIONS
 from crsim.analysis.regions.tables import region_summary
-from crsim.analysis.traces import group_edges, last_half, read_window
+from crsim.analysis.traces import group_boundaries, last_half, read_window
 from crsim.model.params import gene_ranges, own_formulas
 from crsim.model.setting import Setting
 from crsim.model.statistics import statistic_names
@@ -104,10 +104,10 @@ def read_history(reader: Reader, setting: Setting, statistic: str) -> History | 
         row = np.searchsorted(runs, rows["run"])
         column = np.searchsorted(ends, rows["generation"])
         # The values of one cell lie together, and `reduceat` reduces each such group.
-        edges = group_edges(row, column)
-        starts = edges[:-1]
+        boundaries = group_boundaries(row, column)
+        starts = boundaries[:-1]
         cells = (row[starts], column[starts])
-        counts[cells] += np.diff(edges)
+        counts[cells] += np.diff(boundaries)
         sums[cells] += np.add.reduceat(values, starts)
         lowest[cells] = np.fmin(lowest[cells], np.minimum.reduceat(values, starts))
         highest[cells] = np.fmax(highest[cells], np.maximum.reduceat(values, starts))

@@ -21,7 +21,7 @@ from crsim.analysis.traces import (
     Stretch,
     Traces,
     Window,
-    group_edges,
+    group_boundaries,
     read_stretches,
     rows_in,
     windows_of,
@@ -48,9 +48,9 @@ class AcrossRuns:
 
     def add(self, traces: Traces) -> None:
         """Add some runs to the cells of their settings."""
-        edges = group_edges(traces.setting_indices)
-        first_runs = edges[:-1]  # of each setting
-        run_counts = np.diff(edges)
+        boundaries = group_boundaries(traces.setting_indices)
+        first_runs = boundaries[:-1]  # of each setting
+        run_counts = np.diff(boundaries)
         rows = self._setting_indices.searchsorted(traces.setting_indices[first_runs])
         first_column = self._generations.searchsorted(traces.generations[0])
         cells = (rows, slice(first_column, first_column + len(traces.generations)))

@@ -44,7 +44,10 @@ def self_play_moves(machines: Machines, length: int) -> NDArray[np.uint8]:
 
 
 def self_play_of(machines: Machines, index: int) -> str:
-    """The self-play of one of the machines, as `Machine.self_play` spells it, such as "d:c"."""
+    """The moves of one of the machines against its clone, as `Machine.self_play` spells them.
+
+    For example, "d:c" means that it defects once, and then cooperates for ever.
+    """
     arrows = machines.arrows[index].tolist()
     return play_string(
         start=int(machines.starts[index]),

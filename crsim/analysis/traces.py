@@ -212,17 +212,17 @@ def _as_traces(rows: pl.DataFrame, index_of: Mapping[str, int], every: int) -> I
     arrays = {column.name: column.to_numpy() for column in statistics}
 
     follows_a_gap = np.diff(generation, prepend=0) > every
-    edges = group_edges(setting_index, run, np.cumsum(follows_a_gap))
-    first_generations = generation[edges[:-1]]
-    lengths = np.diff(edges)
-    for low, high in pairwise(group_edges(first_generations, lengths)):
-        first_rows = edges[low:high]  # of the segments that make this matrix
-        all_rows = slice(edges[low], edges[high])
+    boundaries = group_boundaries(setting_index, run, np.cumsum(follows_a_gap))
+    first_generations = generation[boundaries[:-1]]
+    lengths = np.diff(boundaries)
+    for low, high in pairwise(group_boundaries(first_generations, lengths)):
+        first_rows = boundaries[low:high]  # of the segments that make this matrix
+        all_rows = slice(boundaries[low], boundaries[high])
         shape = (high - low, lengths[low])
         yield Traces(
             setting_indices=setting_index[first_rows],
             runs=run[first_rows],
-            generations=generation[edges[low] : edges[low + 1]],
+            generations=generation[boundaries[low] : boundaries[low + 1]],
             values={name: array[all_rows].reshape(shape) for name, array in arrays.items()},
         )
 
@@ -239,12 +239,13 @@ def finished_runs(reader: Reader, setting: Setting, statistic: str) -> NDArray[n
     return np.concatenate(matrices)
 
 
-def group_edges(*keys: NDArray[Any]) -> Ints:
+def group_boundaries(*keys: NDArray[Any]) -> Ints:
     """The index at which each group of equal neighbours starts, and then the end of the last.
 
     For [7, 7, 7, 2, 2] these are [0, 3, 5]. With several arrays of keys, a new group starts
     wherever any of them changes.
     """
-    has_changed = np.logical_or.reduce([key[1:] != key[:-1] for key in keys])
+    changes_by_key = [key[1:] != key[:-1] for key in keys]
+    has_changed = np.logical_or.reduce(changes_by_key)
     later_starts = np.flatnonzero(has_changed) + 1
     return np.concatenate([[0], later_starts, [len(keys[0])]])

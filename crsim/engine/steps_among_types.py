@@ -157,11 +157,16 @@ def fermi_among_types(world: World, ledger: Ledger) -> None:
 
 @entry
 def moran_among_types(world: World, ledger: Ledger) -> None:
-    """The wheel has everyone on it, so it serves until the population changes."""
+    """A child of two parents, who are drawn by fitness, replaces a random player.
+
+    The parents are drawn on a roulette wheel, as `breeder.py` explains. This wheel has everyone on
+    it, so it can be used again until the population changes.
+    """
     size = signed(world.rules.players)
     seat = breeder.anyone(world)
     if not ledger.has_wheel:
-        fill_wheel(world, ledger, size, size)
+        nobody = size  # no seat has this number, so none is left out
+        fill_wheel(world, ledger, size, nobody)
         ledger.has_wheel = True
     mother = breeder.spin(world.rules, world.breeding.totals, size)
     father = breeder.spin(world.rules, world.breeding.totals, size)

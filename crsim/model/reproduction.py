@@ -1,7 +1,8 @@
 """The rules of reproduction (section 2.5): how fitness turns one generation into the next.
 
 Each rule is declared once, at the end of this file, with its plain function and with what holds for
-it. The rest of crsim asks the declaration, and never compares a rule's name.
+it. The rest of crsim asks the declaration. Only the engine's shortcuts and the exact chances of
+invasion are written for particular rules, and a rule that they do not list goes without them.
 
 Players sit in numbered seats. A rule's plain function takes one step: it returns the genome of each
 newcomer, by the seat that it takes. Everyone else stays. That function defines the rule, draw for

@@ -334,7 +334,7 @@ class Dispatcher:
     # When an attempt ends: whose fault is a failure?
 
     def _hear_end(self, ended: Ended) -> None:
-        self._nodes.hear_probe(ended.number, ended.outcome)
+        self._nodes.note_probe_outcome(ended.number, ended.outcome)
         node = self._nodes.get(ended.node_id)
         if node:
             self._nodes.hear_from(node)

@@ -126,8 +126,8 @@ class Nodes:
         self._ray.probe(number, Route(only=node.id), cpus=0)
         self._cancel_probes(node, keep=_PROBES_KEPT)
 
-    def hear_probe(self, number: int, outcome: Answer | Lost) -> None:
-        """Does nothing if `number` is no probe's."""
+    def note_probe_outcome(self, number: int, outcome: Answer | Lost) -> None:
+        """Update a node's health from the outcome of its probe. Ordinary tasks are ignored."""
         node = self._probed.pop(number, None)
         if node is None:
             return
@@ -136,7 +136,7 @@ class Nodes:
             self.hear_from(node)
         elif outcome.node_is_leaving:
             self.mark_leaving(node)
-        elif outcome.node_is_unfit:
+        elif outcome.node_is_unfit:  # it did answer, but it cannot run the engine
             self.hear_from(node)
             self.set_aside(node, outcome.error)
 

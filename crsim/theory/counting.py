@@ -1,4 +1,4 @@
-"""How many machines play in a given way against a clone (section 3).
+"""How many machines play in a given way against a clone (section 3 of the paper).
 
 Against its clone, a machine always hears the move that it has just made. So it walks along one
 path through its states, and sooner or later it loops. The *self-play string* A:B lists the moves
@@ -62,7 +62,7 @@ def self_play_count(string: str, *, states: int, published: bool = False) -> Fra
     Returns
     -------
     Fraction
-        The count.
+        The count. It is a whole number unless `published` is true.
     """
     states = _checked_states(states)
     start, loop = _parse(string)
@@ -72,10 +72,12 @@ def self_play_count(string: str, *, states: int, published: bool = False) -> Fra
     else:
         paths = _paths_of_theorem_1(start, loop, states)
 
-    # The path fixes some arrows. Each of the others may lead to any state, with either move.
-    fixed_arrows = len(start + loop) - 1
-    if ends_differ:
-        fixed_arrows += 1
+    # Each entry of the path fixes the arrow that leaves it. If both parts end in the same move, the
+    # last entry repeats an earlier one, and fixes nothing new.
+    fixed_arrows = len(start + loop)
+    if not ends_differ:
+        fixed_arrows -= 1
+    # Each of the other arrows may lead to any state, with either move.
     free_arrows = 2 * states - fixed_arrows
     return paths * Fraction(2 * states) ** free_arrows
 

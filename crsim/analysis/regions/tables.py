@@ -20,7 +20,7 @@ from crsim.analysis.traces import (
     Ints,
     Traces,
     Window,
-    group_edges,
+    group_boundaries,
     is_long,
     last_half,
     read_window,
@@ -177,9 +177,9 @@ def _window_from_disk(reader: Reader, setting: Setting, run: int, window: Window
 
 def _label_group(reader: Reader, settings: Sequence[Setting], group: _Group) -> pl.DataFrame:
     """The rows of one group. Their labels are null if no generation of the last half is stored."""
-    edges = group_edges(group.setting_indices)
-    own_settings = [settings[index] for index in group.setting_indices[edges[:-1]]]
-    run_counts = np.diff(edges).tolist()
+    boundaries = group_boundaries(group.setting_indices)
+    own_settings = [settings[index] for index in group.setting_indices[boundaries[:-1]]]
+    run_counts = np.diff(boundaries).tolist()
     columns: dict[str, Any] = dict.fromkeys(_LABEL_COLUMNS)
     columns["setting"] = group.setting_indices
     columns["run"] = group.runs
@@ -217,7 +217,7 @@ def _last_populations(
     reader: Reader, settings: Sequence[Setting], group: _Group, is_wanted: Array
 ) -> Iterator[_Populations]:
     """The stored populations in which some of a group's runs end."""
-    for low, high in pairwise(group_edges(group.setting_indices)):
+    for low, high in pairwise(group_boundaries(group.setting_indices)):
         setting = settings[group.setting_indices[low]]
         wanted = low + np.flatnonzero(is_wanted[low:high])
         if wanted.size == 0:

@@ -135,7 +135,10 @@ def _evolve_towards(
 def play_checked(
     setting: Setting, run: int, checkpoint: Checkpoint, stored_row: Mapping[str, Any]
 ) -> Replay:
-    """Play the generation after a checkpoint of one run. It must equal its stored row."""
+    """Play the generation after a checkpoint of one run.
+
+    Raises an error if a statistic differs from `stored_row`. Those that it lacks are not checked.
+    """
     generation = checkpoint.done + 1
     played = play_generation(
         setting.params, checkpoint.populations[0], seed=setting.seed, run=run, generation=generation

@@ -43,6 +43,10 @@ class _Lower(lowering.Lower):  # type: ignore[misc]
     def lower_getitem(
         self, result_type: Any, expression: Any, array: Any, index: Any, signature: Any
     ) -> Any:
+        """Read `array[index]` with one load, and leave slices to Numba.
+
+        Here and below, `array` and `index` are variables of the function that is being compiled.
+        """
         array_type = self.typeof(array.name)
         if not _picks_one_number(array_type, self.typeof(index.name)):
             return super().lower_getitem(result_type, expression, array, index, signature)
@@ -50,6 +54,7 @@ class _Lower(lowering.Lower):  # type: ignore[misc]
         return self.context.cast(self.builder, number, array_type.dtype, result_type)
 
     def lower_setitem(self, array: Any, index: Any, value: Any, signature: Any) -> Any:
+        """Write `array[index]` with one store."""
         array_type = self.typeof(array.name)
         if not _picks_one_number(array_type, self.typeof(index.name)):
             return super().lower_setitem(array, index, value, signature)

@@ -35,6 +35,10 @@ _USUAL_TIE_LENGTH = 0.42
 _LEAST_DRAWING = 3.0  # along its longer side
 _LARGEST_DRAWING = 6.5
 
+# The width of a line between two players, in the units of the drawing.
+_THINNEST_TIE = 0.012
+_EXTRA_WIDTH_OF_STRONGEST_TIE = 0.045
+
 
 @styled()
 def draw_network(graph: nx.Graph, *, by: str | None = None, ax: Axes | None = None) -> Axes:
@@ -119,16 +123,20 @@ def _hub_radius(hubs: int, view_width: float) -> float:
 
 
 def _draw_ties(canvas: Canvas, graph: nx.Graph, places: Places) -> None:
+    """Draw the graph's edges, the ties between players. More games make a thicker line."""
     ties = list(graph.edges(data="weight", default=1))
     if not ties:
         return
     segments = [xy(np.array([places[one], places[other]])) for one, other, _ in ties]
     games = np.array([weight for _, _, weight in ties], dtype=float)
     strength = games / max(games.max(), 1)
+    widths = _THINNEST_TIE + _EXTRA_WIDTH_OF_STRONGEST_TIE * strength
     # Beyond one and a half ties a player, lines get paler and thinner, so as not to make a blot.
+    # The two exponents only set how quickly, and follow from no theory.
     sparseness = min(1.0, 1.5 * len(graph) / len(ties))
-    lines = LineCollection(segments, colors=GREY, alpha=0.85 * sparseness**0.3, zorder=1)
-    canvas.add(lines, line_width=(0.012 + 0.045 * strength) * sparseness**0.36)
+    opacity = 0.85 * sparseness**0.3
+    lines = LineCollection(segments, colors=GREY, alpha=opacity, zorder=1)
+    canvas.add(lines, line_width=widths * sparseness**0.36)
 
 
 def _draw_players(

@@ -314,19 +314,26 @@ def _round_shares(norm: Normalize) -> list[float]:
 def _mark_boundary(draw_line: Callable[..., object], params: Params, statistic: str) -> list[Key]:
     """Mark the value of τ or ω beyond which a single sucker's payoff makes a partner intolerable.
 
-    There is such a value only if that gene alone evolves. Returns the key of the line, if any.
+    There is such a value only if that gene alone evolves. Returns the line's entry for the legend,
+    or nothing if there is no line.
     """
     gene = params.evolve
-    if statistic != f"{gene}_mean" or not matching_of(params).has_offers or why_no_regions(params):
+    if statistic != f"{gene}_mean":
         return []
-    # The expectation after one sucker's payoff is L + ω(π₀ − L), and it is compared with τ.
+    has_papers_rules = matching_of(params).has_offers and not why_no_regions(params)
+    if not has_papers_rules:  # which the formula below assumes
+        return []
+    # After one sucker's payoff, a player expects `sucker + omega * (pi0 - sucker)` from that
+    # partner. If this is below tau, it refuses the partner.
     drop = params.pi0 - params.sucker
     if gene == "tau":
         boundary = params.sucker + params.omega * drop
         side = "above"
-    else:
-        boundary = (params.tau - params.sucker) / drop if drop > 0 else 0.0
+    elif drop > 0:
+        boundary = (params.tau - params.sucker) / drop
         side = "below"
+    else:
+        return []
     low, high = gene_ranges(params).get(gene, (0, 0))
     if not low < boundary < high:
         return []

@@ -3,9 +3,10 @@
 The order of the uploads keeps the bucket a valid results directory at every moment:
 
 1. inputs/, and then experiment.json, so that every data file is described before it appears;
-2. the new data files, each only after those whose runs it continues;
+2. the new data files, each only after those whose runs it continues, and files that were set aside;
 3. commits.txt, naming only files that are there;
-4. and last the deletion of files that the driver has replaced.
+4. the deletion of files that the driver has replaced;
+5. the list of failures and the log, on which nothing depends.
 """
 
 import threading
@@ -101,12 +102,13 @@ class Uploader:
                     self.is_complete = is_last
 
     def _upload_changes(self) -> None:
-        """One round: find what has changed, and send it in the order of the module's list."""
+        """One round: find what has changed, and send it in the five steps listed above."""
         if self._lease.has_ended:
             raise LeaseLostError
         changes = self._find_changes()
         small_files = changes.small_files
 
+        # 1. What describes the data.
         for name, written in self._times_of_inputs().items():
             if written != self._input_times.get(name):
                 self._upload(name)
@@ -114,18 +116,23 @@ class Uploader:
         if disk.MANIFEST in small_files:
             self._put(disk.MANIFEST, small_files[disk.MANIFEST])
 
+        # 2. The data.
         for batch in self._batches(changes.data_files):
             in_parallel(self._upload, batch)
         for name in self._new_files(disk.DAMAGED) + self._new_files(disk.SET_ASIDE):
             self._upload(name)
 
+        # 3. The list of commits.
         if disk.COMMITS in small_files:
             present = self._in_bucket - changes.removed
             committed = _names_in(small_files[disk.COMMITS])
             lines = [f"{name}\n" for name in committed if f"{disk.STATS}/{name}" in present]
             self._put(disk.COMMITS, "".join(lines).encode())
 
+        # 4. What is no longer needed.
         in_parallel(self._delete, changes.removed)
+
+        # 5. What is only for people to read.
         for name in (disk.FAILURES, disk.LOG):
             if name in small_files:
                 self._put(name, small_files[name])
