@@ -6,6 +6,7 @@ import shutil
 import signal
 import sys
 import tempfile
+from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +14,28 @@ import pytest
 from support import run_command
 
 pytest_plugins = ["stored_experiments"]
+
+
+def pytest_configure(config):
+    # pytest-xdist would begin with the files that have most tests, and end with the slowest.
+    config.option.loadscopereorder = False
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(config, items):
+    """Among several processes, slow files go first, and quick ones fill the gaps at the end."""
+    if not hasattr(config, "workerinput"):
+        return
+    are_slow = defaultdict(list)  # for each test of a file
+    for test in items:
+        are_slow[test.path].append(test.get_closest_marker("slow") is not None)
+
+    def place_of(test):
+        of_its_file = are_slow[test.path]
+        slow_share = sum(of_its_file) / len(of_its_file)
+        return -slow_share, -len(of_its_file)
+
+    items.sort(key=place_of)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -101,6 +101,10 @@ class LoopbackCluster:
     def has_worked(self, node):
         return any(self.log.glob(f"{raylet(node)}-*"))
 
+    def nodes_that_have_worked(self):
+        """Ray may start several workers on one node, so they are counted by their raylets."""
+        return len({note.name.partition("-")[0] for note in self.log.iterdir()})
+
     def hold_in_a_task(self, node):
         """The file that makes a worker of `node` hang in its next step, and that it deletes."""
         hold = Path(self.folder, str(raylet(node)))

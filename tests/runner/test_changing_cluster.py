@@ -136,8 +136,8 @@ def test_rays_autoscaler_grows_the_cluster_for_a_job_and_shrinks_it_after(cluste
     cluster.brake.touch()
     out = tmp_path / "out"
     with Process("run", *JOB, "--out", out, "--address", cluster.address) as driver:
-        wait_for(lambda: len(list(cluster.log.iterdir())) >= 2)
-        assert cluster.living_workers() == 2
+        wait_for(lambda: cluster.nodes_that_have_worked() >= 2)
+        wait_for(lambda: cluster.living_workers() == 2)
         cluster.brake.unlink()
         assert driver.finish() == 0, driver.err
     wait_for(lambda: cluster.living_workers() == 0)

@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 import pytest
 from loopback_cluster import LoopbackCluster, free_port
-from support import Process, assert_true_rows, stored_rows, wait_for
+from support import Process, assert_true_rows, stored_rows, wait_for, with_faults
 
 import crsim
 
@@ -66,7 +66,7 @@ def test_nodes_come_go_and_fall_sick_during_a_run(cluster, tmp_path, cli):
     cluster.remove_workers()
     cluster.brake.touch()
     # Each setting is a step of its own, so the brake holds the job for minutes.
-    arguments = [*TINY, "--runs", 1, "--set", "seed={from=1, to=500, step=1}", "--out", tmp_path]
+    arguments = [*TINY, "--runs", 1, "--set", "seed={from=1, to=300, step=1}", "--out", tmp_path]
     with Process("run", *arguments, "--address", cluster.address, cwd="/") as driver:
         wait_for(cluster.queued_tasks)
         doomed, survivor = cluster.add(), cluster.add()
@@ -76,9 +76,9 @@ def test_nodes_come_go_and_fall_sick_during_a_run(cluster, tmp_path, cli):
         hold = cluster.hold_in_a_task(doomed)
         wait_for(lambda: not hold.exists())  # so the node dies in the middle of a task
         cluster.nodes.remove_node(doomed, allow_graceful=False)
+        late = cluster.add()
         wait_for(lambda: "is set aside" in (tmp_path / "crsim.log").read_text())
         cluster.nodes.remove_node(sick)
-        late = cluster.add()
         wait_for(lambda: cluster.has_worked(late))
         wait_for(lambda: "has left" in (tmp_path / "crsim.log").read_text())
         cluster.brake.unlink()
@@ -184,7 +184,8 @@ def test_a_dead_relay_is_not_taken_for_a_dead_head(staffed, tmp_path):
 
 
 def test_a_script_with_its_own_client_is_told_how_to_ship_crsim(staffed, tmp_path):
-    with Process(staffed.client, tmp_path, command=[sys.executable, "-c", SCRIPT]) as script:
+    command = [sys.executable, "-c", SCRIPT]
+    with Process(staffed.client, tmp_path, command=command, env=with_faults(hasty=True)) as script:
         assert script.finish(seconds=60) == 1
     advice = re.search(r"ray.init\(ADDRESS, (.*?)\), or", script.err)[1]
     advised = SCRIPT.replace("init(sys.argv[1]", f"init(sys.argv[1], {advice}")
@@ -213,8 +214,9 @@ def test_a_bad_token_gets_one_message(staffed, tmp_path, token, way):
 
 def test_a_library_missing_on_the_nodes_is_named(staffed, tmp_path):
     staffed.missing.write_text("numba")
+    arguments = [*TINY, "--out", tmp_path, "--address", staffed.address]
     try:
-        with Process("run", *TINY, "--out", tmp_path, "--address", staffed.address) as driver:
+        with Process("run", *arguments, env=with_faults(hasty=True)) as driver:
             assert driver.finish(seconds=60) == 1
     finally:
         staffed.missing.unlink()

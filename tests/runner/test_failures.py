@@ -100,9 +100,8 @@ def test_a_setting_that_always_fails_is_given_up_and_the_others_finish(tmp_path,
 @pytest.mark.slow
 def test_a_run_that_kills_its_worker_is_retried_a_bounded_number_of_times(tmp_path, cli):
     out = tmp_path / "out"
-    with Process(
-        "run", *TINY, "--runs", 2, "--out", out, *ON_RAY, env=with_faults(die=1)
-    ) as driver:
+    env = with_faults(die=1, hasty=True)
+    with Process("run", *TINY, "--runs", 2, "--out", out, *ON_RAY, env=env) as driver:
         assert driver.finish() == 1
     assert driver.out == ""
     assert "Traceback" not in driver.err
@@ -119,16 +118,17 @@ def test_a_run_that_kills_its_worker_is_retried_a_bounded_number_of_times(tmp_pa
 @pytest.mark.slow
 def test_a_killed_worker_a_stopped_one_and_a_full_memory_cost_nothing(tmp_path):
     """There is one worker, so the second attempt can run only once the stopped one is gone."""
-    out, log, stop = tmp_path / "out", tmp_path / "log", tmp_path / "stop"
-    log.mkdir()
-    stop.write_text("2.2")  # the worker stops itself, since a signal from here could come too late
+    out, kill, stop = tmp_path / "out", tmp_path / "kill", tmp_path / "stop"
+    # The workers send the signals themselves, since one from here could come too late.
+    kill.touch()
+    stop.write_text("2.2")
     full = {"RAY_memory_usage_threshold": "0.0001"}
-    env = with_faults(log=log, stop=stop, pace=0.5, dead=11) | full
-    job = [*TINY, "--set", "tau=[1.2, 1.4, 1.6, 1.8, 2.0, 2.2]", "--workers", 1, *ON_RAY]
+    env = with_faults(kill=kill, stop=stop, dead=11) | full
+    job = [*TINY, "--set", "tau=[1.2, 2.2]", "--workers", 1, *ON_RAY]
     with Process("run", *job, "--out", out, env=env) as driver:
-        [first] = wait_for(lambda: os.listdir(log))
-        os.kill(int(first.partition("-")[2]), signal.SIGKILL)
-        assert (driver.finish(), stop.exists()) == (0, False), driver.err
+        assert driver.finish() == 0, driver.err
+        assert not kill.exists()
+        assert not stop.exists()
         wait_for(lambda: not driver.family(), seconds=10)
     assert "A task failed on the private Ray (WorkerCrashedError" in driver.err
     assert driver.err.count("A task stalled on the private Ray") == 1

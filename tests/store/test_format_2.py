@@ -40,12 +40,14 @@ def test_it_resumes_from_its_populations_with_no_other_directory_near(tmp_path, 
     assert digests(out) == DIGESTS["finished"]
 
 
+@pytest.mark.slow
 def test_lost_rows_are_computed_again_from_the_founders_that_it_holds(tmp_path, cli):
     out = shutil.copytree(STORED, tmp_path / "out", ignore=shutil.ignore_patterns("*.parquet"))
     assert cli("resume", out, "--in-process").code == 0
     assert digests(out) == DIGESTS["stored"]
 
 
+@pytest.mark.slow
 def test_a_fresh_run_gives_the_same_ids_and_rows(tmp_path, cli):
     definition = STORED.with_suffix(".toml")
     assert cli("run", definition, "--shard", "2/2", "--out", tmp_path, "--in-process").code == 0

@@ -29,6 +29,7 @@ def test_it_resumes_from_its_populations_with_no_other_file_near(tmp_path, cli):
     assert digests(out, COLUMNS) == DIGESTS["finished"]
 
 
+@pytest.mark.slow
 def test_lost_rows_are_computed_again_from_the_inputs_that_it_holds(tmp_path, cli):
     out = shutil.copytree(STORED, tmp_path / "out", ignore=shutil.ignore_patterns("*.parquet"))
     assert cli("resume", out, "--in-process").code == 0

@@ -72,6 +72,7 @@ def test_names_lie_where_an_earlier_release_does_not_look(study):
     assert json.loads(Path("out", entry["names"]).read_text())["node_names"] == list(NAMES)
 
 
+@pytest.mark.slow
 def test_an_old_directory_has_no_names_until_its_experiment_is_run_again(tmp_path, cli):
     stored = Path(__file__).with_name("format_3")
     experiment = crsim.Experiment.load(stored.with_suffix(".toml"))

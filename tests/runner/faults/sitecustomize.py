@@ -2,12 +2,14 @@
 
 FAULT_RAY      a private Ray starts however short the job
 FAULT_DEAD     seconds without a heartbeat after which a worker is ended
+FAULT_HASTY    the driver does not wait to see whether a failing node recovers, or is leaving
 FAULT_TAKE_OVER  seconds of silence after which the threads take over from a private Ray
 FAULT_MACOS    Ray finds no fate-sharing in the kernel, as on macOS
 FAULT_LOG      a folder, in which each process notes where it has its crsim from
 FAULT_PACE     seconds that each step of a task takes at least
 FAULT_BRAKE    while this file exists, each step takes a second
 FAULT_HOLD     a folder. A worker whose raylet has a file there deletes it, and hangs in its step
+FAULT_KILL     a file. The first worker to take a step deletes it, and kills itself
 FAULT_STOP     a file with a tau. The worker that comes to that tau deletes it, and stops itself
 FAULT_RAISE    this run raises
 FAULT_SICK     every run raises, as on a full disk
@@ -28,6 +30,10 @@ FAULTS = {key[6:].lower(): value for key, value in os.environ.items() if key.sta
 
 def faulty(advance, source):
     def step(setting, part):
+        kill = Path(FAULTS.get("kill", ""))
+        if kill.is_file():
+            kill.unlink()
+            os.kill(os.getpid(), signal.SIGKILL)
         stop = Path(FAULTS.get("stop", ""))
         if stop.is_file() and stop.read_text() == str(setting.params.tau):
             stop.unlink()
@@ -66,18 +72,31 @@ def plant_in_model(module):
         module.CallSize = FullSize
 
 
+def set_seconds(module, name, seconds):
+    assert hasattr(module, name), f"{module.__name__} no longer has {name}"
+    setattr(module, name, float(seconds))
+
+
 def plant_in_workers(module):
     if "ray" in FAULTS:
-        module.LONG_JOB_SECONDS = 0
-    if "die" in FAULTS:  # on a loaded machine the driver would begin the fatal run itself
-        module.SLOW_START_SECONDS = module.TAKE_OVER_SECONDS = 100
+        set_seconds(module, "LONG_JOB_SECONDS", 0)
+    if "die" in FAULTS or "kill" in FAULTS:  # on a loaded machine the driver would begin, and die
+        set_seconds(module, "SLOW_START_SECONDS", 100)
+        set_seconds(module, "TAKE_OVER_SECONDS", 100)
     if "take_over" in FAULTS:
-        module.TAKE_OVER_SECONDS = float(FAULTS["take_over"])
+        set_seconds(module, "TAKE_OVER_SECONDS", FAULTS["take_over"])
 
 
 def plant_in_dispatch(module):
     if "dead" in FAULTS:
-        module.DEAD_SECONDS = float(FAULTS["dead"])
+        set_seconds(module, "DEAD_SECONDS", FAULTS["dead"])
+    if "hasty" in FAULTS:
+        set_seconds(module, "_SURVIVAL_SECONDS", 0)
+
+
+def plant_in_nodes(module):
+    if "hasty" in FAULTS:
+        set_seconds(module, "_PATIENCE_AT_START", 0)
 
 
 def plant_in_ray(module):
@@ -90,6 +109,7 @@ PLANTS = {
     "crsim.runner.ipd": plant_in_model,
     "crsim.runner.workers": plant_in_workers,
     "crsim.runner.dispatch": plant_in_dispatch,
+    "crsim.runner.nodes": plant_in_nodes,
 }
 
 
