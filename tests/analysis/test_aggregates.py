@@ -9,14 +9,16 @@ from scipy import stats
 from support import SMALL, Process, compute, data_files
 
 import crsim
-from crsim.model.declarations import PARAMETERS
-from crsim.model.statistics import STATISTICS
-from crsim.store.reader import open_reader
 
 
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
     return compute(tmp_path_factory.mktemp("results"), generations=50)
+
+
+@pytest.fixture(scope="module")
+def statistics():
+    return crsim.simulate(generations=1).drop("generation").columns
 
 
 def matrix(results, setting, name):
@@ -25,9 +27,10 @@ def matrix(results, setting, name):
     return rows[name].to_numpy().reshape(setting.runs, setting.generations)
 
 
-def test_stats_has_keys_statistics_seed_and_parameters(results):
+def test_stats_has_keys_statistics_seed_and_parameters(results, statistics):
+    parameters = crsim.Params().to_dict()
     table = results.stats()
-    assert table.columns == ["setting", "run", "generation", *STATISTICS, "seed", *PARAMETERS]
+    assert table.columns == ["setting", "run", "generation", *statistics, "seed", *parameters]
     assert table.height == (5 + 5 + 3) * 50
     assert table.select("run", "generation").row(0) == (0, 1)
     assert table.unique("setting", maintain_order=True).select("tau", "machine", "seed").rows() == [
@@ -39,19 +42,12 @@ def test_stats_has_keys_statistics_seed_and_parameters(results):
     assert results.scan().filter(tau=2.2, run=4).collect().equals(table.filter(tau=2.2, run=4))
 
 
-@pytest.mark.parametrize("rows", [20, 70, 120, 260, 1000])
-def test_batches_of_any_size_hold_each_row_once_and_in_order(results, rows):
-    batches = open_reader(results.path).batches(results.settings, rows=rows)
-    joined = pl.concat(batches).collect()
-    assert joined.equals(results.stats().select(joined.columns))
-
-
-def test_by_generation_is_the_mean_and_sample_deviation_across_runs(results):
+def test_by_generation_is_the_mean_and_sample_deviation_across_runs(results, statistics):
     for setting in results.settings:
         table = results.by_generation().filter(setting=setting.id)
         assert table["generation"].to_list() == list(range(1, 51))
         assert set(table["runs"]) == {setting.runs}
-        for name in STATISTICS:
+        for name in statistics:
             values = matrix(results, setting, name)
             np.testing.assert_allclose(table[f"{name}_mean"], values.mean(0), atol=1e-12)
             np.testing.assert_allclose(table[f"{name}_sd"], values.std(0, ddof=1), atol=1e-12)

@@ -15,9 +15,6 @@ from crsim import (
     measure_network,
     network,
 )
-from crsim.analysis.tournaments.played import play_generation
-from crsim.analysis.tournaments.players import find_roles, group_by_behaviour
-from crsim.engine.simulation import advance
 
 NAMES = ("always cooperate", "always defect", "tit for tat", "grim", "defect once")
 ALLC, ALLD, TFT, GRIM, BOB = map(Machine.classic, NAMES)
@@ -63,17 +60,15 @@ def test_a_behaviour_has_only_the_names_that_all_its_players_share():
 
 
 @pytest.mark.parametrize("generation", [1, 15, 60])
-def test_grouping_equals_comparing_every_pair(generation):
-    _, (population,) = advance(Params(), seed=1, runs=[2], start=0, stop=generation - 1)
-    played = play_generation(Params(), population, seed=1, run=2, generation=generation)
+def test_grouping_equals_comparing_every_pair(long_standard, generation):
+    played = long_standard.replay(run=2, generation=generation)
     machines = [player.machine for player in played.players]
-    expected = {}
-    for machine in machines:
-        expected.setdefault(tuple(map(machine.moves_against, machines)), set()).add(machine)
-    assert set(map(frozenset, group_by_behaviour(machines))) == set(
-        map(frozenset, expected.values())
-    )
-    assert describe_players(played)["behaviour"].n_unique() == len(expected)
+    seats_by_moves = {}
+    for seat, machine in enumerate(machines):
+        moves = tuple(map(machine.moves_against, machines))
+        seats_by_moves.setdefault(moves, []).append(seat)
+    groups = describe_players(played).group_by("behaviour").agg("player")
+    assert sorted(groups["player"].to_list()) == sorted(seats_by_moves.values())
 
 
 def test_each_players_record_and_genes():
@@ -84,17 +79,17 @@ def test_each_players_record_and_genes():
 
 
 def test_roles_follow_the_papers_description():
-    assert find_roles([BOB, BOB, ALLC, ALLD]) == ["Bob", "Bob", "Raquel", None]
+    assert column([BOB, BOB, ALLC, ALLD], "role") == ["Bob", "Bob", "Raquel", None]
     # Tit for tat is self-cooperative, but answers a Bob's defection.
-    assert find_roles([BOB, BOB, ALLC, TFT]) == ["Bob", "Bob", "Raquel", None]
-    assert find_roles([BOB, BOB, TFT]) == [None] * 3
-    assert find_roles([ALLC] * 3) == [None] * 3
-    assert find_roles([BOB, ALLC, ALLD, ALLD]) == [None] * 4
+    assert column([BOB, BOB, ALLC, TFT], "role") == ["Bob", "Bob", "Raquel", None]
+    assert column([BOB, BOB, TFT], "role") == [None] * 3
+    assert column([ALLC] * 3, "role") == [None] * 3
+    assert column([BOB, ALLC, ALLD, ALLD], "role") == [None] * 4
     # This one has a Bob's self-play, but never stops exploiting.
     rows = [(1, "c", 1, "d"), (1, "d", 2, "c"), (2, "c", 2, "c"), (2, "d", 2, "c")]
     leech = Machine(first_move="d", initial_state=1, transitions=rows)
     assert leech.self_play == "d:c"
-    assert find_roles([leech, leech, ALLC]) == [None] * 3
+    assert column([leech, leech, ALLC], "role") == [None] * 3
 
 
 @pytest.mark.parametrize(
@@ -141,9 +136,8 @@ def test_a_window_counts_its_own_games_and_the_threshold_is_inclusive(matching):
         assert list(graph) == list(range(10))
 
 
-def test_windows_add_up_in_a_tournament_too_long_to_list(monkeypatch):
+def test_windows_add_up_in_a_tournament_too_long_to_list(events_in_small_blocks, monkeypatch):
     monkeypatch.setattr("crsim.analysis.tournaments.played.MAX_EVENTS", 100)
-    monkeypatch.setattr("crsim.engine.recording._EVENTS_AT_A_TIME", 100)
     played = crsim.tournament([ALLC] * 3 + [ALLD] + [BOB] * 6)
     windows = [(1, 10), (11, 11), (12, 61), (62, 150)]
     graphs = [network(played, first=first, last=last, threshold=1) for first, last in windows]

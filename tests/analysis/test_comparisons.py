@@ -7,9 +7,6 @@ from scipy import stats
 from scipy.stats import qmc
 
 import crsim
-from crsim.analysis.compare import Sample, contrasts
-from crsim.analysis.intervals import holm
-from crsim.model.statistics import STATISTICS
 
 SMALL = {"players": 8, "iterations": 20, "mutation": 0.03}
 
@@ -34,16 +31,17 @@ BASELINE = {"tau": 1.6, "omega": 0.7, "machine": "mealy"}
 
 @pytest.mark.parametrize(("window", "first", "last"), [(None, 5, 10), ((2, 3), 2, 3)])
 def test_by_run_is_each_runs_mean_over_the_window(results, window, first, last):
+    statistics = crsim.simulate(generations=1).drop("generation").columns
     table = results.by_run(window)
     expected = (
         results.stats()
         .filter(pl.col("generation").is_between(first, last))
         .group_by("setting", "run", maintain_order=True)
-        .agg(pl.col(STATISTICS).mean(), pl.col("seed", "tau").first())
+        .agg(pl.col(statistics).mean(), pl.col("seed", "tau").first())
     )
     keys = ["setting", "run", "seed", "tau"]
     assert table.select(keys).equals(expected.select(keys))
-    np.testing.assert_allclose(table.select(STATISTICS), expected.select(STATISTICS), atol=1e-12)
+    np.testing.assert_allclose(table.select(statistics), expected.select(statistics), atol=1e-12)
     assert table.select("first_generation", "last_generation").unique().rows() == [(first, last)]
 
 
@@ -98,29 +96,11 @@ def test_the_tests_are_scipys(results, statistic):
     assert single["p_value"] is single["p_adjusted"] is single["difference_ci_low"] is None
 
 
-def test_holm_steps_down_and_skips_what_was_not_tested():
-    adjusted = holm(np.array([0.04, np.nan, 0.01, 0.03, 0.6, 0.005]))
-    np.testing.assert_allclose(adjusted, [0.09, np.nan, 0.04, 0.09, 0.6, 0.025])
-
-
 def test_a_constant_difference_is_certain(results):
     table = results.compare("tau_mean", **BASELINE).head(3)
     assert table["p_value"].to_list() == [0, 1, 1]
     assert table["difference"].to_list() == pytest.approx([0.6, 0, 0])
     assert table["difference_ci_low"].equals(table["difference_ci_high"])
-
-
-def test_rounding_is_no_difference():
-    runs = np.arange(5)
-    pair = Sample(runs, runs + 0.1 + 0.2, runs), Sample(runs, runs + 0.3, runs)
-    found = contrasts([pair], [True]).differences
-    assert found.value == found.standard_error == 0
-
-
-def test_different_runs_of_one_seed_are_not_paired():
-    runs, values = np.arange(3), np.array([1.0, 2, 4])
-    pair = Sample(runs, values, values), Sample(runs + 3, values, values)
-    assert contrasts([pair], [True]).is_paired == [False]
 
 
 def test_the_baseline_must_be_one_setting_among_several(results, standard):

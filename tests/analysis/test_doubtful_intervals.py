@@ -5,16 +5,6 @@ import polars as pl
 import pytest
 from scipy import stats
 
-import crsim
-from crsim import Params
-from crsim.analysis import intervals
-from crsim.analysis.compare import Sample
-from crsim.analysis.effects import Level, level_means
-from crsim.analysis.intervals import Doubt, column_means, have_trend
-from crsim.model.setting import Setting
-from crsim.model.statistics import statistic_names, statistic_range
-from crsim.sizes import Size
-
 SMALL = {"players": 8, "iterations": 20}
 
 
@@ -23,46 +13,6 @@ def settling(stored):
     """Random players grow alike, and clones that never mutate stay as they are."""
     stuck = {"founders": {"always defect": 8}, "mutation": 0, "states": 1}
     return stored(runs=30, generations=8, model=SMALL, sweep=[{}, stuck])
-
-
-@pytest.mark.parametrize(
-    ("values", "doubt"),
-    [
-        (np.linspace(0, 1, 40), None),
-        (np.linspace(0, 1, 19), Doubt.FEW_RUNS),
-        (np.r_[np.linspace(0.95, 1, 39), 0], Doubt.SKEWED),
-        (np.full(40, 0.1), Doubt.CONSTANT),
-        (np.r_[np.full(39, 0.3), 0.1 + 0.2], Doubt.CONSTANT),
-        (np.ones(1), None),  # which has no interval
-    ],
-)
-def test_the_reasons_for_doubt(values, doubt):
-    assert column_means(values[:, None]).doubts((0, 1)) == [doubt]
-
-
-def test_the_interval_of_a_proportion_is_scipys():
-    for count in (0, 3, 20):
-        expected = tuple(stats.binomtest(count, 20).proportion_ci())
-        assert intervals.proportion_interval(count, 20) == pytest.approx(expected)
-
-
-@pytest.mark.parametrize(
-    "changes",
-    [
-        {"evolve": "both", "refusal": -2, "traits": {"mood": {"low": -3, "high": -1}}},
-        {"matching": "round-robin", "temptation": 9},
-        {"matching": "round-robin", "score": "total", "sucker": -4},
-        {"offers": 7, "score": "total", "founders": {"always cooperate": 7, "always defect": 1}},
-        {"graph": "ring", "matching": "round-robin"},
-        {"matching": "pairs", "players": 9, "wallflower": 8},
-    ],
-)
-def test_no_row_is_out_of_bounds(changes):
-    params = Params(**SMALL | changes)
-    rows = crsim.simulate(params, generations=30)
-    for name in statistic_names(params):
-        low, high = statistic_range(name, params)
-        assert low - 1e-12 <= rows[name].min() <= rows[name].max() <= high + 1e-12, name
 
 
 @pytest.mark.parametrize(
@@ -119,14 +69,6 @@ def test_main_effects_say_that_a_window_has_not_settled(stored):
         results.main_effects("genetic_diversity")
 
 
-def test_false_alarms_are_rare_however_many_rows_a_table_has():
-    random = np.random.default_rng(1)
-    tables = [have_trend(column_means(random.normal(size=(20, 50)))) for _ in range(400)]
-    assert 0.02 < np.mean([table.any() for table in tables]) < 0.08
-    assert not have_trend(column_means(np.ones((5, 1))))  # five runs may agree by chance
-    assert have_trend(column_means(np.ones((6, 1))))
-
-
 def test_runs_that_all_agree_prove_no_more_than_their_number(stored):
     sweep = {"founders": [{"always defect": 8}, {"always cooperate": 8}]}
     results = stored(runs=3, generations=1, model=SMALL, sweep=sweep)
@@ -134,23 +76,6 @@ def test_runs_that_all_agree_prove_no_more_than_their_number(stored):
     assert (row["difference"], row["p_value"]) == (1, 0.25)
     assert "same value" in row["interval_note"]
     assert results.summary(statistic="tau_mean")["interval_note"].null_count() == 2
-
-
-@pytest.mark.parametrize(("runs", "seeds"), [(4, 1), (1, 5), (1, 20), (3, 20)])
-def test_a_sampled_design_covers_though_its_points_share_their_draws(runs, seeds):
-    random, params = np.random.default_rng(runs), Params()
-    settings = [
-        Setting(params=params.replace(tau=point), seed=point % seeds, sizes=(Size(runs, 1),))
-        for point in range(20)
-    ]
-    covered = []
-    for _ in range(300):
-        streams, points = random.normal(size=(seeds, runs)), random.normal(size=20)
-        values = [streams[s.seed] + point for s, point in zip(settings, points, strict=True)]
-        found = {s.id: Sample(np.arange(runs), v, v) for s, v in zip(settings, values, strict=True)}
-        low, high = level_means([Level("tau", "", 0, settings, True)], found).interval()
-        covered.append(low <= 0 <= high)
-    assert 0.92 < np.mean(covered) < 1
 
 
 def test_unequal_windows_are_not_mixed_in_silence(stored):

@@ -5,9 +5,7 @@ import pytest
 
 import crsim
 from crsim import Machine, Params
-from crsim.analysis.tournaments.episodes import cast_of, find_candidates, why_no_episodes
-from crsim.model.setting import Setting
-from crsim.sizes import Size
+from crsim.analysis.tournaments.episodes import cast_of, find_candidates
 
 RAQUEL, BOB, TFT, ALLD = map(Machine.classic, ("allc", "defect once", "tft", "alld"))
 
@@ -114,13 +112,12 @@ def test_a_spike_alone_is_no_episode(long_standard, found):
 
 
 def test_checkpoints_and_later_generations_change_no_episode(
-    long_standard, found, tmp_path, monkeypatch
+    long_standard, found, tmp_path, eager_checkpoints
 ):
     def extend(generations):
         how = {"out": tmp_path, "in_process": True, "progress": False}
         return crsim.run("standard", runs=1, generations=generations, **how)
 
-    monkeypatch.setattr("crsim.analysis.tournaments.replay._WORTH_A_CHECKPOINT", 1)
     expected = found.filter(run=0)
     assert extend(44).episodes().is_empty()  # the first episode has not ended
     assert extend(88).episodes().equals(expected.head(1))
@@ -138,13 +135,16 @@ def test_any_experiment_can_be_searched(unfinished, found):
     ("changes", "reason"),
     [
         ({"noise": 0.1}, "under noise"),
-        ({"cooperate": "1"}, "`cooperate` overrules"),
+        pytest.param(
+            {"cooperate": "partner_cooperated"}, "`cooperate` overrules", marks=pytest.mark.slow
+        ),
         ({"offers": 2}, "several offers"),
         ({"matching": "pairs"}, "in lasting pairs"),
         ({"graph": "ring"}, "on a graph"),
         ({"sucker": 2}, "Prisoner's Dilemma"),
     ],
 )
-def test_other_models_are_left_out_with_their_own_reason(changes, reason):
-    setting = Setting(params=Params(**changes), seed=1, sizes=(Size(1, 1),))
-    assert reason in why_no_episodes(setting)
+def test_other_models_are_left_out_with_their_own_reason(stored, changes, reason):
+    results = stored(runs=1, generations=1, model=changes)
+    with pytest.raises(crsim.InputError, match=reason):
+        results.episodes()

@@ -12,12 +12,9 @@ from scipy.linalg import null_space
 import crsim
 from crsim import Machine, Params
 from crsim.analysis import fixation, mixtures
-from crsim.engine.simulation import advance
 from crsim.model.draws import Draws
-from crsim.model.genome import genome_bits
 from crsim.model.plain.breeder import reproduce
 from crsim.model.reproduction import DEATH_BIRTH
-from crsim.model.statistics import STATISTICS
 
 PAIR = ["always cooperate", "always defect"]
 
@@ -81,7 +78,7 @@ def test_noise_tells_apart_those_that_would_play_alike():
 @pytest.mark.parametrize("fitness", [[0.2, 4, 1, 2.5, -1], [0.0] * 5, [0, 0, 0, 0, 3]])
 def test_the_chances_are_those_of_the_plain_models_step(changes, fitness):
     params, trials = rules(players=5, states=1, **changes), 1000
-    genomes = [[int(seat < 2)] * genome_bits(params) for seat in range(5)]
+    genomes = [[int(seat < 2)] * 3 for seat in range(5)]  # a machine of one state has three bits
     after = [reproduce(genomes, fitness, params, partial(Draws, 1, n, 1)) for n in range(trials)]
     mutants = [sum(genome[0] for genome in each) for each in after]
     logs = fixation.step_chances(params, 2, np.array([fitness[:2]]), np.array([fitness[2:]]))
@@ -100,12 +97,13 @@ def test_the_chances_are_those_of_the_plain_models_step(changes, fitness):
         {"reproduction": "death-birth", "matching": "pairs", "breakup": 0.2},
     ],
 )
-def test_whole_runs_under_partner_choice_fix_as_often(changes):
+@pytest.mark.filterwarnings("ignore:crossover has no effect")
+def test_whole_runs_under_partner_choice_fix_as_often(stored, changes):
     params, runs = rules(players=4, iterations=4, states=1, **changes), 4000
     found = row(crsim.invasion(["tft", "alld"], params, tournaments=2000), "tit for tat")
     start = params.replace(founders={"tit for tat": 1, "always defect": 3})
-    table, _ = advance(start, seed=5, runs=range(runs), start=0, stop=80)
-    last = table[STATISTICS.index("self_cooperators"), 79::80]
+    results = stored(runs=runs, generations=80, every=80, seed=5, model=start.changes())
+    last = results.stats().filter(generation=80)["self_cooperators"].to_numpy()
     assert np.isin(last, [0, 4]).mean() > 0.998
     seen = stats.binomtest(int((last == 4).sum()), runs).proportion_ci(0.99)
     assert seen.low < found["fixation_ci_high"]

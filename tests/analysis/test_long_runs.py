@@ -3,10 +3,10 @@
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
+from support import SMALL
 
 import crsim
-from crsim.analysis import traces
-from crsim.store.reader import Reader
+from crsim.store.reader import Reader, open_reader
 
 MODEL = {"players": 8, "iterations": 20, "mutation": 0.02}
 
@@ -16,6 +16,12 @@ def runs(stored):
     """The same runs with every generation stored, and with every tenth."""
     sweep = {"omega": [0.7, 1]}
     return [stored(runs=4, generations=65, every=k, model=MODEL, sweep=sweep) for k in (1, 10)]
+
+
+@pytest.fixture
+def read_at_most(monkeypatch):
+    """After `read_at_most(20)`, the analysis reads only so many rows at a time."""
+    return lambda rows: monkeypatch.setattr("crsim.analysis.traces.MOST_ROWS", rows)
 
 
 def test_means_are_over_the_stored_rows(runs):
@@ -65,19 +71,32 @@ def test_settings_of_different_steps_are_compared_on_the_rows_that_they_share(ru
 
 
 @pytest.mark.parametrize("which", [0, 1])
-def test_slices_give_the_tables_of_whole_runs(runs, which, monkeypatch):
+def test_slices_give_the_tables_of_whole_runs(runs, which, read_at_most):
     def all_tables():
         results = crsim.load(runs[which].path)
         names = ["by_generation", "by_run", "regions", "summary"]
         return [getattr(results, name)() for name in names]
 
     whole, most = all_tables(), (22, 4)[which]
-    monkeypatch.setattr(traces, "MOST_ROWS", most)
+    read_at_most(most)
     for sliced, expected in zip(all_tables(), whole, strict=True):
         assert_frame_equal(sliced, expected, rel_tol=1e-9)
 
 
-def test_a_window_of_a_long_run_reads_only_its_rows(runs, monkeypatch):
+@pytest.fixture(scope="module")
+def uneven(stored):
+    """Three settings, with 250, 250 and 150 rows."""
+    return stored(**SMALL | {"generations": 50})
+
+
+@pytest.mark.parametrize("rows", [20, 70, 120, 260, 1000])
+def test_batches_of_any_size_hold_each_row_once_and_in_order(uneven, rows):
+    batches = open_reader(uneven.path).batches(uneven.settings, rows=rows)
+    joined = pl.concat(batches).collect()
+    assert joined.equals(uneven.stats().select(joined.columns))
+
+
+def test_a_window_of_a_long_run_reads_only_its_rows(runs, read_at_most, monkeypatch):
     windows, batches = [], Reader.batches
 
     def spy(*arguments, window, **more):
@@ -85,7 +104,7 @@ def test_a_window_of_a_long_run_reads_only_its_rows(runs, monkeypatch):
         return batches(*arguments, window=window, **more)
 
     monkeypatch.setattr(Reader, "batches", spy)
-    monkeypatch.setattr(traces, "MOST_ROWS", 20)
+    read_at_most(20)
     table = crsim.load(runs[0].path).summary(window=(5, 9))
     assert windows == [(5, 9)]
     assert table["regions_note"].str.contains("Give no window").all()

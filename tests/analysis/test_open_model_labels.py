@@ -5,8 +5,6 @@ import pytest
 
 import crsim
 from crsim import Machine, Params
-from crsim.analysis import sweeps
-from crsim.analysis.regions.levels import region_levels, why_no_regions
 
 SMALL = {"players": 8, "iterations": 20}
 RANGE = {"low": -1, "high": 1}
@@ -41,9 +39,18 @@ def test_a_trait_is_compared_only_where_it_evolves(results):
 
 
 def test_a_constant_trait_is_an_axis(results):
-    assert sweeps.lines(results.settings, "tag") == [list(results.settings[6:])]
+    [line] = crsim.plot_sensitivity(results, x="tag").lines
+    assert list(line.get_xdata()) == [0.5, 1.5]
+    assert list(line.get_ydata()) == results.summary()["fitness_mean"][6:].to_list()
     assert results.main_effects().filter(parameter="tag")["value"].to_list() == ["0.5", "1.5"]
-    assert len(set(sweeps.names_of([[setting] for setting in results.settings]))) == 8
+
+
+def test_settings_with_different_traits_have_different_names(results):
+    ax = crsim.plot_differences(results, setting=results.settings[0])
+    names = {label.get_text() for label in ax.get_yticklabels()}
+    assert len(names) == 7
+    assert "Baseline: defaults." in ax.get_legend().get_title().get_text()
+    assert "defaults" not in names
 
 
 def test_labels_that_make_no_sense_are_left_out_with_the_reason(results):
@@ -57,7 +64,6 @@ def test_labels_that_make_no_sense_are_left_out_with_the_reason(results):
     assert "noise" in noisy["regions_note"]
     labels = results.regions().select("region", "spiking", "fitness_lowest")
     assert labels.null_count().row(0) == (3, 6, 0)
-    assert region_levels(Params(appeal="-games")) == {}
 
 
 def test_episodes_are_not_sought_under_noise(results):
@@ -107,13 +113,24 @@ def test_a_notebook_shows_the_settings_and_keeps_text_as_text(stored):
         ({"graph": "ring"}, "on a graph"),
         ({"offers": 2}, "several offers"),
         ({"score": "total"}, "a total"),
-        ({"cooperate": "luck < 0.5", "matching": "round-robin"}, "`cooperate`"),
+        pytest.param(
+            {"cooperate": "kind", "traits": {"kind": 1}, "matching": "round-robin"},
+            "`cooperate`",
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            {"appeal": "-defections + k * games", "traits": {"k": 0}},
+            "the paper's accept, appeal and learn",
+            marks=pytest.mark.slow,
+        ),
         ({"sucker": 2}, "only for the Prisoner's Dilemma"),
         ({"temptation": 7}, "only for the Prisoner's Dilemma"),
     ],
 )
-def test_regions_give_the_true_reason(changes, reason):
-    assert reason in why_no_regions(Params(**changes))
+def test_regions_give_the_true_reason(stored, changes, reason):
+    summary = stored(runs=1, generations=1, model=SMALL | changes).summary()
+    assert reason in summary["regions_note"].item()
+    assert set(summary.select("^level_.*$").row(0)) == {None}
 
 
 def test_a_followed_trait_is_the_axis(stored, cli):
@@ -134,7 +151,7 @@ def test_a_followed_trait_is_the_axis(stored, cli):
 
 @pytest.mark.slow
 def test_notes_name_the_game_and_what_self_play_describes(stored, cli):
-    sweep = [{"sucker": [0, 2]}, {"temptation": 2, "cooperate": "1"}]
+    sweep = [{"sucker": [0, 2]}, {"temptation": 2, "cooperate": "partner_cooperated"}]
     results = stored(runs=1, generations=1, model=SMALL, sweep=sweep)
     shown = cli("summary", results.path, "--statistic", "self_cooperators").out
     assert "dilemma in 1, snowdrift in 1 and a stag hunt in 1 of the settings" in shown

@@ -46,8 +46,7 @@ def test_events_arrays_tables_and_networks_agree(rules):
 
 
 @pytest.mark.parametrize("rules", RULES[3:], ids=lambda case: re.sub(" at 0x\\w+", "", str(case)))
-def test_the_pairs_account_for_every_game(rules, monkeypatch):
-    monkeypatch.setattr("crsim.engine.recording._EVENTS_AT_A_TIME", 30)
+def test_the_pairs_account_for_every_game(rules, events_in_small_blocks):
     played = play(**rules)
     pairs, games = played.pairs(), played.events().filter(event="game")
     spans = pairs["first", "last", "player", "partner"].rows()

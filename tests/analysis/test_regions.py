@@ -6,11 +6,8 @@ import pytest
 
 from crsim import Params
 from crsim.analysis.regions import rules
-from crsim.analysis.regions.levels import region_levels
 from crsim.analysis.regions.rules import COLUMNS, REGIONS, are_cyclic
-from crsim.engine.simulation import advance
 from crsim.model.genome import decode, genome_bits
-from crsim.model.statistics import STATISTICS
 
 # A generation: mean fitness; shares of cooperation, exploitation and W; self-cooperators.
 D0 = (3.0, 1.0, 0.0, 0.0, 30)
@@ -93,22 +90,21 @@ def test_a_spike_does_not_span_two_runs():
 
 
 @pytest.mark.parametrize(
-    ("bits", "changes", "region", "cyclic"),
-    [  # one state: the first move, the reply to c and the reply to d
-        ([0, 0, 1], {}, "D0", False),
-        ([1, 0, 0], {}, "D1", False),
-        ([1, 1, 1], {}, "wallflower", False),
-        ([1, 1, 1], {"tau": 0.4}, "defection", False),
-        ([0, 1, 0], {"matching": "round-robin", "players": 4}, "steady", True),
+    ("machine", "changes", "region", "cyclic"),
+    [
+        ("tit for tat", {}, "D0", False),
+        ("defect once", {}, "D1", False),
+        ("always defect", {}, "wallflower", False),
+        ("always defect", {"tau": 0.4}, "defection", False),
+        ("c: d1 c1", {"matching": "round-robin", "players": 4}, "steady", True),
     ],
 )
-def test_clones_that_the_engine_plays(bits, changes, region, cyclic):
-    params = Params(states=1, mutation=0, **changes)
-    clones = np.tile(np.packbits(bits), (1, params.players, 1))
-    rows, last = advance(params, seed=1, runs=[0], start=1, stop=31, populations=clones)
-    text, labels = labelled(dict(zip(STATISTICS, rows[:, None, :], strict=True)), params)
-    assert text == region
-    assert (labels["may_cycle"][0] and are_cyclic(last, params)[0]) == cyclic
+def test_clones_that_the_engine_plays(stored, machine, changes, region, cyclic):
+    founders = {machine: changes.get("players", 30)}
+    model = {"states": 1, "mutation": 0, "founders": founders} | changes
+    [run] = stored(runs=1, generations=30, model=model).regions().to_dicts()
+    assert (run["region"], run["cyclic"]) == (region, cyclic)
+    assert run["noisy"] is run["spiking"] is run["late_wallflower"] is False
 
 
 @pytest.mark.parametrize("machine", ["mealy", "moore"])
@@ -132,16 +128,15 @@ def test_stored_runs_get_the_labels_of_their_rows(standard):
     assert {"D0", "D1"} <= set(regions["region"])
 
 
-def test_the_summary_counts_the_labels(grid):
+def test_the_summary_counts_the_labels(grid, stored):
     regions = grid.regions()
     for row in grid.summary().to_dicts():
         own = regions.filter(setting=row["setting"])
         for region in REGIONS:
             assert row[f"runs_{region.lower()}"] == (own["region"] == region).sum()
         assert (f"D0({row['runs_d0']})" in row["phenomena"]) == (row["runs_d0"] > 0)
-        assert row["level_d1"] == region_levels(Params(tau=row["tau"], omega=row["omega"])).get(
-            "D1"
-        )
+        alone = stored(runs=1, generations=1, model={"tau": row["tau"], "omega": row["omega"]})
+        assert row["level_d1"] == alone.summary()["level_d1"].item()
 
 
 def test_shorter_runs_are_labelled_but_not_counted(stored):

@@ -8,7 +8,6 @@ import pytest
 
 import crsim
 from crsim import Machine, Params
-from crsim.analysis import strategies
 from crsim.analysis.strategies import kinds_of
 from crsim.model.classics import CLASSICS
 from crsim.model.genome import decode, encode, genome_bits
@@ -30,8 +29,7 @@ def test_kinds_are_those_of_the_decoded_machines(machine, states):
     assert len(set(kinds)) == len(kinds)
 
 
-def test_shares_are_those_of_the_replayed_players(sweep, monkeypatch):
-    monkeypatch.setattr("crsim.analysis.tournaments.replay._WORTH_A_CHECKPOINT", 2)
+def test_shares_are_those_of_the_replayed_players(sweep, eager_checkpoints):
     table = sweep.strategies([25, 1], by_name=True)
     for setting in sweep.settings[1::2]:
         for generation in (1, 25):
@@ -47,7 +45,7 @@ def test_shares_are_those_of_the_replayed_players(sweep, monkeypatch):
 
 
 def test_cooperators_are_as_many_as_were_stored(standard, monkeypatch):
-    monkeypatch.setattr(strategies, "_GENOMES_AT_A_TIME", 7000)
+    monkeypatch.setattr("crsim.analysis.strategies._GENOMES_AT_A_TIME", 7000)
     table = standard.strategies()
     assert not table.select("generation", "self_play").is_duplicated().any()
     stored = standard.by_generation()["self_cooperators_mean"] / 30

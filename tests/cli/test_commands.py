@@ -215,7 +215,8 @@ def test_a_users_text_stays_text(cli):
 @pytest.mark.parametrize("command", ["--help", "status"])
 @pytest.mark.slow
 def test_the_quick_commands_import_nothing_heavy(results, command):
-    script = "import sys; from crsim.cli.app import main\ntry: main()\nfinally: print(*sys.modules)"
+    script = "import runpy, sys\ntry: runpy.run_module('crsim', run_name='__main__')\n"
+    script += "finally: print(*sys.modules)"
     with Process(command, results.path, command=[sys.executable, "-c", script]) as process:
         assert process.finish() == 0
     assert not {"numpy", "polars", "ray", "numba", "matplotlib"} & set(process.out.split())

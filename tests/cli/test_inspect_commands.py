@@ -7,7 +7,6 @@ import networkx as nx
 import pytest
 
 import crsim
-from crsim.model.statistics import STATISTICS
 
 PEAK = ("--run", 0, "--generation", 44)
 
@@ -17,7 +16,8 @@ def test_json_has_the_stored_row_and_every_player(cli, sweep):
     report = cli("inspect", sweep.path, *choice, "--json").json()
     row = sweep.stats().filter(run=2, generation=25, evolve="both").row(0, named=True)
     assert report["setting"] == row["setting"]
-    assert report["statistics"] == {name: row[name] for name in STATISTICS}
+    statistics = crsim.simulate(generations=1).drop("generation").columns
+    assert report["statistics"] == {name: row[name] for name in statistics}
     players = report["players"]
     for key in ("fitness", "tau", "omega"):
         assert sum(player[key] for player in players) / 30 == pytest.approx(row[f"{key}_mean"])

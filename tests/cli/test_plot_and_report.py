@@ -1,30 +1,28 @@
 """`crsim plot` and `report`, as typed."""
 
 import html
+import json
 import shutil
-from dataclasses import replace
 
 import pytest
 from PIL import Image
-
-from crsim.sizes import Size
-from crsim.store.manifest import read_manifest, write_manifest
 
 
 @pytest.fixture(autouse=True)
 def _draw_in_this_process(monkeypatch):
     """Workers are slow to start. The paper's report is the test of drawing on several CPUs."""
-    monkeypatch.setattr("crsim.runner.system.usable_cpus", lambda: 1)
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
 
 
 def copied(results, tmp_path, *, size=None, **changes):
-    """A copy with another manifest. A larger `size` makes it unfinished."""
+    """A copy with changes to its experiment.json. A larger `size` makes it unfinished."""
     root = shutil.copytree(results.path, tmp_path / "copy [é]")
-    manifest = read_manifest(root)
+    file = root / "experiment.json"
+    manifest = json.loads(file.read_text("utf-8")) | changes
     if size:
-        changes["settings"] = tuple(replace(each, sizes=(size,)) for each in manifest.settings)
-    (root / ".incoming").mkdir(exist_ok=True)
-    write_manifest(root, replace(manifest, **changes))
+        for setting in manifest["settings"]:
+            setting["sizes"] = [size]
+    file.write_text(json.dumps(manifest))
     return root
 
 
@@ -67,12 +65,12 @@ def test_the_report_holds_the_summary_and_needs_no_other_file(cli, grid, tmp_pat
 
 
 def test_an_unfinished_experiment_says_what_it_rests_on(cli, standard, tmp_path):
-    root = copied(standard, tmp_path, size=Size(20, 50))
+    root = copied(standard, tmp_path, size={"runs": 20, "generations": 50})
     assert "Unfinished: 12 of 20 runs" in report_of(cli, root)
 
 
 def test_runs_that_have_only_begun_are_drawn(cli, grid, tmp_path):
-    root = copied(grid, tmp_path, size=Size(4, 99))
+    root = copied(grid, tmp_path, size={"runs": 4, "generations": 99})
     done = cli("plot", root, "--format", "svg", "--where", "tau=1", "--where", "omega=0.7")
     assert done.code == 0
     assert "mean of 4 runs" in (root / "figures/mean_tau=1.0_omega=0.7.svg").read_text("utf-8")

@@ -1,11 +1,13 @@
 """Tables in a terminal: nothing is cut, and nothing that matters goes unsaid."""
 
+import io
 import re
+from contextlib import redirect_stdout
 
 import pytest
+from support import Process
 
 from crsim.cli.tables import Table, fold, lines_of
-from crsim.terminal import stdout
 
 SIX = {"tau": [1, 2], "omega": [0.5, 0.9], "pi0": [3, 4], "refusal": [0.5, 1]}
 SIX |= {"mutation": [0.005, 0.01], "iterations": [10, 20]}
@@ -32,11 +34,12 @@ def test_a_folded_table_fits_and_keeps_every_cell_with_its_row(width):
             assert line.startswith(f"{row + 1} ") or f" b{row} " in line
 
 
-def test_six_parameters_fit_into_80_columns(six, cli, monkeypatch):
+@pytest.mark.slow
+def test_six_parameters_fit_into_80_columns(six, cli):
     unfolded = cli("summary", six.path).out
-    monkeypatch.setenv("COLUMNS", "80")
-    monkeypatch.setattr(stdout, "_width", 80)
-    shown = cli("summary", six.path).out
+    with Process("summary", six.path, env={"COLUMNS": "80"}) as narrow:
+        assert narrow.finish() == 0, narrow.err
+    shown = narrow.out
     assert max(map(len, shown.splitlines())) <= 80 < len(unfolded.splitlines()[1])
     assert set(re.findall(r"-?\d+\.\d+", shown)) == set(re.findall(r"-?\d+\.\d+", unfolded))
 
@@ -86,14 +89,17 @@ def test_what_is_pinned_and_what_follows(stored, cli, sweep, note):
 
 @pytest.mark.parametrize("command", ["compare", "invade"])
 @pytest.mark.slow
-def test_a_figure_is_written_before_a_table_that_nobody_reads(
-    grid, cli, tmp_path, monkeypatch, command
-):
-    figure, seen = tmp_path / "figure.png", []
-    monkeypatch.setattr(f"crsim.cli.{command}.print_json", lambda _: seen.append(figure.exists()))
+def test_a_figure_is_written_before_a_table_that_nobody_reads(grid, cli, tmp_path, command):
+    class Unread(io.StringIO):
+        def write(self, text):
+            raise OSError("nobody reads this")
+
+    figure = tmp_path / "figure.svg"
     arguments = {
         "compare": [grid.path, "--where", "tau=1", "--matched"],
         "invade": ["grim", "tit for tat"],
     }
-    cli(command, *arguments[command], "--json", "--figure", figure)
-    assert seen == [True]
+    with redirect_stdout(Unread()):
+        failed = cli(command, *arguments[command], "--json", "--figure", figure)
+    assert "nobody reads this" in failed.err
+    assert figure.exists()

@@ -1,6 +1,7 @@
 """Every command in a report's "Method" is run, and must give the same results again."""
 
 import html
+import json
 import re
 import shlex
 import shutil
@@ -10,7 +11,6 @@ import networkx as nx
 import pytest
 
 import crsim
-from crsim.experiment.history import IN_PYTHON, shown_command
 
 STUDY = "runs = 2\ngenerations = 2\n[model]\niterations = 5\nplayers = 4\n"
 
@@ -27,12 +27,28 @@ def files(tmp_path, monkeypatch, cli):
     return folder
 
 
+def history(cli, folder):
+    """The entries in the report's table of history, with each command between <code> tags."""
+    # Figures take long to draw, so the report is on a copy that has no rows.
+    rows = shutil.ignore_patterns("stats", "commits.txt")
+    shutil.copytree(folder, "without rows", ignore=rows)
+    assert cli("report", "without rows", "--out", "report.html").code == 0
+    section = Path("report.html").read_text().partition('id="method"')[2]
+    entries = re.findall(r"</td><td>(.*?)</td></tr>", section)
+    return [html.unescape(entry) for entry in entries]
+
+
 def method(cli, folder):
     """The commands in the report's table of history, and its other entries."""
-    assert cli("report", folder, "--out", "report.html").code == 0
-    section = Path("report.html").read_text().partition('id="method"')[2]
-    commands = re.findall(r"<td><code>(.*?)</code>", section)
-    return list(map(html.unescape, commands)), re.findall(r"No command: (.*?)</td>", section)
+    entries = "\n".join(history(cli, folder))
+    return re.findall(r"<code>(.*)</code>", entries), re.findall(r"No command: (.*)", entries)
+
+
+def replace_history(folder, entries):
+    file = folder / "experiment.json"
+    manifest = json.loads(file.read_text("utf-8"))
+    manifest["history"] = entries
+    file.write_text(json.dumps(manifest))
 
 
 def test_the_commands_of_a_report_give_its_results_again(files, cli, monkeypatch):
@@ -86,34 +102,40 @@ def test_what_no_command_can_ask_for_is_said_in_words(files):
         assert "crsim run" not in log
 
 
-@pytest.mark.parametrize(
-    ("entry", "shown"),
-    [
-        ({"command": "crsim run a.toml --runs 2"}, "crsim run a.toml --out DIR --runs 2"),
-        ({"command": "crsim run a", "shard": "2/3"}, "crsim run a --out DIR-2 --shard 2/3"),
-        ({"command": "crsim resume DIR --runs 6"}, "crsim resume DIR --runs 6"),
-        (
-            {"command": "crsim run a --runs 2 --set 'graph=graph 3877edd1'"},
-            "# the experiment a was run, with runs = 2; graph = graph 3877edd1",
-        ),
-        (
-            {"command": """crsim resume DIR --set 'founders=["random", "populations 0123abcd"]'"""},
-            '# the directory was resumed, with founders = ["random", "populations 0123abcd"]',
-        ),
-        (
-            {"command": f"# {IN_PYTHON}, changed as by --seed 2"},
-            f"# {IN_PYTHON}, with seed = 2",
-        ),
-        ({"command": "crsim run 'cut"}, "# crsim run 'cut"),
-        ({}, "# not recorded"),
-    ],
-)
-def test_the_history_of_an_earlier_release(entry, shown):
-    assert shown_command(entry) == shown
+IN_PYTHON = "defined in Python with crsim.Experiment.from_dict"
+# What an earlier release stored, and what the report shows for it.
+EARLIER_ENTRIES = [
+    ({"command": "crsim run a.toml --runs 2"}, "<code>crsim run a.toml --out DIR --runs 2</code>"),
+    (
+        {"command": "crsim run a", "shard": "2/3"},
+        "<code>crsim run a --out DIR-2 --shard 2/3</code>",
+    ),
+    ({"command": "crsim resume DIR --runs 6"}, "<code>crsim resume DIR --runs 6</code>"),
+    (
+        {"command": "crsim run a --runs 2 --set 'graph=graph 3877edd1'"},
+        "No command: the experiment a was run, with runs = 2; graph = graph 3877edd1",
+    ),
+    (
+        {"command": """crsim resume DIR --set 'founders=["random", "populations 0123abcd"]'"""},
+        'No command: the directory was resumed, with founders = ["random", "populations 0123abcd"]',
+    ),
+    (
+        {"command": f"# {IN_PYTHON}, changed as by --seed 2"},
+        f"No command: {IN_PYTHON}, with seed = 2",
+    ),
+    ({"command": "crsim run 'cut"}, "No command: crsim run 'cut"),
+    ({}, "No command: not recorded"),
+]
+
+
+def test_the_history_of_an_earlier_release(files, cli):
+    replace_history(files / "first", [entry for entry, _ in EARLIER_ENTRIES])
+    assert history(cli, files / "first") == [shown for _, shown in EARLIER_ENTRIES]
 
 
 def test_the_command_that_an_earlier_release_stored_can_be_run(files, cli, monkeypatch):
     monkeypatch.chdir(files)
-    command = shown_command({"command": "crsim run 'my study.toml' --runs 2"})
+    replace_history(files / "first", [{"command": "crsim run 'my study.toml' --runs 2"}])
+    [command], _ = method(cli, "first")
     assert cli(*shlex.split(command)[1:], "--in-process").code == 0
     assert crsim.load("DIR").stats().equals(crsim.load("first").stats())

@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 import pytest
 from figure_text import text_faults
-from matplotlib import pyplot
+from matplotlib.collections import PatchCollection
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
@@ -26,22 +26,14 @@ from crsim import (
     draw_pairs,
     draw_seats,
     network,
+    tournament_page,
 )
-from crsim.figures.diagrams.pairs import share_lasting
-from crsim.figures.diagrams.placement import PLAYER_RADIUS, place_players
-from crsim.figures.pages.tournament import tournament_page
 
 ALLC, ALLD, BOB = map(Machine.classic, ("always cooperate", "always defect", "defect once"))
 
 
 def axes(size=(5, 5)):
     return Figure(figsize=size, layout="constrained").add_subplot()
-
-
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    pyplot.close("all")
 
 
 def shafts(ax):
@@ -71,6 +63,16 @@ def colours_of_players(ax):
         distances = {place: abs(place - complex(*text.get_position())) for place in colour_at}
         colours[int(text.get_text())] = colour_at[min(distances, key=distances.get)]
     return colours
+
+
+def discs_of(ax):
+    """The centre of each player's disc, as a complex number, and the radius of the smallest."""
+    boxes = []
+    for collection in ax.collections:
+        if isinstance(collection, PatchCollection):
+            boxes += [path.get_extents() for path in collection.get_paths()]
+    centres = [complex(*box.get_points().mean(axis=0)) for box in boxes]
+    return np.array(centres), min(box.width for box in boxes) / 2
 
 
 def random_machine(states):
@@ -147,20 +149,22 @@ def test_text_grows_with_the_axes():
 )
 def test_no_player_hides_another(graph):
     graph = nx.convert_node_labels_to_integers(graph)
-    places = place_players(graph, list(graph))
-    points = np.array([places[player] for player in graph])
-    distances = np.abs(points[:, None] - points) + np.eye(len(points))
-    assert distances.min() > 0.55
+    centres, radius = discs_of(draw_network(graph, ax=axes()))
+    assert len(centres) == len(graph)
+    closest = min(abs(one - other) for one, other in combinations(centres, 2))
+    assert closest > 2.3 * radius
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_no_tie_of_a_sparse_network_passes_behind_a_player(seed):
-    graph = nx.gnm_random_graph(30, 35, seed=seed)
-    places = place_players(graph, list(graph))
-    for tie in graph.edges:
-        line = np.linspace(places[tie[0]], places[tie[1]], 50)
-        others = [places[player] for player in graph if player not in tie]
-        assert np.abs(np.subtract.outer(line, others)).min() > PLAYER_RADIUS
+    ax = draw_network(nx.gnm_random_graph(30, 35, seed=seed), ax=axes())
+    centres, radius = discs_of(ax)
+    ties = ax.collections[0].get_segments()
+    assert len(ties) == 35
+    for start, end in ties:
+        line = np.linspace(complex(*start), complex(*end), 50)
+        distances = np.abs(np.subtract.outer(line, centres)).min(axis=0)
+        assert (distances <= radius).sum() == 2  # the players at its ends
 
 
 def test_a_network_shows_its_ties_kinds_and_shape():
@@ -309,8 +313,10 @@ def test_every_pair_has_its_bars_and_none_hides_another():
 
 
 def test_pairs_that_the_end_cut_short_do_not_shorten_the_estimate():
-    pairs = play([ALLC] * 2000, matching="pairs", breakup=0.1, iterations=12).pairs()
-    assert share_lasting(pairs)[:12] == pytest.approx(0.9 ** np.arange(12), abs=0.03)
+    played = play([ALLC] * 2000, matching="pairs", breakup=0.1, iterations=12)
+    _, lengths = draw_pairs(played).figure.axes
+    [share_lasting] = lengths.lines
+    assert share_lasting.get_ydata()[:12] == pytest.approx(0.9 ** np.arange(12), abs=0.03)
 
 
 each_drawing = pytest.mark.parametrize(

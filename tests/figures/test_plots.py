@@ -13,9 +13,6 @@ from matplotlib.text import Text
 from PIL import Image
 
 import crsim
-from crsim.analysis.sweeps import names_of
-from crsim.model.games import game_name
-from crsim.results import checked_reader
 
 SYMBOLS = {"D0": "D⁰", "D1": "D¹", "D2": "D²", "D3": "D³", "D4": "D⁴", "wallflower": "W"}
 SYMBOLS |= {"defection": "AllD", "steady": "O", "noise": "N"}
@@ -48,11 +45,34 @@ def test_several_means_get_intervals_that_hold_them_and_stand_apart(grid, ax):
     assert legend(ax)[-1] == "95% interval"
 
 
-def test_a_mean_rests_on_the_same_runs_throughout(standard, ax, monkeypatch):
-    results = crsim.load(standard.path)
-    reader = checked_reader(results)
-    done = np.array([50, 40, 40, 3, *[40] * 6, 0, 12])
-    monkeypatch.setattr(reader, "generations_done", lambda setting: done)
+def ragged_runs(out):
+    """Twelve runs of 50 generations, as a job leaves them if some of its tasks never return."""
+
+    def extend(runs, generations):
+        """Returns the new files."""
+        before = set(out.glob("stats/*"))
+        experiment = crsim.Experiment.from_dict({"runs": runs, "generations": generations})
+        crsim.run(experiment, out=out, in_process=True, progress=False)
+        return set(out.glob("stats/*")) - before
+
+    extend(1, 50)
+    extend(3, 40)
+    extend(4, 3)
+    lost = extend(4, 40)
+    extend(10, 40)
+    lost |= extend(11, 12)
+    extend(12, 12)
+    lost |= extend(12, 50)
+    for file in [*lost, out / "commits.txt"]:
+        file.unlink()
+    return crsim.load(out)
+
+
+def test_a_mean_rests_on_the_same_runs_throughout(standard, ax, tmp_path):
+    results = ragged_runs(tmp_path)
+    begun = results.generations_done(results.setting())
+    done = np.array([begun.get(run, 0) for run in range(12)])
+    assert done.tolist() == [50, 40, 40, 3, *[40] * 6, 0, 12]
     crsim.plot_mean(results, ax=ax)
     fitness = standard.stats()["fitness_mean"].to_numpy().reshape(12, 50)
     assert ax.lines[0].get_ydata() == pytest.approx(fitness[done >= 40, :40].mean(axis=0))
@@ -265,8 +285,9 @@ def test_effects_say_what_they_rest_on(stored, grid, cli):
         ),
     ],
 )
-def test_a_name_omits_defaults_unless_the_sweep_is_a_grid(sweep, first, last):
-    names = names_of([[each] for each in crsim.Experiment.from_dict({"sweep": sweep}).settings])
+def test_a_name_omits_defaults_unless_the_sweep_is_a_grid(stored, ax, sweep, first, last):
+    crsim.plot_regions(stored(runs=1, generations=1, sweep=sweep), ax=ax)
+    names = [" ".join(label.get_text().split()) for label in ax.get_yticklabels()]
     assert (names[0], names[-1]) == (first, last)
 
 
@@ -371,11 +392,13 @@ def test_the_plane_of_games_names_each_in_its_corner(stored, ax, x):
     results = stored(runs=1, generations=1, model=model, sweep=sweep)
     crsim.plot_heatmap(results, x=x, ax=ax)
     order = 1 if x == "sucker" else -1
-    assert len(ax.texts) == 4
-    for text in ax.texts:
-        is_high = text.xy[::order]
-        corner = results.setting(sucker=(-1, 0.5)[is_high[0]], temptation=(0, 2)[is_high[1]])
-        assert text.get_text() == game_name(corner.params).lower()
+    # A corner says whether the sucker's payoff is high, and whether the temptation is.
+    assert sorted((text.xy[::order], text.get_text()) for text in ax.texts) == [
+        ((0, 0), "stag hunt"),
+        ((0, 1), "prisoner's dilemma"),
+        ((1, 0), "harmony"),
+        ((1, 1), "snowdrift"),
+    ]
     borders = ax.lines[0].get_xdata()[0], ax.lines[2].get_ydata()[0]
     assert borders[::order] == pytest.approx((2 / 3, 0.5))
     assert [line.get_xydata()[0].tolist()[::order] for line in ax.lines[4:]] == [[2, 1]]

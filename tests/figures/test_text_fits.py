@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 import crsim
 from crsim.analysis.compare import compare
 from crsim.figures.diagrams.invasion import invasion_figure
-from crsim.figures.diagrams.network import network_figure
 from crsim.figures.gallery import choose_figures
 from crsim.figures.plots.comparisons import differences_figure
 from crsim.results import checked_reader
@@ -98,7 +97,7 @@ def test_an_invasion_of_many_strategies():
 
 def test_a_tall_network_keeps_its_title_and_legend(standard):
     graph = crsim.network(standard.replay(run=5, generation=5))
-    assert text_faults(network_figure(graph)) == []
+    assert text_faults(crsim.draw_network(graph).figure) == []
 
 
 def test_the_check_finds_both_faults():

@@ -6,13 +6,13 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import crsim
-from crsim.model.games import WEAK_DILEMMA
 
 SMALL = {"players": 7, "iterations": 4, "states": 2}
 GENE = {"traits": {"tag": {"low": 0, "high": 1}}}
 # Everybody earns 0.1, but from different outcomes, so that fitness differs only by rounding.
 ALL_ALIKE = dict.fromkeys(["temptation", "sucker", "punishment", "wallflower", "refusal"], 0.1)
 ALL_ALIKE |= {"accept": "luck < 0.3", "cooperate": "0"}
+DEFECTORS = {"founders": {"always defect": 7}, "mutation": 0, "crossover": 0}
 NOWAK_AND_MAY = SMALL | {"matching": "round-robin", "reward": 1, "sucker": 0, "punishment": 0}
 
 
@@ -33,7 +33,7 @@ def legend_of(ax):
     [
         (ALL_ALIKE, "fitness_mean"),
         (ALL_ALIKE, "fitness_max"),
-        ({"reward": 1e20, "cooperate": "0"}, "fitness_mean"),
+        (DEFECTORS | {"reward": 1e20}, "fitness_mean"),
         ({"traits": {"tag": {"low": 1, "high": 1 + 1e-15}}}, "tag_mean"),
     ],
 )
@@ -54,7 +54,7 @@ def test_the_plane_of_games_marks_the_weak_dilemma(stored, ax):
     crsim.plot_heatmap(results, x="sucker", ax=ax)
     marked = [line.get_xydata()[0].tolist() for line in ax.lines if line.get_marker() == "D"]
     assert marked == [[1, 1], [1, 2]]
-    assert WEAK_DILEMMA in legend_of(ax)
+    assert "weak prisoner's dilemma" in legend_of(ax)
 
 
 def test_the_weak_dilemma_is_named_under_a_table_and_any_other_map(stored, ax, cli):
