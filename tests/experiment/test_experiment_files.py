@@ -1,6 +1,7 @@
 """Experiment files as people type and save them."""
 
 import codecs
+import json
 import shutil
 import sys
 from pathlib import Path
@@ -9,8 +10,6 @@ import pytest
 from support import Process
 
 import crsim
-from crsim.experiment.definition import command_line, doubts
-from crsim.experiment.files import bundled
 
 TEXT = """\
 description = "Tolérance"
@@ -181,19 +180,28 @@ def test_an_impossible_path_is_refused(path):
 
 
 def test_the_recorded_command_names_no_other_study(tmp_path):
-    (tmp_path / "standard.toml").write_text("runs = 1")
-    assert (
-        command_line(crsim.Experiment.load(tmp_path / "standard.toml"))
-        == "crsim run standard.toml --out DIR"
-    )
-    assert command_line(crsim.Experiment.load("standard")) == "crsim run standard --out DIR"
+    def recorded(experiment, out):
+        crsim.run(experiment, out=tmp_path / out, runs=1, generations=1, in_process=True)
+        manifest = json.loads((tmp_path / out / "experiment.json").read_text("utf-8"))
+        return manifest["history"][0]["command"]
+
+    size = "--runs 1 --generations 1"
+    file = tmp_path / "standard.toml"
+    file.write_text("runs = 1")
+    assert recorded(file, "file") == f"crsim run standard.toml --out DIR {size}"
+    assert recorded("standard", "bundled") == f"crsim run standard --out DIR {size}"
     made = crsim.Experiment.from_dict({"runs": 1}, name="standard")
-    assert command_line(made) == "# defined in Python with crsim.Experiment.from_dict"
+    assert recorded(made, "made") == (
+        "# defined in Python with crsim.Experiment.from_dict, with runs = 1; generations = 1"
+    )
 
 
-def test_every_bundled_experiment_loads_without_a_doubt():
-    assert {"floating", "standard"} <= bundled().keys()
-    assert [doubt for name in bundled() for doubt in doubts(crsim.Experiment.load(name))] == []
+def test_every_bundled_experiment_loads_without_a_doubt(cli, tmp_path):
+    names = {each["name"] for each in cli("list", "--json").json()}
+    assert {"floating", "standard"} <= names
+    for name in names:
+        planned = cli("run", name, "--dry-run", "--out", tmp_path / name)
+        assert (planned.code, planned.err) == (0, ""), name
     floating = crsim.Experiment.load("floating").settings
     assert [(s.params.evolve, s.params.machine, s.runs, s.generations) for s in floating] == [
         ("tau", "moore", 196, 2000),
@@ -201,6 +209,7 @@ def test_every_bundled_experiment_loads_without_a_doubt():
     ]
 
 
+@pytest.mark.slow
 def test_the_bundled_experiments_are_found_as_a_wheel_lays_them_out(tmp_path):
     package = shutil.copytree(Path(crsim.__file__).parent, tmp_path / "site" / "crsim")
     (package / "experiments").mkdir(exist_ok=True)

@@ -9,8 +9,6 @@ import polars as pl
 import pytest
 
 import crsim
-from crsim.model.declarations import PARAMETERS
-from crsim.model.setting import following_notes, varying_fields
 
 SMALL = "runs = 2\ngenerations = 3\n[model]\niterations = 8\nstates = 2\n"
 DONATION = """traits = { benefit = 2 }
@@ -27,7 +25,9 @@ CASES = [
     ("", "offers", "1", "3"),
     ("", "matching", "choice", "pairs"),
     ('matching = "pairs"', "breakup", "0", "0.25"),
-    ("", "cooperate", "intends", "cooperated == partner_cooperated"),
+    pytest.param(
+        "", "cooperate", "intends", "cooperated == partner_cooperated", marks=pytest.mark.slow
+    ),
     ("", "score", "mean", "total"),
     ("", "reproduction", "elite", "death-birth"),
     ("players = 9", "graph", "ring 4", "lattice"),
@@ -47,7 +47,13 @@ def folder(tmp_path, monkeypatch):
     return crsim.run("first.toml", out="first", in_process=True, progress=False)
 
 
-@pytest.mark.parametrize(("model", "key", "one", "other"), CASES, ids=[case[3] for case in CASES])
+def axes_in(table):
+    """The first headings of a printed table of settings, which name what tells them apart."""
+    headings = next(line for line in table.splitlines() if "runs done" in line)
+    return headings.partition("generations")[0].split()
+
+
+@pytest.mark.parametrize(("model", "key", "one", "other"), CASES, ids=lambda text: text[:20])
 def test_swept_selected_resumed_sharded_merged_exported_and_read_back(
     folder, cli, model, key, one, other
 ):
@@ -78,7 +84,8 @@ def test_swept_selected_resumed_sharded_merged_exported_and_read_back(
     succeeds("resume", "grown", "--set", f"{key}={one}", "--generations", 3, "--in-process")
 
     whole, grown = crsim.load("whole"), crsim.load("grown")
-    assert varying_fields(whole.settings) == varying_fields(grown.settings) == [key]
+    for name in ("whole", "grown"):
+        assert axes_in(succeeds("status", name).out) == [key]
     assert chosen["setting"] == whole.settings[1].id == grown.settings[0].id
     assert (
         grown.stats()
@@ -91,8 +98,9 @@ def test_swept_selected_resumed_sharded_merged_exported_and_read_back(
     assert not first.equals(second)
 
     succeeds("export", "whole", "summary.csv", "--level", "summary")
+    columns = {*crsim.Params().to_dict(), "seed", key}
     for table in (whole.summary(), pl.read_csv("summary.csv")):
-        design = table.select(name for name in table.columns if name in (*PARAMETERS, "seed", key))
+        design = table.select(name for name in table.columns if name in columns)
         again = crsim.Experiment.from_dict({"runs": 2, "generations": 3, "sweep": design})
         assert again.settings == whole.settings
 
@@ -104,15 +112,13 @@ def test_a_setting_remembers_what_follows_what(folder, cli):
     assert "reward (0.1 to 3.0) follows benefit - 1" in " ".join(printed.split())
     settings = crsim.load("out").settings
     assert [each.params.wallflower for each in settings] == [0.03, 0.3, 0.9]
-    assert "tau (0.03 to 0.9) follows 0.3 * reward" in following_notes(settings)
+    assert "tau (0.03 to 0.9) follows 0.3 * reward" in " ".join(printed.split())
 
 
-def test_formulas_for_a_number_can_be_an_axis_themselves():
+def test_formulas_for_a_number_can_be_an_axis_themselves(stored, cli):
     sweep = {"tau": ["0.3 * reward", "0.5 * reward"], "reward": [3, 4]}
-    assert varying_fields(crsim.Experiment.from_dict({"sweep": sweep}).settings) == [
-        "tau",
-        "reward",
-    ]
+    results = stored(runs=1, generations=1, sweep=sweep)
+    assert axes_in(cli("status", results.path).out) == ["tau", "reward"]
 
 
 def test_every_run_goes_on_from_its_own_population(folder, cli):
@@ -152,6 +158,7 @@ def test_formulas_given_to_a_finished_directory_are_kept(cli, tmp_path):
     assert [setting.params.tau for setting in crsim.load(tmp_path / "out").settings] == [1.6, 1.4]
 
 
+@pytest.mark.slow
 def test_the_name_of_a_graph_reads_back_once_its_results_are_loaded(tmp_path):
     (tmp_path / "edges.csv").write_text("1,2\n2,3\n3,4\n4,1\n1,3\n")
     model = {"graph": {"from": str(tmp_path / "edges.csv")}}

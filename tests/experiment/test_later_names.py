@@ -11,15 +11,11 @@ import pytest
 
 import crsim
 from crsim.experiment.axes import OPTIONS
-from crsim.experiment.definition import overridden
-from crsim.experiment.overrides import parse_value
 from crsim.model.declarations import PARAMETERS
 from crsim.model.formulas.names import OF_THE_MOMENT, OF_THE_PAIR, ONLY_IN
 from crsim.model.labels import Labels
 from crsim.model.plain.evolution import evolve
-from crsim.model.setting import varying_fields
 from crsim.model.traits import objection_to
-from crsim.model.where import only_setting
 
 STORED = Path(__file__).with_name("mixed_names")
 NAMES = [*PARAMETERS, *OPTIONS, *OF_THE_PAIR, *OF_THE_MOMENT, *ONLY_IN]
@@ -28,6 +24,10 @@ LATER = [name for name in NAMES if not objection_to(name)]
 
 def experiment(model, sweep=None, **top):
     return crsim.Experiment.from_dict({"model": model, "sweep": sweep, **top})
+
+
+def run(experiment, out, **options):
+    return crsim.run(experiment, out=out, runs=1, generations=1, in_process=True, **options)
 
 
 def test_the_later_names_are_free():
@@ -47,20 +47,23 @@ def test_a_name_in_a_formula_means_the_trait(name):
 
 
 @pytest.mark.parametrize("name", LATER)
-def test_a_key_means_the_trait(name):
+def test_a_key_means_the_trait(name, tmp_path, cli):
     declared = experiment(
         {"traits": {name: 0}, name: 1, "tau": name}, [{name: [1, 2]}, {"traits": {}, "tau": 0}]
     )
-    settings = overridden(declared, set={name: parse_value("{from=1,to=2,step=0.5}")}).settings
+    results = run(declared, tmp_path, set={name: {"from": 1, "to": 2, "step": 0.5}})
+    settings = results.settings
     assert [each.to_dict().get(name) for each in settings] == [1, 1.5, 2, None]
     assert [set(each.params.changes()) for each in settings[:3]] == [{"tau", "traits"}] * 3
-    assert name in varying_fields(settings)
-    assert only_setting("x", settings, {name: 1}) == settings[0]
+    status = cli("status", tmp_path).out.splitlines()
+    assert name in next(line for line in status if "runs done" in line).split()
+    assert results.setting(**{name: 1}) == settings[0]
     assert (Labels(settings).describe({name: 2.0}), Labels(settings).axis(name)) == (
         f"{name} = 2",
         name,
     )
-    assert experiment({}, [each.to_dict() for each in settings[:3]]).settings == settings[:3]
+    rows = [each.to_dict() for each in settings[:3]]
+    assert experiment({}, rows, runs=1, generations=1).settings == settings[:3]
 
 
 @pytest.mark.parametrize("name", LATER)
@@ -80,16 +83,28 @@ def test_such_a_trait_may_follow_another(name):
         lambda: experiment({"offers": 2}, {"traits": {"offers": 1}}),
         lambda: experiment({}, [{"offers": 2}, {"traits": {"offers": 1}}]),
         lambda: experiment({"traits": {"every": 1}}, every=10),
-        lambda: overridden(experiment({"traits": {"every": 1}}), every=10),
-        lambda: overridden(experiment({"offers": 2}), set={"traits": {"offers": 1}}),
     ],
-    ids=range(10),
+    ids=range(8),
 )
 def test_both_at_once_are_refused(both):
     with pytest.raises(crsim.InputError, match="is declared as a trait, so crsim's own"):
         both()
 
 
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        ({"traits": {"every": 1}}, {"every": 10}),
+        ({"offers": 2}, {"set": {"traits": {"offers": 1}}}),
+    ],
+)
+def test_an_option_cannot_ask_for_both_either(tmp_path, model, options):
+    one_meaning = experiment(model)
+    with pytest.raises(crsim.InputError, match="is declared as a trait, so crsim's own"):
+        run(one_meaning, tmp_path, **options)
+
+
+@pytest.mark.slow
 def test_a_directory_of_the_release_is_selected_resumed_and_exported(tmp_path, cli):
     out, before = shutil.copytree(STORED, tmp_path / "out"), crsim.load(STORED)
     assert crsim.Experiment.load(STORED.with_suffix(".toml")).settings == before.settings

@@ -10,12 +10,11 @@ import pytest
 
 import crsim
 from crsim.cli.options import parse_assignments
-from crsim.experiment.definition import command_line, overridden, stored_experiment
-from crsim.experiment.overrides import single_params
+from crsim.experiment.definition import command_line, overridden
 from crsim.model.labels import Labels
-from crsim.store.manifest import read_manifest
 
 GENE = {"low": -0.2, "high": 0.2}
+BRIEFLY = ["--runs", 1, "--generations", 1, "--in-process"]
 MIXED = {
     "runs": 2,
     "generations": 3,
@@ -33,6 +32,7 @@ def mixed(stored):
 
 
 def changed(experiment, *assignments):
+    """What --set makes of an experiment. To run it would compile each of these formulas."""
     return overridden(experiment, set=parse_assignments(assignments, option="--set"))
 
 
@@ -94,46 +94,60 @@ def test_set_needs_no_quotes_and_the_history_gives_it_back(assignment, values):
         (["founders={from=nowhere, rnu=0}"], "Did you mean run?"),
     ],
 )
-def test_a_bad_value_is_named(assignments, cause):
-    with pytest.raises(crsim.InputError, match=cause.replace("?", r"\?")):
-        standard_with(*assignments)
+def test_a_bad_value_is_named(cli, tmp_path, assignments, cause):
+    options = [f"--set={assignment}" for assignment in assignments]
+    refused = cli("run", "standard", *options, "--dry-run", "--out", tmp_path)
+    assert refused.code == 2
+    assert cause in refused.err
 
 
-def test_a_trait_is_an_axis_of_the_settings_that_have_it():
-    blocks = [{"traits": {"k": 0}, "k": [1, 2]}, {"traits": {"j": 5}}]
-    experiment = crsim.Experiment.from_dict({"sweep": blocks})
+@pytest.mark.parametrize(
+    ("options", "traits"),
+    [
+        ([], [{"k": 1}, {"k": 2}, {"j": 5}]),
+        (["--set", "k={from=3,to=4,step=1}"], [{"k": 3}, {"k": 4}, {"j": 5}]),
+        (["--set", "k={low=-0.2,high=0.2}"], [{"k": GENE}, {"j": 5}]),
+        (["--set", "traits={k=7}"], [{"k": 7}]),
+    ],
+)
+def test_a_trait_is_an_axis_of_the_settings_that_have_it(cli, tmp_path, options, traits):
+    file = tmp_path / "mine.toml"
+    file.write_text("sweep = [{ traits = { k = 0 }, k = [1, 2] }, { traits = { j = 5 } }]")
+    assert cli("run", file, *options, *BRIEFLY, "--out", tmp_path / "out").code == 0
+    assert [each.params.traits for each in crsim.load(tmp_path / "out").settings] == traits
 
-    def traits(*assignments):
-        return [each.params.traits for each in changed(experiment, *assignments).settings]
 
-    assert traits() == [{"k": 1}, {"k": 2}, {"j": 5}]
-    assert traits("k={from=3,to=4,step=1}") == [{"k": 3}, {"k": 4}, {"j": 5}]
-    assert traits("k={low=-0.2,high=0.2}") == [{"k": GENE}, {"j": 5}]
-    assert traits("traits={k=7}") == [{"k": 7}]
-
-
-def test_a_directory_keeps_its_settings_and_their_order_when_values_are_added(mixed):
-    stored = stored_experiment(read_manifest(mixed.path))
-    more = overridden(stored, runs=5, set={"k": [0.3, 0.1]}).settings
+@pytest.mark.slow
+def test_a_directory_keeps_its_settings_and_their_order_when_values_are_added(mixed, cli, tmp_path):
+    copy = shutil.copytree(mixed.path, tmp_path / "copy")
+    assert cli("resume", copy, "--runs", 5, "--set", "k=[0.3, 0.1]", "--in-process").code == 0
+    more = crsim.load(copy).settings
     assert [each.id for each in more[:3]] == [each.id for each in mixed.settings]
     assert {each.runs for each in more} == {5}
     assert [each.params.traits["k"] for each in more[3:]] == [0.3, 0.3, 0.1]
 
 
-def test_founders_keep_their_order():
-    first, second = standard_with("founders=[{grim=1, bully=2}, {bully=2, grim=1}]")
-    assert (str(first.founders), str(second.founders)) == ("1 grim; 2 bully", "2 bully; 1 grim")
+def test_founders_keep_their_order(cli, tmp_path):
+    lineups = "founders=[{grim=1, bully=2}, {bully=2, grim=1}]"
+    assert cli("run", "standard", "--set", lineups, *BRIEFLY, "--out", tmp_path).code == 0
+    founders = crsim.load(tmp_path).stats()["founders"]
+    assert founders.to_list() == ["1 grim; 2 bully", "2 bully; 1 grim"]
 
 
-def test_one_value_for_each_key():
-    given = {"traits": {"k": 0}, "k": 2, "appeal": "k*games"}
-    assert single_params(given) == crsim.Params(traits={"k": 2}, appeal="k * games")
-    with pytest.raises(crsim.InputError, match="tau takes one value"):
-        single_params({"tau": [1, 2]})
+def test_a_command_about_one_setting_takes_one_value_for_each_key(cli):
+    assignments = ["--set", "traits={k=0}", "--set", "k=2", "--set", "omega=k/10"]
+    [row] = cli("theory", "--history", "CL", *assignments, "--json").json()["tolerance"]
+    assert row["omega"] == 0.2
+    refused = cli("theory", "--set", "tau=[1, 2]")
+    assert refused.code == 2
+    assert "tau takes one value" in refused.err
 
 
+@pytest.mark.slow
 def test_a_directory_gives_back_its_experiment_and_extends_by_a_trait(mixed, cli, tmp_path):
-    assert stored_experiment(read_manifest(mixed.path)).settings == mixed.settings
+    plan = cli("resume", mixed.path, "--dry-run").out
+    assert "3 settings, 6 runs, 18 generations" in plan
+    assert "Nothing is left to compute" in plan
     source = {**MIXED, "sweep": MIXED["sweep"][:1]}
     crsim.run(crsim.Experiment.from_dict(source), out=tmp_path, in_process=True, progress=False)
     assert cli("resume", tmp_path, "--set", "k=0.2", "--in-process").code == 0
@@ -155,6 +169,7 @@ def test_a_directory_gives_back_its_experiment_and_extends_by_a_trait(mixed, cli
         ("founders=2 grim; 1 always defect", [2]),
     ],
 )
+@pytest.mark.slow
 def test_where(mixed, cli, where, places):
     rows = cli("summary", mixed.path, "--where", where, "--json").json()
     assert [row["setting"] for row in rows] == [mixed.settings[place].id for place in places]
@@ -169,8 +184,7 @@ def test_stored_founders_are_found_beside_the_file_and_leave_no_path(
     Path("study/next.toml").write_text(f"runs = 1\ngenerations = 2\n[model]\n{pointer}")
     assert cli("run", "study/next.toml", "--out", "a", "--in-process").code == 0
     typed = pointer.replace("'ancestors'", "study/ancestors")
-    small = ["--generations", 1, "--runs", 1, "--in-process"]
-    assert cli("run", "standard", "--set", typed, "--out", "b", *small).code == 0
+    assert cli("run", "standard", "--set", typed, "--out", "b", *BRIEFLY).code == 0
     assert cli("summary", "a", "--where", typed).code == 0
     shutil.rmtree("study")
     assert cli("resume", "a", "--generations", 3, "--in-process").code == 0
@@ -180,6 +194,7 @@ def test_stored_founders_are_found_beside_the_file_and_leave_no_path(
     assert founded.players == standard.replay(run=3, generation=20).players
 
 
+@pytest.mark.slow
 def test_a_csv_holds_no_formula_of_a_spreadsheet_and_reads_back(mixed, cli, tmp_path):
     assert cli("export", mixed.path, tmp_path / "a.csv", "--level", "summary").code == 0
     [cell] = pl.read_csv(tmp_path / "a.csv")["appeal"].unique()
@@ -187,6 +202,7 @@ def test_a_csv_holds_no_formula_of_a_spreadsheet_and_reads_back(mixed, cli, tmp_
     assert mixed.setting(appeal=cell, k=0) == mixed.settings[0]
 
 
+@pytest.mark.slow
 def test_inspect_shows_the_traits(mixed, cli):
     choice = ["inspect", mixed.path, "--run", 1, "--generation", 3, "--where"]
     assert 'appeal="-defections + k * games" k=0.1, seed 1' in cli(*choice, "k=0.1").out

@@ -15,9 +15,7 @@ import pytest
 
 import crsim
 from crsim.experiment.axes import read_axes
-from crsim.model.doubts import rounding_doubts
 from crsim.model.values import intended_decimal, number_text
-from crsim.model.where import only_setting
 
 PAGE = (Path(__file__).parents[2] / "docs" / "experiments.md").read_text(encoding="utf-8")
 ARANGE = np.arange(0.7, 1.01, 0.1)
@@ -68,8 +66,10 @@ def test_a_run_warns_keeps_the_value_and_prints_it_in_full(cli, tmp_path):
 
 def test_traits_are_doubted_too():
     traits = {"k": 0.1 + 0.2, "j": {"low": 0, "high": ARANGE[-1]}}
-    found = rounding_doubts([crsim.Params(traits=traits)])
-    assert [doubt.split(" = ")[0] for doubt in found] == ["j: high", "k"]
+    params = crsim.Params(traits=traits, pi0="3 + k")
+    with pytest.warns(UserWarning, match="A value is used exactly as given") as caught:
+        crsim.simulate(params, generations=1)
+    assert [str(doubt.message).split(" = ")[0] for doubt in caught] == ["j: high", "k"]
 
 
 def test_a_label_does_not_pass_for_the_round_number():
@@ -78,12 +78,14 @@ def test_a_label_does_not_pass_for_the_round_number():
     assert list(map(number_text, values)) == texts
 
 
-def test_an_exact_match_wins_and_a_miss_lists_the_nearest_first():
-    stored = settings({"omega": [*np.arange(0, 0.9, 0.01), 0.9999999999999999, 1]})
-    assert only_setting("x", stored, {"omega": 1}) == stored[-1]
-    assert only_setting("x", stored, {"omega": 0.9999999999999999}) == stored[-2]
+@pytest.mark.filterwarnings("ignore:omega = 0.9999999999999999")
+def test_an_exact_match_wins_and_a_miss_lists_the_nearest_first(stored):
+    sweep = {"omega": [*np.arange(0, 0.9, 0.01), 0.9999999999999999, 1]}
+    results = stored(runs=1, generations=1, model={"players": 2}, sweep=sweep)
+    assert results.setting(omega=1) == results.settings[-1]
+    assert results.setting(omega=0.9999999999999999) == results.settings[-2]
     with pytest.raises(crsim.InputError) as refusal:
-        only_setting("x", stored, {"omega": 0.754})
+        results.setting(omega=0.754)
     assert re.findall(r"omega=(\S+)  ", str(refusal.value))[:3] == ["0.75", "0.76", "0.74"]
 
 
@@ -159,6 +161,7 @@ def test_the_recipes_for_sampled_designs(tmp_path, monkeypatch):
     assert np.isfinite(names["indices"]["ST"]).all()
 
 
+@pytest.mark.slow
 def test_the_files_and_commands_of_the_page(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     crsim.run("standard", runs=4, generations=5, in_process=True)

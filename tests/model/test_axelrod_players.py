@@ -11,8 +11,6 @@ import pytest
 
 import crsim
 from crsim import InputError, Machine
-from crsim.analysis.tournaments.played import play_generation
-from crsim.engine.simulation import advance
 
 pytestmark = pytest.mark.slow  # importing Axelrod takes seconds
 
@@ -62,13 +60,9 @@ def map_machines(players):
 
 
 @pytest.mark.parametrize("machine", ["mealy", "moore"])
-def test_evolved_machines_play_move_for_move(axelrod, machine):
-    params = crsim.Params(machine=machine)
-    _, populations = advance(params, seed=1, runs=range(12), start=0, stop=10)
-    machines = [
-        play_generation(params, population, seed=1, run=run, generation=11).players[0].machine
-        for run, population in enumerate(populations)
-    ]
+def test_evolved_machines_play_move_for_move(axelrod, stored, machine):
+    results = stored(runs=12, generations=11, model={"machine": machine})
+    machines = [results.replay(run=run, generation=11).players[0].machine for run in range(12)]
     players = [one.to_axelrod() for one in machines]
     assert map_machines(players) == machines
     assert len({one.self_play for one in machines}) > 3

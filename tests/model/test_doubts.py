@@ -1,11 +1,10 @@
 """Experiments that do not test what their author thinks get one warning, with the remedy."""
 
+import warnings
+
 import pytest
 
 import crsim
-from crsim.experiment.definition import doubts, overridden
-from crsim.model.declarations import ignored_parameters
-from crsim.model.doubts import warn_of_doubts
 from crsim.model.plain.evolution import evolve
 
 SHIFTED = {"reward": 1, "sucker": -1, "temptation": 2, "punishment": 0}
@@ -13,10 +12,6 @@ SCALED = {"tau": "0.3 * reward", "pi0": "reward", "refusal": "punishment"}
 TENFOLD = {"reward": 30, "temptation": 50, "punishment": 10}
 MORAN = {"players": 5, "reproduction": "moran", "mutation": 0, "founders": {"TFT": 4, "AllD": 1}}
 GENE = {"low": 0, "high": 1}
-
-
-def doubts_of(model, sweep=None):
-    return doubts(crsim.Experiment.from_dict({"model": model, "sweep": sweep}, name="mine"))
 
 
 @pytest.mark.parametrize(
@@ -49,14 +44,9 @@ def doubts_of(model, sweep=None):
         ({"accept": "1", "appeal": "luck", "pi0": 2}, None, ["pi0 has no effect"]),
         (MORAN, None, ["hybrids", "crossover = 0"]),
         ({"founders": {"wsls": 3}, "noise": 0.1}, None, ["not win-stay", "cooperated == partner_"]),
-        (
-            crsim.Params().to_dict(),
-            {"tau": [1, 2]},
-            ["wallflower stays at 1.6", "params.changes()"],
-        ),
     ],
 )
-def test_one_warning_with_its_remedy(model, sweep, words):
+def test_one_warning_with_its_remedy(doubts_of, model, sweep, words):
     [doubt] = doubts_of(model, sweep)
     assert [word for word in words if word not in doubt] == []
 
@@ -74,19 +64,28 @@ def test_one_warning_with_its_remedy(model, sweep, words):
         ({"matching": "round-robin", "cooperate": "luck < omega", "omega": 0.5}, None),
         ({"evolve": "tau", "tau": 2}, None),  # the wallflower payoff follows it
         (MORAN | {"crossover": 0}, None),
-        (crsim.Params().to_dict(), {"omega": [0.5, 1]}),
     ],
 )
-def test_a_sound_experiment_gets_none(model, sweep):
+def test_a_sound_experiment_gets_none(doubts_of, model, sweep):
     assert doubts_of(model, sweep) == []
 
 
-def test_the_remedy_for_the_scale_is_the_papers_scenario_in_the_papers_game():
+def test_a_model_of_every_parameter_is_doubted_only_where_it_pins_something(stored):
+    everything = {"runs": 1, "generations": 1, "model": crsim.Params().to_dict()}
+    with pytest.warns(UserWarning, match=r"wallflower stays at 1.6.*params.changes\(\)") as caught:
+        stored(**everything, sweep={"tau": [1, 2]})
+    assert len(caught) == 1
+    with warnings.catch_warnings(action="error"):
+        stored(**everything, sweep={"omega": [0.5, 1]})
+
+
+def test_the_remedy_for_the_scale_is_the_papers_scenario_in_the_papers_game(doubts_of):
     [doubt] = doubts_of(SHIFTED)
     remedy = dict(part.split(" = ") for part in doubt.split("as with ")[1][:-1].split(", "))
     remedy = {name: formula.strip('"') for name, formula in remedy.items()}
     assert crsim.Params(**remedy) == crsim.Params()
-    assert doubts(overridden(crsim.Experiment.from_dict({"model": SHIFTED}), set=remedy)) == []
+    options = [f"--set={name}={formula}" for name, formula in remedy.items()]
+    assert doubts_of(SHIFTED, options=options) == []
 
 
 @pytest.mark.parametrize(
@@ -100,26 +99,32 @@ def test_the_remedy_for_the_scale_is_the_papers_scenario_in_the_papers_game():
 )
 def test_what_is_said_to_have_no_effect_has_none(model):
     def rows(params):
+        """From the plain model, since the engine would compile each combination of formulas."""
         run = evolve(params, generations=6, seed=1, run=0)
         return [(row["fitness_mean"], row["genetic_diversity"]) for row in run]
 
-    small = crsim.Params.from_dict({"players": 6, "iterations": 9, "states": 2, **model})
+    small = {"players": 6, "iterations": 9, "states": 2, **model}
     others = dict.fromkeys(["pi0", "tau", "omega", "refusal", "wallflower", "breakup"], 0.5)
     others |= {"offers": 2, "sort": "heap", "elite": 2, "crossover": 0, "selection": 9}
     others |= {"appeal": "games", "learn": "payoff"}
-    changed = [small.replace(**{name: value}) for name, value in others.items()]
-    ignored = [params for params in changed if ignored_parameters(params)]
+    ignored = []
+    for name, value in others.items():
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            params = crsim.Params(**small | {name: value})
+        if any("has no effect" in str(each.message) for each in caught):
+            ignored.append(params)
     assert len(ignored) >= 5
-    assert all(rows(params) == rows(small) for params in ignored)
+    expected = rows(crsim.Params(**small))
+    assert all(rows(params) == expected for params in ignored)
 
 
 def test_one_set_of_parameters_is_doubted_too():
     with pytest.warns(UserWarning, match="even a steady cooperator"):
-        warn_of_doubts(crsim.Params(**SHIFTED))
+        crsim.simulate(crsim.Params(**SHIFTED), generations=1)
     with pytest.warns(UserWarning, match="Pavlov under noise"):
-        warn_of_doubts(crsim.Params(noise=0.1), [crsim.Machine.classic("wsls")])
+        crsim.tournament(["wsls", "grim"], crsim.Params(noise=0.1))
 
 
-def test_an_every_beyond_the_last_generation_is_doubted():
-    [doubt] = doubts(crsim.Experiment.from_dict({"generations": 50, "every": 100}))
+def test_an_every_beyond_the_last_generation_is_doubted(doubts_of):
+    [doubt] = doubts_of({}, options=["--generations", 50, "--every", 100])
     assert "only the first will be stored" in doubt

@@ -1,28 +1,43 @@
 """Founders, traits and ignored parameters, as `Params` takes and keeps them."""
 
+import base64
 import dataclasses
 import json
 import pickle
 
+import numpy as np
 import pytest
 
+import crsim
 from crsim import InputError, Machine, Params
-from crsim.model.founders import Population
-from crsim.model.genome import as_player, decode
-from crsim.model.machine import as_machine
-from crsim.model.params import genome_layout
-from crsim.model.plain.evolution import found
-from crsim.model.statistics import STATISTICS
 
 RANGE = {"low": -1, "high": 1}
+TWO_TINY = "players = 2, machine = mealy, states = 1, evolve = none, evolving traits: none"
+WITH_TAU = "players = 30, machine = mealy, states = 16, evolve = tau, evolving traits: none"
 
 
-def first_players(params, run=0):
-    return [decode(bits, params) for bits in found(params, seed=1, run=run)]
+@pytest.fixture
+def first_players(stored):
+    """`first_players(params)` gives those who play the first generation of a run."""
+
+    def players(params):
+        results = stored(runs=1, generations=1, model=params.changes())
+        return results.replay(run=0, generation=1).players
+
+    return players
+
+
+def player_called(name, params=None):
+    return crsim.tournament([name, name], params).players[0]
+
+
+def population(layout, genomes):
+    """Exact genomes, in the form in which `founders` is stored."""
+    return {"layout": layout, "genomes": base64.b64encode(bytes(genomes)).decode()}
 
 
 @pytest.mark.parametrize("kind", ["mealy", "moore"])
-def test_founders_sit_in_order_and_all_else_is_random(kind):
+def test_founders_sit_in_order_and_all_else_is_random(first_players, kind):
     params = Params(players=5, machine=kind, evolve="tau")
     chosen = params.replace(founders={"grim": 2, Machine.classic("Pavlov"): 1})
     players = first_players(chosen)
@@ -50,10 +65,10 @@ def test_founders_are_equal_by_content_and_differ_by_order():
     ],
 )
 def test_other_names_of_classics(name, classic):
-    assert as_machine(name).name == classic
+    assert player_called(name).machine.name == classic
 
 
-def test_a_founder_gets_the_nearest_gene_and_the_others_stay_random():
+def test_a_founder_gets_the_nearest_gene_and_the_others_stay_random(first_players):
     params = Params(players=3, evolve="both", traits={"tag": RANGE})
     chosen = first_players(
         params.replace(founders={"grim with Tag=-1 and tau = 2.2": 1, "with omega=1": 1})
@@ -67,24 +82,17 @@ def test_a_founder_gets_the_nearest_gene_and_the_others_stay_random():
 
 def test_a_player_has_its_own_values_and_otherwise_the_settings():
     params = Params(traits={"k": 1, "j": 2})
-    player = as_player("tft with k=0.5 and tau=2", params)
+    player = player_called("tft with k=0.5 and tau=2", params)
     assert (player.tau, player.omega, player.traits) == (2, 0.7, {"j": 2, "k": 0.5})
     assert (
         player
-        == as_player("c: c1 d1 with tau=2.0 and k=.5", params)
+        == player_called("c: c1 d1 with tau=2.0 and k=.5", params)
         == pickle.loads(pickle.dumps(player))
     )
-    assert player != as_player("tft with tau=2", params)
-    assert len({player, as_player("tft with tau=2", params), player._replace(tau=2)}) == 2
+    assert player != player_called("tft with tau=2", params)
+    assert len({player, player_called("tft with tau=2", params), player._replace(tau=2)}) == 2
     with pytest.raises(InputError, match="its own tau, omega, j, k, but no noise"):
-        as_player("tft with noise=0.1", params)
-
-
-@pytest.mark.parametrize("size", [1, 2, 3, 4, 5])
-def test_each_run_has_its_part_of_the_stored_populations(size):
-    parts = [bytes(range(run, run + size)) for run in range(7)]
-    stored = Population.of("", b"".join(parts), runs=7)
-    assert [stored.of_run(run) for run in range(7)] == parts
+        player_called("tft with noise=0.1", params)
 
 
 def test_the_largest_machines_as_text():
@@ -103,7 +111,7 @@ def test_the_most_traits_with_the_longest_names():
         Params(traits={"a" * 31: 1})
 
 
-def test_a_machine_that_fits_only_in_its_smallest_form_is_accepted():
+def test_a_machine_that_fits_only_in_its_smallest_form_is_accepted(first_players):
     player = first_players(Params(states=1, founders={"c: c2 d2, c1 d1": 1}))[0]
     assert player.machine.name == "tit for tat"
 
@@ -112,11 +120,7 @@ def test_a_machine_that_fits_only_in_its_smallest_form_is_accepted():
     "values",
     [
         {"founders": {"c: c1 d2, d2 d1": 3}, "traits": {"tag": RANGE, "bias": 2}, "appeal": "tag"},
-        {
-            "players": 2,
-            "states": 1,
-            "founders": {"layout": genome_layout(Params(players=2, states=1)), "genomes": "AOA="},
-        },
+        {"players": 2, "states": 1, "founders": population(TWO_TINY, [0b00000000, 0b11100000])},
     ],
 )
 def test_parameters_survive_json_and_pickling(values):
@@ -127,21 +131,26 @@ def test_parameters_survive_json_and_pickling(values):
     assert dataclasses.replace(params, noise=0.5) == params.replace(noise=0.5)
 
 
-def test_traits_are_genes_in_alphabetical_order_after_tau_and_omega():
-    params = Params(states=1, evolve="omega", traits={"zeal": RANGE, "bias": 4, "tag": RANGE})
-    player = decode([0] * 3 + [1] * 16 + [0] * 16 + [1] * 16, params)
+@pytest.mark.filterwarnings("ignore:bias has no effect")
+def test_traits_are_genes_in_alphabetical_order_after_tau_and_omega(first_players):
+    traits = {"zeal": RANGE, "bias": 4, "tag": RANGE}
+    params = Params(players=2, states=1, evolve="omega", traits=traits)
+    layout = "players = 2, machine = mealy, states = 1, evolve = omega, "
+    layout += "evolving traits: tag -1.0 to 1.0, zeal -1.0 to 1.0"
+    genome = np.packbits([0] * 3 + [1] * 16 + [0] * 16 + [1] * 16)
+    player, _ = first_players(params.replace(founders=population(layout, [*genome, *genome])))
     assert (player.omega, player.traits) == (1, {"bias": 4, "tag": -1, "zeal": 1})
     assert params.replace(bias=5).columns()["bias"] == 5
     with pytest.raises(TypeError):
         params.traits["bias"] = 5
 
 
-@pytest.mark.parametrize(
-    "name", [*STATISTICS, "tau", "games", "exp", "if", "partner_x", "run", "fitness", "Tag", "$a$"]
-)
-def test_a_trait_shadows_nothing(name):
-    with pytest.raises(InputError, match="a trait cannot be called"):
-        Params(traits={name: 1})
+def test_a_trait_shadows_nothing():
+    statistics = crsim.simulate(generations=1).columns
+    others = ["tau", "games", "exp", "if", "partner_x", "run", "fitness", "Tag", "$a$"]
+    for name in statistics + others:
+        with pytest.raises(InputError, match="a trait cannot be called"):
+            Params(traits={name: 1})
 
 
 @pytest.mark.parametrize(
@@ -155,7 +164,7 @@ def test_a_trait_shadows_nothing(name):
         ({"founders": {"c: c1 d2": 1}}, "state 2 has no transition"),
         ({"founders": ["tft"]}, "founders must be a table"),
         ({"founders": {"from": "results/a"}}, r"population\(run="),
-        ({"founders": Population.of(genome_layout(Params(evolve="tau")), b"")}, "evolve = tau"),
+        ({"founders": population(WITH_TAU, [])}, "evolve = tau"),
         ({"traits": {f"t{k}": 0 for k in range(9)}}, "at most 8"),
         ({"traits": {"tag": {"low": 1, "high": 1}}}, "low must be less than high"),
         ({"traits": {"tag": {"from": 0, "to": 1}}}, "low = 0, high = 1"),
@@ -196,4 +205,4 @@ def test_a_parameter_without_effect_gets_a_warning(values, ignored):
 def test_parameters_that_are_used_get_no_warning():
     assert Params(reproduction="moran", crossover=0, players=60).crossover == 0
     assert Params(selection=2, appeal="selection * expected").selection == 2
-    assert as_machine("c: c1 d2, d2 d2").name == "grim"
+    assert player_called("c: c1 d2, d2 d2").machine.name == "grim"

@@ -6,6 +6,7 @@ import pytest
 from crsim import Machine, Params
 from crsim.model.classics import CLASSICS
 from crsim.model.draws import Draws, Purpose, splitmix
+from crsim.model.founders import Population
 from crsim.model.genome import decode, encode, genome_bits
 from crsim.model.plain import breeder
 
@@ -69,3 +70,10 @@ def test_every_classic_survives_being_written_into_a_genome(kind):
     for machine in map(Machine.classic, CLASSICS):
         genome = np.unpackbits(encode(machine, params))[: genome_bits(params)].tolist()
         assert decode(genome, params).machine.minimised() == machine.minimised()
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 4, 5])
+def test_each_run_has_its_part_of_the_stored_populations(size):
+    parts = [bytes(range(run, run + size)) for run in range(7)]
+    stored = Population.of("", b"".join(parts), runs=7)
+    assert [stored.of_run(run) for run in range(7)] == parts

@@ -16,9 +16,6 @@ import scipy.io
 
 import crsim
 from crsim import InputError, Params
-from crsim.experiment.overrides import parse_value, single_params
-from crsim.model.graph import edge_count
-from crsim.model.graph_files import read_graph_file, text
 
 FILES = Path(__file__).parent / "graph_files"
 KARATE = nx.karate_club_graph()
@@ -36,22 +33,48 @@ def table(rows, separator=","):
     return "".join(separator.join(map(str, row)) + "\n" for row in rows)
 
 
+def read(path, **options):
+    return Params(graph={"from": path, **options})
+
+
+def links_in(path, **options):
+    """The pairs of nodes that play each other in a round-robin on the network in a file."""
+    params = read(path, **options).replace(matching="round-robin", iterations=1)
+    games = crsim.tournament(["grim"] * params.players, params).events()
+    return links(games.select("node", "partner_node").rows())
+
+
+def nodes_in(path):
+    return set(read(path).to_dict()["graph"]["node_names"])
+
+
 def size(path, **options):
-    params = Params(graph={"from": path, **options})
-    return params.players, edge_count(params)
+    found = links_in(path, **options)
+    return len(frozenset().union(*found)), len(found)
+
+
+@pytest.fixture
+def account_of(cli, tmp_path):
+    """What `crsim run` says about how it has read a file."""
+
+    def account(path):
+        graph = f'graph={{from="{path}"}}'
+        return cli("run", "standard", "--set", graph, "--dry-run", "--out", tmp_path / "out").out
+
+    return account
 
 
 def offers(path):
     """Each reading that the refusal offers, after checking that it gives the promised size."""
     with pytest.raises(InputError) as refusal:
-        read_graph_file(path)
+        read(path)
     found = []
     offer = r"(columns = .*?)  for (\d+) nodes? and (\d+) edges?"
     for words, nodes, edges in re.findall(offer, str(refusal.value)):
         options = tomllib.loads(f"graph = {{ {words} }}")["graph"]
         with warnings.catch_warnings(action="ignore"):
             assert size(path, **options) == (int(nodes), int(edges))
-            found.append(links(read_graph_file(path, **options).edges))
+            found.append(links_in(path, **options))
     return found
 
 
@@ -107,13 +130,10 @@ def test_an_ambiguous_sample_is_refused_with_its_right_reading(name, right):
 
 
 def test_names_stay_as_they_are_written(save):
-    def nodes(path):
-        return set(read_graph_file(path).nodes)
-
-    assert nodes(FILES / "codes_like_numbers.csv") == {"1E2", "A7", "100", "B3"}
-    assert nodes(FILES / "spaced_hash.csv") == {"Room # 1", "Room # 2", "Room # 3"}
-    assert "(2, 2)" in nodes(FILES / "grid_tuples.edgelist")
-    assert nodes(save("007,012\n012,3.0\n")) == {"007", "012", "3"}
+    assert nodes_in(FILES / "codes_like_numbers.csv") == {"1E2", "A7", "100", "B3"}
+    assert nodes_in(FILES / "spaced_hash.csv") == {"Room # 1", "Room # 2", "Room # 3"}
+    assert "(2, 2)" in nodes_in(FILES / "grid_tuples.edgelist")
+    assert nodes_in(save("007,012\n012,3.0\n")) == {"007", "012", "3"}
 
 
 # Standard formats
@@ -149,17 +169,17 @@ NETWORKS = {
 def test_what_networkx_writes_is_read(tmp_path, network):
     for name, write in WRITERS.items():
         write(network, tmp_path / name)
-        assert links(read_graph_file(tmp_path / name).edges) == links(network.edges()), name
+        assert links_in(tmp_path / name) == links(network.edges()), name
 
 
 @pytest.mark.parametrize("write", WRITERS_WITH_SPACES)
 def test_spaces_separate_tuples_but_not_names_of_two_words(tmp_path, write):
     grid = nx.grid_2d_graph(3, 4)
     write(grid, tmp_path / "grid")
-    assert links(read_graph_file(tmp_path / "grid").edges) == links(grid.edges)
+    assert links_in(tmp_path / "grid") == links(grid.edges)
     write(NETWORKS["davis"], tmp_path / "davis")
     with pytest.raises(InputError, match="several words"):
-        read_graph_file(tmp_path / "davis")
+        read(tmp_path / "davis")
 
 
 def graphml(body):
@@ -178,47 +198,51 @@ def named(*names):
 EDGE = '<edge source="n0" target="n1"/>'
 MATRIX = "%%MatrixMarket matrix coordinate "
 STANDARD = [
-    (graphml(named("a", "b", "c") + EDGE + EDGE), "a b c", "a-b"),
-    (graphml(named("a", "a") + EDGE), "a_(n0) a_(n1)", "a_(n0)-a_(n1)"),
+    (graphml(named("a", "b", "c") + EDGE + EDGE), "c", "a-b"),
+    (graphml(named("a", "a") + EDGE), None, "a_(n0)-a_(n1)"),
     (
         graphml(named("a", "b") + EDGE.replace("/>", ' directed="true"><data key="w">NA</data>'))
         .replace("</graph>", "</edge></graph>")
         .replace(' xmlns="http://graphml.graphdrawing.org/xmlns"', ""),
-        "a b",
+        None,
         "a-b",
     ),
     (
         'Creator "igraph"\nVersion 1\ngraph [ node [ id 0 name "é" ] node [ id 1 ]\n'
         "edge [ source 0 target 1 ] edge [ source 1 target 0 ] ]",
-        "é 1",
+        None,
         "é-1",
     ),
-    ("*Vertices 4\n*Arcs\n1 2 0.5\n*Edges\n2 3\n", "1 2 3 4", "1-2 2-3"),
-    ('% x\n*vertices 3\n1 "a b"\n2 c 0.1 0.2\n*Edgeslist\n1 2 3\n', "a_b c 3", "a_b-c a_b-3"),
-    ('*Vertices 2\n1 "a"\n2 "a"\n*Edges\n1 2\n', "a_(1) a_(2)", "a_(1)-a_(2)"),
-    ("*Vertices 3 1\n*Matrix\n0 1\n*Partition x\n*Vertices 3\n1\n2\n2\n", "1 2 3", "1-3"),
-    (MATRIX + "integer general\n% x\n3 3 2\n1 2 0.5\n2 3 0", "1 2 3", "1-2"),
-    (MATRIX + "pattern general\n1 2 1\n1 1\n", "row_1 column_1 column_2", "row_1-column_1"),
-    ("# Nodes: 3 Edges: 2\n# FromNodeId\tToNodeId\n0\t1\n0\t2\n", "0 1 2", "0-1 0-2"),
-    ("% sym positive\n% 2 3 3\n1 2 2 3\n1 3 3 2\n", "1 2 3", "1-2 1-3"),
+    ("*Vertices 4\n*Arcs\n1 2 0.5\n*Edges\n2 3\n", "4", "1-2 2-3"),
+    ('% x\n*vertices 3\n1 "a b"\n2 c 0.1 0.2\n*Edgeslist\n1 2 3\n', None, "a_b-c a_b-3"),
+    ('*Vertices 2\n1 "a"\n2 "a"\n*Edges\n1 2\n', None, "a_(1)-a_(2)"),
+    ("*Vertices 3 1\n*Matrix\n0 1\n*Partition x\n*Vertices 3\n1\n2\n2\n", "2", "1-3"),
+    (MATRIX + "integer general\n% x\n3 3 2\n1 2 0.5\n2 3 0", "3", "1-2"),
+    (MATRIX + "pattern general\n1 2 1\n1 1\n", "column 2", "row_1-column_1"),
+    ("# Nodes: 3 Edges: 2\n# FromNodeId\tToNodeId\n0\t1\n0\t2\n", None, "0-1 0-2"),
+    ("% sym positive\n% 2 3 3\n1 2 2 3\n1 3 3 2\n", None, "1-2 1-3"),
 ]
 
 
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize(("contents", "nodes", "edges"), STANDARD, ids=range(len(STANDARD)))
-def test_standard_formats_as_other_programs_write_them(save, contents, nodes, edges):
+@pytest.mark.parametrize(("contents", "alone", "edges"), STANDARD, ids=range(len(STANDARD)))
+def test_standard_formats_as_other_programs_write_them(save, contents, alone, edges):
+    """An underscore in `edges` stands for a space. `alone` is a node without a neighbour."""
     for data in (contents, gzip.compress(contents.replace("\n", "\r\n").encode("utf-16"))):
-        graph = read_graph_file(save(data))
-        names = {node: node.replace(" ", "_") for node in graph.nodes}
-        assert list(names.values()) == nodes.split()
-        assert links([(names[one], names[other]) for one, other in graph.edges]) == pairs(edges)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            found = links_in(save(data))
+        assert found == links(edge.replace("_", " ").split("-") for edge in edges.split())
+        if alone is None:
+            assert caught == []
+        else:
+            [warning] = caught
+            assert f"1 node has no neighbour and is dropped: '{alone}'" in str(warning.message)
 
 
 def test_what_scipy_writes_is_read(tmp_path):
     from_one = links([(one + 1, other + 1) for one, other in KARATE.edges])
     for matrix in (nx.to_scipy_sparse_array(KARATE), nx.to_numpy_array(KARATE)):
         scipy.io.mmwrite(tmp_path / "a.mtx", matrix)
-        assert links(read_graph_file(tmp_path / "a.mtx").edges) == from_one
+        assert links_in(tmp_path / "a.mtx") == from_one
 
 
 def tar_archive():
@@ -257,14 +281,14 @@ REFUSED = [
 @pytest.mark.parametrize(("contents", "cause"), REFUSED, ids=range(len(REFUSED)))
 def test_a_damaged_or_oversized_file_is_refused(save, contents, cause):
     with pytest.raises(InputError, match=cause):
-        read_graph_file(save(contents))
+        read(save(contents))
 
 
 def test_the_limit_on_bytes_holds_after_unpacking(save, monkeypatch):
-    monkeypatch.setattr(text, "MAX_BYTES", 4000)
-    assert len(read_graph_file(save(gzip.compress(b"1 2\n" * 1000))).edges) == 1000
+    monkeypatch.setattr("crsim.model.graph_files.text.MAX_BYTES", 4000)
+    assert links_in(save(gzip.compress(b"1 2\n" * 999 + b"2 3\n"))) == pairs("1-2 2-3")
     with pytest.raises(InputError, match="at most 4,000 bytes"):
-        read_graph_file(save(gzip.compress(b"1 2\n" * 1001)))
+        read(save(gzip.compress(b"1 2\n" * 1001)))
 
 
 # Which columns hold the nodes
@@ -284,11 +308,12 @@ def contacts(first_node):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("first_node", [1, 1100])
 @pytest.mark.parametrize("separator", ["\t", " "])
-def test_a_contact_list_has_its_time_first(save, first_node, separator):
+def test_a_contact_list_has_its_time_first(save, account_of, first_node, separator):
     rows = contacts(first_node)
-    graph = read_graph_file(save(table(rows, separator)))
-    assert links(graph.edges) == links([row[1:3] for row in rows])
-    assert (graph.how, graph.ignored) == ("columns 2 and 3", ["columns 1, 4 and 5"])
+    path = save(table(rows, separator))
+    assert links_in(path) == links([row[1:3] for row in rows])
+    account = r"read from columns 2 and 3. Dropped: \d+ repeated edges, columns 1, 4 and 5.\n"
+    assert re.search(account, account_of(path))
 
 
 SHARE_LITTLE = {
@@ -304,10 +329,12 @@ SHARE_LITTLE = {
 @pytest.mark.parametrize("edges", SHARE_LITTLE.values(), ids=SHARE_LITTLE)
 def test_weights_that_look_like_nodes_do_not_displace_columns_that_share_little(save, edges):
     rng = random.Random(2)
+    assert links_in(save(table(edges))) == links(edges)
+    right = read(save(table(edges))).to_dict()
     for heaviest in [1, 5, len(edges)] * 10:
         rows = [(*edge, rng.randint(1, heaviest)) for edge in edges]
-        for contents in (table(edges), table(rows, " "), "who,whom,n\n" + table(rows)):
-            assert links(read_graph_file(save(contents)).edges) == links(edges), contents
+        for contents in (table(rows, " "), "who,whom,n\n" + table(rows)):
+            assert read(save(contents)).to_dict() == right, contents
 
 
 CLEAR = {
@@ -327,7 +354,7 @@ CLEAR = {
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("contents", "right"), CLEAR.items(), ids=range(len(CLEAR)))
 def test_a_clear_table_is_read(save, contents, right):
-    assert links(read_graph_file(save(contents)).edges) == pairs(right)
+    assert links_in(save(contents)) == pairs(right)
 
 
 AMBIGUOUS = {
@@ -363,21 +390,22 @@ def test_weak_evidence_gives_a_warning_that_columns_ends(save):
 def test_a_list_of_neighbours_is_read_once_its_name_says_so(save):
     contents = "name,friend1,friend2\na,b,c\nb,c,d\nc,d\nd,a\n"
     with pytest.raises(InputError, match=r"name with \.adjlist, and write header = true"):
-        read_graph_file(save(contents))
-    graph = read_graph_file(save(contents, "friends.adjlist"), header=True)
-    assert links(graph.edges) == pairs("a-b a-c b-c b-d c-d d-a")
+        read(save(contents))
+    path = save(contents, "friends.adjlist")
+    assert links_in(path, header=True) == pairs("a-b a-c b-c b-d c-d d-a")
 
 
 def test_edges_that_look_like_a_matrix_are_read_once_their_columns_are_given(save):
     path = save("0,1,1\n1,0,2\n2,1,0\n")
     with pytest.raises(InputError, match=r"adjacency matrix.*columns = \[1, 2\]"):
-        read_graph_file(path)
-    assert links(read_graph_file(path, columns=[1, 2]).edges) == pairs("0-1 1-2")
+        read(path)
+    assert links_in(path, columns=[1, 2]) == pairs("0-1 1-2")
 
 
-def test_a_weight_of_zero_is_no_tie_only_where_every_pair_is_listed(save):
+def test_a_weight_of_zero_is_no_tie_only_where_every_pair_is_listed(save, account_of):
     with pytest.warns(UserWarning, match="2 pairs with a tie of 0 are dropped"):
-        assert "2 pairs with a tie of 0" in read_graph_file(FILES / "zero_ties.csv").ignored
+        read(FILES / "zero_ties.csv")
+    assert "2 pairs with a tie of 0" in account_of(FILES / "zero_ties.csv")
     with pytest.warns(UserWarning, match="If 0 means no tie, remove them"):
         assert size(save("a,b,1\nb,c,0\nc,d,1\nd,a,0\n")) == (4, 4)
 
@@ -385,14 +413,16 @@ def test_a_weight_of_zero_is_no_tie_only_where_every_pair_is_listed(save):
 # The options
 
 
-def test_columns_and_header_work_in_a_file_in_set_and_in_python(save):
+def test_columns_and_header_work_in_a_file_in_set_and_in_python(save, cli, tmp_path):
     path = save("Ties\nWho,from,to,Whom\na,1,2,b\nb,3,4,c\n", "ties.csv")
     right = Params(graph=nx.path_graph(3))
     assert Params(graph={"from": path, "columns": ("who", "whom")}) == right
     assert Params(graph={"from": path, "columns": np.array([4, 1]), "header": np.True_}) == right
 
-    typed = parse_value(f'{{from="{path}", columns=[Who, Whom], header=true}}')
-    assert single_params({"graph": typed}) == right
+    typed = f'graph={{from="{path}", columns=[Who, Whom], header=true}}'
+    briefly = ["--runs", 1, "--generations", 1, "--in-process"]
+    assert cli("run", "standard", "--set", typed, *briefly, "--out", tmp_path / "out").code == 0
+    assert crsim.load(tmp_path / "out").setting().params == right
     file = save('[model]\ngraph = { from = "ties.csv", columns = [1, 4] }\n', "study.toml")
     [setting] = crsim.Experiment.load(file).settings
     assert setting.params == right
@@ -414,9 +444,9 @@ def test_columns_and_header_work_in_a_file_in_set_and_in_python(save):
 )
 def test_bad_options(options, cause):
     with pytest.raises(InputError, match=cause):
-        read_graph_file(FILES / "from_to_years.csv", **options)
+        read(FILES / "from_to_years.csv", **options)
 
 
 def test_a_standard_format_takes_no_options():
     with pytest.raises(InputError, match="GML and no table"):
-        read_graph_file(FILES / "newman_creator.gml", header=True)
+        read(FILES / "newman_creator.gml", header=True)

@@ -1,6 +1,5 @@
 """Named graphs, networkx's, and lists of edges as people save them."""
 
-import itertools
 import pickle
 
 import networkx as nx
@@ -9,17 +8,21 @@ import pytest
 
 import crsim
 from crsim import InputError, Params
-from crsim.model import graph
-from crsim.model.graph import edge_count, lattice_side, neighbours
 
 EDGES = [(1, 2), (2, 3), (3, 10), (10, 1), (2, 10), (10, 25)]
 NAMES = {1: "Ann", 2: "Bob", 3: "Cé", 10: "Dan", 25: "Eve"}
 CLEAN = Params(graph=nx.Graph(EDGES))
 
 
+def round_robin(params):
+    """One iteration in which everybody plays each of its neighbours."""
+    once = params.replace(matching="round-robin", iterations=1)
+    return crsim.tournament(["grim"] * params.players, once)
+
+
 def lists(params):
-    starts, seats = neighbours(params)
-    return [seats[a:b].tolist() for a, b in itertools.pairwise(starts)]
+    """The neighbours of each seat."""
+    return [np.flatnonzero(games).tolist() for games in round_robin(params).games]
 
 
 def lines(form, names=None, edges=EDGES):
@@ -45,9 +48,10 @@ def test_named_graphs_are_those_of_networkx():
     ):
         params = Params(graph=name, players=16)
         assert lists(params) == lists(Params(graph=known))
-        assert edge_count(params) == edge_count(Params(graph=known)) == len(known.edges)
-        assert lattice_side(params) == (4 if "lattice" in name else None)
-    assert neighbours(Params()) is None
+        assert sum(map(len, lists(params))) == 2 * len(known.edges)
+        grids = [image.get_size() for image in crsim.draw_seats(round_robin(params)).images]
+        assert grids == ([(4, 4)] if "lattice" in name else [])
+    assert lists(Params(players=3)) == [[1, 2], [0, 2], [0, 1]]
     assert Params(graph=" Ring 2") == Params(graph="ring")
 
 
@@ -150,10 +154,10 @@ def test_a_slip_in_a_name_gets_a_warning(read):
 
 def test_the_largest_graphs_and_the_smallest_that_are_too_large(read, monkeypatch):
     assert read("".join(f"{n},{n + 1}\n" for n in range(9_999))).players == 10_000
-    assert edge_count(Params(graph="ring 200", players=10_000)) == graph.MAX_EDGES
+    assert Params(graph="ring 200", players=10_000).graph == "ring 200"  # a million edges
     with pytest.raises(InputError, match="at most 1,000,000 edges"):
         Params(graph="ring 202", players=9_901)
-    monkeypatch.setattr(graph, "MAX_EDGES", len(EDGES))
+    monkeypatch.setattr("crsim.model.graph.MAX_EDGES", len(EDGES))
     assert Params(graph=nx.Graph(EDGES)) == CLEAN
     with pytest.raises(InputError, match="at most 6 edges"):
         Params(graph=nx.Graph([*EDGES, (1, 3)]))
@@ -192,4 +196,4 @@ def test_nodes_without_a_neighbour_do_not_count_against_the_limit():
     with pytest.warns(UserWarning, match="69,997 nodes have no neighbour"):
         params = Params(graph=network)
     assert params.graph.node_names == ("3", "65540", "69999")
-    assert edge_count(params) == 2
+    assert lists(params) == [[1, 2], [0], [0]]

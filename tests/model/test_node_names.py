@@ -8,8 +8,6 @@ import pytest
 
 import crsim
 from crsim import InputError, Params
-from crsim.model.graph import graph_lines, node_names
-from crsim.model.where import select_settings
 
 PATH = "1,2\n2,3\n3,10\n"
 SAME_PATH = "5,6\n6,7\n7,8\n"
@@ -28,6 +26,10 @@ def saved(tmp_path):
 
 def settings_of(*blocks):
     return crsim.Experiment.from_dict({"sweep": list(blocks)}).settings
+
+
+def node_names(params):
+    return tuple(params.to_dict()["graph"].get("node_names", ()))
 
 
 def test_names_survive_every_copy_and_are_no_part_of_the_id(saved):
@@ -64,25 +66,29 @@ def test_any_node_of_networkx_has_a_name_of_its_own():
     assert node_names(Params(graph=nx.grid_2d_graph(2, 1))) == ("(0, 0)", "(1, 0)")
     assert node_names(Params(graph=nx.Graph([(1, "1")]))) == ("1", "'1'")
     assert node_names(Params(graph=nx.Graph([("a", "\ud800")]))) == ("a", r"\ud800")
-    assert node_names(Params(graph="ring")) == ()
+    on_a_ring = crsim.tournament(["grim"] * 4, Params(graph="ring", players=4))
+    assert "node" not in on_a_ring.events().columns
 
 
-def test_nodes_without_a_neighbour_are_dropped_and_counted():
+def test_nodes_without_a_neighbour_are_dropped_and_counted(tmp_path, capsys):
     given = nx.MultiDiGraph([(9, 10), (10, 9), (9, 10), (10, 11, {"weight": 2}), ("x", "x")])
     given.add_node("y")
     with pytest.warns(UserWarning, match="graph: ") as caught:
         params = Params(graph=given)
     assert "2 nodes have no neighbour and are dropped" in str(caught[-1].message)
     assert node_names(params) == ("9", "10", "11")  # in the order of numbers, without x and y
-    assert graph_lines([params]) == [
+    size = {"runs": 1, "generations": 1, "in_process": True}
+    crsim.run("standard", set={"graph": params.graph}, out=tmp_path, **size)
+    assert (
         f"{params.graph}: 3 nodes and 2 edges, read from networkx. Dropped: 1 loop, "
         "2 repeated or reversed edges, 2 nodes without a neighbour, weights, directions."
-    ]
+    ) in capsys.readouterr().err.splitlines()
 
 
-def test_a_graph_is_chosen_by_any_of_its_names(saved):
+def test_a_graph_is_chosen_by_any_of_its_names(saved, stored):
     path, star = saved("Path.csv", PATH), saved("star.csv", STAR)
-    settings = settings_of({"graph": [path, star]}, {"graph": "ring"})
+    results = stored(runs=1, generations=1, sweep=[{"graph": [path, star]}, {"graph": "ring"}])
+    settings = results.settings
     graph = settings[0].params.graph
     old_spelling = f"graph {graph.digest[:8]}"
     for name in (
@@ -93,19 +99,21 @@ def test_a_graph_is_chosen_by_any_of_its_names(saved):
         path,
         nx.path_graph(4),
     ):
-        assert select_settings("it", settings, {"graph": name}) == [settings[0]]
-    assert select_settings("it", settings, {"graph": "Ring 2"}) == [settings[2]]
+        assert results.setting(graph=name) == settings[0]
+    assert results.setting(graph="Ring 2") == settings[2]
     assert Params(graph=old_spelling).graph == graph
     with pytest.raises(InputError, match=r"(?s)no setting with graph=stra.csv.*star.csv \("):
-        select_settings("it", settings, {"graph": "stra.csv"})
+        results.setting(graph="stra.csv")
 
 
-def test_two_graphs_from_files_of_one_name_stay_apart(saved):
-    settings = settings_of({"graph": [saved("a/e.csv", PATH), saved("b/e.csv", STAR)]})
-    for setting in settings:
-        assert select_settings("it", settings, {"graph": setting.to_dict()["graph"]}) == [setting]
+def test_two_graphs_from_files_of_one_name_stay_apart(saved, stored):
+    graphs = [saved("a/e.csv", PATH), saved("b/e.csv", STAR)]
+    results = stored(runs=1, generations=1, sweep={"graph": graphs})
+    assert len(results.settings) == 2
+    for setting in results.settings:
+        assert results.setting(graph=setting.to_dict()["graph"]) == setting
     with pytest.raises(InputError, match=r"2 graphs from files called e\.csv"):
-        select_settings("it", settings, {"graph": "e.csv"})
+        results.setting(graph="e.csv")
 
 
 @pytest.mark.parametrize("names", [["a"], ["a", 2], "ab"])

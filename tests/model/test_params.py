@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import pickle
+import re
 from pathlib import Path
 
 import networkx as nx
@@ -11,7 +12,6 @@ import pytest
 
 from crsim import InputError, Params
 from crsim.model.declarations import DECLARED, NUMBERS
-from crsim.model.games import game_name
 from crsim.model.params import resized
 
 PAGE = (Path(__file__).parents[2] / "docs" / "model.md").read_text(encoding="utf-8")
@@ -103,16 +103,18 @@ def test_a_resized_population_keeps_its_numbers():
 @pytest.mark.parametrize(
     ("sucker", "temptation", "game"),
     [
-        (0, 5, "prisoner's dilemma"),
-        *((1, t, "weak prisoner's dilemma") for t in (3.1, 5, 9)),
+        (0, 5, None),  # the paper's strict prisoner's dilemma goes without saying
+        *((1, t, "a weak prisoner's dilemma") for t in (3.1, 5, 9)),
         (2, 5, "snowdrift"),
-        (0, 2, "stag hunt"),
+        (0, 2, "a stag hunt"),
         (2, 2, "harmony"),
         *((s, t, "none of these") for s, t in [(0, 6), (1, 3), (0, 3), (4, 5)]),
     ],
 )
-def test_the_name_of_a_game(sucker, temptation, game):
-    assert game_name(Params(sucker=sucker, temptation=temptation)) == game
+def test_the_name_of_a_game(stored, cli, sucker, temptation, game):
+    results = stored(runs=1, generations=1, model={"sucker": sucker, "temptation": temptation})
+    named = re.findall(r"The game is (.*?)[.:]", cli("summary", results.path).out)
+    assert named == ([game] if game else [])
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from crsim import InputError, Machine
-from crsim.model.classics import CLASSICS
 
 quick = settings(derandomize=True, database=None, deadline=None, max_examples=60)
 moves = st.sampled_from("cd")
@@ -95,7 +94,11 @@ def test_classics_move_by_move(name, expected):
 
 
 def test_each_classic_is_known_by_its_own_name():
-    assert [Machine.classic(name).name for name in CLASSICS] == list(CLASSICS)
+    with pytest.raises(InputError) as refusal:
+        Machine.classic("unheard of")
+    classics = str(refusal.value).split("The classics are: ")[1].split(", ")
+    assert len(classics) >= 16
+    assert [Machine.classic(name).name for name in classics] == classics
     assert Machine.classic("Win-Stay, Lose-Shift").name == "Pavlov"
     assert Machine.classic("TitForTat").name == "tit for tat"
 

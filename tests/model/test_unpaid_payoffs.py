@@ -6,8 +6,6 @@ import warnings
 import pytest
 
 import crsim
-from crsim.model.doubts import doubts_about
-from crsim.model.plain.evolution import evolve
 
 # Frequent mutation keeps the parents unlike each other, so that it matters which one is drawn.
 SMALL = {"players": 6, "iterations": 5, "states": 2, "mutation": 0.3}
@@ -16,12 +14,15 @@ REFUSAL = ROUND_ROBIN | {"refusal": -5}
 WARNING = "nobody can receive"
 
 
-def doubts_of(model):
-    return doubts_about([crsim.Params.from_dict(SMALL | model)], "mine")
-
-
 def rows_of(model):
-    return list(evolve(crsim.Params.from_dict(SMALL | model), generations=80, seed=1, run=0))
+    params = crsim.Params.from_dict(SMALL | model)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return crsim.simulate(params, generations=80).to_dicts()
+
+
+def with_a_formula(*case):
+    """A case whose formula has to be compiled."""
+    return pytest.param(*case, marks=pytest.mark.slow)
 
 
 def remedied(model, doubt):
@@ -44,18 +45,18 @@ def remedied(model, doubt):
         {"matching": "pairs", "refusal": -5, "players": 7},
         {"matching": "pairs", "wallflower": -5},
         {"matching": "pairs", "tau": -5},
-        {"accept": "1", "refusal": -5},
-        {"accept": "1", "tau": -5},
+        with_a_formula({"accept": "1", "refusal": -5}),
+        with_a_formula({"accept": "1", "tau": -5}),
         {"omega": 1, "refusal": -5},
-        {"learn": "expected", "wallflower": -5},
+        with_a_formula({"learn": "expected", "wallflower": -5}),
         {"tau": -5},
         {"tau": -5, "evolve": "omega"},
         {"tau": 0.5, "refusal": -5},  # five iterations are too few to fall so low
     ],
     ids=str,
 )
-def test_the_warning_is_true_and_its_remedy_ends_it(model):
-    [doubt] = doubts_of(model)
+def test_the_warning_is_true_and_its_remedy_ends_it(doubts_of, model):
+    [doubt] = doubts_of(SMALL | model)
     assert WARNING in doubt
     rows = rows_of(model)
     if "refusal" in doubt:
@@ -64,7 +65,7 @@ def test_the_warning_is_true_and_its_remedy_ends_it(model):
         assert all(row["share_wallflower"] == 0 for row in rows)
 
     better = remedied(model, doubt)
-    assert doubts_of(better) == []
+    assert doubts_of(SMALL | better) == []
     fitness = [row["fitness_mean"] for row in rows]
     assert [row["fitness_mean"] for row in rows_of(better)] != fitness
 
@@ -81,8 +82,8 @@ def test_the_warning_is_true_and_its_remedy_ends_it(model):
     ],
     ids=str,
 )
-def test_there_is_no_such_warning_where_the_rows_are_the_same(model):
-    assert not any(WARNING in doubt for doubt in doubts_of(REFUSAL | model))
+def test_there_is_no_such_warning_where_the_rows_are_the_same(doubts_of, model):
+    assert not any(WARNING in doubt for doubt in doubts_of(SMALL | REFUSAL | model))
     assert rows_of(REFUSAL | model) == rows_of(ROUND_ROBIN | model)
 
 
@@ -91,19 +92,19 @@ def test_there_is_no_such_warning_where_the_rows_are_the_same(model):
     [
         ({"refusal": -5}, "share_refusal"),
         ({"refusal": -5, "tau": 0.5, "evolve": "tau"}, "share_refusal"),
-        ({"refusal": -5, "accept": "luck < 0.5"}, "share_refusal"),
+        with_a_formula({"refusal": -5, "accept": "luck < 0.5"}, "share_refusal"),
         ({"wallflower": -5, "matching": "pairs", "players": 7}, "share_wallflower"),
         ({"wallflower": -5, "matching": "pairs", "graph": "ring"}, "share_wallflower"),
     ],
     ids=str,
 )
-def test_a_payoff_that_is_received_gets_no_warning(model, share):
-    assert doubts_of(model) == []
+def test_a_payoff_that_is_received_gets_no_warning(doubts_of, model, share):
+    assert doubts_of(SMALL | model) == []
     assert any(row[share] for row in rows_of(model))
 
 
-def test_under_fermi_the_payoff_is_said_to_have_no_effect():
-    [doubt] = doubts_of(REFUSAL | {"reproduction": "fermi"})
+def test_under_fermi_the_payoff_is_said_to_have_no_effect(doubts_of):
+    [doubt] = doubts_of(SMALL | REFUSAL | {"reproduction": "fermi"})
     assert "refusal has no effect" in doubt
 
 

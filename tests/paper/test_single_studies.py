@@ -1,38 +1,33 @@
 """`crsim reproduce` and its claims, as far as they can be tested without running every study."""
 
+import re
+
 import pytest
 
-from crsim.experiment.files import bundled
 from crsim.paper.claims import CLAIMS
 from crsim.paper.claims.claim import judge
 from crsim.paper.report.figures import episode_panels
-from crsim.paper.reproduction import (
-    PLANNED_RUNS,
-    STUDIES,
-    sized_study,
-)
+from crsim.paper.reproduction import PLANNED_RUNS
 from crsim.paper.studies import Studies
 from crsim.store.reader import open_reader
 
 
-def test_every_study_is_bundled_and_has_its_planned_sample():
-    assert set(STUDIES) <= set(bundled())
+def test_every_study_is_bundled_and_has_its_planned_sample(cli, tmp_path):
+    settings_in = {each["name"]: each["settings"] for each in cli("list", "--json").json()}
+    plan = cli("reproduce", "--out", tmp_path, "--dry-run").out
     for name, runs in PLANNED_RUNS.items():
-        assert {setting.runs for setting in sized_study(name, None).settings} == {runs}
-
-
-def test_a_claim_of_theory_needs_no_folder(cli, tmp_path):
-    done = cli("reproduce", "--claim", "table-2", "--out", tmp_path / "new")
-    assert done.out.startswith("table-2: reproduced")
-    assert not (tmp_path / "new").exists()
+        total = runs * settings_in[name]
+        assert re.search(rf"^{name}: \d+ settings?, {total:,} runs", plan, re.MULTILINE)
 
 
 @pytest.mark.parametrize(
     ("name", "verdict"),
     [("theorem-1", "differs"), ("table-2", "reproduced"), ("d1-level", "reproduced")],
 )
-def test_claims_that_need_no_sample(name, verdict):
-    assert judge(CLAIMS[name], Studies({})).verdict == verdict
+def test_a_claim_of_theory_needs_no_folder(cli, tmp_path, name, verdict):
+    done = cli("reproduce", "--claim", name, "--out", tmp_path / "new")
+    assert done.out.startswith(f"{name}: {verdict}\n")
+    assert not (tmp_path / "new").exists()
 
 
 def test_a_verdict_follows_stored_runs(stored):
