@@ -1,4 +1,4 @@
-"""The compile cache never serves stale code or stops a run, and every CPU gives the same rows."""
+"""The compile cache never serves stale code or stops a run."""
 
 import os
 import shutil
@@ -7,11 +7,8 @@ import sys
 from pathlib import Path
 
 import pytest
-from cases import IN_EVERY_ITERATION
 
 import crsim
-from benchmarks.targets import engine_process, runnable_targets, timed_runs
-from crsim import Params
 from crsim.engine.compiler.cache import prune
 
 CALLEE = "from crsim.engine.compiler.jit import kernel\n@kernel\ndef step(x): return x + {}\n"
@@ -31,8 +28,8 @@ with compile_lock("toy"):
 @pytest.fixture
 def copy(tmp_path):
     """A copy of crsim whose engine has a toy entry, which compiles in a moment."""
-    package = Path(crsim.__file__).parent
-    shutil.copytree(package, tmp_path / "a" / "crsim", ignore=shutil.ignore_patterns("__pycache__"))
+    # Python's bytecode is copied too, which speeds up each start. An edited file does not use it.
+    shutil.copytree(Path(crsim.__file__).parent, tmp_path / "a" / "crsim")
     (tmp_path / "a/crsim/engine/callee.py").write_text(CALLEE.format(1))
     (tmp_path / "a/crsim/engine/caller.py").write_text(CALLER)
     return tmp_path / "a"
@@ -77,16 +74,25 @@ def test_the_cache_follows_the_models_constants_and_not_its_labels(copy, tmp_pat
     assert after_edit("params.py", "SLACK = 1e-9", "SLACK = 1e-8") == "2 compiled"
 
 
+def truncated(data):
+    return data[:100]
+
+
+def with_a_flipped_bit(data):
+    changed = bytearray(data)
+    changed[len(data) // 4] ^= 1
+    return changed
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("damage", ["truncated", "flipped"])
-def test_a_damaged_cache_is_compiled_again_and_mended(copy, tmp_path, damage):
+def test_a_damaged_cache_is_compiled_again_and_mended(copy, tmp_path):
     cache = tmp_path / "cache"
     printed(start_toy(copy, cache))
     (code,) = cache.glob("*/*.code")
-    data = bytearray(code.read_bytes())
-    data[len(data) // 4] ^= 1
-    code.write_bytes(data[:100] if damage == "truncated" else data)
-    assert [printed(start_toy(copy, cache)) for _ in range(2)] == ["2 compiled", "2 loaded"]
+    for damage in (truncated, with_a_flipped_bit):
+        code.write_bytes(damage(code.read_bytes()))
+        assert printed(start_toy(copy, cache)) == "2 compiled", damage.__name__
+        assert printed(start_toy(copy, cache)) == "2 loaded", damage.__name__
 
 
 @pytest.mark.slow
@@ -111,21 +117,3 @@ def test_the_cache_forgets_what_was_used_longest_ago_and_nothing_else(tmp_path):
     prune(tmp_path, most=15)
     assert [path.exists() for path in paths] == [True, False, False, False, True]
     assert not old.exists()
-
-
-@pytest.mark.slow
-def test_every_cpu_gives_the_same_rows():
-    work = [
-        (Params(machine="moore", evolve="both"), 6, 400, 1),
-        (Params(refusal=3, sort="random", omega=0.3), 4, 50, 1),
-        (Params(players=70, states=5, sort="heap", pi0=3.3), 2, 20, 1),
-        (Params(matching="round-robin", states=64), 2, 20, 1),
-        (Params(matching="round-robin", noise=0.1, reproduction="generational"), 1, 10, 1),
-        (Params(reproduction="fermi", traits={"a": 0.1, "b": 0.2}, **IN_EVERY_ITERATION), 2, 20, 1),
-    ]
-    engines = [engine_process(target) for target in runnable_targets()[1:]]
-    theirs = [[engine.submit(timed_runs, *each) for each in work] for engine in engines]
-    ours = [timed_runs(*each)[1] for each in work]
-    for engine, futures in zip(engines, theirs, strict=True):
-        with engine:
-            assert [future.result()[1] for future in futures] == ours

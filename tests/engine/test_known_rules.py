@@ -8,8 +8,6 @@ from cases import MEMORY_ONE
 
 import crsim
 from crsim import Machine, Params
-from crsim.engine.simulation import advance
-from crsim.model.statistics import STATISTICS
 
 # Extreme values are meant here.
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -17,13 +15,19 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 ROUND_ROBIN = Params(matching="round-robin", iterations=5, states=1, mutation=0)
 
 
-def takeovers(params, runs=20_000, generations=150):
-    """The share of runs that end with defectors alone. Every run must have ended."""
-    span = {"start": 0, "stop": generations, "every": generations}
-    table, _ = advance(params, seed=1, runs=range(runs), **span)
-    cooperators = table[STATISTICS.index("self_cooperators"), 1::2]  # each run has two rows
-    assert set(cooperators) == {0, params.players}
-    return np.mean(cooperators == 0)
+@pytest.fixture
+def takeovers(stored):
+    """`takeovers(params)` is the share of runs that end with defectors alone. All must end."""
+
+    def share(params, runs=20_000, generations=150):
+        results = stored(
+            runs=runs, generations=generations, every=generations, model=params.changes()
+        )
+        cooperators = results.stats().filter(generation=generations)["self_cooperators"]
+        assert set(cooperators) == {0, params.players}
+        return (cooperators == 0).mean()
+
+    return share
 
 
 def near(chance, runs=20_000):
@@ -45,14 +49,14 @@ def test_moves_flip_independently_at_the_rate_of_the_noise(matching):
     assert shares == pytest.approx([0.64, 0.16, 0.16, 0.04, 0, 0], abs=0.01)
 
 
-def test_one_defector_among_three_cooperators_in_a_moran_process():
+def test_one_defector_among_three_cooperators_in_a_moran_process(takeovers):
     founders = {"always defect": 1, "always cooperate": 3}
     params = ROUND_ROBIN.replace(players=4, reproduction="moran", crossover=0, founders=founders)
     assert takeovers(params) == near(55 / 83)
 
 
 @pytest.mark.parametrize("selection", [0, 0.3])
-def test_one_defector_under_fermis_rule(selection):
+def test_one_defector_under_fermis_rule(takeovers, selection):
     params = ROUND_ROBIN.replace(players=3, reproduction="fermi", selection=selection)
     params = params.replace(founders={"always defect": 1, "always cooperate": 2})
     # One defector gets 5 against 1.5, and two get 3 against 0.
@@ -61,12 +65,29 @@ def test_one_defector_under_fermis_rule(selection):
 
 
 @pytest.mark.parametrize("rule", ["generational", "moran", "fermi"])
-def test_a_mutant_that_plays_like_the_residents_takes_over_once_in_n(rule):
-    params = ROUND_ROBIN.replace(players=4, reproduction=rule, crossover=0)
-    params = params.replace(founders={"always cooperate": 3, "tit for tat": 1})
-    first = advance(params, seed=1, runs=[0], start=0, stop=0)[1][0]
-    last = advance(params, seed=1, runs=range(8000), start=0, stop=200, every=200)[1]
-    assert np.mean((last == first[-1]).all(axis=(1, 2))) == near(1 / 4, 8000)
+def test_a_mutant_that_plays_like_the_residents_takes_over_once_in_n(stored, rule):
+    # A round-robin never asks for τ, so that gene only marks the descendants of the mutant.
+    founders = {"always cooperate with tau=0": 3, "tit for tat with tau=3": 1}
+    params = ROUND_ROBIN.replace(
+        players=4, reproduction=rule, crossover=0, evolve="tau", founders=founders
+    )
+    results = stored(runs=8000, generations=200, every=200, model=params.changes())
+    last = results.stats().filter(generation=200)
+    assert (last["tau_mean"] == 3).mean() == near(1 / 4, 8000)
+
+
+def test_one_cooperator_takes_over_a_ring_as_theory_says(takeovers):
+    game = {"reward": 1.7, "sucker": 0.7, "temptation": 1.9, "punishment": 0.9}
+    params = ROUND_ROBIN.replace(
+        players=8,
+        graph="ring",
+        reproduction="death-birth",
+        crossover=0,
+        founders={"always cooperate": 1, "always defect": 7},
+        **game,
+    )
+    # Without selection it would be 0.125.
+    assert 1 - takeovers(params, generations=500) == near(0.157618)
 
 
 def memory_one(strategies, **changes):

@@ -17,7 +17,6 @@ from crsim.engine import open_ledgers, simulation
 from crsim.engine.cost import generation_seconds, generations_per_call, setup_seconds
 from crsim.engine.shortcuts import RULES_WITH_KEPT_COUNTS, keeps_counts
 from crsim.engine.simulation import advance
-from crsim.errors import FormulaError
 from crsim.model.declarations import CHOICES
 from crsim.model.founders import Population
 from crsim.model.params import genome_layout
@@ -143,7 +142,7 @@ def test_a_formula_fails_a_run_of_steps_only_in_a_match_that_takes_place():
     rule = FORMULA | {"traits": FORMULA["traits"] | {"gap": 0}}
     params = Params(players=3, reproduction="moran", crossover=0, mutation=0, **ROUND_ROBIN, **rule)
     assert_equals_plain(params, 1)
-    with pytest.raises(FormulaError, match="cooperate"):
+    with pytest.raises(crsim.CrsimError, match=r'cooperate = ".*" gives'):
         crsim.simulate(params, generations=50)
 
 
@@ -182,22 +181,6 @@ def test_founders_keep_their_own_genes():
     params = Params(players=4, evolve="tau", founders={"grim with tau=2.25": 4}, iterations=5)
     assert crsim.simulate(params, generations=1)["tau_mean"][0] == pytest.approx(2.25, abs=3e-5)
     assert_equals_plain(params, 3)
-
-
-def test_one_cooperator_takes_over_a_ring_as_theory_says():
-    params = Params(
-        players=8,
-        graph="ring",
-        reproduction="death-birth",
-        founders={"always cooperate": 1, "always defect": 7},
-        **dict(zip(PAYOFFS, (1.7, 0.7, 1.9, 0.9), strict=True)),
-        **ROUND_ROBIN | {"states": 1, "mutation": 0, "crossover": 0},
-    )
-    last = advance(params, seed=1, runs=range(20_000), start=0, stop=500, every=500)[1]
-    defectors = np.count_nonzero(last[..., 0], axis=1)
-    assert set(defectors) == {0, 8}
-    # Four standard errors. Without selection it would be 0.125.
-    assert (defectors == 0).mean() == pytest.approx(0.157618, abs=0.0103)
 
 
 def test_simulate_names_the_cause_when_its_table_cannot_fit():
