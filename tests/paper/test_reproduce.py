@@ -10,9 +10,9 @@ from collections import Counter
 import numpy as np
 import pytest
 from figure_text import text_faults
+from support import run_command
 
 import crsim
-from crsim.cli.app import main
 from crsim.figures.style import new_figure
 from crsim.paper.claims import CLAIMS
 from crsim.paper.claims.claim import Finding, judge
@@ -35,9 +35,7 @@ pytestmark = pytest.mark.slow  # every test here needs the whole reproduction
 @pytest.fixture(scope="module")
 def root(tmp_path_factory):
     out = tmp_path_factory.mktemp("paper")
-    with pytest.raises(SystemExit) as stop:
-        main(["reproduce", "--runs", "2", "--in-process", "--out", str(out)])
-    assert not stop.value.code
+    assert run_command("reproduce", "--runs", 2, "--in-process", "--out", out) == 0
     return out
 
 
