@@ -38,7 +38,12 @@ def printed_tables(cli, capsys, *options):
     """Runs the page's commands and then its script."""
     for line in re.findall(r"^crsim (run .*)", PAGE, re.MULTILINE):
         done = cli(*shlex.split(line), *options)
-        assert (done.code, "warning" in done.err.lower()) == (0, False), done.err
+        assert done.code == 0, done.err
+        for printed in done.err.splitlines():
+            if "warning" in printed.lower():
+                # beyond-neighbours gives its rules different lengths, and compares within a rule.
+                assert "beyond-neighbours" in line
+                assert printed.startswith("Warning: The settings differ in")
     runpy.run_path(str(DOCS / "beyond.py"), run_name="__main__")
     return capsys.readouterr().out.strip().split("\n\n")
 

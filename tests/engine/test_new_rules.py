@@ -71,9 +71,9 @@ def test_a_matching_without_a_compiled_function_is_an_error(monkeypatch):
 
 @pytest.mark.parametrize("changes", [{}, {"matching": "round-robin", "reproduction": "moran"}])
 def test_a_statistic_that_is_declared_but_not_computed_is_an_error(monkeypatch, changes):
-    monkeypatch.setattr(statistics, "STATISTICS", (*statistics.STATISTICS, "fitness_median"))
+    monkeypatch.setattr(statistics, "STATISTICS", (*statistics.STATISTICS, "not_a_statistic"))
     params = Params(**SMALL, **changes)
-    with pytest.raises(NotImplementedError, match=r"fitness_median .*plain/evolution.py"):
+    with pytest.raises(NotImplementedError, match=r"not_a_statistic .*plain/evolution.py"):
         next(evolve(params, generations=1, seed=1, run=0))
-    with pytest.raises(NotImplementedError, match=r"fitness_median .*engine/census.py"):
+    with pytest.raises(NotImplementedError, match=r"not_a_statistic .*engine/census.py"):
         crsim.simulate(params, generations=2)

@@ -184,7 +184,7 @@ def test_founders_keep_their_own_genes():
 
 
 def test_simulate_names_the_cause_when_its_table_cannot_fit():
-    with pytest.raises(crsim.InputError, match=r"136,000.0 GB.*larger `every`"):
+    with pytest.raises(crsim.InputError, match=r"takes [\d,]+\.0 GB.*larger `every`"):
         crsim.simulate(generations=10**12)
     with pytest.raises(crsim.InputError, match="every"):
         crsim.simulate(generations=10, every=0)

@@ -4,8 +4,10 @@ import base64
 import dataclasses
 import json
 import pickle
+from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 
 import crsim
@@ -146,7 +148,9 @@ def test_traits_are_genes_in_alphabetical_order_after_tau_and_omega(first_player
 
 
 def test_a_trait_shadows_nothing():
-    statistics = crsim.simulate(generations=1).columns
+    """These are the first release's names. A later one must leave its name to a user's trait."""
+    first_release = Path(__file__).parents[1] / "store" / "format_1"
+    statistics = pl.read_parquet(first_release / "stats" / "*.parquet").columns
     others = ["tau", "games", "exp", "if", "partner_x", "run", "fitness", "Tag", "$a$"]
     for name in statistics + others:
         with pytest.raises(InputError, match="a trait cannot be called"):
