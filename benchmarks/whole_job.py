@@ -191,20 +191,31 @@ def large() -> None:
     print(table)
 
 
+# On Linux, a process starts with its parent's peak of memory. So a small Python stands between this
+# large one and the command, and prints the command's peak in kB as its last line.
+_PRINT_PEAK = """
+import resource, subprocess, sys
+code = subprocess.call(sys.argv[1:])
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(code)
+"""
+
+
 def run_capped(folder: str, *arguments: str) -> tuple[float, float, str]:
     """The seconds, the peak memory in MB and the output of a command."""
+    command = [sys.executable, "-m", "crsim", *arguments]
     start = time.perf_counter()
-    with subprocess.Popen(
-        [sys.executable, "-m", "crsim", *arguments],
+    done = subprocess.run(
+        [sys.executable, "-c", _PRINT_PEAK, *command],
         cwd=folder,
         env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])},
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (4 * 10**9,) * 2),
-    ) as process:
-        printed = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"crsim {' '.join(arguments)} failed:\n{printed}")
-    return time.perf_counter() - start, usage.ru_maxrss / 1e3, printed
+    )
+    seconds = time.perf_counter() - start
+    if done.returncode:
+        raise SystemExit(f"crsim {' '.join(arguments)} failed:\n{done.stdout}")
+    *printed, peak = done.stdout.splitlines()
+    return seconds, int(peak) / 1e3, "\n".join(printed)
