@@ -236,7 +236,9 @@ class Dispatcher:
         attempt = self._attempts.get(heartbeat.number)
         if node:
             self._nodes.hear_from(node)
-        if node and attempt:
+        else:  # heartbeats are read before the nodes are listed, so this one has left since
+            node = self._nodes.departed(heartbeat.node_id)
+        if attempt:
             self._note_start(attempt, node)
             attempt.has_finished |= heartbeat.has_finished
             attempt.last_sign = self._now

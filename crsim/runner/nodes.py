@@ -68,12 +68,18 @@ class Nodes:
         self._display = display
         self._numbers = numbers
         self._by_id: dict[str, Node] = {}
+        self._departed: dict[str, Node] = {}  # by id
         self._probed: dict[int, Node] = {}  # by the number of the probe
         self._has_begun = False  # some node has done some work
         self._last_hope = 0.0
 
     def get(self, node_id: str) -> Node | None:
         return self._by_id.get(node_id)
+
+    def departed(self, node_id: str) -> Node:
+        """A node that Ray lists no more. It may even have come and gone between two reports."""
+        never_listed = Node(node_id, "a new node", cores=0, is_leaving=True)
+        return self._departed.get(node_id, never_listed)
 
     def healthy(self) -> list[Node]:
         return [node for node in self._by_id.values() if node.is_healthy]
@@ -99,7 +105,7 @@ class Nodes:
             self._display.log(f"{node.name} has left")
             node.is_leaving = True
             self._cancel_probes(node, keep=0)
-            del self._by_id[node.id]
+            self._departed[node.id] = self._by_id.pop(node.id)
 
     # Silence
 

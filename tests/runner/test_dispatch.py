@@ -96,6 +96,22 @@ def test_a_silent_node_is_named_and_is_used_again_once_it_answers():
     assert ray.now < 70
 
 
+@pytest.mark.parametrize(("joins", "name"), [(1, "brief"), (1.5, "a new node")])
+def test_a_task_whose_node_leaves_before_its_first_heartbeat_is_read_counts_as_repeated(
+    joins, name
+):
+    """The driver gets reports at whole seconds. The second node is in none of them."""
+    ray = SimulatedRay(seconds=lambda _: 5)
+    brief = Machine("brief", 1)
+    ray.at(joins, lambda: ray.add(brief))
+    ray.at(2, lambda: ray.terminate(brief, noticed_after=0))
+    ray.at(3, lambda: ray.add(Machine("later", 1)))
+    outcome = work(ray, 1, least_queue=64)
+    assert ray.started[0] == 2
+    assert f"1 task went with {name}" in outcome.logged()
+    assert outcome.display.count_repeated.call_count == 1
+
+
 def test_a_stopped_worker_gives_up_the_only_cpu():
     ray = SimulatedRay(only := Machine("only", 1), seconds=lambda _: 2)
     ray.at(4, lambda: [setattr(each, "is_stopped", True) for each in only.running.values()])
