@@ -16,6 +16,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from crsim.errors import InputError
+from crsim.model.formulas.evaluate import COMPARISONS
 from crsim.model.formulas.names import OF_THE_MOMENT, OF_THE_PAIR, ONLY_IN
 from crsim.model.formulas.syntax import check_names, parse
 from crsim.model.formulas.tree import Tree, names_in
@@ -153,14 +154,6 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sqrt": lambda number: _DECIMALS.sqrt(_as_decimal(number)),
     "exp": lambda number: _DECIMALS.exp(_as_decimal(number)),
 }
-_COMPARISONS = {
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-    "==": operator.eq,
-    "!=": operator.ne,
-}
 
 
 def _evaluate(tree: Tree, value_of: ValueOf) -> Fraction:
@@ -181,7 +174,7 @@ def _evaluate(tree: Tree, value_of: ValueOf) -> Fraction:
     numbers = [_evaluate(operand, value_of) for operand in operands]
     if operation == "compare":  # a chain, such as 0 < noise < 1
         links = zip(signs, pairwise(numbers), strict=True)
-        holds = all(_COMPARISONS[sign](left, right) for sign, (left, right) in links)
+        holds = all(COMPARISONS[sign](left, right) for sign, (left, right) in links)
         return Fraction(1 if holds else 0)
     result = Fraction(_FUNCTIONS[operation](*numbers))
     if result.numerator.bit_length() + result.denominator.bit_length() > _MOST_BITS:
