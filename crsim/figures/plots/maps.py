@@ -325,14 +325,16 @@ def _draw_numbers(
             continue
         lowest = min(numbers.values())
         highest = max(numbers.values())
+        ends_of_scale = limits or (lowest, highest)
+        are_close = 0 < highest - lowest < 0.1  # so that two decimals would hide the differences
         mesh = colour_cells(
             ax,
             axes.by_cell(grid, numbers),
             columns=len(axes.x_values),
             rows=len(axes.y_values),
-            norm=Normalize(*limits) if limits else Normalize(lowest, highest),
+            norm=Normalize(*ends_of_scale),
             colour_map="viridis" if colour is None else ramp(colour),
-            decimals=3 if 0 < highest - lowest < 0.1 else 2,
+            decimals=3 if are_close else 2,
             with_text=axes.has_room_for_text and not has_games,
         )
     return mesh, without_games
