@@ -132,5 +132,24 @@ class LoopbackCluster:
         return len(living) - 1
 
 
+@contextmanager
+def head_for_clients(folder):
+    """A cluster without workers, whose `client` is its ray:// address."""
+    cluster = LoopbackCluster(folder)
+    try:
+        port = free_port()
+        cluster.add(num_cpus=0, include_dashboard=False, ray_client_server_port=port)
+        cluster.client = f"ray://127.0.0.1:{port}"
+        wait_for(lambda: _is_open(port))
+        yield cluster
+    finally:
+        cluster.nodes.shutdown()
+
+
+def _is_open(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 def raylet(node):
     return node.all_processes["raylet"][0].process.pid

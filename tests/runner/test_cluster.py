@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from loopback_cluster import LoopbackCluster, free_port
+from loopback_cluster import free_port, head_for_clients
 from support import Process, assert_true_rows, stored_rows, wait_for, with_faults
 
 import crsim
@@ -31,14 +31,8 @@ assert ray.get(ray.remote(lambda: 7).remote()) == 7
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    cluster = LoopbackCluster(tmp_path_factory.mktemp("cluster"))
-    try:
-        port = free_port()
-        cluster.add(num_cpus=0, include_dashboard=False, ray_client_server_port=port)
-        cluster.client = f"ray://127.0.0.1:{port}"
+    with head_for_clients(tmp_path_factory.mktemp("cluster")) as cluster:
         yield cluster
-    finally:
-        cluster.nodes.shutdown()
 
 
 @pytest.fixture

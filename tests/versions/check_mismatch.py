@@ -5,18 +5,17 @@ The variable DRIVERS lists the drivers' Pythons, as PATH lists folders.
 
 import os
 import platform
-import socket
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from support import Process, wait_for
+from support import Process
 
 from crsim.runner.ray import versions
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "runner"))
-from loopback_cluster import LoopbackCluster, free_port
+from loopback_cluster import head_for_clients
 
 DRIVERS = [python for python in os.environ["DRIVERS"].split(os.pathsep) if python != sys.executable]
 SHOW_VERSIONS = (
@@ -24,22 +23,10 @@ SHOW_VERSIONS = (
 )
 
 
-def is_open(port):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
-
-
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    cluster = LoopbackCluster(tmp_path_factory.mktemp("cluster"))
-    try:
-        port = free_port()
-        cluster.add(num_cpus=0, include_dashboard=False, ray_client_server_port=port)
-        cluster.client = f"ray://127.0.0.1:{port}"
-        wait_for(lambda: is_open(port))
+    with head_for_clients(tmp_path_factory.mktemp("cluster")) as cluster:
         yield cluster
-    finally:
-        cluster.nodes.shutdown()
 
 
 @pytest.mark.parametrize("way", ["address", "client"])
