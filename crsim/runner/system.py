@@ -16,7 +16,6 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from queue import SimpleQueue
 from types import FrameType
 from typing import Any, NamedTuple, NoReturn, TypeVar
 
@@ -38,7 +37,6 @@ _FEW_THREADS = 1000  # a limit that leaves fewer is named as a possible cause of
 _PATIENCE_SECONDS = 5.0
 
 _unfinished: set[Future[Any]] = set()  # the work that `in_background` has started
-_idle_threads: list[SimpleQueue[Callable[[], None]]] = []  # each is known by its inbox
 
 
 # CPUs and limits
@@ -182,35 +180,11 @@ def in_background(work: Callable[[], T]) -> Future[T]:
             future.set_exception(error)
 
     try:
-        _give_to_a_thread(attempt)
+        threading.Thread(target=attempt, daemon=True).start()
     except RuntimeError:
         future.cancel()
         raise CrsimError(f"cannot start a thread. {limits_in_force()}".strip()) from None
     return future
-
-
-def _give_to_a_thread(work: Callable[[], None]) -> None:
-    """On Windows, a thread is kept for later work, and never ends.
-
-    With a new thread for each task, Polars' library for Windows often crashed under Wine.
-    """
-    if sys.platform != "win32":
-        threading.Thread(target=work, daemon=True).start()
-        return
-    try:
-        inbox = _idle_threads.pop()
-    except IndexError:
-        inbox = SimpleQueue()
-        threading.Thread(target=_work_for_ever, args=[inbox], daemon=True).start()
-    inbox.put(work)
-
-
-def _work_for_ever(inbox: SimpleQueue[Callable[[], None]]) -> None:
-    while True:
-        work = inbox.get()
-        work()
-        del work  # or its result would stay in memory while this thread waits
-        _idle_threads.append(inbox)
 
 
 def exit_if_busy(code: int) -> None:

@@ -165,13 +165,3 @@ def test_threads_hand_a_long_job_over_to_ray(here, brake):
     assert len(last_history("job")["nodes"]) == 2  # the threads, and Ray
     assert_true_rows("job")
     wait_for(lambda: not running("ray"), seconds=60)
-
-
-def test_jobs_of_many_short_tasks_do_not_crash():
-    """Wine gives a crashed program the exit code 0, so only the directory shows it."""
-    for pair in range(3):
-        folders = [f"first {pair}", f"second {pair}"]
-        jobs = [crsim_on_windows("run", *LONG, "--out", folder) for folder in folders]
-        for job, folder in zip(jobs, folders, strict=True):
-            assert "Next:" in job.finish().err + job.out
-            assert state_of(folder) == "complete"

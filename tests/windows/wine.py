@@ -103,12 +103,17 @@ class Windows(subprocess.Popen):
         self.send_signal(signal.SIGINT)
 
     def finish(self, code=0, seconds=600):
-        """Wait for the end, and require this exit code."""
+        """Wait for the end, and require this exit code and no crash."""
+        assert not self.ends_in_a_crash(seconds), self.out + self.err
+        assert self.returncode == code, self.out + self.err
+        return self
+
+    def ends_in_a_crash(self, seconds=600):
+        """Wait for the end. Wine gives a crashed program the exit code 0, but says what it saw."""
         self.wait(seconds)
         for reader in self._readers:
             reader.join(1)  # a service that Wine started meanwhile may hold the pipe open
-        assert self.returncode == code, self.out + self.err
-        return self
+        return "wine: Unhandled" in self.err
 
     def __exit__(self, *error):
         self.kill()
