@@ -7,8 +7,8 @@ warning for each kind of doubt, which says how many settings it concerns.
 
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 from crsim.model.declarations import (
     ignored_parameters,
@@ -29,18 +29,18 @@ from crsim.model.params import (
     SLACK,
     Params,
     evolved_genes,
+    given_values,
     has_few_updates,
     individual_genes,
     own_formulas,
-    request_of,
     updates_per_player,
 )
+from crsim.model.rounding import rounding_doubts
 from crsim.model.setting import Setting
 from crsim.model.traits import constant_traits
-from crsim.model.values import intended_decimal, number_text
+from crsim.model.values import number_text
 from crsim.model.weights import paid_but_weightless, unpaid_but_weighing
 
-_MOST_NAMED = 4  # values in a warning about rounding
 _PAPERS_REWARD = 3
 _PAPERS_PUNISHMENT = 1
 # Formulas that give the paper's values in the paper's game, and that scale with any other game.
@@ -142,13 +142,6 @@ def warn_of_few_updates(params: Params, generations: int) -> None:
         warnings.warn(doubt.sentence(), stacklevel=3)
 
 
-def _given_values(params: Params) -> dict[str, Any]:
-    """The values that the user gave, with each trait under its own name."""
-    request = request_of(params)
-    parameters = {name: value for name, value in request.values.items() if name != "traits"}
-    return {**parameters, **request.traits}
-
-
 def _with_values(params: Params, names: Iterable[str]) -> str:
     """As in "pi0 = 1, tau = 1.6"."""
     return ", ".join(f"{name} = {number_text(getattr(params, name))}" for name in names)
@@ -224,18 +217,18 @@ def _are_controls(ignoring: Sequence[Params], name: str, all_params: Sequence[Pa
     A round-robin may well ignore a τ that the experiment's other settings need. But it is a mistake
     if no setting needs the value, or if settings that ignore it differ in nothing else.
     """
-    having_it = [params for params in all_params if name in _given_values(params)]
+    having_it = [params for params in all_params if name in given_values(params)]
     if len(ignoring) == len(having_it):
         return False
 
     def all_else(params: Params) -> frozenset[tuple[str, object]]:
-        given = _given_values(params)
+        given = given_values(params)
         given.pop(name, None)
         return frozenset(given.items())
 
     values_by_all_else = defaultdict(set)
     for params in all_params:
-        values_by_all_else[all_else(params)].add(_given_values(params).get(name))
+        values_by_all_else[all_else(params)].add(given_values(params).get(name))
     return all(len(values_by_all_else[all_else(params)]) == 1 for params in ignoring)
 
 
@@ -282,7 +275,7 @@ def _not_scaled_to_the_game(params: Params) -> Doubt | None:
     if not _players_learn(params) or _nobody_plays(params):
         return None
 
-    given = _given_values(params)
+    given = given_values(params)
     used = names_in_use(params)
     left_at_default = [name for name in _SCALED if name in used and name not in given]
     if tau_is_above_reward and _has_fixed_thresholds(params):
@@ -421,7 +414,7 @@ def _weakened_selection(params: Params, players: Sequence[Player] = ()) -> Doubt
     if "refusal" in unpaid:
         remedies.append("leave refusal out")
     if "wallflower" in unpaid:
-        follows_tau = "wallflower" not in _given_values(params)
+        follows_tau = "wallflower" not in given_values(params)
         if follows_tau:
             values += ", which follows tau"
         if follows_tau and not _uses_tau(params):
@@ -488,40 +481,3 @@ _CHECKS: tuple[Callable[[Params], Doubt | None], ...] = (
     _weakened_selection,
     _weightless_payoff,
 )
-
-
-def rounding_doubts(all_params: Iterable[Params]) -> list[str]:
-    """A warning for each parameter that has values just beside a short decimal.
-
-    `numpy.arange(0.7, 1.01, 0.1)` ends in 0.9999999999999999, and the model tells that from 1.
-    """
-    given: list[tuple[str, float]] = []
-    for params in all_params:
-        given.extend(_given_floats(params))
-    near_misses = defaultdict(list)
-    for name, value in dict.fromkeys(given):  # each only once, in the order given
-        if intended_decimal(value) != value:
-            near_misses[name].append(value)
-    return [_rounding_doubt(name, values) for name, values in near_misses.items()]
-
-
-def _given_floats(params: Params) -> Iterator[tuple[str, float]]:
-    """Every float that the user gave, with its name. The ends of a gene's range count too."""
-    for name, value in _given_values(params).items():
-        if isinstance(value, float):
-            yield name, value
-        elif isinstance(value, dict):
-            for end, number in value.items():
-                yield f"{name}: {end}", number
-
-
-def _rounding_doubt(name: str, values: list[float]) -> str:
-    # Whole numbers come first, because the model's special cases lie there.
-    values = sorted(values, key=lambda value: not intended_decimal(value).is_integer())
-    parts = [f"{value!r} is not {intended_decimal(value)!r}" for value in values[:_MOST_NAMED]]
-    if len(values) > _MOST_NAMED:
-        parts.append(f"and so on for {len(values) - _MOST_NAMED:,} more")
-    return (
-        f"{name} = {', '.join(parts)}. A value is used exactly as given, and so small a difference "
-        "can change the results. If it is unintended, round first, as with numpy.round(values, 6)."
-    )

@@ -216,6 +216,13 @@ def request_of(params: Params) -> Request:
     return params._request
 
 
+def given_values(params: Params) -> dict[str, Any]:
+    """The values that the user gave, with each trait under its own name."""
+    request = request_of(params)
+    parameters = {name: value for name, value in request.values.items() if name != "traits"}
+    return {**parameters, **request.traits}
+
+
 def off_default(params: Params) -> dict[str, Any]:
     """The values that are not at their default, as JSON holds them. Numbers are never formulas."""
     return {name: as_data(value) for name, value in params._off_default.items()}

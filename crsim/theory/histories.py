@@ -11,9 +11,9 @@ from fractions import Fraction
 from itertools import pairwise
 
 from crsim.errors import InputError
-from crsim.model.doubts import rounding_doubts
 from crsim.model.games import DILEMMA, game_name
 from crsim.model.params import Params, own_formulas
+from crsim.model.rounding import rounding_doubts
 
 PAYOFF_LETTERS = {
     "L": "sucker",
