@@ -87,7 +87,11 @@ def plot(
         _refuse_options_for_one_study(directory, conditions, statistic, strategies, width, kinds)
         sheets = paper_figures(load_studies(directory))
     else:
-        from crsim.figures.gallery import AWAITS_FINISHED_RUNS, awaits_finished_runs, choose_figures
+        from crsim.figures.gallery.choice import (
+            AWAITS_FINISHED_RUNS,
+            awaits_finished_runs,
+            choose_figures,
+        )
         from crsim.figures.plots.notes import short_list
         from crsim.store.reader import open_reader
 
@@ -138,7 +142,7 @@ def report(
         write_replication(load_studies(directory), directory, path)
         return
 
-    from crsim.figures.gallery import choose_figures
+    from crsim.figures.gallery.choice import choose_figures
     from crsim.figures.pages.experiment import experiment_report
     from crsim.runner.system import usable_cpus
     from crsim.store.reader import open_reader

@@ -4,7 +4,7 @@ Nothing here computes a result. The numbers come from `crsim.analysis`, and this
 
     plots/       the statistics of an experiment, such as `crsim.plot_mean`
     diagrams/    machines, networks, lattices and invasions, such as `crsim.draw_network`
-    gallery.py   chooses the plots that fit an experiment, for `crsim plot`
+    gallery/     chooses the plots that fit an experiment, for `crsim plot`
     pages/       self-contained HTML pages
 
 They share `style.py` (colours, fonts and files), `label_colours.py` (the colours of listed

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 import crsim
 from crsim.analysis.compare import compare
 from crsim.figures.diagrams.invasion import invasion_figure
-from crsim.figures.gallery import choose_figures
+from crsim.figures.gallery.choice import choose_figures
 from crsim.figures.plots.comparisons import differences_figure
 from crsim.results import checked_reader
 

@@ -10,7 +10,7 @@ from crsim.analysis import averages, notes, sweeps
 from crsim.analysis.plotted import listed_strategies
 from crsim.analysis.reached import as_far_as_reached, early_window_note, mark_early_rows
 from crsim.experiment.history import shown_command
-from crsim.figures.gallery import Gallery, shared_description
+from crsim.figures.gallery.choice import Gallery, shared_description
 from crsim.figures.pages.templating import fill_page, pictures, software
 from crsim.method.text import method_sections
 from crsim.model.labels import SYMBOLS, Labels, game_note, no_play_note

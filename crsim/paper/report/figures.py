@@ -23,7 +23,7 @@ from crsim.analysis.tournaments.network import network
 from crsim.analysis.tournaments.replay import replay
 from crsim.figures.diagrams.machine import draw_machine
 from crsim.figures.diagrams.network import draw_network
-from crsim.figures.gallery import RUN_COLOURS
+from crsim.figures.gallery.details import RUN_COLOURS
 from crsim.figures.layout import legend_below, own_figure, say_empty
 from crsim.figures.plots.comparisons import draw_regions
 from crsim.figures.plots.densities import draw_density, draw_joint_density
