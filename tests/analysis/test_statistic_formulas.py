@@ -11,7 +11,7 @@ import pytest
 from support import compute, run_command
 
 import crsim
-from crsim.figures.gallery import choose_figures
+from crsim.figures.gallery.choice import choose_figures
 from crsim.model.formulas.evaluate import evaluate
 from crsim.model.formulas.ranges import range_of
 from crsim.model.formulas.syntax import parse

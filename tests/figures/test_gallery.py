@@ -5,7 +5,7 @@ import pickle
 import pytest
 from matplotlib.text import Text
 
-from crsim.figures.gallery import choose_figures
+from crsim.figures.gallery.choice import choose_figures
 from crsim.figures.style import render
 from crsim.results import checked_reader
 

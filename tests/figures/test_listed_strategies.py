@@ -9,7 +9,7 @@ import pytest
 from matplotlib.colors import to_hex
 
 import crsim
-from crsim.figures.gallery import choose_figures
+from crsim.figures.gallery.choice import choose_figures
 from crsim.figures.style import BLUE, VERMILION
 from crsim.model.classics import CLASSICS
 from crsim.results import checked_reader
