@@ -128,7 +128,7 @@ def test_resume_extends_a_long_axis(tmp_path, cli):
     assert "401 settings" in cli("resume", tmp_path, "--set", longer, "--dry-run").out
 
 
-@not_on_windows("under Wine the job stops too, but says only that it cannot write")
+@not_on_windows("a directory cannot be deleted while its lock is open")
 def test_a_driver_stops_when_its_directory_is_made_anew(tmp_path, monkeypatch):
     out, settle = tmp_path / "out", Schedule.settle
 
