@@ -15,6 +15,12 @@ PAGE = (DOCS / "beyond.md").read_text("utf-8")
 RULES = ("noise", "reproduction", "threshold", "memory", "familiarity", "signal")
 STUDIES = [f"beyond-{name}" for name in RULES]
 PAPERS_RULES = {key: getattr(crsim.Params(), key) for key in ("accept", "appeal", "learn")}
+# The warnings that the page explains, each with the study that may give it.
+EXPLAINED = [
+    ("beyond-neighbours", "The settings differ in"),
+    ("beyond-neighbours", "very unequal numbers of updates"),
+    ("beyond-games", "the shift of negative payoffs"),
+]
 
 
 def payoffs(params):
@@ -41,9 +47,7 @@ def printed_tables(cli, capsys, *options):
         assert done.code == 0, done.err
         for printed in done.err.splitlines():
             if "warning" in printed.lower():
-                # beyond-neighbours gives its rules different lengths, and compares within a rule.
-                assert "beyond-neighbours" in line
-                assert printed.startswith("Warning: The settings differ in")
+                assert any(study in line and words in printed for study, words in EXPLAINED)
     runpy.run_path(str(DOCS / "beyond.py"), run_name="__main__")
     return capsys.readouterr().out.strip().split("\n\n")
 
