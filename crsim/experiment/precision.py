@@ -19,7 +19,7 @@ from crsim.errors import InputError
 from crsim.model.aim import Aim, checked_half_width, checked_max_runs
 from crsim.model.founders import Population
 from crsim.model.setting import Setting, describe, varying_fields
-from crsim.sizes import Size, stored_count, widened
+from crsim.sizes import Size, widened
 from crsim.terminal import counted
 
 if TYPE_CHECKING:
@@ -104,8 +104,9 @@ def _having_their_statistic(aimed: Sequence[Setting], everyone: Sequence[Setting
 
 
 def _require_rows_in_the_window(setting: Setting) -> None:
-    first_of_window = max(1, setting.generations // 2)
-    if stored_count(first_of_window - 1, setting.generations, setting.every) == 0:
+    from crsim.analysis.traces import last_half, rows_in
+
+    if rows_in(last_half(setting.generations), setting.every) == 0:
         raise InputError(
             f"--precision judges the last half of the {setting.generations:,} generations, but "
             f"with every = {setting.every:,} none of those is stored"

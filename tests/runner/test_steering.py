@@ -201,6 +201,7 @@ def test_the_aim_may_be_a_formula_that_only_some_settings_have(tmp_path):
         (["--max-runs", 50], "need it too"),
         (["--precision", 0.1, "--shard", "1/2"], "Merge the shards"),
         (["--precision", 0.1, "--generations", 10, "--every", 50], "none of those is stored"),
+        (["--precision", 0.1, "--generations", 3, "--every", 5], "none of those is stored"),
     ],
 )
 def test_a_bad_aim_is_refused_before_anything_is_written(tmp_path, cli, options, cause):
