@@ -26,14 +26,13 @@ from crsim.analysis.fixation import Chain, odds_against, resident_shares
 from crsim.analysis.intervals import t_quantile
 from crsim.analysis.mixtures import MAX_TOURNAMENTS, Mixtures, Pair, is_neutral, is_random
 from crsim.analysis.steps import LOG_CHANCE_OF_GAIN
-from crsim.analysis.tournaments.players import genes_of
 from crsim.engine.simulation import checked_params
 from crsim.errors import InputError
 from crsim.forks import require_working_polars
 from crsim.model.declarations import names_in_use, reproduction_of, updates_of
 from crsim.model.doubts import warn_of_doubts, warn_of_weakened_selection
 from crsim.model.founders import genes_text, read_strategy
-from crsim.model.genome import Player, as_player
+from crsim.model.genome import Player, as_player, genes_of
 from crsim.model.machine import MAX_STATES, Machine, fit_to_genome, machine_text
 from crsim.model.params import Params, evolved_genes, off_default, resized
 from crsim.model.reproduction import ELITE, MORAN

@@ -18,13 +18,12 @@ from crsim.analysis.intervals import Floats
 from crsim.analysis.pools import Deal, Dealer
 from crsim.analysis.standings import Counts, Side, cooperation_of, fitness_of
 from crsim.analysis.steps import step_chances
-from crsim.analysis.tournaments.players import genes_of
 from crsim.engine.recording import scores_in_runs
 from crsim.engine.simulation import generations_a_second
 from crsim.model.declarations import matching_of
 from crsim.model.formulas.names import PARTNER
 from crsim.model.formulas.syntax import names_of
-from crsim.model.genome import Player
+from crsim.model.genome import Player, genes_of
 from crsim.model.params import (
     Params,
     built_in_names,

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crsim.analysis.intervals import Floats
-from crsim.model.declarations import CONSTANTS, reproduction_of
+from crsim.model.declarations import constants_of, reproduction_of
 from crsim.model.formulas.arrays import evaluate_arrays
 from crsim.model.formulas.names import PARTNER
 from crsim.model.formulas.syntax import parse
-from crsim.model.genome import Player
+from crsim.model.genome import Player, genes_of
 from crsim.model.params import Params, own_selection_formulas, payoffs
 from crsim.model.selection import HIGHEST_WEIGHT, Standing, chance_to_adopt, weight_of
 from crsim.model.statistics import Outcome
@@ -64,7 +64,7 @@ def weights_of(side: Side, params: Params) -> Floats:
     """The formula `weight`, by [tournament, player]. The default is not shifted here."""
     if "weight" not in own_selection_formulas(params):
         return side.fitness
-    values = _constants(params) | _own_values(side, params)
+    values = constants_of(params) | _own_values(side, params)
     weights = _filled(params.weight, values, side.fitness.shape)
     is_usable = np.isfinite(weights)
     if reproduction_of(params).draws_parents_by_weight:
@@ -81,7 +81,7 @@ def chances_to_adopt(learners: Side, models: Side, params: Params) -> Floats:
     if "adopt" not in own_selection_formulas(params):
         return (models_weights[:, None, :] > learners_weights[:, :, None]).astype(float)
 
-    values = _constants(params)
+    values: dict[str, Any] = constants_of(params)
     for name, value in ({"weight": learners_weights} | _own_values(learners, params)).items():
         values[name] = value[:, :, None] if np.ndim(value) else value
     for name, value in ({"weight": models_weights} | _own_values(models, params)).items():
@@ -97,19 +97,13 @@ def chances_to_adopt(learners: Side, models: Side, params: Params) -> Floats:
     return chances.clip(0, 1, out=chances)
 
 
-def _constants(params: Params) -> dict[str, Any]:
-    return {name: getattr(params, name) for name in CONSTANTS}
-
-
 def _own_values(side: Side, params: Params) -> dict[str, Any]:
     """The traits come last, since a trait's name means the trait."""
     return {
         "fitness": side.fitness,
         "degree": params.players - 1,
         "cooperation": side.cooperation,
-        "tau": side.player.tau,
-        "omega": side.player.omega,
-        **side.player.traits,
+        **genes_of(side.player),
     }
 
 

@@ -31,6 +31,7 @@ from crsim.model.declarations import (
     shifts_weights,
     updates_of,
 )
+from crsim.model.genome import genes_of
 from crsim.model.graph import neighbours
 from crsim.model.machine import MAX_STATES
 from crsim.model.params import (
@@ -202,7 +203,7 @@ def _load_strategies(world: World, params: Params) -> None:
     rules["childs_mutation"] = 0.0 if is_learning else params.mutation
     rules["listed_genome"][:strategies, :words] = genomes
     for place, player in enumerate(genome.listed_players(params)):
-        own = {"tau": player.tau, "omega": player.omega, **player.traits}
+        own = genes_of(player)
         for gene, name in enumerate(gene_names(params)):
             rules["listed_gene"][gene, place] = own[name]
 

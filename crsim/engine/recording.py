@@ -21,7 +21,7 @@ from crsim.engine.memory import as_full_world, load_graph, new_world
 from crsim.engine.records import OUTCOMES, WORLD_TYPE, Array, Log, World, gene_names
 from crsim.engine.tournament import check_formulas, load_tournament, play_tournament
 from crsim.model.declarations import matching_of
-from crsim.model.genome import Player, encode
+from crsim.model.genome import Player, encode, genes_of
 from crsim.model.graph import edge_count, has_random_graph
 from crsim.model.machine import MAX_STATES
 from crsim.model.params import Params, first_step
@@ -177,7 +177,7 @@ def _world_with_players(params: Params, players: Sequence[Player], reused: bool)
     world = new_world(params, reused=reused, layout=layout)
     genomes = [_encode(player.machine, layout) for player in players]
     load_population(world, layout, np.array(genomes))
-    genes = [{"tau": player.tau, "omega": player.omega, **player.traits} for player in players]
+    genes = [genes_of(player) for player in players]
     for row, name in enumerate(gene_names(params)):
         world["pool"]["gene"][row, : len(players)] = [own[name] for own in genes]
     return world

@@ -18,7 +18,12 @@ from crsim.model.declarations import (
     shifts_weights,
     updates_of,
 )
-from crsim.model.formulas.names import DEFAULT_FORMULAS, MEANINGS, PARTNER, SELECTION_FORMULAS
+from crsim.model.formulas.names import (
+    ALL_FORMULAS,
+    MEANINGS,
+    PARTNER,
+    SELECTION_FORMULAS,
+)
 from crsim.model.formulas.syntax import names_of
 from crsim.model.founders import Population, read_strategy
 from crsim.model.games import SENTENCES, game_name
@@ -51,13 +56,13 @@ def _declared(name: str, case: Case) -> Statements:
     """The sentence that a parameter declares for its value, or for a formula of the user's own."""
     sentences = DECLARED[name].sentences
     value = getattr(case.params, name)
-    if name in DEFAULT_FORMULAS | SELECTION_FORMULAS:
+    if name in ALL_FORMULAS:
         value = "own" if _is_own(name, case) else "default"
     return _say(sentences[value]) if value in sentences else []
 
 
 def _is_own(formula: str, case: Case) -> bool:
-    return bool(getattr(case.params, formula) != (DEFAULT_FORMULAS | SELECTION_FORMULAS)[formula])
+    return bool(getattr(case.params, formula) != ALL_FORMULAS[formula])
 
 
 def _is_told_as_zero(name: str, case: Case) -> bool:
@@ -333,7 +338,7 @@ def glossary(cases: list[Case]) -> str:
     names: set[str] = set()
     formulas: set[str] = set()
     for case in cases:
-        for key in case.stated.intersection(DEFAULT_FORMULAS | SELECTION_FORMULAS):
+        for key in case.stated.intersection(ALL_FORMULAS):
             formula = getattr(case.params, key)
             formulas.add(formula)
             names.update(built_in_names(case.params, key))

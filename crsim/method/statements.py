@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from crsim.method.wording import Seed, any_of, as_code, is_listed_in_full, listed
 from crsim.model.declarations import DECLARED, NUMBERS, names_in_use, names_read_by_the_rules
-from crsim.model.formulas.names import DEFAULT_FORMULAS, SELECTION_FORMULAS
+from crsim.model.formulas.names import ALL_FORMULAS
 from crsim.model.params import Params
 from crsim.model.setting import Setting, varying_fields
 from crsim.terminal import counted
@@ -67,12 +67,8 @@ def _as_typed(name: str, value: Any) -> Hashable:
     """A number stays one. A formula is set off as code, and other text by quotes."""
     if not isinstance(value, str):
         return float(value) if isinstance(value, float) else int(value)
-    is_formula = name in NUMBERS or name not in DECLARED or _is_formula(name)
+    is_formula = name in NUMBERS or name not in DECLARED or name in ALL_FORMULAS
     return as_code(value) if is_formula else f'"{value}"'
-
-
-def _is_formula(name: str) -> bool:
-    return name in DEFAULT_FORMULAS or name in SELECTION_FORMULAS
 
 
 Teller = Callable[[Case], Sequence[Statement]]
@@ -141,7 +137,7 @@ def _value(name: str, statement: Statement, case: Case) -> Hashable:
         return statement.values[name]
     case.stated.add(name)
     value: Hashable = getattr(case.params, name)
-    return as_code(value) if _is_formula(name) else value
+    return as_code(value) if name in ALL_FORMULAS else value
 
 
 def _phrase(values: Collection[Hashable], noun: str | None) -> str:

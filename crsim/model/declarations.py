@@ -14,7 +14,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from crsim.errors import InputError
 from crsim.model.compound import FrozenDict
-from crsim.model.formulas.names import DEFAULT_FORMULAS, PARTNER, SELECTION_FORMULAS
+from crsim.model.formulas.names import ALL_FORMULAS, DEFAULT_FORMULAS, PARTNER, SELECTION_FORMULAS
 from crsim.model.formulas.syntax import names_of, normalise_formula, number_or_formula
 from crsim.model.founders import normalise_founders
 from crsim.model.graph import MAX_NODES, normalise_graph
@@ -468,6 +468,11 @@ def reproduction_of(params: Declared) -> Reproduction:
     return REPRODUCTIONS[params.reproduction]
 
 
+def constants_of(params: Declared) -> dict[str, float]:
+    """The value of each parameter that a formula may name."""
+    return {name: getattr(params, name) for name in CONSTANTS}
+
+
 def updates_of(params: Declared) -> Updates:
     """What a generation is. Under a rule that replaces many players, it is always one step."""
     return UPDATES[params.updates] if reproduction_of(params).changes_one_player else ONE
@@ -544,7 +549,7 @@ def names_read_by_the_rules(params: Declared) -> set[str]:
     else:
         used.discard("learn")
 
-    formulas = [key for key in DEFAULT_FORMULAS | SELECTION_FORMULAS if key in used]
+    formulas = [key for key in ALL_FORMULAS if key in used]
     for key in formulas:
         used |= _names_in_formula(params, key)
     return used

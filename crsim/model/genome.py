@@ -108,6 +108,11 @@ def as_player(given: object, params: Params) -> Player:
     return Player(machine, tau, omega).with_traits(dict(sorted(traits.items())))
 
 
+def genes_of(player: Player) -> dict[str, float]:
+    """A player's τ, ω and traits, by name."""
+    return {"tau": player.tau, "omega": player.omega, **player.traits}
+
+
 @lru_cache(64)
 def listed_players(params: Params) -> tuple[Player, ...]:
     """The player of each place in the list of `strategies`, or nothing if there is no list."""

@@ -30,7 +30,13 @@ from crsim.model.declarations import (
     normalise,
 )
 from crsim.model.formulas.following import Derivation
-from crsim.model.formulas.names import DEFAULT_FORMULAS, PARTNER, SELECTION_FORMULAS, known_names
+from crsim.model.formulas.names import (
+    ALL_FORMULAS,
+    DEFAULT_FORMULAS,
+    PARTNER,
+    SELECTION_FORMULAS,
+    known_names,
+)
 from crsim.model.formulas.syntax import names_of
 from crsim.model.traits import normalise_trait, normalise_traits, objection_to
 
@@ -176,6 +182,6 @@ def _is_column_of_a_trait(key: str, row: Mapping[str, Any]) -> bool:
     if columns.index(key) < columns.index("traits"):
         return False
     # A trait is a float, but a CSV reader may have made a whole number of it.
-    formulas = [row.get(name) for name in DEFAULT_FORMULAS | SELECTION_FORMULAS]
+    formulas = [row.get(name) for name in ALL_FORMULAS]
     is_in_a_formula = any(key in str(formula) for formula in formulas)
     return isinstance(row[key], float) or is_in_a_formula

@@ -11,10 +11,10 @@ plain model, the exact chances of invasion, and the engine's messages.
 from typing import NamedTuple
 
 from crsim.errors import FormulaError
-from crsim.model.declarations import CONSTANTS, reproduction_of
+from crsim.model.declarations import constants_of, reproduction_of
 from crsim.model.formulas.evaluate import inputs_text, judge
 from crsim.model.formulas.names import PARTNER, SELECTION_FORMULAS
-from crsim.model.genome import Player
+from crsim.model.genome import Player, genes_of
 from crsim.model.params import Params
 
 # Of a weight by which parents are drawn. The sum over any population then stays finite.
@@ -32,14 +32,14 @@ class Standing(NamedTuple):
 
 def unchecked_weight(standing: Standing, params: Params) -> float:
     """The value of the formula `weight`, whether or not parents can be drawn by it."""
-    return judge("weight", params.weight, _constants(params) | _own_values(standing))
+    return judge("weight", params.weight, constants_of(params) | _own_values(standing))
 
 
 def weight_of(standing: Standing, params: Params) -> float:
     """The value of the formula `weight`. A `FormulaError` says why it cannot be used."""
     if params.weight == SELECTION_FORMULAS["weight"]:
         return standing.fitness
-    values = _constants(params) | _own_values(standing)
+    values = constants_of(params) | _own_values(standing)
     weight = judge("weight", params.weight, values)
     if not reproduction_of(params).draws_parents_by_weight or 0 <= weight <= HIGHEST_WEIGHT:
         return weight
@@ -67,15 +67,11 @@ def chance_to_adopt(learner: Standing, model: Standing, params: Params) -> float
     if params.adopt == SELECTION_FORMULAS["adopt"]:  # which never means a trait called `weight`
         return float(models_weight > learners_weight)
 
-    values = _constants(params) | {"weight": learners_weight, "partner_weight": models_weight}
+    values = constants_of(params) | {"weight": learners_weight, "partner_weight": models_weight}
     values.update(_own_values(learner))
     for name, value in _own_values(model).items():
         values[PARTNER + name] = value
     return judge("adopt", params.adopt, values)
-
-
-def _constants(params: Params) -> dict[str, float]:
-    return {name: getattr(params, name) for name in CONSTANTS}
 
 
 def _own_values(standing: Standing) -> dict[str, float]:
@@ -84,7 +80,5 @@ def _own_values(standing: Standing) -> dict[str, float]:
         "fitness": standing.fitness,
         "degree": standing.degree,
         "cooperation": standing.cooperation,
-        "tau": standing.player.tau,
-        "omega": standing.player.omega,
-        **standing.player.traits,
+        **genes_of(standing.player),
     }

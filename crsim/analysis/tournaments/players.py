@@ -32,7 +32,7 @@ from crsim.model.classics import CLASSICS
 from crsim.model.formulas.names import PARTNER
 from crsim.model.formulas.syntax import names_of
 from crsim.model.games import DILEMMA, game_name
-from crsim.model.genome import Player
+from crsim.model.genome import genes_of
 from crsim.model.machine import Machine
 from crsim.model.params import MAX_PLAYERS, Params, built_in_names, own_formulas
 from crsim.model.statistics import Outcome
@@ -155,11 +155,6 @@ def behaviours_of(players: pl.DataFrame, params: Params) -> pl.DataFrame:
         pl.col(node).first(),
         pl.col(*genes, "fitness", *weight, "games", "refused", "wallflower").mean(),
     )
-
-
-def genes_of(player: Player) -> dict[str, float]:
-    """A player's τ, ω and traits, by name."""
-    return {"tau": player.tau, "omega": player.omega, **player.traits}
 
 
 def own_genes(played: Tournament) -> list[str]:

@@ -17,12 +17,13 @@ from crsim.analysis.tournaments.played import (
     listed_in,
     weights_of,
 )
-from crsim.analysis.tournaments.players import MACHINES_ALONE, genes_of, short_play
+from crsim.analysis.tournaments.players import MACHINES_ALONE, short_play
 from crsim.errors import InputError
 from crsim.figures import style
 from crsim.figures.diagrams.canvas import Floats
 from crsim.figures.label_colours import label_colours
 from crsim.figures.legend import Key
+from crsim.model.genome import genes_of
 from crsim.model.labels import axis_label
 from crsim.model.machine import Machine, machine_text
 from crsim.model.params import gene_ranges, own_formulas

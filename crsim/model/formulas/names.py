@@ -14,6 +14,7 @@ PAPERS_FORMULAS = {
 }
 DEFAULT_FORMULAS = PAPERS_FORMULAS | {"cooperate": "intends"}
 SELECTION_FORMULAS = {"weight": "fitness", "adopt": "partner_weight > weight"}
+ALL_FORMULAS = DEFAULT_FORMULAS | SELECTION_FORMULAS
 
 # What a player knows of a partner. These change only when the two meet...
 OF_THE_PAIR = ("expected", "games", "defections", "refusals", "cooperated", "partner_cooperated")

@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from crsim.model.declarations import CONSTANTS, matching_of
+from crsim.model.declarations import constants_of, matching_of
 from crsim.model.draws import Draws, Purpose
 from crsim.model.formulas.evaluate import judge
 from crsim.model.formulas.names import PARTNER
-from crsim.model.genome import Player
+from crsim.model.genome import Player, genes_of
 from crsim.model.graph import neighbours
 from crsim.model.machine import MOVES
 from crsim.model.params import SLACK, Params, own_formulas, payoffs
@@ -253,10 +253,10 @@ class Tournament:
             "reputation": self.reputation[m],
             "iteration": self.iteration + 1,
             "luck": draws.luck(self.iteration, n, m, self.size),
-            **{name: getattr(self.params, name) for name in CONSTANTS},
+            **constants_of(self.params),
         }
         for prefix, player in (("", self.players[n]), (PARTNER, self.players[m])):
-            own = {"tau": player.tau, "omega": player.omega, **player.traits}
+            own = genes_of(player)
             values |= {prefix + name: value for name, value in own.items()}
         return judge(key, getattr(self.params, key), values | more)
 
